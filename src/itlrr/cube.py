@@ -1,0 +1,262 @@
+"""An image with what is known about it: `Cube` for spectra and `ClassMap` for classes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from itlrr.errors import InputError, require
+
+Array = NDArray[Any]
+Transform = tuple[float, float, float, float, float, float]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Located:
+    """Where an image lies.
+
+    Attributes:
+        crs: The coordinate reference system, as WKT or "EPSG:...".
+        transform: (a, b, c, d, e, f) with x = a col + b row + c and y = d col + e row + f, from
+            the outer corner of the first pixel. This is the order of rasterio's `Affine`.
+        lookup: For a swath, map rows x map columns x 2: the swath row and column that fall on
+            each map pixel, or -1. The transform then describes the map, not the swath.
+        sources: The files that this was read from, which `write` will not replace.
+    """
+
+    crs: str | None = None
+    transform: Transform | None = None
+    lookup: Array | None = field(default=None, repr=False)
+    sources: tuple[Path, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.transform is not None:
+            object.__setattr__(self, "transform", tuple(float(v) for v in self.transform)[:6])
+        if self.crs is not None and not isinstance(self.crs, str):
+            object.__setattr__(self, "crs", self.crs.to_wkt())
+
+
+def location(image: Any) -> dict[str, Any]:
+    """The `Located` fields of an image, for something derived from it."""
+    if not isinstance(image, Located):
+        return {}
+    return {name: getattr(image, name) for name in ("crs", "transform", "lookup", "sources")}
+
+
+@dataclass(frozen=True, eq=False)
+class Cube(Located):
+    """A hyperspectral image.
+
+    Attributes:
+        data: Rows x columns x bands, with every band of the file. A NumPy array, or an array
+            that is read when sliced (Dask, Zarr, a file opened with `lazy=True`).
+        wavelengths: Band centres in nanometres.
+        fwhm: Band widths in nanometres.
+        band_names: One name per band.
+        bad_bands: True for each band to leave out of computations. Never None once built.
+        nodata: The value that marks a missing entry. NaN always does.
+        mask: Rows x columns, False where a pixel is to be left out whatever it holds.
+    """
+
+    data: Any = field(repr=False)
+    wavelengths: Array | None = field(default=None, repr=False)
+    fwhm: Array | None = field(default=None, repr=False)
+    band_names: tuple[str, ...] | None = field(default=None, repr=False)
+    bad_bands: Array = field(default=None, repr=False)  # type: ignore[assignment]
+    nodata: float | None = None
+    mask: Array | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        data = self.data
+        if np.ma.isMaskedArray(data):
+            data = data.astype(np.result_type(data.dtype, np.float32)).filled(np.nan)
+        elif not (hasattr(data, "shape") and hasattr(data, "dtype")):
+            data = _as_array(data, "cube")
+        _check_cube(data)
+        object.__setattr__(self, "data", data)
+        bands = data.shape[2]
+        if self.bad_bands is None:
+            object.__setattr__(self, "bad_bands", np.zeros(bands, bool))
+        for name, dtype in (("wavelengths", float), ("fwhm", float), ("bad_bands", bool)):
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, np.asarray(values, dtype).ravel())
+        for name in ("wavelengths", "fwhm", "bad_bands", "band_names"):
+            if (values := getattr(self, name)) is not None and len(values) != bands:
+                raise InputError(
+                    f"There are {len(values)} {name} for {bands} bands. Give one for each band."
+                )
+        if self.mask is not None:
+            object.__setattr__(self, "mask", as_mask(self.mask, data.shape[:2]))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        rows, columns, bands = self.data.shape
+        return int(rows), int(columns), int(bands)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
+
+    def missing(self, values: Array) -> Array:
+        """Which of these entries of the cube hold no measurement."""
+        gaps = np.isnan(values) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
+        if self.nodata is not None and not np.isnan(self.nodata):
+            with np.errstate(over="ignore"):
+                gaps |= values == float(self.nodata)
+        return gaps
+
+    @cached_property
+    def valid(self) -> Array:
+        """Rows x columns, True where a pixel is unmasked and has at least half its usable bands."""
+        from itlrr.scene import survey
+
+        return survey(self).valid
+
+    def window(self, rows: slice, columns: slice = slice(None)) -> Cube:
+        """A part of the image, in memory and without its location."""
+        return replace(
+            self,
+            data=np.asarray(self.data[rows, columns]),
+            mask=None if self.mask is None else self.mask[rows, columns],
+            crs=None,
+            transform=None,
+            lookup=None,
+        )
+
+    def to_xarray(self) -> Any:
+        """Convert to an `xarray.DataArray` with dimensions (y, x, band)."""
+        require("xarray", "xarray", "Converting a cube")
+        from itlrr.io.xarrays import to_xarray
+
+        return to_xarray(self)
+
+    @staticmethod
+    def from_xarray(array: Any) -> Cube:
+        """Convert from an `xarray.DataArray`, whose dimension names give the axis order."""
+        from itlrr.io.xarrays import from_xarray
+
+        return from_xarray(array)
+
+
+@dataclass(frozen=True, eq=False)
+class ClassMap(Located):
+    """Training labels, or a classified image.
+
+    Attributes:
+        data: Rows x columns of class ids. 0 is unlabelled, or no data.
+        names: The name of each id, where known.
+        colors: The (red, green, blue) of each id in 0..255, where known.
+    """
+
+    data: Array = field(repr=False)
+    names: Mapping[int, str] = field(default_factory=dict)
+    colors: Mapping[int, tuple[int, int, int]] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        data = as_integer_map(self.data, "labels")
+        if data.min() < 0:
+            raise InputError(
+                f"The labels hold the negative id {data.min()}. Number the classes from 1, and "
+                "set unlabelled pixels to 0."
+            )
+        object.__setattr__(self, "data", data)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
+
+    def name(self, label: int) -> str:
+        return self.names.get(int(label), f"Class {label}")
+
+
+def _as_array(values: Any, what: str) -> Array:
+    if isinstance(values, str | Path):
+        raise InputError(f"The {what} must be an array, not a path. Open it with itlrr.read.")
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"The {what} must be a rectangular array of numbers: {error}") from error
+
+
+def _check_cube(data: Any) -> None:
+    shape = tuple(data.shape)
+    if len(shape) != 3:
+        remedy = "Add a band axis with [:, :, None]." if len(shape) == 2 else "Reshape it."
+        raise InputError(
+            f"A cube has 3 axes (rows x columns x bands), but this has {len(shape)}: its shape "
+            f"is {shape}. {remedy}"
+        )
+    if 0 in shape:
+        raise InputError(f"The cube is empty: its shape is {shape}. Check how it was cropped.")
+    kind = np.dtype(data.dtype).kind
+    if kind == "c":
+        raise InputError("The cube holds complex values. Give their real part or their magnitude.")
+    if kind not in "biuf":
+        raise InputError(f"The cube holds {data.dtype} values. Convert them to real numbers.")
+
+
+def _as_plane(values: Any, what: str) -> Array:
+    plane = _as_array(np.ma.filled(values, 0) if np.ma.isMaskedArray(values) else values, what)
+    if plane.ndim == 3 and plane.shape[2] == 1:
+        plane = plane[:, :, 0]
+    if plane.ndim != 2 or not plane.size or plane.dtype.kind not in "biuf":
+        raise InputError(
+            f"The {what} must be a rows x columns array of numbers, not {plane.dtype} values of "
+            f"shape {plane.shape}."
+        )
+    return plane
+
+
+def check_grid(plane: Array, shape: tuple[int, ...], what: str) -> None:
+    if plane.shape != tuple(shape[:2]):
+        swapped = plane.shape == tuple(shape[1::-1])
+        raise InputError(
+            f"The shape of the {what} is {plane.shape[0]} x {plane.shape[1]}, but the cube's is "
+            f"{shape[0]} x {shape[1]}. "
+            + ("Transpose one of them." if swapped else "Give one value for each pixel.")
+        )
+
+
+def as_integer_map(values: Any, what: str) -> Array:
+    """A rows x columns array of integers. NaN becomes 0."""
+    plane = _as_plane(values, what)
+    if plane.dtype.kind in "iu":
+        return plane
+    plane = np.where(np.isnan(plane), 0, plane).astype(np.float64)
+    wrong = (plane != np.round(plane)) | (np.abs(plane) > 2**53)
+    if wrong.any():
+        raise InputError(f"The {what} must be whole numbers, but one is {plane[wrong][0]:g}.")
+    return plane.astype(np.int64)
+
+
+def as_mask(values: Any, shape: tuple[int, ...]) -> Array:
+    plane = _as_plane(values, "mask")
+    check_grid(plane, shape, "mask")
+    return np.nan_to_num(plane) != 0
+
+
+def as_cube(cube: Any, mask: Any = None, bands: Any = None) -> Cube:
+    """Any accepted form of a cube as a `Cube`, with a mask and a choice of bands folded in."""
+    if not isinstance(cube, Cube):
+        cube = Cube.from_xarray(cube) if hasattr(cube, "dims") else Cube(cube)
+    if mask is not None:
+        mask = as_mask(mask, cube.shape)
+        cube = replace(cube, mask=mask if cube.mask is None else mask & cube.mask)
+    if bands is not None:
+        from itlrr.bands import choose_bands
+
+        chosen = choose_bands(bands, cube.shape[2], cube.wavelengths)
+        cube = replace(cube, bad_bands=cube.bad_bands | ~chosen)
+    return cube
+
+
+def as_labels(labels: Any, shape: tuple[int, ...]) -> ClassMap:
+    labels = labels if isinstance(labels, ClassMap) else ClassMap(labels)
+    check_grid(labels.data, shape, "labels")
+    return labels

@@ -1,0 +1,63 @@
+"""The one error and the two warnings of the package, and the checks that raise them."""
+
+import difflib
+import importlib
+import math
+import numbers
+import warnings
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+
+class InputError(ValueError):
+    """Something the caller gave cannot be used. The message names the cause and the remedy."""
+
+
+class Notice(UserWarning):
+    """The work goes on, but not quite as asked: a band was dropped, labels were capped."""
+
+
+class ConvergenceWarning(UserWarning):
+    """An iteration reached `max_iter` before it met its stopping rule."""
+
+
+def notice(message: str) -> None:
+    warnings.warn(message, Notice, stacklevel=3)
+
+
+def check_name(kind: str, name: Any, known: Iterable[str]) -> None:
+    known = list(known)
+    if name not in known:
+        close = difflib.get_close_matches(str(name).lower(), known, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known)}.")
+
+
+def check_integer(name: str, value: Any, low: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < low:
+        raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+    return int(value)
+
+
+def check_number(
+    name: str, value: Any, low: float = 0, high: float = math.inf, *, strict: bool = False
+) -> float:
+    """Return a finite `value` in [low, high], or in (low, high] when `strict`."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and math.isfinite(value) and low <= value <= high) or (strict and value == low):
+        bounds = f"above {low:g}" if strict else f"of at least {low:g}"
+        bounds += f" and at most {high:g}" if high < math.inf else ""
+        raise InputError(f"{name} must be a finite number {bounds}, not {value!r}.")
+    return float(value)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}, which is not installed. Install the extra "
+            f'itlrr[{extra}]: in the source folder, run pip install ".[{extra}]".'
+        ) from error

@@ -1,0 +1,165 @@
+"""The paper's protocol, with the controls that say how much of a figure is the method's doing."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, as_cube, as_labels, check_grid
+from itlrr.errors import check_integer, notice
+from itlrr.learn.classifiers import Classifier
+from itlrr.learn.metrics import Scores, confusion_matrix, summarise
+from itlrr.learn.splits import Split, cap_training, draw_splits, usable_labels
+from itlrr.learn.svm import MAX_TRAINING
+from itlrr.runtime import Progress, silent, threads
+from itlrr.scene import Scene, prepare
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation(Scores):
+    """`Scores`, and what is needed to read them.
+
+    Attributes:
+        controls: Scores on the same splits: "position" (the nearest training pixel's label) and,
+            when the cube was given, "raw" (an SVM on its spectra).
+        names: The name of each class.
+        untrained: Classes that have no valid pixel to train on.
+        untested: Classes that at least one repeat left without test pixels.
+        n_train: The number of training pixels in a repeat.
+    """
+
+    controls: dict[str, Scores]
+    names: dict[int, str]
+    untrained: tuple[int, ...]
+    untested: tuple[int, ...]
+    n_train: int
+
+    def to_dict(self) -> dict[str, object]:
+        return {
+            **super().to_dict(),
+            "controls": {name: scores.to_dict() for name, scores in self.controls.items()},
+            "names": {str(label): name for label, name in self.names.items()},
+            "untrained": list(self.untrained),
+            "untested": list(self.untested),
+            "n_train": self.n_train,
+        }
+
+
+def evaluate(
+    features: Any,
+    labels: Any,
+    *,
+    train: float | int | str = 0.1,
+    split: str = "random",
+    repeats: int = 10,
+    seed: int = 0,
+    cube: Any = None,
+    classifier: str = "svm",
+    epochs: int | None = None,
+    device: str | None = None,
+    mask: Any = None,
+    bands: Any = None,
+    n_jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Measure how well a feature cube classifies.
+
+    Args:
+        features: Rows x columns x features.
+        labels: Rows x columns of class ids; 0 is unlabelled.
+        train: The share of each class to train on (0.1 or "10%", rounded up), or a count per class.
+        split: "random", as in the paper, or "disjoint", which keeps test pixels away from
+            training pixels.
+        repeats: The number of splits.
+        seed: Seeds the splits and the networks.
+        cube: The original cube, to score its raw spectra on the same splits.
+        classifier: "svm", "spectralformer", "dsnet" or "hyperdid".
+        epochs: For a network. The default is its authors' schedule.
+        device: For a network, such as "cuda". The default is "cpu".
+        mask: Rows x columns, False or 0 where a pixel is to be left out.
+        bands: The bands of `features` to use.
+        n_jobs: Threads. The default is every core.
+        progress: Called as `progress(stage, done, total)`.
+    """
+    progress = progress or silent
+    check_integer("repeats", repeats)
+    check_integer("seed", seed, 0)
+    model = Classifier(classifier, epochs, device, n_jobs)
+    features = as_cube(features, mask, bands)
+    given = as_labels(labels, features.shape)
+    scene = prepare(features)
+    raw = None
+    if cube is not None:
+        cube = as_cube(cube)
+        check_grid(scene.valid, cube.shape, "features")
+        raw = prepare(cube)
+    truth = usable_labels(given.data, scene.valid if raw is None else scene.valid & raw.valid)
+    splits = [
+        (cap_training(pixels, truth.flat[pixels], MAX_TRAINING, seed), test)
+        for pixels, test in draw_splits(truth, train, split, repeats, seed)
+    ]
+    classes = np.unique(truth[truth > 0])
+
+    def score(predictions: list[Array]) -> Scores:
+        pairs = zip(splits, predictions, strict=True)
+        matrices = [confusion_matrix(truth.flat[test], said, classes) for (_, test), said in pairs]
+        return summarise(np.array(matrices), classes)
+
+    scores = score(_predict(model, scene, truth, splits, seed, progress, "Classifying"))
+    controls = {}
+    if raw is not None:
+        svm = Classifier(n_jobs=n_jobs)
+        controls["raw"] = score(_predict(svm, raw, truth, splits, seed, progress, "Raw spectra"))
+    controls["position"] = score([nearest_label(truth, *pair) for pair in splits])
+
+    everything = np.unique(given.data[given.data > 0])
+    untrained = tuple(np.setdiff1d(everything, classes).tolist())
+    missing = np.concatenate([np.setdiff1d(classes, truth.flat[test]) for _, test in splits])
+    untested = tuple(np.unique(missing).tolist())
+    if untested:
+        notice(
+            "Some repeats leave these classes without test pixels, and do not score them: "
+            f"{', '.join(given.name(label) for label in untested)}."
+        )
+    return Evaluation(
+        **vars(scores),
+        controls=controls,
+        names={int(label): given.name(label) for label in everything},
+        untrained=untrained,
+        untested=untested,
+        n_train=len(splits[0][0]),
+    )
+
+
+def nearest_label(labels: Array, train: Array, test: Array) -> Array:
+    """Position alone: each test pixel takes the label of the nearest training pixel."""
+    from scipy.spatial import KDTree
+
+    known, wanted = (np.column_stack(np.divmod(part, labels.shape[1])) for part in (train, test))
+    return labels.flat[train[KDTree(known).query(wanted)[1]]]
+
+
+def _predict(
+    model: Classifier,
+    scene: Scene,
+    labels: Array,
+    splits: list[Split],
+    seed: int,
+    progress: Progress,
+    stage: str,
+) -> list[Array]:
+    row = np.cumsum(scene.valid.ravel()) - 1
+
+    def repeat(index: int) -> Array:
+        train, test = splits[index]
+        predict = model.fit(scene, row[train], labels.flat[train], seed + index, progress)
+        return predict(row[test])[0]
+
+    predictions = []
+    progress(stage, 0, len(splits))
+    # A network threads its own arithmetic, and its seed is process-wide.
+    with threads(1 if model.is_network else model.n_jobs) as run:
+        for said in run(repeat, range(len(splits))):
+            predictions.append(said)
+            progress(stage, len(predictions), len(splits))
+    return predictions

@@ -1,0 +1,1 @@
+"""The three networks that the paper compares with. Importing them needs PyTorch."""

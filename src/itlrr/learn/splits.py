@@ -1,0 +1,142 @@
+"""Ways to divide the labelled pixels into a training and a test set."""
+
+import math
+import numbers
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.errors import InputError, check_name, notice
+
+Split = tuple[Array, Array]
+"""Flat pixel indices: (training, test)."""
+
+SPLITS = ("random", "disjoint")
+ZONE = Fraction(2, 5)
+BUFFER = 3
+
+
+def parse_train(train: Any) -> Fraction | int:
+    """A share of each class (0.1, "10%") or a count per class (5, "5")."""
+    value: Any = train
+    try:
+        if isinstance(train, str):
+            text = train.strip()
+            value = int(text) if text.isdigit() else Fraction(text.rstrip("%").strip())
+            value = Fraction(value) / 100 if text.endswith("%") else value
+        if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) > 0:
+            return int(value)
+        # Through text, so that 7% of 100 is 7 and not the ceiling of 7.000000000000001.
+        if 0 < (share := Fraction(str(value))) < 1:
+            return share
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise InputError(
+        f"train must be a share of each class below 100% (10% or 0.1) or a count per class (5), "
+        f"not {train!r}."
+    )
+
+
+def usable_labels(labels: Array, valid: Array) -> Array:
+    """The labels on valid pixels, which must span at least two classes."""
+    kept = np.where(valid, labels, 0)
+    classes = np.unique(kept[kept > 0])
+    if lost := np.count_nonzero(labels) - np.count_nonzero(kept):
+        gone = ", ".join(map(str, np.setdiff1d(labels[labels > 0], classes)))
+        notice(
+            f"Left out {lost} labelled pixel(s) that lie on invalid pixels"
+            + (f", and with them all of class {gone}." if gone else ".")
+        )
+    if len(classes) < 2:
+        found = f"a single class ({classes[0]})" if len(classes) else "no class"
+        raise InputError(
+            f"The labels hold {found} on valid pixels. Label at least two classes; 0 means "
+            "unlabelled."
+        )
+    if len(classes) > 255:
+        raise InputError(
+            f"The labels hold {len(classes)} classes, and the limit is 255. Check that they are "
+            "classes, and not object ids or measurements."
+        )
+    return kept
+
+
+def class_members(labels: Array) -> list[Array]:
+    flat = labels.ravel()
+    labelled = np.flatnonzero(flat)
+    return [labelled[flat[labelled] == label] for label in np.unique(flat[labelled])]
+
+
+def draw_splits(labels: Array, train: Any, split: str, repeats: int, seed: int) -> list[Split]:
+    """Draw ceil(share x size) pixels, or a count, from each class, `repeats` times.
+
+    A random split tests on all other labelled pixels. A disjoint one trains inside the 40% of
+    each class that lies furthest along a random direction (more, if more is to be drawn), and
+    tests on the rest, less the pixels within 3 of any training pixel.
+    """
+    check_name("split", split, SPLITS)
+    amount = parse_train(train)
+    rng = np.random.default_rng(seed)
+    members = class_members(labels)
+    splits = []
+    for _ in range(repeats):
+        training, candidate = [], labels.ravel() > 0
+        for pool in members:
+            count = amount if isinstance(amount, int) else math.ceil(amount * len(pool))
+            if split == "disjoint":
+                angle = rng.uniform(0, 2 * np.pi)
+                row, column = np.divmod(pool, labels.shape[1])
+                order = np.argsort(row * np.cos(angle) + column * np.sin(angle), kind="stable")
+                pool = pool[order[: max(count, math.ceil(ZONE * len(pool)))]]
+                candidate[pool] = False
+            training.append(rng.permutation(pool)[:count])
+        chosen = np.concatenate(training)
+        candidate[chosen] = False
+        if split == "disjoint":
+            candidate &= ~_near(chosen, labels.shape).ravel()
+        if not candidate.any():
+            raise InputError(
+                f"The {split} split leaves no pixel to test on. Train on fewer pixels"
+                + (", or use the random split." if split == "disjoint" else ".")
+            )
+        splits.append((chosen, np.flatnonzero(candidate)))
+    return splits
+
+
+def _near(pixels: Array, shape: tuple[int, ...]) -> Array:
+    from scipy.ndimage import maximum_filter
+
+    marked = np.zeros(shape, bool)
+    marked.flat[pixels] = True
+    return maximum_filter(marked, size=2 * BUFFER + 1)
+
+
+def cap_training(pixels: Array, classes: Array, limit: int, seed: int) -> Array:
+    """At most `limit` of the pixels. Only the largest classes are thinned, and all to one size."""
+    if len(pixels) <= limit:
+        return pixels
+    ids, sizes = np.unique(classes, return_counts=True)
+    levels = np.arange(1, limit + 1)
+    level = max(1, np.count_nonzero(np.minimum(sizes, levels[:, None]).sum(axis=1) <= limit))
+    rng = np.random.default_rng(seed)
+    kept = np.concatenate([rng.permutation(pixels[classes == label])[:level] for label in ids])
+    notice(
+        f"Training on {len(kept):,} of {len(pixels):,} labelled pixels, drawn at random with at "
+        f"most {level:,} from a class, to bound the time."
+    )
+    return np.sort(kept)
+
+
+def draw_folds(classes: Array, seed: int, count: int = 5) -> list[Split]:
+    """Stratified folds, as positions in `classes`. A class's only sample always trains."""
+    rng = np.random.default_rng(seed)
+    fold = np.full(len(classes), -1)
+    dealt = 0
+    for label in np.unique(classes):
+        members = rng.permutation(np.flatnonzero(classes == label))
+        if len(members) > 1:
+            fold[members] = (dealt + np.arange(len(members))) % count
+            dealt += len(members)
+    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(min(count, dealt))]

@@ -1,0 +1,106 @@
+"""Threads, progress callbacks and compilation: how work is run, not what it computes."""
+
+import functools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from itlrr.errors import check_integer
+
+Progress = Callable[[str, int, int], None]
+"""Called as `progress(stage, done, total)`."""
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    """The progress callback that shows nothing."""
+
+
+def count_jobs(n_jobs: int | None) -> int:
+    """The number of threads to use. None and -1 mean every core that the process may use."""
+    if n_jobs is not None and n_jobs != -1:
+        return check_integer("n_jobs (or -1 for all cores)", n_jobs)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def chunks(length: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+@functools.cache
+def _blas(with_scipy: bool) -> Any:
+    # Finding the libraries takes milliseconds. SciPy brings a second BLAS, hence the key.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _SingleThreadedBlas:
+    """The limit is process-wide, so only the first to enter sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _blas("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_single_threaded_blas = _SingleThreadedBlas()
+
+
+@contextmanager
+def threads(n_jobs: int | None) -> Iterator[Map]:
+    """Yield an ordered, lazy `map` over `n_jobs` threads, with one BLAS thread in each.
+
+    Results come back in order and BLAS never splits a sum, so nothing depends on `n_jobs`.
+    """
+    count = count_jobs(n_jobs)
+    with _single_threaded_blas:
+        if count == 1:
+            yield map
+            return
+        pool = ThreadPoolExecutor(count)
+        try:
+            yield pool.map
+        finally:
+            # Not waiting is what lets Ctrl-C through.
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def each(run: Map, task: Callable[[Any], Any], items: Iterable[Any]) -> None:
+    """Run `task` on every item for its effect."""
+    for _ in run(task, items):
+        pass
+
+
+def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:
+    """Compile with Numba, without the GIL, and cached wherever a cache can be written."""
+    import numba
+
+    def compile_(function: F) -> F:
+        jit = functools.partial(numba.njit, signature, nogil=True, error_model="numpy", **options)
+        try:
+            return jit(cache=True)(function)
+        except (RuntimeError, OSError):
+            return jit()(function)
+
+    return compile_

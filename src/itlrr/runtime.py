@@ -15,7 +15,11 @@ Progress = Callable[[str, int, int], None]
 """Called as `progress(stage, done, total)`."""
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
+
+MAX_BUNDLE = 2e6
+"""In box pixels times rank: some tens of milliseconds, so that an interrupt is seen soon."""
 
 
 def silent(stage: str, done: int, total: int) -> None:
@@ -33,6 +37,21 @@ def count_jobs(n_jobs: int | None) -> int:
 
 def chunks(length: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def balanced(items: list[T], cost: Callable[[T], float], groups: int = 48) -> list[list[T]]:
+    """Tasks for threads: the costliest items first and alone, the cheap ones in bundles."""
+    ranked = sorted(((cost(item), k) for k, item in enumerate(items)), reverse=True)
+    share = min(sum(price for price, _ in ranked) / groups, MAX_BUNDLE)
+    bundles: list[list[T]] = []
+    load = share
+    for price, k in ranked:
+        if load >= share:
+            bundles.append([])
+            load = 0
+        bundles[-1].append(items[k])
+        load += price
+    return bundles
 
 
 @functools.cache

@@ -15,7 +15,7 @@ _STRIP_VALUES = 2**22
 
 @dataclass(frozen=True)
 class Scene:
-    """The spectra of the valid pixels in raster order (never written to), and where they lie."""
+    """The spectra of the valid pixels in raster order (always a copy), and where they lie."""
 
     spectra: Array
     valid: Array

@@ -1,0 +1,75 @@
+"""Second-order statistics of spectra. They add up over chunks and tiles, and feed every PCA."""
+
+import functools
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.runtime import Map, chunks, each
+
+CHUNK = 2048
+
+
+@dataclass(frozen=True)
+class Moments:
+    count: int
+    mean: Array
+    scatter: Array
+    """The Gram matrix about the mean."""
+    low: Array
+    high: Array
+
+    @staticmethod
+    def of(spectra: Array, run: Map = map, dtype: Any = np.float64) -> "Moments":
+        """Products within a chunk are in `dtype`; sums across chunks are always in float64."""
+
+        def measure(part: slice) -> Moments:
+            values = spectra[part]
+            mean = values.mean(axis=0, dtype=np.float64)
+            centred = np.subtract(values, mean.astype(dtype), dtype=dtype)
+            scatter = (centred.T @ centred).astype(np.float64)
+            low, high = (end.astype(np.float64) for end in (values.min(0), values.max(0)))
+            return Moments(len(values), mean, scatter, low, high)
+
+        return functools.reduce(operator.add, run(measure, chunks(len(spectra), CHUNK)))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        count, gap = self.count + other.count, other.mean - self.mean
+        return Moments(
+            count,
+            self.mean + gap * (other.count / count),
+            self.scatter + other.scatter + np.outer(gap, gap * (self.count * other.count / count)),
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+        )
+
+    @property
+    def covariance(self) -> Array:
+        return self.scatter / self.count
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.mean**2 + np.diag(self.covariance))))
+
+
+def principal_axes(covariance: Array) -> tuple[Array, Array]:
+    """Variances in falling order, and their axes as columns, each with its largest entry positive."""
+    variances, axes = np.linalg.eigh(covariance)
+    variances, axes = np.maximum(variances[::-1], 0), axes[:, ::-1]
+    largest = axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))]
+    return variances, axes * np.sign(largest)
+
+
+def project(spectra: Array, mean: Array, axes: Array, run: Map = map) -> Array:
+    """(spectra - mean) @ axes, chunk by chunk, in the precision of `axes`."""
+    result = np.empty((len(spectra), axes.shape[1]), axes.dtype)
+    mean = mean.astype(axes.dtype)
+
+    def multiply(part: slice) -> None:
+        np.matmul(spectra[part] - mean, axes, out=result[part])
+
+    each(run, multiply, chunks(len(spectra), CHUNK))
+    return result

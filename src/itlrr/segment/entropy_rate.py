@@ -1,0 +1,79 @@
+"""Entropy rate superpixels (Liu, Tuzel, Ramalingam and Chellappa, CVPR 2011)."""
+
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, Cube
+from itlrr.errors import InputError, check_integer
+from itlrr.moments import Moments
+from itlrr.scene import prepare
+from itlrr.segment.guide import guide_image, to_grey
+
+SIGMA = 5.0
+NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (-1, 1))
+"""Right, down, down-right, up-right. This order breaks ties, so it is part of the result."""
+
+
+def ers(image: Any, n_segments: int) -> Array:
+    """Cut an image into connected regions of like pixels and similar size.
+
+    Args:
+        image: Rows x columns, or with up to three channels. Whole numbers in 0..255 are used as
+            they are, and other values are stretched to that range. A `Cube`, or an array with
+            more channels, is first reduced to its first principal component.
+        n_segments: The number of regions. There are more only where NaN pixels cut the image
+            into more islands than that.
+
+    Returns:
+        Rows x columns of labels from 1, with 0 at NaN pixels.
+    """
+    if not isinstance(image, Cube) and np.ndim(image) not in (2, 3):
+        raise InputError(f"An image has 2 or 3 axes, but this has {np.ndim(image)}. Reshape it.")
+    plain = not isinstance(image, Cube) and (np.ndim(image) == 2 or np.shape(image)[2] <= 3)
+    scene = prepare(np.atleast_3d(image) if plain else image, dtype=np.float64)
+    check_count(n_segments, len(scene.spectra))
+    if not plain:
+        return merge_regions(guide_image(scene, Moments.of(scene.spectra)), n_segments)
+    grey = scene.spectra
+    if not np.array_equal(grey, np.clip(np.round(grey), 0, 255)):
+        grey = to_grey(grey, grey.min(), grey.max())
+    return merge_regions(scene.image(grey), n_segments)
+
+
+def check_count(n_segments: Any, pixels: int) -> int:
+    count = check_integer("The number of segments", n_segments)
+    if count > pixels:
+        raise InputError(
+            f"{count} segments are more than the image's {pixels} valid pixels. Ask for fewer."
+        )
+    return count
+
+
+def edge_weights(grey: Array, sigma: float = SIGMA) -> Array:
+    """Rows x columns x 4: exp(-d² / 2 sigma²) to each neighbour, or -1 where there is none."""
+    rows, columns, _ = grey.shape
+    padded = np.pad(grey, ((1, 1), (0, 1), (0, 0)), constant_values=np.nan)
+    weights = np.empty((rows, columns, 4))
+    for k, (down, right) in enumerate(NEIGHBOURS):
+        step = grey - padded[1 + down : 1 + down + rows, right : right + columns]
+        squared = np.einsum("ijk,ijk->ij", step, step) * (down**2 + right**2)
+        weights[:, :, k] = np.where(np.isnan(squared), -1, np.exp(-squared / (2 * sigma**2)))
+    return weights
+
+
+def merge_regions(grey: Array, n_segments: int, weights: Array | None = None) -> Array:
+    """ERS on a rows x columns x channels image that is already in grey levels."""
+    from itlrr.segment._graph import merge
+
+    valid = ~np.isnan(grey[:, :, 0])
+    weights = edge_weights(grey) if weights is None else weights
+    offsets = np.array([down * valid.shape[1] + right for down, right in NEIGHBOURS])
+    roots = merge(weights.ravel(), offsets, np.count_nonzero(valid), n_segments)
+    return renumber(roots.reshape(valid.shape), valid)
+
+
+def renumber(labels: Array, valid: Array) -> Array:
+    """Non-negative labels as 1..n, with 0 outside `valid`."""
+    used = np.bincount(labels[valid], minlength=labels.max() + 1) > 0
+    return np.where(valid, np.cumsum(used)[labels], 0).astype(np.int32)

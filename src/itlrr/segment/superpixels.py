@@ -1,0 +1,91 @@
+"""Every way to cut a cube into regions, behind one function."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, as_integer_map, check_grid
+from itlrr.errors import InputError, check_integer, check_name
+from itlrr.moments import Moments
+from itlrr.runtime import Map, threads
+from itlrr.scene import Scene, prepare
+from itlrr.segment.entropy_rate import check_count, merge_regions, renumber
+from itlrr.segment.guide import guide_image
+
+SEGMENTERS = ("ers", "slic", "grid")
+REGION_SIZE = 700
+"""Pixels per region when no count is given: the paper's 30 regions on Indian Pines."""
+
+
+def superpixels(
+    cube: Any,
+    n_segments: int | None = None,
+    *,
+    method: str = "ers",
+    components: int = 1,
+    mask: Any = None,
+    bands: Any = None,
+) -> Array:
+    """Cut a cube into regions.
+
+    Args:
+        cube: Rows x columns x bands.
+        n_segments: The number of regions; SLIC and the grid come close to it. The default is
+            one for every 700 pixels.
+        method: "ers", "slic" or "grid".
+        components: The principal components to segment. The paper says 3; its code uses 1.
+        mask: Rows x columns, False or 0 where a pixel is to be left out.
+        bands: The bands to use.
+
+    Returns:
+        Rows x columns of labels from 1, with 0 at invalid pixels.
+    """
+    check_name("segmentation method", method, SEGMENTERS)
+    check_integer("components", components)
+    scene = prepare(cube, mask, bands)
+    with threads(None) as run:
+        return segment_scene(scene, n_segments, run, method=method, components=components)
+
+
+def default_count(pixels: int, size: float = REGION_SIZE) -> int:
+    return max(1, round(pixels / size))
+
+
+def segment_scene(
+    scene: Scene,
+    segments: Any,
+    run: Map = map,
+    moments: Moments | None = None,
+    method: str = "ers",
+    components: int = 1,
+) -> Array:
+    """Regions 1..n from a count, from None or from the user's own label map."""
+    if segments is not None and not isinstance(segments, numbers.Number):
+        if np.ndim(segments) == 0:
+            raise InputError(f"segments must be a count or a label map, not {segments!r}.")
+        labels = as_integer_map(segments, "segments")
+        check_grid(labels, scene.valid.shape, "segments")
+        return renumber(np.unique(labels, return_inverse=True)[1].reshape(labels.shape), scene.valid)
+    pixels = len(scene.spectra)
+    count = default_count(pixels) if segments is None else check_count(segments, pixels)
+    if method == "grid" or count == 1:
+        return _grid(scene.valid, count)
+    grey = guide_image(scene, moments or Moments.of(scene.spectra, run), components, run)
+    return merge_regions(grey, count) if method == "ers" else _slic(grey, scene.valid, count)
+
+
+def _grid(valid: Array, count: int) -> Array:
+    rows, columns = valid.shape
+    down = int(np.clip(round(np.sqrt(count * rows / columns)), 1, min(rows, count)))
+    across = int(np.clip(round(count / down), 1, columns))
+    row, column = np.arange(rows) * down // rows, np.arange(columns) * across // columns
+    return renumber(row[:, None] * across + column, valid)
+
+
+def _slic(grey: Array, valid: Array, count: int) -> Array:
+    from skimage.segmentation import slic
+
+    mask = None if valid.all() else valid
+    labels = slic(np.nan_to_num(grey), count, compactness=0.3, convert2lab=False, mask=mask)
+    return renumber(labels, valid)

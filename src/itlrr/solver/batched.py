@@ -1,0 +1,212 @@
+"""Dense linear algebra on batches of small complex matrices (see `lanes`).
+
+A set of vectors is stored as the rows of a batch.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.runtime import kernel
+from itlrr.solver.lanes import (
+    BATCH,
+    WIDTH,
+    any_greater,
+    conjugate,
+    inline,
+    load,
+    multiply_add,
+    negate,
+    reciprocal,
+    scale,
+    splat,
+    sqrt,
+    squared,
+    store,
+    where_greater,
+    zero,
+)
+
+TINY = 1e-30
+MAX_SWEEPS = 20
+ROTATE_ABOVE = 2e-3
+"""Jacobi leaves alone a pair of rows whose cosine is smaller."""
+SWEEP_ABOVE = 0.1
+"""A sweep that met a larger cosine is followed by another. Convergence is quadratic."""
+
+
+@kernel(f"{BATCH}(i8, i8)")
+def empty_batch(rows: int, columns: int) -> Array:
+    """Starts on a cache line, so that no vector straddles two."""
+    size = rows * columns * WIDTH
+    memory = np.empty(size + 16, np.float32)
+    start = (16 - np.int64(memory.ctypes.data) // 4 % 16) % 16
+    return memory[start : start + size].reshape(rows, columns, WIDTH)
+
+
+@kernel(f"{BATCH}({BATCH})")
+def transposed(a: Array) -> Array:
+    return a.transpose(1, 0, 2)
+
+
+@kernel(f"{BATCH}({BATCH}, {BATCH}, b1)")
+def product(a: Array, b: Array, conjugated: bool) -> Array:
+    """a b^T, or a b^H if `conjugated`. Two rows of each are kept in registers."""
+    rows, columns = len(a), len(b)
+    out = empty_batch(rows, columns)
+    # The longer operand goes outside, so that it streams through the cache only once.
+    outer, inner = max(rows, columns), min(rows, columns)
+    for first in range(0, outer, 2):
+        for second in range(0, inner, 2):
+            i, j = (first, second) if rows >= columns else (second, first)
+            i1, j1 = min(i + 1, rows - 1), min(j + 1, columns - 1)
+            c00 = c01 = c10 = c11 = zero()
+            if conjugated:
+                for k in range(a.shape[1]):
+                    a0, a1 = load(a, i, k), load(a, i1, k)
+                    b0, b1 = conjugate(load(b, j, k)), conjugate(load(b, j1, k))
+                    c00, c01 = multiply_add(a0, b0, c00), multiply_add(a0, b1, c01)
+                    c10, c11 = multiply_add(a1, b0, c10), multiply_add(a1, b1, c11)
+            else:
+                for k in range(a.shape[1]):
+                    a0, a1, b0, b1 = load(a, i, k), load(a, i1, k), load(b, j, k), load(b, j1, k)
+                    c00, c01 = multiply_add(a0, b0, c00), multiply_add(a0, b1, c01)
+                    c10, c11 = multiply_add(a1, b0, c10), multiply_add(a1, b1, c11)
+            store(out, i, j, c00)
+            store(out, i, j1, c01)
+            store(out, i1, j, c10)
+            store(out, i1, j1, c11)
+    return out
+
+
+@inline
+def dot(a: Array, i: int, j: int, length: int) -> Any:
+    """Row i times the conjugate of row j, over their first entries."""
+    even = odd = zero()
+    for k in range(0, length - 1, 2):
+        even = multiply_add(load(a, i, k), conjugate(load(a, j, k)), even)
+        odd = multiply_add(load(a, i, k + 1), conjugate(load(a, j, k + 1)), odd)
+    if length % 2:
+        even = multiply_add(load(a, i, length - 1), conjugate(load(a, j, length - 1)), even)
+    return even[0] + odd[0], even[1] + odd[1]
+
+
+@inline
+def energy(a: Array, i: int) -> Any:
+    """The squared length of row i."""
+    total = splat(0.0)
+    for k in range(a.shape[1]):
+        total = total + squared(load(a, i, k))
+    return total
+
+
+@inline
+def scale_row(a: Array, i: int, factor: Any) -> None:
+    for k in range(a.shape[1]):
+        store(a, i, k, scale(load(a, i, k), factor))
+
+
+@kernel(f"void({BATCH})")
+def orthonormalise(a: Array) -> None:
+    """Gram-Schmidt on the rows, in place. A row that depends on earlier ones becomes zero."""
+    length = a.shape[1]
+    for i in range(len(a)):
+        before = after = energy(a, i)
+        # A row that loses most of its length is left with rounding errors, and goes round again.
+        for _ in range(2):
+            before = after
+            for j in range(i):
+                overlap = scale(dot(a, i, j, length), splat(-1.0))
+                for k in range(length):
+                    store(a, i, k, multiply_add(overlap, load(a, j, k), load(a, i, k)))
+            after = energy(a, i)
+            if not any_greater(before * splat(1e-3), after):
+                break
+        scale_row(a, i, sqrt(reciprocal(after, before * splat(1e-3) + splat(TINY))))
+
+
+@kernel(f"void({BATCH})")
+def cholesky(gram: Array) -> None:
+    """Replace G by the lower triangular C with C C^H = G / trace G.
+
+    Each pivot is held above the rounding error of its row, so that C always has full rank.
+    """
+    trace = splat(0.0)
+    for i in range(len(gram)):
+        trace = trace + load(gram, i, i)[0]
+    unit = reciprocal(trace, splat(TINY))
+    for i in range(len(gram)):
+        for j in range(i + 1):
+            given, known = scale(load(gram, i, j), unit), dot(gram, i, j, j)
+            rest = given[0] - known[0], given[1] - known[1]
+            if j < i:
+                store(gram, i, j, scale(rest, splat(1.0) / load(gram, j, j)[0]))
+                store(gram, j, i, zero())
+            else:
+                floor = given[0] * splat(1e-5) + splat(1e-14)
+                store(gram, i, i, (sqrt(where_greater(rest[0], floor, rest[0], floor)), splat(0.0)))
+
+
+@inline
+def rotation(first: Any, second: Any, overlap: Any) -> Any:
+    """The (c, s) that makes two rows orthogonal, the longer first, and the energy that moves."""
+    half, size = (first - second) * splat(0.5), sqrt(squared(overlap))
+    radius = sqrt(half * half + size * size) + splat(TINY)
+    ordered = where_greater(half, splat(0.0), half, negate(half))
+    large = where_greater(size, splat(1e-18), sqrt((radius + ordered) / (radius + radius)), splat(1.0))
+    small = where_greater(size, splat(1e-18), size / ((radius + radius) * large), splat(0.0))
+    cosine = where_greater(splat(0.0), half, small, large)
+    sine = where_greater(splat(0.0), half, large, small)
+    phase = scale(overlap, reciprocal(size, splat(1e-18)))
+    phase = where_greater(size, splat(1e-18), phase[0], splat(1.0)), phase[1]
+    return cosine, scale(phase, sine), radius - half
+
+
+@kernel(f"void({BATCH})")
+def jacobi(a: Array) -> None:
+    """Rotate pairs of rows until all are orthogonal and in order of falling length."""
+    count, length = a.shape[:2]
+    energies = empty_batch(count, 1)
+    for _ in range(MAX_SWEEPS):
+        again = False
+        for i in range(count):
+            store(energies, i, 0, (energy(a, i), splat(0.0)))
+        for i in range(count - 1):
+            for j in range(i + 1, count):
+                first, second = load(energies, i, 0)[0], load(energies, j, 0)[0]
+                overlap = dot(a, i, j, length)
+                cosine2 = squared(overlap) / (first * second + splat(TINY))
+                if not (any_greater(cosine2, splat(ROTATE_ABOVE**2)) or any_greater(second, first)):
+                    continue
+                again |= any_greater(cosine2, splat(SWEEP_ABOVE**2))
+                c, s, moved = rotation(first, second, overlap)
+                back = negate(s[0]), s[1]
+                for k in range(length):
+                    x, y = load(a, i, k), load(a, j, k)
+                    store(a, i, k, multiply_add(s, y, scale(x, c)))
+                    store(a, j, k, multiply_add(back, x, scale(y, c)))
+                left = second - moved
+                left = where_greater(left, second * splat(1e-7), left, second * splat(1e-7))
+                store(energies, i, 0, (first + moved, splat(0.0)))
+                store(energies, j, 0, (left, splat(0.0)))
+        if not again:
+            break
+
+
+@kernel(f"{BATCH}({BATCH})")
+def singular_vectors(a: Array) -> Array:
+    """The left singular vectors of `a`, as rows, largest first.
+
+    They are the eigenvectors of G = a a^H. One-sided Jacobi on the Cholesky factor of G finds
+    them with no rotations to accumulate, and keeps the small ones accurate in float32.
+    """
+    factor = product(a, a, True)
+    cholesky(factor)
+    vectors = empty_batch(len(a), len(a))
+    for i in range(len(a)):
+        for j in range(len(a)):
+            store(vectors, i, j, load(factor, j, i))
+    jacobi(vectors)
+    orthonormalise(vectors)
+    return vectors

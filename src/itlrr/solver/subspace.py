@@ -1,0 +1,130 @@
+"""Shrinkage of a batch of slices, by a subspace iteration that finds its own width."""
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.runtime import kernel
+from itlrr.solver.batched import (
+    TINY,
+    empty_batch,
+    energy,
+    orthonormalise,
+    product,
+    scale_row,
+    singular_vectors,
+    transposed,
+)
+from itlrr.solver.lanes import (
+    BATCH,
+    LANES,
+    any_greater,
+    conjugate,
+    load,
+    reciprocal,
+    splat,
+    sqrt,
+    store,
+    where_greater,
+)
+
+GUARD = 2
+"""Directions that are tracked beyond the last survivor, to see new ones coming."""
+START_WIDTH = 8
+TOLERANCE = 0.25
+"""The error allowed in a shrunk slice, as a share of the smallest singular value that survives."""
+MAX_PASSES = 30
+
+
+@kernel(f"{BATCH}({BATCH}, i8)")
+def starting_basis(known: Array, width: int) -> Array:
+    """Orthonormal rows: the known directions, and fixed pseudo-random ones where those run out."""
+    length = known.shape[1]
+    basis = empty_batch(width, length)
+    state = 12345
+    for r in range(width):
+        size = energy(known, r) if r < len(known) else splat(0.0)
+        for j in range(length):
+            state = (state * 1103515245 + 12345) & 0x7FFFFFFF
+            fresh = splat(state / 2.0**30 - 1), splat(0.0)
+            old = load(known, r, j) if r < len(known) else fresh
+            real = where_greater(size, splat(0.5), old[0], fresh[0])
+            store(basis, r, j, (real, where_greater(size, splat(0.5), old[1], fresh[1])))
+    orthonormalise(basis)
+    return basis
+
+
+@kernel(f"f8({BATCH}, f8, f8)")
+def weigh(table: Array, p: float, cut: float) -> float:
+    """Turn each row's (sigma, sine) into (shrunk sigma, sigma), and estimate the worst error.
+
+    The sine is how far a singular vector turned in the last pass. What is left of its error is
+    about that times the first singular value outside the subspace, if the vector survives; and
+    while it is still turning, it may yet rise above the cut.
+    """
+    worst = 0.0
+    for lane in range(LANES):
+        error, outside = 0.0, table[-1, 0, lane]
+        for r in range(len(table)):
+            sigma, sine = table[r, 0, lane], table[r, 0, LANES + lane]
+            if sigma * (1 + sine) > cut:
+                error += (sine * (1 - cut / (sigma * (1 + sine)))) ** 2
+            kept = 1 - np.float32(cut / sigma) ** np.float32(2 - p) if sigma > cut else 0.0
+            table[r, 0, lane], table[r, 0, LANES + lane] = kept * sigma, sigma
+        worst = max(worst, error * outside**2)
+    return np.sqrt(worst)
+
+
+@kernel(f"UniTuple({BATCH}, 2)({BATCH}, {BATCH}, f8, f8)")
+def shrink_slices(a: Array, known: Array, p: float, cut: float) -> tuple[Array, Array]:
+    """Shrink the singular values of each slice, starting from `known` right singular vectors.
+
+    Slices are tall. Returns `left` and `right` with shrink(a) = left^T conj(right[:len(left)]).
+    The further rows of `right` are the guard directions, for the next call.
+    """
+    rows, columns = a.shape[:2]
+    total = splat(0.0)
+    for i in range(rows):
+        total = total + energy(a, i)
+    if not any_greater(sqrt(total), splat(cut)):
+        return empty_batch(0, rows), empty_batch(0, columns)
+
+    width = min(columns, len(known) if len(known) else START_WIDTH)
+    right = known
+    for attempt in range(MAX_PASSES):
+        basis = starting_basis(right, width)
+        span = product(basis, a, False)
+        orthonormalise(span)
+        small = product(span, transposed(a), True)  # conj(Q^H a)
+        turn = singular_vectors(small)
+        for r in range(width):
+            for s in range(width):
+                store(turn, r, s, conjugate(load(turn, r, s)))
+        right = product(turn, transposed(small), False)
+
+        table = empty_batch(width, 1)
+        overlap = product(right, basis, True) if width < columns else right
+        for r in range(width):
+            size = energy(right, r)
+            inverse = reciprocal(size, splat(TINY))
+            lost = (size - energy(overlap, r)) * inverse
+            sine = sqrt(where_greater(lost, splat(0.0), lost, splat(0.0)))
+            store(table, r, 0, (sqrt(size), sine))
+            scale_row(right, r, sqrt(inverse))
+        error = weigh(table, p, cut)
+        rank = width
+        while rank and not any_greater(load(table, rank - 1, 0)[0], splat(0.0)):
+            rank -= 1
+        if width == columns or attempt == MAX_PASSES - 1:
+            if attempt or len(known) == columns:
+                break
+        elif rank == width:
+            width = min(columns, 2 * width + GUARD)
+        elif error <= TOLERANCE * cut and (attempt or len(known)):
+            break
+        else:
+            width = min(columns, max(width, rank + GUARD))
+
+    left = product(turn[:rank], transposed(span), False)
+    for r in range(rank):
+        scale_row(left, r, load(table, r, 0)[0])
+    return left, right[: rank + GUARD]

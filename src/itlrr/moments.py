@@ -56,7 +56,7 @@ class Moments:
 
 
 def principal_axes(covariance: Array) -> tuple[Array, Array]:
-    """Variances in falling order, and their axes as columns, each with its largest entry positive."""
+    """Variances in falling order, and their axes as columns with the largest entry positive."""
     variances, axes = np.linalg.eigh(covariance)
     variances, axes = np.maximum(variances[::-1], 0), axes[:, ::-1]
     largest = axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))]
@@ -73,3 +73,15 @@ def project(spectra: Array, mean: Array, axes: Array, run: Map = map) -> Array:
 
     each(run, multiply, chunks(len(spectra), CHUNK))
     return result
+
+
+def whitening(covariance: Array, power: float, floor: float) -> Array:
+    """Axes that turn each singular value s into about s^(1 - 2 power), at unit total variance.
+
+    Directions below `floor` times the strongest are not raised further.
+    """
+    variances, axes = principal_axes(covariance)
+    if not variances[0] > 0:
+        return np.zeros_like(axes)
+    gains = (variances / variances[0] + floor**2) ** -power
+    return axes * gains / np.sqrt(variances @ gains**2)

@@ -1,10 +1,10 @@
-"""The grey image that is segmented in place of the cube: its leading principal components."""
+"""The images that are segmented in place of the cube."""
 
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.moments import Moments, principal_axes, project
-from itlrr.runtime import Map
+from itlrr.moments import CHUNK, Moments, principal_axes, project
+from itlrr.runtime import Map, chunks
 from itlrr.scene import Scene
 
 
@@ -22,6 +22,41 @@ def to_grey(scores: Array, low: float, high: float) -> Array:
 
 
 def guide_image(scene: Scene, moments: Moments, components: int = 1, run: Map = map) -> Array:
-    """Rows x columns x components, NaN at invalid pixels."""
+    """The leading principal components as rows x columns x components, NaN at invalid pixels."""
     scores = project(scene.spectra, moments.mean, guide_axes(moments, components), run)
     return scene.image(to_grey(scores, scores[:, 0].min(), scores[:, 0].max()))
+
+
+def neighbour_pairs(valid: Array) -> tuple[Array, Array]:
+    """The spectrum rows of all valid pixels that lie side by side or one above the other."""
+    row = np.cumsum(valid).reshape(valid.shape) - 1
+    across, down = valid[:, 1:] & valid[:, :-1], valid[1:] & valid[:-1]
+    first = np.concatenate([row[:, 1:][across], row[1:][down]])
+    return first, np.concatenate([row[:, :-1][across], row[:-1][down]])
+
+
+def neighbour_scatter(values: Array, valid: Array, run: Map = map) -> Array:
+    """The Gram matrix of the differences between neighbours: noise, and fine texture."""
+    first, second = neighbour_pairs(valid)
+
+    def square(part: slice) -> Array:
+        steps = (values[first[part]] - values[second[part]]).astype(np.float64)
+        return steps.T @ steps
+
+    return sum(run(square, chunks(len(first), CHUNK)), np.zeros((values.shape[1],) * 2))
+
+
+def smooth_axes(covariance: Array, scatter: Array, components: int) -> Array:
+    """The minimum noise fraction axes: most variance for the least change between neighbours."""
+    noise, axes = principal_axes(scatter)
+    axes = axes / np.sqrt(noise / noise[0] + 1e-6) if noise[0] > 0 else axes
+    return axes @ principal_axes(axes.T @ covariance @ axes)[1][:, :components]
+
+
+def contrast_image(scene: Scene, scores: Array, step: float) -> Array:
+    """`scores` on the grid, scaled so that the typical distance between neighbours is `step`."""
+    first, second = neighbour_pairs(scene.valid)
+    distances = np.linalg.norm(scores[first] - scores[second], axis=1)
+    # Repeated pixels, as nearest-neighbour resampling leaves them, say nothing about contrast.
+    distances = distances[distances > 1e-5 * distances.mean()] if distances.size else distances
+    return scene.image(scores * (step / np.median(distances) if distances.size else 0))

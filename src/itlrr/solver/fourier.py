@@ -19,7 +19,7 @@ class HalfSpectrum:
     """Bands x columns: spectra @ forward is their unnormalised DFT."""
     inverse: Array
     used: Array
-    """The columns that can differ from zero: as many as there are bands."""
+    """The columns that can differ from zero: one for each band, unless there is a limit."""
     norms: Array
     """The lengths of those columns of `forward`. Divided by them, it is orthogonal."""
 
@@ -36,11 +36,12 @@ def in_batches(spectrum: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=4)
-def half_spectrum(bands: int) -> HalfSpectrum:
-    slices = bands // 2 + 1
+def half_spectrum(bands: int, limit: int | None = None) -> HalfSpectrum:
+    """With a `limit`, only that many of the lowest frequencies."""
+    slices = min(bands // 2 + 1, limit or bands)
     batches = -(-slices // LANES)
     dft = np.zeros((bands, batches * LANES), complex)
-    dft[:, :slices] = np.fft.rfft(np.eye(bands))
+    dft[:, :slices] = np.fft.rfft(np.eye(bands))[:, :slices]
     dft = dft.reshape(bands, batches, LANES)
     forward = np.concatenate([dft.real, dft.imag], axis=2).reshape(bands, -1)
     norms = np.linalg.norm(forward, axis=0)

@@ -1,0 +1,1 @@
+"""Ways to turn a cube into a cube. `table` names them."""

@@ -1,0 +1,25 @@
+"""The two methods that show what the others add: none at all, and a plain blur."""
+
+import numpy as np
+
+from itlrr.errors import check_number
+from itlrr.methods.base import Features, Job
+from itlrr.moments import Moments, project, whitening
+from itlrr.scene import Scene
+
+
+def raw(scene: Scene, job: Job) -> Features:
+    return Features(scene.spectra)
+
+
+def blur(scene: Scene, job: Job, *, sigma: float = 2.0, power: float = 0.375) -> Features:
+    """A Gaussian mean over the valid pixels, then whitening. A `power` of 0.5 whitens fully."""
+    from scipy.ndimage import gaussian_filter
+
+    check_number("sigma", sigma, 0, 1000)
+    check_number("power", power, 0, 0.5)
+    total = gaussian_filter(scene.image(scene.spectra, 0), (sigma, sigma, 0))[scene.valid]
+    total /= gaussian_filter(scene.valid.astype(total.dtype), sigma)[scene.valid, None]
+    moments = Moments.of(total, job.run)
+    axes = whitening(moments.covariance, power, 1e-3).astype(np.float32)
+    return Features(project(total, moments.mean, axes, job.run))

@@ -1,0 +1,93 @@
+"""A method with its options settled, from all the ways in which a caller can name them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.errors import InputError, check_name
+from itlrr.methods.base import Features, Job
+from itlrr.methods.irregular import PRESETS
+from itlrr.methods.parameters import read_parameters
+from itlrr.methods.table import DEFAULT, METHODS, Method
+from itlrr.scene import Scene
+
+CubeFunction = Callable[[Array], Any]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    method: Method
+    options: dict[str, Any]
+
+    @property
+    def dtype(self) -> type:
+        return np.float64 if self.options.get("exact") else np.float32
+
+    def __call__(self, scene: Scene, job: Job) -> Features:
+        return self.method._function(scene, job, **self.options)
+
+    def record(self) -> dict[str, Any]:
+        """The method and all its options as plain values, for an output's metadata."""
+        options = {**self.method.options, **self.options}
+        plain = {k: "label map" if np.ndim(v) else np.array(v).item() for k, v in options.items()}
+        return {"method": self.method.name, **plain}
+
+
+def make_recipe(
+    method: str | CubeFunction | None = None,
+    preset: str | None = None,
+    params: str | Path | Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Recipe:
+    """Options override the parameter file, which overrides the preset."""
+    chosen: dict[str, Any] = {}
+    if preset is not None:
+        check_name("preset", preset, PRESETS)
+        method = _agree(method, "itlrr", "A preset")
+        chosen |= PRESETS[preset]
+    if isinstance(params, Mapping):
+        chosen |= params
+    elif params is not None:
+        named, stored = read_parameters(params)
+        method = _agree(method, named, str(params))
+        chosen |= stored
+    chosen |= options or {}
+    if callable(method):
+        name = getattr(method, "__name__", "function")
+        return Recipe(Method(name, partial(_call, method), "The caller's function", ""), chosen)
+    check_name("method", method or DEFAULT, METHODS)
+    entry = METHODS[method or DEFAULT]
+    for key, value in chosen.items():
+        if key not in entry.options:
+            owner = next((name for name, other in METHODS.items() if key in other.options), None)
+            raise InputError(
+                f"The method {entry.name} has no option {key!r}. Its options are: "
+                f"{', '.join(entry.options) or 'none'}."
+                + (f" For {key}, choose the method {owner}." if owner else "")
+            )
+        if isinstance(entry.options[key], bool) and not isinstance(value, bool | np.bool_):
+            raise InputError(f"{key} must be true or false, not {value!r}.")
+    return Recipe(entry, chosen)
+
+
+def _agree(method: str | CubeFunction | None, implied: str, source: str) -> str:
+    if method not in (None, implied):
+        raise InputError(f"{source} is for the method {implied}, not {method}. Leave one of them out.")
+    return implied
+
+
+def _call(function: CubeFunction, scene: Scene, job: Job, **options: Any) -> Features:
+    result = np.asarray(function(scene.image(scene.spectra), **options))
+    if result.ndim != 3 or result.shape[:2] != scene.valid.shape or result.dtype.kind not in "biuf":
+        raise InputError(
+            f"The method returned {result.dtype} values of shape {result.shape}. It must return "
+            f"real numbers of shape {scene.valid.shape[0]} x {scene.valid.shape[1]} x features."
+        )
+    if not np.isfinite(values := result[scene.valid].astype(np.float32)).all():
+        raise InputError("The method returned NaN or infinity at valid pixels. It must not.")
+    return Features(values)

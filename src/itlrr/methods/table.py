@@ -1,0 +1,68 @@
+"""The one table of methods."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from itlrr.methods import controls, irregular, rpca
+from itlrr.methods.base import Features
+from itlrr.methods.lpgtrpca import lpgtrpca
+from itlrr.methods.lsstrpca import lsstrpca
+from itlrr.methods.multiscale import multiscale
+from itlrr.methods.s3lrr import s3lrr
+from itlrr.methods.tensorssa import tensorssa
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to turn a cube into features.
+
+    `reconstruction` marks one that was rebuilt from a description, with no code or equations to
+    follow. Its results are not those of the original.
+    """
+
+    name: str
+    _function: Callable[..., Features] = field(repr=False)
+    summary: str
+    source: str
+    reconstruction: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (reconstruction)" if self.reconstruction else self.name
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Each option with its default."""
+        parameters = inspect.signature(self._function).parameters.values()
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+
+PAPER = "Han, Jia, Liu and Hou"
+DEFAULT = "multiscale"
+METHODS = {
+    method.name: method
+    for method in (
+        Method("multiscale", multiscale, "ITLRR at six region sizes; the default", "this package"),
+        Method("itlrr", irregular.itlrr, "Irregular tensor low-rank representation", PAPER),
+        Method("raw", controls.raw, "The spectra as they are", "control"),
+        Method("blur", controls.blur, "A Gaussian blur, then whitening", "control"),
+        Method("rpca", rpca.rpca, "Robust PCA of all spectra", "Candès et al., 2011"),
+        Method("super-rpca", rpca.super_rpca, "Robust PCA in each superpixel", PAPER),
+        Method("trpca", irregular.trpca, "Tensor robust PCA of the cube", "Lu et al., 2020"),
+        Method("patch-trpca", irregular.patch_trpca, "Tensor robust PCA on a grid", PAPER),
+        Method("m1", irregular.m1, "ITLRR with p = 1 and no global term", PAPER),
+        Method("m2", irregular.m2, "ITLRR with no global term", PAPER),
+        Method("m3", irregular.m3, "ITLRR with p = 1", PAPER),
+        Method("tensorssa", tensorssa, "Tensor singular spectrum analysis", "Fu et al., 2023"),
+        Method("lsstrpca", lsstrpca, "TRPCA with column-sparse errors", "Sun et al., 2020", True),
+        Method("s3lrr", s3lrr, "Spatial and spectral low rank", "Mei et al., 2018", True),
+        Method("lpgtrpca", lpgtrpca, "TRPCA with a position graph", "Wang et al., 2022", True),
+    )
+}
+
+
+def list_methods() -> tuple[Method, ...]:
+    """Every method that `represent` knows by name."""
+    return tuple(METHODS.values())

@@ -8,17 +8,66 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from itlrr.cube import ClassMap, Cube
     from itlrr.errors import ConvergenceWarning, InputError, Notice
+    from itlrr.experiments.reproduction import reproduce
+    from itlrr.io.labels import read_labels
+    from itlrr.io.outputs import write
+    from itlrr.io.reading import read
     from itlrr.learn.evaluation import Evaluation, evaluate
+    from itlrr.methods.table import list_methods
+    from itlrr.pipeline.classification import Classification, classify
+    from itlrr.pipeline.cleaning import Restoration, restore
+    from itlrr.pipeline.description import info
+    from itlrr.pipeline.representation import represent
+    from itlrr.pipeline.tuning import Tuning, tune
+    from itlrr.segment.entropy_rate import ers
+    from itlrr.segment.superpixels import superpixels
+    from itlrr.solver.decomposition import Decomposition, decompose
+
+__all__ = [
+    "ClassMap",
+    "Classification",
+    "ConvergenceWarning",
+    "Cube",
+    "Decomposition",
+    "Evaluation",
+    "InputError",
+    "Notice",
+    "Restoration",
+    "Tuning",
+    "classify",
+    "decompose",
+    "ers",
+    "evaluate",
+    "info",
+    "list_methods",
+    "read",
+    "read_labels",
+    "represent",
+    "reproduce",
+    "restore",
+    "superpixels",
+    "tune",
+    "write",
+]
 
 # Imported on first use, so that `import itlrr` and `itlrr --help` do not wait for NumPy.
 _MODULES = {
     "cube": ("ClassMap", "Cube"),
     "errors": ("ConvergenceWarning", "InputError", "Notice"),
+    "experiments.reproduction": ("reproduce",),
+    "io.labels": ("read_labels",),
+    "io.outputs": ("write",),
+    "io.reading": ("read",),
     "learn.evaluation": ("Evaluation", "evaluate"),
+    "methods.table": ("list_methods",),
+    "pipeline.classification": ("Classification", "classify"),
+    "pipeline.cleaning": ("Restoration", "restore"),
+    "pipeline.description": ("info",),
+    "pipeline.representation": ("represent",),
+    "pipeline.tuning": ("Tuning", "tune"),
     "segment.entropy_rate": ("ers",),
     "segment.superpixels": ("superpixels",),
     "solver.decomposition": ("Decomposition", "decompose"),
-    "methods.representation": ("represent",),
 }
 
 
@@ -27,3 +76,7 @@ def __getattr__(name: str) -> Any:
         if name in names:
             return getattr(importlib.import_module(f"itlrr.{module}"), name)
     raise AttributeError(f"module 'itlrr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,71 @@
+"""What the benchmarks share: scenes, the baseline, the scorer and tables."""
+
+import importlib.util
+import sys
+import time
+import warnings
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from itlrr import Notice
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+SCENES = ("indian_pines", "salinas_a", "pavia_crop", "enmap_potsdam")
+warnings.simplefilter("ignore", Notice)
+
+
+def scene(name="indian_pines"):
+    """The cube and its labels. Only Indian Pines comes with the package."""
+    if name == "indian_pines":
+        folder = files("tensorly") / "datasets" / "data"
+        return tuple(np.load(folder / f"Indian_pines_{part}.npy") for part in ("corrected", "gt"))
+    with np.load(shared(f"scenes/{name}.npz")) as data:
+        return data["cube"], data["labels"]
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        sys.exit(f"This benchmark needs {name} in a folder 'shared' beside the repository.")
+    return SHARED / name
+
+
+def scorer():
+    """The independent scoring script, as a module."""
+    spec = importlib.util.spec_from_file_location("score", shared("score.py"))
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def mirrored(image, shape):
+    """Extend by reflection, or crop, along the leading axes."""
+    for axis, length in enumerate(shape):
+        index = np.pad(np.arange(image.shape[axis]), (0, length), "symmetric")[:length]
+        image = image.take(index, axis)
+    return image
+
+
+def timed(function, repeats=1):
+    """The shortest time in seconds, and the last result."""
+    best = np.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+def relative_error(found, wanted):
+    return float(np.linalg.norm(found.astype(np.float64) - wanted) / np.linalg.norm(wanted))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    print("|" + "---|" * len(cells))

@@ -1,0 +1,49 @@
+"""EMIT L2A reflectance: a swath, with a lookup table that puts it on the map."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.errors import InputError, notice
+from itlrr.io.base import Opened, Request, as_text, within
+from itlrr.io.variables import Variable, assemble
+
+WATER = ((1325, 1435), (1770, 1962))
+"""In nm. Used where the file has no flags. These bands hold a constant that is not the fill."""
+
+
+def is_emit(variables: list[Variable]) -> bool:
+    return any(v.dims[:2] == ("downtrack", "crosstrack") for v in variables) or {
+        "reflectance",
+        "location/glt_x",
+    } <= {v.name for v in variables}
+
+
+def open_emit(
+    path: Path, variables: list[Variable], attrs: dict[str, Any], request: Request
+) -> Opened:
+    named = {v.name: v for v in variables}
+    if request.variable is None and "reflectance" in named:
+        request = replace(request, variable="reflectance")
+    cube = assemble(path, "", variables, request).cube
+    if cube.nodata is None:
+        cube = replace(cube, nodata=-9999.0)
+    if cube.wavelengths is not None and "sensor_band_parameters/good_wavelengths" not in named:
+        cube = replace(cube, bad_bands=within(cube.wavelengths, WATER))
+    tables = [named.get(f"location/glt_{axis}") for axis in "yx"]
+    if "geotransform" not in attrs or None in tables:
+        notice(f"{path.name} is a swath with no lookup table, so outputs have no location.")
+        return Opened(cube, "EMIT L2A")
+    lookup = np.dstack([np.nan_to_num(v.stored[...]) for v in tables if v]).astype(np.int32) - 1
+    lookup[(lookup < 0).any(axis=2)] = -1
+    if (lookup.max(axis=(0, 1)) >= cube.shape[:2]).any():
+        raise InputError(
+            f"The lookup table of {path} points outside its swath, as after cropping. Use the "
+            "whole granule, or remove the location group."
+        )
+    c, a, b, f, d, e = np.ravel(attrs["geotransform"]).tolist()
+    crs = as_text(attrs.get("spatial_ref", ""))
+    crs = "EPSG:4326" if not crs or crs.rstrip().endswith('"EPSG","4326"]]') else crs
+    return Opened(replace(cube, lookup=lookup, crs=crs, transform=(a, b, c, d, e, f)), "EMIT L2A")

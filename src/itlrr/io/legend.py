@@ -1,0 +1,55 @@
+"""Class names and colours."""
+
+import colorsys
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from itlrr.cube import ClassMap
+from itlrr.io.base import Color
+from itlrr.io.envi_header import Header
+
+MAX_INDEXED = 2**16 - 1
+"""Colour tables are indexed by class id, and stop here."""
+_PALETTE = (
+    "1f77b4 ff7f0e 2ca02c d62728 9467bd 8c564b e377c2 7f7f7f bcbd22 17becf "
+    "aec7e8 ffbb78 98df8a ff9896 393b79 f7e96b 006d4f c49c94 7b1fa2 9edae5"
+)
+
+
+def default_color(rank: int) -> Color:
+    palette = _PALETTE.split()
+    if rank < len(palette):
+        red, green, blue = bytes.fromhex(palette[rank])
+    else:
+        rgb = colorsys.hsv_to_rgb(rank * 0.618034 % 1, 0.5 + rank % 3 / 5, 0.95 - rank % 4 / 8)
+        red, green, blue = (round(255 * channel) for channel in rgb)
+    return red, green, blue
+
+
+def with_legend(image: ClassMap, classes: Iterable[int] | None = None) -> ClassMap:
+    """The same map, with a name and a colour for every class."""
+    present = np.unique(image.data).tolist() if classes is None else classes
+    labels = sorted({*map(int, present), *image.names} - {0})
+    names = {label: image.name(label) for label in labels}
+    colors = {label: image.colors.get(label, default_color(k)) for k, label in enumerate(labels)}
+    return replace(image, names=names, colors=colors)
+
+
+def dense_legend(image: ClassMap) -> tuple[list[str], list[Color]]:
+    """Names and colours indexed by id, or nothing where the ids are too large for that."""
+    top = max(image.names, default=0)
+    if top > MAX_INDEXED:
+        return [], []
+    names = ["Unclassified"] + [image.names.get(label, "") for label in range(1, top + 1)]
+    return names, [image.colors.get(label, (0, 0, 0)) for label in range(top + 1)]
+
+
+def envi_legend(header: Header) -> tuple[dict[int, str], dict[int, Color]]:
+    names = {label: name for label, name in enumerate(header.words("class names")) if label}
+    lookup = header.numbers("class lookup")
+    if lookup is None or len(lookup) % 3 or not ((lookup >= 0) & (lookup <= 255)).all():
+        return names, {}
+    rows = enumerate(lookup.astype(int).reshape(-1, 3).tolist())
+    return names, {label: (red, green, blue) for label, (red, green, blue) in rows if label}

@@ -1,0 +1,61 @@
+"""Our own record of an output, as versioned JSON, for formats with no place for it."""
+
+import base64
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from itlrr import __version__
+from itlrr.cube import ClassMap, Cube
+from itlrr.errors import InputError
+from itlrr.io.base import Opened
+
+VERSION = 1
+KEY = "itlrr"
+SOFTWARE = f"itlrr {__version__}"
+_BAND_FIELDS = ("wavelengths", "fwhm", "band_names", "bad_bands")
+
+
+def describe(image: Cube | ClassMap, parameters: Mapping[str, Any], whole: bool = True) -> str:
+    """With `whole`, also the location and the bands, which most formats keep in their own way."""
+    record: dict[str, Any] = {"format": VERSION, "software": SOFTWARE, "parameters": {**parameters}}
+    if isinstance(image, ClassMap):
+        record["names"] = {str(label): name for label, name in image.names.items()}
+        record["colors"] = {str(label): color for label, color in image.colors.items()}
+    elif whole:
+        record |= {name: getattr(image, name) for name in (*_BAND_FIELDS, "nodata")}
+    if whole:
+        record |= {"crs": image.crs, "transform": image.transform}
+    if whole and image.lookup is not None:
+        packed = base64.b64encode(zlib.compress(image.lookup.astype("<i4").tobytes())).decode()
+        record["lookup"] = {"shape": image.lookup.shape, "zlib_int32": packed}
+    return json.dumps(record, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+
+
+def apply(opened: Opened, text: str | None) -> Opened:
+    """Add what a record knows to what the format told."""
+    if not text:
+        return opened
+    record = json.loads(text)
+    if record["format"] != VERSION:
+        raise InputError(
+            f"The file's itlrr record has format version {record['format']}, and this release "
+            f"reads version {VERSION}. Upgrade itlrr."
+        )
+    names = ("crs", "transform", "nodata")
+    if all(len(record.get(name) or ()) in (0, opened.cube.shape[2]) for name in _BAND_FIELDS):
+        names += _BAND_FIELDS  # type: ignore[assignment]
+    fields = {name: record[name] for name in names if record.get(name) is not None}
+    if lookup := record.get("lookup"):
+        packed = zlib.decompress(base64.b64decode(lookup["zlib_int32"]))
+        fields["lookup"] = np.frombuffer(packed, "<i4").reshape(lookup["shape"])
+    return Opened(
+        replace(opened.cube, **fields),
+        opened.format,
+        {int(label): name for label, name in record.get("names", {}).items()} or opened.names,
+        {int(label): tuple(rgb) for label, rgb in record.get("colors", {}).items()} or opened.colors,
+    )

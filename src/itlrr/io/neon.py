@@ -1,0 +1,38 @@
+"""NEON airborne reflectance."""
+
+from pathlib import Path
+from typing import Any
+
+from itlrr.cube import Cube
+from itlrr.io.base import Opened, as_number, as_text, nanometres, within
+from itlrr.io.envi_header import Header
+from itlrr.io.envi_map import read_location
+from itlrr.io.source import Oriented, calibrated
+from itlrr.io.variables import Variable
+
+
+def find_neon(variables: list[Variable]) -> Variable | None:
+    found = [v for v in variables if v.name.endswith("/Reflectance/Reflectance_Data")]
+    return found[0] if len(found) == 1 else None
+
+
+def open_neon(
+    path: Path, data: Variable, variables: list[Variable], groups: dict[str, dict[str, Any]]
+) -> Opened:
+    group = data.name.rpartition("/")[0]
+    facts = {v.leaf: v.values() for v in variables if _describes(v, group)}
+    bands: dict[str, Any] = nanometres(facts.get("wavelength"), facts.get("fwhm"))
+    if bands:
+        windows = [value for key, value in groups[group].items() if key.startswith("Band_Window")]
+        bands["bad_bands"] = within(bands["wavelengths"], windows)
+    place = read_location(Header({"map info": as_text(facts.get("map_info", ""))}))
+    if "epsg code" in facts:
+        place["crs"] = f"EPSG:{int(as_text(facts['epsg code']))}"
+    divisor, fill = (as_number(data.attrs.get(key)) for key in ("Scale_Factor", "Data_Ignore_Value"))
+    values = calibrated(Oriented(data.stored, (0, 1, 2), path), 1 / (divisor or 1), 0, fill)
+    return Opened(Cube(**values, **bands, **place, sources=(path,)), "NEON reflectance")
+
+
+def _describes(variable: Variable, group: str) -> bool:
+    folders = (f"{group}/Metadata/{name}/" for name in ("Spectral_Data", "Coordinate_System"))
+    return variable.name.startswith(tuple(folders))

@@ -1,0 +1,66 @@
+"""NetCDF: writing version 4, and reading the classic format, which is not HDF5."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.io import cf, metadata
+from itlrr.io.base import Opened, Request
+from itlrr.io.source import Deferred
+from itlrr.io.streaming import Stream
+from itlrr.io.variables import Variable, assemble
+
+
+def open_classic(path: Path, request: Request) -> Opened:
+    from scipy.io import netcdf_file
+
+    with netcdf_file(path) as file:
+        variables = [
+            Variable(
+                name,
+                Deferred(partial(_load, path, name), v.shape, v.data.dtype),
+                dict(v._attributes),
+                v.dimensions,
+            )
+            for name, v in file.variables.items()
+        ]
+    return assemble(path, "NetCDF classic", variables, request)
+
+
+def _load(path: Path, name: str) -> Array:
+    from scipy.io import netcdf_file
+
+    with netcdf_file(path) as file:
+        return np.array(file.variables[name].data)
+
+
+def write_netcdf(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:
+    """Bands come first, which is the only order that GDAL opens as an image."""
+    import h5netcdf
+
+    image, (rows, columns, bands) = stream.image, stream.shape
+    beside = cf.coordinates(image, stream.shape)
+    sizes = {"y": rows, "x": columns} if stream.is_map else {"band": bands, "y": rows, "x": columns}
+
+    def annotate(node: Any, attrs: Mapping[str, Any]) -> None:
+        # As fixed-length text, which every NetCDF reader takes.
+        for key, value in attrs.items():
+            node.attrs[key] = np.bytes_(value.encode()) if isinstance(value, str) else value
+
+    # Through a Python file, a full disk is an ordinary error and not a crash inside HDF5.
+    with open(path, "w+b") as raw, h5netcdf.File(raw, "w") as file:
+        file.dimensions = sizes
+        record = metadata.describe(image, parameters)
+        annotate(file, {"Conventions": "CF-1.8", "source": metadata.SOFTWARE, metadata.KEY: record})
+        for name, (dims, values, attrs) in beside.items():
+            annotate(file.create_variable(name, dims, data=values), attrs)
+        name = "map" if stream.is_map else "cube"
+        data = file.create_variable(name, tuple(sizes), stream.dtype, fillvalue=stream.nodata)
+        listed = " ".join(key for key in beside if key not in ("x", "y", cf.GRID))
+        annotate(data, cf.attributes(image, beside) | ({"coordinates": listed} if listed else {}))
+        for part, values in stream:
+            data[..., part, :] = values[:, :, 0] if stream.is_map else values.transpose(2, 0, 1)

@@ -1,0 +1,220 @@
+"""Writing safely: destinations are checked first, and files appear together or not at all."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from itlrr.cube import ClassMap, Cube, as_cube, location
+from itlrr.errors import InputError, require
+from itlrr.io import envi, geotiff, matlab, netcdf, numpy_files, zarr_files
+from itlrr.io.envi_map import map_items
+from itlrr.io.streaming import Stream
+from itlrr.runtime import Progress, silent
+from itlrr.tiles.budget import format_size
+
+Writer = Callable[[Path, Stream, Mapping[str, Any]], None]
+WRITERS: dict[str, Writer] = {
+    **dict.fromkeys((".tif", ".tiff"), geotiff.write_geotiff),
+    **dict.fromkeys((".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"), envi.write_envi),
+    ".nc": netcdf.write_netcdf,
+    ".zarr": zarr_files.write_zarr,
+    ".npy": numpy_files.write_npy,
+    ".mat": matlab.write_mat,
+    ".png": geotiff.write_png,
+}
+SWATH_FORMATS = (".npy", ".mat", ".zarr")
+"""These keep a swath as it is, with its lookup table. The others put it on the map."""
+
+
+def write(
+    path: str | Path,
+    image: Any,
+    *,
+    like: Cube | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a cube or a class map, in the format that the extension names.
+
+    Args:
+        path: .tif, ENVI (.hdr, .img, .dat, .bsq, .bil, .bip), .nc, .zarr, .npy, .mat, or .png
+            for maps.
+        image: A `Cube`, a `ClassMap` or an array. Rows x columns of integers is a class map.
+        like: The cube whose location the image shares.
+        parameters: What made the image, to be recorded beside the version.
+        overwrite: Replace an existing file. The files that `image` or `like` came from never are.
+    """
+    if not isinstance(image, Cube | ClassMap):
+        if np.ndim(image) == 2:
+            plane = np.asarray(image)
+            image = ClassMap(plane) if plane.dtype.kind in "biu" else plane[:, :, None]
+        image = image if isinstance(image, ClassMap) else as_cube(image)
+    if like is not None:
+        if tuple(image.data.shape[:2]) != like.shape[:2]:
+            raise InputError("The image and `like` differ in size, so they cannot share a location.")
+        image = replace(image, **location(like) | {"sources": image.sources + like.sources})
+    with Outputs(image.sources, overwrite) as outputs:
+        outputs.reserve(path, "map" if isinstance(image, ClassMap) else "cube", image)
+        outputs.write(path, image, parameters or {})
+
+
+def _absolute(name: str | Path) -> Path:
+    return Path(os.path.abspath(Path(name).expanduser()))
+
+
+def _files(path: Path) -> list[Path]:
+    """All that belongs to an image: what is written, and then what GDAL may have added."""
+    writer = WRITERS.get(path.suffix.lower())
+    if writer is envi.write_envi:
+        data, header = envi.envi_files(path)
+        return [data, header, *(Path(f"{data}{end}") for end in (".hdr", ".aux.xml", ".ovr"))]
+    if writer is numpy_files.write_npy:
+        return [path, Path(f"{path}.json")]
+    return [path, *(Path(f"{path}{end}") for end in (".aux.xml", ".ovr", ".msk") if writer)]
+
+
+def _same(first: Path, second: Path) -> bool:
+    if first.exists() and second.exists() and first.samefile(second):
+        return True
+    first, second = first.resolve(), second.resolve()
+    return first.is_relative_to(second) or second.is_relative_to(first)
+
+
+class Outputs:
+    """`reserve` each destination before the work, and write inside a `with` block after it."""
+
+    def __init__(self, inputs: Iterable[Path] = (), overwrite: bool = False) -> None:
+        self.inputs, self.overwrite = [_absolute(path) for path in inputs], overwrite
+        self._reserved: list[Path] = []
+        self._staged: dict[Path, Path] = {}
+
+    @property
+    def work_folder(self) -> Path | None:
+        """Where a tiled run keeps its tiles, so that the same command finds them again."""
+        return Path(f"{self._reserved[0]}.work") if self._reserved else None
+
+    def reserve(
+        self,
+        name: str | Path,
+        kind: Literal["cube", "map", "file"] = "file",
+        like: Cube | ClassMap | None = None,
+    ) -> None:
+        path = _absolute(name)
+        if kind != "file":
+            _check_format(path, kind, like)
+        with _writing(path):
+            if not path.parent.is_dir():
+                raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+            for file in _files(path):
+                self._check_free(file, name)
+            if WRITERS.get(path.suffix.lower()) is envi.write_envi:
+                _check_header_is_ours(path)
+            with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
+                probe.write(bytes(4096))
+        self._reserved += _files(path)
+
+    def _check_free(self, file: Path, name: str | Path) -> None:
+        for source in self.inputs:
+            # A header that does not exist yet can still hide the input's own.
+            shadows = file.suffix.lower() == ".hdr" and _same(file, Path(f"{source}.hdr"))
+            shadows |= file.parent == source.parent and file.name.lower() == source.name.lower()
+            if _same(file, source) or shadows:
+                raise InputError(
+                    f"Writing {name} would replace {source}, which is an input. Choose another name."
+                )
+        if any(_same(file, other) for other in self._reserved):
+            raise InputError(f"Two outputs would both write {file}. Give them different names.")
+        if file.is_dir() and not (file.suffix.lower() == ".zarr" and zarr_files.is_zarr(file)):
+            raise InputError(f"{file} is a folder. Give a file name.")
+        if file.exists() and not (file.is_file() or file.is_dir()):
+            raise InputError(f"{file} is not an ordinary file. Choose another name.")
+        leftover = file.name.endswith((".npy.json", ".aux.xml", ".ovr", ".msk"))
+        if os.path.lexists(file) and not (self.overwrite or leftover):
+            raise InputError(f"{file} exists. Choose another name, or replace it with --overwrite.")
+
+    @contextmanager
+    def file(self, name: str | Path) -> Iterator[Path]:
+        """A temporary path to write to, which takes the reserved name when all has gone well."""
+        path = _absolute(name)
+        with _writing(path):
+            folder = Path(tempfile.mkdtemp(prefix=".itlrr-", dir=path.parent))
+            self._staged[path] = folder
+            yield folder / path.name
+
+    def write(
+        self,
+        name: str | Path,
+        image: Cube | ClassMap,
+        parameters: Mapping[str, Any],
+        progress: Progress = silent,
+    ) -> None:
+        suffix = _absolute(name).suffix.lower()
+        stream = Stream(image, suffix not in SWATH_FORMATS, progress)
+        size = np.prod(stream.shape, dtype=float) * stream.dtype.itemsize
+        if size > (free := shutil.disk_usage(_absolute(name).parent).free):
+            raise InputError(
+                f"{name} needs {format_size(size)}, but its disk has only {format_size(free)} of "
+                "space left. Free some, or write elsewhere."
+            )
+        with self.file(name) as path:
+            WRITERS[suffix](path, stream, parameters)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type | None, *_: object) -> None:
+        try:
+            for path, folder in self._staged.items() if error is None else ():
+                with _writing(path):
+                    for file in reversed(_files(path)):
+                        if file.is_dir():
+                            file.rename(folder / f"{file.name}.old")
+                        if (folder / file.name).exists():
+                            os.replace(folder / file.name, file)
+                        else:
+                            file.unlink(missing_ok=True)
+        finally:
+            for folder in self._staged.values():
+                shutil.rmtree(folder, ignore_errors=True)
+            self._staged.clear()
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or " ".join(str(error.__cause__ or error).split())[:200]
+        raise InputError(
+            f"Cannot write {path}: {cause}. Check that the folder is writable and that its disk is "
+            "not full."
+        ) from error
+
+
+def _check_format(path: Path, kind: str, like: Cube | ClassMap | None) -> None:
+    suffix = path.suffix.lower()
+    known = [name for name in WRITERS if kind == "map" or name != ".png"]
+    if suffix not in known:
+        what = "A PNG can hold a class map only" if suffix == ".png" else f"Cannot write {path.name}"
+        raise InputError(f"{what}. End the name with one of: {', '.join(known)}.")
+    if suffix == ".zarr":
+        require("zarr", "dask", "Writing Zarr")
+    if WRITERS[suffix] is envi.write_envi and like is not None and like.transform:
+        map_items(like.transform, "", [])
+    if suffix == ".png" and isinstance(like, ClassMap) and like.data.max() > 255:
+        raise InputError("A PNG holds class ids up to 255. Write a .tif.")
+
+
+def _check_header_is_ours(path: Path) -> None:
+    """scene.img and scene.bil would share scene.hdr."""
+    data, header = envi.envi_files(path)
+    for other in envi.data_files(header):
+        if other != data and header.exists() and envi.find_header(other) == header:
+            raise InputError(f"{header} is the header of {other.name}. Choose another name.")

@@ -1,0 +1,127 @@
+"""From places and class values, as tables and vector files give them, to a class map."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, ClassMap, Cube
+from itlrr.errors import InputError, notice
+
+CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "landcover", "name")
+"""Where no field is named, the first of these that exists holds the class."""
+
+
+def field_key(name: str) -> str:
+    """A field's name without its case, spaces, punctuation and unit."""
+    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name)).casefold()
+
+
+def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
+    keys = [field_key(name) for name in fields]
+    if wanted in fields:
+        return list(fields).index(wanted)
+    for key in CLASS_FIELDS if wanted is None else [field_key(wanted)]:
+        if keys.count(key) == 1:
+            return keys.index(key)
+    if wanted is None and len(fields) == 1:
+        return 0
+    cause = "does not make plain which field is the class" if wanted is None else f"has no field {wanted!r}"
+    raise InputError(
+        f"{path} {cause}. Its fields are: {', '.join(fields) or 'none'}. Name one with --label-field."
+    )
+
+
+def number_classes(values: Sequence[Any]) -> tuple[Array, dict[int, str]]:
+    """An id for each value. Whole numbers stay, names are numbered, and blanks are 0."""
+    blank = [value is None or (isinstance(value, float) and math.isnan(value)) for value in values]
+    texts = [
+        "" if empty else " ".join(unicodedata.normalize("NFC", str(value)).split())
+        for value, empty in zip(values, blank, strict=True)
+    ]
+    distinct = sorted(set(texts) - {""})
+    if all(re.fullmatch(r"[+-]?\d+([.,]\d*)?", text) for text in distinct):
+        whole = {text: re.fullmatch(r"\+?(\d{1,15})([.,]0*)?", text) for text in distinct}
+        if wrong := [text for text, match in whole.items() if not match]:
+            raise InputError(f"The class {wrong[0]} is neither a name nor a whole number from 1.")
+        ids, names = {text: int(match[1]) for text, match in whole.items() if match}, {}
+    else:
+        spelling = {text.casefold(): text for text in reversed(texts) if text}
+        rank = {key: label for label, key in enumerate(sorted(spelling), 1)}
+        ids = {text: rank[text.casefold()] for text in distinct}
+        names = {label: spelling[key] for key, label in rank.items()}
+    labels = np.array([ids.get(text, 0) for text in texts], np.int64)
+    if skipped := len(labels) - np.count_nonzero(labels):
+        notice(f"Left out {skipped} label(s) whose class is blank or 0, which means unlabelled.")
+    return labels, names
+
+
+def map_shape(cube: Cube) -> tuple[int, int]:
+    """The size of the grid that the cube's transform describes."""
+    rows, columns = (cube if cube.lookup is None else cube.lookup).shape[:2]
+    return rows, columns
+
+
+def to_pixels(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tuple[Array, Array]:
+    """Fractional (column, row) on the map grid. With no `crs`, the cube's own is meant."""
+    from rasterio import Affine
+    from rasterio._err import CPLE_BaseError
+    from rasterio.warp import transform
+
+    if cube.transform is None or (crs and not cube.crs):
+        raise InputError(
+            f"{path} gives map coordinates, but the cube has no georeferencing. Give the labels "
+            "as a raster of the cube's size, or as a CSV file with row and column."
+        )
+    if crs and len(x):
+        try:
+            x, y = map(np.array, transform(crs, cube.crs, x, y))
+        except CPLE_BaseError as error:
+            raise InputError(
+                f"The coordinates in {path} lie outside the scene, or do not fit their CRS "
+                f"({error}). Check the CRS."
+            ) from error
+    return ~Affine(*cube.transform) * (x, y)
+
+
+def paint(shape: tuple[int, ...], pixels: Array, labels: Array) -> Array:
+    """A map from flat pixel indices. A pixel that is given two classes is given none."""
+    pixels, labels = pixels[labels > 0], labels[labels > 0]
+    data = np.zeros(shape[:2], np.min_scalar_type(labels.max(initial=1)))
+    data.flat[pixels] = labels
+    disputed = np.unique(pixels[data.flat[pixels] != labels])
+    data.flat[disputed] = 0
+    if disputed.size:
+        notice(f"Left out {disputed.size} pixel(s) that are labelled with two classes.")
+    return data
+
+
+def to_swath(data: Array, cube: Cube) -> Array:
+    """From the map grid to the cube's own, where those differ."""
+    if cube.lookup is None:
+        return data
+    marked = (data > 0) & (cube.lookup[:, :, 0] >= 0)
+    row, column = cube.lookup[marked].T.astype(np.int64)
+    return paint(cube.shape, row * cube.shape[1] + column, data[marked])
+
+
+def check_inside(path: Path, outside: int, total: int) -> None:
+    if outside == total:
+        raise InputError(
+            f"All {total} labels in {path} lie outside the scene. Check that they belong to it, "
+            "and their CRS."
+        )
+    if outside:
+        notice(f"Left out {outside} of {total} labels that lie outside the scene.")
+
+
+def class_map(data: Array, names: dict[int, str], path: Path) -> ClassMap:
+    present = set(np.unique(data).tolist())
+    if lost := [name for label, name in names.items() if label not in present]:
+        notice(f"No pixel of the scene is left for the class(es): {', '.join(lost[:20])}.")
+    parts = (".dbf", ".shx", ".prj", ".cpg") if path.suffix.lower() == ".shp" else ()
+    return ClassMap(data, names, sources=(path, *(path.with_suffix(part) for part in parts)))

@@ -1,0 +1,35 @@
+"""Text files, in whatever encoding an editor or a spreadsheet left them."""
+
+import codecs
+import re
+from pathlib import Path
+
+from itlrr.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """Unicode if it is marked or fits, and otherwise the Windows superset of Latin-1."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if encoding is None and max(even, odd) > len(data[:400]) / 4:
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        text = data.decode(encoding, "replace") if encoding else data.decode("utf-8")
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
+
+
+def read_text(path: Path, limit: int, what: str) -> str:
+    if path.stat().st_size > limit:
+        raise InputError(
+            f"{path} is over {limit // 2**20} MB, the limit for {what}. Check that it is one."
+        )
+    return decode(path.read_bytes())

@@ -1,0 +1,63 @@
+"""Labels from polygons, lines and points."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, ClassMap, Cube
+from itlrr.errors import InputError, notice
+from itlrr.io import placing
+from itlrr.io.gdal import quiet_gdal
+
+
+def read_vectors(path: Path, cube: Cube, field: str | None, layer: str | None) -> ClassMap:
+    import pyogrio
+    import shapely
+
+    layers = [name for name, geometry in pyogrio.list_layers(path) if geometry is not None]
+    if layer not in layers and (layer is not None or len(layers) != 1):
+        raise InputError(
+            f"{path} has the layers: {', '.join(layers) or 'none'}. Name one with --label-variable."
+        )
+    meta, _, packed, columns = pyogrio.raw.read(path, layer=layer or layers[0], force_2d=True)
+    if not len(packed):
+        raise InputError(f"{path} holds no features. Draw some, and save the edits.")
+    values = columns[placing.choose_field(path, meta["fields"].tolist(), field)]
+    labels, names = placing.number_classes(values.tolist())
+    if meta["crs"] is None:
+        notice(f"{path.name} names no CRS; the cube's is assumed.")
+
+    def project(points: Array) -> Array:
+        return np.column_stack(placing.to_pixels(points[:, 0], points[:, 1], meta["crs"], cube, path))
+
+    shape = placing.map_shape(cube)
+    with quiet_gdal():
+        geometries = shapely.transform(shapely.from_wkb(packed, on_invalid="fix"), project)
+        covered = [_pixels(geometry, shape) for geometry in geometries]
+    sizes = [len(pixels) for pixels in covered]
+    placing.check_inside(path, sizes.count(0), len(sizes))
+    data = placing.paint(shape, np.concatenate(covered), np.repeat(labels, sizes))
+    return placing.class_map(placing.to_swath(data, cube), names, path)
+
+
+def _pixels(geometry: Any, shape: tuple[int, int]) -> Array:
+    """Flat indices of the pixels whose centres are covered, or of the one under a small shape."""
+    from rasterio import Affine
+    from rasterio.features import rasterize
+
+    nothing = np.empty(0, np.int64)
+    if geometry is None or not np.isfinite(bounds := np.array(geometry.bounds)).all():
+        return nothing
+    left, top = np.clip(np.floor(bounds[:2]), 0, shape[::-1]).astype(int)
+    right, bottom = np.clip(np.floor(bounds[2:]) + 1, 0, shape[::-1]).astype(int)
+    if left >= right or top >= bottom:
+        return nothing
+    if geometry.geom_type != "Point":
+        size, corner = (bottom - top, right - left), Affine.translation(left, top)
+        row, column = np.nonzero(rasterize([geometry], size, transform=corner, dtype="uint8"))
+        if row.size:
+            return (row + top) * shape[1] + column + left
+    x, y = geometry.representative_point().coords[0]
+    inside = 0 <= y < shape[0] and 0 <= x < shape[1]
+    return np.array([int(y) * shape[1] + int(x)]) if inside else nothing

@@ -1,0 +1,55 @@
+"""Cubes to and from xarray, with the location where rioxarray expects it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Cube
+from itlrr.errors import InputError
+from itlrr.io import cf
+from itlrr.io.base import Request
+from itlrr.io.source import Scaled, Source
+from itlrr.io.streaming import Placed
+from itlrr.io.variables import Variable, assemble
+
+
+def to_xarray(cube: Cube) -> Any:
+    import xarray
+
+    coords: dict[str, Any] = {k: tuple(v) for k, v in cf.coordinates(cube, cube.shape).items()}
+    attrs = cf.attributes(cube, coords)
+    data = cube.data
+    if cube.mask is not None:
+        fill = np.nan if cube.nodata is None else cube.nodata
+        data = Placed(data, cube.mask, None, np.result_type(data.dtype, np.float32), fill)
+    if cube.band_names is not None:
+        coords["band_name"] = ("band", list(cube.band_names))
+    if cube.nodata is not None:
+        attrs["_FillValue"] = cube.nodata
+    if cube.lookup is not None:
+        attrs["swath"] = {"lookup": cube.lookup, "crs": cube.crs, "transform": cube.transform}
+    data = np.asarray(data) if isinstance(data, Source) else data
+    return xarray.DataArray(data, coords, ("y", "x", "band"), attrs=attrs)
+
+
+def from_xarray(array: Any) -> Cube:
+    if not hasattr(array, "variable"):
+        raise InputError("Give one variable of the xarray Dataset, such as dataset['reflectance'].")
+    if array.ndim != 3:
+        return Cube(array.data)  # which says what is wrong
+    order = cf.order_from_names([str(dim) for dim in array.dims]) or (0, 1, 2)
+    array = array.transpose(*(array.dims[axis] for axis in order))
+    attrs = {**{k: v for k, v in array.encoding.items() if k == "grid_mapping"}, **array.attrs}
+    variables = [Variable("cube", array.data, attrs, tuple(map(str, array.dims)))]
+    variables += [Variable(str(k), v.values, v.attrs) for k, v in array.coords.items() if v.ndim < 2]
+    cube = assemble(Path("the array"), "xarray", variables, Request("cube", "rcb")).cube
+    names = array.coords.get("band_name")
+    return replace(
+        cube,
+        data=cube.data if isinstance(cube.data, Scaled) else array.data,
+        band_names=None if names is None else tuple(map(str, names.values)),
+        sources=(),
+        **attrs.get("swath", {}),
+    )

@@ -1,0 +1,1 @@
+"""The public functions that join the layers: represent, classify, tune and restore."""

@@ -1,0 +1,1 @@
+"""Scenes larger than memory, on Dask. Only `budget` and `grid` import without the extra."""

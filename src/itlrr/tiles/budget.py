@@ -1,0 +1,143 @@
+"""How much memory a job needs, and whether it runs whole or in tiles."""
+
+import math
+import numbers
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from itlrr.cube import Cube
+from itlrr.errors import InputError, check_integer, notice, require
+from itlrr.runtime import Progress, count_jobs, silent
+from itlrr.tiles.grid import MIN_TILE, halo_for
+
+TILED = ("multiscale", "itlrr", "raw", "restore")
+OVERHEAD = 400e6
+"""Python, the libraries and the compiler."""
+TILED_OVERHEAD = 900e6
+"""The same with Dask, the SVM's kernel matrix and the strips that are being written."""
+MAX_TILE = 384
+"""Larger tiles save little overlap, and lose more to the cache and to idle threads."""
+_UNITS = {"b": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+
+
+def parse_memory(memory: Any) -> float:
+    """Bytes, from a number of bytes or text such as "4GB". None is most of what is free."""
+    if memory is None:
+        return 0.8 * available_memory()
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(b|[kmgt](?:i?b)?)", str(memory).strip().lower())
+    if match:
+        unit = _UNITS[match[2][0]]
+        return float(match[1]) * (1024 ** math.log(unit, 1000) if "i" in match[2] else unit)
+    if isinstance(memory, numbers.Real) and 1e6 <= float(memory) < math.inf:
+        return float(memory)
+    raise InputError(f"memory must be a size with a unit, such as 4GB or 1500MB, not {memory!r}.")
+
+
+def available_memory() -> float:
+    import psutil
+
+    free = float(psutil.virtual_memory().available)
+    # In a container, the machine's free memory says little.
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            free = min(free, float(Path("/sys/fs/cgroup", name).read_text()))
+        except (OSError, ValueError):
+            continue
+    return free
+
+
+def format_size(size: float) -> str:
+    unit = next((unit for unit in "tgmk" if size >= _UNITS[unit]), "k")
+    return f"{round(size / _UNITS[unit], 1):g} {unit.upper()}B"
+
+
+def bytes_per_pixel(task: str, bands: int, threads: int = 1, exact: bool = False) -> float:
+    """The working memory of a method, rounded up from the arrays that it holds at once."""
+    if task == "multiscale":
+        return 4 * bands + 4400 + 600 * min(threads, 12)
+    if task == "tensorssa":
+        return 20 * bands + 1200 + 2000 * threads
+    cubes = {"raw": 2, "blur": 5, "restore": 6, "itlrr": 40 if exact else 10}.get(task, 16)
+    return 4 * cubes * max(bands, 16) + 400
+
+
+def whole_need(task: str, shape: tuple[int, ...], threads: int = 1, exact: bool = False) -> float:
+    return OVERHEAD + shape[0] * shape[1] * bytes_per_pixel(task, shape[2], threads, exact)
+
+
+class Layout(NamedTuple):
+    tile: int
+    threads: int
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What a run may use. The fields are those of `represent`."""
+
+    memory: Any = None
+    tile: int | None = None
+    scheduler: str | None = None
+    work: str | Path | None = None
+    n_jobs: int | None = None
+    progress: Progress = silent
+
+    def __post_init__(self) -> None:
+        parse_memory(self.memory)
+        count_jobs(self.n_jobs)
+        if self.tile is not None:
+            check_integer("tile", self.tile, MIN_TILE)
+
+    def layout(self, cube: Cube, task: str, obstacle: str = "", exact: bool = False) -> Layout | None:
+        """None if the job runs whole. `obstacle` names what, beside the task, forbids tiles."""
+        budget, threads = parse_memory(self.memory), count_jobs(self.n_jobs)
+        rows, columns, bands = cube.shape
+        windowed = getattr(cube.data, "windowed", True)
+        held = rows * columns * bands * np.dtype(cube.data.dtype).itemsize
+        if windowed and (type(cube.data) is not np.ndarray or self.memory is None):
+            held = 0
+        need = whole_need(task, cube.shape, threads, exact) + held
+        forced = self.tile is not None or self.scheduler is not None
+        if need <= budget and not forced:
+            return None
+        cause = f"This job needs about {format_size(need)}, and the budget is {format_size(budget)}"
+        if obstacle := obstacle or ("" if task in TILED else f"the method {task}"):
+            raise InputError(
+                f"Tiles cannot be used with {obstacle}. Leave out tile and scheduler, or use the "
+                "defaults."
+                if forced
+                else f"{cause}, but tiles cannot be used with {obstacle}. Raise memory, crop the "
+                "scene, or use the defaults."
+            )
+        for module in ("distributed", "zarr"):
+            require(module, "dask", "Working in tiles" if forced else f"{cause}. Working in tiles")
+        if not windowed:
+            if 2 * held + TILED_OVERHEAD > budget:
+                raise InputError(
+                    f"{cause}. The file's format cannot be read in windows. Convert it to ENVI, "
+                    "GeoTIFF, .npy or Zarr, or raise memory."
+                )
+            notice("The file's format cannot be read in windows, so the cube is loaded whole.")
+        spare = budget - TILED_OVERHEAD - held - 40 * rows * columns
+        layout = self._fit(spare, 1.25 * bytes_per_pixel(task, bands), threads, max(rows, columns))
+        if not forced:
+            notice(f"{cause}. Working in tiles of up to {layout.tile} x {layout.tile} pixels.")
+        return layout
+
+    def _fit(self, spare: float, cost: float, threads: int, side: int) -> Layout:
+        def need(tile: int) -> float:
+            return min(tile + 2 * halo_for(tile), side) ** 2 * cost
+
+        if self.scheduler is not None and self.tile is not None:
+            return Layout(self.tile, threads)
+        sizes = [self.tile] if self.tile else [MAX_TILE, 320, 256, 192, 128]
+        tile = next((size for size in sizes if threads * need(size) <= spare), sizes[-1])
+        if need(tile) > spare:
+            raise InputError(
+                f"The budget is {format_size(need(tile) - spare)} too small even for tiles of "
+                f"{tile} pixels. Raise memory" + (", or lower tile." if self.tile else ".")
+            )
+        return Layout(tile, min(threads, int(spare // need(tile))))

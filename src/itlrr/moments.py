@@ -23,18 +23,22 @@ class Moments:
     high: Array
 
     @staticmethod
-    def of(spectra: Array, run: Map = map, dtype: Any = np.float64) -> "Moments":
-        """Products within a chunk are in `dtype`; sums across chunks are always in float64."""
+    def of(spectra: Array, run: Map = map, pixels: Array | None = None) -> "Moments":
+        """Of all the spectra, or of the flagged ones."""
 
-        def measure(part: slice) -> Moments:
+        def measure(part: slice | Array) -> Moments:
             values = spectra[part]
             mean = values.mean(axis=0, dtype=np.float64)
-            centred = np.subtract(values, mean.astype(dtype), dtype=dtype)
-            scatter = (centred.T @ centred).astype(np.float64)
+            centred = values - mean
+            scatter = centred.T @ centred
             low, high = (end.astype(np.float64) for end in (values.min(0), values.max(0)))
             return Moments(len(values), mean, scatter, low, high)
 
-        return functools.reduce(operator.add, run(measure, chunks(len(spectra), CHUNK)))
+        parts: list[Any] = chunks(len(spectra), CHUNK)
+        if pixels is not None:
+            rows = np.flatnonzero(pixels)
+            parts = [rows[part] for part in chunks(len(rows), CHUNK)]
+        return functools.reduce(operator.add, run(measure, parts))
 
     def __add__(self, other: "Moments") -> "Moments":
         count, gap = self.count + other.count, other.mean - self.mean

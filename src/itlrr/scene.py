@@ -1,7 +1,7 @@
 """From a cube with its gaps to the finite spectra that the methods work on."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,13 +46,30 @@ def strips(shape: tuple[int, ...]) -> list[slice]:
     return chunks(shape[0], max(1, _STRIP_VALUES // int(np.prod(shape[1:]))))
 
 
+class Census(NamedTuple):
+    present: Array
+    """How many good bands each pixel has."""
+    filled: Array
+    """Which bands any pixel has."""
+    infinite: int
+
+    def survey(self) -> Survey:
+        bands = self.filled.sum()
+        valid = (self.present >= (bands + 1) // 2) & (self.present > 0)
+        return Survey(valid, self.filled, bool((self.present[valid] == bands).all()), self.infinite)
+
+
 def survey(cube: Cube) -> Survey:
-    """Read the cube once, strip by strip, and find its empty bands and invalid pixels."""
+    return take_census(cube).survey()
+
+
+def take_census(cube: Cube) -> Census:
+    """Read the cube once, strip by strip, and count what it holds."""
     rows, columns, bands = cube.shape
     mask = np.ones((rows, columns), bool) if cube.mask is None else cube.mask
     good = ~cube.bad_bands
     if np.dtype(cube.data.dtype).kind != "f" and cube.nodata is None:
-        return Survey(mask, good, True, 0)
+        return Census(mask * np.int32(good.sum()), good & mask.any(), 0)
     present = np.zeros((rows, columns), np.int32)
     filled = np.zeros(bands, bool)
     infinite = 0
@@ -63,13 +80,15 @@ def survey(cube: Cube) -> Survey:
         filled |= has.any(axis=(0, 1))
         if values.dtype.kind == "f":
             infinite += int(np.count_nonzero(np.isinf(values) & has))
-    valid = (2 * present >= filled.sum()) & (present > 0)
-    return Survey(valid, filled, bool((present[valid] == filled.sum()).all()), infinite)
+    return Census(present, filled, infinite)
 
 
 def inspect(cube: Cube) -> Survey:
     """Survey a cube, refuse it if it cannot be used, and say what will be left out."""
-    found = survey(cube)
+    return review(cube, survey(cube))
+
+
+def review(cube: Cube, found: Survey) -> Survey:
     if found.infinite:
         raise InputError(
             f"The cube holds {found.infinite} infinite value(s). Replace them with NaN, or mask "

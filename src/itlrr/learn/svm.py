@@ -43,7 +43,7 @@ class Svm:
         return self.classes[winners], margins
 
 
-def fit_svm(features: Array, labels: Array) -> Svm:
+def fit_svm(features: Array, labels: Array, penalty: float = PENALTY) -> Svm:
     """Centre the training features, scale them to unit mean squared length, and train."""
     from sklearn.svm import SVC
 
@@ -52,7 +52,7 @@ def fit_svm(features: Array, labels: Array) -> Svm:
     spread = float(np.sqrt(((features - centre) ** 2).sum(axis=1).mean())) or 1.0
     scaled = (features - centre) / spread
     classes, codes = np.unique(labels, return_inverse=True)
-    model = SVC(C=PENALTY, kernel="precomputed").fit(_rbf(scaled, scaled), codes)
+    model = SVC(C=penalty, kernel="precomputed").fit(_rbf(scaled, scaled), codes)
     owner = codes[model.support_]
     first, second = np.triu_indices(len(classes), 1)
     weights = np.zeros((len(owner), len(first)))

@@ -23,13 +23,13 @@ REGION_SIZES = (2800, 1400, 700, 350, 175, 88)
 SHOWN_SIZE = 700
 SLICES = 32
 """Regions are solved on the lowest frequencies, so neither cost nor result follows band count."""
-SMOOTH_COMPONENTS = 10
+SMOOTH_COMPONENTS = 7
 RAW_COMPONENTS = 32
 P = 0.1
-CUT = 0.32
+CUT = 0.3
 """Singular values up to this are removed. A flat spectrum at the cube's level has a DFT of 1."""
-POWER, FLOOR = 0.375, 1e-4
-RAW_WEIGHT = 1.4
+POWER, FLOOR = 0.39, 1e-4
+RAW_WEIGHT = 1.0
 COMPONENTS = 160
 
 
@@ -102,7 +102,7 @@ def final_projection(moments: Moments, plan: Plan, raw_weight: float, components
     """Whiten each block, weigh it, and keep the principal components of them all.
 
     The global term pushes every singular value of L up by the same amount, which evens them out.
-    Here that is done directly, by taking their fourth root.
+    Here that is done directly, by taking about their fourth root.
     """
     step, covariance = len(plan.dft.used), moments.covariance
     axes = np.zeros_like(covariance)

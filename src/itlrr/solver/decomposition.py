@@ -134,13 +134,17 @@ def solve_scene(
     if not solution.low_rank.any():
         raise all_zero_error(settings, moments.rms, rescale)
     if not solution.converged:
-        warnings.warn(
-            f"ITLRR did not converge in {settings.max_iter} steps: entries still move by up to "
-            f"{solution.history[-1].max():.3g}. Raise max_iter or rho.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
+        warn_unconverged(settings, solution.history)
     return regions, solution
+
+
+def warn_unconverged(settings: Settings, history: Array) -> None:
+    warnings.warn(
+        f"ITLRR did not converge in {settings.max_iter} steps: entries still move by up to "
+        f"{history[-1].max():.3g}. Raise max_iter or rho.",
+        ConvergenceWarning,
+        stacklevel=4,
+    )
 
 
 def all_zero_error(settings: Settings, rms: float, rescale: bool) -> InputError:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.errors import InputError
 from itlrr.runtime import Map, Progress
 from itlrr.solver.schedule import Schedule
 from itlrr.solver.settings import Settings, Solution
@@ -28,16 +27,12 @@ def solve(
         progress("Solving", schedule.taken, settings.max_iter)
         step = schedule.advance(motion)
         if settings.variant == "release":
-            state.aim(step, with_t=False)
+            state.aim(step, None)
             state.sweep(step, with_t=False)
         with_t = settings.beta > 0 and (bool(history) or settings.variant == "release")
-        state.aim(step, with_t)
+        state.aim(step, state.whitening() if with_t else None)
         state.sweep(step, with_t)
         motion = state.settle(step)
-        if not motion.size < 1e9 * np.sqrt(spectra.size):
-            raise InputError(
-                "The global term has outgrown the cube a billion times. Lower beta or raise mu0."
-            )
         history.append(motion.largest / scale)
         converged = schedule.converged(motion, np.sqrt(spectra.size))
     progress("Solving", settings.max_iter, settings.max_iter)

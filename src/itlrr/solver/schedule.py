@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.cube import Array
+from itlrr.errors import InputError
 from itlrr.solver.settings import MU_MAX, Settings
 
 STEP_ERROR = 0.01
@@ -70,6 +71,10 @@ class Schedule:
 
     def converged(self, motion: Motion, norm: float) -> bool:
         """The paper's rule, or its relative counterpart. `norm` is |X|."""
+        if not motion.size < 1e9 * norm:
+            raise InputError(
+                "The global term has outgrown the cube a billion times. Lower beta or raise mu0."
+            )
         rho, tol = self.settings.rho, self.settings.tol
         if motion.largest.max() < tol or not tol:
             return bool(tol)

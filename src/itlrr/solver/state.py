@@ -1,5 +1,6 @@
 """The variables of the fast path, and the three things that an iteration does to them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,11 +68,12 @@ class State:
             left, right = (np.empty((0, side, WIDTH), np.float32) for side in own.shape)
             self.slices += [Slices(own, reach, k, left, right) for k in range(self.dft.batches)]
 
-    def gram(self, dtype: type = np.float32) -> Array:
-        """L^T L in an orthonormal Fourier basis, from the L of the last sweep."""
+    def gram(self, dtype: type = np.float32, pixels: Array | None = None) -> Array:
+        """L^T L in an orthonormal Fourier basis, over the flagged pixels of the last sweep's L."""
 
         def square(part: slice) -> Array:
             values: Array = self.spectrum[part].astype(dtype, copy=False)
+            values = values if pixels is None else values[pixels[part]]
             return values.T @ values
 
         total = np.zeros((self.spectrum.shape[1],) * 2)
@@ -97,12 +99,12 @@ class State:
             gram = self.gram(np.float64)
         return inverse_root(gram)
 
-    def aim(self, step: float, with_t: bool) -> None:
-        """Compute T from the last sweep's L, if asked, and transform the target X - S + Y / mu."""
-        dft, threshold = self.dft, self._threshold(step)
-        if with_t:
+    def aim(self, step: float, whitening: Array | None) -> None:
+        """Transform the target X - S + Y / mu. With a `whitening`, first compute T from L."""
+        dft, threshold, with_t = self.dft, self._threshold(step), whitening is not None
+        if whitening is not None:
             root = np.zeros((self.spectrum.shape[1],) * 2, np.float32)
-            root[np.ix_(dft.used, dft.used)] = self.whitening() * dft.norms / dft.norms[:, None]
+            root[np.ix_(dft.used, dft.used)] = whitening * dft.norms / dft.norms[:, None]
 
         def transform(part: slice) -> None:
             if with_t:
@@ -145,6 +147,29 @@ class State:
         sums = np.array(list(self.run(update, range(len(self.parts)))))
         self.last_step = step
         return Motion(sums[:, :3].max(axis=0) * self.unit, *np.sqrt(sums[:, 3:].sum(axis=0)))
+
+    def save(self) -> dict[str, Array]:
+        """All that a new state for the same problem needs, to go on from here."""
+        factors = [factor for s in self.slices for factor in (s.left, s.right)]
+        return {
+            **{name: getattr(self, name) for name in ("low_rank", "dual", "rest")},
+            "last_step": np.array([self.last_step]),
+            "last_change": np.concatenate(self.last_change),
+            "ranks": np.array([len(factor) for factor in factors]),
+            "factors": np.concatenate([factor.ravel() for factor in factors]),
+        }
+
+    def load(self, saved: Mapping[str, Array]) -> None:
+        self.low_rank, self.dual, self.rest = saved["low_rank"], saved["dual"], saved["rest"]
+        np.matmul(self.low_rank, self.dft.forward, out=self.spectrum)
+        self.last_step = float(saved["last_step"][0])
+        ends = np.cumsum([len(sample) for sample in self.last_change])
+        self.last_change = np.split(saved["last_change"], ends[:-1])
+        sides = [side for s in self.slices for side in s.own.shape]
+        pieces = np.split(saved["factors"], np.cumsum(saved["ranks"] * sides * WIDTH)[:-1])
+        factors = [piece.reshape(-1, side, WIDTH) for piece, side in zip(pieces, sides, strict=True)]
+        for s, left, right in zip(self.slices, factors[::2], factors[1::2], strict=True):
+            s.left, s.right = left, right
 
     def finish(self, converged: bool) -> tuple[Array, Array]:
         """L and S in the units of the input. The state cannot be used afterwards."""

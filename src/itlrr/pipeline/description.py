@@ -1,0 +1,60 @@
+"""What a file holds, without loading it whole."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Cube, as_cube
+from itlrr.io.base import Request
+from itlrr.io.reading import open_image
+from itlrr.runtime import count_jobs
+from itlrr.scene import survey
+from itlrr.tiles.budget import whole_need
+
+SAMPLE_VALUES = 2**25
+
+
+def info(source: Any, *, variable: str | None = None, axes: str | None = None) -> dict[str, Any]:
+    """Describe a file or a cube, in plain values.
+
+    Returns:
+        `format`, `rows`, `columns`, `bands`, `dtype`, `wavelengths` (nm), `bad_bands` (from 1,
+        empty ones included), `nodata_share` (of the pixels), `sampled` (whether those two come
+        from evenly spaced rows), `crs`, `transform`, `swath`, `windowed` (whether it can be read
+        in parts), `classes`, and `memory` (the bytes that the default method needs untiled).
+    """
+    opened = open_image(source, Request(variable, axes)) if isinstance(source, str | Path) else None
+    cube = opened.cube if opened else as_cube(source)
+    rows, columns, bands = cube.shape
+    windowed = getattr(cube.data, "windowed", True)
+    sampled = rows * columns * bands > SAMPLE_VALUES
+    found = None if sampled and not windowed else survey(_sample(cube) if sampled else cube)
+    bad = ~found.usable if found and found.valid.any() else cube.bad_bands
+    return {
+        "format": opened.format if opened else "array",
+        "rows": rows,
+        "columns": columns,
+        "bands": bands,
+        "dtype": np.dtype(cube.data.dtype).name,
+        "wavelengths": None if cube.wavelengths is None else cube.wavelengths.tolist(),
+        "bad_bands": (np.flatnonzero(bad) + 1).tolist(),
+        "nodata_share": None if found is None else float(1 - found.valid.mean()),
+        "sampled": sampled,
+        "crs": cube.crs,
+        "transform": cube.transform and list(cube.transform),
+        "swath": cube.lookup is not None,
+        "windowed": windowed,
+        "classes": {str(label): name for label, name in opened.names.items()} if opened else {},
+        "memory": int(whole_need("multiscale", cube.shape, count_jobs(None))),
+    }
+
+
+def _sample(cube: Cube) -> Cube:
+    rows, columns, bands = cube.shape
+    width = min(columns, max(1, SAMPLE_VALUES // bands))
+    count = int(np.clip(SAMPLE_VALUES // (width * bands), 1, min(rows, 48)))
+    chosen = ((np.arange(count) + 0.5) * rows / count).astype(int)
+    data = np.concatenate([np.asarray(cube.data[row : row + 1, :width]) for row in chosen])
+    mask = None if cube.mask is None else cube.mask[chosen, :width]
+    return Cube(data, bad_bands=cube.bad_bands, nodata=cube.nodata, mask=mask)

@@ -1,0 +1,1 @@
+"""Cleaning a cube: outliers against a spectral model, then noise within regions."""

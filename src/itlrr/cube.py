@@ -42,11 +42,15 @@ class Located:
             object.__setattr__(self, "crs", self.crs.to_wkt())
 
 
-def location(image: Any) -> dict[str, Any]:
-    """The `Located` fields of an image, for something derived from it."""
-    if not isinstance(image, Located):
-        return {}
-    return {name: getattr(image, name) for name in ("crs", "transform", "lookup", "sources")}
+def location(image: Located, *others: Located) -> dict[str, Any]:
+    """The `Located` fields of an image, for something derived from it and from any others."""
+    sources = tuple(path for part in (image, *others) for path in part.sources)
+    return {
+        "crs": image.crs,
+        "transform": image.transform,
+        "lookup": image.lookup,
+        "sources": sources,
+    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Threads, progress callbacks and compilation: how work is run, not what it computes."""
 
 import functools
+import logging
 import os
 import sys
 import threading
@@ -111,9 +112,32 @@ def each(run: Map, task: Callable[[Any], Any], items: Iterable[Any]) -> None:
         pass
 
 
+@functools.cache
+def _announce_compilation() -> None:
+    """Log once, when the first kernel turns out not to be in the cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        done = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.done and started.data["dispatcher"].py_func.__module__.startswith("itlrr."):
+                self.done = True
+                logging.getLogger("itlrr").warning(
+                    "Compiling for this machine. It takes about 20 s, and is cached for next time."
+                )
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+
+
 def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:
     """Compile with Numba, without the GIL, and cached wherever a cache can be written."""
     import numba
+
+    _announce_compilation()
 
     def compile_(function: F) -> F:
         jit = functools.partial(numba.njit, signature, nogil=True, error_model="numpy", **options)

@@ -52,7 +52,8 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except (PermissionError, FileNotFoundError) as error:
         raise InputError(
-            f"Cannot read {error.filename or path}: {error.strerror}. Check its name and permissions."
+            f"Cannot read {error.filename or path}: {error.strerror}. "
+            "Check its name and permissions."
         ) from error
     except Exception as error:
         cause = " ".join(str(error.__cause__ or error).split())[:200].rstrip(".")
@@ -72,7 +73,7 @@ def as_number(value: Any) -> float | None:
     return None if value is None else float(np.ravel(value)[0])
 
 
-def nanometres(centres: Any, widths: Any = None, units: str = "") -> dict[str, Array | None]:
+def nanometres(centres: Any, widths: Any = None, units: str = "") -> dict[str, Any]:
     """The `wavelengths` and `fwhm` of a cube. With no unit, values under 100 are micrometres."""
     if centres is None:
         return {}

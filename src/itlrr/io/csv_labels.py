@@ -19,7 +19,9 @@ def read_csv(path: Path, cube: Cube, field: str | None) -> ClassMap:
     if not table.rows:
         raise InputError(f"{path} has a header but no labels. Add a line for each point.")
     places = {name for roles in PLACES.values() for role in roles for name in role}
-    others = [k for k, name in enumerate(table.header) if name and placing.field_key(name) not in places]
+    others = [
+        k for k, name in enumerate(table.header) if name and placing.field_key(name) not in places
+    ]
     chosen = others[placing.choose_field(path, [table.header[k] for k in others], field)]
     x, y = _coordinates(path, table)
     labels, names = placing.number_classes([cells[chosen] for _, cells in table.rows])
@@ -32,7 +34,7 @@ def read_csv(path: Path, cube: Cube, field: str | None) -> ClassMap:
             crs = "EPSG:4326" if table.kind == "degrees" else None
             x, y = placing.to_pixels(x, y, crs, cube, path)
     inside = (x >= 0) & (x < shape[1]) & (y >= 0) & (y < shape[0])
-    placing.check_inside(path, np.count_nonzero(~inside), len(inside))
+    placing.check_inside(path, int((~inside).sum()), len(inside))
     pixels = y[inside].astype(np.int64) * shape[1] + x[inside].astype(np.int64)
     data = placing.paint(shape, pixels, labels[inside])
     data = data if table.kind == "pixel" else placing.to_swath(data, cube)

@@ -12,7 +12,10 @@ from itlrr.io.placing import field_key
 
 PLACES = {
     "pixel": (("col", "column", "sample", "cols", "columns"), ("row", "line", "rows")),
-    "map": (("x", "easting", "east", "xcoord", "pointx"), ("y", "northing", "north", "ycoord", "pointy")),
+    "map": (
+        ("x", "easting", "east", "xcoord", "pointx"),
+        ("y", "northing", "north", "ycoord", "pointy"),
+    ),
     "degrees": (("lon", "long", "lng", "longitude"), ("lat", "latitude")),
 }
 """The names of the column across and of the column down, for each kind of place."""
@@ -61,7 +64,9 @@ def parse_table(text: str) -> Table:
     )
 
 
-def _body(records: Iterator[tuple[int, list[str]]], header: list[str]) -> list[tuple[int, list[str]]]:
+def _body(
+    records: Iterator[tuple[int, list[str]]], header: list[str]
+) -> list[tuple[int, list[str]]]:
     rows, width = [], max(k for k, name in enumerate(header) if name) + 1
     for line, cells in records:
         note = cells and cells[0].startswith("#") and not any(map(_NUMBER.fullmatch, cells[1:]))

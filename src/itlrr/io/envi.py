@@ -81,17 +81,18 @@ def open_envi(path: Path, header: Header, header_path: Path, request: Request) -
         header.numbers(key, bands)
         for key in ("data gain values", "data offset values", "bbl", "wavelength", "fwhm")
     )
-    gain, offset = 1 if gain is None else gain, 0 if offset is None else offset
-    divisor = header.number("reflectance scale factor") or 1
-    if np.all(gain == 1) and not np.any(offset):
-        gain = 1 / divisor
+    gain = np.ones(bands) if gain is None else gain
+    offset = np.zeros(bands) if offset is None else offset
+    # Values are scaled once. Gains say more than the single factor, which often repeats them.
+    if (gain == 1).all() and not offset.any():
+        gain /= header.number("reflectance scale factor") or 1
     names = header.words("band names")
     cube = Cube(
         **calibrated(stored, gain, offset, header.number("data ignore value")),
         **nanometres(centres, widths, header.get("wavelength units", "")),
         **read_location(header),
         band_names=tuple(names) if len(names) == bands else None,
-        bad_bands=None if flags is None else flags == 0,
+        bad_bands=np.zeros(bands, bool) if flags is None else flags == 0,
         sources=(path, header_path),
     )
     opened = Opened(cube, "ENVI", *envi_legend(header))

@@ -113,7 +113,10 @@ def _band_fields(dataset: Any) -> dict[str, Any]:
     envi, count, names = _envi_tags(dataset), dataset.count, dataset.descriptions
     whole = {key.lower(): value for key, value in dataset.tags().items()}
     tags = [
-        {key.lower(): value for key, value in (dataset.tags(k) | dataset.tags(k, "IMAGERY")).items()}
+        {
+            key.lower(): value
+            for key, value in (dataset.tags(k) | dataset.tags(k, "IMAGERY")).items()
+        }
         for k in dataset.indexes
     ]
 

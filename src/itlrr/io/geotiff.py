@@ -45,7 +45,9 @@ def write_geotiff(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> 
 
 def _tag_bands(dataset: Any, cube: Cube) -> None:
     for band in range(dataset.count):
-        tags: dict[str, Any] = {"bbl": int(not cube.bad_bands[band])} if cube.bad_bands.any() else {}
+        tags: dict[str, Any] = (
+            {"bbl": int(not cube.bad_bands[band])} if cube.bad_bands.any() else {}
+        )
         if cube.wavelengths is not None:
             tags |= {"wavelength": float(cube.wavelengths[band]), "wavelength_units": "Nanometers"}
             dataset.set_band_description(band + 1, f"{cube.wavelengths[band]:g} Nanometers")

@@ -39,7 +39,9 @@ def list_variables(path: Path) -> tuple[list[Variable], dict[str, dict[str, Any]
         elif isinstance(node, h5py.Dataset) and node.shape is not None:
             if as_text(attrs.get("NAME", "")).startswith("This is a netCDF dimension"):
                 return
-            dims = tuple(dim[0].name.rpartition("/")[2] if len(dim) else dim.label for dim in node.dims)
+            dims = tuple(
+                dim[0].name.rpartition("/")[2] if len(dim) else dim.label for dim in node.dims
+            )
             stored = Dataset(path, name, node.shape, node.dtype)
             variables.append(Variable(name, stored, attrs, dims if any(dims) else ()))
 

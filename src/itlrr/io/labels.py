@@ -49,7 +49,7 @@ def read_labels(
             labels = read_csv(file, cube, field)
         else:
             labels = read_vectors(file, cube, field, variable)
-    return labels if cube is None else replace(labels, **location(cube) | {"sources": labels.sources})
+    return labels if cube is None else replace(labels, **location(cube, labels))
 
 
 def read_mask(path: str | Path, like: Cube, variable: str | None = None) -> ClassMap:

@@ -57,5 +57,6 @@ def apply(opened: Opened, text: str | None) -> Opened:
         replace(opened.cube, **fields),
         opened.format,
         {int(label): name for label, name in record.get("names", {}).items()} or opened.names,
-        {int(label): tuple(rgb) for label, rgb in record.get("colors", {}).items()} or opened.colors,
+        {int(label): tuple(rgb) for label, rgb in record.get("colors", {}).items()}
+        or opened.colors,
     )

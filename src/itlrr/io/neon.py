@@ -28,7 +28,9 @@ def open_neon(
     place = read_location(Header({"map info": as_text(facts.get("map_info", ""))}))
     if "epsg code" in facts:
         place["crs"] = f"EPSG:{int(as_text(facts['epsg code']))}"
-    divisor, fill = (as_number(data.attrs.get(key)) for key in ("Scale_Factor", "Data_Ignore_Value"))
+    divisor, fill = (
+        as_number(data.attrs.get(key)) for key in ("Scale_Factor", "Data_Ignore_Value")
+    )
     values = calibrated(Oriented(data.stored, (0, 1, 2), path), 1 / (divisor or 1), 0, fill)
     return Opened(Cube(**values, **bands, **place, sources=(path,)), "NEON reflectance")
 

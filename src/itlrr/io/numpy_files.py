@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 from numpy.lib import format as npy
 
 from itlrr.cube import Array
@@ -59,7 +58,9 @@ def open_npz(path: Path, request: Request) -> Opened:
                 stored = Deferred(partial(_member, path, member.filename), raw.shape, raw.dtype)
                 variables.append(Variable(member.filename.removesuffix(".npy"), stored))
     if not variables:
-        raise InputError(f"{path} holds pickled objects, which are never loaded. Save plain arrays.")
+        raise InputError(
+            f"{path} holds pickled objects, which are never loaded. Save plain arrays."
+        )
     return assemble(path, "NumPy archive", variables, request)
 
 

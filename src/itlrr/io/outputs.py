@@ -58,8 +58,10 @@ def write(
         image = image if isinstance(image, ClassMap) else as_cube(image)
     if like is not None:
         if tuple(image.data.shape[:2]) != like.shape[:2]:
-            raise InputError("The image and `like` differ in size, so they cannot share a location.")
-        image = replace(image, **location(like) | {"sources": image.sources + like.sources})
+            raise InputError(
+                "The image and `like` differ in size, so they cannot share a location."
+            )
+        image = replace(image, **location(like, image))
     with Outputs(image.sources, overwrite) as outputs:
         outputs.reserve(path, "map" if isinstance(image, ClassMap) else "cube", image)
         outputs.write(path, image, parameters or {})
@@ -102,14 +104,18 @@ class Outputs:
 
     def reserve(
         self,
-        name: str | Path,
-        kind: Literal["cube", "map", "file"] = "file",
+        name: str | Path | None,
+        kind: Literal["cube", "map", "page", "file"] = "file",
         like: Cube | ClassMap | None = None,
     ) -> None:
+        if name is None:
+            return
         path = _absolute(name)
-        if kind != "file":
+        if kind == "page" and path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"The report is a web page. End its name with .html, not {path.name}.")
+        if kind in ("cube", "map"):
             _check_format(path, kind, like)
-        with _writing(path):
+        with writing(path):
             if not path.parent.is_dir():
                 raise InputError(f"The folder {path.parent} does not exist. Create it first.")
             for file in _files(path):
@@ -127,7 +133,7 @@ class Outputs:
             shadows |= file.parent == source.parent and file.name.lower() == source.name.lower()
             if _same(file, source) or shadows:
                 raise InputError(
-                    f"Writing {name} would replace {source}, which is an input. Choose another name."
+                    f"Writing {name} would replace {source}, an input. Choose another name."
                 )
         if any(_same(file, other) for other in self._reserved):
             raise InputError(f"Two outputs would both write {file}. Give them different names.")
@@ -143,10 +149,14 @@ class Outputs:
     def file(self, name: str | Path) -> Iterator[Path]:
         """A temporary path to write to, which takes the reserved name when all has gone well."""
         path = _absolute(name)
-        with _writing(path):
+        with writing(path):
             folder = Path(tempfile.mkdtemp(prefix=".itlrr-", dir=path.parent))
             self._staged[path] = folder
             yield folder / path.name
+
+    def write_bytes(self, name: str | Path, content: bytes) -> None:
+        with self.file(name) as path:
+            path.write_bytes(content)
 
     def write(
         self,
@@ -156,6 +166,7 @@ class Outputs:
         progress: Progress = silent,
     ) -> None:
         suffix = _absolute(name).suffix.lower()
+        _check_format(_absolute(name), "map" if isinstance(image, ClassMap) else "cube", image)
         stream = Stream(image, suffix not in SWATH_FORMATS, progress)
         size = np.prod(stream.shape, dtype=float) * stream.dtype.itemsize
         if size > (free := shutil.disk_usage(_absolute(name).parent).free):
@@ -172,7 +183,7 @@ class Outputs:
     def __exit__(self, error: type | None, *_: object) -> None:
         try:
             for path, folder in self._staged.items() if error is None else ():
-                with _writing(path):
+                with writing(path):
                     for file in reversed(_files(path)):
                         if file.is_dir():
                             file.rename(folder / f"{file.name}.old")
@@ -187,7 +198,7 @@ class Outputs:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -202,7 +213,9 @@ def _check_format(path: Path, kind: str, like: Cube | ClassMap | None) -> None:
     suffix = path.suffix.lower()
     known = [name for name in WRITERS if kind == "map" or name != ".png"]
     if suffix not in known:
-        what = "A PNG can hold a class map only" if suffix == ".png" else f"Cannot write {path.name}"
+        what = (
+            "A PNG can hold a class map only" if suffix == ".png" else f"Cannot write {path.name}"
+        )
         raise InputError(f"{what}. End the name with one of: {', '.join(known)}.")
     if suffix == ".zarr":
         require("zarr", "dask", "Writing Zarr")

@@ -23,16 +23,20 @@ def field_key(name: str) -> str:
 
 def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
     keys = [field_key(name) for name in fields]
-    if wanted in fields:
+    if wanted is not None and wanted in fields:
         return list(fields).index(wanted)
     for key in CLASS_FIELDS if wanted is None else [field_key(wanted)]:
         if keys.count(key) == 1:
             return keys.index(key)
     if wanted is None and len(fields) == 1:
         return 0
-    cause = "does not make plain which field is the class" if wanted is None else f"has no field {wanted!r}"
+    cause = (
+        "does not make plain which field is the class"
+        if wanted is None
+        else f"has no field {wanted!r}"
+    )
     raise InputError(
-        f"{path} {cause}. Its fields are: {', '.join(fields) or 'none'}. Name one with --label-field."
+        f"{path} {cause}. Name one of these with --label-field: {', '.join(fields) or 'none'}."
     )
 
 

@@ -36,7 +36,9 @@ class Reflectance(Source):
 
 def open_prisma(path: Path, variables: list[Variable], attrs: dict[str, Any]) -> Opened:
     named = {v.name: v for v in variables}
-    parts = [Oriented(named[f"{FIELDS}{d.upper()}_Cube"].stored, (0, 2, 1), path) for d in DETECTORS]
+    parts = [
+        Oriented(named[f"{FIELDS}{d.upper()}_Cube"].stored, (0, 2, 1), path) for d in DETECTORS
+    ]
     ranges = [[as_number(attrs[f"L2Scale{d}{end}"]) for end in ("Min", "Max")] for d in DETECTORS]
     centres, widths = (
         np.concatenate([attrs[f"List_{name}_{d}"] for d in DETECTORS]) for name in ("Cw", "Fwhm")

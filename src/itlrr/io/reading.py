@@ -142,7 +142,10 @@ def _open_hdf5(path: Path, request: Request) -> Opened:
             return emit.open_emit(path, variables, groups[""], request)
         if request.axes is None:
             data = neon.find_neon(variables)
-            if data and (request.variable or data.name).strip("/").lower() in (data.name.lower(), data.leaf):
+            if data and (request.variable or data.name).strip("/").lower() in (
+                data.name.lower(),
+                data.leaf,
+            ):
                 return neon.open_neon(path, data, variables, groups)
             if prisma.is_prisma(variables) and request.variable is None:
                 return prisma.open_prisma(path, variables, groups[""])

@@ -53,7 +53,9 @@ class Source:
         shape = (rows.stop - rows.start, columns.stop - columns.start, self.shape[2])
         window = np.empty(shape, self.dtype)
         for part in strips(shape) if window.size else []:
-            window[part] = self.read(slice(rows.start + part.start, rows.start + part.stop), columns)
+            window[part] = self.read(
+                slice(rows.start + part.start, rows.start + part.stop), columns
+            )
         return window[(*rest, *key[2:])]
 
 

@@ -14,7 +14,7 @@ STRIP_VALUES = 2**23
 
 
 class Stream:
-    """Iterates over (rows, rows x columns x bands). With `on_map`, a swath is put on its map grid."""
+    """Yields each strip's rows and values. With `on_map`, a swath is put on its map grid."""
 
     def __init__(self, image: Cube | ClassMap, on_map: bool, progress: Progress = silent) -> None:
         self.progress, self.nodata = progress, getattr(image, "nodata", 0)

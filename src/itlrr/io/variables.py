@@ -139,7 +139,7 @@ def parse_axes(text: Any, count: int = 3) -> tuple[int, ...]:
     if sorted(order) != sorted("rcb"[:count]):
         example = "band,row,column" if count == 3 else "column,row"
         raise InputError(
-            f"axes must name the {count} stored axes in their order, such as {example}, not {text!r}."
+            f"axes must name the {count} stored axes in order, such as {example}, not {text!r}."
         )
     return tuple(order.index(letter) for letter in "rcb"[:count])
 

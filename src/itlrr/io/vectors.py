@@ -29,7 +29,9 @@ def read_vectors(path: Path, cube: Cube, field: str | None, layer: str | None) -
         notice(f"{path.name} names no CRS; the cube's is assumed.")
 
     def project(points: Array) -> Array:
-        return np.column_stack(placing.to_pixels(points[:, 0], points[:, 1], meta["crs"], cube, path))
+        return np.column_stack(
+            placing.to_pixels(points[:, 0], points[:, 1], meta["crs"], cube, path)
+        )
 
     shape = placing.map_shape(cube)
     with quiet_gdal():

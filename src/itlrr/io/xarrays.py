@@ -43,7 +43,9 @@ def from_xarray(array: Any) -> Cube:
     array = array.transpose(*(array.dims[axis] for axis in order))
     attrs = {**{k: v for k, v in array.encoding.items() if k == "grid_mapping"}, **array.attrs}
     variables = [Variable("cube", array.data, attrs, tuple(map(str, array.dims)))]
-    variables += [Variable(str(k), v.values, v.attrs) for k, v in array.coords.items() if v.ndim < 2]
+    variables += [
+        Variable(str(k), v.values, v.attrs) for k, v in array.coords.items() if v.ndim < 2
+    ]
     cube = assemble(Path("the array"), "xarray", variables, Request("cube", "rcb")).cube
     names = array.coords.get("band_name")
     return replace(

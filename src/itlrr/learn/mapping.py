@@ -60,7 +60,7 @@ def train_svm(
     features: Array, labels: Array, seed: int, run: Map, progress: Progress
 ) -> tuple[Svm, HeldOut]:
     """A lower penalty is taken only if it wins by more than a standard error."""
-    trials = []
+    trials: list[HeldOut] = []
     for penalty in PENALTIES:
         progress("Cross-validating", len(trials), len(PENALTIES))
         trials.append(cross_validate_svm(features, labels, seed, run, penalty))

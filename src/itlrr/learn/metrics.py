@@ -36,7 +36,9 @@ class Scores:
         """The figures as plain values, for JSON."""
 
         def plain(stat: Stat) -> dict[str, float | None]:
-            return {key: None if np.isnan(value) else value for key, value in stat._asdict().items()}
+            return {
+                key: None if np.isnan(value) else value for key, value in stat._asdict().items()
+            }
 
         return {
             **{name: plain(getattr(self, name)) for name in ("oa", "aa", "kappa")},
@@ -60,7 +62,11 @@ def summarise(confusions: Array, classes: Array) -> Scores:
         recall, kappa = right / true, (oa - chance) / (1 - chance)
     per_class = {int(label): _stat(recall[:, k]) for k, label in enumerate(classes)}
     return Scores(
-        _stat(oa), _stat(np.nanmean(recall, axis=1)), _stat(kappa), per_class, confusions.sum(axis=0)
+        _stat(oa),
+        _stat(np.nanmean(recall, axis=1)),
+        _stat(kappa),
+        per_class,
+        confusions.sum(axis=0),
     )
 
 

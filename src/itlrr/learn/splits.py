@@ -139,4 +139,6 @@ def draw_folds(classes: Array, seed: int, count: int = 5) -> list[Split]:
         if len(members) > 1:
             fold[members] = (dealt + np.arange(len(members))) % count
             dealt += len(members)
-    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(min(count, dealt))]
+    return [
+        (np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(min(count, dealt))
+    ]

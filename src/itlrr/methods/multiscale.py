@@ -117,7 +117,9 @@ def final_projection(moments: Moments, plan: Plan, raw_weight: float, components
     return (axes @ kept).astype(np.float32)
 
 
-def check_options(raw_weight: float = RAW_WEIGHT, components: int = COMPONENTS) -> tuple[float, int]:
+def check_options(
+    raw_weight: float = RAW_WEIGHT, components: int = COMPONENTS
+) -> tuple[float, int]:
     return check_number("raw_weight", raw_weight, 0, 1e6), check_integer("components", components)
 
 

@@ -29,8 +29,15 @@ def read_parameters(path: str | Path) -> tuple[str, dict[str, Any]]:
         raise InputError(f"{path} is not a TOML file: {error}. {remedy}") from error
     version, method, options = (content.pop(key, None) for key in ("version", "method", "options"))
     if isinstance(version, int) and version > VERSION:
-        raise InputError(f"{path} has format version {version}, newer than {VERSION}. Upgrade itlrr.")
-    if version != VERSION or not isinstance(method, str) or not isinstance(options, dict) or content:
+        raise InputError(
+            f"{path} has format version {version}, newer than {VERSION}. Upgrade itlrr."
+        )
+    if (
+        version != VERSION
+        or not isinstance(method, str)
+        or not isinstance(options, dict)
+        or content
+    ):
         raise InputError(
             f"{path} is not a parameter file, which holds version = {VERSION}, a method and an "
             f"[options] table, and nothing else. {remedy}"

@@ -77,7 +77,9 @@ def make_recipe(
 
 def _agree(method: str | CubeFunction | None, implied: str, source: str) -> str:
     if method not in (None, implied):
-        raise InputError(f"{source} is for the method {implied}, not {method}. Leave one of them out.")
+        raise InputError(
+            f"{source} is for the method {implied}, not {method}. Leave one of them out."
+        )
     return implied
 
 

@@ -41,7 +41,9 @@ def s3lrr(
         out = np.empty_like(values)
 
         def shrink(tile: tuple[slice, slice]) -> None:
-            out[tile] = svt(values[tile].reshape(-1, bands), spectral * step).reshape(out[tile].shape)
+            out[tile] = svt(values[tile].reshape(-1, bands), spectral * step).reshape(
+                out[tile].shape
+            )
 
         each(job.run, shrink, tiles)
         return out

@@ -100,7 +100,7 @@ def classification(
 ) -> Iterator[tuple[Classification, Representation]]:
     check_integer("seed", seed, 0)
     given = as_labels(labels, cube.shape)
-    usable_labels(given.data, np.True_)
+    usable_labels(given.data, given.data > 0)
     obstacle = f"the classifier {model.name}" if model.is_network else ""
     with representation(cube, recipe, resources, obstacle) as found:
         truth = usable_labels(given.data, found.valid)
@@ -109,7 +109,9 @@ def classification(
         known = truth.flat[pixels]
         classes, sizes = np.unique(known, return_counts=True)
         if single := [given.name(label) for label in classes[sizes == 1]]:
-            notice(f"With one sample each, these are mapped but not validated: {', '.join(single)}.")
+            notice(
+                f"With one sample each, these are mapped but not validated: {', '.join(single)}."
+            )
         if found.scene is not None:
             said, margins, held = _map_whole(found.scene, pixels, known, model, seed, resources)
         else:
@@ -119,8 +121,7 @@ def classification(
             return lambda test: (nearest_label(truth, pixels[train], pixels[test]), 0 * test)
 
         folds = draw_folds(known, seed)[: 1 if model.is_network else None]
-        place = location(cube) | {"sources": cube.sources + given.sources}
-        image = with_legend(replace(given, data=said, **place), classes)
+        image = with_legend(replace(given, data=said, **location(cube, given)), classes)
         position = hold_out(known, folds, nearest).scores(classes)
         confidence = Calibration.fit(held)(margins)
         yield Classification(image, confidence, held.scores(classes), position, len(pixels)), found

@@ -67,9 +67,13 @@ def restore(
     """
     cube = as_cube(cube, mask, bands)
     delivery = Delivery(cube, {"cube": output, "outliers": outliers}, overwrite)
-    resources = Resources(memory, tile, scheduler, work or delivery.work, n_jobs, progress or silent)
+    resources = Resources(
+        memory, tile, scheduler, work or delivery.work, n_jobs, progress or silent
+    )
     with restoration(cube, resources) as result:
-        cubes = delivery.deliver({"cube": result.cube, "outliers": result.outliers}, RECORD, resources)
+        cubes = delivery.deliver(
+            {"cube": result.cube, "outliers": result.outliers}, RECORD, resources
+        )
     return replace(result, cube=cubes["cube"], outliers=cubes["outliers"])
 
 
@@ -97,11 +101,11 @@ def _result(cube: Cube, bands: Array, model: Model, clean: Any, faults: Any) -> 
     noise[bands] = model.noise
     if len(bands) < cube.shape[2]:
         clean, faults = AllBands(cube, bands, clean, True), AllBands(cube, bands, faults, False)
-    images = (
+    first, second = (
         replace(cube, data=data, nodata=None, mask=None, bad_bands=np.isnan(noise))
         for data in (clean, faults)
     )
-    return Restoration(*images, noise, model.axes.shape[1])  # type: ignore[call-arg]
+    return Restoration(first, second, noise, model.axes.shape[1])
 
 
 class AllBands(Source):

@@ -16,7 +16,9 @@ from itlrr.tiles.budget import Resources, format_size, parse_memory
 class Delivery:
     """Checks the destinations when it is made, before the long work."""
 
-    def __init__(self, source: Cube, paths: Mapping[str, str | Path | None], overwrite: bool) -> None:
+    def __init__(
+        self, source: Cube, paths: Mapping[str, str | Path | None], overwrite: bool
+    ) -> None:
         self.paths = {name: path for name, path in paths.items() if path is not None}
         self.outputs = Outputs(source.sources, overwrite)
         for path in self.paths.values():

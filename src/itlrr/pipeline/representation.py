@@ -28,6 +28,11 @@ class Representation:
     scene: Scene | None = None
     tiled: "TiledRun | None" = None
 
+    @property
+    def tiling(self) -> dict[str, int]:
+        """For an output's record, since the result depends on it a little."""
+        return {"tile": self.tiled.size} if self.tiled else {}
+
 
 def represent(
     cube: Any,
@@ -78,9 +83,13 @@ def represent(
 
     recipe, cube = make_recipe(method, preset, params, options), as_cube(cube, mask, bands)
     delivery = Delivery(cube, {"features": output}, overwrite)
-    resources = Resources(memory, tile, scheduler, work or delivery.work, n_jobs, progress or silent)
+    resources = Resources(
+        memory, tile, scheduler, work or delivery.work, n_jobs, progress or silent
+    )
     with representation(cube, recipe, resources) as result:
-        cubes = delivery.deliver({"features": result.features}, recipe.record(), resources)
+        cubes = delivery.deliver(
+            {"features": result.features}, recipe.record() | result.tiling, resources
+        )
     return cubes["features"].data
 
 
@@ -107,4 +116,6 @@ def representation(
     options = {**recipe.method.options, **recipe.options}
     with tiled_run(cube, layout, resources, {"method": recipe.method.name, **options}) as tiled:
         data, residuals = TILED_METHODS[recipe.method.name](tiled, **options)
-        yield Representation(Cube(data, **location(cube)), tiled.valid, None, residuals, None, tiled)
+        yield Representation(
+            Cube(data, **location(cube)), tiled.valid, None, residuals, None, tiled
+        )

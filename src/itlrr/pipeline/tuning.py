@@ -92,8 +92,7 @@ def tune(
     cube = as_cube(cube, mask, bands)
     given = as_labels(labels, cube.shape)
     outputs = Outputs(cube.sources + given.sources, overwrite)
-    if output is not None:
-        outputs.reserve(output)
+    outputs.reserve(output)
     Resources(n_jobs=n_jobs).layout(cube, "itlrr", "tune")
     scene = prepare(cube)
     truth = usable_labels(given.data, scene.valid)[scene.valid]
@@ -130,11 +129,12 @@ def tune(
     trials = tuple((_options(point, len(truth)), value) for point, value in scores.items())
     result = Tuning(*max(trials, key=lambda trial: trial[1]), default, trials)
     if not result.accuracy:
-        raise InputError("No candidate gave usable features. Raise budget, or use the default method.")
-    with outputs:
-        if output is not None:
-            with outputs.file(output) as path:
-                path.write_text(result.to_toml(), "utf-8")
+        raise InputError(
+            "No candidate gave usable features. Raise budget, or use the default method."
+        )
+    if output is not None:
+        with outputs:
+            outputs.write_bytes(output, result.to_toml().encode())
     return result
 
 

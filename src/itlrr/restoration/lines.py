@@ -36,5 +36,7 @@ def stripes(scene: Scene, misfit: Array) -> Array:
         )
         middle = middle - np.median(middle[long], axis=0)
         error = 0.93 * (high - low) / np.sqrt(np.maximum(count, 1))
-        offsets += np.where(long[:, None] & (np.abs(middle) > SIGNIFICANCE * error), middle, 0)[line]
+        offsets += np.where(long[:, None] & (np.abs(middle) > SIGNIFICANCE * error), middle, 0)[
+            line
+        ]
     return offsets

@@ -38,7 +38,9 @@ def draw_sample(scene: Scene, share: float, job: Job) -> Array:
     for done, (part, values) in enumerate(zip(parts, smooth, strict=True), 1):
         misfit[part] = spectra[part] - values
         job.progress("Estimating the noise", done, len(parts))
-    return spectra[rows] - np.where(dead_lines(scene)[rows], misfit[rows], stripes(scene, misfit)[rows])
+    return spectra[rows] - np.where(
+        dead_lines(scene)[rows], misfit[rows], stripes(scene, misfit)[rows]
+    )
 
 
 def restore_scene(scene: Scene, model: Model, job: Job) -> tuple[Array, Array]:

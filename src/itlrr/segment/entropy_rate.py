@@ -69,7 +69,7 @@ def merge_regions(grey: Array, n_segments: int, weights: Array | None = None) ->
     valid = ~np.isnan(grey[:, :, 0])
     weights = edge_weights(grey) if weights is None else weights
     offsets = np.array([down * valid.shape[1] + right for down, right in NEIGHBOURS])
-    roots = merge(weights.ravel(), offsets, np.count_nonzero(valid), n_segments)
+    roots = merge(weights.ravel(), offsets, int(valid.sum()), n_segments)
     return renumber(roots.reshape(valid.shape), valid)
 
 

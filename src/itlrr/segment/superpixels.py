@@ -66,7 +66,9 @@ def segment_scene(
             raise InputError(f"segments must be a count or a label map, not {segments!r}.")
         labels = as_integer_map(segments, "segments")
         check_grid(labels, scene.valid.shape, "segments")
-        return renumber(np.unique(labels, return_inverse=True)[1].reshape(labels.shape), scene.valid)
+        return renumber(
+            np.unique(labels, return_inverse=True)[1].reshape(labels.shape), scene.valid
+        )
     pixels = len(scene.spectra)
     count = default_count(pixels) if segments is None else check_count(segments, pixels)
     if method == "grid" or count == 1:

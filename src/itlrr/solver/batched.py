@@ -154,7 +154,9 @@ def rotation(first: Any, second: Any, overlap: Any) -> Any:
     half, size = (first - second) * splat(0.5), sqrt(squared(overlap))
     radius = sqrt(half * half + size * size) + splat(TINY)
     ordered = where_greater(half, splat(0.0), half, negate(half))
-    large = where_greater(size, splat(1e-18), sqrt((radius + ordered) / (radius + radius)), splat(1.0))
+    large = where_greater(
+        size, splat(1e-18), sqrt((radius + ordered) / (radius + radius)), splat(1.0)
+    )
     small = where_greater(size, splat(1e-18), size / ((radius + radius) * large), splat(0.0))
     cosine = where_greater(splat(0.0), half, small, large)
     sine = where_greater(splat(0.0), half, large, small)

@@ -46,9 +46,7 @@ def scatter(box: Array, own: Array, spectrum: Array, batch: int) -> None:
                 store(spectrum, own[i, j], batch, load(box, i, j))
 
 
-@kernel(
-    f"UniTuple({BATCH}, 2)({BATCH}, {BATCH}, {ROWS}, {ROWS}, {BATCH}, {BATCH}, i8, f8, f8, f8)"
-)
+@kernel(f"UniTuple({BATCH}, 2)({BATCH}, {BATCH}, {ROWS}, {ROWS}, {BATCH}, {BATCH}, i8, f8, f8, f8)")
 def update_box(
     left: Array,
     right: Array,

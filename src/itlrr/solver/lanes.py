@@ -14,13 +14,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_jitable, register_model
+from numba.extending import models, overload, register_jitable, register_model
 
 LANES = 8
 WIDTH = 2 * LANES
 BATCH = "f4[:, :, :]"
+
+# Callers leave out an intrinsic's first parameter, which a type checker cannot know.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
@@ -60,7 +63,12 @@ def _define(symbol: Any, instruction: str) -> None:
     overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == vector else None)
 
 
-for _symbol, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+for _symbol, _instruction in {
+    "add": "fadd",
+    "sub": "fsub",
+    "mul": "fmul",
+    "truediv": "fdiv",
+}.items():
     _define(getattr(operator, _symbol), _instruction)
 
 

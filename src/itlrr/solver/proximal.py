@@ -24,7 +24,9 @@ def slice_svt(tensor: Array, threshold: float, run: Map = map) -> Array:
     """`svt` on each frontal slice."""
     slices = tensor.transpose(2, 0, 1).copy()
     parts = chunks(len(slices), 4)
-    for part, result in zip(parts, run(lambda part: svt(slices[part], threshold), parts), strict=True):
+    for part, result in zip(
+        parts, run(lambda part: svt(slices[part], threshold), parts), strict=True
+    ):
         slices[part] = result
     return np.ascontiguousarray(slices.transpose(1, 2, 0))
 

@@ -11,7 +11,9 @@ from itlrr.solver.regions import find_regions
 from itlrr.solver.settings import MU_MAX, Settings, Solution
 
 
-def solve(spectra: Array, segments: Array, settings: Settings, run: Map, progress: Progress) -> Solution:
+def solve(
+    spectra: Array, segments: Array, settings: Settings, run: Map, progress: Progress
+) -> Solution:
     """Minimise sum_i (|N_i|_p^p + lambda_i |S_i|_1) - beta |L|_* subject to X = L + S."""
     valid, bands = segments > 0, spectra.shape[1]
     x = np.zeros((*valid.shape, bands))

@@ -50,7 +50,10 @@ def admm(
             duals[k] += RELAXATION * low_rank + (1 - RELAXATION) * copies[k]
             new = prox(duals[k], step)
             duals[k] -= new
-            missed, moved = np.hypot(missed, _norm(low_rank - new)), np.hypot(moved, _norm(new - copies[k]))
+            missed, moved = (
+                np.hypot(missed, _norm(low_rank - new)),
+                np.hypot(moved, _norm(new - copies[k])),
+            )
             copies[k] = new
         # Against the multipliers' size, a small step would hide how far the minimum still is.
         primal, dual = missed / (_norm(x) or 1), moved / (_norm(*duals) or 1)

@@ -167,7 +167,9 @@ class State:
         self.last_change = np.split(saved["last_change"], ends[:-1])
         sides = [side for s in self.slices for side in s.own.shape]
         pieces = np.split(saved["factors"], np.cumsum(saved["ranks"] * sides * WIDTH)[:-1])
-        factors = [piece.reshape(-1, side, WIDTH) for piece, side in zip(pieces, sides, strict=True)]
+        factors = [
+            piece.reshape(-1, side, WIDTH) for piece, side in zip(pieces, sides, strict=True)
+        ]
         for s, left, right in zip(self.slices, factors[::2], factors[1::2], strict=True):
             s.left, s.right = left, right
 

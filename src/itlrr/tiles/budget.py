@@ -91,7 +91,9 @@ class Resources:
         if self.tile is not None:
             check_integer("tile", self.tile, MIN_TILE)
 
-    def layout(self, cube: Cube, task: str, obstacle: str = "", exact: bool = False) -> Layout | None:
+    def layout(
+        self, cube: Cube, task: str, obstacle: str = "", exact: bool = False
+    ) -> Layout | None:
         """None if the job runs whole. `obstacle` names what, beside the task, forbids tiles."""
         budget, threads = parse_memory(self.memory), count_jobs(self.n_jobs)
         rows, columns, bands = cube.shape

@@ -84,13 +84,15 @@ def _cut_segments(run: TiledRun, segments: Any) -> None:
     check_grid(labels, run.valid.shape, "segments")
     for tile in run.tiles:
         scene = Scene(np.empty(0), run.valid[tile.window], np.empty(0))
-        run.store.save("segments", tile.number, {"segments": segment_scene(scene, labels[tile.window])})
+        run.store.save(
+            "segments", tile.number, {"segments": segment_scene(scene, labels[tile.window])}
+        )
 
 
 def itlrr_tiles(
     run: TiledRun, segments: Any, exact: bool, rescale: bool, **options: Any
 ) -> tuple[Mosaic, Array]:
-    settings, pixels = Settings(**options), np.count_nonzero(run.valid)
+    settings, pixels = Settings(**options), int(run.valid.sum())
     size = pixels / check_count(segments, pixels) if np.isscalar(segments) else REGION_SIZE
     moments, _, grey = spectral_statistics(run)
     if not moments.rms:

@@ -47,7 +47,9 @@ def multiscale_tiles(run: TiledRun, raw_weight: float, components: int) -> tuple
     moments, steps, grey = spectral_statistics(run)
     with threads(1):
         plan = multiscale.make_plan(moments, steps)
-        run.stage("blocks", "Solving", _blocks, plan, grey, raw_weight, components + SPARE_COMPONENTS)
+        run.stage(
+            "blocks", "Solving", _blocks, plan, grey, raw_weight, components + SPARE_COMPONENTS
+        )
         moments = reduce_moments(run, "blocks")
         axes = multiscale.final_projection(moments, plan, raw_weight, components)
     run.stage("maps", "Projecting", _to_global, moments.mean, axes, with_data=False)
@@ -75,7 +77,7 @@ def _restore(piece: Piece, model: Model) -> dict[str, Any]:
 
 
 def restore_tiles(run: TiledRun) -> tuple[Model, Mosaic, Mosaic]:
-    check_size(np.count_nonzero(run.valid), np.count_nonzero(run.found.usable))
+    check_size(int(run.valid.sum()), int(run.found.usable.sum()))
     pixels = sum(np.count_nonzero(run.valid[tile.window]) for tile in run.tiles)
     run.stage("sample", "Estimating the noise", _sample, min(1, SAMPLE / pixels))
     with threads(1):

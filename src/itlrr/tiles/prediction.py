@@ -13,7 +13,12 @@ from itlrr.tiles.run import Piece, TiledRun
 
 def _pick(piece: Piece, features: Mosaic, row: Array, column: Array) -> tuple[Array, Array]:
     rows, columns = piece.tile.core
-    own = (row >= rows.start) & (row < rows.stop) & (column >= columns.start) & (column < columns.stop)
+    own = (
+        (row >= rows.start)
+        & (row < rows.stop)
+        & (column >= columns.start)
+        & (column < columns.stop)
+    )
     if not own.any():
         return own, np.empty((0, features.shape[2]), np.float32)
     row, column = row[own], column[own]

@@ -76,6 +76,7 @@ def _stored(task: Callable[..., Any], stage: str, piece: Piece, *arguments: Any)
 class TiledRun:
     cube: Cube
     found: Survey
+    size: int
     tiles: list[Tile]
     """Those with a valid pixel in their core. The others are never looked at again."""
     store: Store
@@ -89,7 +90,9 @@ class TiledRun:
 
     def _piece(self, tile: Tile, with_data: bool) -> Piece:
         found = replace(self.found, valid=self.valid[tile.window])
-        return Piece(tile, self.store, found, _source(self.cube, tile.window) if with_data else None)
+        return Piece(
+            tile, self.store, found, _source(self.cube, tile.window) if with_data else None
+        )
 
     def each(
         self, title: str, task: Callable[..., Any], *arguments: Any, with_data: bool = True
@@ -99,7 +102,12 @@ class TiledRun:
         return _counted(title, in_order(self.client, calls), 0, len(self.tiles), self.progress)
 
     def stage(
-        self, name: str, title: str, task: Callable[..., Any], *arguments: Any, with_data: bool = True
+        self,
+        name: str,
+        title: str,
+        task: Callable[..., Any],
+        *arguments: Any,
+        with_data: bool = True,
     ) -> None:
         """Like `each`, but the arrays that a task returns are kept, and never computed twice."""
         left = [tile for tile in self.tiles if not self.store.has(name, tile.number)]
@@ -151,7 +159,7 @@ def tiled_run(
             if earlier:
                 notice(f"Resuming from the finished tiles in {store.folder}.")
             live = [tile for tile in tiles if found.valid[tile.core].any()]
-            yield TiledRun(cube, found, live, store, client, count, progress)
+            yield TiledRun(cube, found, size, live, store, client, count, progress)
         finished = True
     except OSError as error:
         raise InputError(

@@ -37,7 +37,9 @@ def spectral_statistics(run: TiledRun) -> tuple[Moments, Array, tuple[float, flo
     """The moments, the scatter between neighbours, and the range of the first component."""
     run.stage("moments", "Measuring", _measure)
     moments = reduce_moments(run, "moments")
-    steps = functools.reduce(operator.add, (saved["steps"] for saved in run.load("moments", "steps")))
+    steps = functools.reduce(
+        operator.add, (saved["steps"] for saved in run.load("moments", "steps"))
+    )
     run.stage("range", "Scaling", _extremes, moments.mean, guide_axes(moments, 1))
     ends = np.array([saved["ends"] for saved in run.load("range")])
     return moments, steps, (float(ends.min()), float(ends.max()))

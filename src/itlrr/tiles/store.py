@@ -46,7 +46,9 @@ class Store:
 
     def compare(self, identity: Mapping[str, Any]) -> None:
         manifest = self.check()
-        if differing := [key for key in identity if manifest and manifest.get(key) != identity[key]]:
+        if differing := [
+            key for key in identity if manifest and manifest.get(key) != identity[key]
+        ]:
             raise InputError(
                 f"{self.folder} holds an interrupted run that differs in its "
                 f"{' and '.join(differing)}. Repeat that run to resume it, or delete the folder."
@@ -56,7 +58,9 @@ class Store:
         self.compare(identity)
         if self.check() is None:
             self.folder.mkdir(parents=True, exist_ok=True)
-            (self.folder / MANIFEST).write_text(json.dumps({"format": VERSION, **identity}), "utf-8")
+            (self.folder / MANIFEST).write_text(
+                json.dumps({"format": VERSION, **identity}), "utf-8"
+            )
 
     def _path(self, stage: str, number: int) -> Path:
         return self.folder / stage / f"{number}.zarr"
@@ -79,8 +83,14 @@ class Store:
             for name, values in arrays.items():
                 values = np.asarray(values)
                 height = CHUNK_BYTES // max(1, values[:1].nbytes) if values.ndim else 0
-                chunks = np.maximum((min(height, len(values)), *values.shape[1:]), 1) if values.ndim else ()
-                group.create_array(name, data=values, chunks=tuple(map(int, chunks)), compressors=None)
+                chunks = (
+                    np.maximum((min(height, len(values)), *values.shape[1:]), 1)
+                    if values.ndim
+                    else ()
+                )
+                group.create_array(
+                    name, data=values, chunks=tuple(map(int, chunks)), compressors=None
+                )
             os.rename(draft, final)
         except OSError as error:
             # Another worker may have finished the same tile first.

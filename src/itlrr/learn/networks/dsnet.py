@@ -33,7 +33,10 @@ class DSNet(Network):
                 nn.init.kaiming_uniform_(layer.weight, nonlinearity="relu")
                 nn.init.zeros_(layer.bias)
         self.pool = nn.Sequential(
-            nn.Conv2d(classes, classes, 3, stride=2), nn.BatchNorm2d(classes), nn.ReLU(), nn.Flatten()
+            nn.Conv2d(classes, classes, 3, stride=2),
+            nn.BatchNorm2d(classes),
+            nn.ReLU(),
+            nn.Flatten(),
         )
         self.head = nn.Linear((((self.side - 1) // 2) ** 2 + 1) * classes, classes)
 

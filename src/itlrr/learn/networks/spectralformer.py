@@ -40,7 +40,9 @@ class SpectralFormer(Network):
         self.dropout = nn.Dropout(DROPOUT)
         self.blocks = nn.ModuleList(Block() for _ in range(DEPTH))
         # Cross-layer fusion mixes the tokens of two depths.
-        self.fusions = nn.ModuleList(nn.Linear(2 * (bands + 1), bands + 1) for _ in range(DEPTH - 2))
+        self.fusions = nn.ModuleList(
+            nn.Linear(2 * (bands + 1), bands + 1) for _ in range(DEPTH - 2)
+        )
         self.head = nn.Sequential(nn.LayerNorm(WIDTH), nn.Linear(WIDTH, classes))
 
     def forward(self, patches: Tensor) -> Tensor:

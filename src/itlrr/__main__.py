@@ -1,0 +1,3 @@
+from itlrr.cli import main
+
+main()

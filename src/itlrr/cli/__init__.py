@@ -1,0 +1,83 @@
+"""The command line. Nothing heavy is imported until a command runs."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from itlrr import __version__
+from itlrr.cli.classify import classify
+from itlrr.cli.demo import demo
+from itlrr.cli.evaluate import evaluate
+from itlrr.cli.groups import expand
+from itlrr.cli.info import info
+from itlrr.cli.methods import methods
+from itlrr.cli.represent import represent
+from itlrr.cli.reproduce import reproduce
+from itlrr.cli.restore import restore
+from itlrr.cli.segment import segment
+from itlrr.cli.tune import tune
+from itlrr.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (
+    demo,
+    classify,
+    info,
+    represent,
+    evaluate,
+    restore,
+    segment,
+    tune,
+    methods,
+    reproduce,
+):
+    app.command()(expand(_command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"itlrr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+    ] = False,
+) -> None:
+    """Class maps, features and restoration for hyperspectral images.
+
+    \b
+    Examples:
+      itlrr demo
+      itlrr classify scene.hdr --labels training.gpkg -o map.tif --report map.html
+      itlrr classify --help
+    """
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Class names must not stop a run where the terminal cannot show them.
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="itlrr")
+    except InputError as error:
+        sys.exit("Error: " + "".join(c if c.isprintable() else " " for c in str(error)))
+    except MemoryError:
+        sys.exit("Error: The machine ran out of memory. Give a lower --memory, or crop the scene.")
+    except SystemExit as end:
+        if end.code != 130:
+            raise
+        # Files are already tidied. Python would now wait for the threads that are still busy.
+        print("Interrupted.", file=sys.stderr, flush=True)
+        os._exit(130)

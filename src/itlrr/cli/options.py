@@ -1,0 +1,158 @@
+"""The options that several commands share, and what they stand for."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from itlrr.errors import InputError
+
+if TYPE_CHECKING:
+    from itlrr.cube import ClassMap, Cube
+    from itlrr.methods.recipe import Recipe
+    from itlrr.runtime import Progress
+    from itlrr.tiles.budget import Resources
+
+CubeFile = Annotated[Path, Argument(metavar="CUBE", help="An image file.", readable=False)]
+Output = Annotated[
+    Path, Option("--output", "-o", help="The extension chooses the format.", readable=False)
+]
+Report = Annotated[Path | None, Option(help="Also write a self-contained HTML page.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing outputs, never inputs.")]
+Seed = Annotated[int, Option(help="Seeds splits, folds and networks. Nothing else is random.")]
+Jobs = Annotated[int | None, Option("--jobs", "-j", help="Threads. Default: every core.")]
+Variable = Annotated[str | None, Option(help="The array to take, where a file holds several.")]
+Axes = Annotated[str | None, Option(help="That array's axis order, such as band,row,column.")]
+Epochs = Annotated[int | None, Option(help="For a network. Default: its authors' schedule.")]
+Device = Annotated[str | None, Option(help="For a network, such as cuda.")]
+LabelField = Annotated[str | None, Option(help="The attribute or column with the class.")]
+LabelVariable = Annotated[str | None, Option(help="The labels' array or layer, among several.")]
+
+
+@dataclass
+class Reading:
+    variable: Variable = None
+    axes: Axes = None
+    bands: Annotated[str | None, Option(help="Such as 1-100,120 or 400-1300nm.")] = None
+    mask: Annotated[Path | None, Option(help="A raster that is 0 where pixels are left out.")] = (
+        None
+    )
+    mask_variable: Annotated[str | None, Option(help="The mask's array, among several.")] = None
+
+    def open(self, path: Path) -> "Cube":
+        from dataclasses import replace
+
+        from itlrr.cube import as_cube
+        from itlrr.io.base import Request
+        from itlrr.io.labels import read_mask
+        from itlrr.io.reading import open_image
+
+        cube = open_image(path, Request(self.variable, self.axes, "cube")).cube
+        if self.mask is None:
+            return as_cube(cube, None, self.bands)
+        mask = read_mask(self.mask, cube, self.mask_variable)
+        return as_cube(replace(cube, sources=cube.sources + mask.sources), mask.data, self.bands)
+
+    def record(self) -> dict[str, str]:
+        given = {**vars(self), "mask": self.mask and self.mask.name}
+        return {name: value for name, value in given.items() if value}
+
+
+@dataclass
+class Labels:
+    labels: Annotated[
+        Path, Option(help="A raster, polygons, points or a CSV file.", readable=False)
+    ]
+    label_field: LabelField = None
+    label_variable: LabelVariable = None
+
+    def open(self, cube: "Cube") -> "ClassMap":
+        from itlrr.io.labels import read_labels
+
+        return read_labels(self.labels, cube, field=self.label_field, variable=self.label_variable)
+
+
+@dataclass
+class Method:
+    method: Annotated[str | None, Option(help="See 'itlrr methods'. Default: multiscale.")] = None
+    preset: Annotated[
+        str | None, Option(help="For itlrr: indian-pines, salinas, pavia-university or longkou.")
+    ] = None
+    params: Annotated[Path | None, Option(help="A file from 'itlrr tune'.")] = None
+    segments: Annotated[str | None, Option(help="For itlrr: a count, or a map of regions.")] = None
+    p: Annotated[float | None, Option("--p", help="For itlrr: the Schatten exponent.")] = None
+    alpha: Annotated[float | None, Option(help="For itlrr: the sparse part's weight.")] = None
+    beta: Annotated[float | None, Option(help="For itlrr: the global term's weight.")] = None
+    variant: Annotated[str | None, Option(help="For itlrr: box, release or paper.")] = None
+    exact: Annotated[bool | None, Option("--exact", help="For itlrr: the slow reference.")] = None
+    rescale: Annotated[bool | None, Option(help="For itlrr: ignore the cube's units.")] = None
+    option: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Any other option of the method.")
+    ] = None
+
+    @property
+    def given(self) -> bool:
+        return any(value not in (None, [], ()) for value in vars(self).values())
+
+    @property
+    def _segments_file(self) -> Path | None:
+        count = self.segments is None or isinstance(_value(self.segments), int | float)
+        return None if count else Path(str(self.segments))
+
+    def recipe(self, cube: "Cube") -> tuple["Recipe", tuple[Path, ...]]:
+        """The method with its options, and the files that those came from."""
+        from itlrr.io.labels import read_labels
+        from itlrr.methods.recipe import make_recipe
+
+        names = ("p", "alpha", "beta", "variant", "exact", "rescale")
+        options = {name: value for name in names if (value := getattr(self, name)) is not None}
+        sources: tuple[Path, ...] = (self.params,) if self.params else ()
+        if self._segments_file:
+            regions = read_labels(self._segments_file, cube)
+            options["segments"], sources = regions.data, sources + regions.sources
+        elif self.segments is not None:
+            options["segments"] = _value(self.segments)
+        for item in self.option or ():
+            name, equals, value = item.partition("=")
+            if not equals:
+                raise InputError(f"--option takes NAME=VALUE, such as max_iter=100, not {item!r}.")
+            options[name.strip().replace("-", "_")] = _value(value)
+        return make_recipe(self.method, self.preset, self.params, options), sources
+
+
+def _value(text: str) -> Any:
+    if text.strip().lower() in ("true", "false"):
+        return json.loads(text.lower())
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+@dataclass
+class Learner:
+    classifier: Annotated[str, Option(help="svm, spectralformer, dsnet or hyperdid.")] = "svm"
+    epochs: Epochs = None
+    device: Device = None
+
+
+@dataclass
+class Scale:
+    memory: Annotated[
+        str | None, Option(help="The budget, such as 4GB. Default: what is free.")
+    ] = None
+    tile: Annotated[int | None, Option(help="Work in tiles of this many pixels a side.")] = None
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None
+    work: Annotated[Path | None, Option(help="For finished tiles. Default: OUTPUT.work.")] = None
+    jobs: Jobs = None
+
+    def resources(self, work: Path | None, progress: "Progress") -> "Resources":
+        from itlrr.tiles.budget import Resources
+
+        return Resources(
+            self.memory, self.tile, self.scheduler, self.work or work, self.jobs, progress
+        )

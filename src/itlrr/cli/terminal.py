@@ -1,0 +1,124 @@
+"""What a command shows. Results go to standard output; progress and notes, to standard error."""
+
+import json
+import logging
+import shlex
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from itlrr.errors import ConvergenceWarning, Notice
+
+if TYPE_CHECKING:
+    from itlrr.report.page import Section, Table
+
+
+def printable(text: Any) -> str:
+    """Text from a file cannot move the cursor or colour the terminal."""
+    return "".join(c if c.isprintable() else " " for c in str(text))
+
+
+class Terminal(logging.Handler):
+    def __init__(self, quiet: bool, as_json: bool) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        super().__init__()
+        self.quiet, self.as_json = quiet, as_json
+        self.notes: list[str] = []
+        self._lines: list[str] = []
+        self._result: dict[str, Any] = {}
+        self._tasks: dict[str, Any] = {}
+        self._errors = Console(
+            stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True
+        )
+        self.bars = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+            console=self._errors,
+            speed_estimate_period=600,
+            disable=quiet,
+        )
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        if stage not in self._tasks:
+            self.bars.start()
+            self._tasks[stage] = self.bars.add_task(stage, total=total, completed=done)
+        self.bars.update(self._tasks[stage], completed=done, total=total)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.quiet:
+            self._errors.print(record.getMessage())
+
+    def warn(self, message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if issubclass(category, DeprecationWarning | ResourceWarning) or str(message) in self.notes:
+            return
+        self.notes.append(str(message))
+        if not (self.quiet and issubclass(category, Notice)):
+            kind = "Note" if issubclass(category, Notice) else "Warning"
+            self._errors.print(f"{kind}: {printable(message)}")
+
+    def say(self, *lines: str) -> None:
+        self._lines += map(printable, lines)
+
+    def table(self, table: "Table", numbers: bool = True) -> None:
+        rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            cells = (
+                cell.rjust(width) if k and numbers else cell.ljust(width)
+                for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+            )
+            self.say("   ".join(cells).rstrip())
+
+    def result(self, **values: Any) -> None:
+        """What --json prints."""
+        self._result |= values
+
+    def page(self, title: str, facts: Mapping[str, Any], sections: "Sequence[Section]") -> bytes:
+        from itlrr.report.page import render
+
+        command = shlex.join(["itlrr", *sys.argv[1:]])
+        return render(title, facts, sections, command, self.notes).encode()
+
+    def finish(self) -> None:
+        if self.as_json:
+            print(json.dumps(self._result | {"notes": self.notes}, indent=2, default=str))
+        elif self._lines:
+            print("\n".join(self._lines))
+
+    def wrote(self, *paths: Any) -> None:
+        if not self.quiet:
+            self.say(*(f"Wrote {path}" for path in paths if path))
+
+
+@dataclass
+class Display:
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Show results and warnings only.")] = False
+    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False
+
+    @contextmanager
+    def open(self) -> Iterator[Terminal]:
+        terminal, logger = Terminal(self.quiet, self.as_json), logging.getLogger("itlrr")
+        logger.addHandler(terminal)
+        try:
+            with warnings.catch_warnings():
+                for category in (Notice, ConvergenceWarning):
+                    warnings.simplefilter("always", category)
+                warnings.showwarning = terminal.warn  # type: ignore[assignment]
+                yield terminal
+        except BaseException:
+            terminal.bars.live.transient = True
+            raise
+        finally:
+            if terminal.bars.live.is_started:
+                terminal.bars.live.stop()
+            logger.removeHandler(terminal)
+        terminal.finish()

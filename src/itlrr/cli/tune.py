@@ -1,0 +1,59 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from itlrr.cli.options import CubeFile, Jobs, Labels, Overwrite, Reading, Seed
+from itlrr.cli.terminal import Display
+
+
+def tune(
+    file: CubeFile,
+    *,
+    training: Labels,
+    output: Annotated[Path, Option("--output", "-o", help="A TOML file.")] = Path("params.toml"),
+    budget: Annotated[float, Option(help="Seconds to search for.")] = 60,
+    reading: Reading,
+    jobs: Jobs = None,
+    overwrite: Overwrite = False,
+    seed: Seed = 0,
+    display: Display,
+) -> None:
+    """Search the paper's four parameters on your labels.
+
+    \b
+    Examples:
+      itlrr tune scene.hdr --labels training.gpkg -o params.toml --budget 120
+      itlrr classify scene.hdr --labels training.gpkg -o map.tif --params params.toml
+    """
+    import itlrr
+
+    with display.open() as terminal:
+        cube = reading.open(file)
+        result = itlrr.tune(
+            cube,
+            training.open(cube),
+            budget=budget,
+            seed=seed,
+            output=output,
+            overwrite=overwrite,
+            n_jobs=jobs,
+            progress=terminal.progress,
+        )
+        best = ", ".join(f"{name} = {value:g}" for name, value in result.params.items())
+        terminal.say(f"The best of {len(result.trials)} candidates: {best}")
+        terminal.say(
+            f"Cross-validated OA {result.accuracy:.2f}%, which the search itself flatters."
+        )
+        if result.default_accuracy is not None:
+            terminal.say(
+                f"The default method, untuned, on the same folds: {result.default_accuracy:.2f}%."
+            )
+        terminal.wrote(output)
+        terminal.result(
+            output=output,
+            params=result.params,
+            accuracy=result.accuracy,
+            default_accuracy=result.default_accuracy,
+            trials=[{"params": params, "accuracy": value} for params, value in result.trials],
+        )

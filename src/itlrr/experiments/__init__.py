@@ -1,0 +1,1 @@
+"""The paper's experiments, on its scenes or on any other."""

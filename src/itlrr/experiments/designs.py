@@ -1,0 +1,199 @@
+"""The experiments. Each yields the runs that it needs, and then the sections that show them."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from itlrr.experiments import published
+from itlrr.experiments.runs import Entry, Laboratory, Run
+from itlrr.io.legend import with_legend
+from itlrr.learn.metrics import Stat
+from itlrr.learn.splits import parse_train
+from itlrr.methods.irregular import PRESETS
+from itlrr.methods.table import METHODS
+from itlrr.report import charts, pictures, tables
+from itlrr.report.page import Picture, Section, Table
+from itlrr.segment.superpixels import default_count
+
+RIVALS = ("raw", "lsstrpca", "s3lrr", "lpgtrpca", "tensorssa", "itlrr", "multiscale", "blur")
+ABLATIONS = (*published.ABLATION, "multiscale")
+POSITION = "position alone"
+
+Steps = Generator[list[Run], None, dict[str, Section]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    lab: Laboratory
+    chosen: tuple[Entry, ...] | None
+    """The caller's choice of methods, in place of the paper's."""
+    extra: tuple[Entry, ...]
+    networks: bool
+
+    def entry(self, method: str, **changes: Any) -> Entry:
+        """ITLRR takes the scene's preset, and every method with regions takes its count."""
+        preset = PRESETS.get(self.lab.subject.preset or "", {})
+        options = {k: v for k, v in preset.items() if method == "itlrr" or k == "segments"}
+        options = {k: v for k, v in (options | changes).items() if k in METHODS[method].options}
+        return Entry(METHODS[method].title, method, tuple(sorted(options.items())))
+
+    def entries(self, methods: tuple[str, ...], networks: bool = False) -> list[Entry]:
+        found = [self.entry(str(e.method)) for e in self.chosen or ()]
+        found = found if self.chosen is not None else [self.entry(name) for name in methods]
+        if networks and self.networks:
+            found += [
+                Entry(name, "raw", (), name) for name in ("spectralformer", "dsnet", "hyperdid")
+            ]
+            found.append(self.entry("itlrr")._replace(name="itlrr + dsnet", classifier="dsnet"))
+        return found + list(self.extra)
+
+
+def _percent(train: Any) -> str:
+    amount = parse_train(train)
+    return f"{amount} per class" if isinstance(amount, int) else f"{float(100 * amount):g}%"
+
+
+def _table(plan: Plan, entries: list[Entry], train: Any, name: str, paper: dict) -> Steps:
+    lab, scene = plan.lab, plan.lab.subject.preset
+    yield [Run(entry, train, split) for entry in entries for split in ("random", "disjoint")]
+    columns = {entry.name: lab.scores(Run(entry, train)) for entry in entries}
+    rows: list[list[Any]] = []
+    for entry in entries:
+        key = "" if callable(entry.method) else entry.name.removesuffix(" (reconstruction)")
+        scores, seconds = columns[entry.name], lab.results[Run(entry, train)].get("seconds")
+        said, took = (published.look_up(table, key, scene) for table in (paper, published.SECONDS))
+        apart = lab.scores(Run(entry, train, "disjoint")).oa
+        seconds = None if seconds is None else round(float(seconds), 1)  # type: ignore[assignment]
+        rows.append([entry.name, scores.oa, said, scores.aa, scores.kappa, apart, seconds, took])
+    first = next((entry for entry in entries if lab.results[Run(entry, train)]), entries[0])
+    near, far = (
+        lab.scores(Run(first, train, split), "position") for split in ("random", "disjoint")
+    )
+    rows.append([POSITION, near.oa, None, near.aa, near.kappa, far.oa, None, None])
+    header = [
+        "Method",
+        "OA",
+        "Paper's OA",
+        "AA",
+        "Kappa",
+        "Disjoint OA",
+        "Seconds",
+        "Paper's seconds",
+    ]
+    columns[POSITION] = near
+    names = {label: lab.subject.labels.name(label) for label in near.per_class}
+    nothing = Stat(np.nan, np.nan)
+    classes = tables.per_class(columns, names)._replace(
+        rows=[
+            [n, *(s.per_class.get(k, nothing) for s in columns.values())] for k, n in names.items()
+        ]
+    )
+    text = (
+        f"Trained on {_percent(train)}; per cent, as the mean and deviation of {lab.repeats} "
+        "repeat(s). Seconds are for the features and one repeat; the paper's machines differ."
+    )
+    return {
+        name: Section(name.capitalize(), text, table=Table(header, rows)),
+        f"{name}-classes": Section(f"{name.capitalize()}, by class", table=classes),
+    }
+
+
+def comparison(plan: Plan) -> Steps:
+    entries = plan.entries(RIVALS, networks=True)
+    return _table(plan, entries, plan.lab.subject.train, "comparison", published.COMPARISON)
+
+
+def ablation(plan: Plan) -> Steps:
+    entries = [plan.entry(name) for name in ABLATIONS]
+    return _table(plan, entries, plan.lab.subject.ablation_train, "ablation", published.ABLATION)
+
+
+def fractions(plan: Plan) -> Steps:
+    lab, entries, most = plan.lab, plan.entries(RIVALS), parse_train(plan.lab.subject.train)
+    counted = isinstance(most, int)
+    steps = [most * k / 10 for k in (1, 3, 5, 7, 10)]
+    trains: list[Any] = sorted({max(1, round(v)) if counted else float(v) for v in steps})
+    yield [Run(entry, train) for entry in entries for train in trains]
+    series = {entry.name: [lab.scores(Run(entry, t)).oa for t in trains] for entry in entries}
+    series[POSITION] = [lab.scores(Run(entries[0], t), "position").oa for t in trains]
+    x, unit = (trains, "pixels per class") if counted else ([100 * t for t in trains], "%")
+    means = {name: [stat.mean for stat in stats] for name, stats in series.items()}
+    chart = charts.lines(x, means, (f"Training set ({unit})", "OA (%)"))
+    table = Table(["Method", *map(_percent, trains)], [[k, *v] for k, v in series.items()])
+    shown = [Picture("OA on random splits", chart, True)]
+    return {"fractions": Section("Accuracy against training size", "", shown, table)}
+
+
+def maps(plan: Plan) -> Steps:
+    subject = plan.lab.subject
+    runs = [Run(entry, subject.train, "map") for entry in plan.entries(RIVALS, networks=True)]
+    yield runs
+    legend = with_legend(subject.labels)
+    images = [("ground truth", legend.data)]
+    images += [(r.entry.name, plan.lab.results[r]["map"]) for r in runs if plan.lab.results[r]]
+    shown = [
+        Picture(name, pictures.to_png(pictures.enlarged(pictures.painted(data, legend))))
+        for name, data in images
+    ]
+    text = f"The labelled pixels, after training on {_percent(subject.train)}."
+    return {"maps": Section("Class maps", text, shown, legend=legend)}
+
+
+def regions(plan: Plan) -> Steps:
+    lab, pixels = plan.lab, int(plan.lab.subject.cube.valid.sum())
+    usual = PRESETS.get(lab.subject.preset or "", {}).get("segments", default_count(pixels))
+    counts = sorted(n for n in {1, 5, 10, 20, 30, 50, 100, 200, usual} if n <= pixels)
+    runs = [Run(plan.entry("itlrr", segments=n), lab.subject.train) for n in counts]
+    yield runs
+    scores = [lab.scores(run) for run in runs]
+    means = {"OA": [s.oa.mean for s in scores], "AA": [s.aa.mean for s in scores]}
+    chart = charts.lines(counts, means, ("Superpixels", "Accuracy (%)"), xscale="log")
+    rows = [[n, s.oa, s.aa, s.kappa] for n, s in zip(counts, scores, strict=True)]
+    text = f"The paper finds {usual} best." if lab.subject.preset else ""
+    table, shown = (
+        Table(["Superpixels", "OA", "AA", "Kappa"], rows),
+        [Picture("ITLRR", chart, True)],
+    )
+    return {"regions": Section("The number of superpixels", text, shown, table)}
+
+
+def grid(plan: Plan) -> Steps:
+    lab, usual = plan.lab, METHODS["itlrr"].options | dict(plan.entry("itlrr").options)
+    alphas = [float(f"{usual['alpha'] * 10.0**k:g}") for k in range(-2, 3)]
+    betas = [0, *(float(f"{usual['beta'] * 10.0**k:g}") for k in range(-2, 3))]
+    runs = [
+        [Run(plan.entry("itlrr", alpha=a, beta=b), lab.subject.train) for b in betas]
+        for a in alphas
+    ]
+    yield [run for line in runs for run in line]
+    scores = [[lab.scores(run).oa for run in line] for line in runs]
+    down, across = ([f"{value:g}" for value in values] for values in (alphas, betas))
+    chart = charts.heatmap(np.array(scores)[:, :, 0], down, across, ("beta", "alpha"))
+    rows = [[alpha, *line] for alpha, line in zip(down, scores, strict=True)]
+    table = Table(["alpha", *(f"beta = {beta}" for beta in across)], rows)
+    return {"grid": Section("alpha by beta", "", [Picture("OA of ITLRR (%)", chart, True)], table)}
+
+
+def convergence(plan: Plan) -> Steps:
+    run = Run(plan.entry("itlrr"), plan.lab.subject.train)
+    yield [run]
+    residuals = plan.lab.results[run].get("residuals", np.empty((0, 3)))
+    rows = [[k, *(float(f"{v:.3g}") for v in line)] for k, line in enumerate(residuals, 1)]
+    text = (
+        "The paper plots the largest of the three. Late steps are merged here, so there are fewer "
+        "iterations than in the paper."
+    )
+    shown = [Picture("ITLRR", charts.convergence(residuals), True)]
+    return {
+        "convergence": Section(
+            "Convergence", text, shown, Table(["Iteration", *charts.RESIDUALS], rows)
+        )
+    }
+
+
+EXPERIMENTS: dict[str, Callable[[Plan], Steps]] = {
+    design.__name__: design
+    for design in (comparison, ablation, fractions, maps, regions, grid, convergence)
+}

@@ -1,0 +1,172 @@
+"""Running the experiments, and writing what they show."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr import indian_pines
+from itlrr.cube import as_cube, as_labels
+from itlrr.errors import InputError, check_integer, check_name
+from itlrr.experiments import exports, scenes
+from itlrr.experiments.designs import EXPERIMENTS, POSITION, Plan, Steps
+from itlrr.experiments.runs import Entry, Laboratory
+from itlrr.io.outputs import Outputs, writing
+from itlrr.learn.classifiers import NETWORKS, Classifier
+from itlrr.learn.splits import parse_train, usable_labels
+from itlrr.methods.recipe import CubeFunction
+from itlrr.methods.table import METHODS
+from itlrr.report.page import Section, render
+from itlrr.runtime import Progress, count_jobs, silent
+
+CACHE = "itlrr-cache"
+RECONSTRUCTIONS = (
+    "A method marked as a reconstruction was rebuilt from descriptions. Its figures are not the "
+    "original's."
+)
+
+
+def reproduce(
+    output: str | Path = "itlrr-results",
+    *,
+    experiments: Iterable[str] | None = None,
+    data: str | Path | None = None,
+    cube: Any = None,
+    labels: Any = None,
+    train: float | int | str | None = None,
+    methods: Iterable[str] | None = None,
+    extra: Mapping[str, CubeFunction] | None = None,
+    networks: bool = False,
+    epochs: int | None = None,
+    device: str | None = None,
+    repeats: int = 5,
+    seed: int = 0,
+    overwrite: bool = False,
+    n_jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Run the paper's experiments, and write CSV, LaTeX, figures and one HTML page.
+
+    Args:
+        output: A folder. Finished runs are kept in it, so a second call goes on from them.
+        experiments: Any of "comparison", "ablation", "fractions", "maps", "regions", "grid" and
+            "convergence". The default is all.
+        data: A folder with the paper's scenes under their usual names. The default is the
+            Indian Pines that comes with the package.
+        cube: Your own scene instead.
+        labels: Its labels.
+        train: Its training share or count. The default is 10%.
+        methods: The methods to compare, in place of the paper's.
+        extra: Your own methods, by name: each a function from a cube to a feature cube.
+        networks: Also train the three networks, which takes hours on a CPU.
+        epochs: For the networks. The default is their authors' schedules.
+        device: For the networks, such as "cuda".
+        repeats: The number of splits. The paper uses 5.
+        seed: Seeds the splits and the networks.
+        overwrite: Write into a folder that holds other files.
+
+    Returns:
+        The path of the page.
+    """
+    wanted = list(dict.fromkeys(_names(experiments) or EXPERIMENTS))
+    for name in wanted:
+        check_name("experiment", name, EXPERIMENTS)
+    for name in (listed := _names(methods)):
+        check_name("method", name, METHODS)
+    for name, function in (extra or {}).items():
+        if name in (*METHODS, *NETWORKS, POSITION) or not callable(function):
+            raise InputError(f"extra must map new names to functions, but {name!r} is not both.")
+    check_integer("repeats", repeats)
+    check_integer("seed", seed, 0)
+    count_jobs(n_jobs)
+    Classifier("dsnet" if networks else "svm", epochs, device)
+    subjects = _subjects(data, cube, labels, train)
+    folder = _claim(Path(output), overwrite)
+    chosen = tuple(Entry(name, name) for name in dict.fromkeys(listed)) or None
+    added = tuple(Entry(name, function) for name, function in (extra or {}).items())
+    sections: dict[str, Section] = {}
+    for subject in subjects:
+        training = repeats, seed, epochs, device, n_jobs, progress or silent
+        lab = Laboratory(subject, folder / CACHE, *training)
+        designs = [EXPERIMENTS[name](Plan(lab, chosen, added, networks)) for name in wanted]
+        lab.complete([run for design in designs for run in next(design)])
+        for name, section in (item for design in designs for item in _finish(design).items()):
+            sections[f"{subject.name}-{name}"] = replace(
+                section, title=f"{subject.name}: {section.title}"
+            )
+    facts = {"Scenes": ", ".join(s.name for s in subjects), "Repeats": repeats, "Seed": seed}
+    facts |= {"Epochs": epochs or "the authors' schedules"} if networks else {}
+    notes = [
+        RECONSTRUCTIONS,
+        *(indian_pines.CREDIT for s in subjects if s.preset == "indian-pines"),
+    ]
+    inputs = [path for s in subjects for path in s.cube.sources + s.labels.sources]
+    _write(folder, sections, facts, notes, inputs)
+    return folder / "index.html"
+
+
+def _names(names: Iterable[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+def _finish(design: Steps) -> dict[str, Section]:
+    try:
+        next(design)
+    except StopIteration as end:
+        return end.value
+    raise AssertionError("An experiment asks for its runs once.")
+
+
+def _subjects(data: Any, cube: Any, labels: Any, train: Any) -> list[scenes.Subject]:
+    if cube is None and labels is None and train is None:
+        return [scenes.bundled()] if data is None else scenes.find_subjects(data)
+    if cube is None or labels is None or data is not None:
+        raise InputError(
+            "cube, labels and train are for your own scene. Give both of the first, and no data."
+        )
+    cube = as_cube(cube)
+    cube, labels = replace(cube, data=np.asarray(cube.data)), as_labels(labels, cube.shape)
+    usable_labels(labels.data, cube.valid)
+    parse_train(train := 0.1 if train is None else train)
+    return [scenes.Subject("scene", cube, labels, train, train)]
+
+
+def _claim(folder: Path, overwrite: bool) -> Path:
+    with writing(folder):
+        if (
+            folder.is_dir()
+            and any(folder.iterdir())
+            and not (overwrite or (folder / CACHE).is_dir())
+        ):
+            raise InputError(
+                f"{folder} holds other files. Choose a new folder, or use --overwrite."
+            )
+        (folder / CACHE).mkdir(parents=True, exist_ok=True)
+    Outputs(overwrite=True).reserve(folder / "index.html")
+    return folder
+
+
+def _write(
+    folder: Path,
+    sections: dict[str, Section],
+    facts: dict[str, Any],
+    notes: list[str],
+    inputs: list[Path],
+) -> None:
+    files: dict[str, bytes] = {}
+    for name, section in sections.items():
+        if section.table:
+            files[f"{name}.csv"] = exports.to_csv(section.table).encode()
+            files[f"{name}.tex"] = exports.to_latex(section.table).encode()
+        for k, picture in enumerate(section.pictures):
+            slug = re.sub("[^a-z0-9]+", "-", picture.caption.lower()).strip("-")[:40]
+            files[f"{name}.png" if picture.chart else f"{name}-{k}-{slug}.png"] = picture.png
+    shown = [replace(s, table=s.table and exports.as_text(s.table)) for s in sections.values()]
+    files["index.html"] = render("The ITLRR experiments", facts, shown, notes=notes).encode()
+    with Outputs(inputs, overwrite=True) as outputs:
+        for name, content in files.items():
+            outputs.reserve(folder / name)
+            outputs.write_bytes(folder / name, content)

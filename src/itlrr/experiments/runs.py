@@ -1,0 +1,181 @@
+"""Running methods under the protocol, with finished runs kept on disk."""
+
+import hashlib
+import json
+import time
+import zipfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from itlrr import __version__
+from itlrr.cube import Array
+from itlrr.errors import InputError, notice
+from itlrr.experiments.scenes import Subject
+from itlrr.io.outputs import Outputs
+from itlrr.learn.classifiers import NETWORKS, Classifier
+from itlrr.learn.evaluation import evaluate
+from itlrr.learn.metrics import Scores, Stat
+from itlrr.learn.splits import cap_training, draw_splits, usable_labels
+from itlrr.learn.svm import MAX_TRAINING
+from itlrr.methods.recipe import CubeFunction, make_recipe
+from itlrr.pipeline.representation import Representation, representation
+from itlrr.runtime import Progress, threads
+from itlrr.tiles.budget import Resources
+
+VERSION = 1
+Arrays = dict[str, Array]
+
+
+class Entry(NamedTuple):
+    """A method with its options, and the classifier that follows it."""
+
+    name: str
+    method: str | CubeFunction
+    options: tuple[tuple[str, Any], ...] = ()
+    classifier: str = "svm"
+
+
+class Run(NamedTuple):
+    entry: Entry
+    train: Any
+    split: str = "random"
+    """Or "map", for the class map of the first random split."""
+
+
+@dataclass
+class Laboratory:
+    subject: Subject
+    cache: Path
+    repeats: int
+    seed: int
+    epochs: int | None
+    device: str | None
+    n_jobs: int | None
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        self.results: dict[Run, Arrays] = {}
+        """Empty for a run that the method refused."""
+
+    @cached_property
+    def _digest(self) -> str:
+        cube, digest = self.subject.cube, hashlib.sha256()
+        for part in (cube.data, cube.bad_bands, cube.valid, self.subject.labels.data):
+            digest.update(np.ascontiguousarray(part).tobytes())
+        return f"{cube.shape} {cube.data.dtype} {cube.nodata} {digest.hexdigest()}"
+
+    def _file(self, run: Run) -> Path | None:
+        """None for a caller's function, which can change without our knowing."""
+        entry = run.entry
+        if callable(entry.method):
+            return None
+        record = make_recipe(entry.method, options=dict(entry.options)).record()
+        training = entry.classifier, self.epochs if entry.classifier in NETWORKS else None
+        facts = __version__, self._digest, record, training, run[1:], self.repeats, self.seed
+        key = hashlib.sha256(json.dumps(facts, default=str, sort_keys=True).encode()).hexdigest()
+        return self.cache / f"v{VERSION}-{key[:24]}.npz"
+
+    def complete(self, runs: Iterable[Run]) -> None:
+        """Each method's features are computed once, and only if one of its runs is missing."""
+        pending: dict[Any, list[Run]] = {}
+        for run in dict.fromkeys(runs):
+            if (saved := _load(self._file(run))) is not None:
+                self.results[run] = saved
+            else:
+                pending.setdefault((run.entry.method, run.entry.options), []).append(run)
+        stage = f"Experiments on {self.subject.name}"
+        for done, group in enumerate(pending.values()):
+            self.progress(stage, done, len(pending))
+            self._run_group(group)
+            self.progress(stage, done + 1, len(pending))
+
+    def _run_group(self, runs: list[Run]) -> None:
+        entry, cube = runs[0].entry, self.subject.cube
+        recipe = make_recipe(entry.method, options=dict(entry.options))
+        start = time.perf_counter()
+        try:
+            with representation(cube, recipe, Resources(n_jobs=self.n_jobs), "reproduce") as found:
+                seconds = time.perf_counter() - start
+        except InputError as error:
+            if callable(entry.method):
+                raise
+            notice(f"{entry.name} gave no result on {self.subject.name}. {error}")
+            self.results |= {run: {} for run in runs}
+            return
+        for run in runs:
+            result = self._map(run, found) if run.split == "map" else self._score(run, found)
+            result["seconds"] = result.get("seconds", np.array(0.0)) + seconds
+            if found.residuals is not None:
+                result["residuals"] = found.residuals
+            self.results[run] = result
+            if file := self._file(run):
+                with Outputs(overwrite=True) as outputs, outputs.file(file) as path:
+                    np.savez_compressed(path, **result)  # type: ignore[arg-type]
+
+    def _classifier(self, entry: Entry) -> Classifier:
+        if entry.classifier in NETWORKS:
+            return Classifier(entry.classifier, self.epochs, self.device, self.n_jobs)
+        return Classifier(n_jobs=self.n_jobs)
+
+    def _score(self, run: Run, found: Representation) -> Arrays:
+        model, start = self._classifier(run.entry), time.perf_counter()
+        try:
+            result = evaluate(
+                found.features,
+                self.subject.labels,
+                train=run.train,
+                split=run.split,
+                repeats=self.repeats,
+                seed=self.seed,
+                classifier=model.name,
+                epochs=model.epochs,
+                device=model.device,
+                n_jobs=self.n_jobs,
+                progress=self.progress if model.is_network else None,
+            )
+        except InputError as error:
+            if run.split == "random":
+                raise
+            notice(f"{self.subject.name}: {error}")
+            return {}
+        arrays = {"scores": _pack(result), "position": _pack(result.controls["position"])}
+        seconds = (time.perf_counter() - start) / self.repeats
+        return arrays | {"classes": np.array(list(result.per_class)), "seconds": np.array(seconds)}
+
+    def _map(self, run: Run, found: Representation) -> Arrays:
+        assert found.scene is not None
+        truth = usable_labels(self.subject.labels.data, found.valid)
+        train = draw_splits(truth, run.train, "random", 1, self.seed)[0][0]
+        train = cap_training(train, truth.flat[train], MAX_TRAINING, self.seed)
+        row, said = np.cumsum(found.valid) - 1, np.zeros_like(truth)
+        with threads(1):
+            model = self._classifier(run.entry)
+            predict = model.fit(
+                found.scene, row[train], truth.flat[train], self.seed, self.progress
+            )
+            said[truth > 0] = predict(row[np.flatnonzero(truth)])[0]
+        return {"map": said}
+
+    def scores(self, run: Run, key: str = "scores") -> Scores:
+        """NaN where the run gave none. The key "position" gives its control."""
+        result = self.results[run]
+        oa, aa, kappa, *rest = (Stat(*pair) for pair in result.get(key, np.full((3, 2), np.nan)))
+        per_class = dict(zip(map(int, result.get("classes", ())), rest, strict=True))
+        return Scores(oa, aa, kappa, per_class, np.empty(0))
+
+
+def _pack(scores: Scores) -> Array:
+    return np.array([scores.oa, scores.aa, scores.kappa, *scores.per_class.values()])
+
+
+def _load(file: Path | None) -> Arrays | None:
+    try:
+        with open(file or "", "rb") as stream, np.load(stream, allow_pickle=False) as saved:
+            return dict(saved)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return None

@@ -1,0 +1,99 @@
+"""Charts, as PNG. Matplotlib's global state is left alone."""
+
+import io
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from itlrr.cube import Array
+from itlrr.io.legend import default_color
+
+STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+RESIDUALS = ("change in L", "change in S", "X - L - S")
+
+
+@contextmanager
+def figure(png: io.BytesIO, width: float = 6.4, height: float = 4.0) -> Iterator[Figure]:
+    """A figure that is saved into `png` when the block ends."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        canvas = Figure((width, height), layout="constrained")
+        yield canvas
+        canvas.savefig(png, format="png", dpi=120)
+
+
+def rgb(color: Sequence[int]) -> Any:
+    return tuple(channel / 255 for channel in color)
+
+
+def lines(
+    x: Any,
+    series: Mapping[Any, Any],
+    labels: tuple[str, str],
+    colors: Mapping[Any, Sequence[int]] | None = None,
+    **axis: Any,
+) -> bytes:
+    """With `colors`, the legend is left to the page."""
+    with figure(png := io.BytesIO()) as canvas:
+        axes = canvas.subplots()
+        for k, (name, y) in enumerate(series.items()):
+            color = rgb(colors[name] if colors else default_color(k))
+            axes.plot(x, y, marker="o" if len(x) < 20 else "", ms=4, lw=1.4, color=color)
+        axes.set(xlabel=labels[0], ylabel=labels[1], **axis)
+        if axis.get("xscale") == "log":
+            axes.set_xticks(x, [f"{value:g}" for value in x])
+            axes.minorticks_off()
+        axes.grid(alpha=0.25)
+        if not colors and len(series) > 1:
+            place: Any = "outside right center" if len(series) > 3 else "outside upper center"
+            columns = 1 if len(series) > 3 else 3
+            canvas.legend(axes.lines, list(series), loc=place, ncols=columns, frameon=False)
+    return png.getvalue()
+
+
+def draw_convergence(axes: Any, residuals: Array) -> None:
+    names = RESIDUALS if residuals.shape[1] == 3 else ("primal residual", "dual residual")
+    steps = np.arange(1, len(residuals) + 1)
+    for name, values, style in zip(names, residuals.T, ("-", "--", "-"), strict=False):
+        if (values > 0).any():
+            axes.semilogy(
+                steps, np.where(values > 0, values, np.nan), style, marker=".", label=name
+            )
+    axes.set(xlabel="Iteration", ylabel="Largest entry" if len(names) == 3 else "Relative norm")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(alpha=0.25)
+    if axes.lines:
+        axes.legend(frameon=False)
+
+
+def convergence(residuals: Array) -> bytes:
+    with figure(png := io.BytesIO()) as canvas:
+        draw_convergence(canvas.subplots(), residuals)
+    return png.getvalue()
+
+
+def heatmap(
+    values: Array, rows: Sequence[str], columns: Sequence[str], labels: tuple[str, str]
+) -> bytes:
+    with figure(png := io.BytesIO()) as canvas:
+        axes = canvas.subplots()
+        axes.imshow(values, aspect="auto")
+        for (row, column), value in np.ndenumerate(values):
+            color = (
+                "white"
+                if np.isfinite(value)
+                and value < np.nanmax(values) - 0.4 * (np.nanmax(values) - np.nanmin(values))
+                else "black"
+            )
+            text = f"{value:.1f}" if np.isfinite(value) else "-"
+            axes.text(column, row, text, ha="center", va="center", color=color)
+        axes.set_xticks(range(len(columns)), columns)
+        axes.set_yticks(range(len(rows)), rows)
+        axes.set(xlabel=labels[0], ylabel=labels[1])
+    return png.getvalue()

@@ -1,0 +1,95 @@
+"""Images as arrays of red, green, blue and alpha."""
+
+import io
+import math
+
+import numpy as np
+
+from itlrr.cube import Array, ClassMap, Cube
+from itlrr.moments import Moments, principal_axes
+from itlrr.runtime import chunks
+from itlrr.scene import Scene, gather, survey
+
+MAX_PIXELS = 400**2
+INFRARED = (850, 660, 550)
+"""In nm: the bands shown as red, green and blue."""
+
+
+def thinning(shape: tuple[int, ...]) -> int:
+    return math.ceil(math.sqrt(shape[0] * shape[1] / MAX_PIXELS))
+
+
+def thin(plane: Array) -> Array:
+    step = thinning(plane.shape)
+    return plane[::step, ::step]
+
+
+def preview(cube: Cube) -> Scene:
+    """The pixels that `thin` keeps, read strip by strip."""
+    step, (rows, columns, bands) = thinning(cube.shape), cube.shape
+    parts = chunks(rows, step * max(1, 2**23 // (step * columns * bands)))
+    data = np.concatenate([np.asarray(cube.data[part])[::step, ::step].copy() for part in parts])
+    mask = None if cube.mask is None else thin(cube.mask)
+    small = Cube(data, bad_bands=cube.bad_bands, nodata=cube.nodata, mask=mask)
+    return gather(small, survey(small))
+
+
+def _stretched(scene: Scene, channels: Array, reference: Array) -> Array:
+    low, high = np.percentile(reference, (2, 98), axis=0) if len(reference) else (0, 1)
+    rgb = np.clip((channels - low) / np.where(high > low, high - low, 1), 0, 1)
+    return scene.image(np.round(255 * np.c_[rgb, np.ones(len(rgb))]).astype(np.uint8), 0)
+
+
+def false_colour(scene: Scene, wavelengths: Array | None, like: Scene | None = None) -> Array:
+    """Colour infrared where the wavelengths allow. `like` lends its contrast."""
+    count = len(scene.bands)
+    if not count:
+        return np.zeros((*scene.valid.shape, 4), np.uint8)
+    chosen = [int(share * count) for share in (0.6, 0.25, 0.08)]
+    if wavelengths is not None:
+        nearest = [int(np.abs(wavelengths[scene.bands] - nm).argmin()) for nm in INFRARED]
+        chosen = nearest if len(set(nearest)) == 3 else chosen
+    return _stretched(scene, scene.spectra[:, chosen], (like or scene).spectra[:, chosen])
+
+
+def components(scene: Scene) -> Array:
+    """The three leading principal components."""
+    if not scene.spectra.size:
+        return false_colour(scene, None)
+    axes = principal_axes(Moments.of(scene.spectra).covariance)[1]
+    scores = scene.spectra @ axes[:, np.arange(3) % axes.shape[1]]
+    return _stretched(scene, scores, scores)
+
+
+def enlarged(image: Array) -> Array:
+    zoom = max(1, 600 // max(image.shape[:2]))
+    return image.repeat(zoom, 0).repeat(zoom, 1)
+
+
+def outlined(picture: Array, segments: Array) -> Array:
+    from skimage.segmentation import find_boundaries
+
+    picture = enlarged(picture).copy()
+    picture[find_boundaries(enlarged(segments), mode="inner")] = (255, 255, 0, 255)
+    return picture
+
+
+def painted(data: Array, legend: ClassMap) -> Array:
+    picture = np.zeros((*data.shape, 4), np.uint8)
+    for label, color in legend.colors.items():
+        picture[data == label] = (*color, 255)
+    return picture
+
+
+def shaded(values: Array, low: float, high: float) -> Array:
+    from matplotlib import colormaps
+
+    return colormaps["viridis"]((values - low) / (high - low or 1), bytes=True)
+
+
+def to_png(picture: Array) -> bytes:
+    from PIL import Image
+
+    buffer = io.BytesIO()
+    Image.fromarray(picture).save(buffer, "PNG")
+    return buffer.getvalue()

@@ -1,0 +1,125 @@
+"""The sections of a command's report."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from itlrr.cube import Array, ClassMap, Cube
+from itlrr.io.legend import with_legend
+from itlrr.learn.metrics import Scores
+from itlrr.pipeline.classification import Classification
+from itlrr.pipeline.cleaning import Restoration
+from itlrr.pipeline.representation import Representation
+from itlrr.report import charts, pictures, tables
+from itlrr.report.page import Picture, Section
+from itlrr.report.pictures import thin, to_png
+
+
+def describe(cube: Cube) -> dict[str, str]:
+    facts = {"Size": "{} x {} pixels, {} bands".format(*cube.shape)}
+    return facts | ({"CRS": cube.crs} if cube.crs and cube.crs.startswith("EPSG") else {})
+
+
+class Sections:
+    """Each method gives the sections on one result, for the cube that it came from."""
+
+    def __init__(self, cube: Cube) -> None:
+        self.cube, self.scene = cube, pictures.preview(cube)
+        self.colour = pictures.false_colour(self.scene, cube.wavelengths)
+
+    def _spectra(self, series: Mapping, what: str, colors: Mapping | None = None) -> bytes:
+        """Bands that were left out show as gaps."""
+        known, bands = self.cube.wavelengths is not None, self.cube.shape[2]
+        x = np.arange(1, bands + 1) if self.cube.wavelengths is None else self.cube.wavelengths
+        full = {name: np.full(bands, np.nan) for name in series}
+        for name, values in series.items():
+            full[name][self.scene.bands] = values
+        return charts.lines(x, full, ("Wavelength (nm)" if known else "Band", what), colors)
+
+    def features(self, found: Representation) -> list[Section]:
+        shown = [Picture("Before: the cube in false colour", to_png(self.colour))]
+        if found.segments is not None:
+            outlines = pictures.outlined(self.colour, thin(found.segments))
+            shown.append(Picture(f"{found.segments.max()} superpixels", to_png(outlines)))
+        after = to_png(pictures.components(pictures.preview(found.features)))
+        shown.append(Picture("After: the three leading components of the features", after))
+        sections = [
+            Section("Features", "Features are for classifiers, and are not reflectance.", shown)
+        ]
+        if found.residuals is not None:
+            chart = Picture(
+                "What each iteration still moved", charts.convergence(found.residuals), True
+            )
+            sections.append(Section("Convergence", pictures=[chart]))
+        return sections
+
+    def restoration(self, result: Restoration) -> list[Section]:
+        clean, faults = pictures.preview(result.cube), pictures.preview(result.outliers)
+        before = pictures.false_colour(self.scene, self.cube.wavelengths, clean)
+        share = faults.image((faults.spectra != 0).mean(axis=1))
+        top = float(np.nanmax(share, initial=0))
+        shown = [
+            Picture("Before", to_png(before)),
+            Picture("After", to_png(pictures.false_colour(clean, self.cube.wavelengths))),
+            Picture(
+                f"The share of bands with outliers, from none (dark) to {top:.0%} (yellow)",
+                to_png(pictures.shaded(share, 0, top)),
+            ),
+        ]
+        changes = np.abs(self.scene.spectra - clean.spectra).sum(axis=1)
+        pixel = np.argsort(changes)[len(changes) // 2]
+        pair = {"before": self.scene.spectra[pixel], "after": clean.spectra[pixel]}
+        noise = self._spectra({"noise": result.noise[self.scene.bands]}, "Standard deviation")
+        plots = [
+            Picture(
+                "A pixel that changed by the median amount", self._spectra(pair, "Value"), True
+            ),
+            Picture("The estimated noise in each band", noise, True),
+        ]
+        return [Section("Before and after", pictures=shown), Section("Spectra", pictures=plots)]
+
+    def class_map(self, result: Classification) -> list[Section]:
+        colours = pictures.painted(thin(result.map.data), result.map)
+        confidence = pictures.shaded(thin(result.confidence), 0, 1)
+        shown = [
+            Picture("The cube in false colour", to_png(self.colour)),
+            Picture("The class map", to_png(colours)),
+            Picture("Confidence, from 0 (dark) to 1 (yellow)", to_png(confidence)),
+        ]
+        return [Section("Map", pictures=shown, legend=result.map)]
+
+    def labels(self, labels: ClassMap) -> list[Section]:
+        legend = with_legend(labels)
+        shown = [
+            Picture("The cube in false colour", to_png(self.colour)),
+            Picture("The labels", to_png(pictures.painted(thin(labels.data), legend))),
+        ]
+        return [Section("Scene", pictures=shown, legend=legend)]
+
+    def class_spectra(self, image: ClassMap) -> list[Section]:
+        legend, label = with_legend(image), thin(image.data)[self.scene.valid]
+        means: dict[int, Array] = {
+            k: self.scene.spectra[label == k].mean(axis=0)
+            for k in legend.names
+            if (label == k).any()
+        }
+        chart = Picture(
+            "The mean of each class", self._spectra(means, "Value", legend.colors), True
+        )
+        return [Section("Class spectra", pictures=[chart], legend=legend)]
+
+
+def accuracy(
+    columns: Mapping[str, Scores], names: Mapping[int, str], text: str, spread: bool
+) -> list[Section]:
+    """The first of the columns is the result, and the others are its controls."""
+    first = next(iter(columns.values()))
+    return [
+        Section("Accuracy", text, table=tables.summary(columns, spread)),
+        Section("Accuracy of each class", table=tables.per_class(columns, names, spread)),
+        Section(
+            "Confusion matrix",
+            "Counts of held-out pixels. Each column is the class that they were given.",
+            table=tables.confusion(first, names),
+        ),
+    ]

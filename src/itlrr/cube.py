@@ -72,7 +72,7 @@ class Cube(Located):
     wavelengths: Array | None = field(default=None, repr=False)
     fwhm: Array | None = field(default=None, repr=False)
     band_names: tuple[str, ...] | None = field(default=None, repr=False)
-    bad_bands: Array = field(default=None, repr=False)  # type: ignore[assignment]
+    bad_bands: Array = field(default=None, repr=False)  # type: ignore[arg-type]
     nodata: float | None = None
     mask: Array | None = field(default=None, repr=False)
 
@@ -80,7 +80,7 @@ class Cube(Located):
         super().__post_init__()
         data = self.data
         if np.ma.isMaskedArray(data):
-            data = data.astype(np.result_type(data.dtype, np.float32)).filled(np.nan)
+            data = np.ma.filled(data.astype(np.result_type(data.dtype, np.float32)), np.nan)
         elif not (hasattr(data, "shape") and hasattr(data, "dtype")):
             data = _as_array(data, "cube")
         _check_cube(data)

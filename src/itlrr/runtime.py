@@ -139,7 +139,7 @@ def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:
 
     _announce_compilation()
 
-    def compile_(function: F) -> F:
+    def compile_(function: F) -> Any:
         jit = functools.partial(numba.njit, signature, nogil=True, error_model="numpy", **options)
         try:
             return jit(cache=True)(function)

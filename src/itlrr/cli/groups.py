@@ -10,7 +10,7 @@ from typing import Any
 def expand(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass, and hand the command the dataclass."""
     groups: dict[str, Any] = {}
-    parameters = []
+    parameters: list[inspect.Parameter] = []
     for parameter in inspect.signature(command).parameters.values():
         kind = parameter.annotation
         if isinstance(kind, type) and dataclasses.is_dataclass(kind):

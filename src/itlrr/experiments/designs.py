@@ -179,16 +179,16 @@ def grid(plan: Plan) -> Steps:
 def convergence(plan: Plan) -> Steps:
     run = Run(plan.entry("itlrr"), plan.lab.subject.train)
     yield [run]
-    residuals = plan.lab.results[run].get("residuals", np.empty((0, 3)))
-    rows = [[k, *(float(f"{v:.3g}") for v in line)] for k, line in enumerate(residuals, 1)]
+    residuals = plan.lab.results[run].get("residuals", np.empty((0, 4)))
+    rows = [[int(k), *(float(f"{v:.3g}") for v in line)] for k, *line in residuals]
     text = (
-        "The paper plots the largest of the three. Late steps are merged here, so there are fewer "
-        "iterations than in the paper."
+        "The paper plots the largest of the three. Late steps are merged here: each point is one "
+        "iteration, and shows the share of the last step in it."
     )
     shown = [Picture("ITLRR", charts.convergence(residuals), True)]
     return {
         "convergence": Section(
-            "Convergence", text, shown, Table(["Iteration", *charts.RESIDUALS], rows)
+            "Convergence", text, shown, Table(["Step", *charts.RESIDUALS], rows)
         )
     }
 

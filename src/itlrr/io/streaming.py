@@ -17,7 +17,9 @@ class Stream:
     """Yields each strip's rows and values. With `on_map`, a swath is put on its map grid."""
 
     def __init__(self, image: Cube | ClassMap, on_map: bool, progress: Progress = silent) -> None:
-        self.progress, self.nodata = progress, getattr(image, "nodata", 0)
+        self.progress = progress
+        self.nodata: Any = getattr(image, "nodata", 0)
+        self.data: Any
         if isinstance(image, ClassMap):
             image = with_legend(image)
             small = np.min_scalar_type(max(image.names, default=0))

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from itlrr.cube import Array
 from itlrr.io.legend import default_color
 
-STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+STYLE: Any = {"axes.spines.top": False, "axes.spines.right": False}
 RESIDUALS = ("change in L", "change in S", "X - L - S")
 
 
@@ -53,19 +53,21 @@ def lines(
         if not colors and len(series) > 1:
             place: Any = "outside right center" if len(series) > 3 else "outside upper center"
             columns = 1 if len(series) > 3 else 3
-            canvas.legend(axes.lines, list(series), loc=place, ncols=columns, frameon=False)
+            legend = canvas.legend(axes.lines, list(series), loc=place, ncols=columns, frameon=False)
+            for text in legend.texts:
+                text.set_parse_math(False)
     return png.getvalue()
 
 
 def draw_convergence(axes: Any, residuals: Array) -> None:
-    names = RESIDUALS if residuals.shape[1] == 3 else ("primal residual", "dual residual")
-    steps = np.arange(1, len(residuals) + 1)
-    for name, values, style in zip(names, residuals.T, ("-", "--", "-"), strict=False):
+    steps, *curves = residuals.T
+    names = RESIDUALS if len(curves) == 3 else ("primal residual", "dual residual")
+    for name, values, style in zip(names, curves, ("-", "--", "-"), strict=False):
         if (values > 0).any():
             axes.semilogy(
                 steps, np.where(values > 0, values, np.nan), style, marker=".", label=name
             )
-    axes.set(xlabel="Iteration", ylabel="Largest entry" if len(names) == 3 else "Relative norm")
+    axes.set(xlabel="Step", ylabel="Largest entry" if len(names) == 3 else "Relative norm")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.25)
     if axes.lines:

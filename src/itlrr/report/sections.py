@@ -48,7 +48,7 @@ class Sections:
         ]
         if found.residuals is not None:
             chart = Picture(
-                "What each iteration still moved", charts.convergence(found.residuals), True
+                "The residuals after each iteration", charts.convergence(found.residuals), True
             )
             sections.append(Section("Convergence", pictures=[chart]))
         return sections

@@ -28,6 +28,8 @@ class Decomposition:
         n_iter: The iterations that were run. The fast path merges late steps, so it runs fewer.
         converged: Whether the stopping rule was met.
         residuals: n_iter x 3: the largest change in L, change in S, and entry of X - L - S.
+        steps: The step of the schedule that each iteration reached. Where it merged several,
+            its residuals are the share of the last of them.
         bands: Which bands of the cube these are, counted from 0. Bad ones are left out.
     """
 
@@ -37,6 +39,7 @@ class Decomposition:
     n_iter: int
     converged: bool
     residuals: Array = field(repr=False)
+    steps: Array = field(repr=False)
     bands: Array = field(repr=False)
 
 
@@ -100,7 +103,8 @@ def decompose(
         regions,
         len(solution.history),
         solution.converged,
-        solution.history,
+        solution.history[:, 1:],
+        solution.history[:, 0].astype(int),
         scene.bands,
     )
 
@@ -121,12 +125,12 @@ def solve_scene(
     progress("Segmenting", 1, 1)
     scale = reference_scale(moments.rms, spectra.shape[1]) if rescale else 1.0
     if not moments.rms:
-        return regions, Solution(spectra, spectra.copy(), np.zeros((1, 3)), True)
+        return regions, Solution(spectra, spectra.copy(), np.array([[1.0, 0, 0, 0]]), True)
     if exact:
         spectra *= scale
-        *arrays, converged = reference.solve(spectra, regions, settings, run, progress)
-        low_rank, sparse, history = (array / scale for array in arrays)
-        solution = Solution(low_rank, sparse, history, converged)
+        solution = reference.solve(spectra, regions, settings, run, progress)
+        for array in (solution.low_rank, solution.sparse, solution.history[:, 1:]):
+            array /= scale
     else:
         from itlrr.solver import fast
 
@@ -141,7 +145,7 @@ def solve_scene(
 def warn_unconverged(settings: Settings, history: Array) -> None:
     warnings.warn(
         f"ITLRR did not converge in {settings.max_iter} steps: entries still move by up to "
-        f"{history[-1].max():.3g}. Raise max_iter or rho.",
+        f"{history[-1, 1:].max():.3g}. Raise max_iter or rho.",
         ConvergenceWarning,
         stacklevel=4,
     )

@@ -33,7 +33,7 @@ def solve(
         state.aim(step, state.whitening() if with_t else None)
         state.sweep(step, with_t)
         motion = state.settle(step)
-        history.append(motion.largest / scale)
+        history.append(schedule.record(motion, scale))
         converged = schedule.converged(motion, np.sqrt(spectra.size))
     progress("Solving", settings.max_iter, settings.max_iter)
     return Solution(*state.finish(converged), np.array(history), converged)

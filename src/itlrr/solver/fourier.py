@@ -40,7 +40,7 @@ def half_spectrum(bands: int, limit: int | None = None) -> HalfSpectrum:
     """With a `limit`, only that many of the lowest frequencies."""
     slices = min(bands // 2 + 1, limit or bands)
     batches = -(-slices // LANES)
-    dft = np.zeros((bands, batches * LANES), complex)
+    dft: Array = np.zeros((bands, batches * LANES), complex)
     dft[:, :slices] = np.fft.rfft(np.eye(bands))[:, :slices]
     dft = dft.reshape(bands, batches, LANES)
     forward = np.concatenate([dft.real, dft.imag], axis=2).reshape(bands, -1)

@@ -52,9 +52,9 @@ def solve(
         residual = x - new_low_rank - new_sparse
         y = y + mu * residual
         changes = (new_low_rank - low_rank, new_sparse - sparse, residual)
-        history.append([np.abs(change).max() for change in changes])
+        history.append([len(history) + 1, *(np.abs(change).max() for change in changes)])
         low_rank, sparse = new_low_rank, new_sparse
-        converged = bool(max(history[-1]) < settings.tol)
+        converged = bool(max(history[-1][1:]) < settings.tol)
         mu = min(settings.rho * mu, MU_MAX)
     progress("Solving", settings.max_iter, settings.max_iter)
     return Solution(low_rank[valid], sparse[valid], np.array(history), converged)

@@ -41,7 +41,7 @@ class Schedule:
         self.settings = settings
         self.taken = 0
         """Steps of the schedule that are done, merged ones included."""
-        self._mu = settings.mu0
+        self._mu, self._last = settings.mu0, 0.0
         self._steps: list[float] = []
 
     def advance(self, motion: Motion | None) -> float:
@@ -56,10 +56,19 @@ class Schedule:
             cross, total = cross + total * step, total + step
             self.taken += 1
             self._mu = min(self._mu * self.settings.rho, MU_MAX)
-            if not allowance:
+            self._last = step
+            # The second case is where the paper's rule would stop, at the present speed.
+            if not allowance or (motion and self._speed(motion) * step < self.settings.tol):
                 break
         self._steps.append(total)
         return total
+
+    def _speed(self, motion: Motion) -> float:
+        return motion.largest.max() / self._steps[-1]
+
+    def record(self, motion: Motion, scale: float) -> Array:
+        """A row of the history. Of merged steps, it gives the last one's share of the motion."""
+        return np.array([self.taken, *(motion.largest * self._last / self._steps[-1] / scale)])
 
     def _allowance(self, motion: Motion) -> float:
         # The first step jumps from L = 0, so only the second and third give an acceleration.

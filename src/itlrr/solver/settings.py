@@ -41,7 +41,10 @@ class Settings:
 
 
 class Solution(NamedTuple):
-    """L and S with one row per valid pixel, and one row of `history` per iteration."""
+    """L and S with one row per valid pixel.
+
+    `history` has a row for each iteration: the step that it reached, and its three residuals.
+    """
 
     low_rank: Array
     sparse: Array

@@ -30,7 +30,7 @@ def admm(
     max_iter: int,
     progress: Progress,
 ) -> tuple[Array, Array]:
-    """Return L, and the relative primal and dual residual of each iteration.
+    """Return L, and each iteration's number and its relative primal and dual residual.
 
     `low`, `error` and `copy` are the proximal maps of f, g and h. With R = X - S and a copy Z,
     the constraints are L = R and L = Z. The step 1/mu starts at `step` and is then steered to
@@ -40,7 +40,7 @@ def admm(
     check_integer("max_iter", max_iter)
     maps = [lambda v, t: x - error(x - v, t)] + ([copy] if copy else [])
     copies, duals = [x] * len(maps), [np.zeros_like(x) for _ in maps]
-    history: list[tuple[float, float]] = []
+    history: list[tuple[int, float, float]] = []
     for done in range(max_iter):
         progress("Solving", done, max_iter)
         target = sum((z - u for z, u in zip(copies, duals, strict=True)), x.dtype.type(0))
@@ -57,7 +57,7 @@ def admm(
             copies[k] = new
         # Against the multipliers' size, a small step would hide how far the minimum still is.
         primal, dual = missed / (_norm(x) or 1), moved / (_norm(*duals) or 1)
-        history.append((primal, dual))
+        history.append((done + 1, primal, dual))
         if primal <= tol / 10 and dual <= 10 * tol:
             break
         if done < max_iter // 2 and not 1 / 3 < dual / (100 * primal + 1e-30) < 3:

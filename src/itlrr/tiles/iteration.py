@@ -112,7 +112,7 @@ def itlrr_tiles(
         motion, gram = _reduce(run, done + 1)
         with threads(1):
             whitening = inverse_root(gram) if settings.beta else None
-        history.append(motion.largest / problem.scale)
+        history.append(schedule.record(motion, problem.scale))
         converged = schedule.converged(motion, norm)
     run.stage("result", "Finishing", _finish, problem, len(history), converged)
     if not any(saved["any"] for saved in run.load("result", "any")):

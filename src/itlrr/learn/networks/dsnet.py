@@ -61,7 +61,8 @@ class DSNet(Network):
     def optimiser(self) -> torch.optim.Optimizer:
         slow = self.endmembers.weight
         rest = [weight for weight in self.parameters() if weight is not slow]
-        return torch.optim.Adam([{"params": rest}, {"params": [slow], "lr": 3e-4}], lr=1e-3)
+        groups: list[dict] = [{"params": rest}, {"params": [slow], "lr": 3e-4}]
+        return torch.optim.Adam(groups, lr=1e-3)
 
     def end_epoch(self) -> None:
         self.endmembers.weight.data.clamp_(EPSILON, 1)

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from baseline import PAPER_STEPS, baseline
 from common import SHARED, header, mirrored, row, scene, timed
+from threadpoolctl import threadpool_limits
 
 import itlrr
 from itlrr.methods.irregular import PRESETS
@@ -25,7 +26,7 @@ STAND_INS = {
     "longkou": ("indian_pines", (170, 250, 270)),
 }
 MEASURE = """
-import resource, sys, time, numpy, itlrr
+import sys, time, numpy, itlrr
 cube, options = numpy.load(sys.argv[1]), eval(sys.argv[2])
 itlrr.represent(cube[:40, :40], **options)
 before = int(open("/proc/self/statm").read().split()[1]) * 4096 - cube.nbytes
@@ -44,7 +45,9 @@ def presets():
     preset(), itlrr.represent(CUBE)
     segmenting, each = baseline(CUBE)
     plain = segmenting + PAPER_STEPS * each
-    (two, result), one = timed(partial(preset, n_jobs=2), 9), timed(partial(preset, n_jobs=1), 9)[0]
+    # In turn, so that a slow spell of the machine hits both.
+    pairs = [[timed(partial(preset, n_jobs=jobs))[0] for jobs in (1, 2)] for _ in range(11)]
+    (one, two), result = np.median(pairs, axis=0), preset()
     default = timed(partial(itlrr.represent, CUBE), 5)[0]
     header("Indian Pines", "Seconds", "Ratio")
     row(f"Plain NumPy, {PAPER_STEPS} iterations", f"{plain:.0f}", 1)
@@ -154,8 +157,6 @@ def profile():
         work = operations[name] / 1e9
         row(title, f"{seconds[name]:.2f}", f"{work:.0f}", f"{work / seconds[name]:.0f}")
     row("Segmenting, checks and set-up", f"{total - seconds.total():.2f}", "", "")
-    from threadpoolctl import threadpool_limits
-
     with threadpool_limits(1):
         square = np.ones((1500, 1500), np.float32)
         peak = 2 * 1.5**3 / timed(lambda: square @ square, 3)[0]

@@ -106,6 +106,17 @@ def threads(n_jobs: int | None) -> Iterator[Map]:
             pool.shutdown(wait=False, cancel_futures=True)
 
 
+def interruptible(function: Callable[..., T], *arguments: Any) -> T:
+    """Make a long compiled call on another thread, so that the main one can hear Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        return function(*arguments)
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(function, *arguments).result()
+    finally:
+        pool.shutdown(wait=False)
+
+
 def each(run: Map, task: Callable[[Any], Any], items: Iterable[Any]) -> None:
     """Run `task` on every item for its effect."""
     for _ in run(task, items):
@@ -133,6 +144,13 @@ def _announce_compilation() -> None:
     event.register("numba:compile", Announcer())
 
 
+def inline(function: F) -> F:
+    """A helper that is compiled into each kernel that calls it."""
+    from numba.extending import register_jitable
+
+    return register_jitable(forceinline=True, error_model="numpy")(function)
+
+
 def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:
     """Compile with Numba, without the GIL, and cached wherever a cache can be written."""
     import numba
@@ -140,7 +158,7 @@ def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:
     _announce_compilation()
 
     def compile_(function: F) -> Any:
-        jit = functools.partial(numba.njit, signature, nogil=True, error_model="numpy", **options)
+        jit = functools.partial(numba.njit, signature, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)
         try:
             return jit(cache=True)(function)
         except (RuntimeError, OSError):

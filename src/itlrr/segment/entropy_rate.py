@@ -7,6 +7,7 @@ import numpy as np
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, check_integer
 from itlrr.moments import Moments
+from itlrr.runtime import interruptible
 from itlrr.scene import prepare
 from itlrr.segment.guide import guide_image, to_grey
 
@@ -69,7 +70,7 @@ def merge_regions(grey: Array, n_segments: int, weights: Array | None = None) ->
     valid = ~np.isnan(grey[:, :, 0])
     weights = edge_weights(grey) if weights is None else weights
     offsets = np.array([down * valid.shape[1] + right for down, right in NEIGHBOURS])
-    roots = merge(weights.ravel(), offsets, int(valid.sum()), n_segments)
+    roots = interruptible(merge, weights.ravel(), offsets, int(valid.sum()), n_segments)
     return renumber(roots.reshape(valid.shape), valid)
 
 

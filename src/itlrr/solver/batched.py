@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.runtime import kernel
+from itlrr.runtime import inline, kernel
 from itlrr.solver.lanes import (
     BATCH,
     WIDTH,
     any_greater,
     conjugate,
-    inline,
     load,
     multiply_add,
     negate,
@@ -43,11 +42,6 @@ def empty_batch(rows: int, columns: int) -> Array:
     memory = np.empty(size + 16, np.float32)
     start = (16 - np.int64(memory.ctypes.data) // 4 % 16) % 16
     return memory[start : start + size].reshape(rows, columns, WIDTH)
-
-
-@kernel(f"{BATCH}({BATCH})")
-def transposed(a: Array) -> Array:
-    return a.transpose(1, 0, 2)
 
 
 @kernel(f"{BATCH}({BATCH}, {BATCH}, b1)")

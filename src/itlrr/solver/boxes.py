@@ -4,8 +4,8 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.runtime import kernel
-from itlrr.solver.batched import product, transposed
-from itlrr.solver.lanes import BATCH, fma, load, splat, store
+from itlrr.solver.batched import product
+from itlrr.solver.lanes import BATCH, fma, load, splat, store, transposed
 from itlrr.solver.regions import Region
 from itlrr.solver.subspace import shrink_slices
 

@@ -16,7 +16,9 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_jitable, register_model
+from numba.extending import models, overload, register_model
+
+from itlrr.runtime import inline
 
 LANES = 8
 WIDTH = 2 * LANES
@@ -147,7 +149,20 @@ def store(_typing: Any, batch: Any, i: Any, j: Any, value: Any) -> Any:
     return types.void(batch, types.intp, types.intp, entry), emit
 
 
-inline = register_jitable(forceinline=True)
+@intrinsic
+def transposed(_typing: Any, batch: Any) -> Any:
+    """A view with rows and columns swapped. Numba's own transpose takes seconds to compile."""
+    kind = batch.copy(layout="A")
+
+    def emit(context: Any, ll: Any, _signature: Any, values: Any) -> Any:
+        view = context.make_array(kind)(context, ll, values[0])
+        for name in ("shape", "strides"):
+            down, across, lane = cgutils.unpack_tuple(ll, getattr(view, name))
+            setattr(view, name, cgutils.pack_array(ll, [across, down, lane]))
+        context.nrt.incref(ll, kind, view._getvalue())
+        return view._getvalue()
+
+    return kind(kind), emit
 
 
 @inline

@@ -12,7 +12,6 @@ from itlrr.solver.batched import (
     product,
     scale_row,
     singular_vectors,
-    transposed,
 )
 from itlrr.solver.lanes import (
     BATCH,
@@ -24,6 +23,7 @@ from itlrr.solver.lanes import (
     splat,
     sqrt,
     store,
+    transposed,
     where_greater,
 )
 

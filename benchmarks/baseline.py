@@ -29,7 +29,9 @@ def baseline(cube, preset="indian-pines", steps=3):
     def iteration(threads):
         ticks = []
         with threadpool_limits(threads):
-            reference.solve(spectra, segments, settings, map, lambda *_: ticks.append(time.perf_counter()))
+            reference.solve(
+                spectra, segments, settings, map, lambda *_: ticks.append(time.perf_counter())
+            )
         return float(np.median(np.diff(ticks)[1:]))
 
     return segmenting, min(iteration(1), iteration(None))

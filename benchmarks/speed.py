@@ -88,10 +88,18 @@ def scaling():
             options = {"preset": "indian-pines", "segments": round(30 * (side / 145) ** 2)}
             with tempfile.TemporaryDirectory() as folder:
                 np.save(path := Path(folder, "cube.npy"), cube)
-                command = [sys.executable, "-c", MEASURE, path, str(options if method == "itlrr" else {})]
+                command = [
+                    sys.executable,
+                    "-c",
+                    MEASURE,
+                    path,
+                    str(options if method == "itlrr" else {}),
+                ]
                 found = np.array(subprocess.check_output(command).split(), float) / (1, 1e6, 1e6)
             first = found if first is None else first
-            cells = (f"{v:.{2 * (v < 50)}f} ({v / f:.1f} x)" for v, f in zip(found, first, strict=True))
+            cells = (
+                f"{v:.{2 * (v < 50)}f} ({v / f:.1f} x)" for v, f in zip(found, first, strict=True)
+            )
             row(method, f"{side} x {side}", *cells, f"{10 * cube.nbytes / 1e6 + 400:.0f}")
 
 
@@ -104,7 +112,10 @@ def parts():
         row(f"ERS, {side} x {side}", f"{timed(cut, 3)[0]:.2f}")
     features = itlrr.represent(CUBE, preset="indian-pines")
     for name, values in (("raw spectra", CUBE), ("ITLRR", features)):
-        row(f"Ten SVM repeats, {name}", f"{timed(partial(itlrr.evaluate, values, LABELS), 3)[0]:.2f}")
+        row(
+            f"Ten SVM repeats, {name}",
+            f"{timed(partial(itlrr.evaluate, values, LABELS), 3)[0]:.2f}",
+        )
     help_ = partial(subprocess.check_output, [sys.executable, "-m", "itlrr", "--help"])
     row("itlrr --help", f"{timed(help_, 5)[0]:.2f}")
     with tempfile.TemporaryDirectory() as folder:

@@ -158,7 +158,9 @@ def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:
     _announce_compilation()
 
     def compile_(function: F) -> Any:
-        jit = functools.partial(numba.njit, signature, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)
+        jit = functools.partial(
+            numba.njit, signature, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options
+        )
         try:
             return jit(cache=True)(function)
         except (RuntimeError, OSError):

@@ -187,9 +187,7 @@ def convergence(plan: Plan) -> Steps:
     )
     shown = [Picture("ITLRR", charts.convergence(residuals), True)]
     return {
-        "convergence": Section(
-            "Convergence", text, shown, Table(["Step", *charts.RESIDUALS], rows)
-        )
+        "convergence": Section("Convergence", text, shown, Table(["Step", *charts.RESIDUALS], rows))
     }
 
 

@@ -87,10 +87,8 @@ def _from_coordinates(x: Array, y: Array, stated: Any) -> Any:
 
 def _turned(stated: Any, x: Array, y: Array) -> Any:
     """On a rotated grid the coordinates count pixels of the stated one."""
-    from rasterio import Affine
-
     within = _from_coordinates(x, y, (1, 0, 0, 0, 1, 0))
-    return within and Affine(*stated) * Affine(*within)
+    return within and (np.reshape(stated, (2, 3)) @ np.reshape([*within, 0, 0, 1], (3, 3))).ravel()
 
 
 class Coordinate(NamedTuple):

@@ -77,7 +77,7 @@ def _body(
                 f"Line {line} of the labels has more values than the header's {width}. Put quotes "
                 "around values that hold the separator."
             )
-        if any(cell.count("\n") > 1 for cell in cells) and len(cells) < width:
+        if any(re.search(r"\n.*\d\s*[,;\t|]", cell) for cell in cells):
             raise InputError(f"A quote in the labels is still open at line {line}. Close it.")
         rows.append((line, (cells + [""] * len(header))[: len(header)]))
     return rows

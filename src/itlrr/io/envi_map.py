@@ -89,7 +89,8 @@ def format_location(crs: str | None, transform: Transform | None) -> dict[str, s
             written = Header.parse(path.with_suffix(".hdr").read_text("utf-8", "replace"))
         fields |= {key: written[key] for key in _KEYS if key in written}
         if (found := _gdal_crs(fields)) is None or CRS.from_string(found) != CRS.from_string(crs):
-            # ESRI's dialect, which ENVI prefers, does not pin this CRS down.
+            # ESRI's dialect does not pin this CRS down, or "Feet" would replace its survey feet.
+            fields["map info"] = re.sub(r",\s*units=\w+", "", fields["map info"])
             fields[_KEYS[2]] = CRS.from_string(crs).to_wkt()
     name, *rest = Header(fields).words("map info")
     if transform is None:

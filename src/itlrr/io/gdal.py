@@ -61,7 +61,9 @@ def open_raster(path: Path, request: Request) -> Opened:
         try:
             dataset = rasterio.open(path)
         except rasterio.errors.RasterioIOError as error:
-            if "not recognized" not in str(error):
+            if path.suffix.lower() in (".tif", ".tiff", ".png", ".jp2") or "too small" in str(
+                error
+            ):
                 raise
             raise InputError(
                 f"{path} is not an image in a known format. Give ENVI (with its .hdr beside it), "

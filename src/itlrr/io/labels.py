@@ -92,7 +92,7 @@ def _on_grid(labels: ClassMap, cube: Cube, path: Path, what: str) -> Array:
         for first, second in ((labels.crs, cube.crs), (cube.crs, labels.crs))
     )
     own, wanted = Affine(*labels.transform), Affine(*cube.transform)
-    same = source == target and (~wanted * own).almost_equals(Affine.identity(), 1e-6)
+    same = source == target and own.almost_equals(wanted, 1e-6 * abs(own.determinant) ** 0.5)
     if same and labels.data.shape == map_shape(cube):
         return to_swath(labels.data, cube)
     ids, codes = np.unique(np.append(labels.data, 0), return_inverse=True)

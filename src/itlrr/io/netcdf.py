@@ -1,5 +1,6 @@
 """NetCDF: writing version 4, and reading the classic format, which is not HDF5."""
 
+import io
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -38,6 +39,28 @@ def _load(path: Path, name: str) -> Array:
         return np.array(file.variables[name].data)
 
 
+class _Forgiving(io.FileIO):
+    """Keeps a failed write from HDF5, which crashes the process when it then closes the file."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return size or 0
+
+
 def write_netcdf(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:
     """Bands come first, which is the only order that GDAL opens as an image."""
     import h5netcdf
@@ -51,8 +74,7 @@ def write_netcdf(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> N
         for key, value in attrs.items():
             node.attrs[key] = np.bytes_(value.encode()) if isinstance(value, str) else value
 
-    # Through a Python file, a full disk is an ordinary error and not a crash inside HDF5.
-    with open(path, "w+b") as raw, h5netcdf.File(raw, "w") as file:
+    with _Forgiving(path, "w+") as raw, h5netcdf.File(raw, "w") as file:
         file.dimensions = sizes
         record = metadata.describe(image, parameters)
         annotate(file, {"Conventions": "CF-1.8", "source": metadata.SOFTWARE, metadata.KEY: record})
@@ -64,3 +86,7 @@ def write_netcdf(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> N
         annotate(data, cf.attributes(image, beside) | ({"coordinates": listed} if listed else {}))
         for part, values in stream:
             data[..., part, :] = values[:, :, 0] if stream.is_map else values.transpose(2, 0, 1)
+            if raw.failure:
+                break
+    if raw.failure:
+        raise raw.failure

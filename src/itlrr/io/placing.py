@@ -89,7 +89,8 @@ def to_pixels(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tu
                 f"The coordinates in {path} lie outside the scene, or do not fit their CRS "
                 f"({error}). Check the CRS."
             ) from error
-    return ~Affine(*cube.transform) * (x, y)
+    a, b, c, d, e, f = (~Affine(*cube.transform))[:6]
+    return a * x + b * y + c, d * x + e * y + f
 
 
 def paint(shape: tuple[int, ...], pixels: Array, labels: Array) -> Array:

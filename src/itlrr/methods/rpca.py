@@ -17,6 +17,9 @@ from itlrr.solver.operators import soft
 from itlrr.solver.proximal import svt
 from itlrr.solver.splitting import MAX_ITER, TOL, admm
 
+FLOOR = 1.5
+"""lambda is at least this over sqrt(pixels B). Below 1, S takes even a constant region whole."""
+
 
 def super_rpca(
     scene: Scene,
@@ -32,7 +35,8 @@ def super_rpca(
     label, x = regions[scene.valid], scene.spectra
     sizes, level = np.bincount(label), normalise(x)
     members = np.split(np.argsort(label, kind="stable"), np.cumsum(sizes)[1:-1])
-    sparse_weight = (weight / np.sqrt(np.maximum(sizes, x.shape[1]))).astype(x.dtype)[label, None]
+    short, long = (np.sqrt(side(sizes[1:], x.shape[1])) for side in (np.minimum, np.maximum))
+    sparse_weight = (np.maximum(weight, FLOOR / short) / long).astype(x.dtype)[label - 1, None]
 
     def low(values: Array, step: float) -> Array:
         parts = job.run(lambda rows: svt(values[rows], step), members)

@@ -53,7 +53,9 @@ def lines(
         if not colors and len(series) > 1:
             place: Any = "outside right center" if len(series) > 3 else "outside upper center"
             columns = 1 if len(series) > 3 else 3
-            legend = canvas.legend(axes.lines, list(series), loc=place, ncols=columns, frameon=False)
+            legend = canvas.legend(
+                axes.lines, list(series), loc=place, ncols=columns, frameon=False
+            )
             for text in legend.texts:
                 text.set_parse_math(False)
     return png.getvalue()

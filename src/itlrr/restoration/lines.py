@@ -6,6 +6,7 @@ from itlrr.cube import Array
 from itlrr.scene import Scene
 
 MIN_LENGTH = 16
+NEIGHBOURHOOD = 11
 SIGNIFICANCE = 5.0
 """In standard errors of a line's median."""
 
@@ -25,6 +26,8 @@ def dead_lines(scene: Scene) -> Array:
 
 def stripes(scene: Scene, misfit: Array) -> Array:
     """Pixels x bands: the offset that a line's misfits share, where it cannot be chance."""
+    from scipy.ndimage import median_filter
+
     offsets = np.zeros_like(misfit)
     for axis, line in zip((1, 0), np.nonzero(scene.valid), strict=True):
         count = scene.valid.sum(axis)[:, None]
@@ -34,7 +37,8 @@ def stripes(scene: Scene, misfit: Array) -> Array:
         low, middle, high = (
             np.take_along_axis(ordered, count[:, None] * k // 4, 2)[:, :, 0] for k in (1, 2, 3)
         )
-        middle = middle - np.median(middle[long], axis=0)
+        # What neighbouring lines share belongs to the scene.
+        middle[long] -= median_filter(middle[long], (NEIGHBOURHOOD, 1), mode="mirror")
         error = 0.93 * (high - low) / np.sqrt(np.maximum(count, 1))
         offsets += np.where(long[:, None] & (np.abs(middle) > SIGNIFICANCE * error), middle, 0)[
             line

@@ -73,10 +73,17 @@ def estimate(filled: Array, outliers: Array, spread: Array) -> Model:
     # Filled values carry no noise, and the regression has used up one sample for each band.
     share = np.maximum(1 - outliers.mean(axis=0), 0.2) * max(1 - bands / pixels, 0.2)
     noise = np.sqrt(1 / np.diag(np.linalg.inv(covariance + ridge)) / share)
-    variances, axes = principal_axes(covariance / np.outer(noise, noise))
     edge = 1.1 * (1 + np.sqrt(bands / pixels)) ** 2  # of the Marchenko-Pastur law
-    rank = int(np.clip(np.count_nonzero(variances > edge), 1, bands // 3))
-    parts = noise * spread, axes[:, :rank], np.maximum(variances[:rank] - 1, 0.01)
+
+    def components(noise: Array) -> tuple[Array, Array]:
+        variances, axes = principal_axes(covariance / np.outer(noise, noise))
+        rank = int(np.clip(np.count_nonzero(variances > edge), 1, bands // 3))
+        return axes[:, :rank], np.maximum(variances[:rank] - 1, 0.01)
+
+    # The prediction has noise of its own, in step with the band's leverage.
+    axes, signal = components(noise)
+    noise *= np.sqrt(np.maximum(1 - axes**2 @ (signal / (signal + 1)), 0.4))
+    parts = noise * spread, *components(noise)
     return Model(mean, spread, *(part.astype(np.float32) for part in parts))
 
 

@@ -142,7 +142,7 @@ def tiled_run(
     work, progress = resources.work, resources.progress
     store = Store(Path(work or tempfile.mkdtemp(prefix="itlrr-")).absolute())
     identity = {"release": __version__, "parameters": json.dumps(parameters, default=_digest)}
-    finished = False
+    begun = finished = False
     try:
         store.compare(identity)
         earlier = store.check()
@@ -156,6 +156,7 @@ def tiled_run(
                 notice("The scheduler has no workers yet. Waiting for one.")
             found, digest = _survey(cube, tiles, client, progress)
             store.begin(identity | {"tile size": size, "input": digest})
+            begun = True
             if earlier:
                 notice(f"Resuming from the finished tiles in {store.folder}.")
             live = [tile for tile in tiles if found.valid[tile.core].any()]
@@ -167,7 +168,7 @@ def tiled_run(
             "another folder (--work), and repeat the command to resume."
         ) from error
     finally:
-        if finished or work is None or store.is_bare():
+        if finished or work is None or (begun and store.is_bare()):
             store.remove()
 
 

@@ -6,6 +6,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from itlrr.errors import InputError
 
 VERSION = 1
 MANIFEST = "itlrr-work.json"
+STAGE = "stage-"
 CHUNK_BYTES = 2**22
 
 
@@ -26,7 +28,7 @@ class Store:
     folder: Path
 
     def check(self) -> dict[str, Any] | None:
-        """The manifest of an earlier run. The folder is removed in the end, so it must be ours."""
+        """The manifest of an earlier run. Any other folder must be empty."""
         path = self.folder / MANIFEST
         if not path.is_file():
             if self.folder.exists() and (not self.folder.is_dir() or any(self.folder.iterdir())):
@@ -63,7 +65,7 @@ class Store:
             )
 
     def _path(self, stage: str, number: int) -> Path:
-        return self.folder / stage / f"{number}.zarr"
+        return self.folder / (STAGE + stage) / f"{number}.zarr"
 
     def has(self, stage: str, number: int) -> bool:
         return self._path(stage, number).is_dir()
@@ -109,11 +111,15 @@ class Store:
         return {name: self.array(stage, number, name)[...] for name in names}
 
     def drop(self, stage: str) -> None:
-        shutil.rmtree(self.folder / stage, ignore_errors=True)
+        shutil.rmtree(self.folder / (STAGE + stage), ignore_errors=True)
 
     def is_bare(self) -> bool:
-        """Whether the folder is ours, and holds no finished tile."""
-        return (self.folder / MANIFEST).is_file() and not any(self.folder.glob("*/*.zarr"))
+        return not any(self.folder.glob(f"{STAGE}*/*.zarr"))
 
     def remove(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+        """Only what a run puts there, since an output may lie in the same folder."""
+        for stage in self.folder.glob(f"{STAGE}*"):
+            shutil.rmtree(stage, ignore_errors=True)
+        with suppress(OSError):
+            (self.folder / MANIFEST).unlink(missing_ok=True)
+            self.folder.rmdir()

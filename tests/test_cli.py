@@ -1,0 +1,176 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from helpers import CRS, GRID, few_labels, make_scene, python
+from PIL import Image
+
+import itlrr
+
+COMMANDS = "demo classify info represent evaluate restore segment tune methods reproduce"
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path, scene):
+    cube, truth = scene
+    itlrr.write(
+        tmp_path / "scene.bil", itlrr.Cube(cube, np.arange(21) * 30 + 400, crs=CRS, transform=GRID)
+    )
+    np.save(tmp_path / "cube.npy", cube)
+    np.save(tmp_path / "few.npy", few_labels(truth))
+    scipy.io.savemat(tmp_path / "gt.mat", {"truth": truth})
+
+
+@pytest.fixture
+def run(cli):
+    def call(line):
+        status, out, err = cli(*line.split(), "--json", "--quiet")
+        assert (status, err) == (0, "")
+        return json.loads(out)
+
+    return call
+
+
+@pytest.mark.parametrize("command", COMMANDS.split())
+def test_help_shows_examples(cli, command):
+    assert f"  itlrr {command}" in cli(command, "--help")[1].partition("Examples:")[2]
+
+
+def test_help_and_version_import_nothing_heavy():
+    for flag, text in (("--help", "Commands:"), ("--version", itlrr.__version__)):
+        result = python("-X", "importtime", "-m", "itlrr", flag)
+        assert text in result.stdout
+        assert "numpy" not in result.stderr
+
+
+def test_demo(run):
+    result = run("demo")
+    raw, paper, default = (result[name]["oa"]["mean"] for name in ("raw", "itlrr", "multiscale"))
+    assert 78 < raw < 82
+    assert 98.2 < paper < default
+    with Image.open(result["figure"]) as figure:
+        assert figure.width > 1000
+
+
+def test_segment_represent_evaluate(run, scene):
+    assert run("segment cube.npy -o regions.npy --segments 5")["segments"] == 5
+    run("represent cube.npy -o f.npy --preset indian-pines --segments regions.npy --option rho=1.2")
+    wanted = itlrr.decompose(scene[0], segments=5, rho=1.2, rescale=False).low_rank
+    assert np.array_equal(np.load("f.npy"), wanted)
+    result = run(
+        "evaluate f.npy --labels gt.mat --train 5 --cube cube.npy --split disjoint --seed 3"
+    )
+    assert result["n_train"] == 20
+    assert set(result["controls"]) == {"raw", "position"}
+    assert (
+        result["oa"]["mean"]
+        == itlrr.evaluate(wanted, scene[1], train=5, split="disjoint", seed=3).oa.mean
+    )
+
+
+def test_classify_with_a_mask_and_tuned_parameters(run, cli, scene):
+    np.save("mask.npy", mask := np.indices(scene[1].shape)[0] > 3)
+    run("tune scene.hdr --labels few.npy --budget 0.5")
+    line = "classify scene.hdr --labels few.npy --mask mask.npy --bands 400-900nm"
+    result = run(f"{line} -o map.tif --confidence sure.img --params params.toml")
+    assert result["parameters"]["method"] == "itlrr"
+    written = itlrr.read_labels("map.tif")
+    assert (written.crs, written.transform) == (CRS, GRID)
+    assert np.array_equal(written.data > 0, mask)
+    assert np.array_equal(itlrr.read("sure.hdr").valid, mask)
+    assert "Nearby pixels flatter" in cli(*line.split(), "-o", "map.png")[1]
+
+
+def test_restored_cubes_keep_their_bands_and_features_claim_none(run):
+    run("restore scene.hdr -o clean.nc --outliers faults.tif")
+    run("represent scene.hdr -o features.nc --method itlrr")
+    assert run("info clean.nc")["wavelengths"] == run("info scene.hdr")["wavelengths"]
+    assert run("info features.nc")["wavelengths"] is None
+    assert run("info faults.tif")["transform"] == list(GRID)
+
+
+def test_reconstructions_are_called_that(cli):
+    lines = cli("methods")[1].splitlines()
+    assert {line.split()[0] for line in lines if "(reconstruction)" in line} == {
+        "lsstrpca",
+        "s3lrr",
+        "lpgtrpca",
+    }
+    assert (
+        "s3lrr (reconstruction)"
+        in cli("evaluate", "cube.npy", "--labels", "gt.mat", "--method", "s3lrr")[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("represent nothing.npy -o f.npy", "does not exist"),
+        ("represent few.npy -o f.npy", "3 axes"),
+        ("represent scene.bil -o scene.img --overwrite", "an input"),
+        ("represent cube.npy -o few.npy", "--overwrite"),
+        ("represent cube.npy -o f.npy --report f.txt", ".html"),
+        ("represent cube.npy -o f.npy --method itlrr --p 2", "p must"),
+        ("represent cube.npy -o f.npy --option components=many", "components must"),
+        ("represent cube.npy -o f.npy --params gt.mat", "not a TOML"),
+        ("classify cube.npy --labels few.npy -o few.npy --overwrite", "an input"),
+        ("classify cube.npy --labels few.npy -o m.img --confidence m.dat", "Two outputs"),
+        ("classify cube.npy --labels cube.npy -o m.tif", "21 bands"),
+        ("evaluate cube.npy --labels gt.mat --train lots", "train must"),
+        ("segment cube.npy -o s.npy --segments 99999", "more than"),
+        ("reproduce tables", "Unknown experiment"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(cli, line, message):
+    before = sorted(os.listdir())
+    status, out, err = cli(*line.split(), "--quiet")
+    assert (status, out, err.count("\n")) == (1, "", 0)
+    assert message in err
+    assert sorted(os.listdir()) == before
+
+
+def test_an_unwritable_folder_is_refused_before_the_work(cli, monkeypatch):
+    def deny(**_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", deny)
+    status, _, err = cli("represent", "cube.npy", "-o", "f.npy")
+    assert status == 1
+    assert err.startswith("Error: Cannot write")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_stops_an_endless_run(tmp_path):
+    np.save(tmp_path / "cube.npy", np.dstack([make_scene()[0], np.full((36, 44), np.nan)]))
+    line = (
+        "represent cube.npy -o f.npy --method itlrr --exact --option tol=0 --option max_iter=999999"
+    )
+    command = [sys.executable, "-m", "itlrr", *line.split()]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        assert "Left out 1" in process.stderr.readline()
+        time.sleep(1)
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+    assert not list(tmp_path.glob("f.npy*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("polygons_to_map", "water: 3"),
+        ("own_method", "7 x 7 mean,9"),
+        ("low_rank_plus_sparse", "after: 0."),
+    ],
+)
+def test_examples(tmp_path, name, text):
+    (folder := tmp_path / name).mkdir()
+    result = python(Path(__file__).parents[1] / "examples" / f"{name}.py", cwd=folder)
+    assert text in result.stdout, result.stderr

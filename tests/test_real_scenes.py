@@ -1,0 +1,42 @@
+"""The figures that the project promises, on real data."""
+
+import numpy as np
+import pytest
+
+import itlrr
+from itlrr import indian_pines
+
+FLOORS = {
+    "indian_pines": (98.9, 88.0, 69.5),
+    "salinas_a": (99.8, 99.0, 98.8),
+    "pavia_crop": (99.8, 97.5, 98.3),
+    "enmap_potsdam": (62.7, 57.4, 68.5),
+}
+
+
+def test_the_papers_preset(scorer):
+    cube, labels = indian_pines.load()
+    features = itlrr.represent(cube, method="itlrr", preset="indian-pines")
+    assert scorer.score(features, labels.data, "random 10%") >= 98.4
+
+
+def test_the_default(shared, scorer):
+    found = []
+    for name in FLOORS:
+        data = np.load(shared / f"scenes/{name}.npz")
+        features = itlrr.represent(data["cube"])
+        found.append([scorer.score(features, data["labels"], p) for p in scorer.PROTOCOLS])
+    assert (np.array(found) >= list(FLOORS.values())).all(), found
+    assert np.mean(found) >= 87.5
+
+
+@pytest.mark.parametrize(
+    ("sigma", "impulses", "decibels"), [(0, 0.2, 42), (0.05, 0.1, 36), (0.1, 0, 35), (0, 0, 48)]
+)
+def test_restoration(shared, rng, sigma, impulses, decibels):
+    cube = np.load(shared / "scenes/pavia_crop.npz")["cube"].astype(float)
+    clean = (cube - cube.min(axis=(0, 1))) / np.ptp(cube, axis=(0, 1))
+    noisy = clean + rng.normal(0, sigma, clean.shape)
+    noisy = np.where(rng.random(clean.shape) < impulses, rng.integers(0, 2, clean.shape), noisy)
+    squared = ((itlrr.restore(noisy).cube.data - clean) ** 2).mean(axis=(0, 1))
+    assert -10 * np.log10(squared).mean() >= decibels

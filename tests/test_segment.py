@@ -1,0 +1,86 @@
+import math
+
+import numpy as np
+import pytest
+from helpers import make_scene
+from hypothesis import given
+from hypothesis import strategies as st
+from skimage.measure import label
+from sklearn.metrics import adjusted_rand_score
+
+import itlrr
+
+
+def greedy_ers(image, count):
+    """The definition, with every gain computed afresh at every step."""
+    rows, columns = image.shape
+    edges = [
+        (r * columns + c, (r + dr) * columns + c + dc, math.hypot(dr, dc))
+        for r in range(rows)
+        for c in range(columns)
+        for dr, dc in ((0, 1), (1, 0), (1, 1), (-1, 1))
+        if 0 <= r + dr < rows and c + dc < columns
+    ]
+    grey, loops = image.ravel().astype(float), np.zeros(image.size)
+    edges = [(a, b, math.exp(-((k * (grey[a] - grey[b])) ** 2) / 50)) for a, b, k in edges]
+    for a, b, w in edges:
+        loops[[a, b]] += w
+    edges, loops = [(a, b, w / loops.sum()) for a, b, w in edges], loops / loops.sum()
+    region = np.arange(image.size)
+
+    def f(x):
+        return x * math.log2(x)
+
+    def gains(a, b, w):
+        ca, cb = loops[a] - w, loops[b] - w
+        sa, sb = np.mean(region == region[a]), np.mean(region == region[b])
+        entropy = f(w + ca) + f(w + cb) - f(ca) - f(cb) - 2 * f(w) if min(w, ca, cb) > 0 else 0
+        return entropy, 1 - f(sa + sb) + f(sa) + f(sb)
+
+    first = np.max([gains(*edge) for edge in edges], axis=0)
+    kappa = 0.5 * count * first[0] / first[1]
+    for _ in range(image.size - count):
+        between = (edge for edge in edges if region[edge[0]] != region[edge[1]])
+        a, b, w = max(between, key=lambda edge: np.dot(gains(*edge), (1, kappa)))
+        loops[[a, b]] -= w
+        region[region == region[a]] = region[b]
+    return region
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ers_is_the_greedy_merge(seed):
+    image = np.random.default_rng(seed).integers(100, 118, (8, 9))
+    assert adjusted_rand_score(itlrr.ers(image, 5).ravel(), greedy_ers(image, 5)) == 1
+
+
+@given(st.integers(1, 14), st.integers(1, 14), st.sampled_from([1, 3, 256]), st.data())
+def test_ers_gives_that_many_connected_regions(rows, columns, levels, data):
+    count = data.draw(st.integers(1, rows * columns))
+    image = np.random.default_rng(count).integers(0, levels, (rows, columns))
+    regions = itlrr.ers(image, count)
+    assert np.unique(regions).tolist() == list(range(1, count + 1))
+    assert label(regions, connectivity=2).max() == count
+
+
+@pytest.mark.parametrize("count", [30, 100])
+def test_ers_matches_the_original(shared, count):
+    golden = np.load(shared / "golden/ers_indian_pines.npz")
+    found = itlrr.ers(golden["image"], count)
+    assert adjusted_rand_score(found.ravel(), golden[f"segments_{count}"].ravel()) >= 0.98
+
+
+def test_no_region_crosses_invalid_pixels():
+    image = np.ones((6, 9))
+    image[:, 4] = np.nan
+    assert itlrr.ers(image, 1)[0].tolist() == [1, 1, 1, 1, 0, 2, 2, 2, 2]
+
+
+@pytest.mark.parametrize(("method", "components"), [("ers", 1), ("ers", 3), ("slic", 3)])
+def test_superpixels_follow_the_classes_better_than_a_grid(method, components):
+    cube, truth = make_scene(noise=60)
+
+    def purity(regions):
+        return sum(np.bincount(truth[regions == k]).max() for k in np.unique(regions)) / truth.size
+
+    regions = itlrr.superpixels(cube, 12, method=method, components=components)
+    assert purity(regions) > purity(itlrr.superpixels(cube, 12, method="grid"))

@@ -1,0 +1,195 @@
+import json
+import subprocess
+import sys
+import time
+
+import dask.array as da
+import numpy as np
+import psutil
+import pytest
+from distributed import LocalCluster
+from helpers import CRS, GRID, error, few_labels, make_scene
+
+import itlrr
+from itlrr.tiles.budget import Resources, parse_memory
+from itlrr.tiles.grid import make_tiles
+
+CUBE, TRUTH = make_scene(60, 70, 12)
+
+
+@pytest.fixture(scope="module")
+def tiled():
+    return itlrr.represent(CUBE, tile=24)
+
+
+@pytest.fixture
+def path(tmp_path):
+    itlrr.write(tmp_path / "cube.img", itlrr.Cube(CUBE, crs=CRS, transform=GRID))
+    return tmp_path / "cube.img"
+
+
+class Stop(Exception):
+    pass
+
+
+def stop_at(title):
+    def progress(stage, done, total):
+        if stage.startswith(title) and done == 3:
+            raise Stop
+
+    return progress
+
+
+def test_cores_cover_the_image_once_and_weights_sum_to_one():
+    cores, weights = np.zeros((2, 61, 100))
+    for tile in make_tiles(cores.shape, 24):
+        cores[tile.core] += 1
+        weights[tile.window] += tile.weights()
+    assert (cores == 1).all()
+    assert np.allclose(weights, 1)
+
+
+def test_one_tile_is_the_whole_image():
+    assert error(itlrr.represent(CUBE, tile=99)[:, :, :20], itlrr.represent(CUBE)[:, :, :20]) < 1e-3
+    assert error(itlrr.represent(CUBE, "itlrr", tile=99), itlrr.represent(CUBE, "itlrr")) < 5e-3
+
+
+def test_the_global_term_is_global():
+    """With regions that no tile cuts, only the Gram matrix joins the tiles."""
+    row, column = np.indices(TRUTH.shape)
+    options = {"method": "itlrr", "segments": row // 10 * 100 + column // 5}
+    cube, options["segments"] = CUBE[:, :60], options["segments"][:, :60]
+    assert error(itlrr.represent(cube, tile=30, **options), itlrr.represent(cube, **options)) < 0.02
+
+
+def test_features_mean_the_same_everywhere_and_show_no_seam(tiled):
+    assert itlrr.evaluate(tiled, TRUTH, split="disjoint", repeats=2).oa.mean > 97
+    ours, whole = (
+        np.linalg.norm(np.diff(f, axis=0), axis=2) for f in (tiled, itlrr.represent(CUBE))
+    )
+    assert (ours.mean(axis=1) < 1.15 * whole.mean(axis=1)).all()
+
+
+def test_dask_arrays_in_and_zarr_out(tiled, tmp_path):
+    lazy = itlrr.represent(da.from_array(CUBE, 25), tile=24, output=tmp_path / "f.zarr")
+    assert np.allclose(lazy[:], tiled, atol=1e-5)
+    assert [file.name for file in tmp_path.iterdir()] == ["f.zarr"]
+
+
+def test_empty_tiles_are_skipped_and_the_map_is_right():
+    cube, totals = CUBE.copy(), {}
+    cube[:20] = np.nan
+    watch = lambda stage, done, total: totals.update({stage: total})  # noqa: E731
+    result = itlrr.classify(cube, few_labels(TRUTH), tile=24, progress=watch)
+    assert (totals["Reading (tiles)"], totals["Solving (tiles)"]) == (9, 6)
+    assert not result.map.data[:20].any()
+    assert np.mean(result.map.data[20:] == TRUTH[20:]) > 0.98
+
+
+def test_restore_in_tiles():
+    clean = make_scene(60, 70, 12, noise=0)[0]
+    whole, parts = (error(itlrr.restore(CUBE, tile=tile).cube.data, clean) for tile in (None, 36))
+    assert parts < 1.1 * whole < error(CUBE, clean) / 2
+
+
+def test_a_local_cluster_listens_on_loopback_only():
+    seen = set()
+
+    def watch(*_):
+        listening = (c for c in psutil.Process().net_connections() if c.status == "LISTEN")
+        seen.update(connection.laddr.ip for connection in listening)
+
+    itlrr.represent(CUBE, "raw", tile=99, progress=watch)
+    assert seen == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize(("method", "stage"), [("multiscale", "Solving"), ("itlrr", "Step 3")])
+def test_an_interrupted_run_resumes_and_refuses_to_mix(tmp_path, method, stage):
+    options = {"method": method, "tile": 36, "work": tmp_path / "work"}
+    with pytest.raises(Stop):
+        itlrr.represent(CUBE, **options, progress=stop_at(stage))
+    with pytest.raises(itlrr.InputError, match="differs in its input"):
+        itlrr.represent(CUBE + 1, **options)
+    with pytest.raises(itlrr.InputError, match="differs in its parameters"):
+        itlrr.represent(CUBE, **options | {"method": "raw"})
+    first = {}
+    resumed = itlrr.represent(
+        CUBE, **options, progress=lambda s, done, _: first.setdefault(s, done)
+    )
+    assert first[f"{stage} (tiles)"] >= 3
+    assert np.array_equal(resumed, itlrr.represent(CUBE, **options))
+    assert not options["work"].exists()
+
+
+def test_a_work_folder_must_be_ours(tmp_path):
+    (tmp_path / "thesis.tex").write_text("keep me")
+    with pytest.raises(itlrr.InputError, match="not empty"):
+        itlrr.represent(CUBE, tile=24, work=tmp_path)
+    (tmp_path / "itlrr-work.json").write_text(json.dumps({"format": 2}))
+    with pytest.raises(itlrr.InputError, match="format version 2"):
+        itlrr.represent(CUBE, tile=24, work=tmp_path)
+    assert (tmp_path / "thesis.tex").exists()
+
+
+def test_an_output_inside_the_work_folder_survives(tmp_path):
+    itlrr.represent(CUBE, "raw", tile=99, work=tmp_path, output=tmp_path / "f.tif")
+    assert [file.name for file in tmp_path.iterdir()] == ["f.tif"]
+
+
+def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, path, tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, local_directory=tmp_path / "dask", **options) as cluster:
+        cube, address = itlrr.read(path, lazy=True), cluster.scheduler_address
+        assert np.array_equal(itlrr.represent(cube, tile=24, scheduler=address), tiled)
+
+        victims = [cluster.workers[0].pid]
+
+        def kill(stage, done, total):
+            if stage.startswith("Solving") and done == 2:
+                psutil.Process(victims.pop()).kill()
+
+        assert np.array_equal(
+            itlrr.represent(cube, tile=24, scheduler=address, progress=kill), tiled
+        )
+        assert not victims
+
+        output = tmp_path / "f.npy"
+        command = [sys.executable, "-m", "itlrr", "represent", path, "-o", output, "--tile", "24"]
+        command += ["--scheduler", address]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            while process.poll() is None and not list(
+                tmp_path.glob("f.npy.work/stage-blocks/*.zarr")
+            ):
+                time.sleep(0.005)
+            process.kill()
+        assert not output.exists()
+        assert "Resuming" in subprocess.run(command, capture_output=True, text=True).stderr
+        assert np.array_equal(np.load(output), tiled)
+        assert not (tmp_path / "f.npy.work").exists()
+
+
+def test_the_budget_decides(monkeypatch):
+    large = itlrr.Cube(da.zeros((1200, 1200, 200), dtype="f4"))
+    assert parse_memory("1.5 GiB") == pytest.approx(1.5 * 2**30)
+    assert Resources("40GB").layout(large, "multiscale") is None
+    with pytest.warns(itlrr.Notice, match="Working in tiles"):
+        roomy, tight = (Resources(m, n_jobs=2).layout(large, "multiscale") for m in ("4GB", "2GB"))
+    assert roomy.tile > tight.tile
+    for options, message in (
+        ({"memory": "4GB", "method": "trpca"}, "cannot be used with the method trpca"),
+        ({"tile": 80, "method": "itlrr", "exact": True}, "exact=True"),
+        ({"memory": "500MB"}, "too small"),
+        ({"memory": "4"}, "with a unit"),
+    ):
+        with pytest.raises(itlrr.InputError, match=message):
+            itlrr.represent(large, **options)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(itlrr.InputError, match=r"needs about .* itlrr\[dask\]"):
+        itlrr.represent(large, memory="4GB")
+
+
+def test_a_format_without_windows_says_so(tmp_path):
+    np.savez(tmp_path / "a.npz", CUBE)
+    with pytest.warns(itlrr.Notice, match="cannot be read in windows"):
+        features = itlrr.represent(itlrr.read(tmp_path / "a.npz", lazy=True), "raw", tile=36)
+    assert np.allclose(features, CUBE)

@@ -21,7 +21,17 @@ ALPHAS = [0.02, 0.03, 0.05, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3, 0.5, 1.0]
 WEIGHTS = [0.05, 0.07, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0, 1.5]
 GRIDS = {
     "m1": {"alpha": ALPHAS},
-    "m2": {"mu0": [1e-12, 3e-12, 1e-11, 3e-11, 1e-10, 3e-10], "alpha": [1e-7, 1e-5]},
+    # alpha and mu0 carry units that depend on p.
+    "m2": [
+        {"p": p, "mu0": mu0, "alpha": alpha}
+        for p, mu0, alphas in (
+            (0.1, 3e-11, (1e-7, 1e-5)),
+            (0.5, 1e-9, (5e-4, 1e-3, 3e-3)),
+            (0.7, 1e-8, (0.005, 0.01, 0.03)),
+            (0.9, 2e-7, (0.05, 0.1, 0.15, 0.25)),
+        )
+        for alpha in alphas
+    ],
     "m3": {"alpha": [0.05, 0.1, 0.2, 0.3], "beta": [0.03, 0.1, 0.3]},
     "trpca": {"alpha": ALPHAS},
     "patch-trpca": {"alpha": ALPHAS},
@@ -51,8 +61,11 @@ if __name__ == "__main__":
     warnings.simplefilter("error", itlrr.ConvergenceWarning)
     header("Method", "Winner", "Cross-validated OA", "All candidates")
     for method in sys.argv[1:] or GRIDS:
-        grid = GRIDS[method]
-        candidates = [dict(zip(grid, v, strict=True)) for v in itertools.product(*grid.values())]
+        grid = candidates = GRIDS[method]
+        if isinstance(grid, dict):
+            candidates = [
+                dict(zip(grid, v, strict=True)) for v in itertools.product(*grid.values())
+            ]
         scores = []
         for options in candidates:
             try:

@@ -124,6 +124,7 @@ def test_tables_as_spreadsheets_save_them(from_csv, content):
         ("row,col,class\n1,2,a\nn/a,2,b\n", "Line 3.*not a number"),
         ("row,col,class\n6,8,a\n", "counted from 0"),
         ("row,col,class\n1,2,a,b\n", "more values"),
+        ("row,col,class\n1,2,\n1,3,N/A\n", "blank in every"),
         ("row,col,class\n1,2,1.5\n", "whole number"),
         ('row,col,class\n1,2,"a\n1,3,b\n1,4,c\n', "quote"),
         ("x,y,class\n13.1,52.4,a\n", "outside the scene"),
@@ -131,6 +132,19 @@ def test_tables_as_spreadsheets_save_them(from_csv, content):
 )
 def test_bad_tables(from_csv, content, message):
     with pytest.raises(itlrr.InputError, match=message):
+        from_csv(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.encode("cp1252"), "Western European"),
+        (CLEAN.replace("Forêt", "water."), "punctuation"),
+        (CLEAN.replace("Forêt", "7"), "mix numbers and names"),
+    ],
+)
+def test_guesses_are_announced(from_csv, content, message):
+    with pytest.warns(itlrr.Notice, match=message):
         from_csv(content)
 
 

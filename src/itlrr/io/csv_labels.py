@@ -15,7 +15,7 @@ MAX_BYTES = 2**28
 
 
 def read_csv(path: Path, cube: Cube, field: str | None) -> ClassMap:
-    table = parse_table(read_text(path, MAX_BYTES, "a table of labels"))
+    table = parse_table(read_text(path, MAX_BYTES, "a table of labels", announce=True))
     if not table.rows:
         raise InputError(f"{path} has a header but no labels. Add a line for each point.")
     places = {name for roles in PLACES.values() for role in roles for name in role}

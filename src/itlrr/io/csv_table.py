@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ class Table(NamedTuple):
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False)
     for cells in reader:
-        yield reader.line_num, [cell.replace("\u200b", "").strip() for cell in cells]
+        yield reader.line_num, [re.sub("[\0\u200b]", "", cell).strip() for cell in cells]
 
 
 def _places(cells: list[str]) -> tuple[str, int, int] | None:
@@ -95,7 +96,11 @@ def decimal_mark(cells: list[str], separator: str) -> str:
 
 
 def parse_number(cell: str, mark: str) -> float | None:
-    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", cell.replace("\u2212", "-"))
+    text = re.sub(
+        r"(?<=\d)[\s'\u2019](?=\d{3})",
+        "",
+        unicodedata.normalize("NFKC", cell).replace("\u2212", "-"),
+    )
     whole, point, rest = text.partition(mark)
     group = "," if mark == "." else "."
     if re.fullmatch(_GROUPED.format(group), whole):

@@ -1,8 +1,8 @@
 """From places and class values, as tables and vector files give them, to a class map."""
 
-import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from itlrr.errors import InputError, notice
 
 CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "landcover", "name")
 """Where no field is named, the first of these that exists holds the class."""
+BLANKS = ("nan", "na", "n/a", "#n/a", "null")
 
 
 def field_key(name: str) -> str:
@@ -42,22 +43,29 @@ def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
 
 def number_classes(values: Sequence[Any]) -> tuple[Array, dict[int, str]]:
     """An id for each value. Whole numbers stay, names are numbered, and blanks are 0."""
-    blank = [value is None or (isinstance(value, float) and math.isnan(value)) for value in values]
+    texts = [" ".join(unicodedata.normalize("NFC", str(value)).split()) for value in values]
     texts = [
-        "" if empty else " ".join(unicodedata.normalize("NFC", str(value)).split())
-        for value, empty in zip(values, blank, strict=True)
+        "" if v is None or t.lower() in BLANKS else t for v, t in zip(values, texts, strict=True)
     ]
-    distinct = sorted(set(texts) - {""})
-    if all(re.fullmatch(r"[+-]?\d+([.,]\d*)?", text) for text in distinct):
+    if not (distinct := sorted(set(texts) - {""})):
+        raise InputError("The class is blank in every label. Fill it in, or name another field.")
+    numeric = [text for text in distinct if re.fullmatch(r"[+-]?\d+([.,]\d*)?", text)]
+    if numeric == distinct:
         whole = {text: re.fullmatch(r"\+?(\d{1,15})([.,]0*)?", text) for text in distinct}
         if wrong := [text for text, match in whole.items() if not match]:
             raise InputError(f"The class {wrong[0]} is neither a name nor a whole number from 1.")
         ids, names = {text: int(match[1]) for text, match in whole.items() if match}, {}
     else:
-        spelling = {text.casefold(): text for text in reversed(texts) if text}
-        rank = {key: label for label, key in enumerate(sorted(spelling), 1)}
-        ids = {text: rank[text.casefold()] for text in distinct}
-        names = {label: spelling[key] for key, label in rank.items()}
+        if numeric:
+            notice("The classes mix numbers and names. All are taken as names, and numbered anew.")
+        keys = {text: unicodedata.normalize("NFKC", text).casefold() for text in distinct}
+        rank = {key: label for label, key in enumerate(sorted(set(keys.values())), 1)}
+        ids = {text: rank[key] for text, key in keys.items()}
+        names = dict(sorted({ids[text]: text for text in reversed(texts) if text}.items()))
+        bare = Counter(re.sub(r"[\W_]", "", key) for key in rank)
+        if alike := [name for name in names.values() if bare[re.sub(r"[\W_]", "", keys[name])] > 1]:
+            listed = ", ".join(map(repr, alike))
+            notice(f"These differ only in punctuation, and are kept apart: {listed}.")
     labels = np.array([ids.get(text, 0) for text in texts], np.int64)
     if skipped := len(labels) - np.count_nonzero(labels):
         notice(f"Left out {skipped} label(s) whose class is blank or 0, which means unlabelled.")

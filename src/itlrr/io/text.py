@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from itlrr.errors import InputError
+from itlrr.errors import InputError, notice
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,22 +14,32 @@ _MARKS = (
 )
 
 
-def decode(data: bytes) -> str:
-    """Unicode if it is marked or fits, and otherwise the Windows superset of Latin-1."""
+def decode(data: bytes, name: str = "") -> str:
+    """Unicode if it is marked or fits, and otherwise the Windows superset of Latin-1.
+
+    With a `name`, that guess is announced.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if encoding is None and max(even, odd) > len(data[:400]) / 4:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        text = data.decode(encoding, "replace") if encoding else data.decode("utf-8")
-    except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    text = data.decode(encoding, "replace") if encoding else data.decode("utf-8", "surrogateescape")
+    text, strays = re.subn("[\udc80-\udcff]", _western, text)
+    if strays and name:
+        notice(
+            f"{name} is not Unicode, and was read as Western European. If names look wrong, save "
+            "it as UTF-8."
+        )
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
 
 
-def read_text(path: Path, limit: int, what: str) -> str:
+def _western(stray: re.Match[str]) -> str:
+    return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace")
+
+
+def read_text(path: Path, limit: int, what: str, announce: bool = False) -> str:
     if path.stat().st_size > limit:
         raise InputError(
             f"{path} is over {limit // 2**20} MB, the limit for {what}. Check that it is one."
         )
-    return decode(path.read_bytes())
+    return decode(path.read_bytes(), path.name if announce else "")

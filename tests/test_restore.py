@@ -3,6 +3,7 @@ import pytest
 from helpers import error, make_scene
 
 import itlrr
+from itlrr.restoration.spectral import gradual
 
 CLEAN = make_scene(bands=30, noise=0)[0] * np.linspace(0.8, 1.2, 44, dtype="f4")[:, None]
 
@@ -31,6 +32,28 @@ def test_a_rare_material_survives(rng):
     cube = CLEAN + rng.normal(0, 10, CLEAN.shape)
     cube[9, 9] = 3000 + 900 * np.cos(np.arange(30) / 1.7)
     assert error(itlrr.restore(cube).cube.data[9, 9], cube[9, 9]) < 0.02
+
+
+def test_an_absorption_feature_of_one_pixel_is_no_outlier(rng):
+    cube = make_scene(bands=80, noise=0)[0] + rng.normal(0, 10, (*CLEAN.shape[:2], 80))
+    dip = 600 * np.exp(-0.5 * ((np.arange(80) - 50) / 1.8) ** 2)
+    cube[9, 9] -= dip
+    removed = cube - itlrr.restore(cube).cube.data
+    assert np.abs(removed[9, 9]).max() < 60
+
+
+def test_only_runs_without_a_jump_count_as_gradual():
+    misfit = np.array(
+        [
+            [0, 1, 2, 3, 3, 2, 1, 0],
+            [0, 0, 3, 3, 3, 3, 0, 0],
+            [0, 1, 2, 9, 3, 2, 1, 0],
+            [-3, -3, -2, -1, 0, 0, 0, 5],
+        ]
+    )
+    runs = ["".join(".x"[k] for k in row.tolist()) for row in gradual(abs(misfit) > 1, misfit)]
+    assert runs == ["..xxxx..", "........", "........", "xxx....."]
+    assert not gradual(misfit > 99, misfit).any()
 
 
 def test_bands_and_invalid_pixels_keep_their_places(scene):

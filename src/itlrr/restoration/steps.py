@@ -51,8 +51,13 @@ def restore_scene(scene: Scene, model: Model, job: Job) -> tuple[Array, Array]:
 
     def sweep(stage: str, offsets: Array) -> None:
         def clean(part: slice) -> None:
-            found = spectral.remove_outliers(model, spectra[part] - offsets[part], dead[part])
-            filled[part], outliers[part], misfit[part] = found
+            given = spectra[part] - offsets[part]
+            refilled, odd, misfit[part] = spectral.remove_outliers(model, given, dead[part])
+            real = spectral.gradual(odd, misfit[part] * model.noise) & ~dead[part]
+            filled[part], outliers[part] = (
+                np.where(real, model.whiten(given), refilled),
+                odd & ~real,
+            )
 
         for done, _ in enumerate(job.run(clean, parts), 1):
             job.progress(stage, done, len(parts))

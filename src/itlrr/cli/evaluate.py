@@ -91,7 +91,8 @@ def evaluate(
         terminal.table(tables.summary(scores))
         for kind, classes in (("training", result.untrained), ("test", result.untested)):
             if classes:
-                terminal.say(f"Without {kind} pixels: {', '.join(map(labels.name, classes))}")
+                listed = ", ".join(map(labels.name, classes))
+                terminal.say(f"Without {kind} pixels in at least one split: {listed}")
         terminal.wrote(report)
         protocol = {"train": train, "split": split, "repeats": repeats, "seed": seed}
         method = {"method": recipe.method.title} if choice.given else {}

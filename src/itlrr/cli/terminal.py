@@ -120,5 +120,8 @@ class Display:
         finally:
             if terminal.bars.live.is_started:
                 terminal.bars.live.stop()
+                # Outside a terminal, Rich leaves the last bar's line open.
+                if not (terminal.bars.live.transient or terminal.bars.console.is_terminal):
+                    terminal.bars.console.line()
             logger.removeHandler(terminal)
         terminal.finish()

@@ -70,7 +70,7 @@ def draw_convergence(axes: Any, residuals: Array) -> None:
                 steps, np.where(values > 0, values, np.nan), style, marker=".", label=name
             )
     axes.set(xlabel="Step", ylabel="Largest entry" if len(names) == 3 else "Relative norm")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.grid(alpha=0.25)
     if axes.lines:
         axes.legend(frameon=False)

@@ -28,17 +28,22 @@ class Sections:
         self.colour = pictures.false_colour(self.scene, cube.wavelengths)
 
     def _spectra(self, series: Mapping, what: str, colors: Mapping | None = None) -> bytes:
-        """Bands that were left out show as gaps."""
+        """Lines break at bands that were left out, and where the wavelengths jump."""
         known, bands = self.cube.wavelengths is not None, self.cube.shape[2]
         x = np.arange(1, bands + 1) if self.cube.wavelengths is None else self.cube.wavelengths
         full = {name: np.full(bands, np.nan) for name in series}
         for name, values in series.items():
             full[name][self.scene.bands] = values
+        if bands >= 20:
+            steps = np.diff(x) / (np.median(np.diff(x)) or 1)
+            breaks = np.flatnonzero((steps < 0) | (steps > 5)) + 1
+            x = np.insert(x.astype(float), breaks, np.nan)
+            full = {name: np.insert(values, breaks, np.nan) for name, values in full.items()}
         return charts.lines(x, full, ("Wavelength (nm)" if known else "Band", what), colors)
 
     def features(self, found: Representation) -> list[Section]:
         shown = [Picture("Before: the cube in false colour", to_png(self.colour))]
-        if found.segments is not None:
+        if found.segments is not None and found.segments.max() > 1:
             outlines = pictures.outlined(self.colour, thin(found.segments))
             shown.append(Picture(f"{found.segments.max()} superpixels", to_png(outlines)))
         after = to_png(pictures.components(pictures.preview(found.features)))

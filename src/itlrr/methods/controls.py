@@ -12,7 +12,7 @@ def raw(scene: Scene, job: Job) -> Features:
     return Features(scene.spectra)
 
 
-def blur(scene: Scene, job: Job, *, sigma: float = 2.0, power: float = 0.375) -> Features:
+def blur(scene: Scene, job: Job, *, sigma: float = 3.0, power: float = 0.5) -> Features:
     """A Gaussian mean over the valid pixels, then whitening. A `power` of 0.5 whitens fully."""
     from scipy.ndimage import gaussian_filter
 

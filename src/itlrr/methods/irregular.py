@@ -43,7 +43,7 @@ def itlrr(
 
 
 def m1(
-    scene: Scene, job: Job, *, segments: Any = None, alpha: float = 0.3, rho: float = Settings.rho
+    scene: Scene, job: Job, *, segments: Any = None, alpha: float = 0.5, rho: float = Settings.rho
 ) -> Features:
     return m3(scene, job, segments=segments, alpha=alpha, beta=0, rho=rho)
 
@@ -53,9 +53,9 @@ def m2(
     job: Job,
     *,
     segments: Any = None,
-    p: float = Settings.p,
-    alpha: float = Settings.alpha,
-    mu0: float = Settings.mu0,
+    p: float = 0.5,
+    alpha: float = 5e-4,
+    mu0: float = 1e-9,
 ) -> Features:
     return itlrr(scene, job, segments=segments, p=p, alpha=alpha, beta=0, mu0=mu0)
 
@@ -65,7 +65,7 @@ def m3(
     job: Job,
     *,
     segments: Any = None,
-    alpha: float = 0.3,
+    alpha: float = 0.2,
     beta: float = 0.1,
     rho: float = Settings.rho,
 ) -> Features:
@@ -78,7 +78,7 @@ def trpca(scene: Scene, job: Job, *, alpha: float = 0.3, rho: float = Settings.r
 
 
 def patch_trpca(
-    scene: Scene, job: Job, *, segments: Any = None, alpha: float = 0.3, rho: float = Settings.rho
+    scene: Scene, job: Job, *, segments: Any = None, alpha: float = 0.5, rho: float = Settings.rho
 ) -> Features:
     grid = segment_scene(scene, segments, method="grid")
     return m1(scene, job, segments=grid, alpha=alpha, rho=rho)

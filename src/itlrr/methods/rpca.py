@@ -25,7 +25,7 @@ def super_rpca(
     scene: Scene,
     job: Job,
     *,
-    weight: float = 0.3,
+    weight: float = 0.5,
     segments: Any = None,
     tol: float = TOL,
     max_iter: int = MAX_ITER,

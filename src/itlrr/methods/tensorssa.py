@@ -32,7 +32,7 @@ def similar_places(scene: Scene, row: Array, radius: int, count: int, job: Job) 
     return np.concatenate(list(job.run(choose, chunks(len(centres), 32)))).T.copy()
 
 
-def tensorssa(scene: Scene, job: Job, *, radius: int = 5, neighbours: int = 49) -> Features:
+def tensorssa(scene: Scene, job: Job, *, radius: int = 4, neighbours: int = 49) -> Features:
     from scipy.fft import irfft, rfft
 
     if check_integer("neighbours", neighbours) > (2 * check_integer("radius", radius) + 1) ** 2:

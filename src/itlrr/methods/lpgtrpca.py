@@ -21,7 +21,7 @@ def lpgtrpca(
     job: Job,
     *,
     weight: float = 0.3,
-    smoothing: float = 1.0,
+    smoothing: float = 100.0,
     tol: float = TOL,
     max_iter: int = MAX_ITER,
 ) -> Features:

@@ -1,8 +1,12 @@
 """How far the fast path is from `exact=True`, as a relative Frobenius error of L.
 
 python benchmarks/fidelity.py
+
+Where it is over 3%, the exact solver is also run on a copy of the cube with one part in 100,000 of
+noise, to show how well its own result is determined.
 """
 
+import numpy as np
 from common import header, relative_error, row, scene
 
 import itlrr
@@ -19,10 +23,15 @@ CASES = [
 ]
 
 if __name__ == "__main__":
-    header("Parameters", "Scene", "Exact iterations", "Fast iterations", "Error")
+    header("Parameters", "Scene", "Exact iterations", "Fast iterations", "Error", "Jittered")
     for title, name, options in CASES:
         cube = scene(name)[0]
         cube = cube / cube.max() if "0..1" in title else cube
         exact, fast = (itlrr.decompose(cube, **options, exact=flag) for flag in (True, False))
         error = relative_error(fast.low_rank, exact.low_rank)
-        row(title, name, exact.n_iter, fast.n_iter, f"{error:.2%}")
+        jittered = ""
+        if error > 0.03:
+            noisy = cube * np.random.default_rng(0).normal(1, 1e-5, cube.shape)
+            other = itlrr.decompose(noisy, **options | {"segments": exact.segments}, exact=True)
+            jittered = f"{relative_error(other.low_rank, exact.low_rank):.2%}"
+        row(title, name, exact.n_iter, fast.n_iter, f"{error:.2%}", jittered)

@@ -68,7 +68,9 @@ def test_jacobi_and_singular_vectors(rng):
 def test_shrink_slices_finds_its_own_width(columns, p, cut):
     rng = np.random.default_rng(columns)
     a = random(rng, 45, columns) * 0.8 ** np.arange(columns) @ random(rng, columns, columns)
-    factors = subspace.shrink_slices(pack(a), batched.empty_batch(0, columns), p, cut)
+    factors = subspace.shrink_slices(
+        pack(a), batched.empty_batch(0, columns), p, cut, subspace.TOLERANCE
+    )
     miss = np.linalg.norm(unpack(boxes.expand(*factors)) - shrunk(a, p, cut), axis=(1, 2))
     assert (miss <= 0.5 * cut + 2e-3 * np.linalg.norm(a, axis=(1, 2))).all()
 
@@ -85,7 +87,7 @@ def test_box_kernels(rng):
     assert np.allclose(unpack(out.reshape(6, 5, -1)), shrunk(filled, 0.5, 2) * inside, atol=0.02)
 
     empty = batched.empty_batch(0, 6), batched.empty_batch(0, 5)
-    factors = boxes.update_box(*empty, own, every, spectrum, push, 0, 0.3, 0.5, 2.0)
+    factors = boxes.update_box(*empty, own, every, spectrum, push, 0, 0.3, 0.5, 2.0, 0.25)
     wanted = shrunk(x * inside + 0.3 * t, 0.5, 2)
     assert np.allclose(unpack(boxes.expand(*factors)), wanted, atol=0.02)
     assert np.allclose(unpack(spectrum.reshape(6, 5, -1)), np.where(inside, wanted, x), atol=0.02)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import error
 
 import itlrr
 from itlrr import indian_pines
@@ -18,6 +19,13 @@ def test_the_papers_preset(scorer):
     cube, labels = indian_pines.load()
     features = itlrr.represent(cube, method="itlrr", preset="indian-pines")
     assert scorer.score(features, labels.data, "random 10%") >= 98.4
+
+
+def test_the_global_term_does_not_inflate_the_fast_paths_error():
+    cube = indian_pines.load()[0].data[:64, :64, ::2]
+    options = {"segments": 6, "beta": 4e-6, "mu0": 3e-11, "rho": 1.5, "tol": 1}
+    exact, fast = (itlrr.decompose(cube, **options, exact=flag) for flag in (True, False))
+    assert error(fast.low_rank, exact.low_rank) < 0.01
 
 
 def test_the_default(shared, scorer):

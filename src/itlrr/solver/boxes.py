@@ -46,7 +46,9 @@ def scatter(box: Array, own: Array, spectrum: Array, batch: int) -> None:
                 store(spectrum, own[i, j], batch, load(box, i, j))
 
 
-@kernel(f"UniTuple({BATCH}, 2)({BATCH}, {BATCH}, {ROWS}, {ROWS}, {BATCH}, {BATCH}, i8, f8, f8, f8)")
+@kernel(
+    f"UniTuple({BATCH}, 2)({BATCH}, {BATCH}, {ROWS}, {ROWS}, {BATCH}, {BATCH}, i8, f8, f8, f8, f8)"
+)
 def update_box(
     left: Array,
     right: Array,
@@ -58,6 +60,7 @@ def update_box(
     push: float,
     p: float,
     cut: float,
+    tolerance: float,
 ) -> tuple[Array, Array]:
     """N <- shrink((spectrum inside, N outside) + push T), and then spectrum <- N inside.
 
@@ -72,6 +75,6 @@ def update_box(
                     m, extra = load(box, i, j), load(t, reach[i, j], batch)
                     real = fma(extra[0], splat(push), m[0])
                     store(box, i, j, (real, fma(extra[1], splat(push), m[1])))
-    left, right = shrink_slices(box, right, p, cut)
+    left, right = shrink_slices(box, right, p, cut, tolerance)
     scatter(expand(left, right), own, spectrum, batch)
     return left, right

@@ -14,7 +14,7 @@ from itlrr.solver.boxes import ROWS, box_rows, expand, gather, scatter
 from itlrr.solver.fourier import in_batches
 from itlrr.solver.lanes import BATCH, empty_rows, load, scale, splat, store, zero
 from itlrr.solver.regions import find_regions, pixel_rows
-from itlrr.solver.subspace import shrink_slices
+from itlrr.solver.subspace import TOLERANCE, shrink_slices
 
 
 @kernel(f"void({BATCH}, {ROWS}, {BATCH}, i8)")
@@ -37,7 +37,7 @@ def shrink_region(own: Array, spectrum: Array, out: Array, p: float, cut: float)
     for batch in range(spectrum.shape[1]):
         fill_with_mean(box, own, spectrum, batch)
         gather(box, own, spectrum, batch)
-        left, right = shrink_slices(box, nothing, p, cut)
+        left, right = shrink_slices(box, nothing, p, cut, TOLERANCE)
         scatter(expand(left, right), own, out, batch)
 
 

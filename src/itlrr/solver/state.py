@@ -15,11 +15,14 @@ from itlrr.solver.pixelwise import shrink_target, update_sparse
 from itlrr.solver.regions import find_regions, pixel_rows
 from itlrr.solver.schedule import Motion
 from itlrr.solver.settings import Settings, survival_cut
+from itlrr.solver.subspace import TOLERANCE
 
 CHUNK = 1024
 """Pixels per task: the arrays of one chunk stay in a core's own cache."""
 SAMPLING = 7
 """The bend of the path is measured on every seventh pixel, to spare a whole cube of memory."""
+MAX_TIGHTENING = 125
+"""A finer tolerance than this allows would be lost in float32's rounding."""
 
 
 @dataclass
@@ -57,6 +60,8 @@ class State:
         self.spectrum = self.dft.empty(pixels)
         self.t = self.dft.empty(pixels if settings.beta else 0)
         self.last_step = 0.0
+        self.gain = np.inf
+        """About the norm of the last whitening: 1 over the smallest singular value of L."""
         self.last_change = [np.zeros_like(x[part][::SAMPLING]) for part in self.parts]
         self.weight = np.empty(pixels, np.float32)
         self.slices = []
@@ -103,6 +108,7 @@ class State:
         """Transform the target X - S + Y / mu. With a `whitening`, first compute T from L."""
         dft, threshold, with_t = self.dft, self._threshold(step), whitening is not None
         if whitening is not None:
+            self.gain = np.linalg.norm(whitening, axis=0).max()
             root = np.zeros((self.spectrum.shape[1],) * 2, np.float32)
             root[np.ix_(dft.used, dft.used)] = whitening * dft.norms / dft.norms[:, None]
 
@@ -119,13 +125,16 @@ class State:
         """Shrink every box. Afterwards `spectrum` holds the DFT of L."""
         p = self.settings.p
         cut = survival_cut(p, step) / self.unit
-        push = self.settings.beta * step / self.unit if with_t else 0.0
+        push = self.settings.beta * step / self.unit
+        # T raises the faintest directions of L to the size of the push, and their errors with them.
+        tolerance = TOLERANCE / np.clip(push and push * self.gain, 1, MAX_TIGHTENING)
+        push = push if with_t else 0.0
         spectrum, t = in_batches(self.spectrum), in_batches(self.t)
 
         def update(group: list[Slices]) -> None:
             for s in group:
                 s.left, s.right = update_box(
-                    s.left, s.right, s.own, s.reach, spectrum, t, s.batch, push, p, cut
+                    s.left, s.right, s.own, s.reach, spectrum, t, s.batch, push, p, cut, tolerance
                 )
 
         each(self.run, update, balanced(self.slices, lambda s: s.cost))

@@ -31,7 +31,7 @@ GUARD = 2
 """Directions that are tracked beyond the last survivor, to see new ones coming."""
 START_WIDTH = 8
 TOLERANCE = 0.25
-"""The error allowed in a shrunk slice, as a share of the smallest singular value that survives."""
+"""The usual error allowed in a shrunk slice, as a share of the cut."""
 MAX_PASSES = 30
 
 
@@ -74,12 +74,15 @@ def weigh(table: Array, p: float, cut: float) -> float:
     return np.sqrt(worst)
 
 
-@kernel(f"UniTuple({BATCH}, 2)({BATCH}, {BATCH}, f8, f8)")
-def shrink_slices(a: Array, known: Array, p: float, cut: float) -> tuple[Array, Array]:
+@kernel(f"UniTuple({BATCH}, 2)({BATCH}, {BATCH}, f8, f8, f8)")
+def shrink_slices(
+    a: Array, known: Array, p: float, cut: float, tolerance: float
+) -> tuple[Array, Array]:
     """Shrink the singular values of each slice, starting from `known` right singular vectors.
 
     Slices are tall. Returns `left` and `right` with shrink(a) = left^T conj(right[:len(left)]).
-    The further rows of `right` are the guard directions, for the next call.
+    The further rows of `right` are the guard directions, for the next call. The estimated error
+    is at most `tolerance` times the cut.
     """
     rows, columns = a.shape[:2]
     total = splat(0.0)
@@ -119,7 +122,7 @@ def shrink_slices(a: Array, known: Array, p: float, cut: float) -> tuple[Array, 
                 break
         elif rank == width:
             width = min(columns, 2 * width + GUARD)
-        elif error <= TOLERANCE * cut and (attempt or len(known)):
+        elif error <= tolerance * cut and (attempt or len(known)):
             break
         else:
             width = min(columns, max(width, rank + GUARD))

@@ -22,10 +22,11 @@ class Block(nn.Module):
             nn.Dropout(DROPOUT),
         )
 
-    def forward(self, tokens: Tensor) -> Tensor:
+    def forward(self, tokens: Tensor, wanted: int | None = None) -> Tensor:
+        """The first `wanted` tokens after this block, or all."""
         query, key, value = self.project(tokens).unflatten(2, (3, HEADS, -1)).permute(2, 0, 3, 1, 4)
-        attended = nn.functional.scaled_dot_product_attention(query, key, value)
-        tokens = tokens + self.merge(attended.transpose(1, 2).flatten(2))
+        attended = nn.functional.scaled_dot_product_attention(query[:, :, :wanted], key, value)
+        tokens = tokens[:, :wanted] + self.merge(attended.transpose(1, 2).flatten(2))
         return tokens + self.mlp(tokens)
 
 
@@ -41,7 +42,7 @@ class SpectralFormer(Network):
         self.blocks = nn.ModuleList(Block() for _ in range(DEPTH))
         # Cross-layer fusion mixes the tokens of two depths.
         self.fusions = nn.ModuleList(
-            nn.Linear(2 * (bands + 1), bands + 1) for _ in range(DEPTH - 2)
+            nn.Conv1d(2 * (bands + 1), bands + 1, 1) for _ in range(DEPTH - 2)
         )
         self.head = nn.Sequential(nn.LayerNorm(WIDTH), nn.Linear(WIDTH, classes))
 
@@ -54,9 +55,9 @@ class SpectralFormer(Network):
         for depth, block in enumerate(self.blocks):
             tokens = states[depth]
             if depth >= 2:
-                pair = torch.cat([tokens, states[depth - 2]], 1).transpose(1, 2)
-                tokens = self.fusions[depth - 2](pair).transpose(1, 2).contiguous()
-            states.append(block(tokens))
+                tokens = self.fusions[depth - 2](torch.cat([tokens, states[depth - 2]], 1))
+            # The head reads only the class token.
+            states.append(block(tokens, 1 if depth == DEPTH - 1 else None))
         return self.head(states[-1][:, 0])
 
     def optimiser(self) -> torch.optim.Optimizer:

@@ -10,7 +10,7 @@ from scipy.ndimage import distance_transform_edt
 from itlrr.cube import Array
 from itlrr.errors import InputError
 from itlrr.learn.classifiers import Classifier, Predictor
-from itlrr.learn.networks.base import Network
+from itlrr.learn.networks.base import BATCH, Network
 from itlrr.learn.networks.dsnet import DSNet
 from itlrr.learn.networks.hyperdid import HyperDID
 from itlrr.learn.networks.spectralformer import SpectralFormer
@@ -22,7 +22,6 @@ ARCHITECTURES: dict[str, Callable[[int, int], Network]] = {
     "dsnet": DSNet,
     "hyperdid": HyperDID,
 }
-BATCH = 64
 
 
 def find_device(name: str | None) -> torch.device:
@@ -84,12 +83,13 @@ def fit_network(
         for epoch in range(1, epochs + 1):
             for group, rate in zip(optimiser.param_groups, rates, strict=True):
                 group["lr"] = rate * 0.9 ** (epoch // max(1, epochs // 10))
-            for batch in torch.randperm(len(patches)).split(BATCH):
+            for batch in network.batches(len(patches)):
                 optimiser.zero_grad()
                 network.loss(patches[batch], targets[batch]).backward()
                 optimiser.step()
             network.end_epoch()
             progress(f"Training {choice.name}", epoch, epochs)
+        network.end_training(patches)
     network.eval()
 
     def predict(wanted: Array) -> tuple[Array, Array]:

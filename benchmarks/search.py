@@ -40,7 +40,7 @@ GRIDS = {
     "tensorssa": {"radius": [4, 5, 6, 7], "neighbours": [36, 49, 81]},
     "blur": {"sigma": [1.0, 2.0, 3.0, 4.0], "power": [0.25, 0.375, 0.5]},
     "lpgtrpca": {"weight": [0.1, 0.2, 0.3], "smoothing": [1.0, 10.0, 100.0, 1000.0]},
-    "s3lrr": {"weight": [0.05, 0.1, 0.2], "spectral": [0.1, 1.0], "patch": [5, 10]},
+    "s3lrr": {"weight": [0.3, 0.4, 0.55], "spectral": [0.1, 1.0], "patch": [5, 10]},
     "lsstrpca": {"weight": [0.2, 0.3, 0.5, 0.7, 1.0, 1.5], "slices": ["columns", "rows"]},
 }
 

@@ -20,8 +20,8 @@ def lsstrpca(
     scene: Scene,
     job: Job,
     *,
-    weight: float = 1.0,
-    slices: str = "columns",
+    weight: float = 0.7,
+    slices: str = "rows",
     tol: float = TOL,
     max_iter: int = MAX_ITER,
 ) -> Features:

@@ -22,9 +22,9 @@ def s3lrr(
     scene: Scene,
     job: Job,
     *,
-    weight: float = 0.3,
-    spectral: float = 1.0,
-    patch: int = 10,
+    weight: float = 0.4,
+    spectral: float = 0.1,
+    patch: int = 5,
     tol: float = TOL,
     max_iter: int = MAX_ITER,
 ) -> Features:

@@ -11,6 +11,7 @@ from distributed import LocalCluster
 from helpers import CRS, GRID, error, few_labels, make_scene
 
 import itlrr
+from itlrr import indian_pines
 from itlrr.tiles.budget import Resources, parse_memory
 from itlrr.tiles.grid import make_tiles
 
@@ -60,6 +61,15 @@ def test_the_global_term_is_global():
     options = {"method": "itlrr", "segments": row // 10 * 100 + column // 5}
     cube, options["segments"] = CUBE[:, :60], options["segments"][:, :60]
     assert error(itlrr.represent(cube, tile=30, **options), itlrr.represent(cube, **options)) < 0.02
+
+
+def test_the_global_term_stays_bounded_in_the_overlaps():
+    cube = indian_pines.load()[0].data[:, :, ::2]
+    whole, tiled = (
+        np.linalg.svdvals(itlrr.represent(cube, "itlrr", tile=tile).reshape(145**2, -1))[:10]
+        for tile in (None, 80)
+    )
+    assert tiled == pytest.approx(whole, rel=0.1)
 
 
 def test_features_mean_the_same_everywhere_and_show_no_seam(tiled):

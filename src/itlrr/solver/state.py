@@ -73,12 +73,12 @@ class State:
             left, right = (np.empty((0, side, WIDTH), np.float32) for side in own.shape)
             self.slices += [Slices(own, reach, k, left, right) for k in range(self.dft.batches)]
 
-    def gram(self, dtype: type = np.float32, pixels: Array | None = None) -> Array:
-        """L^T L in an orthonormal Fourier basis, over the flagged pixels of the last sweep's L."""
+    def gram(self, dtype: type = np.float32, weights: Array | None = None) -> Array:
+        """L^T L in an orthonormal Fourier basis, for the last sweep's L, with pixels weighted."""
 
         def square(part: slice) -> Array:
             values: Array = self.spectrum[part].astype(dtype, copy=False)
-            values = values if pixels is None else values[pixels[part]]
+            values = values if weights is None else values * np.sqrt(weights[part, None])
             return values.T @ values
 
         total = np.zeros((self.spectrum.shape[1],) * 2)

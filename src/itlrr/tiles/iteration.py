@@ -50,11 +50,12 @@ def _segment(
 def _step(
     piece: Piece, problem: Problem, done: int, step: float, whitening: Array | None
 ) -> dict[str, Any]:
-    state = problem.state(piece, done)[1]
+    scene, state = problem.state(piece, done)
     state.aim(step, whitening)
     state.sweep(step, whitening is not None)
     largest, *norms = state.settle(step)
-    gram = state.gram(np.float64, piece.in_core)
+    # The halo counts as it does in the blend. Left out, nothing would bound T there.
+    gram = state.gram(np.float64, piece.tile.weights()[scene.valid])
     return {**state.save(), "largest": largest, "norms": norms, "gram": gram}
 
 

@@ -64,7 +64,7 @@ def test_the_global_term_is_global():
 
 
 def test_the_global_term_stays_bounded_in_the_overlaps():
-    cube = indian_pines.load()[0].data[:, :, ::2]
+    cube = indian_pines.load()[0]
     whole, tiled = (
         np.linalg.svdvals(itlrr.represent(cube, "itlrr", tile=tile).reshape(145**2, -1))[:10]
         for tile in (None, 80)

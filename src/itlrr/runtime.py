@@ -3,7 +3,6 @@
 import functools
 import logging
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -56,11 +55,12 @@ def balanced(items: list[T], cost: Callable[[T], float], groups: int = 48) -> li
 
 
 @functools.cache
-def _blas(with_scipy: bool) -> Any:
-    # Finding the libraries takes milliseconds. SciPy brings a second BLAS, hence the key.
+def _blas() -> Any:
+    # SciPy brings a second BLAS, which would escape the limit if it were loaded later.
+    import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 class _SingleThreadedBlas:
@@ -74,7 +74,8 @@ class _SingleThreadedBlas:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = _blas("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
+                self._limit = _blas().limit(limits=1)
+                self._hand_back()
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -82,6 +83,17 @@ class _SingleThreadedBlas:
             self._users -= 1
             if not self._users:
                 self._limit.restore_original_limits()
+                self._hand_back()
+
+    @staticmethod
+    def _hand_back() -> None:
+        """Let any thread be the next to change the limit.
+
+        threadpoolctl obeys the first thread that sets one, and silently ignores the others until
+        that thread leaves a `with` block. BLAS would then split its sums, and round otherwise.
+        """
+        with _blas().limit():
+            pass
 
 
 _single_threaded_blas = _SingleThreadedBlas()

@@ -8,7 +8,6 @@ import numpy as np
 from itlrr.cube import Array, as_integer_map, check_grid
 from itlrr.errors import InputError
 from itlrr.moments import project
-from itlrr.runtime import threads
 from itlrr.scene import Scene
 from itlrr.segment.entropy_rate import check_count, merge_regions
 from itlrr.segment.guide import guide_axes, to_grey
@@ -111,8 +110,7 @@ def itlrr_tiles(
         if not run.store.has("sums", done + 1):
             run.stage(f"step-{done + 1}", f"Step {done + 1}", _step, problem, done, step, whitening)
         motion, gram = _reduce(run, done + 1)
-        with threads(1):
-            whitening = inverse_root(gram) if settings.beta else None
+        whitening = inverse_root(gram) if settings.beta else None
         history.append(schedule.record(motion, problem.scale))
         converged = schedule.converged(motion, norm)
     run.stage("result", "Finishing", _finish, problem, len(history), converged)

@@ -11,7 +11,6 @@ from itlrr.methods.base import Job
 from itlrr.moments import Moments, project
 from itlrr.restoration.spectral import Model, fit_model
 from itlrr.restoration.steps import SAMPLE, check_size, draw_sample, restore_scene
-from itlrr.runtime import threads
 from itlrr.tiles.iteration import itlrr_tiles
 from itlrr.tiles.mosaic import Mosaic
 from itlrr.tiles.run import Piece, TiledRun
@@ -45,13 +44,10 @@ def _to_global(piece: Piece, mean: Array, axes: Array) -> dict[str, Any]:
 def multiscale_tiles(run: TiledRun, raw_weight: float, components: int) -> tuple[Mosaic, None]:
     raw_weight, components = multiscale.check_options(raw_weight, components)
     moments, steps, grey = spectral_statistics(run)
-    with threads(1):
-        plan = multiscale.make_plan(moments, steps)
-        run.stage(
-            "blocks", "Solving", _blocks, plan, grey, raw_weight, components + SPARE_COMPONENTS
-        )
-        moments = reduce_moments(run, "blocks")
-        axes = multiscale.final_projection(moments, plan, raw_weight, components)
+    plan = multiscale.make_plan(moments, steps)
+    run.stage("blocks", "Solving", _blocks, plan, grey, raw_weight, components + SPARE_COMPONENTS)
+    moments = reduce_moments(run, "blocks")
+    axes = multiscale.final_projection(moments, plan, raw_weight, components)
     run.stage("maps", "Projecting", _to_global, moments.mean, axes, with_data=False)
     return Mosaic(run, "blocks", "scores", "maps"), None
 
@@ -80,8 +76,7 @@ def restore_tiles(run: TiledRun) -> tuple[Model, Mosaic, Mosaic]:
     check_size(int(run.valid.sum()), int(run.found.usable.sum()))
     pixels = sum(np.count_nonzero(run.valid[tile.window]) for tile in run.tiles)
     run.stage("sample", "Estimating the noise", _sample, min(1, SAMPLE / pixels))
-    with threads(1):
-        model = fit_model(np.concatenate([saved["sample"] for saved in run.load("sample")]))
+    model = fit_model(np.concatenate([saved["sample"] for saved in run.load("sample")]))
     run.stage("restored", "Restoring", _restore, model)
     return model, Mosaic(run, "restored", "clean"), Mosaic(run, "restored", "faults")
 

@@ -17,7 +17,7 @@ from itlrr import __version__
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.source import Source
-from itlrr.runtime import Progress
+from itlrr.runtime import Progress, threads
 from itlrr.scene import Census, Scene, Survey, gather, review, take_census
 from itlrr.tiles.budget import Layout, Resources
 from itlrr.tiles.cluster import Call, connect, in_order
@@ -151,7 +151,8 @@ def tiled_run(
         size = earlier["tile size"] if earlier and automatic else layout.tile
         count = max(1, min(layout.threads, layout.threads * layout.tile**2 // size**2))
         tiles = make_tiles(cube.shape, size)
-        with connect(resources.scheduler, count) as client:
+        # The limit on BLAS also covers what this process sums and blends between the stages.
+        with threads(1), connect(resources.scheduler, count) as client:
             if not client.nthreads():
                 notice("The scheduler has no workers yet. Waiting for one.")
             found, digest = _survey(cube, tiles, client, progress)

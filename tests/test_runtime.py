@@ -1,0 +1,40 @@
+from concurrent.futures import ThreadPoolExecutor
+
+from helpers import python
+from threadpoolctl import threadpool_info
+
+from itlrr.runtime import threads
+
+
+def blas_threads():
+    return {
+        pool["filepath"]: pool["num_threads"]
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+
+
+def test_the_limit_on_blas_holds_whichever_thread_sets_and_lifts_it():
+    with threads(1):
+        pass
+    before = blas_threads()
+    with ThreadPoolExecutor(1) as worker:
+        for enter, leave in ((worker.submit, None), (None, worker.submit), (None, None)):
+            limit = threads(1)
+            enter(limit.__enter__).result() if enter else limit.__enter__()
+            inside = blas_threads()
+            arguments = None, None, None
+            leave(limit.__exit__, *arguments).result() if leave else limit.__exit__(*arguments)
+            assert set(inside.values()) == {1}
+            assert blas_threads() == before
+
+
+def test_the_limit_covers_a_blas_that_is_imported_later():
+    code = """
+import numpy, threadpoolctl
+from itlrr.runtime import threads
+with threads(1):
+    import scipy.linalg
+    print({p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"})
+"""
+    assert python("-c", code).stdout.strip() == "{1}"

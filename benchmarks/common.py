@@ -1,6 +1,6 @@
 """What the benchmarks share: scenes, the baseline, the scorer and tables."""
 
-import importlib.util
+import importlib
 import sys
 import time
 import warnings
@@ -31,12 +31,14 @@ def shared(name):
     return SHARED / name
 
 
+def script(name):
+    """One of the independent scoring scripts, as a module. They import one another."""
+    sys.path.append(str(shared(f"{name}.py").parent))
+    return importlib.import_module(name)
+
+
 def scorer():
-    """The independent scoring script, as a module."""
-    spec = importlib.util.spec_from_file_location("score", shared("score.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return script("score")
 
 
 def mirrored(image, shape):

@@ -14,7 +14,7 @@ import numpy as np
 from common import header, row, scene
 
 import itlrr
-from itlrr.learn.splits import draw_folds, draw_splits
+from itlrr.learn.splits import draw_splits
 from itlrr.learn.svm import fit_svm
 
 ALPHAS = [0.02, 0.03, 0.05, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3, 0.5, 1.0]
@@ -43,6 +43,16 @@ GRIDS = {
     "s3lrr": {"weight": [0.3, 0.4, 0.55], "spectral": [0.1, 1.0], "patch": [5, 10]},
     "lsstrpca": {"weight": [0.2, 0.3, 0.5, 0.7, 1.0, 1.5], "slices": ["columns", "rows"]},
 }
+
+
+def draw_folds(labels, seed):
+    """Five folds of random pixels, since the rivals are compared on the paper's random splits."""
+    rng = np.random.default_rng(seed)
+    order = np.concatenate(
+        [rng.permutation(np.flatnonzero(labels == k)) for k in np.unique(labels)]
+    )
+    fold = np.argsort(order) % 5
+    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(5)]
 
 
 def cross_validate(features, labels):

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from itlrr.io.reading import read
     from itlrr.learn.evaluation import Evaluation, evaluate
     from itlrr.methods.table import list_methods
+    from itlrr.pipeline.assessment import Assessment, assess
     from itlrr.pipeline.classification import Classification, classify
     from itlrr.pipeline.cleaning import Restoration, restore
     from itlrr.pipeline.description import info
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from itlrr.solver.decomposition import Decomposition, decompose
 
 __all__ = [
+    "Assessment",
     "ClassMap",
     "Classification",
     "ConvergenceWarning",
@@ -34,6 +36,7 @@ __all__ = [
     "Notice",
     "Restoration",
     "Tuning",
+    "assess",
     "classify",
     "decompose",
     "ers",
@@ -60,6 +63,7 @@ _MODULES = {
     "io.reading": ("read",),
     "learn.evaluation": ("Evaluation", "evaluate"),
     "methods.table": ("list_methods",),
+    "pipeline.assessment": ("Assessment", "assess"),
     "pipeline.classification": ("Classification", "classify"),
     "pipeline.cleaning": ("Restoration", "restore"),
     "pipeline.description": ("info",),

@@ -161,6 +161,8 @@ class ClassMap(Located):
     data: Array = field(repr=False)
     names: Mapping[int, str] = field(default_factory=dict)
     colors: Mapping[int, tuple[int, int, int]] = field(default_factory=dict, repr=False)
+    _drawn: Array | None = field(default=None, repr=False, kw_only=True)
+    """For labels from a vector file: the number of the shape that covers each pixel, from 1."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -79,12 +79,14 @@ def project(spectra: Array, mean: Array, axes: Array, run: Map = map) -> Array:
     return result
 
 
-def whitening(covariance: Array, power: float, floor: float) -> Array:
+def whitening(covariance: Array, power: float, floor: float, keep: int | None = None) -> Array:
     """Axes that turn each singular value s into about s^(1 - 2 power), at unit total variance.
 
-    Directions below `floor` times the strongest are not raised further.
+    Directions below `floor` times the strongest are not raised further. With `keep`, only that
+    many of the strongest are kept.
     """
     variances, axes = principal_axes(covariance)
+    variances, axes = variances[:keep], axes[:, :keep]
     if not variances[0] > 0:
         return np.zeros_like(axes)
     gains = (variances / variances[0] + floor**2) ** -power

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from itlrr import __version__
+from itlrr.cli.assess import assess
 from itlrr.cli.classify import classify
 from itlrr.cli.demo import demo
 from itlrr.cli.evaluate import evaluate
@@ -31,6 +32,7 @@ app = typer.Typer(
 for _command in (
     demo,
     classify,
+    assess,
     info,
     represent,
     evaluate,

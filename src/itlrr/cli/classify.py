@@ -5,8 +5,9 @@ from typer import Option
 
 from itlrr.cli.options import (
     CubeFile,
+    Device,
+    Epochs,
     Labels,
-    Learner,
     Method,
     Output,
     Overwrite,
@@ -26,21 +27,36 @@ def classify(
     confidence: Annotated[
         Path | None, Option(help="Also write each pixel's chance of being right.")
     ] = None,
+    probabilities: Annotated[
+        Path | None, Option(help="Also write one band for each class, with its probability.")
+    ] = None,
+    min_confidence: Annotated[
+        float, Option(help="Leave pixels unclassified under this confidence, such as 0.6.")
+    ] = 0,
     report: Report = None,
     reading: Reading,
-    learner: Learner,
+    classifier: Annotated[
+        str | None,
+        Option(
+            help="blend, svm, forest (on the spectra, unless a method is named), spectralformer, "
+            "dsnet or hyperdid. Default: blend, or svm if a method is named."
+        ),
+    ] = None,
+    epochs: Epochs = None,
+    device: Device = None,
     choice: Method,
     scale: Scale,
     overwrite: Overwrite = False,
     seed: Seed = 0,
     display: Display,
 ) -> None:
-    """Make a class map from a cube and some labels.
+    """Make a class map from a cube and some labels, and estimate its accuracy.
 
     \b
     Examples:
       itlrr classify scene.hdr --labels training.gpkg -o map.tif --report map.html
-      itlrr classify scene.tif --labels points.csv -o map.img --confidence sure.tif
+      itlrr classify scene.tif --labels points.csv -o map.img --min-confidence 0.6
+      itlrr classify scene.tif --labels training.gpkg -o forest.tif --classifier forest
       itlrr classify large.npy --labels labels.npy -o map.npy --memory 4GB
     """
     from dataclasses import replace
@@ -48,66 +64,50 @@ def classify(
     from itlrr.cube import Cube, location
     from itlrr.io.outputs import Outputs
     from itlrr.learn.classifiers import Classifier
-    from itlrr.pipeline.classification import classification
-    from itlrr.report import tables
+    from itlrr.pipeline.classification import MapPlan, classification, pair
+    from itlrr.report.classification import summary
 
     with display.open() as terminal:
         cube = reading.open(file)
         labels = training.open(cube)
         recipe, sources = choice.recipe(cube)
-        model = Classifier(learner.classifier, learner.epochs, learner.device, scale.jobs)
+        recipe, classifier = pair(recipe, classifier)
+        model = Classifier(classifier, epochs, device, scale.jobs)
+        plan = MapPlan(recipe, model, seed, min_confidence, probabilities is not None)
         outputs = Outputs(cube.sources + labels.sources + sources, overwrite)
         outputs.reserve(output, "map", replace(labels, **location(cube)))
         outputs.reserve(confidence, "cube", cube)
+        outputs.reserve(probabilities, "cube", cube)
         outputs.reserve(report, "page")
-        record = recipe.record() | reading.record()
-        record |= {"classifier": model.name, "epochs": model.epochs, "seed": seed}
         resources = scale.resources(outputs.work_folder, terminal.progress)
-        with (
-            classification(cube, labels, recipe, model, seed, resources) as (result, found),
-            outputs,
-        ):
-            record |= found.tiling
+        with classification(cube, labels, plan, resources) as (result, found), outputs:
+            record = plan.record() | reading.record() | found.tiling
             outputs.write(output, result.map, record)
             if confidence:
                 sure = Cube(
                     result.confidence[:, :, None], band_names=("confidence",), **location(cube)
                 )
                 outputs.write(confidence, sure, record)
-            pair = {
-                recipe.method.title: result.scores,
-                tables.CONTROLS["position"]: result.position,
-            }
-            scores = {name: value for name, value in pair.items() if value}
-            how = "One fifth held out" if model.is_network else "Cross-validated"
-            how += f", of {result.n_train:,} training pixels"
+            if probabilities and result.probabilities is not None:
+                outputs.write(probabilities, result.probabilities, record, terminal.progress)
             if report:
-                from itlrr.report.sections import Sections, accuracy, describe
+                from itlrr.report.sections import map_page
 
-                of = Sections(cube)
-                sections = of.class_map(result)
-                if scores:
-                    sections += accuracy(
-                        scores, result.map.names, f"{how}. {tables.FLATTERED}", False
-                    )
-                sections += of.class_spectra(result.map) + of.features(found)
-                facts = describe(cube) | {"Method": f"{recipe.method.title}, {model.name}"}
-                facts |= {"Training pixels": f"{result.n_train:,}"}
-                outputs.write_bytes(
-                    report, terminal.page(f"Class map of {file.name}", facts, sections)
-                )
-        if scores:
-            terminal.say(f"{how}:")
-            terminal.table(tables.summary(scores, spread=False))
-            terminal.say(tables.FLATTERED)
-        terminal.wrote(output, confidence, report)
+                facts, sections = map_page(cube, labels, plan, result, found)
+                page = terminal.page(f"Class map of {file.name}", facts, sections)
+                outputs.write_bytes(report, page)
+        terminal.say(f"Method: {plan.title}.", *summary(result))
+        terminal.wrote(output, confidence, probabilities, report)
         terminal.result(
             output=output,
             confidence=confidence,
+            probabilities=probabilities,
             report=report,
             classes=result.map.names,
             n_train=result.n_train,
             cross_validation=result.scores and result.scores.to_dict(),
+            validation=result.validation.to_dict(),
             position=result.position and result.position.to_dict(),
+            weights=result.weights,
             parameters=record,
         )

@@ -26,9 +26,10 @@ def demo(
       itlrr demo
       itlrr demo -o figure.png --json
     """
-    from itlrr.experiments.demonstration import TITLES, demonstrate
+    from itlrr.experiments.demonstration import DRAWS, TITLES, demonstrate
     from itlrr.indian_pines import CREDIT
     from itlrr.io.outputs import Outputs
+    from itlrr.report.page import Table
     from itlrr.report.tables import summary
     from itlrr.tiles.budget import Resources
 
@@ -38,9 +39,13 @@ def demo(
         raise InputError(f"The figure is a PNG, but {output} does not end in .png. Rename it.")
     with display.open() as terminal, Outputs(overwrite=overwrite) as outputs:
         outputs.reserve(output)
-        scores, png = demonstrate(seed, Resources(n_jobs=jobs, progress=terminal.progress))
+        scores, trials, png = demonstrate(seed, Resources(n_jobs=jobs, progress=terminal.progress))
         outputs.write_bytes(output, png)
-        terminal.say(CREDIT, "An SVM on 10% of each class, ten random splits:", "")
+        terminal.say(CREDIT, "", f"Maps from three small polygons a class, {DRAWS} draws:", "")
+        rows = [[TITLES[name], trial.scores.oa, trial.claimed] for name, trial in trials.items()]
+        terminal.table(Table(["", "True OA (%)", "Estimated from the polygons (%)"], rows))
+        terminal.say("", "The paper's protocol: an SVM on 10% of each class, ten splits:", "")
         terminal.table(summary({TITLES[name]: value for name, value in scores.items()}))
         terminal.say("", f"The figure is in {output.absolute()}")
         terminal.result(figure=output.absolute(), **{k: v.to_dict() for k, v in scores.items()})
+        terminal.result(polygons={name: trial.to_dict() for name, trial in trials.items()})

@@ -29,7 +29,8 @@ def evaluate(
 ) -> None:
     """Measure how well features classify, beside two controls.
 
-    Without --method, --preset or --params, the file is scored as it is.
+    Without --method, --preset or --params, the file is scored as it is. To score a class map,
+    use 'itlrr assess'.
 
     \b
     Examples:
@@ -39,13 +40,14 @@ def evaluate(
     """
     import itlrr
     from itlrr.io.outputs import Outputs
-    from itlrr.learn.classifiers import Classifier
+    from itlrr.learn.evaluation import feature_classifier
     from itlrr.learn.splits import draw_splits, usable_labels
     from itlrr.pipeline.representation import representation
     from itlrr.report import tables
     from itlrr.tiles.budget import Resources
 
     with display.open() as terminal:
+        _refuse_map(file, reading)
         given = reading.open(file)
         labels = truth.open(given)
         raw = Reading().open(cube) if cube else given if choice.given else None
@@ -55,7 +57,7 @@ def evaluate(
         )
         outputs.reserve(report, "page")
         # Mistakes in these should not wait for the features.
-        Classifier(learner.classifier, learner.epochs, learner.device)
+        feature_classifier(learner.classifier, learner.epochs, learner.device)
         draw_splits(usable_labels(labels.data, labels.data > 0), train, split, 0, 0)
         resources = Resources(n_jobs=jobs, progress=terminal.progress)
         with representation(given, recipe, resources, "evaluate") as found:
@@ -80,7 +82,7 @@ def evaluate(
             from itlrr.report.sections import Sections, accuracy, describe
 
             of = Sections(raw or given)
-            sections = accuracy(scores, result.names, f"{how}. {tables.POSITION}", True)
+            sections = accuracy(scores, result.names, f"{how}. {tables.POSITION}")
             sections += of.labels(labels) + of.class_spectra(labels)
             sections += of.features(found) if raw else []
             with outputs:
@@ -97,3 +99,17 @@ def evaluate(
         protocol = {"train": train, "split": split, "repeats": repeats, "seed": seed}
         method = {"method": recipe.method.title} if choice.given else {}
         terminal.result(**result.to_dict(), **protocol, **vars(learner), **method, report=report)
+
+
+def _refuse_map(file: Path, reading: Reading) -> None:
+    """Before it is opened as a cube, which a map of two axes is not."""
+    from itlrr.errors import InputError
+    from itlrr.io.base import Request
+    from itlrr.io.reading import open_image
+    from itlrr.learn.evaluation import refuse_class_map
+
+    try:
+        opened = open_image(file, Request(reading.variable, reading.axes))
+    except InputError:
+        return
+    refuse_class_map(opened.cube, named=bool(opened.names) and opened.cube.shape[2] == 1)

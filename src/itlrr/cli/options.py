@@ -21,7 +21,7 @@ Output = Annotated[
 ]
 Report = Annotated[Path | None, Option(help="Also write a self-contained HTML page.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing outputs, never inputs.")]
-Seed = Annotated[int, Option(help="Seeds splits, folds and networks. Nothing else is random.")]
+Seed = Annotated[int, Option(help="Seeds samples, folds and classifiers.")]
 Jobs = Annotated[int | None, Option("--jobs", "-j", help="Threads. Default: every core.")]
 Variable = Annotated[str | None, Option(help="The array to take, where a file holds several.")]
 Axes = Annotated[str | None, Option(help="That array's axis order, such as band,row,column.")]
@@ -68,7 +68,7 @@ class Labels:
     label_field: LabelField = None
     label_variable: LabelVariable = None
 
-    def open(self, cube: "Cube") -> "ClassMap":
+    def open(self, cube: "Cube | ClassMap") -> "ClassMap":
         from itlrr.io.labels import read_labels
 
         return read_labels(self.labels, cube, field=self.label_field, variable=self.label_variable)
@@ -135,7 +135,9 @@ def _value(text: str) -> Any:
 
 @dataclass
 class Learner:
-    classifier: Annotated[str, Option(help="svm, spectralformer, dsnet or hyperdid.")] = "svm"
+    classifier: Annotated[str, Option(help="svm, forest, spectralformer, dsnet or hyperdid.")] = (
+        "svm"
+    )
     epochs: Epochs = None
     device: Device = None
 

@@ -12,7 +12,8 @@ def reproduce(
     experiments: Annotated[
         list[str] | None,
         Argument(
-            help="comparison, ablation, fractions, maps, regions, grid, convergence. Default: all."
+            help="comparison, ablation, fractions, maps, polygons, regions, grid, convergence. "
+            "Default: all."
         ),
     ] = None,
     *,

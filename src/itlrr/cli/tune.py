@@ -19,7 +19,7 @@ def tune(
     seed: Seed = 0,
     display: Display,
 ) -> None:
-    """Search the paper's four parameters on your labels.
+    """Search the paper's parameters on your labels, and compare them with the default.
 
     \b
     Examples:
@@ -41,19 +41,23 @@ def tune(
             progress=terminal.progress,
         )
         best = ", ".join(f"{name} = {value:g}" for name, value in result.params.items())
-        terminal.say(f"The best of {len(result.trials)} candidates: {best}")
-        terminal.say(
-            f"Cross-validated OA {result.accuracy:.2f}%, which the search itself flatters."
+        verdict = (
+            "The tuned parameters are better. Classify with --params."
+            if result.beats_default
+            else "The default is as good. Classify without --params."
         )
-        if result.default_accuracy is not None:
-            terminal.say(
-                f"The default method, untuned, on the same folds: {result.default_accuracy:.2f}%."
-            )
+        terminal.say(
+            f"Candidates tried: {len(result.trials)}. The best: {best}",
+            f"Its OA on held-out polygons, which the search flatters: {result.accuracy:.1f}%.",
+            f"The default, untuned, on the same folds: {result.default_accuracy:.1f}%.",
+            verdict,
+        )
         terminal.wrote(output)
         terminal.result(
             output=output,
             params=result.params,
             accuracy=result.accuracy,
             default_accuracy=result.default_accuracy,
+            beats_default=result.beats_default,
             trials=[{"params": params, "accuracy": value} for params, value in result.trials],
         )

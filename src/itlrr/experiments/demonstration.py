@@ -1,46 +1,61 @@
-"""The whole method on Indian Pines, beside the raw spectra."""
+"""Indian Pines: `classify` on a few polygons, and the paper's protocol."""
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from itlrr import indian_pines
+from itlrr.experiments.trials import Trial, try_out
+from itlrr.learn.classifiers import Classifier
 from itlrr.learn.evaluation import evaluate
 from itlrr.learn.metrics import Scores
-from itlrr.learn.splits import draw_splits
+from itlrr.learn.splits import draw_polygons, draw_splits
 from itlrr.learn.svm import fit_svm
 from itlrr.methods.recipe import make_recipe
+from itlrr.pipeline.classification import MapPlan
 from itlrr.pipeline.representation import representation
-from itlrr.report.overview import overview
+from itlrr.report.overview import Drawn, overview
+from itlrr.runtime import Progress
 from itlrr.tiles.budget import Resources
 
 TITLES = {
     "raw": "Raw spectra",
     "itlrr": "ITLRR, paper's preset",
-    "multiscale": "Multiscale (default)",
+    "multiscale": "Multiscale",
     "position": "Position alone",
+    "forest": "Random forest",
+    "classify": "itlrr classify",
 }
+CLASSIFIERS = {"raw": ("forest", "forest"), "multiscale": ("classify", "blend")}
+"""For these features, the name of a trial on polygons and its classifier."""
+DRAWS = 3
 
 
 class Demonstration(NamedTuple):
     scores: dict[str, Scores]
+    polygons: dict[str, Trial]
     png: bytes
 
 
 def demonstrate(seed: int, resources: Resources) -> Demonstration:
     cube, labels = indian_pines.load()
-    scores, maps = {}, {}
+    scores, maps, trials = {}, {}, {}
+    splits = draw_polygons(labels.data, DRAWS, seed)
     for method in ("raw", "itlrr", "multiscale"):
-
-        def progress(stage: str, done: int, total: int, title: str = TITLES[method]) -> None:
-            resources.progress(f"{title}: {stage.lower()}", done, total)
-
+        progress = partial(_titled, resources.progress, TITLES[method])
         recipe = make_recipe(method, "indian-pines" if method == "itlrr" else None)
         with representation(
             cube, recipe, Resources(n_jobs=resources.n_jobs, progress=progress)
         ) as found:
             features = np.asarray(found.features.data)
-        if method == "itlrr":
+        if method in CLASSIFIERS:
+            name, classifier = CLASSIFIERS[method]
+            plan = MapPlan(recipe, Classifier(classifier), seed)
+            own = replace(resources, progress=partial(_titled, resources.progress, TITLES[name]))
+            trials[name] = try_out(cube, found, labels.data, splits, plan, own)
+        else:
             segments, residuals = found.segments, found.residuals
         scores[method] = evaluate(
             features, labels, seed=seed, n_jobs=resources.n_jobs, progress=progress
@@ -48,9 +63,22 @@ def demonstrate(seed: int, resources: Resources) -> Demonstration:
         train = draw_splits(labels.data, 0.1, "random", 1, seed)[0][0]
         rows = features.reshape(labels.data.size, -1)
         said = fit_svm(rows[train], labels.data.flat[train]).predict(rows)[0]
-        title = f"{TITLES[method]}\nOA {scores[method].oa.mean:.1f}%"
+        title = f"{TITLES[method]}\nOA {scores[method].oa.mean:.1f}% from a random 10%"
         maps[title] = np.where(labels.data > 0, said.reshape(labels.data.shape), 0)
     assert segments is not None
     assert residuals is not None
-    png = overview(cube, labels, segments, maps, residuals, indian_pines.CREDIT)
-    return Demonstration({**scores, "position": scores["raw"].controls["position"]}, png)
+    drawn = {TITLES[name]: trial.first for name, trial in trials.items()}
+    png = overview(
+        cube,
+        labels,
+        segments,
+        maps,
+        residuals,
+        Drawn(trials["classify"].training, splits[0][1], drawn),
+        indian_pines.CREDIT,
+    )
+    return Demonstration({**scores, "position": scores["raw"].controls["position"]}, trials, png)
+
+
+def _titled(progress: Progress, title: str, stage: str, done: int, total: int) -> None:
+    progress(f"{title}: {stage.lower()}", done, total)

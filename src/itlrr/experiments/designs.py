@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from itlrr.cube import Array, ClassMap
 from itlrr.experiments import published
 from itlrr.experiments.runs import Entry, Laboratory, Run
 from itlrr.io.legend import with_legend
@@ -20,6 +21,7 @@ from itlrr.segment.superpixels import default_count
 RIVALS = ("raw", "lsstrpca", "s3lrr", "lpgtrpca", "tensorssa", "itlrr", "multiscale", "blur")
 ABLATIONS = (*published.ABLATION, "multiscale")
 POSITION = "position alone"
+CLASSIFY = Entry("classify", "multiscale", (), "blend")
 
 Steps = Generator[list[Run], None, dict[str, Section]]
 
@@ -101,7 +103,7 @@ def _table(plan: Plan, entries: list[Entry], train: Any, name: str, paper: dict)
 
 
 def comparison(plan: Plan) -> Steps:
-    entries = plan.entries(RIVALS, networks=True)
+    entries = plan.entries(RIVALS, networks=True) + ([CLASSIFY] if plan.chosen is None else [])
     return _table(plan, entries, plan.lab.subject.train, "comparison", published.COMPARISON)
 
 
@@ -126,19 +128,49 @@ def fractions(plan: Plan) -> Steps:
     return {"fractions": Section("Accuracy against training size", "", shown, table)}
 
 
+def _painted(images: dict[str, Array], legend: ClassMap) -> list[Picture]:
+    return [
+        Picture(name, pictures.to_png(pictures.enlarged(pictures.painted(data, legend))))
+        for name, data in images.items()
+    ]
+
+
 def maps(plan: Plan) -> Steps:
     subject = plan.lab.subject
     runs = [Run(entry, subject.train, "map") for entry in plan.entries(RIVALS, networks=True)]
     yield runs
     legend = with_legend(subject.labels)
-    images = [("ground truth", legend.data)]
-    images += [(r.entry.name, plan.lab.results[r]["map"]) for r in runs if plan.lab.results[r]]
-    shown = [
-        Picture(name, pictures.to_png(pictures.enlarged(pictures.painted(data, legend))))
-        for name, data in images
-    ]
+    images = {"ground truth": legend.data}
+    images |= {r.entry.name: plan.lab.results[r]["map"] for r in runs if plan.lab.results[r]}
     text = f"The labelled pixels, after training on {_percent(subject.train)}."
-    return {"maps": Section("Class maps", text, shown, legend=legend)}
+    return {"maps": Section("Class maps", text, _painted(images, legend), legend=legend)}
+
+
+def polygons(plan: Plan) -> Steps:
+    lab = plan.lab
+    rivals = Entry("random forest", "raw", (), "forest"), Entry("svm", "raw")
+    runs = [Run(entry, None, "polygons") for entry in (CLASSIFY, *rivals)]
+    yield runs
+    found = {run: lab.results[run] for run in runs if "map" in lab.results[run]}
+    if not found:
+        return {}
+    rows = []
+    for run, result in found.items():
+        scores, claimed = lab.scores(run), Stat(*result["claimed"])
+        held = f"{result['covered']} of {lab.repeats}"
+        rows.append([run.entry.name, scores.oa, scores.aa, claimed, held])
+    legend = with_legend(lab.subject.labels)
+    images = {"the first labels": next(iter(found.values()))["training"]}
+    images |= {run.entry.name: result["map"] for run, result in found.items()}
+    text = (
+        "Not in the paper: each class is labelled in three 5 x 5 windows, as an analyst might, and "
+        "tested more than 3 pixels away. The forest and the SVM see the spectra. The estimate is "
+        "what classify prints, from those windows alone."
+    )
+    table = Table(["Classifier", "True OA", "True AA", "Estimated OA", "Interval held"], rows)
+    return {
+        "polygons": Section("From a few polygons", text, _painted(images, legend), table, legend)
+    }
 
 
 def regions(plan: Plan) -> Steps:
@@ -193,5 +225,5 @@ def convergence(plan: Plan) -> Steps:
 
 EXPERIMENTS: dict[str, Callable[[Plan], Steps]] = {
     design.__name__: design
-    for design in (comparison, ablation, fractions, maps, regions, grid, convergence)
+    for design in (comparison, ablation, fractions, maps, polygons, regions, grid, convergence)
 }

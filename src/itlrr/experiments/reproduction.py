@@ -52,8 +52,8 @@ def reproduce(
 
     Args:
         output: A folder. Finished runs are kept in it, so a second call goes on from them.
-        experiments: Any of "comparison", "ablation", "fractions", "maps", "regions", "grid" and
-            "convergence". The default is all.
+        experiments: Any of "comparison", "ablation", "fractions", "maps", "polygons", "regions",
+            "grid" and "convergence". The default is all.
         data: A folder with the paper's scenes under their usual names. The default is the
             Indian Pines that comes with the package.
         cube: Your own scene instead.

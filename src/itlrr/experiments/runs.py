@@ -16,13 +16,15 @@ from itlrr import __version__
 from itlrr.cube import Array
 from itlrr.errors import InputError, notice
 from itlrr.experiments.scenes import Subject
+from itlrr.experiments.trials import try_out
 from itlrr.io.outputs import Outputs
 from itlrr.learn.classifiers import NETWORKS, Classifier
 from itlrr.learn.evaluation import evaluate
 from itlrr.learn.metrics import Scores, Stat
-from itlrr.learn.splits import cap_training, draw_splits, usable_labels
+from itlrr.learn.splits import cap_training, draw_polygons, draw_splits, usable_labels
 from itlrr.learn.svm import MAX_TRAINING
 from itlrr.methods.recipe import CubeFunction, make_recipe
+from itlrr.pipeline.classification import MapPlan
 from itlrr.pipeline.representation import Representation, representation
 from itlrr.runtime import Progress, threads
 from itlrr.tiles.budget import Resources
@@ -44,7 +46,7 @@ class Run(NamedTuple):
     entry: Entry
     train: Any
     split: str = "random"
-    """Or "map", for the class map of the first random split."""
+    """Or "map", for the class map of the first random split, or "polygons"."""
 
 
 @dataclass
@@ -108,7 +110,7 @@ class Laboratory:
             self.results |= {run: {} for run in runs}
             return
         for run in runs:
-            result = self._map(run, found) if run.split == "map" else self._score(run, found)
+            result = self._result(run, found)
             result["seconds"] = result.get("seconds", np.array(0.0)) + seconds
             if found.residuals is not None:
                 result["residuals"] = found.residuals
@@ -117,10 +119,41 @@ class Laboratory:
                 with Outputs(overwrite=True) as outputs, outputs.file(file) as path:
                     np.savez_compressed(path, **result)  # type: ignore[arg-type]
 
+    def _result(self, run: Run, found: Representation) -> Arrays:
+        if run.split == "map":
+            return self._map(run, found)
+        if run.split == "polygons" or run.entry.classifier == "blend":
+            return self._classify(run, found)
+        return self._score(run, found)
+
+    def _classify(self, run: Run, found: Representation) -> Arrays:
+        """All that `classify` does with the training pixels, its validation included."""
+        cube, start = self.subject.cube, time.perf_counter()
+        truth = usable_labels(self.subject.labels.data, found.valid)
+        try:
+            if run.split == "polygons":
+                splits = draw_polygons(truth, self.repeats, self.seed)
+            else:
+                splits = draw_splits(truth, run.train, run.split, self.repeats, self.seed)
+        except InputError as error:
+            notice(f"{self.subject.name}: {error}")
+            return {}
+        plan = MapPlan(make_recipe(run.entry.method), self._classifier(run.entry), self.seed)
+        trial = try_out(cube, found, truth, splits, plan, Resources(n_jobs=self.n_jobs))
+        return {
+            "scores": _pack(trial.scores),
+            "classes": np.array(list(trial.scores.per_class)),
+            "claimed": np.array(trial.claimed),
+            "covered": np.array(trial.covered),
+            "map": trial.first.map.data,
+            "training": trial.training,
+            "seconds": np.array((time.perf_counter() - start) / self.repeats),
+        }
+
     def _classifier(self, entry: Entry) -> Classifier:
         if entry.classifier in NETWORKS:
             return Classifier(entry.classifier, self.epochs, self.device, self.n_jobs)
-        return Classifier(n_jobs=self.n_jobs)
+        return Classifier(entry.classifier, n_jobs=self.n_jobs)
 
     def _score(self, run: Run, found: Representation) -> Arrays:
         model, start = self._classifier(run.entry), time.perf_counter()
@@ -154,11 +187,14 @@ class Laboratory:
         train = cap_training(train, truth.flat[train], MAX_TRAINING, self.seed)
         row, said = np.cumsum(found.valid) - 1, np.zeros_like(truth)
         with threads(1):
-            model = self._classifier(run.entry)
-            predict = model.fit(
-                found.scene, row[train], truth.flat[train], self.seed, self.progress
+            said[truth > 0] = self._classifier(run.entry).predict(
+                found.scene,
+                row[train],
+                truth.flat[train],
+                row[np.flatnonzero(truth)],
+                self.seed,
+                self.progress,
             )
-            said[truth > 0] = predict(row[np.flatnonzero(truth)])[0]
         return {"map": said}
 
     def scores(self, run: Run, key: str = "scores") -> Scores:

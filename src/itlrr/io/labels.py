@@ -27,13 +27,15 @@ def read_labels(
     Args:
         path: A raster, polygons or points (GeoPackage, Shapefile, GeoJSON), or a CSV file with a
             class column and row/column (from 0), x/y or longitude/latitude.
-        like: The cube onto whose grid the labels are put. Only a raster can do without.
+        like: The cube or map onto whose grid the labels are put. Only a raster can do without.
         field: The attribute or column that holds the class, as ids or as names.
         variable: The array or layer to take, where a file holds several.
 
     Returns:
         A `ClassMap` with 0 at unlabelled pixels. Names are numbered in alphabetical order.
     """
+    if isinstance(like, ClassMap):
+        like = Cube(like.data[:, :, None], **location(like))
     file, cube = existing(path), None if like is None else as_cube(like)
     suffix = file.suffix.lower()
     if suffix in (".xlsx", ".xls", ".ods"):
@@ -52,6 +54,14 @@ def read_labels(
     return labels if cube is None else replace(labels, **location(cube, labels))
 
 
+def read_map(path: str | Path, variable: str | None = None) -> ClassMap:
+    """A class map, which unlike labels must be a raster."""
+    if (file := existing(path)).suffix.lower() in TABLES + VECTORS:
+        raise InputError(f"{path} is not a raster. Give the class map first, and then --labels.")
+    with reading(file):
+        return _read_raster(file, None, Request(variable, want="labels"), "class map")
+
+
 def read_mask(path: str | Path, like: Cube, variable: str | None = None) -> ClassMap:
     """1 where the file is neither 0 nor no-data."""
     file = existing(path)
@@ -59,8 +69,8 @@ def read_mask(path: str | Path, like: Cube, variable: str | None = None) -> Clas
         return _read_raster(file, like, Request(variable, want="mask"))
 
 
-def _read_raster(path: Path, cube: Cube | None, request: Request) -> ClassMap:
-    opened, what = open_image(path, request), request.want
+def _read_raster(path: Path, cube: Cube | None, request: Request, what: str = "") -> ClassMap:
+    opened, what = open_image(path, request), what or request.want
     if opened.cube.shape[2] != 1:
         raise InputError(f"{path} has {opened.cube.shape[2]} bands. Give the {what} as one band.")
     raster = load(opened.cube)

@@ -113,13 +113,20 @@ def paint(shape: tuple[int, ...], pixels: Array, labels: Array) -> Array:
     return data
 
 
+def swath_pixels(pixels: Array, cube: Cube) -> Array:
+    """Flat indices on the map grid as those on the cube's own, or -1 where it has none."""
+    if cube.lookup is None:
+        return pixels
+    row, column = cube.lookup[np.divmod(pixels, cube.lookup.shape[1])].T.astype(np.int64)
+    return np.where(row >= 0, row * cube.shape[1] + column, -1)
+
+
 def to_swath(data: Array, cube: Cube) -> Array:
     """From the map grid to the cube's own, where those differ."""
     if cube.lookup is None:
         return data
-    marked = (data > 0) & (cube.lookup[:, :, 0] >= 0)
-    row, column = cube.lookup[marked].T.astype(np.int64)
-    return paint(cube.shape, row * cube.shape[1] + column, data[marked])
+    pixels = swath_pixels(marked := np.flatnonzero(data), cube)
+    return paint(cube.shape, pixels[pixels >= 0], data.flat[marked[pixels >= 0]])
 
 
 def check_inside(path: Path, outside: int, total: int) -> None:

@@ -1,5 +1,6 @@
 """Labels from polygons, lines and points."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +37,17 @@ def read_vectors(path: Path, cube: Cube, field: str | None, layer: str | None) -
     shape = placing.map_shape(cube)
     with quiet_gdal():
         geometries = shapely.transform(shapely.from_wkb(packed, on_invalid="fix"), project)
-        covered = [_pixels(geometry, shape) for geometry in geometries]
-    sizes = [len(pixels) for pixels in covered]
-    placing.check_inside(path, sizes.count(0), len(sizes))
-    data = placing.paint(shape, np.concatenate(covered), np.repeat(labels, sizes))
-    return placing.class_map(placing.to_swath(data, cube), names, path)
+        parts, owners = shapely.get_parts(geometries, return_index=True)
+        covered = [_pixels(part, shape) for part in parts]
+    sizes = np.array([len(pixels) for pixels in covered], int)
+    placing.check_inside(path, len(labels) - len(np.unique(owners[sizes > 0])), len(labels))
+    pixels, part = np.concatenate(covered), np.repeat(np.arange(len(parts)), sizes)
+    data = placing.to_swath(placing.paint(shape, pixels, labels[owners[part]]), cube)
+    drawn = np.zeros(cube.shape[:2], np.min_scalar_type(len(parts)))
+    pixels = placing.swath_pixels(pixels, cube)
+    kept = (pixels >= 0) & (labels[owners[part]] > 0)
+    drawn.flat[pixels[kept]] = part[kept] + 1
+    return replace(placing.class_map(data, names, path), _drawn=drawn)
 
 
 def _pixels(geometry: Any, shape: tuple[int, int]) -> Array:

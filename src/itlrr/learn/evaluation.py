@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, as_cube, as_labels, check_grid
-from itlrr.errors import check_integer, notice
+from itlrr.cube import Array, ClassMap, Cube, as_cube, as_labels, check_grid
+from itlrr.errors import InputError, check_integer, notice
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.metrics import Scores, confusion_matrix, summarise
 from itlrr.learn.splits import Split, cap_training, draw_splits, usable_labels
 from itlrr.learn.svm import MAX_TRAINING
 from itlrr.runtime import Progress, silent, threads
 from itlrr.scene import Scene, prepare
+
+MAX_IDS = 64
+"""One band with no more distinct whole numbers than this holds classes, not measurements."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ def evaluate(
     repeats: int = 10,
     seed: int = 0,
     cube: Any = None,
-    classifier: str = "svm",
+    classifier: Any = "svm",
     epochs: int | None = None,
     device: str | None = None,
     mask: Any = None,
@@ -73,7 +76,8 @@ def evaluate(
         repeats: The number of splits.
         seed: Seeds the splits and the networks.
         cube: The original cube, to score its raw spectra on the same splits.
-        classifier: "svm", "spectralformer", "dsnet" or "hyperdid".
+        classifier: "svm", "forest", "spectralformer", "dsnet", "hyperdid", or a scikit-learn
+            classifier.
         epochs: For a network. The default is its authors' schedule.
         device: For a network, such as "cuda". The default is "cpu".
         mask: Rows x columns, False or 0 where a pixel is to be left out.
@@ -84,7 +88,8 @@ def evaluate(
     progress = progress or silent
     check_integer("repeats", repeats)
     check_integer("seed", seed, 0)
-    model = Classifier(classifier, epochs, device, n_jobs)
+    model = feature_classifier(classifier, epochs, device, n_jobs)
+    refuse_class_map(features)
     features = as_cube(features, mask, bands)
     given = as_labels(labels, features.shape)
     scene = prepare(features)
@@ -131,6 +136,37 @@ def evaluate(
     )
 
 
+def feature_classifier(
+    choice: Any, epochs: int | None, device: str | None, n_jobs: int | None = None
+) -> Classifier:
+    model = Classifier(choice, epochs, device, n_jobs)
+    if model.is_blend:
+        raise InputError(
+            "evaluate scores features, and the blend is more than features. Make its map with "
+            "classify, and score that with assess."
+        )
+    return model
+
+
+def refuse_class_map(features: Any, named: bool = False) -> None:
+    """A classifier would learn the ids, and its score would say nothing true of the map."""
+    image = getattr(features, "map", features)
+    if not (named or isinstance(image, ClassMap)):
+        data = features.data if isinstance(features, Cube) else features
+        if not (np.ndim(data) == 2 or np.shape(data)[2:] == (1,)):
+            return
+        values = np.unique(np.asarray(data))
+        if values.dtype.kind not in "biuf":
+            return
+        values = values[np.isfinite(values)]
+        if not 0 < len(values) <= MAX_IDS or (values % 1).any():
+            return
+    raise InputError(
+        "This is a class map, and evaluate trains a classifier on features. To score a map, use "
+        "itlrr assess MAP --labels LABELS, or itlrr.assess in Python."
+    )
+
+
 def nearest_label(labels: Array, train: Array, test: Array) -> Array:
     """Position alone: each test pixel takes the label of the nearest training pixel."""
     from scipy.spatial import KDTree
@@ -152,8 +188,8 @@ def _predict(
 
     def repeat(index: int) -> Array:
         train, test = splits[index]
-        predict = model.fit(scene, row[train], labels.flat[train], seed + index, progress)
-        return predict(row[test])[0]
+        known = labels.flat[train]
+        return model.predict(scene, row[train], known, row[test], seed + index, progress)
 
     predictions = []
     progress(stage, 0, len(splits))

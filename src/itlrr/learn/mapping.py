@@ -1,93 +1,192 @@
-"""Training a classifier for a map: its penalty, its expected accuracy and its confidence."""
+"""Training for a map: the members' weights and the confidence both come from held-out polygons."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.learn.classifiers import Predictor
-from itlrr.learn.metrics import Scores, confusion_matrix, summarise
-from itlrr.learn.splits import Split, draw_folds
-from itlrr.learn.svm import PENALTY, Svm, fit_svm
-from itlrr.runtime import Map, Progress
+from itlrr.learn.base import Fit, Pixels, Scorer
+from itlrr.learn.classifiers import Classifier
+from itlrr.learn.folds import draw_folds
+from itlrr.learn.polygons import Training
+from itlrr.learn.splits import Split
+from itlrr.learn.validation import HeldOut, Validation, describe
+from itlrr.runtime import Map, Progress, chunks, silent
 
-PENALTIES = (PENALTY, 100.0, 3.0)
-"""The lower ones forgive wrong and mixed training pixels, which drawn polygons always hold."""
+CHUNK = 4096
+SAMPLE = 4000
+"""Pixels that stand for the map. They give each class's share of it to within a point or two."""
+SOFTNESS = 0.07
+"""A view that is this much less accurate than another gets 1/e of its weight."""
 
 
-class HeldOut(NamedTuple):
-    """What a classifier said of training pixels that it had not seen."""
-
-    truth: Array
+class Prediction(NamedTuple):
     said: Array
-    margins: Array
-
-    @property
-    def accuracy(self) -> float:
-        return float(np.mean(self.said == self.truth)) if len(self.truth) else 0.0
-
-    def scores(self, classes: Array) -> Scores | None:
-        if not len(self.truth):
-            return None
-        return summarise(confusion_matrix(self.truth, self.said, classes)[None], classes)
-
-
-def hold_out(
-    labels: Array, folds: list[Split], fit: Callable[[Array], Predictor], run: Map = map
-) -> HeldOut:
-    """`fit` takes positions in `labels`, and so does the predictor that it returns."""
-
-    def test(fold: Split) -> tuple[Array, Array, Array]:
-        return labels[fold[1]], *fit(fold[0])(fold[1])
-
-    parts = list(run(test, folds)) or [(labels[:0], labels[:0], np.empty(0))]
-    return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def cross_validate_svm(
-    features: Array, labels: Array, seed: int, run: Map, penalty: float = PENALTY
-) -> HeldOut:
-    def fit(train: Array) -> Predictor:
-        model = fit_svm(features[train], labels[train], penalty)
-        return lambda test: model.predict(features[test])
-
-    return hold_out(labels, draw_folds(labels, seed), fit, run)
-
-
-def train_svm(
-    features: Array, labels: Array, seed: int, run: Map, progress: Progress
-) -> tuple[Svm, HeldOut]:
-    """A lower penalty is taken only if it wins by more than a standard error."""
-    trials: list[HeldOut] = []
-    for penalty in PENALTIES:
-        progress("Cross-validating", len(trials), len(PENALTIES))
-        trials.append(cross_validate_svm(features, labels, seed, run, penalty))
-    progress("Cross-validating", len(trials), len(PENALTIES))
-    best = int(np.argmax([trial.accuracy for trial in trials]))
-    gains = (trials[best].said == trials[0].truth) * 1 - (trials[0].said == trials[0].truth)
-    best = best if gains.sum() > np.sqrt(np.count_nonzero(gains)) else 0
-    return fit_svm(features, labels, PENALTIES[best]), trials[best]
+    confidence: Array
+    probabilities: Any
 
 
 @dataclass(frozen=True)
-class Calibration:
-    """The chance that a class is right, as a logistic function of the margin by which it won."""
+class Mapper:
+    """A trained classifier. Its probabilities are a softmax of its members' weighted scores."""
 
-    slope: float
-    intercept: float
+    classes: Array
+    members: dict[str, Scorer]
+    weights: dict[str, float]
+    sharpness: float
 
-    @staticmethod
-    def fit(held: HeldOut) -> "Calibration":
-        """Three made-up pixels at each end keep it sensible where there are few real ones."""
-        from sklearn.linear_model import LogisticRegression
+    def predict(
+        self, pixels: Pixels, keep: bool, run: Map = map, progress: Progress = silent
+    ) -> Prediction:
+        """The probabilities are large, so they are None unless the caller will `keep` them."""
+        count = len(pixels.features)
+        kept = np.empty((count, len(self.classes)), np.float32) if keep else None
+        result = Prediction(np.empty(count, self.classes.dtype), np.empty(count, np.float32), kept)
 
-        margins = np.concatenate([held.margins, [0, 0, 1, 1]])[:, None]
-        right = np.concatenate([held.said == held.truth, [False, True, False, True]])
-        weights = np.concatenate([np.ones(len(held.truth)), [1.5, 1.5, 0.1, 2.9]])
-        model = LogisticRegression(C=100).fit(margins, right, weights)
-        return Calibration(max(float(model.coef_[0, 0]), 0), float(model.intercept_[0]))
+        def fill(part: slice) -> None:
+            some, weights = pixels.take(part), self.weights
+            scores = np.sum([weights[k] * score(some) for k, score in self.members.items()], 0)
+            chances = softmax(self.sharpness * scores)
+            result.said[part] = self.classes[scores.argmax(axis=1)]
+            result.confidence[part] = chances.max(axis=1)
+            if kept is not None:
+                kept[part] = chances
 
-    def __call__(self, margins: Array) -> Array:
-        return (0.5 + 0.5 * np.tanh((self.slope * margins + self.intercept) / 2)).astype(np.float32)
+        parts = chunks(count, CHUNK)
+        for done, _ in enumerate(run(fill, parts), 1):
+            progress("Classifying", done, len(parts))
+        return result
+
+
+@dataclass(frozen=True)
+class Fitted:
+    mapper: Mapper
+    training: Training
+    splits: list[Split]
+    held: HeldOut
+    said: Array
+    """The class that each held-out pixel was given."""
+    confidence: Array
+
+    def nearest_labels(self) -> Array:
+        """The control: each held-out pixel takes the label of the nearest training pixel."""
+        from scipy.spatial import KDTree
+
+        places = self.training.places(self.training.pixels)
+        found = [a[KDTree(places[a]).query(places[b])[1]] for a, b in self.splits]
+        return self.training.labels[np.concatenate(found or [np.empty(0, int)])]
+
+    def validation(self, min_confidence: float = 0) -> Validation:
+        sure = self.confidence >= min_confidence if min_confidence else None
+        return describe(self.training, self.held, self.said, sure)
+
+
+def softmax(scores: Array) -> Array:
+    raised = np.exp(scores - scores.max(axis=1, keepdims=True))
+    return (raised / raised.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def draw_sample(valid: Array, seed: int) -> Array:
+    pixels = np.flatnonzero(valid)
+    return np.sort(np.random.default_rng(seed).choice(pixels, min(SAMPLE, len(pixels)), False))
+
+
+def cross_validate(
+    fits: Mapping[str, Fit],
+    pixels: Pixels,
+    labels: Array,
+    splits: list[Split],
+    run: Map,
+    progress: Progress = silent,
+) -> Array:
+    """Members x held-out pixels x classes, with the pixels in the order of the splits."""
+
+    def test(task: tuple[Fit, Split]) -> Array:
+        fit, (train, held) = task
+        return fit(pixels.take(train), labels[train])(pixels.take(held))
+
+    count = len(np.unique(labels))
+    tasks, parts = [(fit, split) for fit in fits.values() for split in splits], []
+    for scores in run(test, tasks):
+        parts.append(scores)
+        progress("Cross-validating", len(parts), len(tasks))
+    return np.concatenate(parts or [np.empty((0, count))]).reshape(len(fits), -1, count)
+
+
+def weigh(right: Array, blended: bool) -> Array:
+    """The members' weights, from which held-out pixels each got right.
+
+    A blend is soft, since a few polygons rank the views only roughly. Otherwise one member is
+    chosen: the first, unless another wins by more than a standard error.
+    """
+    accuracy = right.sum(axis=1) / max(right.shape[1], 1)
+    if blended:
+        raised = np.exp((accuracy - accuracy.max()) / SOFTNESS)
+        return raised / raised.sum()
+    best = int(accuracy.argmax())
+    gains = right[best] * 1 - right[0]
+    return np.eye(len(right))[best if gains.sum() > np.sqrt(np.count_nonzero(gains)) else 0]
+
+
+def calibrate(scores: Array, codes: Array, groups: int, spread: float) -> float:
+    """The factor on the scores under which the held-out classes are likeliest.
+
+    Each class is taken to be a little in doubt, by the rule of succession, so that a few polygons
+    that all came out right do not make the whole map certain. `spread` sets the scores' scale.
+    """
+    from scipy.optimize import minimize_scalar
+    from scipy.special import log_softmax
+
+    if not len(codes):
+        return 1 / spread
+    doubt, count = 1 / (groups + 2), scores.shape[1]
+    targets = np.eye(count)[codes] * (1 - doubt) + doubt / count
+    scaled = scores.astype(np.float64) / spread
+
+    def loss(exponent: float) -> float:
+        return -float(np.sum(targets * log_softmax(np.exp(exponent) * scaled, axis=1)))
+
+    return float(np.exp(minimize_scalar(loss, bounds=(-4, 5), method="bounded").x) / spread)
+
+
+def train(
+    model: Classifier,
+    fits: Mapping[str, Fit],
+    training: Training,
+    sample: Array,
+    pixels: Pixels,
+    seed: int,
+    run: Map,
+    progress: Progress = silent,
+) -> Fitted:
+    """`pixels` holds the training pixels and then those of the `sample`."""
+    labels, classes = training.labels, np.unique(training.labels)
+    known, unknown = pixels.take(slice(len(labels))), pixels.take(slice(len(labels), None))
+    progress("Training", 0, 1)
+    members = list(run(lambda fit: fit(known, labels), fits.values()))
+    mapped = np.array(list(run(lambda score: score(unknown), members)))
+    progress("Training", 1, 1)
+
+    folds = draw_folds(training, sample, classes[mapped.sum(axis=0).argmax(axis=1)], seed)
+    # Each fold of a network costs as much as the map.
+    splits = folds.splits()[: 1 if model.is_network else None]
+    positions = np.concatenate([held for _, held in splits] or [np.empty(0, int)])
+    scores = cross_validate(fits, known, labels, splits, run, progress)
+    weights = weigh(classes[scores.argmax(axis=2)] == labels[positions], model.is_blend)
+    scores, mapped = (np.tensordot(weights, part, 1) for part in (scores, mapped))
+
+    # Half a pixel keeps a class that is too rare for the sample from counting for nothing.
+    counts = np.bincount(mapped.argmax(axis=1), minlength=len(classes)) + 0.5
+    groups = folds.group[positions]
+    held = HeldOut(
+        positions, labels[positions], groups, classes, counts / counts.sum(), folds.whole
+    )
+    spread = float(np.ptp(mapped, axis=1).mean()) / 2 or 1.0
+    codes = np.searchsorted(classes, held.truth)
+    sharpness = calibrate(scores, codes, len(np.unique(groups)), spread)
+    kept = {name: member for name, member, w in zip(fits, members, weights, strict=True) if w}
+    mapper = Mapper(classes, kept, dict(zip(fits, weights.tolist(), strict=True)), sharpness)
+    confidence = softmax(sharpness * scores).max(axis=1)
+    return Fitted(mapper, training, splits, held, classes[scores.argmax(axis=1)], confidence)

@@ -9,6 +9,7 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError, check_name, notice
+from itlrr.learn.polygons import thin
 
 Split = tuple[Array, Array]
 """Flat pixel indices: (training, test)."""
@@ -16,6 +17,7 @@ Split = tuple[Array, Array]
 SPLITS = ("random", "disjoint")
 ZONE = Fraction(2, 5)
 BUFFER = 3
+WINDOWS, WINDOW_SIDE = 3, 5
 
 
 def parse_train(train: Any) -> Fraction | int:
@@ -114,31 +116,25 @@ def _near(pixels: Array, shape: tuple[int, ...]) -> Array:
 
 
 def cap_training(pixels: Array, classes: Array, limit: int, seed: int) -> Array:
-    """At most `limit` of the pixels. Only the largest classes are thinned, and all to one size."""
-    if len(pixels) <= limit:
-        return pixels
-    ids, sizes = np.unique(classes, return_counts=True)
-    levels = np.arange(1, limit + 1)
-    level = max(1, np.count_nonzero(np.minimum(sizes, levels[:, None]).sum(axis=1) <= limit))
-    rng = np.random.default_rng(seed)
-    kept = np.concatenate([rng.permutation(pixels[classes == label])[:level] for label in ids])
-    notice(
-        f"Training on {len(kept):,} of {len(pixels):,} labelled pixels, drawn at random with at "
-        f"most {level:,} from a class, to bound the time."
-    )
-    return np.sort(kept)
+    """At most `limit` pixels of a split. Only the largest classes are thinned."""
+    return pixels[thin(classes, classes, limit, seed)]
 
 
-def draw_folds(classes: Array, seed: int, count: int = 5) -> list[Split]:
-    """Stratified folds, as positions in `classes`. A class's only sample always trains."""
-    rng = np.random.default_rng(seed)
-    fold = np.full(len(classes), -1)
-    dealt = 0
-    for label in np.unique(classes):
-        members = rng.permutation(np.flatnonzero(classes == label))
-        if len(members) > 1:
-            fold[members] = (dealt + np.arange(len(members))) % count
-            dealt += len(members)
-    return [
-        (np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(min(count, dealt))
-    ]
+def draw_polygons(labels: Array, repeats: int, seed: int) -> list[Split]:
+    """As an analyst labels: each class's pixels in three 5 x 5 windows, at random places in it.
+
+    The test pixels are the other labelled ones, less those within 3 of any training pixel.
+    """
+    rng, splits = np.random.default_rng(seed), []
+    for _ in range(repeats):
+        chosen = []
+        for pool in class_members(labels):
+            places = np.column_stack(np.divmod(pool, labels.shape[1]))
+            gaps = np.abs(places[:, None] - rng.permutation(places)[:WINDOWS]).max(axis=2)
+            chosen.append(pool[gaps.min(axis=1) <= WINDOW_SIDE // 2])
+        train = np.concatenate(chosen)
+        test = np.flatnonzero((labels > 0) & ~_near(train, labels.shape))
+        if not len(test):
+            raise InputError("The polygons leave no pixel to test on. Label a larger area.")
+        splits.append((train, test))
+    return splits

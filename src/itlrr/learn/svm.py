@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from itlrr.cube import Array
+from itlrr.learn.base import Pixels, with_winners
 from itlrr.runtime import chunks
 
 PENALTY = 1e4
+PENALTIES = (PENALTY, 100.0, 3.0)
+"""The lower ones forgive wrong and mixed training pixels, which drawn polygons always hold."""
 GAMMA = 0.3
 MAX_TRAINING = 6000
 """LIBSVM's time and the kernel matrix grow with the square of the training set."""
@@ -23,24 +26,29 @@ class Svm:
     """Support vectors x pairs of classes. A positive sum votes for the pair's first class."""
     intercepts: Array
 
+    def __call__(self, pixels: Pixels) -> Array:
+        return self.predict(pixels.features)[1]
+
     def predict(self, features: Array) -> tuple[Array, Array]:
-        """The class of each row, and its margin over the rival that came closest."""
+        """The class with the most votes, and each class's margin in its worst duel."""
         count = len(self.classes)
         first, second = np.triu_indices(count, 1)
         pair = np.zeros((count, count), int)
         pair[first, second] = pair[second, first] = np.arange(len(first))
         side = np.sign(np.arange(count) - np.arange(count)[:, None])
-        winners, margins = np.empty(len(features), int), np.empty(len(features), np.float32)
+        winners, margins = np.empty(len(features), int), np.empty((len(features), count))
         for part in chunks(len(features), max(1, 2**18 // max(len(self.support), count**2))):
             scaled = (features[part] - self.centre) / self.spread
             # One product for all pairs: several times faster than LIBSVM's own prediction.
             decision = _rbf(scaled, self.support) @ self.weights + self.intercepts
             duels = decision[:, pair] * side
-            winners[part] = won = (duels > 0).sum(axis=2).argmax(axis=1)
-            own = duels[np.arange(len(won)), won]
-            own[np.arange(len(won)), won] = np.inf
-            margins[part] = own.min(axis=1)
-        return self.classes[winners], margins
+            winners[part] = (duels > 0).sum(axis=2).argmax(axis=1)
+            margins[part] = duels.min(axis=2, where=side != 0, initial=np.inf)
+        return self.classes[winners], with_winners(margins, winners)
+
+
+def fit_scorer(penalty: float, pixels: Pixels, labels: Array) -> Svm:
+    return fit_svm(pixels.features, labels, penalty)
 
 
 def fit_svm(features: Array, labels: Array, penalty: float = PENALTY) -> Svm:

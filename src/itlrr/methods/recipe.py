@@ -23,6 +23,8 @@ CubeFunction = Callable[[Array], Any]
 class Recipe:
     method: Method
     options: dict[str, Any]
+    named: bool = True
+    """False if the caller left the method to the default."""
 
     @property
     def dtype(self) -> type:
@@ -72,7 +74,7 @@ def make_recipe(
             )
         if isinstance(entry.options[key], bool) and not isinstance(value, bool | np.bool_):
             raise InputError(f"{key} must be true or false, not {value!r}.")
-    return Recipe(entry, chosen)
+    return Recipe(entry, chosen, bool(method))
 
 
 def _agree(method: str | CubeFunction | None, implied: str, source: str) -> str:

@@ -10,7 +10,7 @@ from itlrr.cube import Array, Cube, as_cube, location
 from itlrr.methods.base import Job
 from itlrr.methods.recipe import CubeFunction, Recipe, make_recipe
 from itlrr.runtime import Progress, silent, threads
-from itlrr.scene import Scene, prepare
+from itlrr.scene import Scene, Survey, gather, inspect
 from itlrr.tiles.budget import Resources
 
 if TYPE_CHECKING:
@@ -22,11 +22,15 @@ class Representation:
     """Features with what a report shows beside them. Of `scene` and `tiled`, one is set."""
 
     features: Cube
-    valid: Array
+    survey: Survey
     segments: Array | None = None
     residuals: Array | None = None
     scene: Scene | None = None
     tiled: "TiledRun | None" = None
+
+    @property
+    def valid(self) -> Array:
+        return self.survey.valid
 
     @property
     def tiling(self) -> dict[str, int]:
@@ -103,12 +107,13 @@ def representation(
         obstacle = "exact=True" if exact else "the variant release"
     layout = resources.layout(cube, recipe.method.name, obstacle, exact)
     if layout is None:
-        scene = prepare(cube, dtype=recipe.dtype)
+        survey = inspect(cube)
+        scene = gather(cube, survey, recipe.dtype)
         with threads(resources.n_jobs) as run:
             values, segments, residuals = recipe(scene, Job(run, resources.progress))
         scene = replace(scene, spectra=values)
         features = Cube(scene.image(values), **location(cube))
-        yield Representation(features, scene.valid, segments, residuals, scene)
+        yield Representation(features, survey, segments, residuals, scene)
         return
     from itlrr.tiles.methods import TILED_METHODS
     from itlrr.tiles.run import tiled_run
@@ -117,5 +122,5 @@ def representation(
     with tiled_run(cube, layout, resources, {"method": recipe.method.name, **options}) as tiled:
         data, residuals = TILED_METHODS[recipe.method.name](tiled, **options)
         yield Representation(
-            Cube(data, **location(cube)), tiled.valid, None, residuals, None, tiled
+            Cube(data, **location(cube)), tiled.found, None, residuals, None, tiled
         )

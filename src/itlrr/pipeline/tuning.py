@@ -3,27 +3,37 @@
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.cube import as_cube, as_labels
-from itlrr.errors import ConvergenceWarning, InputError, check_integer, check_number
+from itlrr.cube import Array, ClassMap, Cube, as_cube, as_labels
+from itlrr.errors import ConvergenceWarning, InputError, check_integer, check_number, notice
 from itlrr.io.outputs import Outputs
-from itlrr.learn.mapping import cross_validate_svm
-from itlrr.learn.splits import cap_training, draw_folds, usable_labels
+from itlrr.learn.base import Pixels
+from itlrr.learn.classifiers import Classifier
+from itlrr.learn.mapping import Fitted, cross_validate
+from itlrr.learn.splits import usable_labels
+from itlrr.learn.svm import PENALTY, fit_scorer
+from itlrr.learn.validation import caveats
 from itlrr.methods.base import Job
 from itlrr.methods.parameters import format_parameters
 from itlrr.methods.recipe import make_recipe
+from itlrr.pipeline.representation import representation
+from itlrr.pipeline.training import fit, scene_pixels
 from itlrr.runtime import Progress, silent, threads
-from itlrr.scene import prepare
+from itlrr.scene import Scene, gather
 from itlrr.segment.superpixels import default_count
 from itlrr.solver.settings import Settings, survival_cut
 from itlrr.tiles.budget import Resources
 
 MAX_LABELS = 1500
+LEAD = 2
+"""The standard errors by which the best of many candidates must beat the default."""
 GRID = {
     "beta": (0, 1e-7, 1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 1e-3),
     "size": (45, 88, 175, 350, 700, 1400, 2800, 5600),
@@ -42,19 +52,23 @@ class Tuning:
 
     Attributes:
         params: The best options for the method "itlrr".
-        accuracy: Their cross-validated OA in per cent. As the best of many, it is optimistic.
-        default_accuracy: That of "multiscale" on the same folds, or None if time ran out.
+        accuracy: Their OA in per cent, on held-out polygons. As the best of many, it is optimistic.
+        default_accuracy: That of `classify` with no options, on the same folds.
         trials: The options and the OA of every candidate, in the order tried.
+        beats_default: Whether their lead is more than the folds' chance could give.
     """
 
     params: dict[str, Any]
     accuracy: float
     default_accuracy: float | None
     trials: tuple[tuple[dict[str, Any], float], ...] = field(repr=False)
+    beats_default: bool = False
 
     def to_toml(self) -> str:
         """The text of a file for `params`."""
-        note = f"The best of {len(self.trials)} candidates: cross-validated OA {self.accuracy:.2f}"
+        note = f"Candidates tried: {len(self.trials)}. Cross-validated OA {self.accuracy:.2f}"
+        if self.default_accuracy is not None:
+            note += f", against the default's {self.default_accuracy:.2f}"
         return format_parameters("itlrr", self.params, note)
 
 
@@ -75,12 +89,14 @@ def tune(
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Tuning:
-    """Search the region count, p, alpha and beta of "itlrr" by five-fold cross-validation.
+    """Search the region count, p, alpha and beta of "itlrr" on held-out polygons.
+
+    The folds are those of `classify`. A notice says so if its default does as well on them.
 
     Args:
         cube: Rows x columns x bands.
         labels: Training labels only. Keep test labels back.
-        budget: Seconds. The first candidate is finished however long it takes.
+        budget: Seconds. The default and the first candidate are finished however long they take.
         seed: Seeds the folds.
         output: A TOML file to write, for `params`.
 
@@ -93,12 +109,18 @@ def tune(
     given = as_labels(labels, cube.shape)
     outputs = Outputs(cube.sources + given.sources, overwrite)
     outputs.reserve(output)
-    Resources(n_jobs=n_jobs).layout(cube, "itlrr", "tune")
-    scene = prepare(cube)
-    truth = usable_labels(given.data, scene.valid)[scene.valid]
-    rows = cap_training(np.flatnonzero(truth), truth[truth > 0], MAX_LABELS, seed)
-    if not draw_folds(truth[rows], seed):
+    resources = Resources(n_jobs=n_jobs)
+    resources.layout(cube, "itlrr", "tune")
+    usable_labels(given.data, given.data > 0)
+    progress("Searching", 0, 100)
+    default, scene = _default(cube, given, seed, resources)
+    training, held = default.training, default.held
+    if not default.splits:
         raise InputError("Cross-validation needs a class with two samples. Label more pixels.")
+    for line in caveats(default.validation(), {k: given.name(k) for k in held.classes}):
+        notice(line)
+    rows = np.cumsum(scene.valid)[training.pixels] - 1
+    answers: dict[Point, Array] = {}
     scores: dict[Point, float] = {}
 
     def watch(*_: Any) -> None:
@@ -110,32 +132,48 @@ def tune(
     with threads(n_jobs) as run, warnings.catch_warnings():
         warnings.simplefilter("error", ConvergenceWarning)
 
-        def score(method: str, options: dict[str, Any]) -> float:
+        def classes(options: dict[str, Any]) -> Array:
+            """Of the held-out pixels, or 0 if these options give no features."""
             copy = replace(scene, spectra=scene.spectra.copy())
             try:
-                features = make_recipe(method, options=options)(copy, Job(run, watch)).values
+                features = make_recipe("itlrr", options=options)(copy, Job(run, watch)).values
             except (InputError, ConvergenceWarning):
-                return 0.0
-            return 100 * cross_validate_svm(features[rows], truth[rows], seed, run).accuracy
+                return np.zeros_like(held.truth)
+            fits = {"svm": partial(fit_scorer, PENALTY)}
+            found = cross_validate(
+                fits, Pixels(features[rows]), training.labels, default.splits, run
+            )
+            return held.classes[found[0].argmax(axis=1)]
 
-        default = None
-        try:
+        with suppress(_OutOfTime):
             for point in _candidates(scores):
-                scores[point] = score("itlrr", _options(point, len(truth)))
-                default = score("multiscale", {}) if default is None else default
-        except _OutOfTime:
-            pass
+                answers[point] = classes(_options(point, len(scene.spectra)))
+                scores[point] = held.accuracy(answers[point])
     progress("Searching", 100, 100)
-    trials = tuple((_options(point, len(truth)), value) for point, value in scores.items())
-    result = Tuning(*max(trials, key=lambda trial: trial[1]), default, trials)
-    if not result.accuracy:
+    best = max(scores, key=scores.__getitem__)
+    if not answers[best].any():
         raise InputError(
             "No candidate gave usable features. Raise budget, or use the default method."
         )
+    tried = {point: (_options(point, len(scene.spectra)), scores[point]) for point in scores}
+    gains = (answers[best] == held.truth) * 1 - (default.said == held.truth)
+    ahead = held.whole and bool(held.weights @ gains > LEAD * held.standard_error(gains))
+    result = Tuning(*tried[best], held.accuracy(default.said), tuple(tried.values()), ahead)
+    if not ahead:
+        notice("The default is as good as the tuned parameters, as far as these labels can show.")
     if output is not None:
         with outputs:
             outputs.write_bytes(output, result.to_toml().encode())
     return result
+
+
+def _default(cube: Cube, labels: ClassMap, seed: int, resources: Resources) -> tuple[Fitted, Scene]:
+    """What `classify` would train, and the spectra."""
+    model = Classifier("blend")
+    with representation(cube, make_recipe(), resources, "tune") as found:
+        source = scene_pixels(cube, found, model, resources)
+        fitted = fit(source, found.valid, labels, model, seed, resources, MAX_LABELS)
+    return fitted, gather(cube, found.survey)
 
 
 def _candidates(scores: dict[Point, float]) -> Iterator[Point]:

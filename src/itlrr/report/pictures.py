@@ -81,6 +81,20 @@ def painted(data: Array, legend: ClassMap) -> Array:
     return picture
 
 
+def marked(picture: Array, labels: ClassMap, legend: ClassMap) -> Array:
+    """Labels over a thinned picture in pale grey. None is lost to thinning, or too small to see."""
+    from scipy.ndimage import maximum_filter
+
+    step, small = thinning(labels.data.shape), np.zeros(picture.shape[:2], labels.data.dtype)
+    row, column = np.nonzero(labels.data)
+    small[row // step, column // step] = labels.data[row, column]
+    small = np.where(small > 0, small, maximum_filter(small, 2 * (max(small.shape) // 200) + 1))
+    pale = picture.copy()
+    pale[:, :, :3] = 160 + picture[:, :, :3].mean(axis=2, keepdims=True) * 95 / 255
+    colours = painted(small, legend)
+    return np.where(colours[:, :, 3:] > 0, colours, pale)
+
+
 def shaded(values: Array, low: float, high: float) -> Array:
     from matplotlib import colormaps
 

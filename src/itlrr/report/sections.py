@@ -7,10 +7,10 @@ import numpy as np
 from itlrr.cube import Array, ClassMap, Cube
 from itlrr.io.legend import with_legend
 from itlrr.learn.metrics import Scores
-from itlrr.pipeline.classification import Classification
+from itlrr.pipeline.classification import Classification, MapPlan
 from itlrr.pipeline.cleaning import Restoration
 from itlrr.pipeline.representation import Representation
-from itlrr.report import charts, pictures, tables
+from itlrr.report import charts, classification, pictures, tables
 from itlrr.report.page import Picture, Section
 from itlrr.report.pictures import thin, to_png
 
@@ -83,11 +83,14 @@ class Sections:
         ]
         return [Section("Before and after", pictures=shown), Section("Spectra", pictures=plots)]
 
-    def class_map(self, result: Classification) -> list[Section]:
+    def class_map(self, result: Classification, labels: ClassMap) -> list[Section]:
         colours = pictures.painted(thin(result.map.data), result.map)
         confidence = pictures.shaded(thin(result.confidence), 0, 1)
         shown = [
             Picture("The cube in false colour", to_png(self.colour)),
+            Picture(
+                "Where the labels lie", to_png(pictures.marked(self.colour, labels, result.map))
+            ),
             Picture("The class map", to_png(colours)),
             Picture("Confidence, from 0 (dark) to 1 (yellow)", to_png(confidence)),
         ]
@@ -114,17 +117,22 @@ class Sections:
         return [Section("Class spectra", pictures=[chart], legend=legend)]
 
 
-def accuracy(
-    columns: Mapping[str, Scores], names: Mapping[int, str], text: str, spread: bool
-) -> list[Section]:
+def accuracy(columns: Mapping[str, Scores], names: Mapping[int, str], text: str) -> list[Section]:
     """The first of the columns is the result, and the others are its controls."""
-    first = next(iter(columns.values()))
     return [
-        Section("Accuracy", text, table=tables.summary(columns, spread)),
-        Section("Accuracy of each class", table=tables.per_class(columns, names, spread)),
-        Section(
-            "Confusion matrix",
-            "Counts of held-out pixels. Each column is the class that they were given.",
-            table=tables.confusion(first, names),
-        ),
+        Section("Accuracy", text, table=tables.summary(columns)),
+        Section("Accuracy of each class", table=tables.per_class(columns, names)),
+        tables.held_out_confusion(next(iter(columns.values())), names),
     ]
+
+
+def map_page(
+    cube: Cube, labels: ClassMap, plan: MapPlan, result: Classification, found: Representation
+) -> tuple[dict[str, str], list[Section]]:
+    """The facts and the sections of a class map's report."""
+    facts = {"Estimated accuracy": classification.estimate(result), "Method": plan.title}
+    facts |= describe(cube) | {"Training pixels": f"{result.n_train:,}"}
+    of = Sections(cube)
+    sections = of.class_map(result, labels) + classification.sections(result)
+    sections += of.class_spectra(result.map)
+    return facts, sections + ([] if plan.recipe.method.name == "raw" else of.features(found))

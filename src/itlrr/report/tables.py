@@ -4,44 +4,75 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from itlrr.learn.metrics import Scores, Stat
-from itlrr.report.page import Table
+from itlrr.cube import Array
+from itlrr.learn.metrics import Scores
+from itlrr.report.page import Section, Table
 
 CONTROLS = {"raw": "Raw spectra", "position": "Position alone"}
 POSITION = "Position alone gives each test pixel the label of the nearest training pixel."
-FLATTERED = (
-    "Nearby pixels flatter this figure: each held-out pixel has training pixels close to it. "
-    "Expect less far from the labels. Position alone, which uses no spectra, is the control."
+ACCURACIES = (
+    "User's accuracy is the share of the pixels mapped as a class that belong to it. Producer's is "
+    "the share of a class that was mapped as it."
 )
+Column = dict[int, str]
 
 
-def summary(columns: Mapping[str, Scores], spread: bool = True) -> Table:
-    rows = [
-        [name, *(_cell(v, spread) for v in (s.oa, s.aa, s.kappa))] for name, s in columns.items()
-    ]
+def summary(columns: Mapping[str, Scores]) -> Table:
+    rows = [[name, *map(str, (s.oa, s.aa, s.kappa))] for name, s in columns.items()]
     return Table(["", "OA (%)", "AA (%)", "Kappa (%)"], rows)
 
 
-def per_class(
-    columns: Mapping[str, Scores], names: Mapping[int, str], spread: bool = True
-) -> Table:
-    nothing = Stat(np.nan, np.nan)
-    rows = [
-        [
-            name,
-            *(_cell(scores.per_class.get(label, nothing), spread) for scores in columns.values()),
-        ]
-        for label, name in names.items()
-    ]
+def by_class(names: Mapping[int, str], columns: Mapping[str, Column]) -> Table:
+    rows = [[name, *(c.get(label, "-") for c in columns.values())] for label, name in names.items()]
     return Table(["Class", *columns], rows)
 
 
-def confusion(scores: Scores, names: Mapping[int, str]) -> Table:
-    counts, labels = scores.confusion, list(scores.per_class)
-    rows = [[f"{k}: {names[k]}", *row] for k, row in zip(labels, counts.tolist(), strict=True)]
+def per_class(columns: Mapping[str, Scores], names: Mapping[int, str]) -> Table:
+    texts = {
+        title: {label: str(stat) for label, stat in scores.per_class.items()}
+        for title, scores in columns.items()
+    }
+    return by_class(names, texts)
+
+
+def confusion(counts: Array, names: Mapping[int, str]) -> Table:
+    """`names` are in the order of the matrix."""
+    rows = [[f"{k}: {names[k]}", *row] for k, row in zip(names, counts.tolist(), strict=True)]
     shades = np.sqrt(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
-    return Table(["True class", *map(str, labels)], rows, shades)
+    return Table(["True class", *map(str, names)], rows, shades)
 
 
-def _cell(stat: Stat, spread: bool) -> str:
-    return str(stat) if spread or np.isnan(stat.mean) else f"{stat.mean:.2f}"
+def held_out_confusion(scores: Scores, names: Mapping[int, str]) -> Section:
+    return Section(
+        "Confusion matrix",
+        "Counts of held-out pixels. Each column is the class that they were given.",
+        table=confusion(scores.confusion, {label: names[label] for label in scores.per_class}),
+    )
+
+
+def number(value: float, decimals: int = 1) -> str:
+    return "-" if np.isnan(value) else f"{value:,.{decimals}f}"
+
+
+def cells(
+    values: Mapping[int, float], margins: Mapping[int, float] | None = None, decimals: int = 1
+) -> Column:
+    def cell(label: int) -> str:
+        text = number(values[label], decimals)
+        return f"{text} ± {number(margins[label], decimals)}" if margins and text != "-" else text
+
+    return {label: cell(label) for label in values}
+
+
+def hectare_cells(
+    hectares: Mapping[int, float], margins: Mapping[int, float] | None = None
+) -> Column:
+    """To five digits of the total, since a drone's plot and a province both occur."""
+    return cells(hectares, margins, max(0, 4 - int(np.log10(sum(hectares.values()) or 1))))
+
+
+def area_columns(
+    pixels: Mapping[int, int], hectares: Mapping[int, float] | None, shares: Mapping[int, float]
+) -> dict[str, Column]:
+    ground = {"Hectares": hectare_cells(hectares)} if hectares else {}
+    return {"Pixels": cells(pixels, decimals=0), **ground, "Share (%)": cells(shares)}

@@ -14,11 +14,15 @@ class Mosaic(Source):
     """Each tile's array `name` covers its window, and is NaN at invalid pixels.
 
     With `mapped`, the tile's values are first taken through its own affine map, which is the
-    array "map" of that stage: a matrix, with the offset as its last row.
+    array "map" of that stage: a matrix, with the offset as its last row. With `cores`, the arrays
+    cover only the cores, and nothing is blended.
     """
 
-    def __init__(self, run: TiledRun, stage: str, name: str, mapped: str | None = None) -> None:
-        self.store, self.tiles = run.store, run.tiles
+    def __init__(
+        self, run: TiledRun, stage: str, name: str, mapped: str | None = None, cores: bool = False
+    ) -> None:
+        self.store = run.store
+        self.tiles = [tile._replace(window=tile.core) if cores else tile for tile in run.tiles]
         self.stage, self.name, self.mapped = stage, name, mapped
         first = self.tiles[0].number
         width = self.store.array(mapped or stage, first, "map" if mapped else name).shape[-1]

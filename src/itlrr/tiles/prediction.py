@@ -1,52 +1,66 @@
 """One classifier for the whole scene: trained on pixels from every tile, and applied to each."""
 
-import hashlib
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.learn.svm import Svm
+from itlrr.learn.base import Pixels
+from itlrr.learn.mapping import Mapper, Prediction
+from itlrr.scene import Scene
 from itlrr.tiles.mosaic import Mosaic
 from itlrr.tiles.run import Piece, TiledRun
 
 
-def _pick(piece: Piece, features: Mosaic, row: Array, column: Array) -> tuple[Array, Array]:
+def _own(piece: Piece, features: Mosaic) -> Pixels:
+    """The valid pixels of a tile's core."""
+    values = features[piece.tile.core][piece.found.valid[piece.tile.inner]]
+    return Pixels(values, None if piece.source is None else piece.scene().spectra[piece.in_core])
+
+
+def _pick(piece: Piece, features: Mosaic, pixels: Array) -> tuple[Array, Pixels | None]:
     rows, columns = piece.tile.core
-    own = (
-        (row >= rows.start)
-        & (row < rows.stop)
-        & (column >= columns.start)
-        & (column < columns.stop)
-    )
-    if not own.any():
-        return own, np.empty((0, features.shape[2]), np.float32)
-    row, column = row[own], column[own]
-    window = features[row.min() : row.max() + 1, column.min() : column.max() + 1]
-    return own, window[row - row.min(), column - column.min()]
+    core = np.arange(rows.start, rows.stop)[:, None] * features.shape[1]
+    core = (core + np.arange(columns.start, columns.stop))[piece.found.valid[piece.tile.inner]]
+    own = np.flatnonzero(np.isin(pixels, core))
+    return own, _own(piece, features).take(np.searchsorted(core, pixels[own])) if len(own) else None
 
 
-def features_at(run: TiledRun, features: Mosaic, pixels: Array) -> Array:
-    values = np.empty((len(pixels), features.shape[2]), np.float32)
-    places = np.divmod(pixels, features.shape[1])
-    for own, part in run.each("Collecting labels", _pick, features, *places, with_data=False):
-        values[own] = part
-    return values
+def _predict(piece: Piece, features: Mosaic, mapper: Mapper, keep: bool) -> dict[str, Any]:
+    said, confidence, probabilities = mapper.predict(_own(piece, features), keep)
+    core = Scene(said, piece.found.valid[piece.tile.inner], np.empty(0))
+    kept = {"probabilities": core.image(probabilities)} if keep else {}
+    return {"said": core.image(said, 0), "confidence": core.image(confidence), **kept}
 
 
-def _predict(piece: Piece, features: Mosaic, svm: Svm) -> dict[str, Any]:
-    said, margins = svm.predict(features[piece.tile.core][piece.found.valid[piece.tile.inner]])
-    return {"said": said, "margins": margins}
+@dataclass(frozen=True)
+class TiledPixels:
+    """A scene's pixels, with features that lie in the work folder."""
 
+    run: TiledRun
+    features: Mosaic
+    with_spectra: bool
+    scene = None
 
-def predict_tiles(run: TiledRun, features: Mosaic, svm: Svm) -> tuple[Array, Array]:
-    """The classes and their margins. Tiles that another classifier finished are not reused."""
-    model = b"".join(part.tobytes() for part in (svm.classes, svm.support, svm.weights))
-    stage = f"classes-{hashlib.sha256(model).hexdigest()[:16]}"
-    run.stage(stage, "Classifying", _predict, features, svm, with_data=False)
-    said = np.zeros(run.valid.shape, svm.classes.dtype)
-    margins = np.full(run.valid.shape, np.nan, np.float32)
-    for tile, saved in zip(run.tiles, run.load(stage), strict=True):
-        valid = run.valid[tile.core]
-        said[tile.core][valid], margins[tile.core][valid] = saved["said"], saved["margins"]
-    return said, margins
+    def at(self, pixels: Array) -> Pixels:
+        results = self.run.each(
+            "Collecting labels", _pick, self.features, pixels, with_data=self.with_spectra
+        )
+        places, parts = zip(*((own, part) for own, part in results if len(own)), strict=True)
+        fields = (None if f[0] is None else np.concatenate(f) for f in zip(*parts, strict=True))
+        return Pixels._make(fields).take(np.argsort(np.concatenate(places)))
+
+    def predict(self, mapper: Mapper, keep: bool) -> Prediction:
+        """As images. Tiles that another classifier finished are not reused."""
+        import joblib
+
+        run, stage = self.run, f"map-{joblib.hash((mapper, keep))}"
+        arguments = self.features, mapper, keep
+        run.stage(stage, "Classifying", _predict, *arguments, with_data=self.with_spectra)
+        said = np.zeros(run.valid.shape, mapper.classes.dtype)
+        confidence = np.full(run.valid.shape, np.nan, np.float32)
+        for tile, saved in zip(run.tiles, run.load(stage, "said", "confidence"), strict=True):
+            said[tile.core], confidence[tile.core] = saved["said"], saved["confidence"]
+        kept = Mosaic(run, stage, "probabilities", cores=True) if keep else None
+        return Prediction(said, confidence, kept)

@@ -9,7 +9,8 @@ from scipy.ndimage import distance_transform_edt
 
 from itlrr.cube import Array
 from itlrr.errors import InputError
-from itlrr.learn.classifiers import Classifier, Predictor
+from itlrr.learn.base import Pixels, Scorer
+from itlrr.learn.classifiers import Classifier
 from itlrr.learn.networks.base import BATCH, Network
 from itlrr.learn.networks.dsnet import DSNet
 from itlrr.learn.networks.hyperdid import HyperDID
@@ -65,8 +66,8 @@ def _torch_threads(n_jobs: int | None) -> Iterator[None]:
 
 
 def fit_network(
-    choice: Classifier, scene: Scene, rows: Array, labels: Array, seed: int, progress: Progress
-) -> Predictor:
+    choice: Classifier, scene: Scene, seed: int, progress: Progress, pixels: Pixels, labels: Array
+) -> Scorer:
     """Train for a fixed number of epochs and keep the last: no test label picks an epoch."""
     device = find_device(choice.device)
     classes, codes = np.unique(labels, return_inverse=True)
@@ -74,7 +75,7 @@ def fit_network(
         torch.manual_seed(seed)
         network = ARCHITECTURES[choice.name](scene.spectra.shape[1], len(classes)).to(device)
         read = patch_reader(scene, network.side)
-        patches = read(rows)
+        patches = read(pixels.rows)
         targets = network.targets(patches, torch.from_numpy(codes).long()).to(device)
         patches = patches.to(device)
         optimiser = network.optimiser()
@@ -92,13 +93,13 @@ def fit_network(
         network.end_training(patches)
     network.eval()
 
-    def predict(wanted: Array) -> tuple[Array, Array]:
+    def score(pixels: Pixels) -> Array:
+        wanted = pixels.rows
         with _torch_threads(choice.n_jobs), torch.no_grad():
             parts = chunks(len(wanted), 4 * BATCH)
             logits = torch.cat([network(read(wanted[part]).to(device)).cpu() for part in parts])
         if not logits.isfinite().all():
             raise InputError(f"Training {choice.name} diverged. Try another seed, or the SVM.")
-        best, order = logits.softmax(1).topk(2)
-        return classes[order[:, 0].numpy()], (best[:, 0] - best[:, 1]).numpy()
+        return logits.numpy()
 
-    return predict
+    return score

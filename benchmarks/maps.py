@@ -1,0 +1,98 @@
+"""Whole maps from labels placed as analysts place them, and whether what is claimed is true.
+
+python benchmarks/maps.py [maps] [others] [stratified]
+"""
+
+import sys
+import warnings
+
+import numpy as np
+from common import header, row, scene, script
+
+import itlrr
+from itlrr.learn.splits import draw_polygons
+
+OTHERS = ("potsdam_2", "potsdam_3", "neon_mlbs_2", "urban_2", "abu_airport_2", "san_diego")
+FIGURES = ("true", "claim", "confidence", "held", "above", "width", "forest", "svm")
+
+
+def one_draw(judge, cube, labels, train, test):
+    given, truth = np.zeros_like(labels), labels.flat[test]
+    given.flat[train] = labels.flat[train]
+    result = itlrr.classify(cube, given)
+    maps = result.map.data, judge.forest(cube, given)[0], judge.svm(cube, given)[0]
+    true, *rivals = (100 * np.mean(said.flat[test] == truth) for said in maps)
+    low, high = result.validation.interval
+    errors = result.scores.oa.mean - true, 100 * result.confidence.flat[test].mean() - true
+    return true, *errors, 100 * (low <= true <= high), 100 * (low > true), high - low, *rivals
+
+
+def compare(judge, names):
+    table = []
+    for name in names:
+        cube, labels = scene(name)
+        labels = labels.astype(int)
+        draws = (judge.draws(labels, way) for way in judge.DRAWS)
+        table.append([np.mean([one_draw(judge, cube, labels, *d) for d in w], 0) for w in draws])
+    found = dict(zip(FIGURES, np.moveaxis(table, 2, 0), strict=True))
+    header("Mean of the scenes", *judge.DRAWS, "All draws")
+    for title, figure in {
+        "classify, true OA": "true",
+        "SVM, true OA": "svm",
+        "Random forest, true OA": "forest",
+        "Error of the estimate": "claim",
+        "Error of the mean confidence": "confidence",
+        "The interval held (%)": "held",
+        "It lay above the truth (%)": "above",
+        "Its width": "width",
+    }.items():
+        means = np.abs(found[figure]).mean(axis=0)
+        overall = np.average(means, weights=list(judge.DRAWS.values()))
+        row(title, *(f"{value:.1f}" for value in (*means, overall)))
+    header("classify (estimate) / SVM / forest", *judge.DRAWS)
+    for k, name in enumerate(names):
+        parts = zip(
+            *(found[figure][k] for figure in ("true", "claim", "svm", "forest")), strict=True
+        )
+        row(name, *(f"{a:.1f} ({a + b:.0f}) / {c:.1f} / {d:.1f}" for a, b, c, d in parts))
+
+
+def maps():
+    judge = script("judge")
+    compare(judge, [path.stem for path in judge.SCENES])
+
+
+def others():
+    compare(script("judge"), OTHERS)
+
+
+def stratified(samples=500):
+    """A map of Indian Pines from a few polygons, sampled again and again where it has truth."""
+    cube, truth = scene()
+    given, rng = np.zeros_like(truth), np.random.default_rng(0)
+    train = draw_polygons(truth, 1, 0)[0][0]
+    given.flat[train] = truth.flat[train]
+    said = np.where(truth > 0, itlrr.classify(cube, given).map.data, 0)
+    true_shares = 100 * np.bincount(truth.ravel())[1:] / np.count_nonzero(truth)
+    true_oa = 100 * np.mean(said[truth > 0] == truth[truth > 0])
+    strata = [np.flatnonzero(said == label) for label in np.unique(said[said > 0])]
+    header("Points in each class", "OA held (%)", "Areas held (%)", "The worst class's (%)")
+    for size in (25, 50, 100):
+        held = []
+        for _ in range(samples):
+            chosen = np.concatenate([rng.permutation(pool)[:size] for pool in strata])
+            labels = np.zeros_like(truth)
+            labels.flat[chosen] = truth.flat[chosen]
+            result = itlrr.assess(said, labels, stratified=True)
+            errors = [result.oa - true_oa, *(list(result.adjusted_shares.values()) - true_shares)]
+            margins = [result.margins["oa"], *result.margins["adjusted_shares"].values()]
+            held.append(np.abs(errors) <= np.add(margins, 1e-9))
+        oa, *areas = 100 * np.mean(held, axis=0)
+        row(size, f"{oa:.1f}", f"{np.mean(areas):.1f}", f"{min(areas):.1f}")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    sections = {f.__name__: f for f in (maps, others, stratified)}
+    for name in sys.argv[1:] or sections:
+        sections[name]()

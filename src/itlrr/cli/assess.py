@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from itlrr.cli.options import Labels, Overwrite, Report, Variable
+from itlrr.cli.terminal import Display
+
+
+def assess(
+    file: Annotated[
+        Path, Argument(metavar="MAP", help="A class map, from any program.", readable=False)
+    ],
+    *,
+    truth: Labels,
+    stratified: Annotated[
+        bool,
+        Option("--stratified", help="The labels are random points in each class of the map."),
+    ] = False,
+    report: Report = None,
+    variable: Variable = None,
+    overwrite: Overwrite = False,
+    display: Display,
+) -> None:
+    """Score a class map against labels that it was not trained on.
+
+    With --stratified, accuracies are weighted by area, and the true area of each class is
+    estimated with a 95% interval.
+
+    \b
+    Examples:
+      itlrr assess map.tif --labels test.gpkg
+      itlrr assess map.tif --labels sample.csv --stratified --report accuracy.html
+    """
+    import itlrr
+    from itlrr.io.labels import read_map
+    from itlrr.io.outputs import Outputs
+    from itlrr.report import assessment
+
+    with display.open() as terminal:
+        image = read_map(file, variable)
+        labels = truth.open(image)
+        outputs = Outputs(labels.sources, overwrite)
+        outputs.reserve(report, "page")
+        result = itlrr.assess(image, labels, stratified=stratified)
+        if report:
+            sections = assessment.sections(result, image)
+            with outputs:
+                page = terminal.page(f"Assessment of {file.name}", {}, sections)
+                outputs.write_bytes(report, page)
+        terminal.say(assessment.headline(result))
+        for title, table in assessment.result_tables(result).items():
+            terminal.say("", f"{title}:")
+            terminal.table(table)
+        terminal.wrote(report)
+        terminal.result(**result.to_dict(), report=report)

@@ -1,0 +1,101 @@
+"""The blend: kernel ridge regression in three views of a pixel. See docs/method.md."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.learn.base import Fit, Pixels
+from itlrr.moments import Moments, whitening
+from itlrr.runtime import chunks
+
+VIEWS = {"spectra": (48, 0.15), "shape": (40, 0.25), "features": (None, 0.0)}
+"""Each view's number of principal components, and the power that evens out their variances.
+
+Brightness swamps the faint components that tell similar materials apart, so those are raised,
+but not so far that noise takes over. A method's features are taken as the method weighs them.
+"""
+FLOOR = 1e-4
+RIDGE = 0.05
+"""Forgives the wrong and mixed pixels that drawn polygons always hold."""
+BLOCK = 2**17
+"""Kernel values that are computed at once, so that they stay in the cache."""
+
+
+def _values(pixels: Pixels, view: str) -> Array:
+    if view != "shape":
+        return getattr(pixels, view)
+    squared = np.einsum("ij,ij->i", pixels.spectra, pixels.spectra, dtype=np.float64)
+    return pixels.spectra / np.sqrt(np.where(squared > 0, squared, 1)).astype(np.float32)[:, None]
+
+
+@dataclass(frozen=True)
+class View:
+    """A projection that centres a scene, and gives its pixels a mean squared length of 1."""
+
+    name: str
+    mean: Array
+    axes: Array
+
+    @staticmethod
+    def fit(name: str, pixels: Pixels) -> "View":
+        moments, (components, power) = Moments.of(_values(pixels, name)), VIEWS[name]
+        axes = whitening(moments.covariance, power, FLOOR, components)
+        return View(name, moments.mean.astype(np.float32), axes.astype(np.float32))
+
+    def __call__(self, pixels: Pixels) -> Array:
+        return (_values(pixels, self.name) - self.mean) @ self.axes
+
+
+def matern(a: Array, b: Array) -> Array:
+    """(1 + d) exp(-d) of each distance d. Unlike a Gaussian, it still ranks far pixels."""
+    distance = (-2 * a) @ b.T
+    distance += np.einsum("ij,ij->i", a, a)[:, None]
+    distance += np.einsum("ij,ij->i", b, b)
+    np.sqrt(np.maximum(distance, 0, out=distance), out=distance)
+    decay = np.exp(-distance)
+    distance += 1
+    return np.multiply(distance, decay, out=distance)
+
+
+def _blocks(rows: int, columns: int) -> list[slice]:
+    return chunks(rows, max(64, BLOCK // columns))
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """Scores = K(x, centres) (K + RIDGE I)^-1 (Y - mean Y) + mean Y, for one-hot labels Y."""
+
+    view: View
+    centres: Array
+    coefficients: Array
+    offset: Array
+
+    def __call__(self, pixels: Pixels) -> Array:
+        points = self.view(pixels)
+        scores = np.empty((len(points), len(self.offset)), np.float32)
+        for part in _blocks(len(points), len(self.centres)):
+            scores[part] = matern(points[part], self.centres) @ self.coefficients + self.offset
+        return scores
+
+
+def fit_ridge(view: View, pixels: Pixels, labels: Array) -> Ridge:
+    from scipy.linalg import cho_factor, cho_solve
+
+    centres, count = view(pixels), len(labels)
+    # The distances need float64, since they cancel. Beside the ridge, the factor does not.
+    precise, kernel = centres.astype(np.float64), np.zeros((count, count), np.float32)
+    for part in _blocks(count, count):
+        kernel[part, : part.stop] = matern(precise[part], precise[: part.stop])
+    kernel.flat[:: count + 1] += RIDGE
+    targets = (labels[:, None] == np.unique(labels)).astype(np.float32)
+    offset = targets.mean(axis=0)
+    factor = cho_factor(kernel.T, overwrite_a=True, check_finite=False)
+    coefficients = cho_solve(factor, targets - offset, check_finite=False)
+    return Ridge(view, centres, np.ascontiguousarray(coefficients), offset)
+
+
+def members(scene: Pixels) -> dict[str, Fit]:
+    """A regression for each view, which is fitted to a sample of the scene."""
+    return {name: partial(fit_ridge, View.fit(name, scene)) for name in VIEWS}

@@ -1,0 +1,89 @@
+"""Which class of a map each class of some other labels stands for."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+
+from itlrr.cube import ClassMap
+from itlrr.errors import InputError, notice
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _bare(name: str) -> str:
+    """ENVI headers and CF flags cannot hold all punctuation, so it may have been lost."""
+    return re.sub(r"[\W_]", "", _folded(name))
+
+
+def _classes(image: ClassMap) -> list[int]:
+    return np.unique(image.data[image.data > 0]).tolist()
+
+
+def _names(image: ClassMap) -> dict[int, str]:
+    """Without the "Class 3" that a legend gives to a class that has no name."""
+    return {k: name for k, name in image.names.items() if k and name not in ("", f"Class {k}")}
+
+
+def _find(name: str, names: dict[int, str], key: Callable[[str], str]) -> list[int]:
+    return [label for label, other in names.items() if key(other) == key(name)]
+
+
+def match_classes(image: ClassMap, labels: ClassMap) -> tuple[dict[int, int], dict[int, str]]:
+    """The map's id for each id of the labels, and the name of every class of either.
+
+    A class that the map lacks gets an id of its own.
+    """
+    ours, theirs = _names(image), _names(labels)
+    mapped = sorted({*_classes(image), *image.names} - {0})
+    names, ids = {label: image.name(label) for label in mapped}, {}
+    if bool(ours) != bool(theirs):
+        _check_ids(theirs, mapped)
+    for label in _classes(labels):
+        if not (ours and label in theirs):
+            ids[label] = label
+            continue
+        found = _find(theirs[label], ours, _folded)
+        if len(found) > 1:
+            raise InputError(
+                f"The map has several classes named {theirs[label]!r}. Merge or rename them."
+            )
+        # Names that the labels themselves tell apart only by punctuation are different classes.
+        if not found and len(_find(theirs[label], theirs, _bare)) == 1:
+            found = _find(theirs[label], ours, _bare)
+            if len(found) == 1:
+                notice(f"Took the labels' {theirs[label]!r} for the map's {ours[found[0]]!r}.")
+        if len(found) == 1:
+            ids[label] = found[0]
+    if not set(ids.values()) & set(mapped):
+        raise InputError(
+            f"The labels ({', '.join(map(labels.name, _classes(labels)))}) share no class with the "
+            f"map ({', '.join(names.values())}). Name the classes alike, or choose another field "
+            "with --label-field."
+        )
+    for label in _classes(labels):
+        new = ids.setdefault(label, max([*mapped, *ids.values()]) + 1)
+        if new not in names or (label in theirs and new not in ours):
+            names[new] = labels.name(label)
+    if lacking := [names[label] for label in sorted(set(ids.values()) - set(mapped))]:
+        notice(f"The map has no such class, so these count as errors: {', '.join(lacking)}.")
+    return ids, dict(sorted(names.items()))
+
+
+def _check_ids(named: dict[int, str], mapped: list[int]) -> None:
+    """Names in a vector file are numbered alphabetically, which only the same list reproduces."""
+    if not named:
+        notice("The labels have ids but no names, so classes are matched by id.")
+        return
+    pairs = ", ".join(f"{label} = {name}" for label, name in named.items())
+    alphabetical = sorted(named, key=lambda k: _folded(named[k])) == list(range(1, len(named) + 1))
+    if alphabetical and mapped != sorted(named):
+        raise InputError(
+            f"The map has no class names, and its ids ({', '.join(map(str, mapped))}) are not "
+            f"those of the labels ({pairs}). Give the labels a field with the map's ids, and "
+            "choose it with --label-field."
+        )
+    notice(f"The map has no class names, so classes are matched by id. Check them: {pairs}.")

@@ -1,0 +1,46 @@
+"""Estimates from a random sample in each class of a map.
+
+Olofsson, Foody, Herold, Stehman, Woodcock and Wulder (2014), "Good practices for estimating area
+and assessing accuracy of land change". Matrices here have the true classes in rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.learn.metrics import ratio
+
+Z = 1.96
+
+
+class Margins(NamedTuple):
+    """Half-widths of 95% intervals, as fractions."""
+
+    oa: float
+    users: Array
+    producers: Array
+    shares: Array
+
+
+def proportions(counts: Array, weights: Array) -> Array:
+    """The share of the map in each cell. `weights` are the shares of the map's classes."""
+    return counts * weights / np.maximum(counts.sum(axis=0), 1)
+
+
+def margins(counts: Array, weights: Array) -> Margins:
+    """Every class that the map holds must have two samples or more."""
+    drawn = counts.sum(axis=0)
+    rates = counts / np.maximum(drawn, 1)
+    rate_variances = rates * (1 - rates) / np.maximum(drawn - 1, 1)
+    variances = weights**2 * rate_variances
+    hits, misses = np.diag(variances), (variances * (1 - np.eye(len(counts)))).sum(axis=1)
+    cells = proportions(counts, weights)
+    shares = cells.sum(axis=1)
+    producers = ratio(np.diag(cells), shares)
+    return Margins(
+        Z * float(np.sqrt(hits.sum())),
+        Z * np.sqrt(np.where(drawn > 0, np.diag(rate_variances), np.nan)),
+        Z * ratio(np.sqrt((1 - producers) ** 2 * hits + producers**2 * misses), shares),
+        Z * np.sqrt(hits + misses),
+    )

@@ -1,0 +1,180 @@
+"""Scoring any class map against independent labels."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, ClassMap
+from itlrr.errors import InputError, notice
+from itlrr.io.areas import Areas, class_areas
+from itlrr.learn import stratified as design
+from itlrr.learn.matching import match_classes
+from itlrr.learn.metrics import by_id, confusion_matrix, ratio, summarise
+from itlrr.learn.polygons import find_polygons
+from itlrr.pipeline.classification import Classification
+
+MAX_CLASSES = 1000
+"""More distinct values than this are measurements or object ids."""
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Accuracies and shares are in per cent. A figure that no label bears on is NaN.
+
+    Attributes:
+        oa: Overall accuracy. In a stratified assessment it is weighted by area, as are `kappa`,
+            `producers` and `f1`.
+        kappa: Cohen's kappa.
+        names: The name of each class, by the map's id. The other dictionaries have its keys.
+        users: Of the pixels mapped as a class, the share that belong to it.
+        producers: Of the pixels that belong to a class, the share mapped as it.
+        f1: The harmonic mean of those two.
+        confusion: Counts of labelled pixels, with true classes in rows, in the order of `names`.
+        pixels: The pixels of the map in each class.
+        hectares: Their area, or None if the map's CRS does not give one.
+        shares: Each class's share of the classified area.
+        adjusted_shares: If stratified, the estimate of its true share.
+        adjusted_hectares: The same in hectares, or None.
+        margins: If stratified, the half-widths of the 95% intervals of "oa", "users",
+            "producers", "adjusted_shares" and "adjusted_hectares".
+        n_test: The labelled pixels that were scored.
+        n_unclassified: Those that were not, since the map gives them no class.
+    """
+
+    oa: float
+    kappa: float
+    names: dict[int, str]
+    users: dict[int, float]
+    producers: dict[int, float]
+    f1: dict[int, float]
+    confusion: Array = field(repr=False)
+    pixels: dict[int, int]
+    hectares: dict[int, float] | None
+    shares: dict[int, float]
+    n_test: int
+    n_unclassified: int
+    adjusted_shares: dict[int, float] | None = None
+    adjusted_hectares: dict[int, float] | None = None
+    margins: dict[str, Any] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values, for JSON."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, dict):
+                return by_id({key: plain(item) for key, item in value.items()})
+            return value.tolist() if isinstance(value, np.ndarray) else value
+
+        return plain(vars(self))
+
+
+def assess(map: Any, labels: Any, *, stratified: bool = False) -> Assessment:
+    """Score a class map against labels that played no part in making it.
+
+    Args:
+        map: A `ClassMap`, a `Classification`, or rows x columns of class ids with 0 for none.
+        labels: The true classes on the same grid, with 0 for unlabelled. They are matched to the
+            map's by name where both have names, and by id otherwise.
+        stratified: The labels are a random sample of pixels from each class of the map. Weigh
+            them by those classes' areas, and estimate the true areas, with 95% intervals
+            (Olofsson et al., 2014).
+    """
+    image = _as_map(map.map if isinstance(map, Classification) else map)
+    labels = _as_map(labels)
+    _check_same_grid(image, labels)
+    ids, names = match_classes(image, labels)
+    marked = np.flatnonzero(labels.data)
+    said, scored = image.data.flat[marked], image.data.flat[marked] > 0
+    if not scored.any():
+        raise InputError("Every label lies where the map has no class. Check that they match.")
+    given, codes = np.unique(labels.data.flat[marked], return_inverse=True)
+    truth, classes = np.array([ids[label] for label in given])[codes], np.array(list(names))
+    counts = confusion_matrix(truth[scored], said[scored], classes)
+    if lost := int(np.count_nonzero(~scored)):
+        notice(
+            f"Left out {lost:,} of {len(marked):,} labelled pixels, to which the map gives no "
+            f"class. Counted as errors, they would leave {np.mean(said == truth):.1%} right."
+        )
+    measured, nothing = class_areas(image), dict.fromkeys(names, 0)
+    areas = Areas(nothing | measured.pixels, measured.hectares and nothing | measured.hectares)
+
+    def each(values: Array, factor: float = 100) -> dict[int, float]:
+        return dict(zip(names, (factor * values).tolist(), strict=True))
+
+    cells = counts
+    estimates: dict[str, Any] = {}
+    if stratified:
+        _check_sample(counts, areas, names, find_polygons(labels, marked))
+        weights = np.array(list(areas.shares.values())) / 100
+        cells, margins = design.proportions(counts, weights), design.margins(counts, weights)
+        total = sum(areas.hectares.values()) if areas.hectares else None
+        estimates = {
+            "adjusted_shares": each(cells.sum(axis=1)),
+            "adjusted_hectares": total and each(cells.sum(axis=1), total),
+            "margins": {
+                "oa": 100 * margins.oa,
+                "users": each(margins.users),
+                "producers": each(margins.producers),
+                "adjusted_shares": each(margins.shares),
+                "adjusted_hectares": total and each(margins.shares, total),
+            },
+        }
+    scores = summarise(cells[None], classes)
+    right, true, mapped = np.diag(cells), cells.sum(axis=1), cells.sum(axis=0)
+    accuracies = ratio(right, mapped), ratio(right, true), ratio(2 * right, true + mapped)
+    users, producers, f1 = (each(values) for values in accuracies)
+    return Assessment(
+        oa=scores.oa.mean,
+        kappa=scores.kappa.mean,
+        names=names,
+        users=users,
+        producers=producers,
+        f1=f1,
+        confusion=counts,
+        pixels=areas.pixels,
+        hectares=areas.hectares,
+        shares=areas.shares,
+        n_test=len(marked) - lost,
+        n_unclassified=lost,
+        **estimates,
+    )
+
+
+def _as_map(values: Any) -> ClassMap:
+    image = values if isinstance(values, ClassMap) else ClassMap(values)
+    count = len(np.unique(image.data[image.data > 0]))
+    if not count:
+        raise InputError("The map or the labels hold no class: every pixel is 0. Check the files.")
+    if count > MAX_CLASSES:
+        raise InputError(
+            f"The map or the labels hold {count:,} distinct values, which are not classes. Give a "
+            "class map, and not measurements or object ids."
+        )
+    return image
+
+
+def _check_same_grid(image: ClassMap, labels: ClassMap) -> None:
+    remedy = "Put the labels on the map's grid with itlrr.read_labels(path, map)."
+    if image.data.shape != labels.data.shape:
+        sizes = ("{} x {}".format(*part.data.shape) for part in (image, labels))
+        raise InputError("The map is {}, but the labels are {}. ".format(*sizes) + remedy)
+    if image.transform and labels.transform:
+        pixel = np.hypot(image.transform[0], image.transform[3])
+        moved = np.reshape(image.transform, (2, 3)) - np.reshape(labels.transform, (2, 3))
+        if (np.abs(moved) @ [*image.data.shape[::-1], 1] > pixel / 2).any():
+            raise InputError(f"The map and the labels lie in different places. {remedy}")
+
+
+def _check_sample(counts: Array, areas: Areas, names: dict[int, str], polygons: Array) -> None:
+    drawn = dict(zip(names, counts.sum(axis=0), strict=True))
+    if few := [names[k] for k, size in areas.pixels.items() if drawn[k] < min(size, 2)]:
+        raise InputError(
+            "A stratified sample needs two labels or more in every class of the map, but these "
+            f"have fewer: {', '.join(few)}. Label more points there, or leave out --stratified."
+        )
+    if len(polygons) > 2 * (polygons.max() + 1):
+        notice(
+            "Most labelled pixels touch one another, so they are not a random sample of points, "
+            "and the intervals are too narrow."
+        )

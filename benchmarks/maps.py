@@ -76,19 +76,23 @@ def stratified(samples=500):
     true_shares = 100 * np.bincount(truth.ravel())[1:] / np.count_nonzero(truth)
     true_oa = 100 * np.mean(said[truth > 0] == truth[truth > 0])
     strata = [np.flatnonzero(said == label) for label in np.unique(said[said > 0])]
-    header("Points in each class", "OA held (%)", "Areas held (%)", "The worst class's (%)")
+    header("Points in each class", "OA ± margin", "Area ± margin", "Area's interval", "Its worst")
     for size in (25, 50, 100):
-        held = []
+        oa, margin, interval = [], [], []
         for _ in range(samples):
             chosen = np.concatenate([rng.permutation(pool)[:size] for pool in strata])
             labels = np.zeros_like(truth)
             labels.flat[chosen] = truth.flat[chosen]
             result = itlrr.assess(said, labels, stratified=True)
-            errors = [result.oa - true_oa, *(list(result.adjusted_shares.values()) - true_shares)]
-            margins = [result.margins["oa"], *result.margins["adjusted_shares"].values()]
-            held.append(np.abs(errors) <= np.add(margins, 1e-9))
-        oa, *areas = 100 * np.mean(held, axis=0)
-        row(size, f"{oa:.1f}", f"{np.mean(areas):.1f}", f"{min(areas):.1f}")
+            shares, margins, ends = (
+                np.array(list(values["adjusted_shares"].values()))
+                for values in (vars(result), result.margins, result.intervals)
+            )
+            oa.append(abs(result.oa - true_oa) <= result.margins["oa"])
+            margin.append(np.abs(shares - true_shares) <= margins + 1e-9)
+            interval.append((ends[:, 0] - 1e-9 <= true_shares) & (true_shares <= ends[:, 1] + 1e-9))
+        held = *map(np.mean, (oa, margin, interval)), np.mean(interval, axis=0).min()
+        row(size, *(f"{share:.1%}" for share in held))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from PIL import Image
 
 import itlrr
 
-COMMANDS = "demo classify info represent evaluate restore segment tune methods reproduce"
+COMMANDS = "demo classify assess info represent evaluate restore segment tune methods reproduce"
 
 
 @pytest.fixture(autouse=True)
@@ -55,6 +55,9 @@ def test_demo(run):
     raw, paper, default = (result[name]["oa"]["mean"] for name in ("raw", "itlrr", "multiscale"))
     assert 78 < raw < 82
     assert 98.2 < paper < default
+    ours, forest = (result["polygons"][name] for name in ("classify", "forest"))
+    assert forest["oa"]["mean"] + 10 < ours["oa"]["mean"] < 85
+    assert ours["estimated"]["mean"] == pytest.approx(ours["oa"]["mean"], abs=12)
     with Image.open(result["figure"]) as figure:
         assert figure.width > 1000
 
@@ -85,7 +88,50 @@ def test_classify_with_a_mask_and_tuned_parameters(run, cli, scene):
     assert (written.crs, written.transform) == (CRS, GRID)
     assert np.array_equal(written.data > 0, mask)
     assert np.array_equal(itlrr.read("sure.hdr").valid, mask)
-    assert "Nearby pixels flatter" in cli(*line.split(), "-o", "map.png")[1]
+    assert "90% interval" in cli(*line.split(), "-o", "map.png")[1]
+
+
+@pytest.mark.parametrize("tiles", ["", "--tile 24"])
+def test_probabilities_and_doubtful_pixels(run, tiles):
+    np.save("noisy.npy", make_scene(noise=1500)[0])
+    line = "classify noisy.npy --labels few.npy -o m.tif --confidence c.tif --probabilities p.tif"
+    result = run(f"{line} --min-confidence 0.6 --report r.html {tiles}")
+    chances, sure, said = itlrr.read("p.tif"), itlrr.read("c.tif").data, itlrr.read_labels("m.tif")
+    assert chances.band_names == tuple(result["classes"].values())
+    assert np.allclose(chances.data.sum(axis=2), 1, atol=1e-5)
+    assert np.array_equal(chances.data.max(axis=2), sure[:, :, 0])
+    assert np.array_equal(said.data, (chances.data.argmax(axis=2) + 1) * (sure[:, :, 0] >= 0.6))
+    assert 0 < np.mean(said.data == 0) < 0.9
+    assert any("unclassified" in note for note in result["notes"])
+    assert result["validation"]["confident"] > result["cross_validation"]["oa"]["mean"]
+    assert list(result["weights"]) == ["spectra", "shape", "multiscale"]
+    assert "± 0.00" not in Path("r.html").read_text("utf-8")
+
+
+def test_one_polygon_a_class_prints_no_figure(cli):
+    line = "classify cube.npy --labels gt.mat -o m.tif --report r.html"
+    out = cli(*line.split())[1]
+    assert "accuracy: unknown" in out
+    assert "Class 1, Class 2, Class 3, Class 4" in out
+    assert "Confusion" not in Path("r.html").read_text("utf-8")
+
+
+def test_a_map_is_assessed_and_not_evaluated(run, cli, scene):
+    for name in ("m.tif", "m.npy", "m.img", "m.nc", "m.png"):
+        run(f"classify scene.hdr --labels few.npy -o {name} --classifier forest")
+        wanted = 100 * np.mean(itlrr.read_labels(name).data == scene[1])
+        result = run(f"assess {name} --labels gt.mat")
+        assert result["oa"] == pytest.approx(wanted)
+        assert sum(result["hectares"].values()) == pytest.approx(36 * 44 * 0.09)
+        status, _, err = cli("evaluate", name, "--labels", "gt.mat")
+        assert (status, "itlrr assess" in err) == (1, True)
+    assert "itlrr assess" in cli("evaluate", "few.npy", "--labels", "gt.mat")[2]
+
+
+def test_a_single_repeat_shows_no_deviation(cli):
+    out = cli("evaluate", "cube.npy", "--labels", "gt.mat", "--repeats", "1")[1]
+    assert "Position alone" in out
+    assert "±" not in out
 
 
 def test_restored_cubes_keep_their_bands_and_features_claim_none(run):
@@ -123,6 +169,10 @@ def test_reconstructions_are_called_that(cli):
         ("classify cube.npy --labels few.npy -o few.npy --overwrite", "an input"),
         ("classify cube.npy --labels few.npy -o m.img --confidence m.dat", "Two outputs"),
         ("classify cube.npy --labels cube.npy -o m.tif", "21 bands"),
+        ("classify cube.npy --labels few.npy -o m.tif --min-confidence 60", "at most 1"),
+        ("classify cube.npy --labels few.npy -o m.tif --probabilities p.png", "class map only"),
+        ("assess cube.npy --labels gt.mat", "21 bands"),
+        ("evaluate cube.npy --labels gt.mat --classifier blend", "with assess"),
         ("evaluate cube.npy --labels gt.mat --train lots", "train must"),
         ("segment cube.npy -o s.npy --segments 99999", "more than"),
         ("reproduce tables", "Unknown experiment"),

@@ -172,3 +172,13 @@ def test_a_damaged_table_is_read_or_refused_by_name(from_csv, start, length, ins
     except itlrr.InputError as error:
         refusal = str(error)
     assert "truncated or damaged" not in refusal, "an exception escaped the parser"
+
+
+def test_a_polygon_that_the_grid_cuts_up_stays_one(tmp_path):
+    """Another class crosses the first polygon. The parts of a multipolygon are apart."""
+    parts = shapely.MultiPolygon([shapely.box(0, 4, 2, 6), shapely.box(6.1, 5.1, 6.2, 5.2)])
+    shapes = [shapely.box(0, 0, 8, 1), shapely.box(3, 0, 5, 3), parts]
+    labels = itlrr.read_labels(save(tmp_path / "a.gpkg", shapes, label=[1, 2, 1]), CUBE)
+    assert labels.data[0].tolist() == [1, 1, 1, 0, 0, 1, 1, 1]
+    assert itlrr.classify(CUBE, labels, "raw").validation.polygons == {1: 3, 2: 1}
+    assert itlrr.classify(CUBE, labels.data, "raw").validation.polygons == {1: 4, 2: 1}

@@ -121,3 +121,19 @@ def test_tune_improves_on_its_start_and_writes_a_usable_file(tmp_path):
     wanted = itlrr.decompose(cube, **result.params).low_rank
     assert np.array_equal(itlrr.represent(cube, params=path), wanted)
     assert len(itlrr.tune(cube, truth, budget=1e-9).trials) == 1
+
+
+def test_tune_compares_with_the_default_on_its_folds():
+    cube, truth = make_scene(noise=1200)
+    labels = few_labels(truth)
+    with pytest.warns(itlrr.Notice, match="default is as good"):
+        result = itlrr.tune(cube, labels, budget=1e-9)
+    assert not result.beats_default
+    assert result.default_accuracy == pytest.approx(itlrr.classify(cube, labels).scores.oa.mean)
+
+
+def test_tune_says_when_it_has_found_better(monkeypatch):
+    cube, truth = make_scene(noise=700)
+    # A default that sees nothing: every view is constant.
+    monkeypatch.setattr("itlrr.learn.blend._values", lambda pixels, _: 0 * pixels.features)
+    assert itlrr.tune(cube, few_labels(truth), budget=1e-9).beats_default

@@ -1,11 +1,19 @@
 """The figures that the project promises, on real data."""
 
+import importlib
+
 import numpy as np
 import pytest
 from helpers import error
 
 import itlrr
 from itlrr import indian_pines
+from itlrr.experiments.trials import try_out
+from itlrr.learn.classifiers import Classifier
+from itlrr.methods.recipe import make_recipe
+from itlrr.pipeline.classification import MapPlan
+from itlrr.pipeline.representation import representation
+from itlrr.tiles.budget import Resources
 
 FLOORS = {
     "indian_pines": (98.9, 88.0, 69.5),
@@ -26,6 +34,28 @@ def test_the_global_term_does_not_inflate_the_fast_paths_error():
     options = {"segments": 6, "beta": 4e-6, "mu0": 3e-11, "rho": 1.5, "tol": 1}
     exact, fast = (itlrr.decompose(cube, **options, exact=flag) for flag in (True, False))
     assert error(fast.low_rank, exact.low_rank) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("name", "way", "floor"),
+    [
+        ("indian_pines", "dense", 99.3),
+        ("indian_pines", "polygons", 70),
+        ("enmap_potsdam", "polygons", 62),
+        ("jasper", "polygons", 92),
+    ],
+)
+def test_maps_and_their_estimates(shared, monkeypatch, name, way, floor):
+    monkeypatch.syspath_prepend(shared)
+    data = np.load(shared / f"scenes/{name}.npz")
+    cube, truth = itlrr.Cube(data["cube"]), data["labels"]
+    splits = list(importlib.import_module("judge").draws(truth, way))
+    plan = MapPlan(make_recipe(), Classifier("blend"))
+    with representation(cube, plan.recipe, Resources()) as found:
+        trial = try_out(cube, found, truth, splits, plan, Resources())
+    assert trial.scores.oa.mean >= floor
+    assert trial.claimed.mean == pytest.approx(trial.scores.oa.mean, abs=10)
+    assert trial.covered >= 0.75 * len(splits)
 
 
 def test_the_default(shared, scorer):

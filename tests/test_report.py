@@ -28,8 +28,9 @@ def browser():
     [
         (
             "classify --labels l.tif -o m.tif",
-            {"Map", "Confusion matrix", "Class spectra", "Features"},
+            {"Map", "Classes", "Weights", "Confusion matrix", "Class spectra", "Features"},
         ),
+        ("assess --labels l.tif", {"Area of each class", "Confusion matrix"}),
         ("evaluate --labels l.tif --method blur", {"Accuracy of each class", "Scene"}),
         ("represent -o f.tif --method itlrr", {"Features", "Convergence"}),
         ("represent -o f.tif --tile 24", {"Features"}),
@@ -40,6 +41,8 @@ def test_the_page_stands_alone_fits_a_phone_and_keeps_text_as_text(
     browser, cli, scene, tmp_path, line, headings
 ):
     np.save("<i>cube.npy", np.where(np.eye(36, 44)[:, :, None], np.nan, scene[0]))
+    if line.startswith("assess"):
+        itlrr.write("<i>cube.npy", itlrr.ClassMap(scene[1], {1: NAME}), overwrite=True)
     itlrr.write("l.tif", itlrr.ClassMap(few_labels(scene[1], 0.1), {1: NAME}))
     assert cli(*line.split(), "<i>cube.npy", "--report", "r.html")[0] == 0
     page, requests = browser.new_page(viewport={"width": 360, "height": 740}), []

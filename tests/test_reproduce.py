@@ -22,6 +22,8 @@ def test_every_experiment_on_ones_own_scene(tmp_path):
     page = itlrr.reproduce(tmp_path, cube=cube, labels=labels, extra=extra, repeats=2)
     comparison = table(tmp_path / "scene-comparison.csv")
     assert {"s3lrr (reconstruction)", "multiscale", "position alone"} < set(comparison)
+    assert float(comparison["classify"]["OA"]) > 90
+    assert list(table(tmp_path / "scene-polygons.csv")) == ["classify", "random forest", "svm"]
     wanted = itlrr.evaluate(cube[:, :, ::2], truth, repeats=2).oa.mean
     assert float(comparison["<half>"]["OA"]) == pytest.approx(wanted, abs=0.01)
     assert comparison["raw"]["Paper's OA"] == ""

@@ -96,6 +96,31 @@ def test_empty_tiles_are_skipped_and_the_map_is_right():
     assert np.mean(result.map.data[20:] == TRUTH[20:]) > 0.98
 
 
+def test_a_resumed_map_is_the_very_same(tmp_path):
+    cube, truth = make_scene(60, 70, 12, noise=1200)
+    options = {"labels": few_labels(truth), "tile": 24, "work": tmp_path, "probabilities": True}
+    with pytest.raises(Stop):
+        itlrr.classify(cube, **options, progress=stop_at("Classifying"))
+    first = {}
+    resumed = itlrr.classify(cube, **options, progress=lambda s, done, _: first.setdefault(s, done))
+    fresh = itlrr.classify(cube, **options, n_jobs=1)
+    assert first["Classifying (tiles)"] >= 3
+    assert np.array_equal(resumed.probabilities, fresh.probabilities)
+    assert np.array_equal(resumed.map, fresh.map)
+
+
+def test_tiles_train_on_the_same_pixels():
+    """The forest sees only spectra, so tiles may change nothing but rounding."""
+    cube, truth = make_scene(60, 70, 12, noise=900)
+    mask = np.indices(truth.shape).sum(axis=0) > 45
+    whole, parts = (
+        itlrr.classify(cube, few_labels(truth), classifier="forest", mask=mask, tile=tile)
+        for tile in (None, 24)
+    )
+    assert np.mean(whole.map.data == parts.map.data) > 0.999
+    assert parts.scores.oa.mean == pytest.approx(whole.scores.oa.mean, abs=0.1)
+
+
 def test_restore_in_tiles():
     clean = make_scene(60, 70, 12, noise=0)[0]
     whole, parts = (error(itlrr.restore(CUBE, tile=tile).cube.data, clean) for tile in (None, 36))

@@ -44,3 +44,17 @@ def margins(counts: Array, weights: Array) -> Margins:
         Z * ratio(np.sqrt((1 - producers) ** 2 * hits + producers**2 * misses), shares),
         Z * np.sqrt(hits + misses),
     )
+
+
+def share_intervals(counts: Array, weights: Array) -> Array:
+    """Classes x 2: the ends of a 95% interval for each class's true share.
+
+    Where the sample misses the few pixels of a class that lie in a large stratum, their variance
+    is missed with them, and the margin holds far too seldom. So each end also allows for the
+    variance of one more such pixel, in the stratum where it would count most.
+    """
+    drawn = np.maximum(counts.sum(axis=0), 1)
+    step = weights / drawn * (1 - 2 * counts / drawn)
+    unseen = np.column_stack([(sign * step).max(axis=1, initial=0) for sign in (-1, 1)])
+    reach = np.hypot(margins(counts, weights).shares[:, None], Z * unseen) * [-1, 1]
+    return np.clip(proportions(counts, weights).sum(axis=1, keepdims=True) + reach, 0, 1)

@@ -36,8 +36,10 @@ class Assessment:
         shares: Each class's share of the classified area.
         adjusted_shares: If stratified, the estimate of its true share.
         adjusted_hectares: The same in hectares, or None.
-        margins: If stratified, the half-widths of the 95% intervals of "oa", "users",
-            "producers", "adjusted_shares" and "adjusted_hectares".
+        margins: If stratified, 1.96 standard errors of "oa", "users", "producers",
+            "adjusted_shares" and "adjusted_hectares", as Olofsson et al. give them.
+        intervals: For the last two, each class's 95% interval as [low, high]. It is wider than
+            the margin where the sample could have missed a rare error.
         n_test: The labelled pixels that were scored.
         n_unclassified: Those that were not, since the map gives them no class.
     """
@@ -57,6 +59,7 @@ class Assessment:
     adjusted_shares: dict[int, float] | None = None
     adjusted_hectares: dict[int, float] | None = None
     margins: dict[str, Any] | None = None
+    intervals: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values, for JSON."""
@@ -109,7 +112,12 @@ def assess(map: Any, labels: Any, *, stratified: bool = False) -> Assessment:
         weights = np.array(list(areas.shares.values())) / 100
         cells, margins = design.proportions(counts, weights), design.margins(counts, weights)
         total = sum(areas.hectares.values()) if areas.hectares else None
+        ends = design.share_intervals(counts, weights)
         estimates = {
+            "intervals": {
+                "adjusted_shares": each(ends),
+                "adjusted_hectares": total and each(ends, total),
+            },
             "adjusted_shares": each(cells.sum(axis=1)),
             "adjusted_hectares": total and each(cells.sum(axis=1), total),
             "margins": {

@@ -7,6 +7,10 @@ from itlrr.report import pictures, tables
 from itlrr.report.page import Picture, Section, Table
 
 AREAS, ACCURACIES, CONFUSION = "Area of each class", "Accuracy of each class", "Confusion matrix"
+ADJUSTED = (
+    "Adjusted figures allow for the map's errors. The interval is wider than the ± where the "
+    "sample could have missed a rare error."
+)
 
 
 def headline(result: Assessment) -> str:
@@ -15,7 +19,7 @@ def headline(result: Assessment) -> str:
         return f"Overall accuracy {oa}%, kappa {kappa}%, on {result.n_test:,} labelled pixels."
     return (
         f"Overall accuracy {oa} ± {result.margins['oa']:.1f}%, kappa {kappa}%, weighted by area, "
-        f"from a stratified sample of {result.n_test:,} pixels. Each ± is a 95% interval."
+        f"from a stratified sample of {result.n_test:,} pixels. Each ± is 1.96 standard errors."
     )
 
 
@@ -27,14 +31,16 @@ def result_tables(result: Assessment) -> dict[str, Table]:
         "F1 (%)": tables.cells(result.f1),
     }
     areas = tables.area_columns(result.pixels, result.hectares, result.shares)
-    if result.adjusted_hectares:
-        areas["Adjusted hectares"] = tables.hectare_cells(
-            result.adjusted_hectares, margins["adjusted_hectares"]
-        )
-    if result.adjusted_shares:
-        areas["Adjusted share (%)"] = tables.cells(
-            result.adjusted_shares, margins["adjusted_shares"]
-        )
+    if result.intervals:
+        key = "adjusted_hectares" if result.hectares else "adjusted_shares"
+        values = getattr(result, key)
+        places = tables.hectare_decimals(values) if result.hectares else 1
+        title = "Adjusted hectares" if result.hectares else "Adjusted share (%)"
+        areas[title] = tables.cells(values, margins[key], places)
+        areas["95% interval"] = {
+            label: " to ".join(tables.number(end, places) for end in ends)
+            for label, ends in result.intervals[key].items()
+        }
     return {
         ACCURACIES: tables.by_class(result.names, accuracies),
         AREAS: tables.by_class(result.names, areas),
@@ -49,7 +55,7 @@ def sections(result: Assessment, image: ClassMap) -> list[Section]:
     )
     texts = {
         ACCURACIES: tables.ACCURACIES,
-        AREAS: "Adjusted figures allow for the map's errors." if result.margins else "",
+        AREAS: ADJUSTED if result.margins else "",
         CONFUSION: "Counts of labelled pixels. Each column is the class that the map gives them.",
     }
     found = [Section(title, texts[title], table=t) for title, t in result_tables(result).items()]

@@ -64,15 +64,13 @@ def cells(
     return {label: cell(label) for label in values}
 
 
-def hectare_cells(
-    hectares: Mapping[int, float], margins: Mapping[int, float] | None = None
-) -> Column:
-    """To five digits of the total, since a drone's plot and a province both occur."""
-    return cells(hectares, margins, max(0, 4 - int(np.log10(sum(hectares.values()) or 1))))
+def hectare_decimals(hectares: Mapping[int, float]) -> int:
+    """For five digits of the total, since a drone's plot and a province both occur."""
+    return max(0, 4 - int(np.log10(sum(hectares.values()) or 1)))
 
 
 def area_columns(
     pixels: Mapping[int, int], hectares: Mapping[int, float] | None, shares: Mapping[int, float]
 ) -> dict[str, Column]:
-    ground = {"Hectares": hectare_cells(hectares)} if hectares else {}
+    ground = {"Hectares": cells(hectares, None, hectare_decimals(hectares))} if hectares else {}
     return {"Pixels": cells(pixels, decimals=0), **ground, "Share (%)": cells(shares)}

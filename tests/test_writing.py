@@ -27,7 +27,7 @@ COS, SIN = 30 * math.cos(0.4), 30 * math.sin(0.4)
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_cubes_read_back(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr("itlrr.io.streaming.STRIP_VALUES", 40)
+    monkeypatch.setattr("itlrr.io.common.streaming.STRIP_VALUES", 40)
     itlrr.write(path := tmp_path / f"a{suffix}", CUBE, parameters={"alpha": 0.125})
     back = itlrr.read(path)
     assert np.array_equal(back.data, DATA, equal_nan=True)

@@ -3,13 +3,13 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from itlrr._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from itlrr.cube import ClassMap, Cube
     from itlrr.errors import ConvergenceWarning, InputError, Notice
     from itlrr.experiments.reproduction import reproduce
-    from itlrr.io.labels import read_labels
+    from itlrr.io.labels.reading import read_labels
     from itlrr.io.outputs import write
     from itlrr.io.reading import read
     from itlrr.learn.evaluation import Evaluation, evaluate
@@ -58,7 +58,7 @@ _MODULES = {
     "cube": ("ClassMap", "Cube"),
     "errors": ("ConvergenceWarning", "InputError", "Notice"),
     "experiments.reproduction": ("reproduce",),
-    "io.labels": ("read_labels",),
+    "io.labels.reading": ("read_labels",),
     "io.outputs": ("write",),
     "io.reading": ("read",),
     "learn.evaluation": ("Evaluation", "evaluate"),

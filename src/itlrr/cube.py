@@ -5,16 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from itlrr.census import survey
 from itlrr.errors import InputError, require
 
 Array = NDArray[Any]
 Transform = tuple[float, float, float, float, float, float]
+_XARRAY = "itlrr.io.containers.xarrays"
+"""Two methods of `Cube` convert through the CF conventions, which live with the file formats."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -118,8 +122,6 @@ class Cube(Located):
     @cached_property
     def valid(self) -> Array:
         """Rows x columns, True where a pixel is unmasked and has at least half its usable bands."""
-        from itlrr.scene import survey
-
         return survey(self).valid
 
     def window(self, rows: slice, columns: slice = slice(None)) -> Cube:
@@ -136,16 +138,12 @@ class Cube(Located):
     def to_xarray(self) -> Any:
         """Convert to an `xarray.DataArray` with dimensions (y, x, band)."""
         require("xarray", "xarray", "Converting a cube")
-        from itlrr.io.xarrays import to_xarray
-
-        return to_xarray(self)
+        return import_module(_XARRAY).to_xarray(self)
 
     @staticmethod
     def from_xarray(array: Any) -> Cube:
         """Convert from an `xarray.DataArray`, whose dimension names give the axis order."""
-        from itlrr.io.xarrays import from_xarray
-
-        return from_xarray(array)
+        return import_module(_XARRAY).from_xarray(array)
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,21 +243,6 @@ def as_mask(values: Any, shape: tuple[int, ...]) -> Array:
     plane = _as_plane(values, "mask")
     check_grid(plane, shape, "mask")
     return np.nan_to_num(plane) != 0
-
-
-def as_cube(cube: Any, mask: Any = None, bands: Any = None) -> Cube:
-    """Any accepted form of a cube as a `Cube`, with a mask and a choice of bands folded in."""
-    if not isinstance(cube, Cube):
-        cube = Cube.from_xarray(cube) if hasattr(cube, "dims") else Cube(cube)
-    if mask is not None:
-        mask = as_mask(mask, cube.shape)
-        cube = replace(cube, mask=mask if cube.mask is None else mask & cube.mask)
-    if bands is not None:
-        from itlrr.bands import choose_bands
-
-        chosen = choose_bands(bands, cube.shape[2], cube.wavelengths)
-        cube = replace(cube, bad_bands=cube.bad_bands | ~chosen)
-    return cube
 
 
 def as_labels(labels: Any, shape: tuple[int, ...]) -> ClassMap:

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from itlrr.errors import check_integer
 
@@ -24,6 +24,13 @@ MAX_BUNDLE = 2e6
 
 def silent(stage: str, done: int, total: int) -> None:
     """The progress callback that shows nothing."""
+
+
+class Job(NamedTuple):
+    """The threads that a computation may use, and where it reports."""
+
+    run: Map = map
+    progress: Progress = silent
 
 
 def count_jobs(n_jobs: int | None) -> int:

@@ -1,16 +1,14 @@
 """From a cube with its gaps to the finite spectra that the methods work on."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from itlrr.bands import describe_bands
-from itlrr.cube import Array, Cube, as_cube
+from itlrr.bands import choose_bands, describe_bands
+from itlrr.census import Survey, strips, survey
+from itlrr.cube import Array, Cube, as_mask
 from itlrr.errors import InputError, notice
-from itlrr.runtime import chunks
-
-_STRIP_VALUES = 2**22
 
 
 @dataclass(frozen=True)
@@ -31,56 +29,17 @@ class Scene:
         return image
 
 
-@dataclass(frozen=True)
-class Survey:
-    """Which pixels and bands of a cube can be used."""
-
-    valid: Array
-    usable: Array
-    complete: bool
-    infinite: int
-
-
-def strips(shape: tuple[int, ...]) -> list[slice]:
-    """Runs of rows that are small enough to hold at once."""
-    return chunks(shape[0], max(1, _STRIP_VALUES // int(np.prod(shape[1:]))))
-
-
-class Census(NamedTuple):
-    present: Array
-    """How many good bands each pixel has."""
-    filled: Array
-    """Which bands any pixel has."""
-    infinite: int
-
-    def survey(self) -> Survey:
-        bands = self.filled.sum()
-        valid = (self.present >= (bands + 1) // 2) & (self.present > 0)
-        return Survey(valid, self.filled, bool((self.present[valid] == bands).all()), self.infinite)
-
-
-def survey(cube: Cube) -> Survey:
-    return take_census(cube).survey()
-
-
-def take_census(cube: Cube) -> Census:
-    """Read the cube once, strip by strip, and count what it holds."""
-    rows, columns, bands = cube.shape
-    mask = np.ones((rows, columns), bool) if cube.mask is None else cube.mask
-    good = ~cube.bad_bands
-    if np.dtype(cube.data.dtype).kind != "f" and cube.nodata is None:
-        return Census(mask * np.int32(good.sum()), good & mask.any(), 0)
-    present = np.zeros((rows, columns), np.int32)
-    filled = np.zeros(bands, bool)
-    infinite = 0
-    for strip in strips(cube.shape):
-        values = np.asarray(cube.data[strip])
-        has = ~cube.missing(values) & good & mask[strip, :, None]
-        present[strip] = np.count_nonzero(has, axis=2) if not has.all() else bands
-        filled |= has.any(axis=(0, 1))
-        if values.dtype.kind == "f":
-            infinite += int(np.count_nonzero(np.isinf(values) & has))
-    return Census(present, filled, infinite)
+def as_cube(cube: Any, mask: Any = None, bands: Any = None) -> Cube:
+    """Any accepted form of a cube as a `Cube`, with a mask and a choice of bands folded in."""
+    if not isinstance(cube, Cube):
+        cube = Cube.from_xarray(cube) if hasattr(cube, "dims") else Cube(cube)
+    if mask is not None:
+        mask = as_mask(mask, cube.shape)
+        cube = replace(cube, mask=mask if cube.mask is None else mask & cube.mask)
+    if bands is not None:
+        chosen = choose_bands(bands, cube.shape[2], cube.wavelengths)
+        cube = replace(cube, bad_bands=cube.bad_bands | ~chosen)
+    return cube
 
 
 def inspect(cube: Cube) -> Survey:

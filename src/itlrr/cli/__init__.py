@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from itlrr import __version__
+from itlrr._version import __version__
 from itlrr.cli.assess import assess
 from itlrr.cli.classify import classify
 from itlrr.cli.demo import demo

@@ -33,7 +33,7 @@ def assess(
       itlrr assess map.tif --labels sample.csv --stratified --report accuracy.html
     """
     import itlrr
-    from itlrr.io.labels import read_map
+    from itlrr.io.labels.reading import read_map
     from itlrr.io.outputs import Outputs
     from itlrr.report import assessment
 

@@ -104,7 +104,7 @@ def evaluate(
 def _refuse_map(file: Path, reading: Reading) -> None:
     """Before it is opened as a cube, which a map of two axes is not."""
     from itlrr.errors import InputError
-    from itlrr.io.base import Request
+    from itlrr.io.common.base import Request
     from itlrr.io.reading import open_image
     from itlrr.learn.evaluation import refuse_class_map
 

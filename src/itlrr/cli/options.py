@@ -44,10 +44,10 @@ class Reading:
     def open(self, path: Path) -> "Cube":
         from dataclasses import replace
 
-        from itlrr.cube import as_cube
-        from itlrr.io.base import Request
-        from itlrr.io.labels import read_mask
+        from itlrr.io.common.base import Request
+        from itlrr.io.labels.reading import read_mask
         from itlrr.io.reading import open_image
+        from itlrr.scene import as_cube
 
         cube = open_image(path, Request(self.variable, self.axes, "cube")).cube
         if self.mask is None:
@@ -69,7 +69,7 @@ class Labels:
     label_variable: LabelVariable = None
 
     def open(self, cube: "Cube | ClassMap") -> "ClassMap":
-        from itlrr.io.labels import read_labels
+        from itlrr.io.labels.reading import read_labels
 
         return read_labels(self.labels, cube, field=self.label_field, variable=self.label_variable)
 
@@ -103,7 +103,7 @@ class Method:
 
     def recipe(self, cube: "Cube") -> tuple["Recipe", tuple[Path, ...]]:
         """The method with its options, and the files that those came from."""
-        from itlrr.io.labels import read_labels
+        from itlrr.io.labels.reading import read_labels
         from itlrr.methods.recipe import make_recipe
 
         names = ("p", "alpha", "beta", "variant", "exact", "rescale")

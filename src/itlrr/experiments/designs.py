@@ -9,7 +9,7 @@ import numpy as np
 from itlrr.cube import Array, ClassMap
 from itlrr.experiments import published
 from itlrr.experiments.runs import Entry, Laboratory, Run
-from itlrr.io.legend import with_legend
+from itlrr.io.common.legend import with_legend
 from itlrr.learn.metrics import Stat
 from itlrr.learn.splits import parse_train
 from itlrr.methods.irregular import PRESETS

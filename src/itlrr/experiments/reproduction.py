@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from itlrr import indian_pines
-from itlrr.cube import as_cube, as_labels
+from itlrr.cube import as_labels
 from itlrr.errors import InputError, check_integer, check_name
 from itlrr.experiments import exports, scenes
 from itlrr.experiments.designs import EXPERIMENTS, POSITION, Plan, Steps
@@ -21,6 +21,7 @@ from itlrr.methods.recipe import CubeFunction
 from itlrr.methods.table import METHODS
 from itlrr.report.page import Section, render
 from itlrr.runtime import Progress, count_jobs, silent
+from itlrr.scene import as_cube
 
 CACHE = "itlrr-cache"
 RECONSTRUCTIONS = (

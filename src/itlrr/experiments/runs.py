@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr import __version__
+from itlrr._version import __version__
 from itlrr.cube import Array
 from itlrr.errors import InputError, notice
 from itlrr.experiments.scenes import Subject

@@ -8,8 +8,8 @@ from itlrr import indian_pines
 from itlrr.cube import ClassMap, Cube, as_labels
 from itlrr.errors import InputError, notice
 from itlrr.experiments.published import ABLATION_FRACTIONS, FRACTIONS
-from itlrr.io.base import Request
-from itlrr.io.labels import read_labels
+from itlrr.io.common.base import Request
+from itlrr.io.labels.reading import read_labels
 from itlrr.io.reading import load, open_image
 
 FILES = {

@@ -11,12 +11,13 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from itlrr.cube import ClassMap, Cube, as_cube, location
+from itlrr.cube import ClassMap, Cube, location
 from itlrr.errors import InputError, require
-from itlrr.io import envi, geotiff, matlab, netcdf, numpy_files, zarr_files
-from itlrr.io.envi_map import map_items
-from itlrr.io.streaming import Stream
+from itlrr.io.common.streaming import Stream
+from itlrr.io.containers import envi, geotiff, matlab, netcdf, numpy_files, zarr_files
+from itlrr.io.containers.envi_map import map_items
 from itlrr.runtime import Progress, silent
+from itlrr.scene import as_cube
 from itlrr.tiles.budget import format_size
 
 Writer = Callable[[Path, Stream, Mapping[str, Any]], None]

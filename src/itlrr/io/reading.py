@@ -9,12 +9,14 @@ import numpy as np
 
 from itlrr.cube import Cube
 from itlrr.errors import InputError
-from itlrr.io import emit, enmap, envi, matlab, metadata, neon, netcdf, numpy_files, prisma
-from itlrr.io.base import Opened, Request, as_text, reading
-from itlrr.io.gdal import open_raster
-from itlrr.io.hdf5 import list_variables
-from itlrr.io.variables import assemble
-from itlrr.io.zarr_files import is_zarr, open_zarr
+from itlrr.io.common import metadata
+from itlrr.io.common.base import Opened, Request, as_text, reading
+from itlrr.io.containers import envi, matlab, netcdf, numpy_files
+from itlrr.io.containers.gdal import open_raster
+from itlrr.io.containers.hdf5 import list_variables
+from itlrr.io.containers.variables import assemble
+from itlrr.io.containers.zarr_files import is_zarr, open_zarr
+from itlrr.io.sensors import emit, enmap, neon, prisma
 from itlrr.tiles.budget import available_memory, format_size
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

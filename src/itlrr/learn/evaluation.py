@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, as_cube, as_labels, check_grid
+from itlrr.cube import Array, ClassMap, Cube, as_labels, check_grid
 from itlrr.errors import InputError, check_integer, notice
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.metrics import Scores, confusion_matrix, summarise
 from itlrr.learn.splits import Split, cap_training, draw_splits, usable_labels
 from itlrr.learn.svm import MAX_TRAINING
 from itlrr.runtime import Progress, silent, threads
-from itlrr.scene import Scene, prepare
+from itlrr.scene import Scene, as_cube, prepare
 
 MAX_IDS = 64
 """One band with no more distinct whole numbers than this holds classes, not measurements."""

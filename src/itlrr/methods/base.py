@@ -7,12 +7,6 @@ A method is a function `(scene, job, *, option=default, ...) -> Features`. It ma
 from typing import NamedTuple
 
 from itlrr.cube import Array
-from itlrr.runtime import Map, Progress, silent
-
-
-class Job(NamedTuple):
-    run: Map = map
-    progress: Progress = silent
 
 
 class Features(NamedTuple):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from itlrr.errors import check_number
-from itlrr.methods.base import Features, Job
+from itlrr.methods.base import Features
 from itlrr.moments import Moments, project, whitening
+from itlrr.runtime import Job
 from itlrr.scene import Scene
 
 

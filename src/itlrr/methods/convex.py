@@ -4,7 +4,8 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError
-from itlrr.methods.base import Features, Job
+from itlrr.methods.base import Features
+from itlrr.runtime import Job
 from itlrr.scene import Scene
 from itlrr.solver.splitting import Prox, admm
 

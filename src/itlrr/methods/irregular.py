@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from itlrr.methods.base import Features, Job
+from itlrr.methods.base import Features
+from itlrr.runtime import Job
 from itlrr.scene import Scene
 from itlrr.segment.superpixels import segment_scene
 from itlrr.solver.decomposition import solve_scene

@@ -7,8 +7,9 @@ from functools import partial
 
 from itlrr.cube import Array
 from itlrr.errors import check_name, check_number
-from itlrr.methods.base import Features, Job
+from itlrr.methods.base import Features
 from itlrr.methods.convex import solve_image
+from itlrr.runtime import Job
 from itlrr.scene import Scene
 from itlrr.solver.proximal import group_shrink, tensor_svt
 from itlrr.solver.splitting import MAX_ITER, TOL

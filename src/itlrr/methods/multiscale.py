@@ -10,9 +10,9 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import check_integer, check_number
-from itlrr.methods.base import Features, Job
+from itlrr.methods.base import Features
 from itlrr.moments import Moments, principal_axes, project, whitening
-from itlrr.runtime import Map
+from itlrr.runtime import Job, Map
 from itlrr.scene import Scene
 from itlrr.segment.entropy_rate import SIGMA, edge_weights, merge_regions
 from itlrr.segment.guide import contrast_image, guide_axes, neighbour_scatter, smooth_axes, to_grey

@@ -10,10 +10,11 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError, check_name
-from itlrr.methods.base import Features, Job
+from itlrr.methods.base import Features
 from itlrr.methods.irregular import PRESETS
 from itlrr.methods.parameters import read_parameters
 from itlrr.methods.table import DEFAULT, METHODS, Method
+from itlrr.runtime import Job
 from itlrr.scene import Scene
 
 CubeFunction = Callable[[Array], Any]

@@ -9,8 +9,9 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import check_number
-from itlrr.methods.base import Features, Job
+from itlrr.methods.base import Features
 from itlrr.methods.convex import in_units, normalise
+from itlrr.runtime import Job
 from itlrr.scene import Scene
 from itlrr.segment.superpixels import segment_scene
 from itlrr.solver.operators import soft

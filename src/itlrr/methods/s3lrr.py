@@ -9,9 +9,9 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import check_integer, check_number
-from itlrr.methods.base import Features, Job
+from itlrr.methods.base import Features
 from itlrr.methods.convex import solve_image
-from itlrr.runtime import chunks, each
+from itlrr.runtime import Job, chunks, each
 from itlrr.scene import Scene
 from itlrr.solver.operators import soft
 from itlrr.solver.proximal import slice_svt, svt

@@ -4,9 +4,9 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError, check_integer
-from itlrr.methods.base import Features, Job
+from itlrr.methods.base import Features
 from itlrr.methods.convex import normalise
-from itlrr.runtime import chunks
+from itlrr.runtime import Job, chunks
 from itlrr.scene import Scene
 
 

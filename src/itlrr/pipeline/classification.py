@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, as_cube, as_labels, location
+from itlrr.cube import Array, ClassMap, Cube, as_labels, location
 from itlrr.errors import check_integer, check_number, notice
-from itlrr.io.legend import with_legend
+from itlrr.io.common.legend import with_legend
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.metrics import Scores
 from itlrr.learn.splits import usable_labels
@@ -20,6 +20,7 @@ from itlrr.pipeline.delivery import Delivery
 from itlrr.pipeline.representation import Representation, representation
 from itlrr.pipeline.training import fit, scene_pixels
 from itlrr.runtime import Progress, silent
+from itlrr.scene import as_cube
 from itlrr.tiles.budget import Resources
 
 

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, Cube, as_cube
-from itlrr.io.source import Source
-from itlrr.methods.base import Job
+from itlrr.cube import Array, Cube
+from itlrr.lazy import Source
 from itlrr.pipeline.delivery import Delivery
 from itlrr.restoration.spectral import Model, fit_model
 from itlrr.restoration.steps import SAMPLE, check_size, draw_sample, restore_scene
-from itlrr.runtime import Progress, silent, threads
-from itlrr.scene import prepare
+from itlrr.runtime import Job, Progress, silent, threads
+from itlrr.scene import as_cube, prepare
 from itlrr.tiles.budget import Resources
 
 RECORD = {"method": "restore"}

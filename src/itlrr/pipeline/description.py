@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Cube, as_cube
-from itlrr.io.base import Request
+from itlrr.census import survey
+from itlrr.cube import Cube
+from itlrr.io.common.base import Request
 from itlrr.io.reading import open_image
 from itlrr.runtime import count_jobs
-from itlrr.scene import survey
+from itlrr.scene import as_cube
 from itlrr.tiles.budget import whole_need
 
 SAMPLE_VALUES = 2**25

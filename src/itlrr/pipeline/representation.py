@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from itlrr.cube import Array, Cube, as_cube, location
-from itlrr.methods.base import Job
+from itlrr.census import Survey
+from itlrr.cube import Array, Cube, location
 from itlrr.methods.recipe import CubeFunction, Recipe, make_recipe
-from itlrr.runtime import Progress, silent, threads
-from itlrr.scene import Scene, Survey, gather, inspect
+from itlrr.runtime import Job, Progress, silent, threads
+from itlrr.scene import Scene, as_cube, gather, inspect
 from itlrr.tiles.budget import Resources
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, as_cube, as_labels
+from itlrr.cube import Array, ClassMap, Cube, as_labels
 from itlrr.errors import ConvergenceWarning, InputError, check_integer, check_number, notice
 from itlrr.io.outputs import Outputs
 from itlrr.learn.base import Pixels
@@ -20,13 +20,12 @@ from itlrr.learn.mapping import Fitted, cross_validate
 from itlrr.learn.splits import usable_labels
 from itlrr.learn.svm import PENALTY, fit_scorer
 from itlrr.learn.validation import caveats
-from itlrr.methods.base import Job
 from itlrr.methods.parameters import format_parameters
 from itlrr.methods.recipe import make_recipe
 from itlrr.pipeline.representation import representation
 from itlrr.pipeline.training import fit, scene_pixels
-from itlrr.runtime import Progress, silent, threads
-from itlrr.scene import Scene, gather
+from itlrr.runtime import Job, Progress, silent, threads
+from itlrr.scene import Scene, as_cube, gather
 from itlrr.segment.superpixels import default_count
 from itlrr.solver.settings import Settings, survival_cut
 from itlrr.tiles.budget import Resources

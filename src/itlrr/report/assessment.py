@@ -1,7 +1,7 @@
 """An assessment, for the terminal and the page alike."""
 
 from itlrr.cube import ClassMap
-from itlrr.io.legend import with_legend
+from itlrr.io.common.legend import with_legend
 from itlrr.pipeline.assessment import Assessment
 from itlrr.report import pictures, tables
 from itlrr.report.page import Picture, Section, Table

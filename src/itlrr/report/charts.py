@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from itlrr.cube import Array
-from itlrr.io.legend import default_color
+from itlrr.io.common.legend import default_color
 
 STYLE: Any = {"axes.spines.top": False, "axes.spines.right": False}
 RESIDUALS = ("change in L", "change in S", "X - L - S")

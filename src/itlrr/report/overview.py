@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from itlrr.cube import Array, ClassMap, Cube
-from itlrr.io.legend import with_legend
+from itlrr.io.common.legend import with_legend
 from itlrr.pipeline.classification import Classification
 from itlrr.report import charts, pictures
 

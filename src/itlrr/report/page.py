@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from itlrr import __version__
+from itlrr._version import __version__
 from itlrr.cube import ClassMap
 
 

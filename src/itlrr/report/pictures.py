@@ -5,10 +5,11 @@ import math
 
 import numpy as np
 
+from itlrr.census import survey
 from itlrr.cube import Array, ClassMap, Cube
 from itlrr.moments import Moments, principal_axes
 from itlrr.runtime import chunks
-from itlrr.scene import Scene, gather, survey
+from itlrr.scene import Scene, gather
 
 MAX_PIXELS = 400**2
 INFRARED = (850, 660, 550)

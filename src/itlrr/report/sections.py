@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from itlrr.cube import Array, ClassMap, Cube
-from itlrr.io.legend import with_legend
+from itlrr.io.common.legend import with_legend
 from itlrr.learn.metrics import Scores
 from itlrr.pipeline.classification import Classification, MapPlan
 from itlrr.pipeline.cleaning import Restoration

@@ -3,7 +3,7 @@
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.methods.base import Job
+from itlrr.runtime import Job
 from itlrr.scene import Scene
 from itlrr.segment.entropy_rate import SIGMA, merge_regions
 from itlrr.segment.guide import contrast_image

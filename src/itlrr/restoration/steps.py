@@ -4,12 +4,11 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError
-from itlrr.methods.base import Job
 from itlrr.restoration import spectral
 from itlrr.restoration.lines import dead_lines, stripes
 from itlrr.restoration.spatial import denoise
 from itlrr.restoration.spectral import Model
-from itlrr.runtime import chunks
+from itlrr.runtime import Job, chunks
 from itlrr.scene import Scene
 
 SAMPLE = 12_000

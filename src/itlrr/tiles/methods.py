@@ -7,10 +7,10 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.methods import multiscale
-from itlrr.methods.base import Job
 from itlrr.moments import Moments, project
 from itlrr.restoration.spectral import Model, fit_model
 from itlrr.restoration.steps import SAMPLE, check_size, draw_sample, restore_scene
+from itlrr.runtime import Job
 from itlrr.tiles.iteration import itlrr_tiles
 from itlrr.tiles.mosaic import Mosaic
 from itlrr.tiles.run import Piece, TiledRun

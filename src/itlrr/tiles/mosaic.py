@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.io.source import Source
+from itlrr.lazy import Source
 from itlrr.tiles.grid import Tile, overlap, relative
 from itlrr.tiles.run import TiledRun
 

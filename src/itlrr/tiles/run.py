@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from itlrr import __version__
+from itlrr._version import __version__
+from itlrr.census import Census, Survey, take_census
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
-from itlrr.io.source import Source
+from itlrr.lazy import Source
 from itlrr.runtime import Progress, threads
-from itlrr.scene import Census, Scene, Survey, gather, review, take_census
+from itlrr.scene import Scene, gather, review
 from itlrr.tiles.budget import Layout, Resources
 from itlrr.tiles.cluster import Call, connect, in_order
 from itlrr.tiles.grid import Tile, Window, make_tiles

@@ -13,14 +13,14 @@ import numpy as np
 
 from itlrr.cube import Array, ClassMap, Cube
 from itlrr.errors import InputError, notice
-from itlrr.io import metadata
-from itlrr.io.base import Opened, Request, nanometres
-from itlrr.io.envi_header import MAX_BYTES, Header, format_header, is_envi
-from itlrr.io.envi_map import format_location, read_location
-from itlrr.io.legend import dense_legend, envi_legend
-from itlrr.io.source import Deferred, Oriented, RawArray, calibrated
-from itlrr.io.streaming import Stream
-from itlrr.io.text import read_text
+from itlrr.io.common import metadata
+from itlrr.io.common.base import Opened, Request, nanometres
+from itlrr.io.common.legend import dense_legend
+from itlrr.io.common.source import Deferred, Oriented, RawArray, calibrated
+from itlrr.io.common.streaming import Stream
+from itlrr.io.common.text import read_text
+from itlrr.io.containers.envi_header import MAX_BYTES, Header, envi_legend, format_header, is_envi
+from itlrr.io.containers.envi_map import format_location, read_location
 
 DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".hyspex", ".sli")
 TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.io import cf, metadata
-from itlrr.io.base import Opened, Request
-from itlrr.io.source import Deferred
-from itlrr.io.streaming import Stream
-from itlrr.io.variables import Variable, assemble
+from itlrr.io.common import metadata
+from itlrr.io.common.base import Opened, Request, Variable
+from itlrr.io.common.source import Deferred
+from itlrr.io.common.streaming import Stream
+from itlrr.io.containers import cf
+from itlrr.io.containers.variables import assemble
 
 
 def open_classic(path: Path, request: Request) -> Opened:

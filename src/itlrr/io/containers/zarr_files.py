@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from itlrr.errors import require
-from itlrr.io import metadata
-from itlrr.io.base import Opened, Request
-from itlrr.io.streaming import STRIP_VALUES, Stream
-from itlrr.io.variables import Variable, assemble
+from itlrr.io.common import metadata
+from itlrr.io.common.base import Opened, Request, Variable
+from itlrr.io.common.streaming import STRIP_VALUES, Stream
+from itlrr.io.containers.variables import assemble
 
 
 def is_zarr(path: Path) -> bool:

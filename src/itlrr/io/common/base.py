@@ -1,7 +1,7 @@
 """What a reader is asked, and what it answers."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -41,6 +41,35 @@ class Opened:
     format: str
     names: dict[int, str] = field(default_factory=dict)
     colors: dict[int, Color] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    stored: Any
+    """Anything with a shape and a dtype that can be sliced."""
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    dims: tuple[str, ...] = ()
+    reversed: bool = False
+    """The stored axes are in the opposite order to the one that the user knows."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.stored.shape[:: -1 if self.reversed else 1])
+
+    @property
+    def leaf(self) -> str:
+        return self.name.rpartition("/")[2].lower()
+
+    @property
+    def rank(self) -> int:
+        return sum(length != 1 for length in self.shape)
+
+    def values(self) -> Array:
+        return np.asarray(self.stored[...]).ravel()
+
+    def __str__(self) -> str:
+        return f"{self.name} ({' x '.join(map(str, self.shape))})"
 
 
 @contextmanager

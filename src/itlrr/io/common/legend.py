@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from itlrr.cube import ClassMap
-from itlrr.io.base import Color
-from itlrr.io.envi_header import Header
+from itlrr.io.common.base import Color
 
 MAX_INDEXED = 2**16 - 1
 """Colour tables are indexed by class id, and stop here."""
@@ -44,12 +43,3 @@ def dense_legend(image: ClassMap) -> tuple[list[str], list[Color]]:
         return [], []
     names = ["Unclassified"] + [image.names.get(label, "") for label in range(1, top + 1)]
     return names, [image.colors.get(label, (0, 0, 0)) for label in range(top + 1)]
-
-
-def envi_legend(header: Header) -> tuple[dict[int, str], dict[int, Color]]:
-    names = {label: name for label, name in enumerate(header.words("class names")) if label}
-    lookup = header.numbers("class lookup")
-    if lookup is None or len(lookup) % 3 or not ((lookup >= 0) & (lookup <= 255)).all():
-        return names, {}
-    rows = enumerate(lookup.astype(int).reshape(-1, 3).tolist())
-    return names, {label: (red, green, blue) for label, (red, green, blue) in rows if label}

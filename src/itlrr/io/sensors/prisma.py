@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from itlrr.cube import Array, Cube
-from itlrr.io.base import Opened, as_number
-from itlrr.io.source import Oriented, Source
-from itlrr.io.variables import Variable
+from itlrr.io.common.base import Opened, Variable, as_number
+from itlrr.io.common.source import Oriented
+from itlrr.lazy import Source
 
 FIELDS = "HDFEOS/SWATHS/PRS_L2D_HCO/Data Fields/"
 DETECTORS = ("Vnir", "Swir")

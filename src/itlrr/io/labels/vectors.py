@@ -8,8 +8,8 @@ import numpy as np
 
 from itlrr.cube import Array, ClassMap, Cube
 from itlrr.errors import InputError, notice
-from itlrr.io import placing
-from itlrr.io.gdal import quiet_gdal
+from itlrr.io.containers.gdal import quiet_gdal
+from itlrr.io.labels import placing
 
 
 def read_vectors(path: Path, cube: Cube, field: str | None, layer: str | None) -> ClassMap:

@@ -4,11 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from itlrr.cube import Cube
-from itlrr.io.base import Opened, as_number, as_text, nanometres, within
-from itlrr.io.envi_header import Header
-from itlrr.io.envi_map import read_location
-from itlrr.io.source import Oriented, calibrated
-from itlrr.io.variables import Variable
+from itlrr.io.common.base import Opened, Variable, as_number, as_text, nanometres, within
+from itlrr.io.common.source import Oriented, calibrated
+from itlrr.io.containers.envi_header import Header
+from itlrr.io.containers.envi_map import read_location
 
 
 def find_neon(variables: list[Variable]) -> Variable | None:

@@ -8,11 +8,12 @@ import numpy as np
 
 from itlrr.cube import Cube
 from itlrr.errors import InputError
-from itlrr.io import cf
-from itlrr.io.base import Request
-from itlrr.io.source import Scaled, Source
-from itlrr.io.streaming import Placed
-from itlrr.io.variables import Variable, assemble
+from itlrr.io.common.base import Request, Variable
+from itlrr.io.common.source import Scaled
+from itlrr.io.common.streaming import Placed
+from itlrr.io.containers import cf
+from itlrr.io.containers.variables import assemble
+from itlrr.lazy import Source
 
 
 def to_xarray(cube: Cube) -> Any:

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, as_cube, check_grid, location
+from itlrr.cube import Array, ClassMap, Cube, check_grid, location
 from itlrr.errors import InputError, notice
-from itlrr.io.base import Request, reading
-from itlrr.io.csv_labels import read_csv
-from itlrr.io.gdal import quiet_gdal
-from itlrr.io.placing import map_shape, to_swath
+from itlrr.io.common.base import Request, reading
+from itlrr.io.containers.gdal import quiet_gdal
+from itlrr.io.labels.csv_labels import read_csv
+from itlrr.io.labels.placing import map_shape, to_swath
+from itlrr.io.labels.vectors import read_vectors
 from itlrr.io.reading import existing, load, open_image
-from itlrr.io.vectors import read_vectors
+from itlrr.scene import as_cube
 
 TABLES = (".csv", ".tsv", ".txt")
 VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".sqlite", ".zip")

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.io.base import as_text
-from itlrr.io.variables import Variable
+from itlrr.io.common.base import Variable, as_text
 
 
 @dataclass(frozen=True)

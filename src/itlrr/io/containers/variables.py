@@ -2,8 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,42 +9,14 @@ import numpy as np
 
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
-from itlrr.io import cf, metadata
-from itlrr.io.base import Opened, Request, as_number, as_text, nanometres
-from itlrr.io.source import Deferred, Oriented, calibrated
+from itlrr.io.common import metadata
+from itlrr.io.common.base import Opened, Request, Variable, as_number, as_text, nanometres
+from itlrr.io.common.source import Deferred, Oriented, calibrated
+from itlrr.io.containers import cf
 
 _WAVELENGTHS = re.compile(r"(cent(er|re|ral)_?)?(wave_?lengths?|wvl?|wl|lambda)(_?(nm|um))?")
 _USUAL = {"labels": r"gt|label|class|truth", "mask": r"mask|valid"}
 _INTERLEAVES = {"bip": "rcb", "bil": "rbc", "bsq": "brc"}
-
-
-@dataclass(frozen=True)
-class Variable:
-    name: str
-    stored: Any
-    """Anything with a shape and a dtype that can be sliced."""
-    attrs: Mapping[str, Any] = field(default_factory=dict)
-    dims: tuple[str, ...] = ()
-    reversed: bool = False
-    """The stored axes are in the opposite order to the one that the user knows."""
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.stored.shape[:: -1 if self.reversed else 1])
-
-    @property
-    def leaf(self) -> str:
-        return self.name.rpartition("/")[2].lower()
-
-    @property
-    def rank(self) -> int:
-        return sum(length != 1 for length in self.shape)
-
-    def values(self) -> Array:
-        return np.asarray(self.stored[...]).ravel()
-
-    def __str__(self) -> str:
-        return f"{self.name} ({' x '.join(map(str, self.shape))})"
 
 
 def assemble(

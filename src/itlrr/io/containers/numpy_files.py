@@ -13,11 +13,11 @@ from numpy.lib import format as npy
 
 from itlrr.cube import Array
 from itlrr.errors import InputError, notice
-from itlrr.io import metadata
-from itlrr.io.base import Opened, Request
-from itlrr.io.source import Deferred, RawArray
-from itlrr.io.streaming import Stream
-from itlrr.io.variables import Variable, assemble
+from itlrr.io.common import metadata
+from itlrr.io.common.base import Opened, Request, Variable
+from itlrr.io.common.source import Deferred, RawArray
+from itlrr.io.common.streaming import Stream
+from itlrr.io.containers.variables import assemble
 
 
 def _layout(path: Path, file: IO[bytes]) -> RawArray:

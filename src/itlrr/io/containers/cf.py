@@ -2,16 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from itlrr.cube import Array, ClassMap, Cube
 from itlrr.errors import notice
-from itlrr.io.base import as_text
-
-if TYPE_CHECKING:
-    from itlrr.io.variables import Variable
+from itlrr.io.common.base import Variable, as_text
 
 ROW = ("y", "lat", "latitude", "row", "rows", "line", "lines", "northing", "downtrack")
 COLUMN = ("x", "lon", "longitude", "col", "cols", "column", "columns", "sample", "samples")
@@ -36,7 +33,7 @@ def flag_names(attrs: Mapping[str, Any]) -> dict[int, str]:
 
 
 def read_location(
-    image: "Variable", order: tuple[int, ...], variables: "list[Variable]"
+    image: Variable, order: tuple[int, ...], variables: list[Variable]
 ) -> dict[str, Any]:
     named = {v.leaf: v for v in variables}
     mapping = named.get(as_text(image.attrs.get("grid_mapping", GRID)).lower())
@@ -58,7 +55,7 @@ def read_location(
     if crs is not None:
         from rasterio.crs import CRS
 
-        from itlrr.io.gdal import crs_text
+        from itlrr.io.containers.gdal import crs_text
 
         crs = crs_text(CRS.from_user_input(crs))
     return {"crs": crs, "transform": transform}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from itlrr.cube import Array, ClassMap, Cube
-from itlrr.io.legend import with_legend
-from itlrr.io.source import Source
+from itlrr.io.common.legend import with_legend
+from itlrr.lazy import Source
 from itlrr.runtime import Progress, chunks, silent
 
 STRIP_VALUES = 2**23

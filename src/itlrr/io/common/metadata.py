@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr import __version__
+from itlrr._version import __version__
 from itlrr.cube import ClassMap, Cube
 from itlrr.errors import InputError
-from itlrr.io.base import Opened
+from itlrr.io.common.base import Opened
 
 VERSION = 1
 KEY = "itlrr"

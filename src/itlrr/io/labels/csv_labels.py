@@ -6,10 +6,10 @@ import numpy as np
 
 from itlrr.cube import Array, ClassMap, Cube
 from itlrr.errors import InputError
-from itlrr.io import placing
-from itlrr.io.csv_table import PLACES, Table, decimal_mark, parse_number, parse_table
-from itlrr.io.gdal import quiet_gdal
-from itlrr.io.text import read_text
+from itlrr.io.common.text import read_text
+from itlrr.io.containers.gdal import quiet_gdal
+from itlrr.io.labels import placing
+from itlrr.io.labels.csv_table import PLACES, Table, decimal_mark, parse_number, parse_table
 
 MAX_BYTES = 2**28
 

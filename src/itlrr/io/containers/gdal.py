@@ -12,11 +12,11 @@ import numpy as np
 
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
-from itlrr.io import metadata
-from itlrr.io.base import Color, Opened, Request, nanometres, reading
-from itlrr.io.envi_header import Header
-from itlrr.io.legend import envi_legend
-from itlrr.io.source import Source, calibrated
+from itlrr.io.common import metadata
+from itlrr.io.common.base import Color, Opened, Request, nanometres, reading
+from itlrr.io.common.source import calibrated
+from itlrr.io.containers.envi_header import Header, envi_legend
+from itlrr.lazy import Source
 
 MAX_PIXELS = 2**31
 

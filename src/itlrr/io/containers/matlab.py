@@ -12,12 +12,12 @@ import numpy as np
 
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError
-from itlrr.io import metadata
-from itlrr.io.base import Opened, Request, as_text
-from itlrr.io.hdf5 import list_variables
-from itlrr.io.source import Deferred
-from itlrr.io.streaming import Stream
-from itlrr.io.variables import Variable, assemble
+from itlrr.io.common import metadata
+from itlrr.io.common.base import Opened, Request, Variable, as_text
+from itlrr.io.common.source import Deferred
+from itlrr.io.common.streaming import Stream
+from itlrr.io.containers.hdf5 import list_variables
+from itlrr.io.containers.variables import assemble
 
 MAX_BYTES = 2**31 - 2**10
 _TYPES = {"double": "f8", "single": "f4", "logical": "u1"}

@@ -8,9 +8,9 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError
-from itlrr.io.base import Opened
-from itlrr.io.envi import beside
-from itlrr.io.source import Scaled, calibrated
+from itlrr.io.common.base import Opened
+from itlrr.io.common.source import Scaled, calibrated
+from itlrr.io.containers.envi import beside
 
 IMAGE, METADATA = "-SPECTRAL_IMAGE", "-METADATA.XML"
 FILL = -32768.0

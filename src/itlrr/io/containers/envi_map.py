@@ -12,8 +12,8 @@ import numpy as np
 
 from itlrr.cube import Transform
 from itlrr.errors import InputError, notice
-from itlrr.io.envi_header import Header, format_header
-from itlrr.io.gdal import crs_text, quiet_gdal
+from itlrr.io.containers.envi_header import Header, format_header
+from itlrr.io.containers.gdal import crs_text, quiet_gdal
 
 _KEYS = ("map info", "projection info", "coordinate system string")
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from itlrr.errors import InputError, notice
-from itlrr.io.base import Opened, Request, as_text, within
-from itlrr.io.variables import Variable, assemble
+from itlrr.io.common.base import Opened, Request, Variable, as_text, within
+from itlrr.io.containers.variables import assemble
 
 WATER = ((1325, 1435), (1770, 1962))
 """In nm. Used where the file has no flags. These bands hold a constant that is not the fill."""

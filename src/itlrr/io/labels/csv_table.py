@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from itlrr.errors import InputError
-from itlrr.io.placing import field_key
+from itlrr.io.labels.placing import field_key
 
 PLACES = {
     "pixel": (("col", "column", "sample", "cols", "columns"), ("row", "line", "rows")),

@@ -8,6 +8,7 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError
+from itlrr.io.common.base import Color
 
 MAX_BYTES = 2**24
 _LAYOUT = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
@@ -107,3 +108,12 @@ def format_header(fields: Mapping[str, Any]) -> str:
         if value is not None:
             lines.append(f"{key} = {value}")
     return "\n".join(lines) + "\n"
+
+
+def envi_legend(header: Header) -> tuple[dict[int, str], dict[int, Color]]:
+    names = {label: name for label, name in enumerate(header.words("class names")) if label}
+    lookup = header.numbers("class lookup")
+    if lookup is None or len(lookup) % 3 or not ((lookup >= 0) & (lookup <= 255)).all():
+        return names, {}
+    rows = enumerate(lookup.astype(int).reshape(-1, 3).tolist())
+    return names, {label: (red, green, blue) for label, (red, green, blue) in rows if label}

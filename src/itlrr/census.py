@@ -1,0 +1,63 @@
+"""Counting what a cube holds, without loading it whole."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_STRIP_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Which pixels and bands of a cube can be used."""
+
+    valid: Array
+    usable: Array
+    complete: bool
+    infinite: int
+
+
+def strips(shape: tuple[int, ...]) -> list[slice]:
+    """Runs of rows that are small enough to hold at once."""
+    height = max(1, _STRIP_VALUES // int(np.prod(shape[1:])))
+    return [slice(top, min(top + height, shape[0])) for top in range(0, shape[0], height)]
+
+
+class Census(NamedTuple):
+    present: Array
+    """How many good bands each pixel has."""
+    filled: Array
+    """Which bands any pixel has."""
+    infinite: int
+
+    def survey(self) -> Survey:
+        bands = self.filled.sum()
+        valid = (self.present >= (bands + 1) // 2) & (self.present > 0)
+        return Survey(valid, self.filled, bool((self.present[valid] == bands).all()), self.infinite)
+
+
+def survey(cube: Any) -> Survey:
+    return take_census(cube).survey()
+
+
+def take_census(cube: Any) -> Census:
+    """Read the cube once, strip by strip, and count what it holds."""
+    rows, columns, bands = cube.shape
+    mask = np.ones((rows, columns), bool) if cube.mask is None else cube.mask
+    good = ~cube.bad_bands
+    if np.dtype(cube.data.dtype).kind != "f" and cube.nodata is None:
+        return Census(mask * np.int32(good.sum()), good & mask.any(), 0)
+    present = np.zeros((rows, columns), np.int32)
+    filled = np.zeros(bands, bool)
+    infinite = 0
+    for strip in strips(cube.shape):
+        values = np.asarray(cube.data[strip])
+        has = ~cube.missing(values) & good & mask[strip, :, None]
+        present[strip] = np.count_nonzero(has, axis=2) if not has.all() else bands
+        filled |= has.any(axis=(0, 1))
+        if values.dtype.kind == "f":
+            infinite += int(np.count_nonzero(np.isinf(values) & has))
+    return Census(present, filled, infinite)

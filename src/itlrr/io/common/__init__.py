@@ -1,0 +1,1 @@
+"""What every format shares: requests, lazy arrays, legends, our record and text."""

@@ -1,0 +1,1 @@
+"""Sensor products, one module each: what their files mean beyond their container."""

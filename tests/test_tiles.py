@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -91,7 +92,7 @@ def test_empty_tiles_are_skipped_and_the_map_is_right():
     cube[:20] = np.nan
     watch = lambda stage, done, total: totals.update({stage: total})  # noqa: E731
     result = itlrr.classify(cube, few_labels(TRUTH), tile=24, progress=watch)
-    assert (totals["Reading (tiles)"], totals["Solving (tiles)"]) == (9, 6)
+    assert (totals["Reading (tiles)"], totals["Classifying (tiles)"]) == (9, 6)
     assert not result.map.data[:20].any()
     assert np.mean(result.map.data[20:] == TRUTH[20:]) > 0.98
 
@@ -127,15 +128,42 @@ def test_restore_in_tiles():
     assert parts < 1.1 * whole < error(CUBE, clean) / 2
 
 
-def test_a_local_cluster_listens_on_loopback_only():
-    seen = set()
+def test_tiles_need_no_extra_and_open_no_port():
+    code = """
+import sys
+sys.modules.update(dask=None, distributed=None, zarr=None)
+import itlrr, psutil
+from helpers import few_labels, make_scene
+cube, truth = make_scene()
+ports = []
+watch = lambda *_: ports.extend(psutil.Process().net_connections())
+result = itlrr.classify(cube, few_labels(truth), tile=24, progress=watch)
+print((result.map.data == truth).mean() > 0.98, ports)
+"""
+    assert python("-c", code, cwd=Path(__file__).parent).stdout.strip() == "True []"
 
-    def watch(*_):
-        listening = (c for c in psutil.Process().net_connections() if c.status == "LISTEN")
-        seen.update(connection.laddr.ip for connection in listening)
 
-    itlrr.represent(CUBE, "raw", tile=99, progress=watch)
-    assert seen == {"127.0.0.1"}
+def test_classify_solves_where_the_labels_are_and_keeps_only_the_map(tmp_path):
+    cube, truth = make_scene(120, 120, 12)
+    labels, totals, sizes = np.zeros_like(truth), {}, []
+    labels[40:50, 40:52] = few_labels(truth, 0.3)[40:50, 40:52]
+    labels[110, 5] = truth[110, 5]
+
+    def watch(stage, done, total):
+        totals[stage] = total
+        if stage.startswith("Classifying") and done == total:
+            sizes.extend(file.stat().st_size for file in tmp_path.glob("stage-map*/*/*"))
+            assert {stage.name.split("-")[1] for stage in tmp_path.glob("stage-*")} == {
+                "moments",
+                "range",
+                "pixels",
+                "map",
+            }
+
+    itlrr.classify(cube, labels, tile=20, work=tmp_path, progress=watch)
+    assert totals["Solving at the labels (tiles)"] == 2 + 5
+    assert totals["Classifying (tiles)"] == 36
+    assert 0 < sum(sizes) < 16 * truth.size
 
 
 @pytest.mark.parametrize(("method", "stage"), [("multiscale", "Solving"), ("itlrr", "Step 3")])

@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 
 import itlrr
 from itlrr.learn.folds import draw_folds
-from itlrr.learn.polygons import choose_training, thin
+from itlrr.learn.polygons import choose_training
+from itlrr.learn.thinning import thin
 from itlrr.learn.validation import HeldOut
 
 

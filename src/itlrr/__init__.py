@@ -12,14 +12,19 @@ if TYPE_CHECKING:
     from itlrr.io.labels.reading import read_labels
     from itlrr.io.outputs import write
     from itlrr.io.reading import read
-    from itlrr.learn.evaluation import Evaluation, evaluate
+    from itlrr.learn.evaluation import Evaluation
+    from itlrr.learn.results import Assessment, Classification
     from itlrr.methods.table import list_methods
-    from itlrr.pipeline.assessment import Assessment, assess
-    from itlrr.pipeline.classification import Classification, classify
-    from itlrr.pipeline.cleaning import Restoration, restore
+    from itlrr.pipeline.assessment import assess
+    from itlrr.pipeline.classification import classify
+    from itlrr.pipeline.cleaning import restore
     from itlrr.pipeline.description import info
+    from itlrr.pipeline.evaluation import evaluate
+    from itlrr.pipeline.models import Model, load_model
     from itlrr.pipeline.representation import represent
+    from itlrr.pipeline.training import train
     from itlrr.pipeline.tuning import Tuning, tune
+    from itlrr.restoration.image import Restoration
     from itlrr.segment.entropy_rate import ers
     from itlrr.segment.superpixels import superpixels
     from itlrr.solver.decomposition import Decomposition, decompose
@@ -33,6 +38,7 @@ __all__ = [
     "Decomposition",
     "Evaluation",
     "InputError",
+    "Model",
     "Notice",
     "Restoration",
     "Tuning",
@@ -43,12 +49,14 @@ __all__ = [
     "evaluate",
     "info",
     "list_methods",
+    "load_model",
     "read",
     "read_labels",
     "represent",
     "reproduce",
     "restore",
     "superpixels",
+    "train",
     "tune",
     "write",
 ]
@@ -61,14 +69,19 @@ _MODULES = {
     "io.labels.reading": ("read_labels",),
     "io.outputs": ("write",),
     "io.reading": ("read",),
-    "learn.evaluation": ("Evaluation", "evaluate"),
+    "learn.evaluation": ("Evaluation",),
+    "learn.results": ("Assessment", "Classification"),
     "methods.table": ("list_methods",),
-    "pipeline.assessment": ("Assessment", "assess"),
-    "pipeline.classification": ("Classification", "classify"),
-    "pipeline.cleaning": ("Restoration", "restore"),
+    "pipeline.assessment": ("assess",),
+    "pipeline.classification": ("classify",),
+    "pipeline.cleaning": ("restore",),
     "pipeline.description": ("info",),
+    "pipeline.evaluation": ("evaluate",),
+    "pipeline.models": ("Model", "load_model"),
     "pipeline.representation": ("represent",),
+    "pipeline.training": ("train",),
     "pipeline.tuning": ("Tuning", "tune"),
+    "restoration.image": ("Restoration",),
     "segment.entropy_rate": ("ers",),
     "segment.superpixels": ("superpixels",),
     "solver.decomposition": ("Decomposition", "decompose"),

@@ -1,4 +1,4 @@
-"""The one error and the two warnings of the package, and the checks that raise them."""
+"""The error and the warnings of the package, and the checks that raise them."""
 
 import difflib
 import importlib
@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
+
+from itlrr.journal import current
 
 
 class InputError(ValueError):
@@ -22,8 +24,18 @@ class ConvergenceWarning(UserWarning):
     """An iteration reached `max_iter` before it met its stopping rule."""
 
 
-def notice(message: str) -> None:
-    warnings.warn(message, Notice, stacklevel=3)
+class Caveat(Notice):
+    """A limit of an accuracy figure. A command prints it beside the figure, and not as a note."""
+
+
+class Unlike(Notice):
+    """An image is unlike those that a model was trained on. Even a quiet command says so."""
+
+
+def notice(message: str, kind: type[Notice] = Notice) -> None:
+    if journal := current.get():
+        journal.note(message)
+    warnings.warn(message, kind, stacklevel=3)
 
 
 def check_name(kind: str, name: Any, known: Iterable[str]) -> None:

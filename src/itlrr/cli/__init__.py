@@ -15,10 +15,12 @@ from itlrr.cli.evaluate import evaluate
 from itlrr.cli.groups import expand
 from itlrr.cli.info import info
 from itlrr.cli.methods import methods
+from itlrr.cli.predict import predict
 from itlrr.cli.represent import represent
 from itlrr.cli.reproduce import reproduce
 from itlrr.cli.restore import restore
 from itlrr.cli.segment import segment
+from itlrr.cli.train import train
 from itlrr.cli.tune import tune
 from itlrr.errors import InputError
 
@@ -32,6 +34,8 @@ app = typer.Typer(
 for _command in (
     demo,
     classify,
+    train,
+    predict,
     assess,
     info,
     represent,

@@ -34,20 +34,13 @@ def assess(
     """
     import itlrr
     from itlrr.io.labels.reading import read_map
-    from itlrr.io.outputs import Outputs
     from itlrr.report import assessment
 
     with display.open() as terminal:
         image = read_map(file, variable)
-        labels = truth.open(image)
-        outputs = Outputs(labels.sources, overwrite)
-        outputs.reserve(report, "page")
-        result = itlrr.assess(image, labels, stratified=stratified)
-        if report:
-            sections = assessment.sections(result, image)
-            with outputs:
-                page = terminal.page(f"Assessment of {file.name}", {}, sections)
-                outputs.write_bytes(report, page)
+        result = itlrr.assess(
+            image, truth.open(image), stratified=stratified, report=report, overwrite=overwrite
+        )
         terminal.say(assessment.headline(result))
         for title, table in assessment.result_tables(result).items():
             terminal.say("", f"{title}:")

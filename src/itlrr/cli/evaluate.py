@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -39,66 +39,41 @@ def evaluate(
       itlrr evaluate cube.npy --labels gt.mat --method multiscale --train 5
     """
     import itlrr
-    from itlrr.io.outputs import Outputs
-    from itlrr.learn.evaluation import feature_classifier
-    from itlrr.learn.splits import draw_splits, usable_labels
-    from itlrr.pipeline.representation import representation
     from itlrr.report import tables
-    from itlrr.tiles.budget import Resources
 
     with display.open() as terminal:
         _refuse_map(file, reading)
-        given = reading.open(file)
+        given, method = choice.keywords(reading.open(file))
         labels = truth.open(given)
-        raw = Reading().open(cube) if cube else given if choice.given else None
-        recipe, sources = (choice if choice.given else Method("raw")).recipe(given)
-        outputs = Outputs(
-            given.sources + labels.sources + sources + (raw or given).sources, overwrite
+        protocol: dict[str, Any] = {
+            "train": train,
+            "split": split,
+            "repeats": repeats,
+            "seed": seed,
+        }
+        protocol |= vars(learner)
+        result = itlrr.evaluate(
+            given,
+            labels,
+            cube=Reading().open(cube) if cube else None,
+            report=report,
+            overwrite=overwrite,
+            n_jobs=jobs,
+            progress=terminal.progress,
+            **protocol,
+            **method,
         )
-        outputs.reserve(report, "page")
-        # Mistakes in these should not wait for the features.
-        feature_classifier(learner.classifier, learner.epochs, learner.device)
-        draw_splits(usable_labels(labels.data, labels.data > 0), train, split, 0, 0)
-        resources = Resources(n_jobs=jobs, progress=terminal.progress)
-        with representation(given, recipe, resources, "evaluate") as found:
-            result = itlrr.evaluate(
-                found.features,
-                labels,
-                train=train,
-                split=split,
-                repeats=repeats,
-                seed=seed,
-                cube=raw,
-                n_jobs=jobs,
-                progress=terminal.progress,
-                **vars(learner),
-            )
-        title = recipe.method.title if choice.given else "Features"
-        scores = {title: result} | {tables.CONTROLS[k]: v for k, v in result.controls.items()}
-        how = (
-            f"{learner.classifier}, {result.n_train:,} training pixels, {repeats} {split} split(s)"
-        )
-        if report:
-            from itlrr.report.sections import Sections, accuracy, describe
-
-            of = Sections(raw or given)
-            sections = accuracy(scores, result.names, f"{how}. {tables.POSITION}")
-            sections += of.labels(labels) + of.class_spectra(labels)
-            sections += of.features(found) if raw else []
-            with outputs:
-                page = terminal.page(f"Evaluation of {file.name}", describe(given), sections)
-                outputs.write_bytes(report, page)
+        scores = tables.with_controls(result)
         terminal.table(tables.per_class(scores, result.names))
-        terminal.say("", f"{how}:")
+        terminal.say("", f"{result.description}:")
         terminal.table(tables.summary(scores))
         for kind, classes in (("training", result.untrained), ("test", result.untested)):
             if classes:
                 listed = ", ".join(map(labels.name, classes))
                 terminal.say(f"Without {kind} pixels in at least one split: {listed}")
         terminal.wrote(report)
-        protocol = {"train": train, "split": split, "repeats": repeats, "seed": seed}
-        method = {"method": recipe.method.title} if choice.given else {}
-        terminal.result(**result.to_dict(), **protocol, **vars(learner), **method, report=report)
+        named = {"method": result.title} if choice.given else {}
+        terminal.result(**result.to_dict(), **protocol, **named, report=report)
 
 
 def _refuse_map(file: Path, reading: Reading) -> None:

@@ -7,18 +7,20 @@ from itlrr.cli.terminal import Display
 
 
 def info(file: CubeFile, *, variable: Variable = None, axes: Axes = None, display: Display) -> None:
-    """Describe a file without loading it whole.
+    """Describe an image or a model, without loading it whole.
 
     \b
     Examples:
       itlrr info scene.hdr
+      itlrr info crops.itlrr
       itlrr info scene.mat --variable cube --json
     """
     import itlrr
 
     with display.open() as terminal:
         facts = itlrr.info(file, variable=variable, axes=axes)
-        terminal.say(*(f"{name:<14}{text}" for name, text in _lines(facts).items() if text))
+        lines = _model_lines(facts) if "images" in facts else _lines(facts)
+        terminal.say(*(f"{name:<14}{text}" for name, text in lines.items() if text))
         terminal.result(**facts)
 
 
@@ -28,7 +30,7 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
     from itlrr.bands import describe_bands
     from itlrr.tiles.budget import format_size
 
-    centres, share, crs = facts["wavelengths"], facts["nodata_share"], facts["crs"] or "none"
+    share, crs = facts["nodata_share"], facts["crs"] or "none"
     grid = "none"
     if facts["transform"]:
         a, b, x, d, e, y = facts["transform"]
@@ -39,12 +41,41 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
         "Format": facts["format"] + ("" if facts["windowed"] else ", which is read whole"),
         "Size": "{rows} rows x {columns} columns x {bands} bands".format(**facts),
         "Type": facts["dtype"],
-        "Wavelengths": f"{min(centres):.1f} to {max(centres):.1f} nm" if centres else "unknown",
+        "Wavelengths": _span(facts["wavelengths"]),
         "Bad bands": describe_bands(np.isin(np.arange(facts["bands"]) + 1, facts["bad_bands"]))
         or "none",
         "No data": "not measured" if share is None else f"{share:.1%} of the pixels{estimated}",
         "CRS": match[1] if (match := re.match(r'\w+\["(.*?)"', crs)) else crs,
         "Location": grid,
-        "Classes": ", ".join(f"{label}: {name}" for label, name in facts["classes"].items()),
+        "Classes": _listed(facts["classes"]),
         "Memory": f"about {format_size(facts['memory'])} for the default method, or less in tiles",
     }
+
+
+def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
+    accuracy = "unknown, since no class has two polygons"
+    if interval := facts["validation"]["interval"]:
+        oa = facts["cross_validation"]["oa"]["mean"]
+        accuracy = "{:.1f}% on the training images (90% interval: {:.0f} to {:.0f}%)".format(
+            oa, *interval
+        )
+    left_out = {k: "not tested" if v is None else f"{v:.1f}%" for k, v in facts["left_out"].items()}
+    return {
+        "Format": facts["format"],
+        "Method": facts["description"],
+        "Weights": _listed({view: f"{weight:.0%}" for view, weight in facts["weights"].items()}),
+        "Bands": str(facts["bands"]),
+        "Wavelengths": _span(facts["wavelengths"]),
+        "Classes": _listed(facts["classes"]),
+        "Trained on": f"{facts['n_train']:,} pixels of {', '.join(facts['images'])}",
+        "Accuracy": accuracy,
+        "Left out": _listed(left_out),
+    }
+
+
+def _span(centres: list[float] | None) -> str:
+    return f"{min(centres):.1f} to {max(centres):.1f} nm" if centres else "unknown"
+
+
+def _listed(items: dict[str, str]) -> str:
+    return ", ".join(f"{key}: {value}" for key, value in items.items())

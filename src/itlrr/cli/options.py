@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from itlrr.errors import InputError
+from itlrr.journal import current
 
 if TYPE_CHECKING:
     from itlrr.cube import ClassMap, Cube
-    from itlrr.methods.recipe import Recipe
     from itlrr.runtime import Progress
-    from itlrr.tiles.budget import Resources
 
 CubeFile = Annotated[Path, Argument(metavar="CUBE", help="An image file.", readable=False)]
 Output = Annotated[
@@ -49,6 +48,8 @@ class Reading:
         from itlrr.io.reading import open_image
         from itlrr.scene import as_cube
 
+        if journal := current.get():
+            journal.reading = self.record()
         cube = open_image(path, Request(self.variable, self.axes, "cube")).cube
         if self.mask is None:
             return as_cube(cube, None, self.bands)
@@ -72,6 +73,39 @@ class Labels:
         from itlrr.io.labels.reading import read_labels
 
         return read_labels(self.labels, cube, field=self.label_field, variable=self.label_variable)
+
+
+@dataclass
+class ManyLabels:
+    labels: Annotated[
+        list[Path],
+        Option(help="A raster, polygons, points or a CSV file. May be repeated.", readable=False),
+    ]
+    label_field: LabelField = None
+    label_variable: LabelVariable = None
+
+    def open(self, cube: "Cube") -> "ClassMap":
+        from itlrr.io.labels.joining import labels_for
+
+        return labels_for([cube], self.labels, self.label_field, self.label_variable)[0]
+
+
+@dataclass
+class MapFiles:
+    confidence: Annotated[
+        Path | None, Option(help="Also write each pixel's chance of being right.")
+    ] = None
+    probabilities: Annotated[
+        Path | None, Option(help="Also write one band for each class, with its probability.")
+    ] = None
+    min_confidence: Annotated[
+        float, Option(help="Leave pixels unclassified under this confidence, such as 0.6.")
+    ] = 0
+    report: Report = None
+
+    @property
+    def files(self) -> dict[str, Path | None]:
+        return {name: path for name, path in vars(self).items() if name != "min_confidence"}
 
 
 @dataclass
@@ -101,17 +135,18 @@ class Method:
         count = self.segments is None or isinstance(_value(self.segments), int | float)
         return None if count else Path(str(self.segments))
 
-    def recipe(self, cube: "Cube") -> tuple["Recipe", tuple[Path, ...]]:
-        """The method with its options, and the files that those came from."""
+    def keywords(self, cube: "Cube") -> tuple["Cube", dict[str, Any]]:
+        """The cube with any file of regions among its sources, and the method as arguments."""
+        from dataclasses import replace
+
         from itlrr.io.labels.reading import read_labels
         from itlrr.methods.recipe import make_recipe
 
         names = ("p", "alpha", "beta", "variant", "exact", "rescale")
         options = {name: value for name in names if (value := getattr(self, name)) is not None}
-        sources: tuple[Path, ...] = (self.params,) if self.params else ()
         if self._segments_file:
             regions = read_labels(self._segments_file, cube)
-            options["segments"], sources = regions.data, sources + regions.sources
+            options["segments"], cube = regions.data, replace(cube, sources=regions.sources)
         elif self.segments is not None:
             options["segments"] = _value(self.segments)
         for item in self.option or ():
@@ -119,7 +154,14 @@ class Method:
             if not equals:
                 raise InputError(f"--option takes NAME=VALUE, such as max_iter=100, not {item!r}.")
             options[name.strip().replace("-", "_")] = _value(value)
-        return make_recipe(self.method, self.preset, self.params, options), sources
+        # This refuses an --option that names one of the function's own arguments.
+        make_recipe(self.method, self.preset, self.params, options)
+        return cube, {
+            "method": self.method,
+            "preset": self.preset,
+            "params": self.params,
+            **options,
+        }
 
 
 def _value(text: str) -> Any:
@@ -152,9 +194,6 @@ class Scale:
     work: Annotated[Path | None, Option(help="For finished tiles. Default: OUTPUT.work.")] = None
     jobs: Jobs = None
 
-    def resources(self, work: Path | None, progress: "Progress") -> "Resources":
-        from itlrr.tiles.budget import Resources
-
-        return Resources(
-            self.memory, self.tile, self.scheduler, self.work or work, self.jobs, progress
-        )
+    def keywords(self, progress: "Progress") -> dict[str, Any]:
+        given = dict(vars(self))
+        return {"n_jobs": given.pop("jobs"), "progress": progress, **given}

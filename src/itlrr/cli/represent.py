@@ -21,26 +21,14 @@ def represent(
       itlrr represent scene.hdr -o features.tif
       itlrr represent cube.npy -o features.npy --method itlrr --preset indian-pines
     """
-    from itlrr.io.outputs import Outputs
-    from itlrr.pipeline.representation import representation
+    import itlrr
 
     with display.open() as terminal:
-        cube = reading.open(file)
-        recipe, sources = choice.recipe(cube)
-        outputs = Outputs(cube.sources + sources, overwrite)
-        outputs.reserve(output, "cube", cube)
-        outputs.reserve(report, "page")
-        record = recipe.record() | reading.record()
-        resources = scale.resources(outputs.work_folder, terminal.progress)
-        with representation(cube, recipe, resources) as found, outputs:
-            outputs.write(output, found.features, record | found.tiling, terminal.progress)
-            if report:
-                from itlrr.report.sections import Sections, describe
-
-                facts = describe(cube) | {"Method": recipe.method.title}
-                sections = Sections(cube).features(found)
-                outputs.write_bytes(
-                    report, terminal.page(f"Features of {file.name}", facts, sections)
-                )
-        terminal.wrote(output, report)
-        terminal.result(output=output, report=report, shape=found.features.shape, parameters=record)
+        cube, method = choice.keywords(reading.open(file))
+        files = {"output": output, "report": report}
+        features = itlrr.represent(
+            cube, **files, overwrite=overwrite, **method, **scale.keywords(terminal.progress)
+        )
+        terminal.wrote(*files.values())
+        shape = (*cube.shape[:2], features.shape[2])
+        terminal.result(**files, shape=shape, parameters=terminal.journal.record)

@@ -30,29 +30,18 @@ def restore(
     """
     import numpy as np
 
-    from itlrr.io.outputs import Outputs
-    from itlrr.pipeline.cleaning import RECORD, restoration
+    import itlrr
 
     with display.open() as terminal:
-        cube = reading.open(file)
-        outputs = Outputs(cube.sources, overwrite)
-        outputs.reserve(output, "cube", cube)
-        outputs.reserve(outliers, "cube", cube)
-        outputs.reserve(report, "page")
-        resources = scale.resources(outputs.work_folder, terminal.progress)
-        with restoration(cube, resources) as result, outputs:
-            for path, image in ((output, result.cube), (outliers, result.outliers)):
-                if path:
-                    outputs.write(path, image, RECORD | reading.record(), terminal.progress)
-            typical = f"{np.nanmedian(result.noise):.3g}"
-            if report:
-                from itlrr.report.sections import Sections, describe
-
-                facts = describe(cube) | {"Median noise": typical, "Components": result.rank}
-                sections = Sections(cube).restoration(result)
-                outputs.write_bytes(
-                    report, terminal.page(f"{file.name}, restored", facts, sections)
-                )
+        result = itlrr.restore(
+            reading.open(file),
+            output=output,
+            outliers=outliers or False,
+            report=report,
+            overwrite=overwrite,
+            **scale.keywords(terminal.progress),
+        )
+        typical = f"{np.nanmedian(result.noise):.3g}"
         terminal.say(f"Noise in the median band: {typical}. Components above it: {result.rank}.")
         terminal.wrote(output, outliers, report)
         noise = [None if np.isnan(value) else value for value in result.noise.tolist()]

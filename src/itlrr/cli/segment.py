@@ -30,13 +30,13 @@ def segment(
     from itlrr import ClassMap, superpixels
     from itlrr.cube import location
     from itlrr.io.outputs import Outputs
-    from itlrr.tiles.budget import Resources
+    from itlrr.tiles.budget import Demand, Resources, copies
 
     with display.open() as terminal:
         cube = reading.open(file)
         with Outputs(cube.sources, overwrite) as outputs:
             outputs.reserve(output, "map", cube)
-            Resources().layout(cube, "raw", "segment")
+            Resources().layout(cube, Demand(copies(2), "segment"))
             regions = superpixels(cube, segments, method=method, components=components)
             record = {"method": method, "segments": int(regions.max()), "components": components}
             outputs.write(output, ClassMap(regions, **location(cube)), record | reading.record())

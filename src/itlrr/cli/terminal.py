@@ -5,17 +5,18 @@ import logging
 import shlex
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from itlrr.errors import ConvergenceWarning, Notice
+from itlrr.errors import Caveat, ConvergenceWarning, Notice, Unlike
+from itlrr.journal import Journal, keeping
 
 if TYPE_CHECKING:
-    from itlrr.report.page import Section, Table
+    from itlrr.report.page import Table
 
 
 def printable(text: Any) -> str:
@@ -30,7 +31,9 @@ class Terminal(logging.Handler):
 
         super().__init__()
         self.quiet, self.as_json = quiet, as_json
+        self.journal = Journal(shlex.join(["itlrr", *sys.argv[1:]]))
         self.notes: list[str] = []
+        self._subject = ""
         self._lines: list[str] = []
         self._result: dict[str, Any] = {}
         self._tasks: dict[str, Any] = {}
@@ -58,12 +61,23 @@ class Terminal(logging.Handler):
             self._errors.print(record.getMessage())
 
     def warn(self, message: Warning | str, category: type[Warning], *_: Any) -> None:
-        if issubclass(category, DeprecationWarning | ResourceWarning) or str(message) in self.notes:
+        text = f"{self._subject}{message}"
+        if issubclass(category, DeprecationWarning | ResourceWarning) or text in self.notes:
             return
-        self.notes.append(str(message))
-        if not (self.quiet and issubclass(category, Notice)):
-            kind = "Note" if issubclass(category, Notice) else "Warning"
-            self._errors.print(f"{kind}: {printable(message)}")
+        self.notes.append(text)
+        self.journal.note(str(message))
+        is_note = issubclass(category, Notice) and category is not Unlike
+        if not (category is Caveat or (self.quiet and is_note)):
+            self._errors.print(f"{'Note' if is_note else 'Warning'}: {printable(text)}")
+
+    @contextmanager
+    def about(self, file: Any) -> Iterator[None]:
+        """Of several inputs, each has notes of its own."""
+        self._subject, self.journal.notes = f"{file}: ", []
+        try:
+            yield
+        finally:
+            self._subject = ""
 
     def say(self, *lines: str) -> None:
         self._lines += map(printable, lines)
@@ -81,12 +95,6 @@ class Terminal(logging.Handler):
     def result(self, **values: Any) -> None:
         """What --json prints."""
         self._result |= values
-
-    def page(self, title: str, facts: Mapping[str, Any], sections: "Sequence[Section]") -> bytes:
-        from itlrr.report.page import render
-
-        command = shlex.join(["itlrr", *sys.argv[1:]])
-        return render(title, facts, sections, command, self.notes).encode()
 
     def finish(self) -> None:
         if self.as_json:
@@ -109,7 +117,7 @@ class Display:
         terminal, logger = Terminal(self.quiet, self.as_json), logging.getLogger("itlrr")
         logger.addHandler(terminal)
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), keeping(terminal.journal):
                 for category in (Notice, ConvergenceWarning):
                     warnings.simplefilter("always", category)
                 warnings.showwarning = terminal.warn  # type: ignore[assignment]

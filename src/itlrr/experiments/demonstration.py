@@ -9,13 +9,12 @@ import numpy as np
 from itlrr import indian_pines
 from itlrr.experiments.trials import Trial, try_out
 from itlrr.learn.classifiers import Classifier
-from itlrr.learn.evaluation import evaluate
 from itlrr.learn.metrics import Scores
 from itlrr.learn.splits import draw_polygons, draw_splits
 from itlrr.learn.svm import fit_svm
 from itlrr.methods.recipe import make_recipe
-from itlrr.pipeline.classification import MapPlan
-from itlrr.pipeline.representation import representation
+from itlrr.pipeline.evaluation import evaluate
+from itlrr.pipeline.training import Learner
 from itlrr.report.overview import Drawn, overview
 from itlrr.runtime import Progress
 from itlrr.tiles.budget import Resources
@@ -46,13 +45,12 @@ def demonstrate(seed: int, resources: Resources) -> Demonstration:
     for method in ("raw", "itlrr", "multiscale"):
         progress = partial(_titled, resources.progress, TITLES[method])
         recipe = make_recipe(method, "indian-pines" if method == "itlrr" else None)
-        with representation(
-            cube, recipe, Resources(n_jobs=resources.n_jobs, progress=progress)
-        ) as found:
-            features = np.asarray(found.features.data)
+        with recipe.open(cube, replace(resources, progress=progress), "the demo") as run:
+            found = recipe.represent(run)
+        features = np.asarray(found.features.data)
         if method in CLASSIFIERS:
             name, classifier = CLASSIFIERS[method]
-            plan = MapPlan(recipe, Classifier(classifier), seed)
+            plan = Learner(recipe, Classifier(classifier, n_jobs=resources.n_jobs), seed)
             own = replace(resources, progress=partial(_titled, resources.progress, TITLES[name]))
             trials[name] = try_out(cube, found, labels.data, splits, plan, own)
         else:

@@ -19,13 +19,13 @@ from itlrr.experiments.scenes import Subject
 from itlrr.experiments.trials import try_out
 from itlrr.io.outputs import Outputs
 from itlrr.learn.classifiers import NETWORKS, Classifier
-from itlrr.learn.evaluation import evaluate
 from itlrr.learn.metrics import Scores, Stat
 from itlrr.learn.splits import cap_training, draw_polygons, draw_splits, usable_labels
 from itlrr.learn.svm import MAX_TRAINING
+from itlrr.methods.base import Representation
 from itlrr.methods.recipe import CubeFunction, make_recipe
-from itlrr.pipeline.classification import MapPlan
-from itlrr.pipeline.representation import Representation, representation
+from itlrr.pipeline.evaluation import evaluate
+from itlrr.pipeline.training import Learner
 from itlrr.runtime import Progress, threads
 from itlrr.tiles.budget import Resources
 
@@ -101,7 +101,8 @@ class Laboratory:
         recipe = make_recipe(entry.method, options=dict(entry.options))
         start = time.perf_counter()
         try:
-            with representation(cube, recipe, Resources(n_jobs=self.n_jobs), "reproduce") as found:
+            with recipe.open(cube, Resources(n_jobs=self.n_jobs), "reproduce") as whole:
+                found = recipe.represent(whole)
                 seconds = time.perf_counter() - start
         except InputError as error:
             if callable(entry.method):
@@ -138,7 +139,7 @@ class Laboratory:
         except InputError as error:
             notice(f"{self.subject.name}: {error}")
             return {}
-        plan = MapPlan(make_recipe(run.entry.method), self._classifier(run.entry), self.seed)
+        plan = Learner(make_recipe(run.entry.method), self._classifier(run.entry), self.seed)
         trial = try_out(cube, found, truth, splits, plan, Resources(n_jobs=self.n_jobs))
         return {
             "scores": _pack(trial.scores),
@@ -181,14 +182,13 @@ class Laboratory:
         return arrays | {"classes": np.array(list(result.per_class)), "seconds": np.array(seconds)}
 
     def _map(self, run: Run, found: Representation) -> Arrays:
-        assert found.scene is not None
         truth = usable_labels(self.subject.labels.data, found.valid)
         train = draw_splits(truth, run.train, "random", 1, self.seed)[0][0]
         train = cap_training(train, truth.flat[train], MAX_TRAINING, self.seed)
         row, said = np.cumsum(found.valid) - 1, np.zeros_like(truth)
         with threads(1):
             said[truth > 0] = self._classifier(run.entry).predict(
-                found.scene,
+                found.scene(),
                 row[train],
                 truth.flat[train],
                 row[np.flatnonzero(truth)],

@@ -9,9 +9,12 @@ import numpy as np
 from itlrr.cube import Array, ClassMap, Cube
 from itlrr.errors import Notice
 from itlrr.learn.metrics import Scores, Stat, confusion_matrix, stat, summarise
+from itlrr.learn.results import Classification
 from itlrr.learn.splits import Split
-from itlrr.pipeline.classification import Classification, MapPlan, map_features
-from itlrr.pipeline.representation import Representation
+from itlrr.methods.base import Representation
+from itlrr.pipeline.classification import classify_run
+from itlrr.pipeline.maps import Products
+from itlrr.pipeline.training import Learner
 from itlrr.runtime import silent
 from itlrr.tiles.budget import Resources
 
@@ -36,7 +39,7 @@ def try_out(
     found: Representation,
     truth: Array,
     splits: list[Split],
-    plan: MapPlan,
+    learner: Learner,
     resources: Resources,
 ) -> Trial:
     """The features use no labels, so all splits share them."""
@@ -45,8 +48,11 @@ def try_out(
     for done, (train, test) in enumerate(splits):
         given = np.zeros_like(truth)
         given.flat[train] = truth.flat[train]
-        with warnings.catch_warnings(action="ignore", category=Notice):
-            result = map_features(cube, found, ClassMap(given), plan, quiet)
+        with (
+            warnings.catch_warnings(action="ignore", category=Notice),
+            learner.recipe.open(cube, quiet, "a trial") as run,
+        ):
+            result = classify_run(run, ClassMap(given), learner, Products(), found)[0]
         if not done:
             first = given, result
         said = result.map.data.flat[test]

@@ -106,7 +106,7 @@ class Outputs:
     def reserve(
         self,
         name: str | Path | None,
-        kind: Literal["cube", "map", "page", "file"] = "file",
+        kind: Literal["cube", "map", "page", "model", "file"] = "file",
         like: Cube | ClassMap | None = None,
     ) -> None:
         if name is None:
@@ -114,6 +114,10 @@ class Outputs:
         path = _absolute(name)
         if kind == "page" and path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"The report is a web page. End its name with .html, not {path.name}.")
+        if kind == "model" and path.suffix.lower() in (*WRITERS, ".html"):
+            raise InputError(
+                f"A model is not an image or a page. End its name with .itlrr, not {path.name}."
+            )
         if kind in ("cube", "map"):
             _check_format(path, kind, like)
         with writing(path):
@@ -208,6 +212,15 @@ def writing(path: Path) -> Iterator[None]:
             f"Cannot write {path}: {cause}. Check that the folder is writable and that its disk is "
             "not full."
         ) from error
+
+
+def make_folder(folder: Path, extension: str) -> None:
+    """For many maps of one format."""
+    _check_format(Path(f"maps{extension}"), "map", None)
+    if folder.suffix.lower() in WRITERS and not folder.is_dir():
+        raise InputError(f"Several maps need a folder, not {folder}. Give one, such as -o maps.")
+    with writing(folder):
+        folder.mkdir(exist_ok=True)
 
 
 def _check_format(path: Path, kind: str, like: Cube | ClassMap | None) -> None:

@@ -95,6 +95,8 @@ def _open_file(path: Path, request: Request) -> Opened:
         raise InputError(f"{path} is an HTML page: the download failed. Download the file again.")
     if text.startswith(b"version https://git-lfs"):
         raise InputError(f"{path} is a Git LFS pointer, not the data. Run git lfs pull.")
+    if suffix == ".itlrr":
+        raise InputError(f"{path} is a model, not an image. Give it first to itlrr predict.")
     if suffix == ".hdr":
         return _open_with_header(None, path, request)
     if start.startswith(b"\x93NUMPY"):

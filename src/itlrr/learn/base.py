@@ -13,7 +13,6 @@ class Pixels(NamedTuple):
 
     features: Array
     spectra: Any = None
-    """For the blend."""
     rows: Any = None
     """Their rows in the scene, for the networks, which look at a pixel's neighbours."""
 

@@ -48,12 +48,17 @@ class View:
         return (_values(pixels, self.name) - self.mean) @ self.axes
 
 
+def squared_distances(a: Array, b: Array) -> Array:
+    squared = (-2 * a) @ b.T
+    squared += np.einsum("ij,ij->i", a, a)[:, None]
+    squared += np.einsum("ij,ij->i", b, b)
+    return np.maximum(squared, 0, out=squared)
+
+
 def matern(a: Array, b: Array) -> Array:
     """(1 + d) exp(-d) of each distance d. Unlike a Gaussian, it still ranks far pixels."""
-    distance = (-2 * a) @ b.T
-    distance += np.einsum("ij,ij->i", a, a)[:, None]
-    distance += np.einsum("ij,ij->i", b, b)
-    np.sqrt(np.maximum(distance, 0, out=distance), out=distance)
+    distance = squared_distances(a, b)
+    np.sqrt(distance, out=distance)
     decay = np.exp(-distance)
     distance += 1
     return np.multiply(distance, decay, out=distance)

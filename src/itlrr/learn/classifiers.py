@@ -73,10 +73,11 @@ class Classifier:
         if self.choice == "forest":
             return {self.name: partial(estimators.fit_forest, seed)}
         if self.is_network:
-            from itlrr.learn.networks.training import fit_network
+            from itlrr.learn.networks.training import Choice, fit_network
 
             assert scene is not None
-            return {self.name: partial(fit_network, self, scene, seed, progress)}
+            choice = Choice(self.name, self.epochs, self.device, self.n_jobs)
+            return {self.name: partial(fit_network, choice, scene, seed, progress)}
         return {self.name: partial(estimators.fit_estimator, self.choice, seed)}
 
     def predict(

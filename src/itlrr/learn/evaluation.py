@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, as_labels, check_grid
-from itlrr.errors import InputError, check_integer, notice
+from itlrr.cube import Array, ClassMap, Cube, check_grid
+from itlrr.errors import InputError, notice
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.metrics import Scores, confusion_matrix, summarise
 from itlrr.learn.splits import Split, cap_training, draw_splits, usable_labels
 from itlrr.learn.svm import MAX_TRAINING
-from itlrr.runtime import Progress, silent, threads
-from itlrr.scene import Scene, as_cube, prepare
+from itlrr.runtime import Progress, threads
+from itlrr.scene import Scene, prepare
 
 MAX_IDS = 64
 """One band with no more distinct whole numbers than this holds classes, not measurements."""
@@ -29,6 +29,8 @@ class Evaluation(Scores):
         untrained: Classes that have no valid pixel to train on.
         untested: Classes that at least one repeat left without test pixels.
         n_train: The number of training pixels in a repeat.
+        title: What was scored.
+        description: How, in words.
     """
 
     controls: dict[str, Scores]
@@ -36,6 +38,8 @@ class Evaluation(Scores):
     untrained: tuple[int, ...]
     untested: tuple[int, ...]
     n_train: int
+    title: str = "Features"
+    description: str = ""
 
     def to_dict(self) -> dict[str, object]:
         return {
@@ -48,60 +52,25 @@ class Evaluation(Scores):
         }
 
 
-def evaluate(
-    features: Any,
-    labels: Any,
-    *,
-    train: float | int | str = 0.1,
-    split: str = "random",
-    repeats: int = 10,
-    seed: int = 0,
-    cube: Any = None,
-    classifier: Any = "svm",
-    epochs: int | None = None,
-    device: str | None = None,
-    mask: Any = None,
-    bands: Any = None,
-    n_jobs: int | None = None,
-    progress: Progress | None = None,
+def run_protocol(
+    features: Cube,
+    given: ClassMap,
+    cube: Cube | None,
+    model: Classifier,
+    protocol: tuple[Any, str, int, int],
+    progress: Progress,
 ) -> Evaluation:
-    """Measure how well a feature cube classifies.
-
-    Args:
-        features: Rows x columns x features.
-        labels: Rows x columns of class ids; 0 is unlabelled.
-        train: The share of each class to train on (0.1 or "10%", rounded up), or a count per class.
-        split: "random", as in the paper, or "disjoint", which keeps test pixels away from
-            training pixels.
-        repeats: The number of splits.
-        seed: Seeds the splits and the networks.
-        cube: The original cube, to score its raw spectra on the same splits.
-        classifier: "svm", "forest", "spectralformer", "dsnet", "hyperdid", or a scikit-learn
-            classifier.
-        epochs: For a network. The default is its authors' schedule.
-        device: For a network, such as "cuda". The default is "cpu".
-        mask: Rows x columns, False or 0 where a pixel is to be left out.
-        bands: The bands of `features` to use.
-        n_jobs: Threads. The default is every core.
-        progress: Called as `progress(stage, done, total)`.
-    """
-    progress = progress or silent
-    check_integer("repeats", repeats)
-    check_integer("seed", seed, 0)
-    model = feature_classifier(classifier, epochs, device, n_jobs)
-    refuse_class_map(features)
-    features = as_cube(features, mask, bands)
-    given = as_labels(labels, features.shape)
+    """`protocol` is the training share, the kind of split, the repeats and the seed."""
+    seed = protocol[-1]
     scene = prepare(features)
     raw = None
     if cube is not None:
-        cube = as_cube(cube)
         check_grid(scene.valid, cube.shape, "features")
         raw = prepare(cube)
     truth = usable_labels(given.data, scene.valid if raw is None else scene.valid & raw.valid)
     splits = [
         (cap_training(pixels, truth.flat[pixels], MAX_TRAINING, seed), test)
-        for pixels, test in draw_splits(truth, train, split, repeats, seed)
+        for pixels, test in draw_splits(truth, *protocol)
     ]
     classes = np.unique(truth[truth > 0])
 
@@ -113,7 +82,7 @@ def evaluate(
     scores = score(_predict(model, scene, truth, splits, seed, progress, "Classifying"))
     controls = {}
     if raw is not None:
-        svm = Classifier(n_jobs=n_jobs)
+        svm = Classifier(n_jobs=model.n_jobs)
         controls["raw"] = score(_predict(svm, raw, truth, splits, seed, progress, "Raw spectra"))
     controls["position"] = score([nearest_label(truth, *pair) for pair in splits])
 

@@ -61,6 +61,18 @@ def draw_folds(training: Training, sample: Array, said: Array, seed: int) -> Fol
     return Folds(fold, group, whole)
 
 
+def leave_images_out(training: Training) -> dict[int, Split]:
+    """Each image in turn, tested on the classes that the others have, if they have two."""
+    images, splits = training.canvas.images(training.pixels), {}
+    for image in np.unique(images).tolist():
+        others = np.flatnonzero(images != image)
+        known = np.unique(training.labels[others])
+        test = np.flatnonzero((images == image) & np.isin(training.labels, known))
+        if len(known) > 1 and len(test):
+            splits[image] = others, test
+    return splits
+
+
 def _groupings(places: Array, units: Array) -> list[Array]:
     """Each pixel's group, from a few large groups of nearby units to one for each unit."""
     from scipy.cluster.hierarchy import fcluster, ward

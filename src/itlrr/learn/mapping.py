@@ -9,15 +9,13 @@ import numpy as np
 from itlrr.cube import Array
 from itlrr.learn.base import Fit, Pixels, Scorer
 from itlrr.learn.classifiers import Classifier
-from itlrr.learn.folds import draw_folds
+from itlrr.learn.folds import draw_folds, leave_images_out
 from itlrr.learn.polygons import Training
 from itlrr.learn.splits import Split
 from itlrr.learn.validation import HeldOut, Validation, describe
 from itlrr.runtime import Map, Progress, chunks, silent
 
 CHUNK = 4096
-SAMPLE = 4000
-"""Pixels that stand for the map. They give each class's share of it to within a point or two."""
 SOFTNESS = 0.07
 """A view that is this much less accurate than another gets 1/e of its weight."""
 
@@ -69,6 +67,8 @@ class Fitted:
     said: Array
     """The class that each held-out pixel was given."""
     confidence: Array
+    left_out: dict[int, float]
+    """The accuracy on each image of a classifier that was trained on the others."""
 
     def nearest_labels(self) -> Array:
         """The control: each held-out pixel takes the label of the nearest training pixel."""
@@ -80,17 +80,12 @@ class Fitted:
 
     def validation(self, min_confidence: float = 0) -> Validation:
         sure = self.confidence >= min_confidence if min_confidence else None
-        return describe(self.training, self.held, self.said, sure)
+        return describe(self.training, self.splits, self.held, self.said, sure)
 
 
 def softmax(scores: Array) -> Array:
     raised = np.exp(scores - scores.max(axis=1, keepdims=True))
     return (raised / raised.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-def draw_sample(valid: Array, seed: int) -> Array:
-    pixels = np.flatnonzero(valid)
-    return np.sort(np.random.default_rng(seed).choice(pixels, min(SAMPLE, len(pixels)), False))
 
 
 def cross_validate(
@@ -103,16 +98,22 @@ def cross_validate(
 ) -> Array:
     """Members x held-out pixels x classes, with the pixels in the order of the splits."""
 
+    classes = np.unique(labels)
+
     def test(task: tuple[Fit, Split]) -> Array:
         fit, (train, held) = task
-        return fit(pixels.take(train), labels[train])(pixels.take(held))
+        scores = fit(pixels.take(train), labels[train])(pixels.take(held))
+        # A class that this split does not train on scores below all that it does.
+        full = np.repeat(scores.min(axis=1, keepdims=True) - 1e-3, len(classes), axis=1)
+        full[:, np.isin(classes, labels[train])] = scores
+        return full
 
-    count = len(np.unique(labels))
     tasks, parts = [(fit, split) for fit in fits.values() for split in splits], []
     for scores in run(test, tasks):
         parts.append(scores)
         progress("Cross-validating", len(parts), len(tasks))
-    return np.concatenate(parts or [np.empty((0, count))]).reshape(len(fits), -1, count)
+    stacked = np.concatenate(parts or [np.empty((0, len(classes)))])
+    return stacked.reshape(len(fits), -1, len(classes))
 
 
 def weigh(right: Array, blended: bool) -> Array:
@@ -172,21 +173,28 @@ def train(
     folds = draw_folds(training, sample, classes[mapped.sum(axis=0).argmax(axis=1)], seed)
     # Each fold of a network costs as much as the map.
     splits = folds.splits()[: 1 if model.is_network else None]
-    positions = np.concatenate([held for _, held in splits] or [np.empty(0, int)])
-    scores = cross_validate(fits, known, labels, splits, run, progress)
+    abroad = leave_images_out(training)
+    tested = [held for _, held in (*splits, *abroad.values())]
+    positions = np.concatenate(tested or [np.empty(0, int)])
+    # A model of several images is meant for others, so their scores count beside the polygons'.
+    scores = cross_validate(fits, known, labels, [*splits, *abroad.values()], run, progress)
     weights = weigh(classes[scores.argmax(axis=2)] == labels[positions], model.is_blend)
     scores, mapped = (np.tensordot(weights, part, 1) for part in (scores, mapped))
-
-    # Half a pixel keeps a class that is too rare for the sample from counting for nothing.
-    counts = np.bincount(mapped.argmax(axis=1), minlength=len(classes)) + 0.5
-    groups = folds.group[positions]
-    held = HeldOut(
-        positions, labels[positions], groups, classes, counts / counts.sum(), folds.whole
-    )
-    spread = float(np.ptp(mapped, axis=1).mean()) / 2 or 1.0
-    codes = np.searchsorted(classes, held.truth)
+    said, spread = classes[scores.argmax(axis=1)], float(np.ptp(mapped, axis=1).mean()) / 2 or 1.0
+    codes, groups = np.searchsorted(classes, labels[positions]), folds.group[positions]
     sharpness = calibrate(scores, codes, len(np.unique(groups)), spread)
     kept = {name: member for name, member, w in zip(fits, members, weights, strict=True) if w}
     mapper = Mapper(classes, kept, dict(zip(fits, weights.tolist(), strict=True)), sharpness)
-    confidence = softmax(sharpness * scores).max(axis=1)
-    return Fitted(mapper, training, splits, held, classes[scores.argmax(axis=1)], confidence)
+
+    right = np.split(said == labels[positions], np.cumsum([len(held) for held in tested]))
+    left_out = {
+        k: 100 * float(r.mean()) for k, r in zip(abroad, right[len(splits) :], strict=False)
+    }
+    home = slice(sum(len(held) for _, held in splits))
+    # Half a pixel keeps a class that is too rare for the sample from counting for nothing.
+    counts = np.bincount(mapped.argmax(axis=1), minlength=len(classes)) + 0.5
+    held = HeldOut(
+        labels[positions[home]], groups[home], classes, counts / counts.sum(), folds.whole
+    )
+    confidence = softmax(sharpness * scores[home]).max(axis=1)
+    return Fitted(mapper, training, splits, held, said[home], confidence, left_out)

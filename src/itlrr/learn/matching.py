@@ -10,20 +10,20 @@ from itlrr.cube import ClassMap
 from itlrr.errors import InputError, notice
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _bare(name: str) -> str:
     """ENVI headers and CF flags cannot hold all punctuation, so it may have been lost."""
-    return re.sub(r"[\W_]", "", _folded(name))
+    return re.sub(r"[\W_]", "", folded(name))
 
 
-def _classes(image: ClassMap) -> list[int]:
+def present(image: ClassMap) -> list[int]:
     return np.unique(image.data[image.data > 0]).tolist()
 
 
-def _names(image: ClassMap) -> dict[int, str]:
+def real_names(image: ClassMap) -> dict[int, str]:
     """Without the "Class 3" that a legend gives to a class that has no name."""
     return {k: name for k, name in image.names.items() if k and name not in ("", f"Class {k}")}
 
@@ -37,16 +37,16 @@ def match_classes(image: ClassMap, labels: ClassMap) -> tuple[dict[int, int], di
 
     A class that the map lacks gets an id of its own.
     """
-    ours, theirs = _names(image), _names(labels)
-    mapped = sorted({*_classes(image), *image.names} - {0})
+    ours, theirs = real_names(image), real_names(labels)
+    mapped = sorted({*present(image), *image.names} - {0})
     names, ids = {label: image.name(label) for label in mapped}, {}
     if bool(ours) != bool(theirs):
         _check_ids(theirs, mapped)
-    for label in _classes(labels):
+    for label in present(labels):
         if not (ours and label in theirs):
             ids[label] = label
             continue
-        found = _find(theirs[label], ours, _folded)
+        found = _find(theirs[label], ours, folded)
         if len(found) > 1:
             raise InputError(
                 f"The map has several classes named {theirs[label]!r}. Merge or rename them."
@@ -60,11 +60,11 @@ def match_classes(image: ClassMap, labels: ClassMap) -> tuple[dict[int, int], di
             ids[label] = found[0]
     if not set(ids.values()) & set(mapped):
         raise InputError(
-            f"The labels ({', '.join(map(labels.name, _classes(labels)))}) share no class with the "
+            f"The labels ({', '.join(map(labels.name, present(labels)))}) share no class with the "
             f"map ({', '.join(names.values())}). Name the classes alike, or choose another field "
             "with --label-field."
         )
-    for label in _classes(labels):
+    for label in present(labels):
         new = ids.setdefault(label, max([*mapped, *ids.values()]) + 1)
         if new not in names or (label in theirs and new not in ours):
             names[new] = labels.name(label)
@@ -79,7 +79,7 @@ def _check_ids(named: dict[int, str], mapped: list[int]) -> None:
         notice("The labels have ids but no names, so classes are matched by id.")
         return
     pairs = ", ".join(f"{label} = {name}" for label, name in named.items())
-    alphabetical = sorted(named, key=lambda k: _folded(named[k])) == list(range(1, len(named) + 1))
+    alphabetical = sorted(named, key=lambda k: folded(named[k])) == list(range(1, len(named) + 1))
     if alphabetical and mapped != sorted(named):
         raise InputError(
             f"The map has no class names, and its ids ({', '.join(map(str, mapped))}) are not "

@@ -1,25 +1,49 @@
 """The labelled pixels that are trained on, each with the polygon that it belongs to."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from itlrr.cube import Array, ClassMap
-from itlrr.errors import notice
+from itlrr.learn.splits import usable_labels
+from itlrr.learn.thinning import thin
+
+
+class Canvas:
+    """Several images laid one below the other, so far apart that no pixel is near another's."""
+
+    def __init__(self, shapes: Sequence[tuple[int, ...]]) -> None:
+        self.widths = [shape[1] for shape in shapes]
+        self.columns = max(self.widths)
+        self.stride = 3 * max(max(shape) for shape in shapes) * self.columns
+
+    def place(self, image: int, pixels: Array) -> Array:
+        """From flat indices of an image to those of the canvas."""
+        row, column = np.divmod(pixels, self.widths[image])
+        return image * self.stride + row * self.columns + column
+
+    def images(self, pixels: Array) -> Array:
+        return pixels // self.stride
+
+    def within(self, image: int, pixels: Array) -> tuple[Array, Array]:
+        """Which of these pixels of the canvas lie in an image, and their flat indices there."""
+        positions = np.flatnonzero(self.images(pixels) == image)
+        row, column = np.divmod(pixels[positions] % self.stride, self.columns)
+        return positions, row * self.widths[image] + column
 
 
 class Training(NamedTuple):
     """The arrays have one entry for each pixel, in raster order."""
 
     pixels: Array
-    """Flat indices."""
+    """Flat indices of the canvas."""
     labels: Array
     polygons: Array
-    columns: int
-    """Of the image."""
+    canvas: Canvas
 
     def places(self, pixels: Array) -> Array:
-        return np.column_stack(np.divmod(pixels, self.columns))
+        return np.column_stack(np.divmod(pixels, self.canvas.columns))
 
 
 def find_polygons(labels: ClassMap, pixels: Array) -> Array:
@@ -44,35 +68,19 @@ def find_polygons(labels: ClassMap, pixels: Array) -> Array:
     return np.unique(found, return_inverse=True)[1]
 
 
-def _ranks(groups: Array, order: Array) -> Array:
-    """Each item's place within its group, when the items are taken in `order`."""
-    order = order[np.argsort(groups[order], kind="stable")]
-    ranks = np.empty(len(order), np.int64)
-    ranks[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
-    return ranks
-
-
-def thin(labels: Array, polygons: Array, limit: int, seed: int) -> Array:
-    """The positions of at most `limit` pixels.
-
-    Every polygon keeps a pixel first. Then the classes take turns, and within a class its
-    polygons do, so that only the largest of each are thinned.
-    """
-    if len(labels) <= limit:
-        return np.arange(len(labels))
-    shuffled = np.random.default_rng(seed).permutation(len(labels))
-    in_polygon = _ranks(polygons, shuffled)
-    in_class = _ranks(labels, shuffled[np.argsort(in_polygon[shuffled], kind="stable")])
-    notice(
-        f"Training on {limit:,} of {len(labels):,} labelled pixels, to bound the time. The "
-        "largest classes and polygons were thinned at random."
-    )
-    return np.sort(np.lexsort((in_class, in_polygon > 0))[:limit])
-
-
-def choose_training(labels: ClassMap, usable: Array, limit: int, seed: int) -> Training:
-    """From the labels that are `usable`. A polygon stays one where a cloud or a mask cuts it."""
-    pixels = np.flatnonzero(usable)
-    known, polygons = usable.flat[pixels], find_polygons(labels, pixels)
-    kept = thin(known, polygons, limit, seed)
-    return Training(pixels[kept], known[kept], polygons[kept], usable.shape[1])
+def choose_training(
+    labels: Sequence[ClassMap], valid: Sequence[Array], limit: int, seed: int
+) -> Training:
+    """From each image's labels on valid pixels. A polygon stays one where a cloud cuts it."""
+    canvas, parts, count = Canvas([part.shape for part in valid]), [], 0
+    for k, (image, usable) in enumerate(zip(labels, valid, strict=True)):
+        marked = np.flatnonzero(image.data)
+        polygons = count + find_polygons(image, marked)
+        parts.append(
+            (canvas.place(k, marked), image.data.flat[marked], polygons, usable.flat[marked])
+        )
+        count += len(marked)
+    pixels, known, polygons, usable = map(np.concatenate, zip(*parts, strict=True))
+    kept = np.flatnonzero(usable_labels(known, usable))
+    kept = kept[thin(known[kept], polygons[kept], limit, seed)]
+    return Training(pixels[kept], known[kept], polygons[kept], canvas)

@@ -9,7 +9,7 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError, check_name, notice
-from itlrr.learn.polygons import thin
+from itlrr.learn.thinning import thin
 
 Split = tuple[Array, Array]
 """Flat pixel indices: (training, test)."""

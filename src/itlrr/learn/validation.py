@@ -8,6 +8,7 @@ import numpy as np
 from itlrr.cube import Array
 from itlrr.learn.metrics import Scores, by_id, confusion_matrix, ratio, summarise
 from itlrr.learn.polygons import Training
+from itlrr.learn.splits import Split
 
 Z = 1.645
 """Nine times in ten, a normal error is within this many deviations."""
@@ -23,8 +24,6 @@ value makes the interval hold nine times in ten on the scenes of docs/accuracy.m
 class HeldOut:
     """The training pixels that were held out, and what each counts for."""
 
-    positions: Array
-    """Among all training pixels."""
     truth: Array
     groups: Array
     classes: Array
@@ -105,7 +104,9 @@ class Validation:
         return vars(self) | {"polygons": by_id(self.polygons), "users": by_id(self.users)}
 
 
-def describe(training: Training, held: HeldOut, said: Array, sure: Array | None) -> Validation:
+def describe(
+    training: Training, splits: list[Split], held: HeldOut, said: Array, sure: Array | None
+) -> Validation:
     """`said` and `sure` have one entry for each held-out pixel."""
     ids, firsts = held.classes.tolist(), np.unique(training.polygons, return_index=True)[1]
     counts = np.unique(training.labels[firsts], return_counts=True)[1]
@@ -120,7 +121,7 @@ def describe(training: Training, held: HeldOut, said: Array, sure: Array | None)
     return Validation(
         held.interval(said),
         polygons,
-        len(np.unique(training.polygons[held.positions])),
+        sum(len(np.unique(training.polygons[test])) for _, test in splits),
         len(np.unique(held.groups)),
         tuple(held.classes[~tested].tolist()),
         dict(zip(ids, (100 * users).tolist(), strict=True)),

@@ -1,12 +1,21 @@
 """What a method is given, and what it returns.
 
-A method is a function `(scene, job, *, option=default, ...) -> Features`. It may overwrite
-`scene.spectra`, which is its own copy.
+A method that needs the whole image at once is a function
+`(scene, job, *, option=default, ...) -> Features`. It may overwrite `scene.spectra`, which is its
+own copy. One that can be carried to other windows and images is a function
+`(runs, *, option=default, ...) -> Plan`, which sees only their statistics.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from itlrr.cube import Array
+import numpy as np
+
+from itlrr.cube import Array, Cube
+from itlrr.moments import Moments
+from itlrr.runtime import Map
+from itlrr.scene import Scene
+from itlrr.tiles.piece import Piece
 
 
 class Features(NamedTuple):
@@ -14,3 +23,55 @@ class Features(NamedTuple):
     """One row for each valid pixel."""
     segments: Array | None = None
     residuals: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Representation:
+    """An image's features, with what a report shows beside them."""
+
+    features: Cube
+    """Those of a tiled run are read from its work folder, and last only as long as the run."""
+    valid: Array
+    segments: Array | None = None
+    residuals: Array | None = None
+
+    def scene(self) -> Scene:
+        data = np.asarray(self.features.data)
+        values = data.reshape(self.valid.size, -1) if self.valid.all() else data[self.valid]
+        return Scene(values, self.valid, np.arange(values.shape[1]))
+
+
+class Plan:
+    """All that must be the same in every window. Features are `project(solve(piece))`."""
+
+    settled = True
+    """False while `project` still waits for the moments of what `solve` gives."""
+
+    def solve(self, piece: Piece) -> Features:
+        raise NotImplementedError
+
+    def settle(self, moments: Moments) -> "Plan":
+        return self
+
+    def project(self, values: Array, run: Map = map) -> Array:
+        return values
+
+    def solved(self, piece: Piece) -> Features:
+        """Solves an image that is one window only once, however many stages ask."""
+        return piece.remember("solved", lambda: self.solve(piece))
+
+    def apply(self, piece: Piece) -> Features:
+        found = self.solved(piece)
+        del piece.memo["solved"]
+        return found._replace(values=self.project(found.values, piece.job.run))
+
+
+@dataclass(frozen=True)
+class Stored(Plan):
+    """Features that were computed for one image, and hold for it alone."""
+
+    image: Any
+
+    def solve(self, piece: Piece) -> Features:
+        window, valid = np.asarray(self.image[piece.tile.window]), piece.found.valid
+        return Features(window.reshape(valid.size, -1) if valid.all() else window[valid])

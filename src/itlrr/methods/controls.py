@@ -1,16 +1,27 @@
 """The two methods that show what the others add: none at all, and a plain blur."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from itlrr.errors import check_number
-from itlrr.methods.base import Features
+from itlrr.methods.base import Features, Plan
 from itlrr.moments import Moments, project, whitening
 from itlrr.runtime import Job
 from itlrr.scene import Scene
+from itlrr.tiles.piece import Piece
+from itlrr.tiles.run import Run
 
 
-def raw(scene: Scene, job: Job) -> Features:
-    return Features(scene.spectra)
+@dataclass(frozen=True)
+class Spectra(Plan):
+    def solve(self, piece: Piece) -> Features:
+        return Features(piece.scene().spectra)
+
+
+def raw(runs: Sequence[Run]) -> Plan:
+    return Spectra()
 
 
 def blur(scene: Scene, job: Job, *, sigma: float = 3.0, power: float = 0.5) -> Features:

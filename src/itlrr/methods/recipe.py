@@ -1,6 +1,7 @@
 """A method with its options settled, from all the ways in which a caller can name them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -8,14 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.cube import Array, Cube, location
 from itlrr.errors import InputError, check_name
-from itlrr.methods.base import Features
+from itlrr.methods.applying import apply_plan
+from itlrr.methods.base import Features, Plan, Representation
 from itlrr.methods.irregular import PRESETS
 from itlrr.methods.parameters import read_parameters
 from itlrr.methods.table import DEFAULT, METHODS, Method
 from itlrr.runtime import Job
-from itlrr.scene import Scene
+from itlrr.scene import Scene, gather
+from itlrr.tiles.budget import Demand, Resources, copies
+from itlrr.tiles.run import Run, open_run
 
 CubeFunction = Callable[[Array], Any]
 
@@ -27,12 +31,39 @@ class Recipe:
     named: bool = True
     """False if the caller left the method to the default."""
 
-    @property
-    def dtype(self) -> type:
-        return np.float64 if self.options.get("exact") else np.float32
+    def demand(self, obstacle: str = "") -> Demand:
+        """`obstacle` names what, beside the method, forbids tiles."""
+        if self.options.get("exact"):
+            return Demand(copies(40), "exact=True")
+        if self.options.get("variant") == "release":
+            obstacle = "the variant release"
+        if not (self.method.carried or self.method.tiles):
+            obstacle = obstacle or f"the method {self.method.name}"
+        return Demand(self.method.memory, obstacle)
+
+    def open(
+        self, cube: Cube, resources: Resources, obstacle: str = ""
+    ) -> AbstractContextManager[Run]:
+        parameters = {"method": self.method.name, **self.method.options, **self.options}
+        return open_run(cube, self.demand(obstacle), resources, parameters)
 
     def __call__(self, scene: Scene, job: Job) -> Features:
+        """For a method that takes a whole image."""
         return self.method._function(scene, job, **self.options)
+
+    def fit(self, runs: Sequence[Run]) -> Plan:
+        """For a method that can be carried."""
+        return self.method._function(runs, **self.options)
+
+    def represent(self, run: Run) -> Representation:
+        if self.method.carried:
+            return apply_plan(self.fit([run]), run)
+        if run.size is not None and self.method.tiles:
+            return self.method.tiles(run, **self.method.options | self.options)
+        scene = gather(run.cube, run.found, np.float64 if self.options.get("exact") else np.float32)
+        values, segments, residuals = self(scene, run.job)
+        features = Cube(scene.image(values), **location(run.cube))
+        return Representation(features, run.valid, segments, residuals)
 
     def record(self) -> dict[str, Any]:
         """The method and all its options as plain values, for an output's metadata."""

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from itlrr.methods import controls, irregular, rpca
-from itlrr.methods.base import Features
+from itlrr.methods import controls, irregular, multiscale, rpca
+from itlrr.methods.base import Representation
+from itlrr.methods.iteration import itlrr_tiles
 from itlrr.methods.lpgtrpca import lpgtrpca
 from itlrr.methods.lsstrpca import lsstrpca
-from itlrr.methods.multiscale import multiscale
 from itlrr.methods.s3lrr import s3lrr
 from itlrr.methods.tensorssa import tensorssa
+from itlrr.tiles.budget import copies
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,20 @@ class Method:
 
     `reconstruction` marks one that was rebuilt from a description, with no code or equations to
     follow. Its results are not those of the original.
+
+    A method is `carried` if its function fits a plan, which serves any window or image. Any other
+    takes a whole image, unless it has a function for `tiles`. `memory` is rounded up from the
+    arrays that it holds at once.
     """
 
     name: str
-    _function: Callable[..., Features] = field(repr=False)
+    _function: Callable[..., Any] = field(repr=False)
     summary: str
     source: str
     reconstruction: bool = False
+    carried: bool = False
+    tiles: Callable[..., Representation] | None = field(default=None, repr=False)
+    memory: Callable[[int, int], float] = field(default=copies(16), repr=False)
 
     @property
     def title(self) -> str:
@@ -44,10 +52,33 @@ DEFAULT = "multiscale"
 METHODS = {
     method.name: method
     for method in (
-        Method("multiscale", multiscale, "ITLRR at six region sizes; the default", "this package"),
-        Method("itlrr", irregular.itlrr, "Irregular tensor low-rank representation", PAPER),
-        Method("raw", controls.raw, "The spectra as they are", "control"),
-        Method("blur", controls.blur, "A Gaussian blur, then whitening", "control"),
+        Method(
+            "multiscale",
+            multiscale.multiscale,
+            "ITLRR at six region sizes; the default",
+            "this package",
+            carried=True,
+            memory=multiscale.memory,
+        ),
+        Method(
+            "itlrr",
+            irregular.itlrr,
+            "Irregular tensor low-rank representation",
+            PAPER,
+            tiles=itlrr_tiles,
+            memory=copies(10),
+        ),
+        Method(
+            "raw",
+            controls.raw,
+            "The spectra as they are",
+            "control",
+            carried=True,
+            memory=copies(2),
+        ),
+        Method(
+            "blur", controls.blur, "A Gaussian blur, then whitening", "control", memory=copies(5)
+        ),
         Method("rpca", rpca.rpca, "Robust PCA of all spectra", "Candès et al., 2011"),
         Method("super-rpca", rpca.super_rpca, "Robust PCA in each superpixel", PAPER),
         Method("trpca", irregular.trpca, "Tensor robust PCA of the cube", "Lu et al., 2020"),
@@ -55,7 +86,13 @@ METHODS = {
         Method("m1", irregular.m1, "ITLRR with p = 1 and no global term", PAPER),
         Method("m2", irregular.m2, "ITLRR with no global term", PAPER),
         Method("m3", irregular.m3, "ITLRR with p = 1", PAPER),
-        Method("tensorssa", tensorssa, "Tensor singular spectrum analysis", "Fu et al., 2023"),
+        Method(
+            "tensorssa",
+            tensorssa,
+            "Tensor singular spectrum analysis",
+            "Fu et al., 2023",
+            memory=lambda bands, threads: 20 * bands + 1200 + 2000 * threads,
+        ),
         Method("lsstrpca", lsstrpca, "TRPCA with column-sparse errors", "Sun et al., 2020", True),
         Method("s3lrr", s3lrr, "Spatial and spectral low rank", "Mei et al., 2018", True),
         Method("lpgtrpca", lpgtrpca, "TRPCA with a position graph", "Wang et al., 2022", True),

@@ -1,6 +1,5 @@
 """Scoring any class map against independent labels."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,71 +7,21 @@ import numpy as np
 from itlrr.cube import Array, ClassMap
 from itlrr.errors import InputError, notice
 from itlrr.io.areas import Areas, class_areas
+from itlrr.io.labels.placing import elsewhere
 from itlrr.learn import stratified as design
 from itlrr.learn.matching import match_classes
-from itlrr.learn.metrics import by_id, confusion_matrix, ratio, summarise
+from itlrr.learn.metrics import confusion_matrix, ratio, summarise
 from itlrr.learn.polygons import find_polygons
-from itlrr.pipeline.classification import Classification
+from itlrr.learn.results import Assessment, Classification
+from itlrr.pipeline.delivery import File, delivering, name_of
 
 MAX_CLASSES = 1000
 """More distinct values than this are measurements or object ids."""
 
 
-@dataclass(frozen=True, eq=False)
-class Assessment:
-    """Accuracies and shares are in per cent. A figure that no label bears on is NaN.
-
-    Attributes:
-        oa: Overall accuracy. In a stratified assessment it is weighted by area, as are `kappa`,
-            `producers` and `f1`.
-        kappa: Cohen's kappa.
-        names: The name of each class, by the map's id. The other dictionaries have its keys.
-        users: Of the pixels mapped as a class, the share that belong to it.
-        producers: Of the pixels that belong to a class, the share mapped as it.
-        f1: The harmonic mean of those two.
-        confusion: Counts of labelled pixels, with true classes in rows, in the order of `names`.
-        pixels: The pixels of the map in each class.
-        hectares: Their area, or None if the map's CRS does not give one.
-        shares: Each class's share of the classified area.
-        adjusted_shares: If stratified, the estimate of its true share.
-        adjusted_hectares: The same in hectares, or None.
-        margins: If stratified, 1.96 standard errors of "oa", "users", "producers",
-            "adjusted_shares" and "adjusted_hectares", as Olofsson et al. give them.
-        intervals: For the last two, each class's 95% interval as [low, high]. It is wider than
-            the margin where the sample could have missed a rare error.
-        n_test: The labelled pixels that were scored.
-        n_unclassified: Those that were not, since the map gives them no class.
-    """
-
-    oa: float
-    kappa: float
-    names: dict[int, str]
-    users: dict[int, float]
-    producers: dict[int, float]
-    f1: dict[int, float]
-    confusion: Array = field(repr=False)
-    pixels: dict[int, int]
-    hectares: dict[int, float] | None
-    shares: dict[int, float]
-    n_test: int
-    n_unclassified: int
-    adjusted_shares: dict[int, float] | None = None
-    adjusted_hectares: dict[int, float] | None = None
-    margins: dict[str, Any] | None = None
-    intervals: dict[str, Any] | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        """As plain values, for JSON."""
-
-        def plain(value: Any) -> Any:
-            if isinstance(value, dict):
-                return by_id({key: plain(item) for key, item in value.items()})
-            return value.tolist() if isinstance(value, np.ndarray) else value
-
-        return plain(vars(self))
-
-
-def assess(map: Any, labels: Any, *, stratified: bool = False) -> Assessment:
+def assess(
+    map: Any, labels: Any, *, stratified: bool = False, report: File = None, overwrite: bool = False
+) -> Assessment:
     """Score a class map against labels that played no part in making it.
 
     Args:
@@ -82,9 +31,23 @@ def assess(map: Any, labels: Any, *, stratified: bool = False) -> Assessment:
         stratified: The labels are a random sample of pixels from each class of the map. Weigh
             them by those classes' areas, and estimate the true areas, with 95% intervals
             (Olofsson et al., 2014).
+        report: An HTML file to write.
+        overwrite: Replace it if it exists.
     """
     image = _as_map(map.map if isinstance(map, Classification) else map)
     labels = _as_map(labels)
+    with delivering(image.sources + labels.sources, overwrite) as delivery, delivery:
+        delivery.reserve(report, "page")
+        result = _score(image, labels, stratified)
+        if report is not None:
+            from itlrr.report.assessment import sections
+
+            title = f"Assessment of {name_of(image, 'a map')}"
+            delivery.page(report, title, {}, sections(result, image))
+    return result
+
+
+def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
     _check_same_grid(image, labels)
     ids, names = match_classes(image, labels)
     marked = np.flatnonzero(labels.data)
@@ -167,11 +130,8 @@ def _check_same_grid(image: ClassMap, labels: ClassMap) -> None:
     if image.data.shape != labels.data.shape:
         sizes = ("{} x {}".format(*part.data.shape) for part in (image, labels))
         raise InputError("The map is {}, but the labels are {}. ".format(*sizes) + remedy)
-    if image.transform and labels.transform:
-        pixel = np.hypot(image.transform[0], image.transform[3])
-        moved = np.reshape(image.transform, (2, 3)) - np.reshape(labels.transform, (2, 3))
-        if (np.abs(moved) @ [*image.data.shape[::-1], 1] > pixel / 2).any():
-            raise InputError(f"The map and the labels lie in different places. {remedy}")
+    if elsewhere(labels, image):
+        raise InputError(f"The map and the labels lie in different places. {remedy}")
 
 
 def _check_sample(counts: Array, areas: Areas, names: dict[int, str], polygons: Array) -> None:

@@ -1,45 +1,80 @@
-"""How a library call hands over cubes: in memory, or through the files that the caller named."""
+"""How a public function hands over its results: in memory, or through the files that were named."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Cube
+from itlrr.cube import ClassMap, Cube, Located
 from itlrr.errors import InputError
 from itlrr.io.outputs import Outputs
+from itlrr.io.reading import read
+from itlrr.journal import Journal, keeping
+from itlrr.report.page import Section, render
 from itlrr.tiles.budget import Resources, format_size, parse_memory
 
+File = str | Path | None
 
-class Delivery:
-    """Checks the destinations when it is made, before the long work."""
+
+def name_of(image: Located, otherwise: str = "the image") -> str:
+    return image.sources[0].name if image.sources else otherwise
+
+
+def parameter_file(params: Any) -> tuple[Path, ...]:
+    """It is an input too, and must not be replaced."""
+    return (Path(params),) if isinstance(params, str | Path) else ()
+
+
+class Delivery(Outputs):
+    """`reserve` each destination before the work, and write inside a `with` block after it."""
 
     def __init__(
-        self, source: Cube, paths: Mapping[str, str | Path | None], overwrite: bool
+        self, inputs: Iterable[Path], overwrite: bool, resources: Resources, journal: Journal
     ) -> None:
-        self.paths = {name: path for name, path in paths.items() if path is not None}
-        self.outputs = Outputs(source.sources, overwrite)
-        for path in self.paths.values():
-            self.outputs.reserve(path, "cube", source)
-        self.work = self.outputs.work_folder
+        super().__init__(inputs, overwrite)
+        self._resources, self.journal = resources, journal
 
-    def deliver(
-        self, cubes: Mapping[str, Cube], record: Mapping[str, Any], resources: Resources
-    ) -> dict[str, Cube]:
-        from itlrr.io.reading import read
+    @property
+    def resources(self) -> Resources:
+        """With the work folder beside the first output, unless the caller named one."""
+        return replace(self._resources, work=self._resources.work or self.work_folder)
 
-        kept = {name: cube for name, cube in cubes.items() if name not in self.paths}
-        lazy = [cube for cube in kept.values() if not isinstance(cube.data, np.ndarray)]
-        size = sum(4.0 * np.prod(cube.shape) for cube in lazy)
-        if size > parse_memory(resources.memory):
+    def record(self, parameters: Mapping[str, Any]) -> None:
+        """What made the outputs, for each of them to carry."""
+        self.journal.record = {**parameters, **self.journal.reading}
+
+    def image(self, path: File, image: Cube | ClassMap) -> None:
+        if path is not None:
+            self.write(path, image, self.journal.record, self._resources.progress)
+
+    def cube(self, path: File, cube: Cube) -> Callable[[], Cube]:
+        """Write a cube, or else load it. After the block, the result gives it to the caller."""
+        if path is not None:
+            self.image(path, cube)
+            return lambda: read(path, lazy=True)
+        size = 4.0 * np.prod(cube.shape)
+        if not isinstance(cube.data, np.ndarray) and size > parse_memory(self._resources.memory):
             raise InputError(
                 f"The result takes {format_size(size)}, which is over the budget. Give an output "
                 "file for it, or raise memory."
             )
-        kept = {name: replace(cube, data=np.asarray(cube.data)) for name, cube in kept.items()}
-        with self.outputs as outputs:
-            for name, path in self.paths.items():
-                outputs.write(path, cubes[name], record, resources.progress)
-        return kept | {name: read(path, lazy=True) for name, path in self.paths.items()}
+        loaded = replace(cube, data=np.asarray(cube.data))
+        return lambda: loaded
+
+    def page(
+        self, path: str | Path, title: str, facts: Mapping[str, Any], sections: Sequence[Section]
+    ) -> None:
+        page = render(title, facts, sections, self.journal.command, self.journal.notes)
+        self.write_bytes(path, page.encode())
+
+
+@contextmanager
+def delivering(
+    inputs: Iterable[Path], overwrite: bool, resources: Resources | None = None
+) -> Iterator[Delivery]:
+    """The notices that are given inside the block go into the report."""
+    with keeping() as journal:
+        yield Delivery(inputs, overwrite, resources or Resources(), journal)

@@ -8,10 +8,11 @@ import numpy as np
 from itlrr.census import survey
 from itlrr.cube import Cube
 from itlrr.io.common.base import Request
-from itlrr.io.reading import open_image
+from itlrr.io.models import FORMAT, is_model, read_model
+from itlrr.io.reading import existing, open_image
+from itlrr.methods.recipe import make_recipe
 from itlrr.runtime import count_jobs
 from itlrr.scene import as_cube
-from itlrr.tiles.budget import whole_need
 
 SAMPLE_VALUES = 2**25
 
@@ -24,7 +25,11 @@ def info(source: Any, *, variable: str | None = None, axes: str | None = None) -
         empty ones included), `nodata_share` (of the pixels), `sampled` (whether those two come
         from evenly spaced rows), `crs`, `transform`, `swath`, `windowed` (whether it can be read
         in parts), `classes`, and `memory` (the bytes that the default method needs untiled).
+
+        For a model file, `format` and the keys of `Model.to_dict`.
     """
+    if isinstance(source, str | Path) and is_model(existing(source)):
+        return {"format": FORMAT, **read_model(source)[0].to_dict()}
     opened = open_image(source, Request(variable, axes)) if isinstance(source, str | Path) else None
     cube = opened.cube if opened else as_cube(source)
     rows, columns, bands = cube.shape
@@ -47,7 +52,7 @@ def info(source: Any, *, variable: str | None = None, axes: str | None = None) -
         "swath": cube.lookup is not None,
         "windowed": windowed,
         "classes": {str(label): name for label, name in opened.names.items()} if opened else {},
-        "memory": int(whole_need("multiscale", cube.shape, count_jobs(None))),
+        "memory": int(make_recipe().demand().whole(cube.shape, count_jobs(None))),
     }
 
 

@@ -1,43 +1,17 @@
-"""From a cube to a feature cube, whole or in tiles."""
+"""From a cube to a feature cube."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from itlrr.census import Survey
-from itlrr.cube import Array, Cube, location
-from itlrr.methods.recipe import CubeFunction, Recipe, make_recipe
-from itlrr.runtime import Job, Progress, silent, threads
-from itlrr.scene import Scene, as_cube, gather, inspect
+from itlrr.methods.recipe import CubeFunction, make_recipe
+from itlrr.pipeline.arguments import with_resources
+from itlrr.pipeline.delivery import File, delivering, name_of, parameter_file
+from itlrr.scene import as_cube
 from itlrr.tiles.budget import Resources
 
-if TYPE_CHECKING:
-    from itlrr.tiles.run import TiledRun
 
-
-@dataclass(frozen=True, eq=False)
-class Representation:
-    """Features with what a report shows beside them. Of `scene` and `tiled`, one is set."""
-
-    features: Cube
-    survey: Survey
-    segments: Array | None = None
-    residuals: Array | None = None
-    scene: Scene | None = None
-    tiled: "TiledRun | None" = None
-
-    @property
-    def valid(self) -> Array:
-        return self.survey.valid
-
-    @property
-    def tiling(self) -> dict[str, int]:
-        """For an output's record, since the result depends on it a little."""
-        return {"tile": self.tiled.size} if self.tiled else {}
-
-
+@with_resources
 def represent(
     cube: Any,
     method: str | CubeFunction | None = None,
@@ -46,14 +20,10 @@ def represent(
     params: str | Path | Mapping[str, Any] | None = None,
     mask: Any = None,
     bands: Any = None,
-    output: str | Path | None = None,
+    output: File = None,
+    report: File = None,
     overwrite: bool = False,
-    memory: str | float | None = None,
-    tile: int | None = None,
-    scheduler: str | None = None,
-    work: str | Path | None = None,
-    n_jobs: int | None = None,
-    progress: Progress | None = None,
+    resources: Resources,
     **options: Any,
 ) -> Any:
     """Turn a cube into features that classify better than its spectra. No labels are used.
@@ -69,58 +39,26 @@ def represent(
         bands: The bands to use: text such as "1-100" or "400-1300nm", or indices from 0.
         output: A file to write the features to, window by window. Give one where they would not
             fit in memory.
-        overwrite: Replace `output` if it exists.
-        memory: The budget, such as "4GB". A job that needs more is tiled.
-        tile: Work in tiles of this many pixels on a side, whatever the budget.
-        scheduler: The address of a Dask scheduler that is to run the tiles.
-        work: The folder for finished tiles, from which an interrupted run resumes. The default
-            lies beside `output`, or is temporary.
-        n_jobs: Threads. The default is every core.
-        progress: Called as `progress(stage, done, total)`.
+        report: An HTML file to write.
+        overwrite: Replace those files if they exist.
         **options: The method's own options, such as `segments` and `p` for "itlrr".
 
     Returns:
         Rows x columns x features, with NaN at invalid pixels. With `output`, the array reads from
         that file when it is sliced.
     """
-    from itlrr.pipeline.delivery import Delivery
-
     recipe, cube = make_recipe(method, preset, params, options), as_cube(cube, mask, bands)
-    delivery = Delivery(cube, {"features": output}, overwrite)
-    resources = Resources(
-        memory, tile, scheduler, work or delivery.work, n_jobs, progress or silent
-    )
-    with representation(cube, recipe, resources) as result:
-        cubes = delivery.deliver(
-            {"features": result.features}, recipe.record() | result.tiling, resources
-        )
-    return cubes["features"].data
+    with delivering(cube.sources + parameter_file(params), overwrite, resources) as delivery:
+        delivery.reserve(output, "cube", cube)
+        delivery.reserve(report, "page")
+        with recipe.open(cube, delivery.resources) as run, delivery:
+            found = recipe.represent(run)
+            delivery.record(recipe.record() | run.tiling)
+            features = delivery.cube(output, found.features)
+            if report is not None:
+                from itlrr.report.sections import Sections, describe
 
-
-@contextmanager
-def representation(
-    cube: Cube, recipe: Recipe, resources: Resources, obstacle: str = ""
-) -> Iterator[Representation]:
-    """The features of a tiled run lie in its work folder, and last until the block ends."""
-    exact = bool(recipe.options.get("exact"))
-    if exact or recipe.options.get("variant") == "release":
-        obstacle = "exact=True" if exact else "the variant release"
-    layout = resources.layout(cube, recipe.method.name, obstacle, exact)
-    if layout is None:
-        survey = inspect(cube)
-        scene = gather(cube, survey, recipe.dtype)
-        with threads(resources.n_jobs) as run:
-            values, segments, residuals = recipe(scene, Job(run, resources.progress))
-        scene = replace(scene, spectra=values)
-        features = Cube(scene.image(values), **location(cube))
-        yield Representation(features, survey, segments, residuals, scene)
-        return
-    from itlrr.tiles.methods import TILED_METHODS
-    from itlrr.tiles.run import tiled_run
-
-    options = {**recipe.method.options, **recipe.options}
-    with tiled_run(cube, layout, resources, {"method": recipe.method.name, **options}) as tiled:
-        data, residuals = TILED_METHODS[recipe.method.name](tiled, **options)
-        yield Representation(
-            Cube(data, **location(cube)), tiled.found, None, residuals, None, tiled
-        )
+                facts = describe(cube) | {"Method": recipe.method.title}
+                sections = Sections(cube).features(found)
+                delivery.page(report, f"Features of {name_of(cube)}", facts, sections)
+    return features().data

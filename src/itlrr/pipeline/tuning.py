@@ -22,8 +22,7 @@ from itlrr.learn.svm import PENALTY, fit_scorer
 from itlrr.learn.validation import caveats
 from itlrr.methods.parameters import format_parameters
 from itlrr.methods.recipe import make_recipe
-from itlrr.pipeline.representation import representation
-from itlrr.pipeline.training import fit, scene_pixels
+from itlrr.pipeline.training import Learner, fit_model
 from itlrr.runtime import Job, Progress, silent, threads
 from itlrr.scene import Scene, as_cube, gather
 from itlrr.segment.superpixels import default_count
@@ -109,7 +108,7 @@ def tune(
     outputs = Outputs(cube.sources + given.sources, overwrite)
     outputs.reserve(output)
     resources = Resources(n_jobs=n_jobs)
-    resources.layout(cube, "itlrr", "tune")
+    resources.layout(cube, make_recipe("itlrr").demand("tune"))
     usable_labels(given.data, given.data > 0)
     progress("Searching", 0, 100)
     default, scene = _default(cube, given, seed, resources)
@@ -168,11 +167,10 @@ def tune(
 
 def _default(cube: Cube, labels: ClassMap, seed: int, resources: Resources) -> tuple[Fitted, Scene]:
     """What `classify` would train, and the spectra."""
-    model = Classifier("blend")
-    with representation(cube, make_recipe(), resources, "tune") as found:
-        source = scene_pixels(cube, found, model, resources)
-        fitted = fit(source, found.valid, labels, model, seed, resources, MAX_LABELS)
-    return fitted, gather(cube, found.survey)
+    learner = Learner(make_recipe(), Classifier("blend", n_jobs=resources.n_jobs), seed)
+    with learner.recipe.open(cube, resources, "tune") as run:
+        fitted = fit_model([run], [labels], learner, limit=MAX_LABELS).fitted
+    return fitted, gather(cube, run.found)
 
 
 def _candidates(scores: dict[Point, float]) -> Iterator[Point]:

@@ -2,7 +2,7 @@
 
 from itlrr.cube import ClassMap
 from itlrr.io.common.legend import with_legend
-from itlrr.pipeline.assessment import Assessment
+from itlrr.learn.results import Assessment
 from itlrr.report import pictures, tables
 from itlrr.report.page import Picture, Section, Table
 

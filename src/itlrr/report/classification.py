@@ -1,22 +1,24 @@
 """A map's accuracy and what it rests on, for the terminal and the page alike."""
 
 import math
+from collections.abc import Mapping
 
 from itlrr.io.areas import class_areas
+from itlrr.learn.model import Trained
+from itlrr.learn.results import Classification
 from itlrr.learn.validation import caveats
-from itlrr.pipeline.classification import Classification
 from itlrr.report import tables
 from itlrr.report.page import Section, Table
 
 
-def estimate(result: Classification) -> str:
+def estimate(result: Classification | Trained) -> str:
     if result.scores is None or result.validation.interval is None:
         return "unknown"
     low, high = result.validation.interval
     return f"{result.scores.oa.mean:.1f}% (90% interval: {math.floor(low)} to {math.ceil(high)}%)"
 
 
-def basis(result: Classification) -> list[str]:
+def basis(result: Classification | Trained, names: Mapping[int, str]) -> list[str]:
     """Sentences on what the estimate rests on, and what it leaves out."""
     found, lines = result.validation, []
     if found.interval is not None:
@@ -31,18 +33,52 @@ def basis(result: Classification) -> list[str]:
             f"That is for all pixels. Of those sure enough to keep a class, {found.confident:.1f}% "
             "were right."
         )
-    return lines + caveats(found, result.map.names)
+    return lines + caveats(found, names)
+
+
+def _method(result: Classification | Trained) -> list[str]:
+    weights = ", ".join(f"{view} {weight:.0%}" for view, weight in result.weights.items())
+    return [
+        f"Method: {result.description}.",
+        *[f"Weights of the blend: {weights}."] * bool(weights),
+    ]
+
+
+def _accuracy(result: Classification) -> list[str]:
+    return [f"Estimated overall accuracy: {estimate(result)}.", *basis(result, result.map.names)]
+
+
+def _model_accuracy(model: Trained) -> list[str]:
+    lines = [f"Estimated overall accuracy on the training images: {estimate(model)}."]
+    lines += basis(model, model.names)
+    if not model.left_out:
+        return [*lines, "Expect less on another image. To measure it, label some of it and assess."]
+    figures = ", ".join(
+        f"{name} {'not tested' if value is None else f'{value:.1f}%'}"
+        for name, value in model.left_out.items()
+    )
+    return [*lines, f"With each image left out in turn, as a guide to a new one: {figures}."]
 
 
 def summary(result: Classification) -> list[str]:
-    weights = ", ".join(f"{view} {weight:.0%}" for view, weight in result.weights.items())
-    lines = [f"Weights of the blend: {weights}."] if weights else []
-    return [*lines, f"Estimated overall accuracy: {estimate(result)}.", *basis(result)]
+    return _method(result) + _accuracy(result)
+
+
+def model_summary(model: Trained) -> list[str]:
+    return _method(model) + _model_accuracy(model)
+
+
+def predicted_sections(result: Classification) -> list[Section]:
+    """For an image without labels."""
+    areas = class_areas(result.map)
+    table = tables.by_class(result.map.names, tables.area_columns(*areas, areas.shares))
+    text = " ".join(["No label of this image was used.", *_model_accuracy(result.model)])
+    return [Section("Accuracy", text), Section("Classes", table=table), *_weights(result)]
 
 
 def sections(result: Classification) -> list[Section]:
     scores, found, names = result.scores, result.validation, result.map.names
-    areas, text = class_areas(result.map), " ".join(summary(result)[bool(result.weights) :])
+    areas, text = class_areas(result.map), " ".join(_accuracy(result))
     columns = {"Polygons": {label: f"{count:,}" for label, count in found.polygons.items()}}
     columns |= tables.area_columns(*areas, areas.shares)
     if found.interval is None or scores is None or result.position is None:

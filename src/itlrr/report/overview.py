@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from itlrr.cube import Array, ClassMap, Cube
 from itlrr.io.common.legend import with_legend
-from itlrr.pipeline.classification import Classification
+from itlrr.learn.results import Classification
 from itlrr.report import charts, pictures
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from itlrr.cube import Array, ClassMap, Cube
 from itlrr.io.common.legend import with_legend
-from itlrr.learn.metrics import Scores
-from itlrr.pipeline.classification import Classification, MapPlan
-from itlrr.pipeline.cleaning import Restoration
-from itlrr.pipeline.representation import Representation
+from itlrr.learn.evaluation import Evaluation
+from itlrr.learn.results import Classification
+from itlrr.methods.base import Representation
 from itlrr.report import charts, classification, pictures, tables
 from itlrr.report.page import Picture, Section
 from itlrr.report.pictures import thin, to_png
+from itlrr.restoration.image import Restoration
 
 
 def describe(cube: Cube) -> dict[str, str]:
@@ -83,18 +83,18 @@ class Sections:
         ]
         return [Section("Before and after", pictures=shown), Section("Spectra", pictures=plots)]
 
-    def class_map(self, result: Classification, labels: ClassMap) -> list[Section]:
-        colours = pictures.painted(thin(result.map.data), result.map)
-        confidence = pictures.shaded(thin(result.confidence), 0, 1)
-        shown = [
-            Picture("The cube in false colour", to_png(self.colour)),
-            Picture(
-                "Where the labels lie", to_png(pictures.marked(self.colour, labels, result.map))
-            ),
-            Picture("The class map", to_png(colours)),
-            Picture("Confidence, from 0 (dark) to 1 (yellow)", to_png(confidence)),
-        ]
-        return [Section("Map", pictures=shown, legend=result.map)]
+    def class_map(self, result: Classification, labels: ClassMap | None) -> list[Section]:
+        shown = {"The cube in false colour": self.colour}
+        if labels is not None:
+            shown["Where the labels lie"] = pictures.marked(self.colour, labels, result.map)
+        shown["The class map"] = pictures.painted(thin(result.map.data), result.map)
+        sure = pictures.shaded(thin(result.confidence), 0, 1)
+        shown["Confidence, from 0 (dark) to 1 (yellow)"] = sure
+        if result.novelty is not None:
+            novel = pictures.shaded(thin(result.novelty), 0, 1)
+            shown["Novelty: yellow is unlike the training pixels"] = novel
+        figures = [Picture(caption, to_png(picture)) for caption, picture in shown.items()]
+        return [Section("Map", pictures=figures, legend=result.map)]
 
     def labels(self, labels: ClassMap) -> list[Section]:
         legend = with_legend(labels)
@@ -117,22 +117,46 @@ class Sections:
         return [Section("Class spectra", pictures=[chart], legend=legend)]
 
 
-def accuracy(columns: Mapping[str, Scores], names: Mapping[int, str], text: str) -> list[Section]:
-    """The first of the columns is the result, and the others are its controls."""
-    return [
-        Section("Accuracy", text, table=tables.summary(columns)),
-        Section("Accuracy of each class", table=tables.per_class(columns, names)),
-        tables.held_out_confusion(next(iter(columns.values())), names),
+Page = tuple[dict[str, str], list[Section]]
+"""The facts at the top of a report, and its sections."""
+
+
+def evaluation_page(
+    given: Cube,
+    raw: Cube | None,
+    labels: ClassMap,
+    result: Evaluation,
+    found: Representation | None,
+) -> Page:
+    columns, of = tables.with_controls(result), Sections(raw or given)
+    sections = [
+        Section(
+            "Accuracy", f"{result.description}. {tables.POSITION}", table=tables.summary(columns)
+        ),
+        Section("Accuracy of each class", table=tables.per_class(columns, result.names)),
+        tables.held_out_confusion(result, result.names),
+        *of.labels(labels),
+        *of.class_spectra(labels),
     ]
+    features = found or Representation(given, of.scene.valid)
+    return describe(given), sections + (of.features(features) if raw else [])
 
 
 def map_page(
-    cube: Cube, labels: ClassMap, plan: MapPlan, result: Classification, found: Representation
-) -> tuple[dict[str, str], list[Section]]:
-    """The facts and the sections of a class map's report."""
-    facts = {"Estimated accuracy": classification.estimate(result), "Method": plan.title}
-    facts |= describe(cube) | {"Training pixels": f"{result.n_train:,}"}
+    cube: Cube, labels: ClassMap | None, result: Classification, found: Representation | None
+) -> Page:
+    """Without labels, the map is a model's from other images."""
+    if labels is None:
+        facts = {"Unlike the training pixels": f"{result.novel_share:.0f}%"}
+        figures = classification.predicted_sections(result)
+    else:
+        facts = {"Estimated accuracy": classification.estimate(result)}
+        figures = classification.sections(result)
+    facts |= {
+        "Method": result.description,
+        **describe(cube),
+        "Training pixels": f"{result.n_train:,}",
+    }
     of = Sections(cube)
-    sections = of.class_map(result, labels) + classification.sections(result)
-    sections += of.class_spectra(result.map)
-    return facts, sections + ([] if plan.recipe.method.name == "raw" else of.features(found))
+    sections = of.class_map(result, labels) + figures + of.class_spectra(result.map)
+    return facts, sections + ([] if found is None else of.features(found))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from itlrr.cube import Array
+from itlrr.learn.evaluation import Evaluation
 from itlrr.learn.metrics import Scores
 from itlrr.report.page import Section, Table
 
@@ -15,6 +16,10 @@ ACCURACIES = (
     "the share of a class that was mapped as it."
 )
 Column = dict[int, str]
+
+
+def with_controls(result: Evaluation) -> dict[str, Scores]:
+    return {result.title: result} | {CONTROLS[k]: scores for k, scores in result.controls.items()}
 
 
 def summary(columns: Mapping[str, Scores]) -> Table:

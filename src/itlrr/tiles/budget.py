@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,15 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itlrr.cube import Cube
-from itlrr.errors import InputError, check_integer, notice, require
+from itlrr.errors import InputError, check_integer, notice
 from itlrr.runtime import Progress, count_jobs, silent
 from itlrr.tiles.grid import MIN_TILE, halo_for
 
-TILED = ("multiscale", "itlrr", "raw", "restore")
 OVERHEAD = 400e6
 """Python, the libraries and the compiler."""
 TILED_OVERHEAD = 900e6
-"""The same with Dask, the SVM's kernel matrix and the strips that are being written."""
+"""The same with a classifier's kernel matrices and the strips that are being written."""
 MAX_TILE = 384
 """Larger tiles save little overlap, and lose more to the cache and to idle threads."""
 _UNITS = {"b": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
@@ -55,18 +55,26 @@ def format_size(size: float) -> str:
     return f"{round(size / _UNITS[unit], 1):g} {unit.upper()}B"
 
 
-def bytes_per_pixel(task: str, bands: int, threads: int = 1, exact: bool = False) -> float:
-    """The working memory of a method, rounded up from the arrays that it holds at once."""
-    if task == "multiscale":
-        return 4 * bands + 4400 + 600 * min(threads, 12)
-    if task == "tensorssa":
-        return 20 * bands + 1200 + 2000 * threads
-    cubes = {"raw": 2, "blur": 5, "restore": 6, "itlrr": 40 if exact else 10}.get(task, 16)
-    return 4 * cubes * max(bands, 16) + 400
+class Demand(NamedTuple):
+    """What a job asks of the memory."""
+
+    per_pixel: Callable[[int, int], float]
+    """Bytes, from the number of bands and of threads."""
+    obstacle: str = ""
+    """What forbids tiles, if anything does."""
+    bands: int = 0
+    """Of a second copy of the spectra, where they are converted to other bands."""
+
+    def cost(self, bands: int, threads: int) -> float:
+        return self.per_pixel(bands, threads) + 4 * self.bands
+
+    def whole(self, shape: tuple[int, ...], threads: int) -> float:
+        return OVERHEAD + shape[0] * shape[1] * self.cost(shape[2], threads)
 
 
-def whole_need(task: str, shape: tuple[int, ...], threads: int = 1, exact: bool = False) -> float:
-    return OVERHEAD + shape[0] * shape[1] * bytes_per_pixel(task, shape[2], threads, exact)
+def copies(count: int) -> Callable[[int, int], float]:
+    """For a job that holds this many float32 cubes at once."""
+    return lambda bands, _: 4 * count * max(bands, 16) + 400
 
 
 class Layout(NamedTuple):
@@ -76,7 +84,7 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class Resources:
-    """What a run may use. The fields are those of `represent`."""
+    """What a run may use. `pipeline.arguments` makes these fields a function's keywords."""
 
     memory: Any = None
     tile: int | None = None
@@ -91,22 +99,20 @@ class Resources:
         if self.tile is not None:
             check_integer("tile", self.tile, MIN_TILE)
 
-    def layout(
-        self, cube: Cube, task: str, obstacle: str = "", exact: bool = False
-    ) -> Layout | None:
-        """None if the job runs whole. `obstacle` names what, beside the task, forbids tiles."""
+    def layout(self, cube: Cube, demand: Demand) -> Layout | None:
+        """None if the job runs whole."""
         budget, threads = parse_memory(self.memory), count_jobs(self.n_jobs)
         rows, columns, bands = cube.shape
         windowed = getattr(cube.data, "windowed", True)
         held = rows * columns * bands * np.dtype(cube.data.dtype).itemsize
         if windowed and (type(cube.data) is not np.ndarray or self.memory is None):
             held = 0
-        need = whole_need(task, cube.shape, threads, exact) + held
+        need = demand.whole(cube.shape, threads) + held
         forced = self.tile is not None or self.scheduler is not None
         if need <= budget and not forced:
             return None
         cause = f"This job needs about {format_size(need)}, and the budget is {format_size(budget)}"
-        if obstacle := obstacle or ("" if task in TILED else f"the method {task}"):
+        if obstacle := demand.obstacle:
             raise InputError(
                 f"Tiles cannot be used with {obstacle}. Leave out tile and scheduler, or use the "
                 "defaults."
@@ -114,8 +120,6 @@ class Resources:
                 else f"{cause}, but tiles cannot be used with {obstacle}. Raise memory, crop the "
                 "scene, or use the defaults."
             )
-        for module in ("distributed", "zarr"):
-            require(module, "dask", "Working in tiles" if forced else f"{cause}. Working in tiles")
         if not windowed:
             if 2 * held + TILED_OVERHEAD > budget:
                 raise InputError(
@@ -124,7 +128,7 @@ class Resources:
                 )
             notice("The file's format cannot be read in windows, so the cube is loaded whole.")
         spare = budget - TILED_OVERHEAD - held - 40 * rows * columns
-        layout = self._fit(spare, 1.25 * bytes_per_pixel(task, bands), threads, max(rows, columns))
+        layout = self._fit(spare, 1.25 * demand.cost(bands, 1), threads, max(rows, columns))
         if not forced:
             notice(f"{cause}. Working in tiles of up to {layout.tile} x {layout.tile} pixels.")
         return layout

@@ -1,77 +1,42 @@
-"""A Dask client: to the user's scheduler, or to a cluster inside this process."""
+"""A client of the user's Dask scheduler."""
 
 import logging
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import dask
-from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed import Client, KilledWorker, as_completed
 from distributed.client import FutureCancelledError
 
-from itlrr.errors import InputError
-from itlrr.runtime import threads
+from itlrr.errors import InputError, notice
 
 CONNECT_SECONDS = 10
-_CONFIG = {
-    "distributed.admin.large-graph-warning-threshold": "1 TB",
-    "distributed.admin.tick.limit": "1 h",
-    "distributed.worker.profile.enabled": False,
-    "distributed.scheduler.worker-ttl": None,
-}
+_CONFIG = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
 
 
 @contextmanager
-def connect(address: str | None, count: int) -> Iterator[Client]:
-    """The kernels release the GIL, so a local cluster is threads, and no data is copied."""
+def connect(address: str) -> Iterator[Client]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_CONFIG))
         logger = logging.getLogger("distributed")
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)
-        target: Any = address
-        if address is None:
-            loopback = "127.0.0.1:0"
-            target = LocalCluster(
-                n_workers=1,
-                threads_per_worker=count,
-                processes=False,
-                protocol="tcp://",
-                host="127.0.0.1",
-                dashboard_address=loopback,
-                worker_dashboard_address=loopback,
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=None,
-                local_directory=stack.enter_context(tempfile.TemporaryDirectory()),
-                silence_logs=logging.CRITICAL,
-            )
-            stack.enter_context(target)
         try:
-            client = Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address}. Check the address (tcp://HOST:PORT), "
                 "and that the scheduler is running."
             ) from error
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        if not client.nthreads():
+            notice("The scheduler has no workers yet. Waiting for one.")
+        yield client
 
 
-@dataclass(frozen=True)
-class Call:
-    """A function with its arguments, closed so that Dask does not search them for tasks."""
-
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-
-    def __call__(self) -> Any:
-        with threads(1):
-            return self.function(*self.arguments)
-
-
-def in_order(client: Client, calls: Iterable[Call]) -> Iterator[Any]:
+def in_order(client: Client, calls: Iterable[Callable[[], Any]]) -> Iterator[Any]:
     """Results in the order of the calls, so that sums over them do not depend on the cluster.
 
     Few calls are in flight at once, since each may carry a window of the cube.

@@ -1,5 +1,6 @@
 """Overlapping tiles, and the weights that blend them."""
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from itlrr.cube import Array
 
 MIN_TILE = 16
+MIN_SAMPLED = 4
+"""Sampled tiles are solved twice, so there are few: this many, or the root of their number."""
 Window = tuple[slice, slice]
 
 
@@ -66,3 +69,10 @@ def make_tiles(shape: tuple[int, ...], size: int) -> list[Tile]:
 
     pairs = [(down, across) for down in spans(shape[0]) for across in spans(shape[1])]
     return [Tile(k, (a[0], b[0]), (a[1], b[1])) for k, (a, b) in enumerate(pairs)]
+
+
+def spread_out(tiles: list[Tile]) -> list[Tile]:
+    """A few tiles that stand for all: one drawn from each of as many stretches of the list."""
+    count = min(len(tiles), max(MIN_SAMPLED, math.isqrt(len(tiles))))
+    edges = np.arange(count + 1) * len(tiles) // max(count, 1)
+    return [tiles[k] for k in np.random.default_rng(0).integers(edges[:-1], edges[1:])]

@@ -1,4 +1,7 @@
-"""One tiled run: its tiles, its cluster and its work folder."""
+"""A run over one image: its windows, its workers, and where their results are kept.
+
+An image that fits in memory is one window. Its tasks run in turn, each with all the threads.
+"""
 
 import hashlib
 import json
@@ -7,7 +10,6 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,108 +19,96 @@ from itlrr._version import __version__
 from itlrr.census import Census, Survey, take_census
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
-from itlrr.lazy import Source
-from itlrr.runtime import Progress, threads
-from itlrr.scene import Scene, gather, review
-from itlrr.tiles.budget import Layout, Resources
-from itlrr.tiles.cluster import Call, connect, in_order
-from itlrr.tiles.grid import Tile, Window, make_tiles
-from itlrr.tiles.store import Store
+from itlrr.runtime import Job, Progress, threads
+from itlrr.scene import inspect, review
+from itlrr.tiles.budget import Demand, Layout, Resources
+from itlrr.tiles.grid import Tile, make_tiles
+from itlrr.tiles.mosaic import Mosaic
+from itlrr.tiles.piece import Conversion, Piece, Reader, opened, reader_for
+from itlrr.tiles.store import Folder, Memory, Store
+from itlrr.tiles.workers import Call, Workers, in_turn, workers
+
+Task = Callable[..., Mapping[str, Any]]
+"""`task(piece, *arguments)` returns named arrays."""
 
 
 @dataclass(frozen=True)
-class Piece:
-    """What a worker is told about one tile."""
-
-    tile: Tile
-    store: Store
-    found: Survey
-    """With `valid` over the tile's window."""
-    source: Cube | Callable[[], Cube] | None
-
-    def cube(self) -> Cube:
-        assert self.source is not None
-        return self.source() if callable(self.source) else self.source
-
-    def scene(self) -> Scene:
-        return gather(self.cube(), self.found)
-
-    @property
-    def in_core(self) -> Array:
-        """For each valid pixel of the window, whether it is this tile's own."""
-        core = np.zeros_like(self.found.valid)
-        core[self.tile.inner] = True
-        return core[self.found.valid]
-
-
-def _read(data: Source, window: Window, bad_bands: Array, nodata: Any, mask: Any) -> Cube:
-    return Cube(data[window], bad_bands=bad_bands, nodata=nodata, mask=mask)
-
-
-def _source(cube: Cube, window: Window) -> Cube | Callable[[], Cube]:
-    """A worker reads its window of a file itself. Any other array's is sent to it."""
-    if isinstance(cube.data, Source) and cube.data.windowed and cube.sources:
-        mask = None if cube.mask is None else cube.mask[window]
-        return partial(_read, cube.data, window, cube.bad_bands, cube.nodata, mask)
-    return cube.window(*window)
-
-
-def _count(source: Cube | Callable[[], Cube]) -> tuple[Census, int]:
-    cube = source() if callable(source) else source
-    return take_census(cube), zlib.crc32(np.ascontiguousarray(cube.data).view(np.uint8).data)
-
-
-def _stored(task: Callable[..., Any], stage: str, piece: Piece, *arguments: Any) -> None:
-    if not piece.store.has(stage, piece.tile.number):
-        piece.store.save(stage, piece.tile.number, task(piece, *arguments))
-
-
-@dataclass(frozen=True)
-class TiledRun:
+class Run:
     cube: Cube
     found: Survey
-    size: int
     tiles: list[Tile]
     """Those with a valid pixel in their core. The others are never looked at again."""
     store: Store
-    client: Any
-    threads: int
-    progress: Progress
+    workers: Workers
+    job: Job
+    size: int | None = None
+    """Of a tile, or None if the image is one window."""
+    convert: Conversion | None = None
+    memo: dict[str, Any] | None = None
 
     @property
     def valid(self) -> Array:
         return self.found.valid
 
-    def _piece(self, tile: Tile, with_data: bool) -> Piece:
+    @property
+    def tiling(self) -> dict[str, int]:
+        """For an output's record, since the result depends on it a little."""
+        return {"tile": self.size} if self.size else {}
+
+    def _piece(self, tile: Tile) -> Piece:
+        if self.size is None:
+            memo = {} if self.memo is None else self.memo
+            return Piece(tile, self.store, self.found, self.cube, self.convert, self.job, memo)
         found = replace(self.found, valid=self.valid[tile.window])
-        return Piece(
-            tile, self.store, found, _source(self.cube, tile.window) if with_data else None
-        )
+        return Piece(tile, self.store, found, reader_for(self.cube, tile.window), self.convert)
 
-    def each(
-        self, title: str, task: Callable[..., Any], *arguments: Any, with_data: bool = True
-    ) -> Iterator[Any]:
-        """`task(piece, *arguments)` for every tile."""
-        calls = (Call(task, (self._piece(tile, with_data), *arguments)) for tile in self.tiles)
-        return _counted(title, in_order(self.client, calls), 0, len(self.tiles), self.progress)
-
-    def stage(
-        self,
-        name: str,
-        title: str,
-        task: Callable[..., Any],
-        *arguments: Any,
-        with_data: bool = True,
-    ) -> None:
-        """Like `each`, but the arrays that a task returns are kept, and never computed twice."""
+    def stage(self, name: str, title: str, task: Task, *arguments: Any) -> None:
+        """Run a task on every tile that has not finished it, and keep what it returns."""
         left = [tile for tile in self.tiles if not self.store.has(name, tile.number)]
-        calls = (Call(_stored, (task, name, self._piece(t, with_data), *arguments)) for t in left)
-        results, total = in_order(self.client, calls), len(self.tiles)
-        for _ in _counted(title, results, total - len(left), total, self.progress):
+        results = self.workers(
+            Call(_stored, (task, name, self._piece(t), *arguments)) for t in left
+        )
+        if self.size is not None:
+            total = len(self.tiles)
+            results = _counted(title, results, total - len(left), total, self.job.progress)
+        for _ in results:
             pass
+
+    def keyed(self, name: str, *inputs: Any) -> str:
+        """A name for a stage whose inputs may have changed since an interrupted run."""
+        if self.size is None:
+            self.store.drop(name)
+            return name
+        import joblib
+
+        return f"{name}-{joblib.hash(inputs)}"
+
+    def only(self, tiles: list[Tile]) -> "Run":
+        return replace(self, tiles=tiles)
 
     def load(self, stage: str, *names: str) -> Iterator[dict[str, Array]]:
         return (self.store.load(stage, tile.number, *names) for tile in self.tiles)
+
+    def image(self, stage: str, name: str, cores: bool = False) -> Any:
+        """From arrays that cover the tiles' windows, or their `cores`. It lasts for the run."""
+        if self.size is None:
+            return self.store.array(stage, 0, name)
+        tiles = [tile._replace(window=tile.core) if cores else tile for tile in self.tiles]
+        return Mosaic(self.store, tiles, self.cube.shape, stage, name)
+
+    def plane(self, stage: str, name: str, fill: float = np.nan) -> Array:
+        """Rows x columns in memory, from arrays that cover the cores."""
+        plane = np.full(
+            self.valid.shape, fill, self.store.array(stage, self.tiles[0].number, name).dtype
+        )
+        for tile, saved in zip(self.tiles, self.load(stage, name), strict=True):
+            plane[tile.core] = saved[name]
+        return plane
+
+
+def _stored(task: Task, stage: str, piece: Piece, *arguments: Any) -> None:
+    if not piece.store.has(stage, piece.tile.number):
+        piece.store.save(stage, piece.tile.number, task(piece, *arguments))
 
 
 def _counted(
@@ -136,33 +126,53 @@ def _digest(value: Any) -> str:
 
 
 @contextmanager
-def tiled_run(
-    cube: Cube, layout: Layout, resources: Resources, parameters: Mapping[str, Any]
-) -> Iterator[TiledRun]:
+def open_run(
+    cube: Cube, demand: Demand, resources: Resources, parameters: Mapping[str, Any]
+) -> Iterator[Run]:
+    """`parameters` are what, beside the cube, an interrupted run must share to be resumed."""
+    layout = resources.layout(cube, demand)
+    # The limit on BLAS also covers what this process sums and blends between the stages.
+    with threads(resources.n_jobs) as run:
+        job = Job(run, resources.progress)
+        if layout is None:
+            whole = make_tiles(cube.shape, max(cube.shape))
+            yield Run(cube, inspect(cube), whole, Memory(), in_turn, job, memo={})
+        else:
+            with _in_tiles(cube, layout, resources, parameters, job) as tiled:
+                yield tiled
+
+
+@contextmanager
+def _in_tiles(
+    cube: Cube, layout: Layout, resources: Resources, parameters: Mapping[str, Any], job: Job
+) -> Iterator[Run]:
     """The work folder is removed when the block succeeds, and kept for a resumption if not."""
-    work, progress = resources.work, resources.progress
-    store = Store(Path(work or tempfile.mkdtemp(prefix="itlrr-")).absolute())
-    identity = {"release": __version__, "parameters": json.dumps(parameters, default=_digest)}
+    work = resources.work
+    store = Folder(Path(work or tempfile.mkdtemp(prefix="itlrr-")).absolute())
+    identity: dict[str, Any] = {
+        "release": __version__,
+        "parameters": json.dumps(parameters, default=_digest),
+    }
     begun = finished = False
     try:
-        store.compare(identity)
-        earlier = store.check()
+        earlier = store.check(__version__)
+        store.compare(earlier, identity)
         # The free memory changes from run to run, and must not undo the finished tiles.
         automatic = earlier and resources.tile is None and resources.memory is None
         size = earlier["tile size"] if earlier and automatic else layout.tile
         count = max(1, min(layout.threads, layout.threads * layout.tile**2 // size**2))
         tiles = make_tiles(cube.shape, size)
-        # The limit on BLAS also covers what this process sums and blends between the stages.
-        with threads(1), connect(resources.scheduler, count) as client:
-            if not client.nthreads():
-                notice("The scheduler has no workers yet. Waiting for one.")
-            found, digest = _survey(cube, tiles, client, progress)
-            store.begin(identity | {"tile size": size, "input": digest})
-            begun = True
+        with workers(resources.scheduler, count) as crew:
+            found, digest = _survey(cube, tiles, crew, job.progress)
+            identity |= {"tile size": size, "input": digest}
+            store.compare(earlier, identity)
             if earlier:
                 notice(f"Resuming from the finished tiles in {store.folder}.")
+            else:
+                store.begin(identity)
+            begun = True
             live = [tile for tile in tiles if found.valid[tile.core].any()]
-            yield TiledRun(cube, found, size, live, store, client, count, progress)
+            yield Run(cube, found, live, store, crew, job, size)
         finished = True
     except OSError as error:
         raise InputError(
@@ -174,11 +184,16 @@ def tiled_run(
             store.remove()
 
 
-def _survey(cube: Cube, tiles: list[Tile], client: Any, progress: Progress) -> tuple[Survey, str]:
+def _count(reader: Reader) -> tuple[Census, int]:
+    cube = opened(reader)
+    return take_census(cube), zlib.crc32(np.ascontiguousarray(cube.data).view(np.uint8).data)
+
+
+def _survey(cube: Cube, tiles: list[Tile], crew: Workers, progress: Progress) -> tuple[Survey, str]:
     """The valid pixels and bands, and a digest of all that the result depends on."""
     present, filled = np.zeros(cube.shape[:2], np.int32), np.zeros(cube.shape[2], bool)
     infinite, checksums = 0, []
-    results = in_order(client, (Call(_count, (_source(cube, tile.core),)) for tile in tiles))
+    results = crew(Call(_count, (reader_for(cube, tile.core),)) for tile in tiles)
     counted = _counted("Reading", results, 0, len(tiles), progress)
     for tile, (census, checksum) in zip(tiles, counted, strict=True):
         present[tile.core] = census.present

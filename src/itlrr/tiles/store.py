@@ -1,4 +1,4 @@
-"""The work folder: one Zarr group for each finished tile of each stage."""
+"""Where the arrays of each finished tile of each stage are kept: a work folder, or memory."""
 
 import errno
 import json
@@ -7,28 +7,53 @@ import shutil
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from itlrr.cube import Array
-from itlrr.errors import InputError
+from itlrr.errors import InputError, notice
 
-VERSION = 1
+VERSION = 2
 MANIFEST = "itlrr-work.json"
 STAGE = "stage-"
-CHUNK_BYTES = 2**22
 
 
 @dataclass(frozen=True)
-class Store:
+class Memory:
+    """For an image that is one window."""
+
+    saved: dict[tuple[str, int], dict[str, Array]] = field(default_factory=dict)
+
+    def has(self, stage: str, number: int) -> bool:
+        return (stage, number) in self.saved
+
+    def save(self, stage: str, number: int, arrays: Mapping[str, Any]) -> None:
+        self.saved[stage, number] = {name: np.asarray(values) for name, values in arrays.items()}
+
+    def array(self, stage: str, number: int, name: str) -> Array:
+        return self.saved[stage, number][name]
+
+    def load(self, stage: str, number: int, *names: str) -> dict[str, Array]:
+        return {k: v for k, v in self.saved[stage, number].items() if k in names or not names}
+
+    def drop(self, stage: str) -> None:
+        self.saved.pop((stage, 0), None)
+
+    def remove(self) -> None:
+        self.saved.clear()
+
+
+@dataclass(frozen=True)
+class Folder:
+    """A folder of .npy files for each tile, from which an interrupted run resumes."""
+
     folder: Path
 
-    def check(self) -> dict[str, Any] | None:
-        """The manifest of an earlier run. Any other folder must be empty."""
+    def check(self, release: str) -> dict[str, Any] | None:
+        """The manifest of an earlier run of this release. Any other folder must be empty."""
         path = self.folder / MANIFEST
         if not path.is_file():
             if self.folder.exists() and (not self.folder.is_dir() or any(self.folder.iterdir())):
@@ -39,15 +64,18 @@ class Store:
             version = manifest["format"]
         except (ValueError, KeyError, TypeError):
             version = "unknown"
-        if version != VERSION:
+        if version not in range(1, VERSION + 1):
             raise InputError(
                 f"The work folder {self.folder} has format version {version}, not {VERSION}. "
                 "Finish it with the release that began it, or delete it."
             )
-        return manifest
+        if version == VERSION and manifest.get("release") == release:
+            return manifest
+        notice(f"Another release began the tiles in {self.folder}, so they are computed anew.")
+        self.remove()
+        return None
 
-    def compare(self, identity: Mapping[str, Any]) -> None:
-        manifest = self.check()
+    def compare(self, manifest: Mapping[str, Any] | None, identity: Mapping[str, Any]) -> None:
         if differing := [
             key for key in identity if manifest and manifest.get(key) != identity[key]
         ]:
@@ -57,15 +85,11 @@ class Store:
             )
 
     def begin(self, identity: Mapping[str, Any]) -> None:
-        self.compare(identity)
-        if self.check() is None:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            (self.folder / MANIFEST).write_text(
-                json.dumps({"format": VERSION, **identity}), "utf-8"
-            )
+        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / MANIFEST).write_text(json.dumps({"format": VERSION, **identity}), "utf-8")
 
     def _path(self, stage: str, number: int) -> Path:
-        return self.folder / (STAGE + stage) / f"{number}.zarr"
+        return self.folder / (STAGE + stage) / f"{number}.tile"
 
     def has(self, stage: str, number: int) -> bool:
         return self._path(stage, number).is_dir()
@@ -81,18 +105,9 @@ class Store:
         final.parent.mkdir(exist_ok=True)
         draft = final.with_name(f"draft-{uuid.uuid4().hex}")
         try:
-            group = zarr.create_group(draft)
+            draft.mkdir()
             for name, values in arrays.items():
-                values = np.asarray(values)
-                height = CHUNK_BYTES // max(1, values[:1].nbytes) if values.ndim else 0
-                chunks = (
-                    np.maximum((min(height, len(values)), *values.shape[1:]), 1)
-                    if values.ndim
-                    else ()
-                )
-                group.create_array(
-                    name, data=values, chunks=tuple(map(int, chunks)), compressors=None
-                )
+                np.save(draft / f"{name}.npy", values, allow_pickle=False)
             os.rename(draft, final)
         except OSError as error:
             # Another worker may have finished the same tile first.
@@ -101,20 +116,26 @@ class Store:
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
-    def array(self, stage: str, number: int, name: str) -> Any:
-        return zarr.open_array(self._path(stage, number) / name, mode="r")
+    def array(self, stage: str, number: int, name: str, mode: Any = "r") -> Array:
+        """By default it is read only when sliced."""
+        path = self._path(stage, number) / f"{name}.npy"
+        try:
+            return np.load(path, mode, allow_pickle=False)
+        except (ValueError, EOFError) as error:
+            raise InputError(
+                f"{path} is damaged. Delete {self.folder}, and start again."
+            ) from error
 
     def load(self, stage: str, number: int, *names: str) -> dict[str, Array]:
         """The named arrays, or all."""
-        folder = self._path(stage, number)
-        names = names or tuple(path.name for path in folder.iterdir() if path.is_dir())
-        return {name: self.array(stage, number, name)[...] for name in names}
+        names = names or tuple(path.stem for path in self._path(stage, number).glob("*.npy"))
+        return {name: self.array(stage, number, name, None) for name in names}
 
     def drop(self, stage: str) -> None:
         shutil.rmtree(self.folder / (STAGE + stage), ignore_errors=True)
 
     def is_bare(self) -> bool:
-        return not any(self.folder.glob(f"{STAGE}*/*.zarr"))
+        return not any(self.folder.glob(f"{STAGE}*/*.tile"))
 
     def remove(self) -> None:
         """Only what a run puts there, since an output may lie in the same folder."""
@@ -123,3 +144,6 @@ class Store:
         with suppress(OSError):
             (self.folder / MANIFEST).unlink(missing_ok=True)
             self.folder.rmdir()
+
+
+Store = Memory | Folder

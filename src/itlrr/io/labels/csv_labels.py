@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube
+from itlrr.cube import Array, Cube
 from itlrr.errors import InputError
 from itlrr.io.common.text import read_text
 from itlrr.io.containers.gdal import quiet_gdal
@@ -14,8 +14,11 @@ from itlrr.io.labels.csv_table import PLACES, Table, decimal_mark, parse_number,
 MAX_BYTES = 2**28
 
 
-def read_csv(path: Path, cube: Cube, field: str | None) -> ClassMap:
-    table = parse_table(read_text(path, MAX_BYTES, "a table of labels", announce=True))
+def open_table(path: Path) -> Table:
+    return parse_table(read_text(path, MAX_BYTES, "a table of labels", announce=True))
+
+
+def read_csv(path: Path, table: Table, cube: Cube, field: str | None) -> placing.Placed:
     if not table.rows:
         raise InputError(f"{path} has a header but no labels. Add a line for each point.")
     places = {name for roles in PLACES.values() for role in roles for name in role}
@@ -34,11 +37,10 @@ def read_csv(path: Path, cube: Cube, field: str | None) -> ClassMap:
             crs = "EPSG:4326" if table.kind == "degrees" else None
             x, y = placing.to_pixels(x, y, crs, cube, path)
     inside = (x >= 0) & (x < shape[1]) & (y >= 0) & (y < shape[0])
-    placing.check_inside(path, int((~inside).sum()), len(inside))
     pixels = y[inside].astype(np.int64) * shape[1] + x[inside].astype(np.int64)
     data = placing.paint(shape, pixels, labels[inside])
     data = data if table.kind == "pixel" else placing.to_swath(data, cube)
-    return placing.class_map(data, names, path)
+    return placing.placed(data, names, path, inside)
 
 
 def _coordinates(path: Path, table: Table) -> Array:

@@ -5,11 +5,11 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube
+from itlrr.cube import Array, ClassMap, Cube, Located
 from itlrr.errors import InputError, notice
 
 CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "landcover", "name")
@@ -129,19 +129,40 @@ def to_swath(data: Array, cube: Cube) -> Array:
     return paint(cube.shape, pixels[pixels >= 0], data.flat[marked[pixels >= 0]])
 
 
-def check_inside(path: Path, outside: int, total: int) -> None:
-    if outside == total:
-        raise InputError(
-            f"All {total} labels in {path} lie outside the scene. Check that they belong to it, "
-            "and their CRS."
-        )
-    if outside:
-        notice(f"Left out {outside} of {total} labels that lie outside the scene.")
+class Placed(NamedTuple):
+    """A file's labels on one image."""
+
+    labels: ClassMap
+    inside: Array
+    """Whether each point or shape falls on the image. A raster counts as one."""
 
 
-def class_map(data: Array, names: dict[int, str], path: Path) -> ClassMap:
-    present = set(np.unique(data).tolist())
-    if lost := [name for label, name in names.items() if label not in present]:
-        notice(f"No pixel of the scene is left for the class(es): {', '.join(lost[:20])}.")
+def placed(data: Array, names: dict[int, str], path: Path, inside: Array, **more: Any) -> Placed:
     parts = (".dbf", ".shx", ".prj", ".cpg") if path.suffix.lower() == ".shp" else ()
-    return ClassMap(data, names, sources=(path, *(path.with_suffix(part) for part in parts)))
+    sources = (path, *(path.with_suffix(part) for part in parts))
+    return Placed(ClassMap(data, names, sources=sources, **more), inside)
+
+
+def check_placed(path: Path, found: Sequence[Placed]) -> None:
+    """Refuse a file that falls on none of the images, and say what of it is left out."""
+    scene = "the scene" if len(found) == 1 else "every image"
+    present = {label for part in found for label in np.unique(part.labels.data).tolist()}
+    inside = np.any([part.inside for part in found], axis=0)
+    if not inside.any():
+        raise InputError(
+            f"All the labels in {path} lie outside {scene}. Check that they belong together, and "
+            "the CRS of each."
+        )
+    if outside := np.count_nonzero(~inside):
+        notice(f"Left out {outside} of {len(inside)} labels that lie outside {scene}.")
+    if lost := [name for label, name in found[0].labels.names.items() if label not in present]:
+        notice(f"No pixel of the scene is left for the class(es): {', '.join(lost[:20])}.")
+
+
+def elsewhere(labels: ClassMap, image: Located) -> bool:
+    """Whether both are on a map, and their grids are over half a pixel apart."""
+    if not (image.transform and labels.transform):
+        return False
+    pixel = np.hypot(image.transform[0], image.transform[3])
+    moved = np.reshape(image.transform, (2, 3)) - np.reshape(labels.transform, (2, 3))
+    return bool((np.abs(moved) @ [*labels.data.shape[::-1], 1] > pixel / 2).any())

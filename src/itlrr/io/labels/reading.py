@@ -1,6 +1,8 @@
 """Labels and masks from any kind of file, on the grid of a cube."""
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,8 @@ from itlrr.cube import Array, ClassMap, Cube, check_grid, location
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Request, reading
 from itlrr.io.containers.gdal import quiet_gdal
-from itlrr.io.labels.csv_labels import read_csv
-from itlrr.io.labels.placing import map_shape, to_swath
+from itlrr.io.labels.csv_labels import open_table, read_csv
+from itlrr.io.labels.placing import Placed, check_placed, map_shape, to_swath
 from itlrr.io.labels.vectors import read_vectors
 from itlrr.io.reading import existing, load, open_image
 from itlrr.scene import as_cube
@@ -37,22 +39,52 @@ def read_labels(
     """
     if isinstance(like, ClassMap):
         like = Cube(like.data[:, :, None], **location(like))
-    file, cube = existing(path), None if like is None else as_cube(like)
-    suffix = file.suffix.lower()
-    if suffix in (".xlsx", ".xls", ".ods"):
-        raise InputError(f"{path} is a workbook. Save the sheet as CSV.")
-    with reading(file):
-        if suffix not in TABLES + VECTORS:
-            if field is not None:
-                raise InputError(f"{path} is a raster, which has no fields. Leave out {field!r}.")
-            labels = _read_raster(file, cube, Request(variable, want="labels"))
-        elif cube is None:
+    file = open_labels(path, field, variable)
+    if like is None:
+        if file.raster is None:
             raise InputError(f"{path} has no grid of its own. Give the cube as `like`.")
-        elif suffix in TABLES:
-            labels = read_csv(file, cube, field)
-        else:
-            labels = read_vectors(file, cube, field, variable)
-    return labels if cube is None else replace(labels, **location(cube, labels))
+        return file.raster
+    return file.on([as_cube(like)])[0]
+
+
+@dataclass(frozen=True)
+class LabelFile:
+    path: Path
+    located: bool
+    """Whether it gives map coordinates."""
+    place: Callable[[Cube], Placed]
+    raster: ClassMap | None = None
+
+    def on(self, cubes: Sequence[Cube]) -> list[ClassMap]:
+        """The labels on each cube's grid. They must fall on at least one."""
+        with reading(self.path):
+            found = [self.place(cube) for cube in cubes]
+        check_placed(self.path, found)
+        pairs = zip(found, cubes, strict=True)
+        return [replace(part.labels, **location(cube, part.labels)) for part, cube in pairs]
+
+
+def open_labels(name: str | Path, field: str | None, variable: str | None) -> LabelFile:
+    path = existing(name)
+    suffix = path.suffix.lower()
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise InputError(f"{name} is a workbook. Save the sheet as CSV.")
+    with reading(path):
+        if suffix in VECTORS:
+            return LabelFile(path, True, lambda cube: read_vectors(path, cube, field, variable))
+        if suffix in TABLES:
+            table = open_table(path)
+            return LabelFile(path, table.kind != "pixel", lambda c: read_csv(path, table, c, field))
+        if field is not None:
+            raise InputError(f"{name} is a raster, which has no fields. Leave out {field!r}.")
+        raster = _read_raster(path, Request(variable, want="labels"))
+    located = raster.transform is not None and raster.lookup is None
+    return LabelFile(path, located, partial(_placed, raster, "labels"), raster)
+
+
+def _placed(raster: ClassMap, what: str, cube: Cube) -> Placed:
+    data = _on_grid(raster, cube, what)
+    return Placed(replace(raster, data=data), np.array([data.any() or not raster.data.any()]))
 
 
 def read_map(path: str | Path, variable: str | None = None) -> ClassMap:
@@ -60,17 +92,23 @@ def read_map(path: str | Path, variable: str | None = None) -> ClassMap:
     if (file := existing(path)).suffix.lower() in TABLES + VECTORS:
         raise InputError(f"{path} is not a raster. Give the class map first, and then --labels.")
     with reading(file):
-        return _read_raster(file, None, Request(variable, want="labels"), "class map")
+        return _read_raster(file, Request(variable, want="labels"), "class map")
 
 
 def read_mask(path: str | Path, like: Cube, variable: str | None = None) -> ClassMap:
     """1 where the file is neither 0 nor no-data."""
     file = existing(path)
     with reading(file):
-        return _read_raster(file, like, Request(variable, want="mask"))
+        mask, inside = _placed(_read_raster(file, Request(variable, want="mask")), "mask", like)
+    if not inside.any():
+        raise InputError(
+            f"All that {path} marks lies outside the scene. Check that the two belong together, "
+            "and the CRS of each."
+        )
+    return mask
 
 
-def _read_raster(path: Path, cube: Cube | None, request: Request, what: str = "") -> ClassMap:
+def _read_raster(path: Path, request: Request, what: str = "") -> ClassMap:
     opened, what = open_image(path, request), what or request.want
     if opened.cube.shape[2] != 1:
         raise InputError(f"{path} has {opened.cube.shape[2]} bands. Give the {what} as one band.")
@@ -83,11 +121,10 @@ def _read_raster(path: Path, cube: Cube | None, request: Request, what: str = ""
         {label: value for label, value in legend.items() if label in present}
         for legend in (opened.names, opened.colors)
     )
-    data = labels.data if cube is None else _on_grid(labels, cube, path, what)
-    return replace(labels, data=data, names=names, colors=colors)  # type: ignore[arg-type]
+    return replace(labels, names=names, colors=colors)  # type: ignore[arg-type]
 
 
-def _on_grid(labels: ClassMap, cube: Cube, path: Path, what: str) -> Array:
+def _on_grid(labels: ClassMap, cube: Cube, what: str) -> Array:
     from rasterio import Affine
     from rasterio.crs import CRS
     from rasterio.warp import reproject
@@ -117,10 +154,6 @@ def _on_grid(labels: ClassMap, cube: Cube, path: Path, what: str) -> Array:
             dst_transform=wanted,
             dst_crs=target,
         )
-    if labels.data.any() and not placed.any():
-        raise InputError(
-            f"All that {path} marks lies outside the scene. Check that the two belong together, "
-            "and the CRS of each."
-        )
-    notice(f"Resampled the {what} onto the cube's grid, by nearest neighbour.")
+    if placed.any():
+        notice(f"Resampled the {what} onto the cube's grid, by nearest neighbour.")
     return to_swath(ids[placed], cube)

@@ -1,18 +1,17 @@
 """Labels from polygons, lines and points."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube
+from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.containers.gdal import quiet_gdal
 from itlrr.io.labels import placing
 
 
-def read_vectors(path: Path, cube: Cube, field: str | None, layer: str | None) -> ClassMap:
+def read_vectors(path: Path, cube: Cube, field: str | None, layer: str | None) -> placing.Placed:
     import pyogrio
     import shapely
 
@@ -40,14 +39,14 @@ def read_vectors(path: Path, cube: Cube, field: str | None, layer: str | None) -
         parts, owners = shapely.get_parts(geometries, return_index=True)
         covered = [_pixels(part, shape) for part in parts]
     sizes = np.array([len(pixels) for pixels in covered], int)
-    placing.check_inside(path, len(labels) - len(np.unique(owners[sizes > 0])), len(labels))
-    pixels, part = np.concatenate(covered), np.repeat(np.arange(len(parts)), sizes)
+    inside = np.isin(np.arange(len(labels)), owners[sizes > 0])
+    pixels, part = np.concatenate(covered or [sizes]), np.repeat(np.arange(len(parts)), sizes)
     data = placing.to_swath(placing.paint(shape, pixels, labels[owners[part]]), cube)
     drawn = np.zeros(cube.shape[:2], np.min_scalar_type(len(parts)))
     pixels = placing.swath_pixels(pixels, cube)
     kept = (pixels >= 0) & (labels[owners[part]] > 0)
     drawn.flat[pixels[kept]] = part[kept] + 1
-    return replace(placing.class_map(data, names, path), _drawn=drawn)
+    return placing.placed(data, names, path, inside, _drawn=drawn)
 
 
 def _pixels(geometry: Any, shape: tuple[int, int]) -> Array:

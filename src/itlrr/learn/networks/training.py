@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +11,6 @@ from scipy.ndimage import distance_transform_edt
 from itlrr.cube import Array
 from itlrr.errors import InputError
 from itlrr.learn.base import Pixels, Scorer
-from itlrr.learn.classifiers import Classifier
 from itlrr.learn.networks.base import BATCH, Network
 from itlrr.learn.networks.dsnet import DSNet
 from itlrr.learn.networks.hyperdid import HyperDID
@@ -23,6 +23,13 @@ ARCHITECTURES: dict[str, Callable[[int, int], Network]] = {
     "dsnet": DSNet,
     "hyperdid": HyperDID,
 }
+
+
+class Choice(NamedTuple):
+    name: str
+    epochs: int | None
+    device: str | None
+    n_jobs: int | None
 
 
 def find_device(name: str | None) -> torch.device:
@@ -66,7 +73,7 @@ def _torch_threads(n_jobs: int | None) -> Iterator[None]:
 
 
 def fit_network(
-    choice: Classifier, scene: Scene, seed: int, progress: Progress, pixels: Pixels, labels: Array
+    choice: Choice, scene: Scene, seed: int, progress: Progress, pixels: Pixels, labels: Array
 ) -> Scorer:
     """Train for a fixed number of epochs and keep the last: no test label picks an epoch."""
     device = find_device(choice.device)

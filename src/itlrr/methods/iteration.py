@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, as_integer_map, check_grid
+from itlrr.cube import Array, Cube, as_integer_map, check_grid, location
 from itlrr.errors import InputError
+from itlrr.methods.base import Representation
+from itlrr.methods.statistics import spectral_statistics
 from itlrr.moments import project
 from itlrr.scene import Scene
 from itlrr.segment.entropy_rate import check_count, merge_regions
@@ -17,9 +19,8 @@ from itlrr.solver.operators import inverse_root
 from itlrr.solver.schedule import Motion, Schedule
 from itlrr.solver.settings import Settings, reference_scale
 from itlrr.solver.state import State
-from itlrr.tiles.mosaic import Mosaic
-from itlrr.tiles.run import Piece, TiledRun
-from itlrr.tiles.statistics import spectral_statistics
+from itlrr.tiles.piece import Piece
+from itlrr.tiles.run import Run
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def _finish(piece: Piece, problem: Problem, done: int, converged: bool) -> dict[
     return {"low_rank": scene.image(low_rank), "any": low_rank.any()}
 
 
-def _reduce(run: TiledRun, done: int) -> tuple[Motion, Array]:
+def _reduce(run: Run, done: int) -> tuple[Motion, Array]:
     """A step's sums over the tiles. They are kept, so a resumed run can retrace the schedule."""
     if not run.store.has("sums", done):
         parts = list(run.load(f"step-{done}", "largest", "norms"))
@@ -79,7 +80,7 @@ def _reduce(run: TiledRun, done: int) -> tuple[Motion, Array]:
     return Motion(saved["largest"], *saved["norms"]), saved["gram"]
 
 
-def _cut_segments(run: TiledRun, segments: Any) -> None:
+def _cut_segments(run: Run, segments: Any) -> None:
     labels = as_integer_map(segments, "segments")
     check_grid(labels, run.valid.shape, "segments")
     for tile in run.tiles:
@@ -90,11 +91,11 @@ def _cut_segments(run: TiledRun, segments: Any) -> None:
 
 
 def itlrr_tiles(
-    run: TiledRun, segments: Any, exact: bool, rescale: bool, **options: Any
-) -> tuple[Mosaic, Array]:
+    run: Run, segments: Any, exact: bool, rescale: bool, **options: Any
+) -> Representation:
     settings, pixels = Settings(**options), int(run.valid.sum())
     size = pixels / check_count(segments, pixels) if np.isscalar(segments) else REGION_SIZE
-    moments, _, grey = spectral_statistics(run)
+    moments, _, grey = spectral_statistics([run])
     if not moments.rms:
         raise InputError("Every valid value of the cube is zero. Check the file, and its mask.")
     if np.ndim(segments):
@@ -119,4 +120,5 @@ def itlrr_tiles(
         raise all_zero_error(settings, moments.rms, rescale)
     if not converged:
         warn_unconverged(settings, np.array(history))
-    return Mosaic(run, "result", "low_rank"), np.array(history)
+    features = Cube(run.image("result", "low_rank"), **location(run.cube))
+    return Representation(features, run.valid, None, np.array(history))

@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from itlrr.cli.options import ManyLabels, Method, Overwrite, Reading, Scale, Seed
+from itlrr.cli.terminal import Display
+
+
+def train(
+    files: Annotated[
+        list[Path], Argument(metavar="CUBE...", help="Labelled images.", readable=False)
+    ],
+    output: Annotated[Path, Option("--output", "-o", help="The model, such as crops.itlrr.")],
+    *,
+    training: ManyLabels,
+    reading: Reading,
+    classifier: Annotated[
+        str | None, Option(help="blend or svm. Default: blend, or svm if a method is named.")
+    ] = None,
+    choice: Method,
+    scale: Scale,
+    overwrite: Overwrite = False,
+    seed: Seed = 0,
+    display: Display,
+) -> None:
+    """Train a model on one or more labelled images, to map others with.
+
+    Labels with map coordinates go to whichever images they fall on. Others pair with the images
+    in order.
+
+    \b
+    Examples:
+      itlrr train a.tif b.tif --labels training.gpkg -o crops.itlrr
+      itlrr train tray1.hdr tray2.hdr --labels tray1.png --labels tray2.png -o seeds.itlrr
+    """
+    import itlrr
+    from itlrr.report.classification import model_summary
+
+    with display.open() as terminal:
+        cubes = [reading.open(file) for file in files]
+        model = itlrr.train(
+            cubes,
+            training.labels,
+            classifier=classifier,
+            label_field=training.label_field,
+            label_variable=training.label_variable,
+            output=output,
+            overwrite=overwrite,
+            seed=seed,
+            **choice.keywords(cubes[0])[1],
+            **scale.keywords(terminal.progress),
+        )
+        terminal.say(*model_summary(model))
+        terminal.wrote(output)
+        terminal.result(output=output, **model.to_dict())

@@ -1,0 +1,112 @@
+"""Several sets of labels and several images: which belongs to which, and one list of classes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import ClassMap, Cube, as_labels, location
+from itlrr.errors import InputError, notice
+from itlrr.io.labels.placing import elsewhere, paint
+from itlrr.io.labels.reading import LabelFile, open_labels
+from itlrr.learn.matching import folded, present, real_names
+
+
+def listed(labels: Any) -> list[Any]:
+    """One set of labels or many. Nested lists of numbers are one."""
+    many = isinstance(labels, list | tuple) and all(
+        isinstance(part, str | Path | ClassMap) or np.ndim(part) > 1 for part in labels
+    )
+    if many and not labels:
+        raise InputError("The list of labels is empty. Give at least one set.")
+    return list(labels) if many else [labels]
+
+
+def labels_for(
+    cubes: Sequence[Cube], labels: Any, field: str | None = None, variable: str | None = None
+) -> list[ClassMap]:
+    """The labels of each cube, with one legend. Files with map coordinates go where they fall."""
+    given = [
+        open_labels(part, field, variable) if isinstance(part, str | Path) else part
+        for part in listed(labels)
+    ]
+    on_map = [k for k, cube in enumerate(cubes) if cube.transform is not None]
+    found: list[tuple[int, ClassMap]] = []
+    others = []
+    for part in given:
+        # Shapes have no grid of their own, so they say what is wrong if no cube is on a map.
+        if isinstance(part, LabelFile) and part.located and (on_map or part.raster is None):
+            targets = on_map or [0]
+            found += zip(targets, part.on([cubes[k] for k in targets]), strict=True)
+        else:
+            others.append(part)
+    for part, k in zip(others, _partners(len(others), len(cubes), found), strict=True):
+        own = part.on([cubes[k]])[0] if isinstance(part, LabelFile) else part
+        own = as_labels(own, cubes[k].shape)
+        if len(cubes) > 1 and elsewhere(own, cubes[k]):
+            raise InputError(
+                f"The labels for image {k + 1} lie in another place. Give the images and their "
+                "labels in the same order."
+            )
+        found.append((k, own))
+    joined = _join([part for _, part in found])
+    own_parts = (
+        [p for (at, _), p in zip(found, joined, strict=True) if at == k] for k in range(len(cubes))
+    )
+    return [_overlay(cube, parts, joined[0]) for cube, parts in zip(cubes, own_parts, strict=True)]
+
+
+def _partners(count: int, images: int, found: list[tuple[int, ClassMap]]) -> list[int]:
+    """The images for `count` sets of labels without a place: all, or those still without labels."""
+    bare = sorted(set(range(images)) - {k for k, part in found if part.data.any()})
+    if images == 1 or not count:
+        return [0] * count
+    if count in (images, len(bare)):
+        return list(range(images)) if count == images else bare
+    raise InputError(
+        f"There are {images} images, but {count} set(s) of labels without map coordinates. Give "
+        "one for each image, in the same order."
+    )
+
+
+def _join(parts: list[ClassMap]) -> list[ClassMap]:
+    """A name keeps its first id, unless another class has that. Unnamed classes join by id."""
+    if len(parts) == 1:
+        return parts
+    unnamed = {k for part in parts for k in present(part) if k not in real_names(part)}
+    ids: dict[str, int] = {}
+    names: dict[int, str] = {}
+    for label, name in (item for part in parts for item in sorted(real_names(part).items())):
+        if folded(name) not in ids:
+            label = max([*names, *unnamed]) + 1 if label in names else label
+            ids[folded(name)], names[label] = label, name
+    if guessed := sorted(unnamed & set(names)):
+        pairs = ", ".join(f"{label} = {names[label]}" for label in guessed)
+        notice(f"Some labels have ids but no names, and were joined by id. Check them: {pairs}.")
+    datas: list[Any] = []
+    colors: dict[int, Any] = {}
+    for part in reversed(parts):
+        new = {label: ids[folded(name)] for label, name in real_names(part).items()}
+        colors |= {new.get(label, label): color for label, color in part.colors.items()}
+        data = np.zeros(part.data.shape, np.min_scalar_type(max([*names, *unnamed, 1])))
+        for label in present(part):
+            data[part.data == label] = new.get(label, label)
+        datas.append(data)
+    legend: Any = {"names": dict(sorted(names.items())), "colors": colors}
+    return [replace(p, data=d, **legend) for p, d in zip(parts, datas[::-1], strict=True)]
+
+
+def _overlay(cube: Cube, parts: list[ClassMap], legend: ClassMap) -> ClassMap:
+    if len(parts) == 1:
+        return parts[0]
+    marked = [np.flatnonzero(part.data) for part in parts]
+    values = [part.data.flat[pixels] for part, pixels in zip(parts, marked, strict=True)]
+    nothing = [np.empty(0, legend.data.dtype)]
+    data = paint(cube.shape, np.concatenate(marked or nothing), np.concatenate(values or nothing))
+    drawn = np.zeros(data.shape, np.uint32)
+    for part in parts:
+        if part._drawn is not None:
+            drawn = np.where(part._drawn > 0, part._drawn + drawn.max(), drawn)
+    return ClassMap(data, legend.names, legend.colors, _drawn=drawn, **location(cube, *parts))

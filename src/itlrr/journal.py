@@ -1,0 +1,36 @@
+"""What a run has said and was asked, for its report and for the records in its outputs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Journal:
+    command: str = ""
+    """The command line that repeats the run, if it began as one."""
+    notes: list[str] = field(default_factory=list)
+    reading: dict[str, Any] = field(default_factory=dict)
+    """How the command line opened its cube."""
+    record: dict[str, Any] = field(default_factory=dict)
+    """What made the last outputs."""
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+
+current: ContextVar[Journal | None] = ContextVar("journal", default=None)
+
+
+@contextmanager
+def keeping(journal: Journal | None = None) -> Iterator[Journal]:
+    """Keep the given journal, or else the one that is open, or else a new one."""
+    journal = journal or current.get() or Journal()
+    token = current.set(journal)
+    try:
+        yield journal
+    finally:
+        current.reset(token)

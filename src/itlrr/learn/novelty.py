@@ -1,0 +1,56 @@
+"""How unlike the training pixels a spectrum is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.learn.blend import squared_distances
+from itlrr.moments import CHUNK
+from itlrr.runtime import Map, chunks
+
+REFERENCES = 512
+USUAL = 0.95
+MARGIN = 1.5
+"""A pixel is novel this many times further off than the `USUAL` share of held-out labels lie."""
+MUCH = 0.25
+"""The share of novel pixels above which an image draws a warning."""
+BRIGHTNESS = 0.15
+"""The weight of log brightness against the angle between spectra.
+
+Shade changes brightness far more than shape, so a factor of 2 counts as an angle of only 6°.
+"""
+
+
+def _points(spectra: Array) -> Array:
+    """Direction and log brightness, in which other units lie far from even the darkest label."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", spectra, spectra, dtype=np.float64))
+    lengths = np.maximum(lengths, 1e-30)[:, None]
+    return np.hstack([spectra / lengths, BRIGHTNESS * np.log(lengths)])
+
+
+@dataclass(frozen=True)
+class Novelty:
+    """The distance to the nearest of some training pixels, in units in which 1 is novel."""
+
+    centre: Array
+    references: Array
+    limit: float
+
+    @staticmethod
+    def fit(spectra: Array, chosen: Array, polygons: Array) -> "Novelty":
+        """Distances are measured to other polygons, since a polygon is much like itself."""
+        points = _points(spectra)
+        centre = np.median(points, axis=0)
+        points -= centre
+        squared = squared_distances(points, points[chosen])
+        squared[polygons[:, None] == polygons[chosen]] = np.inf
+        usual = np.sqrt(np.quantile(squared.min(axis=1), USUAL))
+        return Novelty(centre, points[chosen].astype(np.float32), max(MARGIN * float(usual), 1e-3))
+
+    def __call__(self, spectra: Array, run: Map = map) -> Array:
+        def measure(part: slice) -> Array:
+            points = (_points(spectra[part]) - self.centre).astype(np.float32)
+            return np.sqrt(squared_distances(points, self.references).min(axis=1)) / self.limit
+
+        return np.concatenate(list(run(measure, chunks(len(spectra), CHUNK))))

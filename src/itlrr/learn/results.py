@@ -1,0 +1,111 @@
+"""What `classify`, `predict` and `assess` return."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, ClassMap, Cube
+from itlrr.learn.metrics import Scores, by_id
+from itlrr.learn.validation import Validation
+
+
+@dataclass(frozen=True, eq=False)
+class Classification:
+    """A map, and how far to trust it.
+
+    Attributes:
+        map: The class of every valid pixel, in the ids of the labels, and 0 elsewhere.
+        confidence: Rows x columns: the estimated chance that the class is right, or NaN.
+        scores: The estimated accuracy, from polygons that were held out whole. `oa` and `kappa`
+            count each class by its area in the map. If no class has two polygons, parts of them
+            are held out, which gives an upper bound only. None if no class has two pixels.
+        position: The same for a control that gives each pixel its nearest neighbour's label.
+        n_train: The number of pixels trained on.
+        validation: The estimate's interval, and what it rests on.
+        weights: For the blend, the weights of "spectra", "shape" and the method's features.
+        probabilities: If asked for, one band for each class, in the order of the ids.
+        description: The method and the classifier, in words.
+        model: The `Model` that made the map, or None if it cannot be carried to another image.
+        novelty: From `predict`, rows x columns: above 1 where a pixel is unlike the training
+            pixels, or NaN.
+
+    From `predict`, `scores` and `position` are None, since no label of that image is known. Those
+    of the training images are the model's.
+    """
+
+    map: ClassMap
+    confidence: Array = field(repr=False)
+    scores: Scores | None
+    position: Scores | None
+    n_train: int
+    validation: Validation = field(default_factory=Validation)
+    weights: dict[str, float] = field(default_factory=dict)
+    probabilities: Cube | None = field(default=None, repr=False)
+    description: str = ""
+    model: Any = field(default=None, repr=False)
+    novelty: Array | None = field(default=None, repr=False)
+
+    @property
+    def novel_share(self) -> float | None:
+        """From `predict`: the per cent of the valid pixels that are unlike the training pixels."""
+        if self.novelty is None:
+            return None
+        return 100 * float(np.mean(self.novelty[~np.isnan(self.novelty)] > 1))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return self.map.__array__(dtype, copy)
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Accuracies and shares are in per cent. A figure that no label bears on is NaN.
+
+    Attributes:
+        oa: Overall accuracy. In a stratified assessment it is weighted by area, as are `kappa`,
+            `producers` and `f1`.
+        kappa: Cohen's kappa.
+        names: The name of each class, by the map's id. The other dictionaries have its keys.
+        users: Of the pixels mapped as a class, the share that belong to it.
+        producers: Of the pixels that belong to a class, the share mapped as it.
+        f1: The harmonic mean of those two.
+        confusion: Counts of labelled pixels, with true classes in rows, in the order of `names`.
+        pixels: The pixels of the map in each class.
+        hectares: Their area, or None if the map's CRS does not give one.
+        shares: Each class's share of the classified area.
+        adjusted_shares: If stratified, the estimate of its true share.
+        adjusted_hectares: The same in hectares, or None.
+        margins: If stratified, 1.96 standard errors of "oa", "users", "producers",
+            "adjusted_shares" and "adjusted_hectares", as Olofsson et al. give them.
+        intervals: For the last two, each class's 95% interval as [low, high]. It is wider than
+            the margin where the sample could have missed a rare error.
+        n_test: The labelled pixels that were scored.
+        n_unclassified: Those that were not, since the map gives them no class.
+    """
+
+    oa: float
+    kappa: float
+    names: dict[int, str]
+    users: dict[int, float]
+    producers: dict[int, float]
+    f1: dict[int, float]
+    confusion: Array = field(repr=False)
+    pixels: dict[int, int]
+    hectares: dict[int, float] | None
+    shares: dict[int, float]
+    n_test: int
+    n_unclassified: int
+    adjusted_shares: dict[int, float] | None = None
+    adjusted_hectares: dict[int, float] | None = None
+    margins: dict[str, Any] | None = None
+    intervals: dict[str, Any] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values, for JSON."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, dict):
+                return by_id({key: plain(item) for key, item in value.items()})
+            return value.tolist() if isinstance(value, np.ndarray) else value
+
+        return plain(vars(self))

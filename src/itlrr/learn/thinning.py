@@ -1,0 +1,38 @@
+"""Fewer labels, fairly shared."""
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.errors import notice
+
+
+def _ranks(groups: Array, order: Array) -> Array:
+    """Each item's place within its group, when the items are taken in `order`."""
+    order = order[np.argsort(groups[order], kind="stable")]
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return ranks
+
+
+def fair_share(labels: Array, polygons: Array, limit: int, seed: int) -> Array:
+    """The positions of at most `limit` pixels.
+
+    Every polygon keeps a pixel first. Then the classes take turns, and within a class its
+    polygons do, so that only the largest of each are thinned.
+    """
+    if len(labels) <= limit:
+        return np.arange(len(labels))
+    shuffled = np.random.default_rng(seed).permutation(len(labels))
+    in_polygon = _ranks(polygons, shuffled)
+    in_class = _ranks(labels, shuffled[np.argsort(in_polygon[shuffled], kind="stable")])
+    return np.sort(np.lexsort((in_class, in_polygon > 0))[:limit])
+
+
+def thin(labels: Array, polygons: Array, limit: int, seed: int) -> Array:
+    """A fair share to train on, with a notice if that is not all."""
+    if len(labels) > limit:
+        notice(
+            f"Training on {limit:,} of {len(labels):,} labelled pixels, to bound the time. The "
+            "largest classes and polygons were thinned at random."
+        )
+    return fair_share(labels, polygons, limit, seed)

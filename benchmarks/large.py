@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from common import header, mirrored, row, scene, scorer
+from common import header, mirrored, row, scene, scorer, script
 
 import itlrr
 from itlrr.learn.splits import draw_splits
@@ -43,18 +43,17 @@ def measure(folder, *arguments):
     return time.perf_counter() - start, memory / 1e9, disk / 1e9
 
 
-def run(title, side, source, *arguments):
-    with tempfile.TemporaryDirectory() as name:
-        folder, grid = Path(name), (30, 0, 5e5, 0, -30, 45e5)
-        cube = itlrr.Cube(mirrored(CUBE, (side, side)), crs="EPSG:32616", transform=grid)
-        itlrr.write(folder / source, cube)
-        np.save(folder / "labels.npy", mirrored(TRAINING, (side, side)))
-        del cube
-        command, *rest = arguments
-        seconds, memory, disk = measure(
-            folder, command, source, *rest, "--memory", "4GB", "--quiet"
-        )
-    cells = f"{seconds:.0f}", f"{seconds * 1e6 / side**2:.0f}", f"{memory:.2f}", f"{disk:.1f}"
+def prepare(folder, side, source, bands=200, labels=None):
+    cube = itlrr.Cube(
+        mirrored(CUBE, (side, side, bands)), crs="EPSG:32616", transform=(30, 0, 5e5, 0, -30, 45e5)
+    )
+    itlrr.write(folder / source, cube, overwrite=True)
+    np.save(folder / "labels.npy", mirrored(TRAINING, (side, side)) if labels is None else labels)
+
+
+def run(folder, title, side, *arguments):
+    seconds, memory, disk = measure(folder, *arguments, "--memory", "4GB", "--quiet", "--overwrite")
+    cells = f"{seconds:.0f}", f"{seconds * 1e6 / side**2:.0f}", f"{memory:.2f}", f"{disk:.2f}"
     row(title, f"{side} x {side}", *cells)
     return seconds
 
@@ -63,34 +62,31 @@ def table():
     header("With `--memory 4GB`", "Size", "Seconds", "Per megapixel", "Peak GB", "Work folder GB")
 
 
-def sizes():
+def sizes(folder):
     table()
-    classify = "classify", "--labels", "labels.npy", "-o"
-    small, large = (
-        run("classify, .npy", side, "large.npy", *classify, "map.npy") for side in (380, 1200)
-    )
-    run("classify, ENVI to GeoTIFF", 1200, "large.hdr", *classify, "map.tif")
-    print(f"\nTen times the pixels take {large / small:.1f} times as long.")
-
-
-def others():
-    table()
-    tiled = "--tile", "320"
-    run("restore, tiles of 320", 640, "large.hdr", "restore", "-o", "clean.tif", *tiled)
+    classify = "classify", "large.hdr", "--labels", "labels.npy", "-o", "map.tif"
+    seconds = []
+    for side in (380, 1200):
+        prepare(folder, side, "large.hdr", 224)
+        seconds.append(run(folder, "classify, 6,000 labels all over", side, *classify))
+    corner = np.pad(TRAINING, (0, 1200 - len(TRAINING)))
+    prepare(folder, 1200, "large.hdr", 224, corner)
+    run(folder, "classify, 1,031 labels in a corner", 1200, *classify, "--save-model", "m.itlrr")
     run(
-        "represent itlrr, tiles of 320",
-        640,
-        "large.hdr",
-        "represent",
-        "--method",
-        "itlrr",
-        "-o",
-        "f.tif",
-        *tiled,
+        folder, "predict, with that model", 1200, "predict", "m.itlrr", "large.hdr", "-o", "map.tif"
     )
+    print(f"\nTen times the pixels take {seconds[1] / seconds[0]:.1f} times as long.")
 
 
-def seams():
+def others(folder):
+    table()
+    prepare(folder, 640, "large.hdr")
+    files = "large.hdr", "-o", "out.tif", "--tile", "320"
+    run(folder, "restore, tiles of 320", 640, "restore", *files)
+    run(folder, "represent itlrr, tiles of 320", 640, "represent", *files, "--method", "itlrr")
+
+
+def seams(_):
     score = scorer().score
     header("Indian Pines", "Random 10%", "Random 1%")
     for title, preset in (("multiscale", None), ("The paper's preset", "indian-pines")):
@@ -100,9 +96,21 @@ def seams():
                 f"{score(features, LABELS, name):.2f}" for name in ("random 10%", "random 1%")
             )
             row(f"{title}, {'tiles of 80' if tile else 'whole'}", *figures)
+    header("classify, --tile 64", "OA whole", "OA in tiles", "Changed", "Of the test pixels")
+    for way in ("dense", "polygons"):
+        found = []
+        for train, test in script("judge").draws(LABELS, way):
+            given = np.zeros_like(LABELS)
+            given.flat[train] = LABELS.flat[train]
+            maps = [itlrr.classify(CUBE, given, tile=tile).map.data.ravel() for tile in (None, 64)]
+            changed = maps[0] != maps[1]
+            right = (np.mean(said[test] == LABELS.flat[test]) for said in maps)
+            found.append([*right, changed.mean(), changed[test].mean()])
+        row(way, *(f"{value:.1%}" for value in np.mean(found, axis=0)))
 
 
 if __name__ == "__main__":
     sections = {f.__name__: f for f in (sizes, others, seams)}
     for name in sys.argv[1:] or sections:
-        sections[name]()
+        with tempfile.TemporaryDirectory() as scratch:
+            sections[name](Path(scratch))

@@ -1,10 +1,11 @@
 """Whole maps from labels placed as analysts place them, and whether what is claimed is true.
 
-python benchmarks/maps.py [maps] [others] [stratified]
+python benchmarks/maps.py [maps] [others] [transfer] [stratified]
 """
 
 import sys
 import warnings
+from contextlib import redirect_stdout
 
 import numpy as np
 from common import header, row, scene, script
@@ -66,6 +67,15 @@ def others():
     compare(script("judge"), OTHERS)
 
 
+def transfer():
+    judge = script("transfer")
+    header("Trained on the first", *(f"{a.stem} to {b.stem}" for a, b in judge.PAIRS), "Mean")
+    for mapper in (judge.itlrr, judge.forest):
+        with redirect_stdout(None):
+            found = judge.transfer(mapper)
+        row(mapper.__name__, *(f"{value:.1f}" for value in (*found, found.mean())))
+
+
 def stratified(samples=500):
     """A map of Indian Pines from a few polygons, sampled again and again where it has truth."""
     cube, truth = scene()
@@ -97,6 +107,6 @@ def stratified(samples=500):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    sections = {f.__name__: f for f in (maps, others, stratified)}
+    sections = {f.__name__: f for f in (maps, others, transfer, stratified)}
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -14,7 +14,8 @@ from PIL import Image
 
 import itlrr
 
-COMMANDS = "demo classify assess info represent evaluate restore segment tune methods reproduce"
+COMMANDS = "demo classify train predict assess info represent evaluate restore segment tune "
+COMMANDS += "methods reproduce"
 
 
 @pytest.fixture(autouse=True)

@@ -11,8 +11,7 @@ from itlrr import indian_pines
 from itlrr.experiments.trials import try_out
 from itlrr.learn.classifiers import Classifier
 from itlrr.methods.recipe import make_recipe
-from itlrr.pipeline.classification import MapPlan
-from itlrr.pipeline.representation import representation
+from itlrr.pipeline.training import Learner
 from itlrr.tiles.budget import Resources
 
 FLOORS = {
@@ -50,12 +49,19 @@ def test_maps_and_their_estimates(shared, monkeypatch, name, way, floor):
     data = np.load(shared / f"scenes/{name}.npz")
     cube, truth = itlrr.Cube(data["cube"]), data["labels"]
     splits = list(importlib.import_module("judge").draws(truth, way))
-    plan = MapPlan(make_recipe(), Classifier("blend"))
-    with representation(cube, plan.recipe, Resources()) as found:
-        trial = try_out(cube, found, truth, splits, plan, Resources())
+    learner = Learner(make_recipe(), Classifier("blend"))
+    with learner.recipe.open(cube, Resources()) as run:
+        found = learner.recipe.represent(run)
+    trial = try_out(cube, found, truth, splits, learner, Resources())
     assert trial.scores.oa.mean >= floor
     assert trial.claimed.mean == pytest.approx(trial.scores.oa.mean, abs=10)
     assert trial.covered >= 0.75 * len(splits)
+
+
+def test_models_map_other_images(shared, monkeypatch):
+    monkeypatch.syspath_prepend(shared)
+    transfer = importlib.import_module("transfer")
+    assert transfer.transfer(transfer.itlrr).mean() >= 72.5
 
 
 def test_the_default(shared, scorer):

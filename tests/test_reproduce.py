@@ -6,8 +6,8 @@ import scipy.io
 from helpers import make_scene
 
 import itlrr
-from itlrr.experiments import runs
 from itlrr.experiments.scenes import find_subjects
+from itlrr.methods.recipe import Recipe
 
 
 def table(path):
@@ -36,13 +36,13 @@ def test_every_experiment_on_ones_own_scene(tmp_path):
 
 
 def test_finished_runs_are_reused_for_the_same_input_only(tmp_path, scene, monkeypatch):
-    computed, real = [], runs.representation
+    computed, real = [], Recipe.represent
 
-    def watched(cube, recipe, *rest):
+    def watched(recipe, run):
         computed.append(recipe.method.name)
-        return real(cube, recipe, *rest)
+        return real(recipe, run)
 
-    monkeypatch.setattr(runs, "representation", watched)
+    monkeypatch.setattr(Recipe, "represent", watched)
     options = {"experiments": "comparison", "labels": scene[1], "repeats": 1}
     itlrr.reproduce(tmp_path, cube=scene[0], methods=["raw"], **options)
     itlrr.reproduce(tmp_path, cube=scene[0], methods=["raw", "blur"], **options)

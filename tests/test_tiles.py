@@ -9,10 +9,11 @@ import numpy as np
 import psutil
 import pytest
 from distributed import LocalCluster
-from helpers import CRS, GRID, error, few_labels, make_scene
+from helpers import CRS, GRID, error, few_labels, make_scene, python
 
 import itlrr
 from itlrr import indian_pines
+from itlrr.methods.recipe import make_recipe
 from itlrr.tiles.budget import Resources, parse_memory
 from itlrr.tiles.grid import make_tiles
 
@@ -122,6 +123,11 @@ def test_tiles_train_on_the_same_pixels():
     assert parts.scores.oa.mean == pytest.approx(whole.scores.oa.mean, abs=0.1)
 
 
+def test_a_method_without_a_plan_classifies_in_tiles():
+    result = itlrr.classify(CUBE, few_labels(TRUTH), "itlrr", classifier="blend", tile=36)
+    assert np.mean(result.map.data == TRUTH) > 0.98
+
+
 def test_restore_in_tiles():
     clean = make_scene(60, 70, 12, noise=0)[0]
     whole, parts = (error(itlrr.restore(CUBE, tile=tile).cube.data, clean) for tile in (None, 36))
@@ -188,8 +194,8 @@ def test_a_work_folder_must_be_ours(tmp_path):
     (tmp_path / "thesis.tex").write_text("keep me")
     with pytest.raises(itlrr.InputError, match="not empty"):
         itlrr.represent(CUBE, tile=24, work=tmp_path)
-    (tmp_path / "itlrr-work.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(itlrr.InputError, match="format version 2"):
+    (tmp_path / "itlrr-work.json").write_text(json.dumps({"format": 3}))
+    with pytest.raises(itlrr.InputError, match="format version 3"):
         itlrr.represent(CUBE, tile=24, work=tmp_path)
     assert (tmp_path / "thesis.tex").exists()
 
@@ -204,6 +210,11 @@ def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, pa
     with LocalCluster(n_workers=2, local_directory=tmp_path / "dask", **options) as cluster:
         cube, address = itlrr.read(path, lazy=True), cluster.scheduler_address
         assert np.array_equal(itlrr.represent(cube, tile=24, scheduler=address), tiled)
+
+        model = itlrr.train(cube, few_labels(TRUTH), tile=24, scheduler=address)
+        here = itlrr.classify(CUBE, few_labels(TRUTH), tile=24)
+        there = model.predict(cube, tile=24, scheduler=address)
+        assert np.array_equal(there.confidence, here.confidence)
 
         victims = [cluster.workers[0].pid]
 
@@ -221,7 +232,7 @@ def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, pa
         command += ["--scheduler", address]
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
             while process.poll() is None and not list(
-                tmp_path.glob("f.npy.work/stage-blocks/*.zarr")
+                tmp_path.glob("f.npy.work/stage-features/*.tile")
             ):
                 time.sleep(0.005)
             process.kill()
@@ -234,9 +245,10 @@ def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, pa
 def test_the_budget_decides(monkeypatch):
     large = itlrr.Cube(da.zeros((1200, 1200, 200), dtype="f4"))
     assert parse_memory("1.5 GiB") == pytest.approx(1.5 * 2**30)
-    assert Resources("40GB").layout(large, "multiscale") is None
+    demand = make_recipe().demand()
+    assert Resources("40GB").layout(large, demand) is None
     with pytest.warns(itlrr.Notice, match="Working in tiles"):
-        roomy, tight = (Resources(m, n_jobs=2).layout(large, "multiscale") for m in ("4GB", "2GB"))
+        roomy, tight = (Resources(m, n_jobs=2).layout(large, demand) for m in ("4GB", "2GB"))
     assert roomy.tile > tight.tile
     for options, message in (
         ({"memory": "4GB", "method": "trpca"}, "cannot be used with the method trpca"),
@@ -247,8 +259,8 @@ def test_the_budget_decides(monkeypatch):
         with pytest.raises(itlrr.InputError, match=message):
             itlrr.represent(large, **options)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(itlrr.InputError, match=r"needs about .* itlrr\[dask\]"):
-        itlrr.represent(large, memory="4GB")
+    with pytest.raises(itlrr.InputError, match=r"A scheduler needs .* itlrr\[dask\]"):
+        itlrr.represent(large, scheduler="tcp://127.0.0.1:1")
 
 
 def test_a_format_without_windows_says_so(tmp_path):

@@ -16,7 +16,7 @@ from itlrr.learn.validation import HeldOut
 
 
 def training_of(labels):
-    return choose_training(itlrr.ClassMap(labels), labels, 6000, 0)
+    return choose_training([itlrr.ClassMap(labels)], [labels > 0], 6000, 0)
 
 
 def fields(seed, signal):
@@ -77,7 +77,7 @@ def test_no_polygon_is_split_and_every_class_always_trains(labels):
 def test_held_out_pixels_lie_as_far_off_as_the_map(reach, least, most):
     """The same lattice of points, in a map that it fills, and in a corner of a larger one."""
     labels = np.zeros((200, 200), int)
-    labels[:60:3, :60:3] = 1
+    labels[:60:3, :60:3], labels[-1, -1] = 1, 2
     training = training_of(labels)
     sample = np.arange(labels.size).reshape(200, 200)[:reach, :reach].ravel()
     places, gaps = training.places(training.pixels), []
@@ -114,7 +114,7 @@ def test_a_mask_does_not_cut_a_polygon_in_two(scene):
 def test_a_class_counts_by_its_area_and_not_by_its_labels():
     truth, said = np.repeat([1, 2], [90, 10]), np.repeat([1, 2, 1], [90, 5, 5])
     order = np.arange(100)
-    held = HeldOut(order, truth, order // 5, np.array([1, 2]), np.array([0.2, 0.8]), True)
+    held = HeldOut(truth, order // 5, np.array([1, 2]), np.array([0.2, 0.8]), True)
     assert held.scores(said).oa.mean == pytest.approx(0.2 * 100 + 0.8 * 50)
     assert held.scores(said).confusion.tolist() == [[90, 0], [5, 5]]
 

@@ -45,7 +45,11 @@ KINDS: dict[str, Any] = {
     "validation": Validation,
     "view": View,
 }
-"""All that a file can make. Their fields are the format: to change one, raise `VERSION`."""
+"""All that a file can make.
+
+Their fields are the format, and so are the constants that their methods use. To change either,
+raise `VERSION`, and migrate the files of earlier versions.
+"""
 
 
 def _fields(kind: Any) -> dict[str, str]:
@@ -101,17 +105,13 @@ def write_model(path: Path, model: Trained) -> None:
 
 
 def is_model(path: Path) -> bool:
-    """The document comes first, so that even a truncated file is known by its first bytes."""
+    """The document comes first, so that even a truncated or renamed file is known by its start."""
     if not path.is_file():
         return False
     with reading(path), open(path, "rb") as file:
         start = file.read(30 + len(DOCUMENT))
-    if start.startswith(b"PK\3\4") and start.endswith(DOCUMENT.encode()):
-        return True
-    if path.suffix.lower() != SUFFIX or not zipfile.is_zipfile(path):
-        return False
-    with reading(path), zipfile.ZipFile(path) as archive:
-        return DOCUMENT in archive.namelist()
+    named = path.suffix.lower() == SUFFIX or start.endswith(DOCUMENT.encode())
+    return named and start.startswith(b"PK")
 
 
 def read_model(name: str | Path) -> tuple[Trained, Path]:

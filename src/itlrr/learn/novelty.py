@@ -10,15 +10,18 @@ from itlrr.moments import CHUNK
 from itlrr.runtime import Map, chunks
 
 REFERENCES = 512
-USUAL = 0.95
-MARGIN = 1.5
-"""A pixel is novel this many times further off than the `USUAL` share of held-out labels lie."""
+USUAL = 0.8
+MARGIN = 2.5
+"""A pixel is novel this many times further off than the `USUAL` share of held-out labels lie.
+
+The share is low enough that one odd polygon among a dozen does not set the limit.
+"""
 MUCH = 0.25
 """The share of novel pixels above which an image draws a warning."""
-BRIGHTNESS = 0.15
+BRIGHTNESS = 0.25
 """The weight of log brightness against the angle between spectra.
 
-Shade changes brightness far more than shape, so a factor of 2 counts as an angle of only 6°.
+Shade changes brightness far more than shape, so a factor of 2 counts as an angle of only 10°.
 """
 
 

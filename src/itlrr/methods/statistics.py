@@ -42,7 +42,7 @@ def spectral_statistics(runs: Sequence[Run]) -> tuple[Moments, Array, tuple[floa
     """The moments, the scatter between neighbours, and the range of the first component."""
 
     def over_all(name: str, title: str, task: Any, *arguments: Any) -> list[tuple[Run, str]]:
-        stages = [(run, run.keyed(name, run.convert, *arguments)) for run in runs]
+        stages = [(run, run.keyed(name, *arguments)) for run in runs]
         for run, stage in stages:
             run.stage(stage, title, task, *arguments)
         return stages

@@ -81,7 +81,7 @@ class Run:
             return name
         import joblib
 
-        return f"{name}-{joblib.hash(inputs)}"
+        return f"{name}-{joblib.hash((self.convert, inputs))}"
 
     def only(self, tiles: list[Tile]) -> "Run":
         return replace(self, tiles=tiles)

@@ -1,6 +1,6 @@
 """Whole maps from labels placed as analysts place them, and whether what is claimed is true.
 
-python benchmarks/maps.py [maps] [others] [transfer] [stratified]
+python benchmarks/maps.py [maps] [others] [transfer] [novelty] [stratified]
 """
 
 import sys
@@ -8,9 +8,10 @@ import warnings
 from contextlib import redirect_stdout
 
 import numpy as np
-from common import header, row, scene, script
+from common import SCENES, header, row, scene, script
 
 import itlrr
+from itlrr.learn.novelty import MUCH
 from itlrr.learn.splits import draw_polygons
 
 OTHERS = ("potsdam_2", "potsdam_3", "neon_mlbs_2", "urban_2", "abu_airport_2", "san_diego")
@@ -76,6 +77,24 @@ def transfer():
         row(mapper.__name__, *(f"{value:.1f}" for value in (*found, found.mean())))
 
 
+def novelty():
+    """How often `predict` warns, for models from points, polygons and dense labels."""
+    judge, warned = script("judge"), []
+    pairs = [(a.stem, b.stem) for a, b in script("transfer").PAIRS]
+    for first, second in pairs + [(name, name) for name in SCENES]:
+        (cube, labels), other = scene(first), scene(second)[0][::3, ::3]
+        other = np.where(other.any(axis=2, keepdims=True), other, np.nan)
+        gains = 1, 2, 10, 1e-4, 2 * np.exp(-np.linspace(0, 3, cube.shape[2]))
+        for way in ("points", "polygons", "dense"):
+            for train, _ in list(judge.draws(labels, way))[:2]:
+                given = np.zeros_like(labels)
+                given.flat[train] = labels.flat[train]
+                model = itlrr.train(cube, given, "raw")
+                warned.append([model.predict(other * g).novel_share > 100 * MUCH for g in gains])
+    header("Models", "As it is", "Times 2", "Times 10", "Times 0.0001", "Times a falling curve")
+    row(len(warned), *(f"{share:.0%}" for share in np.mean(warned, axis=0)))
+
+
 def stratified(samples=500):
     """A map of Indian Pines from a few polygons, sampled again and again where it has truth."""
     cube, truth = scene()
@@ -107,6 +126,6 @@ def stratified(samples=500):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    sections = {f.__name__: f for f in (maps, others, transfer, stratified)}
+    sections = {f.__name__: f for f in (maps, others, transfer, novelty, stratified)}
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -10,11 +10,10 @@ from itlrr.moments import CHUNK
 from itlrr.runtime import Map, chunks
 
 REFERENCES = 512
-USUAL = 0.8
-MARGIN = 2.5
-"""A pixel is novel this many times further off than the `USUAL` share of held-out labels lie.
+SHARES, MARGINS = (0.95, 0.8), (1.5, 2.5)
+"""A pixel is novel this many times further off than this share of the labels lie from the others.
 
-The share is low enough that one odd polygon among a dozen does not set the limit.
+The lower limit counts. The second keeps one odd polygon among a dozen from setting it.
 """
 MUCH = 0.25
 """The share of novel pixels above which an image draws a warning."""
@@ -48,8 +47,8 @@ class Novelty:
         points -= centre
         squared = squared_distances(points, points[chosen])
         squared[polygons[:, None] == polygons[chosen]] = np.inf
-        usual = np.sqrt(np.quantile(squared.min(axis=1), USUAL))
-        return Novelty(centre, points[chosen].astype(np.float32), max(MARGIN * float(usual), 1e-3))
+        limit = float(np.min(np.sqrt(np.quantile(squared.min(axis=1), SHARES)) * MARGINS))
+        return Novelty(centre, points[chosen].astype(np.float32), max(limit, 1e-3))
 
     def __call__(self, spectra: Array, run: Map = map) -> Array:
         def measure(part: slice) -> Array:

@@ -33,7 +33,6 @@ with open("training.geojson", "w") as file:
 
 cube = itlrr.read("scene.hdr")
 labels = itlrr.read_labels("training.geojson", cube, field="class")
-result = itlrr.classify(cube, labels)
-itlrr.write("map.tif", result.map, overwrite=True)
+result = itlrr.classify(cube, labels, output="map.tif", overwrite=True)
 for label, name in result.map.names.items():
     print(f"{name}: {np.mean(result.map.data == label):.0%} of the scene")

@@ -53,13 +53,12 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
 
 
 def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
+    from itlrr.report.classification import left_out, with_interval
+
     accuracy = "unknown, since no class has two polygons"
     if interval := facts["validation"]["interval"]:
         oa = facts["cross_validation"]["oa"]["mean"]
-        accuracy = "{:.1f}% on the training images (90% interval: {:.0f} to {:.0f}%)".format(
-            oa, *interval
-        )
-    left_out = {k: "not tested" if v is None else f"{v:.1f}%" for k, v in facts["left_out"].items()}
+        accuracy = f"{with_interval(oa, *interval)}, on the training images"
     return {
         "Format": facts["format"],
         "Method": facts["description"],
@@ -69,7 +68,7 @@ def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
         "Classes": _listed(facts["classes"]),
         "Trained on": f"{facts['n_train']:,} pixels of {', '.join(facts['images'])}",
         "Accuracy": accuracy,
-        "Left out": _listed(left_out),
+        "Left out": left_out(facts["left_out"]),
     }
 
 

@@ -44,6 +44,8 @@ def predict(
     from itlrr.report.classification import model_summary
 
     extras = {k: v for k, v in (more.files | {"novelty": novelty}).items() if v is not None}
+    # One image's map must not replace another image.
+    at_risk = tuple(file for file in files if file.resolve().parent == output.resolve())
     made: list[dict[str, Any]] = []
     failures: list[dict[str, Any]] = []
     with display.open() as terminal:
@@ -51,9 +53,8 @@ def predict(
 
         def map_image(file: Path, paths: dict[str, Path], scale: Scale) -> dict[str, Any]:
             cube = reading.open(file)
-            others = tuple(other for other in files if other != file)
             result = model.predict(
-                replace(cube, sources=cube.sources + others),
+                replace(cube, sources=cube.sources + at_risk),
                 **paths,
                 min_confidence=more.min_confidence,
                 overwrite=overwrite,

@@ -94,9 +94,15 @@ class Outputs:
     """`reserve` each destination before the work, and write inside a `with` block after it."""
 
     def __init__(self, inputs: Iterable[Path] = (), overwrite: bool = False) -> None:
-        self.inputs, self.overwrite = [_absolute(path) for path in inputs], overwrite
+        self.inputs: list[Path] = []
+        self.overwrite = overwrite
         self._reserved: list[Path] = []
         self._staged: dict[Path, Path] = {}
+        self.protect(inputs)
+
+    def protect(self, inputs: Iterable[Path]) -> None:
+        """No destination that is reserved later may replace these."""
+        self.inputs += map(_absolute, inputs)
 
     @property
     def work_folder(self) -> Path | None:

@@ -82,7 +82,7 @@ def classify(
         given = labels_for([cube], labels)[0]
         usable_labels(given.data, given.data > 0)
         cube = replace(cube, **location(cube, given))
-        delivery.inputs += cube.sources
+        delivery.protect(cube.sources)
         products.reserve(delivery, cube, int(given.data.max()))
         delivery.reserve(save_model, "model")
         with learner.recipe.open(cube, delivery.resources, learner.obstacle) as run:

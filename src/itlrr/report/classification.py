@@ -14,8 +14,18 @@ from itlrr.report.page import Section, Table
 def estimate(result: Classification | Trained) -> str:
     if result.scores is None or result.validation.interval is None:
         return "unknown"
-    low, high = result.validation.interval
-    return f"{result.scores.oa.mean:.1f}% (90% interval: {math.floor(low)} to {math.ceil(high)}%)"
+    return with_interval(result.scores.oa.mean, *result.validation.interval)
+
+
+def with_interval(accuracy: float, low: float, high: float) -> str:
+    return f"{accuracy:.1f}% (90% interval: {math.floor(low)} to {math.ceil(high)}%)"
+
+
+def left_out(accuracies: Mapping[str, float | None]) -> str:
+    texts = {
+        k: "not tested" if value is None else f"{value:.1f}%" for k, value in accuracies.items()
+    }
+    return ", ".join(f"{name} {text}" for name, text in texts.items())
 
 
 def basis(result: Classification | Trained, names: Mapping[int, str]) -> list[str]:
@@ -52,11 +62,11 @@ def _model_accuracy(model: Trained) -> list[str]:
     lines = [f"Estimated overall accuracy on the training images: {estimate(model)}."]
     lines += basis(model, model.names)
     if not model.left_out:
-        return [*lines, "Expect less on another image. To measure it, label some of it and assess."]
-    figures = ", ".join(
-        f"{name} {'not tested' if value is None else f'{value:.1f}%'}"
-        for name, value in model.left_out.items()
-    )
+        return [
+            *lines,
+            "On another image it may be far lower. To know, label some of it and assess.",
+        ]
+    figures = left_out(model.left_out)
     return [*lines, f"With each image left out in turn, as a guide to a new one: {figures}."]
 
 

@@ -286,7 +286,7 @@ def test_the_commands(flights, cli):
     assert (trained["n_train"], list(trained["left_out"])) == (2 * count, ["a.tif", "b.tif"])
     assert [note for note in trained["notes"] if "outside" in note or "c.tif" in note] == [
         f"Left out 1 of {2 * count + 1} labels that lie outside every image.",
-        "No label falls on c.tif, so it is left out.",
+        "Left out the image(s) on which no label falls: c.tif.",
     ]
     assert flights("info m.itlrr")["wavelengths"] == CENTRES.tolist()
     assert "1: a, 2: b" in cli("info", "m.itlrr")[1]

@@ -150,7 +150,8 @@ def _by_wavelength(wanted: Bands, given: Bands) -> tuple[Array, Array, bool]:
     covered = np.abs(x[nearest] - to) <= wanted.spacing / 2
     covered |= gaps <= 2 * np.maximum(wanted.spacing, REACH)
 
-    ours, theirs = (b.spacing if b.fwhm is None else b.fwhm[b.usable] for b in (wanted, given))
+    stated = wanted.fwhm is not None and given.fwhm is not None
+    ours, theirs = (b.fwhm[b.usable] if stated else b.spacing for b in (wanted, given))
     theirs = theirs[order][nearest]
     wider = ours > 1.25 * theirs
     sigma = np.sqrt(np.where(wider, ours**2 - theirs**2, 0) / (8 * np.log(2)))

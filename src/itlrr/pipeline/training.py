@@ -1,8 +1,9 @@
 """From labelled images to a model."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -102,9 +103,10 @@ def fit_model(
     learner: Learner,
     found: Representation | None = None,
     limit: int = MAX_TRAINING,
+    names: Sequence[str] = (),
 ) -> Outcome:
     """`found` are the features of a single image, where the caller has them already."""
-    names = image_names([run.cube for run in runs])
+    names = names or image_names([run.cube for run in runs])
     own = [Bands.of(run.cube, run.found.usable) for run in runs]
     bands = shared_bands(own, names)
     runs = [
@@ -191,26 +193,16 @@ def train(
     marked = np.concatenate([part.data[part.data > 0] for part in given])
     usable_labels(marked, marked > 0)
     inputs = tuple(path for part in (*cubes, *given) for path in part.sources)
-    for name, part in zip(image_names(cubes), given, strict=True):
-        if not part.data.any():
-            notice(f"No label falls on {name}, so it is left out.")
-    pairs = [(cube, part) for cube, part in zip(cubes, given, strict=True) if part.data.any()]
-    with (
-        delivering(inputs + parameter_file(params), overwrite, resources) as delivery,
-        ExitStack() as stack,
-    ):
+    names = image_names(cubes)
+    used = [k for k, part in enumerate(given) if part.data.any()]
+    if bare := [name for k, name in enumerate(names) if k not in used]:
+        notice(f"Left out the image(s) on which no label falls: {', '.join(bare)}.")
+    with delivering(inputs + parameter_file(params), overwrite, resources) as delivery:
         delivery.reserve(output, "model")
-        runs, work = [], delivery.resources.work
-        if work is not None and len(pairs) > 1:
-            stack.callback(_tidy, Path(work))
-        for k, (cube, _) in enumerate(pairs, 1):
-            own = replace(
-                resources, work=work and (Path(work, f"image-{k}") if len(pairs) > 1 else work)
-            )
-            run = stack.enter_context(learner.recipe.open(cube, own))
-            # Only one image is in memory at a time.
-            runs.append(run if len(pairs) == 1 else replace(run, memo=None))
-        model = Model._of(fit_model(runs, [part for _, part in pairs], learner).trained, inputs)
+        with _open_all([cubes[k] for k in used], learner.recipe, delivery.resources) as runs:
+            own = [given[k] for k in used]
+            trained = fit_model(runs, own, learner, names=[names[k] for k in used]).trained
+        model = Model._of(trained, inputs)
         if output is not None:
             with delivery:
                 model._write(delivery, output)
@@ -228,6 +220,20 @@ def _listed(cubes: Any) -> list[Any]:
     return [cubes] if isinstance(cubes[0], list | tuple) and np.ndim(cubes[0]) == 2 else list(cubes)
 
 
-def _tidy(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
+@contextmanager
+def _open_all(cubes: list[Cube], recipe: Recipe, resources: Resources) -> Iterator[list[Run]]:
+    """Of several images, each has a work folder of its own, and only one is in memory at a time."""
+    if len(cubes) == 1:
+        with recipe.open(cubes[0], resources) as run:
+            yield [run]
+        return
+    work = resources.work
+    with ExitStack() as stack:
+        shares = (replace(resources, work=work and Path(work, f"image-{k}")) for k in count(1))
+        runs = [
+            stack.enter_context(recipe.open(*pair)) for pair in zip(cubes, shares, strict=False)
+        ]
+        yield [replace(run, memo=None) for run in runs]
+    if work is not None:
+        with suppress(OSError):
+            Path(work).rmdir()

@@ -67,7 +67,7 @@ def _model_accuracy(model: Trained) -> list[str]:
             "On another image it may be far lower. To know, label some of it and assess.",
         ]
     figures = left_out(model.left_out)
-    return [*lines, f"With each image left out in turn, as a guide to a new one: {figures}."]
+    return [*lines, f"Each image, left out in turn and tested on the others' classes: {figures}."]
 
 
 def summary(result: Classification) -> list[str]:

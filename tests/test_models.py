@@ -38,7 +38,7 @@ def accuracy(result, truth):
     return np.mean(result.map.data == truth)
 
 
-@pytest.mark.parametrize("options", [{}, {"tile": 24}])
+@pytest.mark.parametrize("options", [{}, {"tile": np.int64(24)}])
 def test_another_image_is_mapped_without_a_word(model, recwarn, options):
     cube, truth = image(1, crs=CRS, transform=GRID)
     result = model.predict(cube, **options)
@@ -160,7 +160,7 @@ def test_without_wavelengths_bands_match_in_order(model):
         assert accuracy(model.predict(data), truth) > 0.98
 
 
-@pytest.mark.parametrize("gain", [1e-4, 10, np.exp(-(((CENTRES - 500) / 500) ** 2))])
+@pytest.mark.parametrize("gain", [1e-4, 10, 1e20, np.exp(-(((CENTRES - 500) / 500) ** 2))])
 def test_other_units_and_radiance_draw_a_warning(model, gain):
     with pytest.warns(itlrr.Notice, match="100% of the image is unlike"):
         model.predict(itlrr.Cube(image(1)[0].data * gain, CENTRES))

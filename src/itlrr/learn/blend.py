@@ -19,6 +19,8 @@ but not so far that noise takes over. A method's features are taken as the metho
 FLOOR = 1e-4
 RIDGE = 0.05
 """Forgives the wrong and mixed pixels that drawn polygons always hold."""
+FAR = 1e6
+"""The kernel is zero long before this. An image in other units could overflow its square."""
 BLOCK = 2**17
 """Kernel values that are computed at once, so that they stay in the cache."""
 
@@ -45,7 +47,8 @@ class View:
         return View(name, moments.mean.astype(np.float32), axes.astype(np.float32))
 
     def __call__(self, pixels: Pixels) -> Array:
-        return (_values(pixels, self.name) - self.mean) @ self.axes
+        points = (_values(pixels, self.name) - self.mean) @ self.axes
+        return np.clip(points, -FAR, FAR, out=points)
 
 
 def squared_distances(a: Array, b: Array) -> Array:

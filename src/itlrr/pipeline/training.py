@@ -86,7 +86,7 @@ class Learner:
 
     def record(self) -> dict[str, Any]:
         model = self.classifier
-        learning = {"classifier": model.name, "epochs": model.epochs, "seed": self.seed}
+        learning = {"classifier": model.name, "epochs": model.epochs, "seed": int(self.seed)}
         return self.recipe.record() | learning
 
 

@@ -97,7 +97,7 @@ class Resources:
         parse_memory(self.memory)
         count_jobs(self.n_jobs)
         if self.tile is not None:
-            check_integer("tile", self.tile, MIN_TILE)
+            object.__setattr__(self, "tile", check_integer("tile", self.tile, MIN_TILE))
 
     def layout(self, cube: Cube, demand: Demand) -> Layout | None:
         """None if the job runs whole."""

@@ -129,6 +129,12 @@ def test_a_map_is_assessed_and_not_evaluated(run, cli, scene):
     assert "itlrr assess" in cli("evaluate", "few.npy", "--labels", "gt.mat")[2]
 
 
+def test_evaluate_refuses_features_that_do_not_fit(cli, monkeypatch):
+    monkeypatch.setattr("itlrr.tiles.budget.available_memory", lambda: 1e6)
+    status, _, err = cli("evaluate", "cube.npy", "--labels", "gt.mat")
+    assert (status, "This job needs about" in err) == (1, True)
+
+
 def test_a_single_repeat_shows_no_deviation(cli):
     out = cli("evaluate", "cube.npy", "--labels", "gt.mat", "--repeats", "1")[1]
     assert "Position alone" in out

@@ -39,12 +39,17 @@ def evaluate(
       itlrr evaluate cube.npy --labels gt.mat --method multiscale --train 5
     """
     import itlrr
+    from itlrr.methods.recipe import make_recipe
     from itlrr.report import tables
+    from itlrr.tiles.budget import Resources
 
     with display.open() as terminal:
         _refuse_map(file, reading)
         given, method = choice.keywords(reading.open(file))
         labels = truth.open(given)
+        if not choice.given:
+            # The file is about to be loaded whole. A method checks its own, larger demand.
+            Resources(n_jobs=jobs).layout(given, make_recipe("raw").demand("evaluate"))
         protocol: dict[str, Any] = {
             "train": train,
             "split": split,

@@ -29,6 +29,11 @@ class Scene:
         return image
 
 
+def valid_rows(image: Array, valid: Array) -> Array:
+    """One row for each valid pixel, which `Scene.image` lays out again. It may be a view."""
+    return image.reshape(valid.size, -1) if valid.all() else image[valid]
+
+
 def as_cube(cube: Any, mask: Any = None, bands: Any = None) -> Cube:
     """Any accepted form of a cube as a `Cube`, with a mask and a choice of bands folded in."""
     if not isinstance(cube, Cube):
@@ -75,8 +80,7 @@ def gather(cube: Cube, found: Survey, dtype: Any = np.float32) -> Scene:
     for strip in strips(cube.shape):
         if not (valid := found.valid[strip]).any():
             continue
-        values = np.asarray(cube.data[strip])
-        values = values.reshape(valid.size, -1) if valid.all() else values[valid]
+        values = valid_rows(np.asarray(cube.data[strip]), valid)
         values = values if found.usable.all() else values[:, bands]
         part = spectra[start : start + len(values)]
         with np.errstate(over="ignore"):

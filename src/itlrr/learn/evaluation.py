@@ -9,7 +9,7 @@ from itlrr.cube import Array, ClassMap, Cube, check_grid
 from itlrr.errors import InputError, notice
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.metrics import Scores, confusion_matrix, summarise
-from itlrr.learn.splits import Split, cap_training, draw_splits, usable_labels
+from itlrr.learn.splits import Split, cap_training, draw_splits, nearest, usable_labels
 from itlrr.learn.svm import MAX_TRAINING
 from itlrr.runtime import Progress, threads
 from itlrr.scene import Scene, prepare
@@ -138,10 +138,7 @@ def refuse_class_map(features: Any, named: bool = False) -> None:
 
 def nearest_label(labels: Array, train: Array, test: Array) -> Array:
     """Position alone: each test pixel takes the label of the nearest training pixel."""
-    from scipy.spatial import KDTree
-
-    known, wanted = (np.column_stack(np.divmod(part, labels.shape[1])) for part in (train, test))
-    return labels.flat[train[KDTree(known).query(wanted)[1]]]
+    return labels.flat[train[nearest(train, test, labels.shape[1])]]
 
 
 def _predict(

@@ -11,7 +11,7 @@ from itlrr.learn.base import Fit, Pixels, Scorer
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.folds import draw_folds, leave_images_out
 from itlrr.learn.polygons import Training
-from itlrr.learn.splits import Split
+from itlrr.learn.splits import Split, nearest
 from itlrr.learn.validation import HeldOut, Validation, describe
 from itlrr.runtime import Map, Progress, chunks, silent
 
@@ -72,10 +72,8 @@ class Fitted:
 
     def nearest_labels(self) -> Array:
         """The control: each held-out pixel takes the label of the nearest training pixel."""
-        from scipy.spatial import KDTree
-
-        places = self.training.places(self.training.pixels)
-        found = [a[KDTree(places[a]).query(places[b])[1]] for a, b in self.splits]
+        pixels, columns = self.training.pixels, self.training.canvas.columns
+        found = [a[nearest(pixels[a], pixels[b], columns)] for a, b in self.splits]
         return self.training.labels[np.concatenate(found or [np.empty(0, int)])]
 
     def validation(self, min_confidence: float = 0) -> Validation:

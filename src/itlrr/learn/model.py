@@ -11,7 +11,7 @@ from itlrr.learn import mapping
 from itlrr.learn.bands import Bands
 from itlrr.learn.base import Pixels
 from itlrr.learn.classifiers import Classifier
-from itlrr.learn.metrics import Scores
+from itlrr.learn.metrics import Scores, by_id
 from itlrr.learn.novelty import REFERENCES, Novelty
 from itlrr.learn.polygons import choose_training
 from itlrr.learn.sampling import collect, draw_sample
@@ -94,7 +94,7 @@ class Trained:
         """What the model is, as plain values."""
         return {
             "description": self.description,
-            "classes": {str(label): name for label, name in self.names.items()},
+            "classes": by_id(self.names),
             "colors": {str(label): list(color) for label, color in self.colors.items()},
             "bands": len(self.bands),
             "wavelengths": None if self.wavelengths is None else self.wavelengths.tolist(),

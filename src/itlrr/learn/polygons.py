@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.cube import Array, ClassMap
-from itlrr.learn.splits import usable_labels
+from itlrr.learn.splits import places, usable_labels
 from itlrr.learn.thinning import thin
 
 
@@ -43,7 +43,7 @@ class Training(NamedTuple):
     canvas: Canvas
 
     def places(self, pixels: Array) -> Array:
-        return np.column_stack(np.divmod(pixels, self.canvas.columns))
+        return places(pixels, self.canvas.columns)
 
 
 def find_polygons(labels: ClassMap, pixels: Array) -> Array:

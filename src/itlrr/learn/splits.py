@@ -107,6 +107,18 @@ def draw_splits(labels: Array, train: Any, split: str, repeats: int, seed: int) 
     return splits
 
 
+def places(pixels: Array, columns: int) -> Array:
+    """The row and the column of each flat index."""
+    return np.column_stack(np.divmod(pixels, columns))
+
+
+def nearest(known: Array, wanted: Array, columns: int) -> Array:
+    """For each wanted pixel, the position in `known` of the one that lies nearest."""
+    from scipy.spatial import KDTree
+
+    return KDTree(places(known, columns)).query(places(wanted, columns))[1]
+
+
 def _near(pixels: Array, shape: tuple[int, ...]) -> Array:
     from scipy.ndimage import maximum_filter
 
@@ -129,8 +141,8 @@ def draw_polygons(labels: Array, repeats: int, seed: int) -> list[Split]:
     for _ in range(repeats):
         chosen = []
         for pool in class_members(labels):
-            places = np.column_stack(np.divmod(pool, labels.shape[1]))
-            gaps = np.abs(places[:, None] - rng.permutation(places)[:WINDOWS]).max(axis=2)
+            at = places(pool, labels.shape[1])
+            gaps = np.abs(at[:, None] - rng.permutation(at)[:WINDOWS]).max(axis=2)
             chosen.append(pool[gaps.min(axis=1) <= WINDOW_SIDE // 2])
         train = np.concatenate(chosen)
         test = np.flatnonzero((labels > 0) & ~_near(train, labels.shape))

@@ -14,7 +14,7 @@ import numpy as np
 from itlrr.cube import Array, Cube
 from itlrr.moments import Moments
 from itlrr.runtime import Map
-from itlrr.scene import Scene
+from itlrr.scene import Scene, valid_rows
 from itlrr.tiles.piece import Piece
 
 
@@ -36,8 +36,7 @@ class Representation:
     residuals: Array | None = None
 
     def scene(self) -> Scene:
-        data = np.asarray(self.features.data)
-        values = data.reshape(self.valid.size, -1) if self.valid.all() else data[self.valid]
+        values = valid_rows(np.asarray(self.features.data), self.valid)
         return Scene(values, self.valid, np.arange(values.shape[1]))
 
 
@@ -73,5 +72,4 @@ class Stored(Plan):
     image: Any
 
     def solve(self, piece: Piece) -> Features:
-        window, valid = np.asarray(self.image[piece.tile.window]), piece.found.valid
-        return Features(window.reshape(valid.size, -1) if valid.all() else window[valid])
+        return Features(valid_rows(np.asarray(self.image[piece.tile.window]), piece.found.valid))

@@ -9,7 +9,7 @@ from itlrr.errors import InputError, notice
 from itlrr.io.areas import Areas, class_areas
 from itlrr.io.labels.placing import elsewhere
 from itlrr.learn import stratified as design
-from itlrr.learn.matching import match_classes
+from itlrr.learn.matching import match_classes, present
 from itlrr.learn.metrics import confusion_matrix, ratio, summarise
 from itlrr.learn.polygons import find_polygons
 from itlrr.learn.results import Assessment, Classification
@@ -114,7 +114,7 @@ def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
 
 def _as_map(values: Any) -> ClassMap:
     image = values if isinstance(values, ClassMap) else ClassMap(values)
-    count = len(np.unique(image.data[image.data > 0]))
+    count = len(present(image))
     if not count:
         raise InputError("The map or the labels hold no class: every pixel is 0. Check the files.")
     if count > MAX_CLASSES:

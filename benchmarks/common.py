@@ -1,18 +1,28 @@
 """What the benchmarks share: scenes, the baseline, the scorer and tables."""
 
 import importlib
+import subprocess
 import sys
 import time
 import warnings
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 
 from itlrr import Notice
+from itlrr.learn.splits import draw_splits
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SCENES = ("indian_pines", "salinas_a", "pavia_crop", "enmap_potsdam")
+WATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+"""A small parent, since Linux counts the memory that a process is forked from into its peak."""
 warnings.simplefilter("ignore", Notice)
 
 
@@ -23,6 +33,13 @@ def scene(name="indian_pines"):
         return tuple(np.load(folder / f"Indian_pines_{part}.npy") for part in ("corrected", "gt"))
     with np.load(shared(f"scenes/{name}.npz")) as data:
         return data["cube"], data["labels"]
+
+
+def tenth_of(labels):
+    """The paper's training set: a random 10% of each class."""
+    training, pixels = np.zeros_like(labels), draw_splits(labels, 0.1, "random", 1, 0)[0][0]
+    training.flat[pixels] = labels.flat[pixels]
+    return training
 
 
 def shared(name):
@@ -57,6 +74,23 @@ def timed(function, repeats=1):
         result = function()
         best = min(best, time.perf_counter() - start)
     return best, result
+
+
+def measure(folder, *arguments):
+    """Of a Python process: seconds, and the peaks of its memory and of its work folder, in GB."""
+    disk = 0
+    command = [sys.executable, "-c", WATCH, sys.executable, *arguments]
+    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE)
+    while True:
+        with suppress(subprocess.TimeoutExpired):
+            report = process.communicate(timeout=2)[0]
+            break
+        with suppress(OSError):
+            disk = max(disk, sum(file.stat().st_size for file in folder.glob("*.work/**/*")))
+    if process.returncode:
+        sys.exit(f"python {' '.join(arguments)} failed.")
+    seconds, kilobytes = map(float, report.split())
+    return seconds, kilobytes * 1024 / 1e9, disk / 1e9
 
 
 def relative_error(found, wanted):

@@ -3,44 +3,17 @@
 python benchmarks/large.py [sizes] [others] [seams]
 """
 
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
-from common import header, mirrored, row, scene, scorer, script
+from common import header, measure, mirrored, row, scene, scorer, script, tenth_of
 
 import itlrr
-from itlrr.learn.splits import draw_splits
 
 CUBE, LABELS = scene()
-TRAINING = np.zeros_like(LABELS)
-PIXELS = draw_splits(LABELS, 0.1, "random", 1, 0)[0][0]
-TRAINING.flat[PIXELS] = LABELS.flat[PIXELS]
-
-
-def measure(folder, *arguments):
-    """Seconds, and the peaks of summed resident memory and of the work folder, in GB."""
-    start, memory, disk = time.perf_counter(), 0, 0
-    process = psutil.Popen(
-        [sys.executable, "-m", "itlrr", *arguments], cwd=folder, stdout=subprocess.DEVNULL
-    )
-    for tick in range(10**9):
-        if process.poll() is not None:
-            break
-        with suppress(psutil.Error, OSError):
-            family = [process, *process.children(recursive=True)]
-            memory = max(memory, sum(member.memory_info().rss for member in family))
-            if tick % 100 == 0:
-                disk = max(disk, sum(file.stat().st_size for file in folder.glob("*.work/**/*")))
-        time.sleep(0.05)
-    if process.returncode:
-        sys.exit(f"itlrr {' '.join(arguments)} failed.")
-    return time.perf_counter() - start, memory / 1e9, disk / 1e9
+TRAINING = tenth_of(LABELS)
 
 
 def prepare(folder, side, source, bands=200, labels=None):
@@ -52,7 +25,9 @@ def prepare(folder, side, source, bands=200, labels=None):
 
 
 def run(folder, title, side, *arguments):
-    seconds, memory, disk = measure(folder, *arguments, "--memory", "4GB", "--quiet", "--overwrite")
+    seconds, memory, disk = measure(
+        folder, "-m", "itlrr", *arguments, "--memory", "4GB", "--quiet", "--overwrite"
+    )
     cells = f"{seconds:.0f}", f"{seconds * 1e6 / side**2:.0f}", f"{memory:.2f}", f"{disk:.2f}"
     row(title, f"{side} x {side}", *cells)
     return seconds

@@ -5,10 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from itlrr.learn._matern import matern
 from itlrr.solver import batched, boxes, operators, pixelwise, single_step, subspace
-from itlrr.solver.fourier import half_spectrum
+from itlrr.solver.fourier import half_spectrum, in_batches
 from itlrr.solver.lanes import LANES
+from itlrr.solver.regions import bounding_boxes
 from itlrr.solver.settings import survival_cut
+from itlrr.solver.transform import transform
 
 
 def random(rng, rows, columns):
@@ -27,6 +30,10 @@ def adjoint(stack):
     return stack.conj().swapaxes(1, 2)
 
 
+def expanded(left, right):
+    return unpack(left).swapaxes(1, 2) @ unpack(right[: len(left)]).conj()
+
+
 def shrunk(stack, p, cut):
     u, s, vh = np.linalg.svd(stack, full_matrices=False)
     return u * np.maximum(s - cut ** (2 - p) * np.maximum(s, 1e-30) ** (p - 1), 0)[:, None] @ vh
@@ -38,6 +45,13 @@ def test_product(rows, columns, inner, conjugated):
     a, b = random(rng, rows, inner), random(rng, columns, inner)
     wanted = a @ (adjoint(b) if conjugated else b.swapaxes(1, 2))
     assert np.allclose(unpack(batched.product(pack(a), pack(b), conjugated)), wanted, atol=1e-4)
+
+
+def test_multiply_gives_at_least_the_wanted_entries(rng):
+    a, b, wanted = random(rng, 9, 3), random(rng, 7, 3), rng.random((9, 7)) < 0.2
+    batched.multiply(pack(a), pack(b), True, wanted, out := pack(np.zeros((LANES, 9, 7))))
+    assert np.allclose(unpack(out)[:, wanted], (a @ adjoint(b))[:, wanted], atol=1e-4)
+    assert not out.all()
 
 
 def test_orthonormalise_is_qr(rng):
@@ -58,9 +72,9 @@ def test_cholesky(rng):
 def test_jacobi_and_singular_vectors(rng):
     a = random(rng, 6, 11)
     values = np.linalg.svd(a, compute_uv=False)
-    batched.jacobi(batch := pack(a))
+    batched.jacobi(batch := pack(a), 2e-3)
     assert np.allclose(np.linalg.norm(unpack(batch), axis=2), values, rtol=2e-3)
-    vectors = unpack(batched.singular_vectors(pack(a)))
+    vectors = unpack(batched.singular_vectors(pack(a), 2e-3))
     assert np.allclose(np.linalg.norm(vectors.conj() @ a, axis=2), values, rtol=2e-3)
 
 
@@ -71,26 +85,70 @@ def test_shrink_slices_finds_its_own_width(columns, p, cut):
     factors = subspace.shrink_slices(
         pack(a), batched.empty_batch(0, columns), p, cut, subspace.TOLERANCE
     )
-    miss = np.linalg.norm(unpack(boxes.expand(*factors)) - shrunk(a, p, cut), axis=(1, 2))
+    miss = np.linalg.norm(expanded(*factors) - shrunk(a, p, cut), axis=(1, 2))
     assert (miss <= 0.5 * cut + 2e-3 * np.linalg.norm(a, axis=(1, 2))).all()
 
 
-def test_box_kernels(rng):
+@pytest.mark.parametrize(("cut", "negligible"), [(2, 0), (2, 0.01), (1e-3, 0.01)])
+def test_update_box(rng, cut, negligible):
     every = np.arange(30, dtype=np.int32).reshape(6, 5)
     inside = rng.random((6, 5)) < 0.6
-    own = np.where(inside, every, np.int32(-1))
+    places = np.where(inside, every, np.int32(-1)), every, inside, ~inside
     x, t = random(rng, 6, 5), random(rng, 6, 5)
     spectrum, push = (pack(part).reshape(30, 1, -1) for part in (x, t))
-
-    single_step.shrink_region(own, spectrum, out := np.zeros_like(spectrum), 0.5, 2.0)
-    filled = np.where(inside, x, x[:, inside].mean(axis=1)[:, None, None])
-    assert np.allclose(unpack(out.reshape(6, 5, -1)), shrunk(filled, 0.5, 2) * inside, atol=0.02)
-
-    empty = batched.empty_batch(0, 6), batched.empty_batch(0, 5)
-    factors = boxes.update_box(*empty, own, every, spectrum, push, 0, 0.3, 0.5, 2.0, 0.25)
-    wanted = shrunk(x * inside + 0.3 * t, 0.5, 2)
-    assert np.allclose(unpack(boxes.expand(*factors)), wanted, atol=0.02)
+    old = pack(random(rng, 2, 6)), pack(random(rng, 2, 5))
+    slices = boxes.Slices(places, 0, *old)
+    slices.update(spectrum, push, 0.3, 0.5, cut, 0.02, negligible)
+    wanted = shrunk(np.where(inside, x, expanded(*old)) + 0.3 * t, 0.5, cut)
+    assert np.allclose(expanded(slices.left, slices.right), wanted, atol=0.02)
     assert np.allclose(unpack(spectrum.reshape(6, 5, -1)), np.where(inside, wanted, x), atol=0.02)
+
+
+def test_bounding_boxes_agree_with_scipy(rng):
+    from scipy.ndimage import find_objects
+
+    segments = rng.choice([0, 1, 2, 5, 9], (7, 11), p=[0.7, 0.1, 0.1, 0.05, 0.05]).astype("i4")
+    wanted = [
+        [k, np.sum(segments == k), b[0].start, b[1].start, *segments[b].shape]
+        for k, b in enumerate(find_objects(segments), 1)
+        if b
+    ]
+    assert bounding_boxes(segments).tolist() == wanted
+
+
+@pytest.mark.parametrize("shape", [(6, 5), (4, 9), (1, 7)])
+def test_the_single_step_shrinks_each_box_about_its_mean(rng, shape):
+    segments, x = rng.integers(1, 3, shape, np.int32), random(rng, *shape)
+    spectrum = pack(x).reshape(segments.size, -1)
+    found = single_step.shrink_regions(spectrum, segments, 0.5, 2.0)
+    for label, _, top, left, height, width in bounding_boxes(segments):
+        box = np.s_[..., top : top + height, left : left + width]
+        inside = segments[box] == label
+        filled = np.where(inside, x[box], x[box][:, inside].mean(axis=1)[:, None, None])
+        miss = unpack(found.reshape(*shape, -1))[box] - shrunk(filled, 0.5, 2)
+        assert np.abs(miss[:, inside]).max() < 0.1
+    some = single_step.shrink_regions(spectrum, segments, 0.5, 2.0, out=0 * spectrum, wanted=[0])
+    assert np.array_equal(some, found * (segments == segments[0, 0]).reshape(-1, 1))
+
+
+@pytest.mark.parametrize("bands", [1, 2, 15, 16, 37])
+def test_the_folded_transform(rng, bands):
+    x, dft = rng.normal(size=(3, bands)).astype("f4"), transform(bands)
+    dft.to_slices(x, spectrum := in_batches(half_spectrum(bands).empty(3)))
+    slices = unpack(spectrum).transpose(1, 2, 0).reshape(3, -1)
+    assert np.allclose(slices[:, : bands // 2 + 1], np.fft.rfft(x), atol=1e-5)
+    assert np.allclose(dft.to_bands(spectrum), x, atol=1e-5)
+    assert np.allclose(
+        np.linalg.norm(dft.read(spectrum)[:, dft.columns] / dft.norms), np.linalg.norm(x)
+    )
+    low = np.fft.irfft(np.fft.rfft(x)[:, :LANES], bands)
+    assert np.allclose(transform(bands, (0,)).to_bands(spectrum), low, atol=1e-5)
+
+
+def test_matern():
+    distances = np.concatenate([np.linspace(0, 45, 1001), [1e6, 1e15]])
+    matern(values := np.float32([*distances**2, -1e-3]))
+    assert np.allclose(values, [*(1 + distances) * np.exp(-distances), 1], rtol=1e-5, atol=1e-15)
 
 
 @pytest.mark.parametrize("bands", [1, 2, 15, 16, 37])

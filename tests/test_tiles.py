@@ -160,8 +160,8 @@ def test_classify_solves_where_the_labels_are_and_keeps_only_the_map(tmp_path):
         if stage.startswith("Classifying") and done == total:
             sizes.extend(file.stat().st_size for file in tmp_path.glob("stage-map*/*/*"))
             assert {stage.name.split("-")[1] for stage in tmp_path.glob("stage-*")} == {
-                "moments",
-                "range",
+                "spectra",
+                "regions",
                 "pixels",
                 "map",
             }
@@ -194,8 +194,8 @@ def test_a_work_folder_must_be_ours(tmp_path):
     (tmp_path / "thesis.tex").write_text("keep me")
     with pytest.raises(itlrr.InputError, match="not empty"):
         itlrr.represent(CUBE, tile=24, work=tmp_path)
-    (tmp_path / "itlrr-work.json").write_text(json.dumps({"format": 3}))
-    with pytest.raises(itlrr.InputError, match="format version 3"):
+    (tmp_path / "itlrr-work.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(itlrr.InputError, match="format version 99"):
         itlrr.represent(CUBE, tile=24, work=tmp_path)
     assert (tmp_path / "thesis.tex").exists()
 

@@ -3,7 +3,6 @@
 import functools
 import operator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -23,22 +22,18 @@ class Moments:
     high: Array
 
     @staticmethod
-    def of(spectra: Array, run: Map = map, pixels: Array | None = None) -> "Moments":
-        """Of all the spectra, or of the flagged ones."""
+    def of(spectra: Array, run: Map = map, precision: type = np.float64) -> "Moments":
+        """Each chunk's products have this `precision`. They are summed in float64."""
 
-        def measure(part: slice | Array) -> Moments:
+        def measure(part: slice) -> Moments:
             values = spectra[part]
             mean = values.mean(axis=0, dtype=np.float64)
-            centred = values - mean
-            scatter = centred.T @ centred
+            centred = values - mean.astype(precision)
+            scatter = (centred.T @ centred).astype(np.float64, copy=False)
             low, high = (end.astype(np.float64) for end in (values.min(0), values.max(0)))
             return Moments(len(values), mean, scatter, low, high)
 
-        parts: list[Any] = chunks(len(spectra), CHUNK)
-        if pixels is not None:
-            rows = np.flatnonzero(pixels)
-            parts = [rows[part] for part in chunks(len(rows), CHUNK)]
-        return functools.reduce(operator.add, run(measure, parts))
+        return functools.reduce(operator.add, run(measure, chunks(len(spectra), CHUNK)))
 
     def __add__(self, other: "Moments") -> "Moments":
         count, gap = self.count + other.count, other.mean - self.mean
@@ -57,6 +52,16 @@ class Moments:
     @property
     def rms(self) -> float:
         return float(np.sqrt(np.mean(self.mean**2 + np.diag(self.covariance))))
+
+
+def gram(values: Array, run: Map = map) -> Array:
+    """values^T values, in float64."""
+
+    def square(part: slice) -> Array:
+        precise = values[part].astype(np.float64)
+        return precise.T @ precise
+
+    return sum(run(square, chunks(len(values), CHUNK)), np.zeros((values.shape[1],) * 2))
 
 
 def principal_axes(covariance: Array) -> tuple[Array, Array]:

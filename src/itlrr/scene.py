@@ -34,6 +34,11 @@ def valid_rows(image: Array, valid: Array) -> Array:
     return image.reshape(valid.size, -1) if valid.all() else image[valid]
 
 
+def take_rows(values: Array, rows: Array) -> Array:
+    """For rising `rows`. If they are all the rows, nothing is copied."""
+    return values if len(rows) == len(values) else values[rows]
+
+
 def as_cube(cube: Any, mask: Any = None, bands: Any = None) -> Cube:
     """Any accepted form of a cube as a `Cube`, with a mask and a choice of bands folded in."""
     if not isinstance(cube, Cube):

@@ -1,5 +1,6 @@
 """The blend: kernel ridge regression in three views of a pixel. See docs/method.md."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -58,17 +59,28 @@ def squared_distances(a: Array, b: Array) -> Array:
     return np.maximum(squared, 0, out=squared)
 
 
-def matern(a: Array, b: Array) -> Array:
-    """(1 + d) exp(-d) of each distance d. Unlike a Gaussian, it still ranks far pixels."""
-    distance = squared_distances(a, b)
-    np.sqrt(distance, out=distance)
-    decay = np.exp(-distance)
-    distance += 1
-    return np.multiply(distance, decay, out=distance)
+def kernel_blocks(a: Array, b: Array) -> Iterator[tuple[slice, Array]]:
+    """Rows of (1 + d) exp(-d), for each distance d. Unlike a Gaussian, it still ranks far pixels.
+
+    With their squared lengths and a 1 appended, one product of the points gives d².
+    """
+    from itlrr.learn._matern import matern
+
+    first, second = (np.einsum("ij,ij->i", x, x)[:, None] for x in (a, b))
+    a = np.hstack([a, first, np.ones_like(first)])
+    b = np.vstack([-2 * b.T, np.ones_like(second.T), second.T])
+    for part in chunks(len(a), max(64, BLOCK // b.shape[1])):
+        values = (a[part] @ b).astype(np.float32, copy=False)
+        matern(values.ravel())
+        yield part, values
 
 
-def _blocks(rows: int, columns: int) -> list[slice]:
-    return chunks(rows, max(64, BLOCK // columns))
+def kernel_matrix(a: Array, b: Array) -> Array:
+    """The distances need float64, since they cancel. Beside the ridge, the values do not."""
+    kernel = np.empty((len(a), len(b)), np.float32)
+    for part, values in kernel_blocks(a.astype(np.float64), b.astype(np.float64)):
+        kernel[part] = values
+    return kernel
 
 
 @dataclass(frozen=True)
@@ -83,8 +95,8 @@ class Ridge:
     def __call__(self, pixels: Pixels) -> Array:
         points = self.view(pixels)
         scores = np.empty((len(points), len(self.offset)), np.float32)
-        for part in _blocks(len(points), len(self.centres)):
-            scores[part] = matern(points[part], self.centres) @ self.coefficients + self.offset
+        for part, values in kernel_blocks(points, self.centres):
+            scores[part] = values @ self.coefficients + self.offset
         return scores
 
 
@@ -92,10 +104,7 @@ def fit_ridge(view: View, pixels: Pixels, labels: Array) -> Ridge:
     from scipy.linalg import cho_factor, cho_solve
 
     centres, count = view(pixels), len(labels)
-    # The distances need float64, since they cancel. Beside the ridge, the factor does not.
-    precise, kernel = centres.astype(np.float64), np.zeros((count, count), np.float32)
-    for part in _blocks(count, count):
-        kernel[part, : part.stop] = matern(precise[part], precise[: part.stop])
+    kernel = kernel_matrix(centres, centres)
     kernel.flat[:: count + 1] += RIDGE
     targets = (labels[:, None] == np.unique(labels)).astype(np.float32)
     offset = targets.mean(axis=0)

@@ -121,9 +121,9 @@ class MapTask:
     serial: bool = False
 
     def __call__(self, piece: Piece) -> Mapping[str, Any]:
-        features, segments, _ = self.plan.apply(piece)
         rows, job = np.flatnonzero(piece.in_core), piece.job
-        pixels = Pixels(piece.own(features), piece.own(piece.scene().spectra), rows)
+        features, segments, _ = self.plan.apply(piece, rows)
+        pixels = Pixels(features, piece.own(piece.scene().spectra), rows)
         run = map if self.serial else job.run
         said, confidence, chances = self.mapper.predict(
             pixels, self.probabilities, run, job.progress

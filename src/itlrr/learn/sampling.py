@@ -9,7 +9,8 @@ from itlrr.cube import Array
 from itlrr.learn.base import Pixels
 from itlrr.learn.polygons import Canvas
 from itlrr.methods.base import Plan
-from itlrr.methods.statistics import MOMENTS, add_moments, core_moments
+from itlrr.methods.statistics import sample_share, settle
+from itlrr.scene import take_rows
 from itlrr.tiles.grid import Tile, spread_out
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run
@@ -45,28 +46,35 @@ def draw_sample(runs: Sequence[Run], canvas: Canvas, labelled: Array, seed: int)
     return np.sort(np.concatenate(drawn))
 
 
-def _pick(piece: Piece, plan: Plan, pixels: Array, width: int) -> dict[str, Any]:
+def _pick(piece: Piece, plan: Plan, pixels: Array, width: int, share: float) -> dict[str, Any]:
     core = _core_pixels(piece.tile, piece.core_valid, width)
     own = np.flatnonzero(np.isin(pixels, core))
     rows = np.flatnonzero(piece.in_core)[np.searchsorted(core, pixels[own])]
-    values = plan.solved(piece).values
-    picked = {"own": own, "values": values[rows], "spectra": piece.scene().spectra[rows]}
-    return picked | {"rows": rows} | ({} if plan.settled else core_moments(piece, values))
+    sample = piece.sample(share)
+    values = plan.solve(piece, both := np.union1d(rows, sample))
+    return {
+        "own": own,
+        "rows": rows,
+        "spectra": piece.scene().spectra[rows],
+        "values": values[np.searchsorted(both, rows)],
+        "sample": take_rows(values, np.searchsorted(both, sample)),
+    }
 
 
 def collect(runs: Sequence[Run], canvas: Canvas, plan: Plan, pixels: Array) -> tuple[Plan, Pixels]:
     """The features at some pixels of the canvas, and the plan as their tiles settle it."""
     places, parts, stages = [], [], []
+    runs = [run.only(_holding(run, canvas.within(k, pixels)[1])) for k, run in enumerate(runs)]
+    share = 0 if plan.settled else sample_share(runs)
     for k, run in enumerate(runs):
         positions, wanted = canvas.within(k, pixels)
-        some, stage = run.only(_holding(run, wanted)), run.keyed("pixels", plan, wanted)
-        some.stage(stage, "Solving at the labels", _pick, plan, wanted, run.valid.shape[1])
-        for saved in some.load(stage, "own", "values", "spectra", "rows"):
+        stage = run.keyed("pixels", plan, wanted, share)
+        run.stage(stage, "Solving at the labels", _pick, plan, wanted, run.valid.shape[1], share)
+        for saved in run.load(stage, "own", "values", "spectra", "rows"):
             places.append(positions[saved["own"]])
             parts.append((saved["values"], saved["spectra"], saved["rows"]))
-        stages.append((some, stage))
-    if not plan.settled:
-        plan = plan.settle(add_moments(m for run, s in stages for m in run.load(s, *MOMENTS)))
+        stages.append((run, stage))
+    plan = settle(plan, stages)
     found = Pixels._make(map(np.concatenate, zip(*parts, strict=True)))
     found = found.take(np.argsort(np.concatenate(places)))
     return plan, found._replace(features=plan.project(found.features))

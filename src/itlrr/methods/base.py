@@ -13,8 +13,7 @@ import numpy as np
 
 from itlrr.cube import Array, Cube
 from itlrr.moments import Moments
-from itlrr.runtime import Map
-from itlrr.scene import Scene, valid_rows
+from itlrr.scene import Scene, take_rows, valid_rows
 from itlrr.tiles.piece import Piece
 
 
@@ -41,28 +40,23 @@ class Representation:
 
 
 class Plan:
-    """All that must be the same in every window. Features are `project(solve(piece))`."""
+    """All that must be the same in every window. `rows` count the window's valid pixels."""
 
     settled = True
     """False while `project` still waits for the moments of what `solve` gives."""
 
-    def solve(self, piece: Piece) -> Features:
+    def solve(self, piece: Piece, rows: Array) -> Array:
         raise NotImplementedError
 
     def settle(self, moments: Moments) -> "Plan":
         return self
 
-    def project(self, values: Array, run: Map = map) -> Array:
+    def project(self, values: Array) -> Array:
         return values
 
-    def solved(self, piece: Piece) -> Features:
-        """Solves an image that is one window only once, however many stages ask."""
-        return piece.remember("solved", lambda: self.solve(piece))
-
-    def apply(self, piece: Piece) -> Features:
-        found = self.solved(piece)
-        del piece.memo["solved"]
-        return found._replace(values=self.project(found.values, piece.job.run))
+    def apply(self, piece: Piece, rows: Array) -> Features:
+        """The features. A plan may have a cheaper way to them, where `rows` are many."""
+        return Features(self.project(self.solve(piece, rows)))
 
 
 @dataclass(frozen=True)
@@ -71,5 +65,6 @@ class Stored(Plan):
 
     image: Any
 
-    def solve(self, piece: Piece) -> Features:
-        return Features(valid_rows(np.asarray(self.image[piece.tile.window]), piece.found.valid))
+    def solve(self, piece: Piece, rows: Array) -> Array:
+        values = valid_rows(np.asarray(self.image[piece.tile.window]), piece.found.valid)
+        return take_rows(values, rows)

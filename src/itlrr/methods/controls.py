@@ -5,19 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from itlrr.cube import Array
 from itlrr.errors import check_number
 from itlrr.methods.base import Features, Plan
 from itlrr.moments import Moments, project, whitening
 from itlrr.runtime import Job
-from itlrr.scene import Scene
+from itlrr.scene import Scene, take_rows
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run
 
 
 @dataclass(frozen=True)
 class Spectra(Plan):
-    def solve(self, piece: Piece) -> Features:
-        return Features(piece.scene().spectra)
+    def solve(self, piece: Piece, rows: Array) -> Array:
+        return take_rows(piece.scene().spectra, rows)
 
 
 def raw(runs: Sequence[Run]) -> Plan:

@@ -1,11 +1,13 @@
 """ITLRR at several region sizes, with the global term in closed form. See docs/method.md.
 
-`multiscale` and `final_projection` see statistics, and `blocks` sees pixels. So a whole image, a
+`multiscale` and `final_projection` see statistics, and the plan sees pixels. So a whole image, a
 tile and another scene are the same call.
 """
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +16,10 @@ from itlrr.cube import Array
 from itlrr.errors import check_integer, check_number
 from itlrr.methods.base import Features, Plan
 from itlrr.methods.statistics import spectral_statistics
-from itlrr.moments import Moments, principal_axes, project, whitening
-from itlrr.runtime import Job, Map
-from itlrr.scene import Scene
-from itlrr.segment.entropy_rate import SIGMA, edge_weights, merge_regions
+from itlrr.moments import CHUNK, Moments, principal_axes, project, whitening
+from itlrr.runtime import chunks, each
+from itlrr.scene import take_rows
+from itlrr.segment.entropy_rate import SIGMA, segmenter
 from itlrr.segment.guide import contrast_image, guide_axes, smooth_axes, to_grey
 from itlrr.segment.superpixels import default_count
 from itlrr.solver.fourier import HalfSpectrum, half_spectrum
@@ -53,20 +55,56 @@ class Multiscale(Plan):
     components: int
     centre: Any = None
     axes: Any = None
-    """The final projection of `blocks`."""
+    """The final projection."""
 
     @property
     def settled(self) -> bool:  # type: ignore[override]
         return self.axes is not None
 
-    def solve(self, piece: Piece) -> Features:
-        return blocks(piece.scene(), self, piece.job)
+    def solve(self, piece: Piece, rows: Array) -> Array:
+        """Side by side: L for two segmentations at each region size, and then the raw spectra."""
+        values, start = np.empty((len(rows), self.width), np.float32), 0
+        used, norms = self.dft.used, self.dft.norms.astype(np.float32)
+        for pair in low_rank_pairs(piece, self, segmentations(piece, self, keep=True), rows):
+            for block in np.hsplit(take_rows(pair, rows), 2):
+                np.divide(block.take(used, 1), norms, out=values[:, start : start + len(used)])
+                start += len(used)
+        spectra = take_rows(piece.scene().spectra, rows)
+        values[:, start:] = project(spectra, self.mean, self.raw.astype(np.float32), piece.job.run)
+        return values
 
     def settle(self, moments: Moments) -> "Multiscale":
         return replace(self, centre=moments.mean, axes=final_projection(moments, self))
 
-    def project(self, values: Array, run: Map = map) -> Array:
-        return project(values, self.centre, self.axes, run)
+    def project(self, values: Array) -> Array:
+        return project(values, self.centre, self.axes)
+
+    def apply(self, piece: Piece, rows: Array) -> Features:
+        """Projects each pair of blocks as it is made, so that they never stand side by side."""
+        dft, spectra, run = self.dft, piece.scene().spectra, piece.job.run
+        blocks, raw = np.split(self.axes, [self.width - self.raw.shape[1]])
+        axes = np.zeros((len(REGION_SIZES), 2, dft.forward.shape[1], raw.shape[1]), np.float32)
+        axes[:, :, dft.used] = (
+            blocks.reshape(len(REGION_SIZES), 2, len(dft.used), -1) / dft.norms[:, None]
+        )
+        mean, first = self.mean.astype(np.float32), self.raw.astype(np.float32)
+        values, parts = np.empty((len(rows), raw.shape[1]), np.float32), chunks(len(rows), CHUNK)
+        offset = (self.centre @ self.axes).astype(np.float32)
+
+        def begin(part: slice) -> None:
+            np.subtract((spectra[rows[part]] - mean) @ first @ raw, offset, out=values[part])
+
+        def add(pair: Array, axes: Array, part: slice) -> None:
+            values[part] += pair[rows[part]] @ axes.reshape(pair.shape[1], -1)
+
+        segments = segmentations(piece, self)
+        each(run, begin, parts)
+        for pair, own in zip(low_rank_pairs(piece, self, segments, rows), axes, strict=True):
+            each(run, partial(add, pair, own), parts)
+        return Features(
+            values,
+            segments[np.argmin(np.abs(np.array(REGION_SIZES) - SHOWN_SIZE)), 0].astype(np.int32),
+        )
 
     @property
     def dft(self) -> HalfSpectrum:
@@ -74,7 +112,7 @@ class Multiscale(Plan):
 
     @property
     def width(self) -> int:
-        """The number of columns of `blocks`."""
+        """The number of columns that `solve` gives."""
         return 2 * len(REGION_SIZES) * len(self.dft.used) + self.raw.shape[1]
 
 
@@ -97,40 +135,56 @@ def multiscale(
     )
 
 
-def memory(bands: int, threads: int) -> float:
-    """Bytes for each pixel: its spectrum, its blocks and features, and a graph for each thread."""
-    return 4 * bands + 4400 + 600 * min(threads, 2 * len(REGION_SIZES))
+def memory(bands: int, _threads: int) -> float:
+    """Bytes for each pixel: its spectrum twice, three blocks, its features and its regions."""
+    return 8 * bands + 1600
 
 
-def blocks(scene: Scene, plan: Multiscale, job: Job) -> Features:
-    """Side by side: L for two segmentations at each region size, and then the raw spectra."""
-    from itlrr.solver.single_step import shrink_regions
-
-    spectra, dft = scene.spectra, plan.dft
-    stage, total = "Solving at several scales", 2 * len(REGION_SIZES)
-    job.progress(stage, 0, total)
-    scores = project(spectra, plan.mean, np.hstack([plan.brightness, plan.smooth]), job.run)
+def segmentations(piece: Piece, plan: Multiscale, keep: bool = False) -> Array:
+    """Region sizes x 2 x rows x columns. With `keep`, they wait for the window's next visit."""
+    guiding = np.hstack([plan.brightness, plan.smooth])
+    stage = f"regions-{zlib.crc32(np.concatenate([guiding.ravel(), plan.mean, plan.grey]).data)}"
+    if piece.store.has(stage, piece.tile.number):
+        return piece.store.array(stage, piece.tile.number, "segments")
+    scene, (run, progress), total = piece.scene(), piece.job, 2 * len(REGION_SIZES)
+    progress("Segmenting", 0, total)
+    scores = project(scene.spectra, plan.mean, guiding, run)
     # One image follows brightness, as in the paper. The other also sees faint changes of colour.
     grey = to_grey(scores[:, :1], *plan.grey)
-    guides = scene.image(grey), contrast_image(scene, scores[:, 1:], SIGMA)
-    weights = list(job.run(edge_weights, guides))
-    spectrum = np.matmul(spectra, dft.forward / np.float32(plan.level), out=dft.empty(len(spectra)))
-    values, step = np.empty((len(spectra), plan.width), np.float32), len(dft.used)
-    values[:, total * step :] = project(spectra, plan.mean, plan.raw.astype(np.float32), job.run)
+    cutters = list(run(segmenter, [scene.image(grey), contrast_image(scene, scores[:, 1:], SIGMA)]))
+    counts, found = [default_count(len(scores), size) for size in REGION_SIZES], []
+    for segments in run(lambda k: cutters[k % 2](counts[k // 2]), range(total)):
+        found.append(segments.astype(np.min_scalar_type(segments.max())))
+        progress("Segmenting", len(found), total)
+    stacked = np.reshape(found, (-1, 2, *scene.valid.shape))
+    if keep:
+        piece.store.save(stage, piece.tile.number, {"segments": stacked})
+    return stacked
 
-    def solve(k: int) -> Array:
-        count = default_count(len(spectra), REGION_SIZES[k // 2])
-        segments = merge_regions(guides[k % 2], count, weights[k % 2])
-        low_rank = shrink_regions(spectrum, segments, P, CUT)
-        norms = dft.norms.astype(np.float32)
-        np.divide(low_rank[:, dft.used], norms, out=values[:, k * step : (k + 1) * step])
-        return segments
 
-    for k, segments in enumerate(job.run(solve, range(total))):
-        job.progress(stage, k + 1, total)
-        if k == 2 * REGION_SIZES.index(SHOWN_SIZE):
-            shown = segments
-    return Features(values, shown)
+def low_rank_pairs(piece: Piece, plan: Multiscale, segments: Array, rows: Array) -> Iterator[Array]:
+    """For each region size, the DFT of L for its two segmentations, side by side.
+
+    Only the regions that hold `rows` are solved, and each pair takes the place of the last.
+    """
+    from itlrr.solver.single_step import shrink_regions
+
+    spectra, dft, (run, progress) = piece.scene().spectra, plan.dft, piece.job
+    stage = "Solving at several scales" if plan.settled else "Fitting the features"
+    progress(stage, 0, len(segments))
+    spectrum, forward = dft.empty(len(spectra)), dft.forward / np.float32(plan.level)
+    each(
+        run,
+        lambda part: np.matmul(spectra[part], forward, out=spectrum[part]),
+        chunks(len(spectra), CHUNK),
+    )
+    pair = dft.empty(2 * len(spectra)).reshape(len(spectra), -1)
+    wanted = np.flatnonzero(piece.found.valid)[rows]
+    for done, both in enumerate(segments, 1):
+        for regions, out in zip(both, np.hsplit(pair, 2), strict=True):
+            shrink_regions(spectrum, regions.astype(np.int32), P, CUT, 0, run, out, wanted)
+        yield pair
+        progress(stage, done, len(segments))
 
 
 def final_projection(moments: Moments, plan: Multiscale) -> Array:

@@ -42,10 +42,12 @@ class Recipe:
         return Demand(self.method.memory, obstacle)
 
     def open(
-        self, cube: Cube, resources: Resources, obstacle: str = ""
+        self, cube: Cube, resources: Resources, obstacle: str = "", mapping: bool = False
     ) -> AbstractContextManager[Run]:
+        """With `mapping`, the caller keeps no features if it can help it."""
+        demand = self.demand(obstacle)._replace(streamed=mapping and self.method.carried)
         parameters = {"method": self.method.name, **self.method.options, **self.options}
-        return open_run(cube, self.demand(obstacle), resources, parameters)
+        return open_run(cube, demand, resources, parameters)
 
     def __call__(self, scene: Scene, job: Job) -> Features:
         """For a method that takes a whole image."""

@@ -1,55 +1,52 @@
-"""What must be the same in every window, reduced over the cores of the tiles of some images."""
+"""What must be the same in every window, from a sample of the pixels of some images."""
 
-import functools
-import operator
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.moments import Moments, project
-from itlrr.segment.guide import guide_axes, neighbour_scatter
+from itlrr.methods.base import Plan
+from itlrr.moments import Moments, gram, project
+from itlrr.segment.guide import guide_axes, neighbour_pairs
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run
 
-MOMENTS = ("count", "mean", "scatter", "low", "high")
+SAMPLE = 2**15
+"""Pixels that a projection is fitted to: forty for each column of the widest."""
 
 
-def core_moments(piece: Piece, values: Array) -> dict[str, Any]:
-    """As arrays for a stage to keep."""
-    return vars(Moments.of(values, piece.job.run, piece.in_core))
+def sample_share(runs: Sequence[Run]) -> float:
+    """Of the valid pixels of the tiles that these runs visit."""
+    return SAMPLE / sum(np.count_nonzero(run.valid[t.core]) for run in runs for t in run.tiles)
 
 
-def add_moments(saved: Iterable[Any]) -> Moments:
-    parts = (replace(Moments(**arrays), count=int(arrays["count"])) for arrays in saved)
-    return functools.reduce(operator.add, parts)
+def _gathered(stages: Sequence[tuple[Run, str]], name: str) -> Array:
+    return np.concatenate([part[name] for run, stage in stages for part in run.load(stage, name)])
 
 
-def _measure(piece: Piece) -> dict[str, Any]:
-    spectra = piece.scene().spectra
-    steps = neighbour_scatter(piece.own(spectra), piece.core_valid, piece.job.run)
-    return {**core_moments(piece, spectra), "steps": steps}
+def settle(plan: Plan, stages: Sequence[tuple[Run, str]]) -> Plan:
+    """From stages that kept a "sample" of what the plan solves."""
+    if plan.settled:
+        return plan
+    return plan.settle(Moments.of(_gathered(stages, "sample"), stages[0][0].job.run, np.float32))
 
 
-def _extremes(piece: Piece, mean: Array, axis: Array) -> dict[str, Any]:
-    scores = project(piece.scene().spectra, mean, axis, piece.job.run)
-    return {"ends": [scores.min(), scores.max()]}
+def _measure(piece: Piece, share: float) -> dict[str, Any]:
+    spectra, rows = piece.scene().spectra, piece.sample(share)
+    first, second = neighbour_pairs(piece.found.valid)
+    chosen = np.isin(first, rows, kind="table")
+    return {"spectra": spectra[rows], "steps": spectra[first[chosen]] - spectra[second[chosen]]}
 
 
 def spectral_statistics(runs: Sequence[Run]) -> tuple[Moments, Array, tuple[float, float]]:
     """The moments, the scatter between neighbours, and the range of the first component."""
-
-    def over_all(name: str, title: str, task: Any, *arguments: Any) -> list[tuple[Run, str]]:
-        stages = [(run, run.keyed(name, *arguments)) for run in runs]
-        for run, stage in stages:
-            run.stage(stage, title, task, *arguments)
-        return stages
-
-    stages = over_all("moments", "Measuring", _measure)
-    moments = add_moments(saved for run, stage in stages for saved in run.load(stage, *MOMENTS))
-    steps: Any = sum(saved["steps"] for run, stage in stages for saved in run.load(stage, "steps"))
-    stages = over_all("range", "Scaling", _extremes, moments.mean, guide_axes(moments, 1))
-    ends = np.array([saved["ends"] for run, stage in stages for saved in run.load(stage)])
-    return moments, steps, (float(ends.min()), float(ends.max()))
+    share, threads = sample_share(runs), runs[0].job.run
+    stages = [(run, run.keyed("spectra", share)) for run in runs]
+    for run, stage in stages:
+        run.stage(stage, "Measuring", _measure, share)
+    spectra = _gathered(stages, "spectra")
+    moments = Moments.of(spectra, threads)
+    scores = project(spectra, moments.mean, guide_axes(moments, 1), threads)
+    scatter = gram(_gathered(stages, "steps"), threads)
+    return moments, scatter, (float(scores.min()), float(scores.max()))

@@ -85,7 +85,7 @@ def classify(
         delivery.protect(cube.sources)
         products.reserve(delivery, cube, int(given.data.max()))
         delivery.reserve(save_model, "model")
-        with learner.recipe.open(cube, delivery.resources, learner.obstacle) as run:
+        with learner.recipe.open(cube, delivery.resources, learner.obstacle, mapping=True) as run:
             result, found = classify_run(run, given, learner, products)
             delivery.record(learner.record() | products.record() | run.tiling)
             with delivery:

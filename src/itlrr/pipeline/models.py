@@ -96,7 +96,9 @@ class Model(Trained):
         cube = as_cube(cube, mask, bands)
         name = name_of(cube, "The image")
         products = Products(output, confidence, probabilities, novelty, report, min_confidence)
-        demand = Demand(METHODS[self.parameters["method"]].memory, bands=len(self.bands))
+        demand = Demand(
+            METHODS[self.parameters["method"]].memory, bands=len(self.bands), streamed=True
+        )
         with delivering(cube.sources + self._inputs, overwrite, resources) as delivery:
             products.reserve(delivery, cube, max(self.names))
             with open_run(cube, demand, delivery.resources, {"task": "predict"}) as run:

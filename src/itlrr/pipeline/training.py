@@ -224,14 +224,15 @@ def _listed(cubes: Any) -> list[Any]:
 def _open_all(cubes: list[Cube], recipe: Recipe, resources: Resources) -> Iterator[list[Run]]:
     """Of several images, each has a work folder of its own, and only one is in memory at a time."""
     if len(cubes) == 1:
-        with recipe.open(cubes[0], resources) as run:
+        with recipe.open(cubes[0], resources, mapping=True) as run:
             yield [run]
         return
     work = resources.work
     with ExitStack() as stack:
         shares = (replace(resources, work=work and Path(work, f"image-{k}")) for k in count(1))
         runs = [
-            stack.enter_context(recipe.open(*pair)) for pair in zip(cubes, shares, strict=False)
+            stack.enter_context(recipe.open(*pair, mapping=True))
+            for pair in zip(cubes, shares, strict=False)
         ]
         yield [replace(run, memo=None) for run in runs]
     if work is not None:

@@ -9,9 +9,11 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.runtime import inline, kernel
+from itlrr.segment._prefetch import prefetch
 from itlrr.segment._queue import BLOCK, empty_bucket, file_edge, sift_down
 
 BUCKETS = 2**14
+AHEAD = 6
 
 
 @inline
@@ -19,14 +21,23 @@ def xlogx(x: float) -> float:
     return x * math.log2(x)
 
 
-@kernel("f8(f8, f8, f8)")
-def entropy_gain(weight: float, loop_a: float, loop_b: float) -> float:
+@inline
+def with_entropy(table: Array, row: int, x: float) -> None:
+    """Each weight and loop is kept beside its x log x, since logarithms are most of the work."""
+    table[row, 0], table[row, 1] = x, xlogx(x) if x > 0 else 0.0
+
+
+@inline
+def entropy_gain(weights: Array, loops: Array, edge: int, a: int, b: int) -> float:
     """The rise in the entropy rate of the random walk when an edge is chosen."""
-    rest_a, rest_b = loop_a - weight, loop_b - weight
+    weight = weights[edge, 0]
+    rest_a, rest_b = loops[a, 0] - weight, loops[b, 0] - weight
     if weight <= 0 or rest_a <= 0 or rest_b <= 0:
         return 0.0
-    before = xlogx(weight + rest_a) + xlogx(weight + rest_b)
-    return before - xlogx(rest_a) - xlogx(rest_b) - 2 * xlogx(weight)
+    # These sums are the loops but for rounding, and rounding decides between equal edges.
+    first = loops[a, 1] if weight + rest_a == loops[a, 0] else xlogx(weight + rest_a)
+    second = loops[b, 1] if weight + rest_b == loops[b, 0] else xlogx(weight + rest_b)
+    return first + second - xlogx(rest_a) - xlogx(rest_b) - 2 * weights[edge, 1]
 
 
 @inline
@@ -39,29 +50,31 @@ def find_root(parent: Array, pixel: int) -> int:
     return pixel
 
 
-@kernel("UniTuple(f8, 2)(f8[::1], i8[::1], f8[::1], f8[::1])")
-def first_gains(weights: Array, offsets: Array, loops: Array, gains: Array) -> tuple[float, float]:
-    """Fill in the self-loops and entropy gains. Returns the loops' sum, and the largest gain."""
+@kernel("f8(f8[::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[::1])")
+def first_gains(given: Array, offsets: Array, weights: Array, loops: Array, gains: Array) -> float:
+    """Fill in the weights and self-loops as shares of all, and the gains. Returns the largest."""
     total = largest = 0.0
-    for edge in range(len(weights)):
-        if weights[edge] >= 0:
-            loops[edge >> 2] += weights[edge]
-            loops[(edge >> 2) + offsets[edge & 3]] += weights[edge]
+    for edge in range(len(given)):
+        if given[edge] >= 0:
+            loops[edge >> 2, 0] += given[edge]
+            loops[(edge >> 2) + offsets[edge & 3], 0] += given[edge]
     for pixel in range(len(loops)):
-        total += loops[pixel]
+        total += loops[pixel, 0]
     total = max(total, 1e-300)
     for pixel in range(len(loops)):
-        loops[pixel] /= total
-    for edge in range(len(weights)):
-        if weights[edge] >= 0:
+        with_entropy(loops, pixel, loops[pixel, 0] / total)
+    for edge in range(len(given)):
+        gains[edge] = -np.inf
+        if given[edge] >= 0:
+            with_entropy(weights, edge, given[edge] / total)
             a, b = edge >> 2, (edge >> 2) + offsets[edge & 3]
-            gains[edge] = entropy_gain(weights[edge] / total, loops[a], loops[b])
+            gains[edge] = entropy_gain(weights, loops, edge, a, b)
             largest = max(largest, gains[edge])
-    return total, largest
+    return largest
 
 
 @inline
-def fresh_gain(graph: tuple[Array, ...], total: float, kappa: float, edge: int) -> float:
+def fresh_gain(graph: tuple[Array, ...], kappa: float, edge: int) -> float:
     """Entropy gain + kappa balance gain, or -inf for an edge within a region."""
     weights, offsets, loops, share, parent = graph
     a, b = edge >> 2, (edge >> 2) + offsets[edge & 3]
@@ -70,7 +83,17 @@ def fresh_gain(graph: tuple[Array, ...], total: float, kappa: float, edge: int) 
         return -np.inf
     size_a, size_b = -parent[root_a], -parent[root_b]
     balance = 1 - share[size_a + size_b] + share[size_a] + share[size_b]
-    return entropy_gain(weights[edge] / total, loops[a], loops[b]) + kappa * balance
+    return entropy_gain(weights, loops, edge, a, b) + kappa * balance
+
+
+@inline
+def foresee(graph: tuple[Array, ...], edge: int) -> None:
+    """A bucket's edges lie all over the image, and their gains would mostly wait for memory."""
+    weights, offsets, loops, _, parent = graph
+    prefetch(weights, edge)
+    for pixel in (edge >> 2, (edge >> 2) + offsets[edge & 3]):
+        prefetch(loops, pixel)
+        prefetch(parent, pixel)
 
 
 @inline
@@ -81,7 +104,7 @@ def bucket_of(gain: float, scale: tuple[float, float, int]) -> int:
 
 
 @kernel(
-    "void(f8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8, f8, f8, i8,"
+    "void(f8[:, ::1], i8[::1], f8[:, ::1], f8[::1], f8[::1], f8, f8, i8,"
     " i4[::1], i4[::1], i4[:, ::1], f8[::1], i4[::1])",
     _nrt=False,  # It allocates nothing, and counting references is slow.
 )
@@ -91,7 +114,6 @@ def join(
     loops: Array,
     entropy: Array,
     share: Array,
-    total: float,
     largest: float,
     kappa: float,
     joins: int,
@@ -104,16 +126,17 @@ def join(
     """Take the `joins` edges of largest gain, one by one. Gains are refreshed only when needed."""
     pair = kappa * (1 - share[2] + share[1] + share[1])
     graph, scale = (weights, offsets, loops, share, parent), (largest + pair, largest, len(heads))
-    for edge in range(len(weights)):
-        if weights[edge] >= 0:
+    for edge in range(len(entropy)):
+        if entropy[edge] > -np.inf:
             file_edge(heads, blocks, bucket_of(entropy[edge] + pair, scale), edge)
     for bucket in range(len(heads)):
         if not joins:
             break
-        size = 0
-        for k in range(empty_bucket(heads, blocks, bucket, edges)):
+        size, count = 0, empty_bucket(heads, blocks, bucket, edges)
+        for k in range(count):
             edge = edges[k]
-            gain = fresh_gain(graph, total, kappa, edge)
+            foresee(graph, edges[min(k + AHEAD, count - 1)])
+            gain = fresh_gain(graph, kappa, edge)
             if gain == -np.inf:
                 continue
             if bucket_of(gain, scale) > bucket:
@@ -125,11 +148,11 @@ def join(
             sift_down(gains, edges, size, at, gains[at], edges[at])
         while size and joins:
             edge = edges[0]
-            gain = fresh_gain(graph, total, kappa, edge)
+            gain = fresh_gain(graph, kappa, edge)
             if gain >= gains[0]:
                 a, b = edge >> 2, (edge >> 2) + offsets[edge & 3]
-                loops[a] -= weights[edge] / total
-                loops[b] -= weights[edge] / total
+                with_entropy(loops, a, loops[a, 0] - weights[edge, 0])
+                with_entropy(loops, b, loops[b, 0] - weights[edge, 0])
                 large, small = find_root(parent, a), find_root(parent, b)
                 if parent[large] > parent[small]:
                     large, small = small, large
@@ -144,24 +167,31 @@ def join(
             sift_down(gains, edges, size, 0, gains[size], edges[size])
 
 
-def merge(weights: Array, offsets: Array, n_valid: int, n_segments: int) -> Array:
-    """Join pixels until `n_segments` regions are left, and return each pixel's root."""
-    pixels = len(weights) // 4
-    loops, entropy = np.zeros(pixels), np.empty(len(weights))
-    total, largest = first_gains(weights, offsets, loops, entropy)
-    fractions = np.arange(1, n_valid + 2) / n_valid
-    share = np.append(0, fractions * np.log2(fractions))
-    balance = 1 - share[2] + share[1] + share[1]
-    # With no entropy to gain anywhere, any positive weight lets the balance term decide.
-    kappa = 0.5 * n_segments * largest / balance if largest > 0 and balance > 0 else 1.0
-    parent, heads = np.full(pixels, -1, np.int32), np.zeros(min(pixels // 8, BUCKETS) + 1, np.int32)
-    blocks = np.empty((len(weights) // (BLOCK - 2) + len(heads) + 2, BLOCK), np.int32)
-    blocks[:, 0] = np.arange(1, len(blocks) + 1)
-    # The heap's gains take the place of the first ones, which are filed before it is used.
-    queue = heads, blocks, entropy, np.empty(len(weights), np.int32)
-    scale = total, largest or 1 / n_segments, kappa
-    join(weights, offsets, loops, entropy, share, *scale, n_valid - n_segments, parent, *queue)
-    roots = np.where(parent < 0, np.arange(pixels, dtype=np.int32), parent)
-    while not np.array_equal(above := roots[roots], roots):
-        roots = above
-    return roots
+class Graph:
+    """An image's edges before any is chosen. It can be merged to any number of regions."""
+
+    def __init__(self, weights: Array, offsets: Array, n_valid: int) -> None:
+        self.offsets, self.n_valid = offsets, n_valid
+        self.weights, self.loops = np.empty((len(weights), 2)), np.zeros((len(weights) // 4, 2))
+        self.entropy = np.empty(len(weights))
+        self.largest = first_gains(weights, offsets, self.weights, self.loops, self.entropy)
+        fractions = np.arange(1, n_valid + 2) / n_valid
+        self.share = np.append(0, fractions * np.log2(fractions))
+
+    def merge(self, n_segments: int) -> Array:
+        """Join pixels until `n_segments` regions are left, and return each pixel's root."""
+        pixels, edges, share, largest = len(self.loops), len(self.entropy), self.share, self.largest
+        balance = 1 - share[2] + share[1] + share[1]
+        # With no entropy to gain anywhere, any positive weight lets the balance term decide.
+        kappa = 0.5 * n_segments * largest / balance if largest > 0 and balance > 0 else 1.0
+        parent = np.full(pixels, -1, np.int32)
+        heads = np.zeros(min(pixels // 8, BUCKETS) + 1, np.int32)
+        blocks = np.empty((edges // (BLOCK - 2) + len(heads) + 2, BLOCK), np.int32)
+        blocks[:, 0] = np.arange(1, len(blocks) + 1)
+        graph = self.weights, self.offsets, self.loops.copy(), self.entropy, share
+        queue = heads, blocks, np.empty(edges), np.empty(edges, np.int32)
+        join(*graph, largest or 1 / n_segments, kappa, self.n_valid - n_segments, parent, *queue)
+        roots = np.where(parent < 0, np.arange(pixels, dtype=np.int32), parent)
+        while not np.array_equal(above := roots[roots], roots):
+            roots = above
+        return roots

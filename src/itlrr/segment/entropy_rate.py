@@ -1,5 +1,6 @@
 """Entropy rate superpixels (Liu, Tuzel, Ramalingam and Chellappa, CVPR 2011)."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -63,15 +64,18 @@ def edge_weights(grey: Array, sigma: float = SIGMA) -> Array:
     return weights
 
 
-def merge_regions(grey: Array, n_segments: int, weights: Array | None = None) -> Array:
-    """ERS on a rows x columns x channels image that is already in grey levels."""
-    from itlrr.segment._graph import merge
+def segmenter(grey: Array) -> Callable[[int], Array]:
+    """ERS for any count, on a rows x columns x channels image that is already in grey levels."""
+    from itlrr.segment._graph import Graph
 
     valid = ~np.isnan(grey[:, :, 0])
-    weights = edge_weights(grey) if weights is None else weights
     offsets = np.array([down * valid.shape[1] + right for down, right in NEIGHBOURS])
-    roots = interruptible(merge, weights.ravel(), offsets, int(valid.sum()), n_segments)
-    return renumber(roots.reshape(valid.shape), valid)
+    graph = Graph(edge_weights(grey).ravel(), offsets, int(valid.sum()))
+    return lambda count: renumber(interruptible(graph.merge, count).reshape(valid.shape), valid)
+
+
+def merge_regions(grey: Array, n_segments: int) -> Array:
+    return segmenter(grey)(n_segments)
 
 
 def renumber(labels: Array, valid: Array) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from itlrr.cube import Array
-from itlrr.moments import CHUNK, Moments, principal_axes, project
-from itlrr.runtime import Map, chunks
+from itlrr.moments import Moments, principal_axes, project
+from itlrr.runtime import Map
 from itlrr.scene import Scene
 
 
@@ -35,19 +35,11 @@ def neighbour_pairs(valid: Array) -> tuple[Array, Array]:
     return first, np.concatenate([row[:, :-1][across], row[:-1][down]])
 
 
-def neighbour_scatter(values: Array, valid: Array, run: Map = map) -> Array:
-    """The Gram matrix of the differences between neighbours: noise, and fine texture."""
-    first, second = neighbour_pairs(valid)
-
-    def square(part: slice) -> Array:
-        steps = (values[first[part]] - values[second[part]]).astype(np.float64)
-        return steps.T @ steps
-
-    return sum(run(square, chunks(len(first), CHUNK)), np.zeros((values.shape[1],) * 2))
-
-
 def smooth_axes(covariance: Array, scatter: Array, components: int) -> Array:
-    """The minimum noise fraction axes: most variance for the least change between neighbours."""
+    """The minimum noise fraction axes: most variance for the least change between neighbours.
+
+    `scatter` is the Gram matrix of the differences between neighbours: noise, and fine texture.
+    """
     noise, axes = principal_axes(scatter)
     axes = axes / np.sqrt(noise / noise[0] + 1e-6) if noise[0] > 0 else axes
     return axes @ principal_axes(axes.T @ covariance @ axes)[1][:, :components]

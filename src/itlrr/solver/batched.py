@@ -27,10 +27,10 @@ from itlrr.solver.lanes import (
     zero,
 )
 
+FLAGS = "Array(b1, 2, 'C', readonly=True)"
+EVERYWHERE = np.empty((0, 0), bool)
 TINY = 1e-30
 MAX_SWEEPS = 20
-ROTATE_ABOVE = 2e-3
-"""Jacobi leaves alone a pair of rows whose cosine is smaller."""
 SWEEP_ABOVE = 0.1
 """A sweep that met a larger cosine is followed by another. Convergence is quadratic."""
 
@@ -44,17 +44,21 @@ def empty_batch(rows: int, columns: int) -> Array:
     return memory[start : start + size].reshape(rows, columns, WIDTH)
 
 
-@kernel(f"{BATCH}({BATCH}, {BATCH}, b1)")
-def product(a: Array, b: Array, conjugated: bool) -> Array:
-    """a b^T, or a b^H if `conjugated`. Two rows of each are kept in registers."""
+@kernel(f"void({BATCH}, {BATCH}, b1, {FLAGS}, {BATCH})")
+def multiply(a: Array, b: Array, conjugated: bool, wanted: Array, out: Array) -> None:
+    """out <- a b^T, or a b^H if `conjugated`: at least the `wanted` entries, or all if it is empty.
+
+    Two rows of each are kept in registers.
+    """
     rows, columns = len(a), len(b)
-    out = empty_batch(rows, columns)
     # The longer operand goes outside, so that it streams through the cache only once.
     outer, inner = max(rows, columns), min(rows, columns)
     for first in range(0, outer, 2):
         for second in range(0, inner, 2):
             i, j = (first, second) if rows >= columns else (second, first)
             i1, j1 = min(i + 1, rows - 1), min(j + 1, columns - 1)
+            if len(wanted) and not wanted[i, j] | wanted[i, j1] | wanted[i1, j] | wanted[i1, j1]:
+                continue
             c00 = c01 = c10 = c11 = zero()
             if conjugated:
                 for k in range(a.shape[1]):
@@ -71,6 +75,12 @@ def product(a: Array, b: Array, conjugated: bool) -> Array:
             store(out, i, j1, c01)
             store(out, i1, j, c10)
             store(out, i1, j1, c11)
+
+
+@kernel(f"{BATCH}({BATCH}, {BATCH}, b1)")
+def product(a: Array, b: Array, conjugated: bool) -> Array:
+    out = empty_batch(len(a), len(b))
+    multiply(a, b, conjugated, EVERYWHERE, out)
     return out
 
 
@@ -159,9 +169,9 @@ def rotation(first: Any, second: Any, overlap: Any) -> Any:
     return cosine, scale(phase, sine), radius - half
 
 
-@kernel(f"void({BATCH})")
-def jacobi(a: Array) -> None:
-    """Rotate pairs of rows until all are orthogonal and in order of falling length."""
+@kernel(f"void({BATCH}, f8)")
+def jacobi(a: Array, cosine: float) -> None:
+    """Rotate pairs of rows until they are orthogonal to about `cosine`, the longest first."""
     count, length = a.shape[:2]
     energies = empty_batch(count, 1)
     for _ in range(MAX_SWEEPS):
@@ -173,7 +183,7 @@ def jacobi(a: Array) -> None:
                 first, second = load(energies, i, 0)[0], load(energies, j, 0)[0]
                 overlap = dot(a, i, j, length)
                 cosine2 = squared(overlap) / (first * second + splat(TINY))
-                if not (any_greater(cosine2, splat(ROTATE_ABOVE**2)) or any_greater(second, first)):
+                if not (any_greater(cosine2, splat(cosine**2)) or any_greater(second, first)):
                     continue
                 again |= any_greater(cosine2, splat(SWEEP_ABOVE**2))
                 c, s, moved = rotation(first, second, overlap)
@@ -190,8 +200,8 @@ def jacobi(a: Array) -> None:
             break
 
 
-@kernel(f"{BATCH}({BATCH})")
-def singular_vectors(a: Array) -> Array:
+@kernel(f"{BATCH}({BATCH}, f8)")
+def singular_vectors(a: Array, cosine: float) -> Array:
     """The left singular vectors of `a`, as rows, largest first.
 
     They are the eigenvectors of G = a a^H. One-sided Jacobi on the Cholesky factor of G finds
@@ -203,6 +213,6 @@ def singular_vectors(a: Array) -> Array:
     for i in range(len(a)):
         for j in range(len(a)):
             store(vectors, i, j, load(factor, j, i))
-    jacobi(vectors)
+    jacobi(vectors, cosine)
     orthonormalise(vectors)
     return vectors

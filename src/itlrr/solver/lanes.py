@@ -23,6 +23,7 @@ from itlrr.runtime import inline
 LANES = 8
 WIDTH = 2 * LANES
 BATCH = "f4[:, :, :]"
+MATRIX = "f4[:, ::1]"
 
 # Callers leave out an intrinsic's first parameter, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
@@ -119,13 +120,14 @@ def any_greater(_typing: Any, a: Any, b: Any) -> Any:
     return _primitive(types.boolean(vector, vector), emit)
 
 
-def _addresses(context: Any, ll: Any, kind: Any, batch: Any, i: Any, j: Any) -> list[Any]:
-    array = context.make_array(kind)(context, ll, batch)
-    down, across, _ = cgutils.unpack_tuple(ll, array.strides)
-    start = ll.bitcast(array.data, ir.IntType(8).as_pointer())
-    real = ll.gep(start, [ll.add(ll.mul(i, down), ll.mul(j, across))])
-    parts = real, ll.gep(real, [_INDEX(4 * LANES)])
-    return [ll.bitcast(part, _VECTOR.as_pointer()) for part in parts]
+def _address(context: Any, ll: Any, kind: Any, values: Any, part: int = 0) -> Any:
+    """Of the vector that starts at array[i, j], or of the one that is `part` vectors further on."""
+    array, i, j = values[:3]
+    view = context.make_array(kind)(context, ll, array)
+    down, across, *_ = cgutils.unpack_tuple(ll, view.strides)
+    start = ll.bitcast(view.data, ir.IntType(8).as_pointer())
+    first = ll.gep(start, [ll.add(ll.mul(i, down), ll.mul(j, across))])
+    return ll.bitcast(ll.gep(first, [_INDEX(4 * LANES * part)]), _VECTOR.as_pointer())
 
 
 @intrinsic
@@ -133,7 +135,7 @@ def load(_typing: Any, batch: Any, i: Any, j: Any) -> Any:
     """Entry (i, j) of a batch. The first two axes may have any strides."""
 
     def emit(context: Any, ll: Any, _signature: Any, values: Any) -> Any:
-        parts = [ll.load(part, align=4) for part in _addresses(context, ll, batch, *values)]
+        parts = [ll.load(_address(context, ll, batch, values, k), align=4) for k in (0, 1)]
         return context.make_tuple(ll, entry, parts)
 
     return entry(batch, types.intp, types.intp), emit
@@ -142,11 +144,31 @@ def load(_typing: Any, batch: Any, i: Any, j: Any) -> Any:
 @intrinsic
 def store(_typing: Any, batch: Any, i: Any, j: Any, value: Any) -> Any:
     def emit(context: Any, ll: Any, _signature: Any, values: Any) -> Any:
-        for k, part in enumerate(_addresses(context, ll, batch, *values[:3])):
-            ll.store(ll.extract_value(values[3], k), part, align=4)
+        for k in (0, 1):
+            place = _address(context, ll, batch, values, k)
+            ll.store(ll.extract_value(values[3], k), place, align=4)
         return context.get_dummy_value()
 
     return types.void(batch, types.intp, types.intp, entry), emit
+
+
+@intrinsic
+def load_vector(_typing: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """matrix[i, j : j + LANES]."""
+
+    def emit(context: Any, ll: Any, _signature: Any, values: Any) -> Any:
+        return ll.load(_address(context, ll, matrix, values), align=4)
+
+    return vector(matrix, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_vector(_typing: Any, matrix: Any, i: Any, j: Any, value: Any) -> Any:
+    def emit(context: Any, ll: Any, _signature: Any, values: Any) -> Any:
+        ll.store(values[3], _address(context, ll, matrix, values), align=4)
+        return context.get_dummy_value()
+
+    return types.void(matrix, types.intp, types.intp, vector), emit
 
 
 @intrinsic

@@ -9,8 +9,7 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.runtime import kernel
-
-MATRIX = "f4[:, ::1]"
+from itlrr.solver.lanes import MATRIX
 
 
 @kernel(f"void({MATRIX}, {MATRIX}, f4[::1], f4, {MATRIX})", fastmath=True)

@@ -18,12 +18,29 @@ class Region:
         return alpha / float(np.sqrt(max(self.mask.shape) * bands))
 
 
+def bounding_boxes(segments: Array) -> Array:
+    """A row for each region of a map labelled from 1: label, pixels, top, left, height, width."""
+    flat, width = segments.ravel(), segments.shape[1]
+    # Only the ends of each run along a row can be the edge of a box.
+    begins = np.append(True, flat[1:] != flat[:-1])
+    begins[::width] = True
+    starts = np.flatnonzero(begins)
+    lengths, labels = np.diff(starts, append=flat.size), flat[starts]
+    sizes, (row, column) = np.bincount(labels, lengths).astype(np.int64), np.divmod(starts, width)
+    low, high = np.full((2, len(sizes)), flat.size), np.zeros((2, len(sizes)), np.int64)
+    for axis, (start, stop) in enumerate([(row, row + 1), (column, column + lengths)]):
+        np.minimum.at(low[axis], labels, start)
+        np.maximum.at(high[axis], labels, stop)
+    table = np.column_stack([np.arange(len(sizes)), sizes, *low, *(high - low)])
+    return table[1:][sizes[1:] > 0]
+
+
 def find_regions(segments: Array) -> list[Region]:
     """The regions of a map labelled from 1, largest box first so that threads end together."""
-    from scipy.ndimage import find_objects
-
-    boxes = enumerate(find_objects(segments), 1)
-    regions = [Region(box, segments[box] == label) for label, box in boxes if box is not None]
+    regions = []
+    for label, _, top, left, height, width in bounding_boxes(segments).tolist():
+        box = slice(top, top + height), slice(left, left + width)
+        regions.append(Region(box, segments[box] == label))
     return sorted(regions, key=lambda region: -region.mask.size)
 
 

@@ -1,43 +1,27 @@
 """The variables of the fast path, and the three things that an iteration does to them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from itlrr.cube import Array
 from itlrr.runtime import Map, balanced, chunks, each
-from itlrr.solver.boxes import box_rows, update_box
-from itlrr.solver.fourier import half_spectrum, in_batches
-from itlrr.solver.lanes import WIDTH
+from itlrr.solver.boxes import Slices, box_rows
+from itlrr.solver.lanes import WIDTH, empty_rows
 from itlrr.solver.operators import inverse_root
 from itlrr.solver.pixelwise import shrink_target, update_sparse
 from itlrr.solver.regions import find_regions, pixel_rows
-from itlrr.solver.schedule import Motion
+from itlrr.solver.schedule import STEP_ERROR, Motion
 from itlrr.solver.settings import Settings, survival_cut
 from itlrr.solver.subspace import TOLERANCE
+from itlrr.solver.transform import transform
 
-CHUNK = 1024
+CHUNK = 512
 """Pixels per task: the arrays of one chunk stay in a core's own cache."""
 SAMPLING = 7
 """The bend of the path is measured on every seventh pixel, to spare a whole cube of memory."""
 MAX_TIGHTENING = 125
 """A finer tolerance than this allows would be lost in float32's rounding."""
-
-
-@dataclass
-class Slices:
-    """One batch of Fourier slices of one region's N_i, as factors."""
-
-    own: Array
-    reach: Array
-    batch: int
-    left: Array
-    right: Array
-
-    @property
-    def cost(self) -> int:
-        return self.own.size * (len(self.right) + 4)
 
 
 class State:
@@ -53,12 +37,14 @@ class State:
         pixels, bands = x.shape
         x /= rms
         self.x, self.settings, self.rms, self.unit, self.run = x, settings, rms, unit, run
-        self.dft = half_spectrum(bands)
+        self.dft = self.live = transform(bands)
+        """Of all batches of slices, and of those in which L is not zero."""
         self.parts = chunks(pixels, CHUNK)
         self.low_rank, self.dual = np.zeros(x.shape, np.float32), np.zeros(x.shape, np.float32)
         self.rest = x.copy()
-        self.spectrum = self.dft.empty(pixels)
-        self.t = self.dft.empty(pixels if settings.beta else 0)
+        self.spectrum, self.t = self._empty(pixels), self._empty(pixels if settings.beta else 0)
+        self.complete = False
+        """Whether T has every direction of the spectrum."""
         self.last_step = 0.0
         self.gain = np.inf
         """About the norm of the last whitening: 1 over the smallest singular value of L."""
@@ -71,21 +57,34 @@ class State:
             self.weight[own[own >= 0]] = region.sparse_weight(1, bands)
             reach = own if settings.variant == "paper" else every
             left, right = (np.empty((0, side, WIDTH), np.float32) for side in own.shape)
-            self.slices += [Slices(own, reach, k, left, right) for k in range(self.dft.batches)]
+            places = own, reach, own >= 0, own < 0
+            self.slices += [Slices(places, k, left, right) for k in self.dft.batches.tolist()]
+
+    def _empty(self, pixels: int) -> Array:
+        """Pixels x batches, stored batch by batch, so that a row of a box is read in one piece."""
+        count = len(self.dft.batches)
+        return empty_rows(count * pixels, WIDTH).reshape(count, pixels, WIDTH).swapaxes(0, 1)
+
+    def _find_live(self) -> None:
+        batches = sorted({s.batch for s in self.slices if len(s.left)})
+        self.live = transform(self.dft.bands, tuple(batches) or (0,))
 
     def gram(self, dtype: type = np.float32, weights: Array | None = None) -> Array:
         """L^T L in an orthonormal Fourier basis, for the last sweep's L, with pixels weighted."""
+        live = self.live
 
         def square(part: slice) -> Array:
-            values: Array = self.spectrum[part].astype(dtype, copy=False)
+            values: Array = live.read(self.spectrum[part]).astype(dtype, copy=False)
             values = values if weights is None else values * np.sqrt(weights[part, None])
             return values.T @ values
 
-        total = np.zeros((self.spectrum.shape[1],) * 2)
-        for share in self.run(square, self.parts):
+        total = np.zeros((WIDTH * len(live.batches),) * 2)
+        for share in self.run(square, chunks(len(self.x), 2 * CHUNK)):
             total += share
-        used, norms = self.dft.used, self.dft.norms
-        return total[np.ix_(used, used)] / np.outer(norms, norms)
+        total = total[np.ix_(live.columns, live.columns)] / np.outer(live.norms, live.norms)
+        gram = np.zeros((live.bands, live.bands))
+        gram[np.ix_(live.places, live.places)] = total
+        return gram
 
     def whitening(self) -> Array:
         """(L^T L)^(-1/2), in the basis of `gram`.
@@ -106,20 +105,22 @@ class State:
 
     def aim(self, step: float, whitening: Array | None) -> None:
         """Transform the target X - S + Y / mu. With a `whitening`, first compute T from L."""
-        dft, threshold, with_t = self.dft, self._threshold(step), whitening is not None
+        live, threshold, with_t = self.live, self._threshold(step), whitening is not None
         if whitening is not None:
             self.gain = np.linalg.norm(whitening, axis=0).max()
-            root = np.zeros((self.spectrum.shape[1],) * 2, np.float32)
-            root[np.ix_(dft.used, dft.used)] = whitening * dft.norms / dft.norms[:, None]
+            self.complete = np.linalg.matrix_rank(whitening, hermitian=True) == live.bands
+            root = np.zeros((WIDTH * len(live.batches),) * 2, np.float32)
+            own = whitening[np.ix_(live.places, live.places)]
+            root[np.ix_(live.columns, live.columns)] = own * live.norms / live.norms[:, None]
 
-        def transform(part: slice) -> None:
+        def prepare(part: slice) -> None:
             if with_t:
-                np.matmul(self.spectrum[part], root, out=self.t[part])
+                live.write(live.read(self.spectrum[part]) @ root, self.t[part])
             target = np.empty_like(self.x[part])
             shrink_target(self.rest[part], self.dual[part], self.weight[part], threshold, target)
-            np.matmul(target, dft.forward, out=self.spectrum[part])
+            self.dft.to_slices(target, self.spectrum[part])
 
-        each(self.run, transform, self.parts)
+        each(self.run, prepare, self.parts)
 
     def sweep(self, step: float, with_t: bool) -> None:
         """Shrink every box. Afterwards `spectrum` holds the DFT of L."""
@@ -128,16 +129,16 @@ class State:
         push = self.settings.beta * step / self.unit
         # T raises the faintest directions of L to the size of the push, and their errors with them.
         tolerance = TOLERANCE / np.clip(push and push * self.gain, 1, MAX_TIGHTENING)
-        push = push if with_t else 0.0
-        spectrum, t = in_batches(self.spectrum), in_batches(self.t)
+        # While T lacks directions, what shrinking leaves in them is all that they have.
+        shrinking = p, cut, tolerance, STEP_ERROR if self.complete else 0.0
+        pushes = dict.fromkeys(self.live.batches.tolist() if with_t else (), push)
 
         def update(group: list[Slices]) -> None:
             for s in group:
-                s.left, s.right = update_box(
-                    s.left, s.right, s.own, s.reach, spectrum, t, s.batch, push, p, cut, tolerance
-                )
+                s.update(self.spectrum, self.t, pushes.get(s.batch, 0.0), *shrinking)
 
         each(self.run, update, balanced(self.slices, lambda s: s.cost))
+        self._find_live()
 
     def settle(self, step: float) -> Motion:
         """Transform L back, update S and Y, and measure what moved."""
@@ -146,7 +147,7 @@ class State:
 
         def update(k: int) -> Array:
             part = self.parts[k]
-            change = self.spectrum[part] @ self.dft.inverse
+            change = self.live.to_bands(self.spectrum[part])
             arrays = self.low_rank[part], self.rest[part], self.dual[part], self.weight[part]
             sums = update_sparse(self.x[part], change, *arrays, threshold)
             sample = change[::SAMPLING].copy()
@@ -170,17 +171,19 @@ class State:
 
     def load(self, saved: Mapping[str, Array]) -> None:
         self.low_rank, self.dual, self.rest = saved["low_rank"], saved["dual"], saved["rest"]
-        np.matmul(self.low_rank, self.dft.forward, out=self.spectrum)
+        for part in self.parts:
+            self.dft.to_slices(self.low_rank[part], self.spectrum[part])
         self.last_step = float(saved["last_step"][0])
         ends = np.cumsum([len(sample) for sample in self.last_change])
         self.last_change = np.split(saved["last_change"], ends[:-1])
-        sides = [side for s in self.slices for side in s.own.shape]
+        sides = np.array([s.shape for s in self.slices]).ravel()
         pieces = np.split(saved["factors"], np.cumsum(saved["ranks"] * sides * WIDTH)[:-1])
         factors = [
             piece.reshape(-1, side, WIDTH) for piece, side in zip(pieces, sides, strict=True)
         ]
         for s, left, right in zip(self.slices, factors[::2], factors[1::2], strict=True):
             s.left, s.right = left, right
+        self._find_live()
 
     def finish(self, converged: bool) -> tuple[Array, Array]:
         """L and S in the units of the input. The state cannot be used afterwards."""

@@ -33,6 +33,7 @@ START_WIDTH = 8
 TOLERANCE = 0.25
 """The usual error allowed in a shrunk slice, as a share of the cut."""
 MAX_PASSES = 30
+COSINE = 0.1
 
 
 @kernel(f"{BATCH}({BATCH}, i8)")
@@ -98,7 +99,7 @@ def shrink_slices(
         span = product(basis, a, False)
         orthonormalise(span)
         small = product(span, transposed(a), True)  # conj(Q^H a)
-        turn = singular_vectors(small)
+        turn = singular_vectors(small, max(COSINE * tolerance, 2e-3))
         for r in range(width):
             for s in range(width):
                 store(turn, r, s, conjugate(load(turn, r, s)))

@@ -5,6 +5,7 @@ import numbers
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,10 @@ TILED_OVERHEAD = 900e6
 """The same with a classifier's kernel matrices and the strips that are being written."""
 MAX_TILE = 384
 """Larger tiles save little overlap, and lose more to the cache and to idle threads."""
+MAX_WHOLE = 512**2
+"""Pixels. A larger image is mapped in tiles whatever the budget, and so alike on every machine."""
+CREW = 4
+"""Threads that one tile keeps busy. With no budget given, fewer tiles at once save memory."""
 _UNITS = {"b": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 
 
@@ -64,6 +69,8 @@ class Demand(NamedTuple):
     """What forbids tiles, if anything does."""
     bands: int = 0
     """Of a second copy of the spectra, where they are converted to other bands."""
+    streamed: bool = False
+    """Nothing large is kept of a finished tile, so a large image gains nothing by being whole."""
 
     def cost(self, bands: int, threads: int) -> float:
         return self.per_pixel(bands, threads) + 4 * self.bands
@@ -75,6 +82,10 @@ class Demand(NamedTuple):
 def copies(count: int) -> Callable[[int, int], float]:
     """For a job that holds this many float32 cubes at once."""
     return lambda bands, _: 4 * count * max(bands, 16) + 400
+
+
+def _need(tile: int, side: int, cost: float) -> float:
+    return min(tile + 2 * halo_for(tile), side) ** 2 * cost
 
 
 class Layout(NamedTuple):
@@ -109,7 +120,15 @@ class Resources:
             held = 0
         need = demand.whole(cube.shape, threads) + held
         forced = self.tile is not None or self.scheduler is not None
+        spare = budget - TILED_OVERHEAD - held - 40 * rows * columns
+        cost, side = 1.25 * demand.cost(bands, 1), max(rows, columns)
+        if demand.streamed and self.memory is None:
+            threads = min(threads, max(2, threads // CREW))
         if need <= budget and not forced:
+            if demand.streamed and not demand.obstacle and rows * columns > MAX_WHOLE:
+                return Layout(
+                    MAX_TILE, int(np.clip(spare // _need(MAX_TILE, side, cost), 1, threads))
+                )
             return None
         cause = f"This job needs about {format_size(need)}, and the budget is {format_size(budget)}"
         if obstacle := demand.obstacle:
@@ -127,20 +146,18 @@ class Resources:
                     "GeoTIFF, .npy or Zarr, or raise memory."
                 )
             notice("The file's format cannot be read in windows, so the cube is loaded whole.")
-        spare = budget - TILED_OVERHEAD - held - 40 * rows * columns
-        layout = self._fit(spare, 1.25 * demand.cost(bands, 1), threads, max(rows, columns))
+        layout = self._fit(spare, cost, threads, side)
         if not forced:
             notice(f"{cause}. Working in tiles of up to {layout.tile} x {layout.tile} pixels.")
         return layout
 
     def _fit(self, spare: float, cost: float, threads: int, side: int) -> Layout:
-        def need(tile: int) -> float:
-            return min(tile + 2 * halo_for(tile), side) ** 2 * cost
-
+        """The size leaves room for two tiles at once, so that threads do not change the result."""
+        need = partial(_need, side=side, cost=cost)
         if self.scheduler is not None and self.tile is not None:
             return Layout(self.tile, threads)
         sizes = [self.tile] if self.tile else [MAX_TILE, 320, 256, 192, 128]
-        tile = next((size for size in sizes if threads * need(size) <= spare), sizes[-1])
+        tile = next((size for size in sizes if 2 * need(size) <= spare), sizes[-1])
         if need(tile) > spare:
             raise InputError(
                 f"The budget is {format_size(need(tile) - spare)} too small even for tiles of "

@@ -17,6 +17,8 @@ from itlrr.tiles.store import Store
 
 Reader = Cube | Callable[[], Cube]
 Conversion = Callable[[Scene], Scene]
+LATTICE = 0.7548776662466927, 0.5698402909980532
+"""1/r and 1/r² for r³ = r + 1. The sample is even, and keeps step with no pattern of the image."""
 
 
 @dataclass(frozen=True)
@@ -32,19 +34,12 @@ class Piece:
     memo: dict[str, Any] = field(default_factory=dict)
     """It lasts for one task, or for the whole run where the image is one window."""
 
-    def remember(self, name: str, compute: Callable[[], Any]) -> Any:
-        if name not in self.memo:
-            self.memo[name] = compute()
-        return self.memo[name]
-
     def scene(self) -> Scene:
         """The window's valid pixels, which must not be changed."""
-
-        def read() -> Scene:
+        if "scene" not in self.memo:
             scene = gather(opened(self.reader), self.found)
-            return self.convert(scene) if self.convert else scene
-
-        return self.remember("scene", read)
+            self.memo["scene"] = self.convert(scene) if self.convert else scene
+        return self.memo["scene"]
 
     @property
     def core_valid(self) -> Array:
@@ -62,6 +57,12 @@ class Piece:
         core = np.zeros_like(self.found.valid)
         core[self.tile.inner] = True
         return core[self.found.valid]
+
+    def sample(self, share: float) -> Array:
+        """Rows of a share of the core's valid pixels, which do not depend on the tiling."""
+        down, across = (np.arange(part.start, part.stop) for part in self.tile.window)
+        chosen = (down[:, None] * LATTICE[0] + across * LATTICE[1]) % 1 < share
+        return np.flatnonzero(chosen[self.found.valid] & self.in_core)
 
 
 def opened(reader: Reader) -> Cube:

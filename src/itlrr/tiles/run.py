@@ -19,7 +19,7 @@ from itlrr._version import __version__
 from itlrr.census import Census, Survey, take_census
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
-from itlrr.runtime import Job, Progress, threads
+from itlrr.runtime import Job, Map, Progress, threads
 from itlrr.scene import inspect, review
 from itlrr.tiles.budget import Demand, Layout, Resources
 from itlrr.tiles.grid import Tile, make_tiles
@@ -45,6 +45,8 @@ class Run:
     """Of a tile, or None if the image is one window."""
     convert: Conversion | None = None
     memo: dict[str, Any] | None = None
+    helpers: Map = map
+    """The threads that the tiles share, so that none is idle while the last tile is solved."""
 
     @property
     def valid(self) -> Array:
@@ -60,7 +62,8 @@ class Run:
             memo = {} if self.memo is None else self.memo
             return Piece(tile, self.store, self.found, self.cube, self.convert, self.job, memo)
         found = replace(self.found, valid=self.valid[tile.window])
-        return Piece(tile, self.store, found, reader_for(self.cube, tile.window), self.convert)
+        reader = reader_for(self.cube, tile.window)
+        return Piece(tile, self.store, found, reader, self.convert, Job(self.helpers))
 
     def stage(self, name: str, title: str, task: Task, *arguments: Any) -> None:
         """Run a task on every tile that has not finished it, and keep what it returns."""
@@ -172,7 +175,8 @@ def _in_tiles(
                 store.begin(identity)
             begun = True
             live = [tile for tile in tiles if found.valid[tile.core].any()]
-            yield Run(cube, found, live, store, crew, job, size)
+            helpers = map if resources.scheduler else job.run
+            yield Run(cube, found, live, store, crew, job, size, helpers=helpers)
         finished = True
     except OSError as error:
         raise InputError(

@@ -16,7 +16,7 @@ import numpy as np
 from itlrr.cube import Array
 from itlrr.errors import InputError, notice
 
-VERSION = 2
+VERSION = 3
 MANIFEST = "itlrr-work.json"
 STAGE = "stage-"
 

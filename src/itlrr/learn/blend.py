@@ -8,6 +8,7 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.learn.base import Fit, Pixels
+from itlrr.learn.thinning import fair_share
 from itlrr.moments import Moments, whitening
 from itlrr.runtime import chunks
 
@@ -24,6 +25,8 @@ FAR = 1e6
 """The kernel is zero long before this. An image in other units could overflow its square."""
 BLOCK = 2**17
 """Kernel values that are computed at once, so that they stay in the cache."""
+CENTRES = 1024
+"""The time to map a pixel grows with these. More of them gain next to nothing (docs/accuracy.md)."""
 
 
 def _values(pixels: Pixels, view: str) -> Array:
@@ -85,7 +88,7 @@ def kernel_matrix(a: Array, b: Array) -> Array:
 
 @dataclass(frozen=True)
 class Ridge:
-    """Scores = K(x, centres) (K + RIDGE I)^-1 (Y - mean Y) + mean Y, for one-hot labels Y."""
+    """Scores = K(x, centres) C + mean Y, for one-hot labels Y."""
 
     view: View
     centres: Array
@@ -100,17 +103,48 @@ class Ridge:
         return scores
 
 
-def fit_ridge(view: View, pixels: Pixels, labels: Array) -> Ridge:
+def _solve(matrix: Array, targets: Array) -> Array:
+    """For a positive definite matrix, which is overwritten."""
     from scipy.linalg import cho_factor, cho_solve
 
+    factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+    return cho_solve(factor, targets, check_finite=False)
+
+
+def _on_some_centres(points: Array, labels: Array, targets: Array) -> tuple[Array, Array]:
+    """Minimise |K C - targets|² + RIDGE C^T K C over all the points, with only some as centres.
+
+    Half are shared fairly among the classes. The others are drawn where those leave errors.
+    """
+
+    def regress() -> Array:
+        normal = kernel.T @ kernel + RIDGE * kernel[chosen]
+        # Equal points make it singular, and the kernel's values are only float32.
+        normal.flat[:: len(chosen) + 1] += 1e-6 * RIDGE * len(chosen)
+        return _solve(normal, kernel.T @ targets)
+
+    chosen = fair_share(labels, labels, CENTRES // 2, 0)
+    kernel = kernel_matrix(points, points[chosen]).astype(np.float64)
+    errors = np.sum((kernel @ regress() - targets) ** 2, axis=1)
+    errors[chosen] = -1
+    more = np.argsort(errors / np.random.default_rng(0).exponential(size=len(points)))[-len(chosen) :]
+    chosen = np.append(chosen, more)
+    kernel = np.hstack([kernel, kernel_matrix(points, points[more])])
+    return points[chosen], regress()
+
+
+def fit_ridge(view: View, pixels: Pixels, labels: Array) -> Ridge:
+    """C = (K + RIDGE I)^-1 (Y - mean Y), unless the labels are many more than CENTRES."""
     centres, count = view(pixels), len(labels)
-    kernel = kernel_matrix(centres, centres)
-    kernel.flat[:: count + 1] += RIDGE
     targets = (labels[:, None] == np.unique(labels)).astype(np.float32)
     offset = targets.mean(axis=0)
-    factor = cho_factor(kernel.T, overwrite_a=True, check_finite=False)
-    coefficients = cho_solve(factor, targets - offset, check_finite=False)
-    return Ridge(view, centres, np.ascontiguousarray(coefficients), offset)
+    if count > 1.25 * CENTRES:
+        centres, coefficients = _on_some_centres(centres, labels, targets - offset)
+    else:
+        kernel = kernel_matrix(centres, centres)
+        kernel.flat[:: count + 1] += RIDGE
+        coefficients = _solve(kernel, targets - offset)
+    return Ridge(view, centres, np.ascontiguousarray(coefficients, np.float32), offset)
 
 
 def members(scene: Pixels) -> dict[str, Fit]:

@@ -47,10 +47,10 @@ def default():
     line("Position alone", position)
 
 
-def region_means(spectrum, segments, *_):
+def region_means(spectrum, segments, _p, _cut, _noise, _run, out, _wanted):
     region = segments[segments > 0] - 1
     sums = np.column_stack([np.bincount(region, column) for column in spectrum.T])
-    return (sums / np.bincount(region)[:, None]).astype(np.float32)[region]
+    out[:] = (sums / np.bincount(region)[:, None])[region]
 
 
 def ablation():

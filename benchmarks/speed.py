@@ -136,9 +136,11 @@ def profile():
 
     def count(name, state):
         if name != "sweep":
-            return {"whitening": product / 2, "aim": 2 * product, "settle": product}[name]
+            return {"whitening": product / 2, "aim": 1.5 * product, "settle": product / 2}[name]
         # Four products with a box: expanding N twice, and one pass of the subspace iteration.
-        return sum(8 * 8 * s.own.size * 2 * (len(s.left) + len(s.right)) for s in state.slices)
+        return sum(
+            8 * 8 * s.places[0].size * 2 * (len(s.left) + len(s.right)) for s in state.slices
+        )
 
     def watched(name, function):
         def call(state, *arguments):

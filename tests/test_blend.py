@@ -29,6 +29,25 @@ def test_the_regression_is_kernel_ridge_with_a_matern_kernel(rng):
     assert np.allclose(found, reference.predict(scaled[650:]) + targets.mean(axis=0), atol=2e-3)
 
 
+def test_many_labels_are_regressed_on_fewer_centres(rng, monkeypatch):
+    """A rare class, and pixels that repeat, which make the kernel matrix singular."""
+    x = np.repeat(rng.normal(size=(400, 3)).astype("f4"), 2, axis=0)
+    labels = np.where(x[:, 0] > 2.2, 3, 1 + (x[:, 1] * x[:, 2] > 0))
+    view, pixels = blend.View.fit("features", Pixels(x)), Pixels(x)
+    full = blend.fit_ridge(view, pixels, labels)
+    monkeypatch.setattr(blend, "CENTRES", 120)
+    few = blend.fit_ridge(view, pixels, labels)
+    assert len(few.centres) == 120
+    kernel, targets = Matern(np.sqrt(3), nu=1.5), (labels[:, None] == [1, 2, 3]) - few.offset
+    across = kernel(view(pixels), few.centres)
+    normal = across.T @ across + blend.RIDGE * kernel(few.centres)
+    wanted = across @ np.linalg.lstsq(normal, across.T @ targets)[0] + few.offset
+    assert np.allclose(few(pixels), wanted, atol=0.01)
+    said, exact = few(pixels).argmax(axis=1), full(pixels).argmax(axis=1)
+    assert np.mean(said == exact) > 0.97
+    assert np.mean(said[exact == 2] == 2) > 0.9
+
+
 def test_the_shape_view_ignores_brightness_and_survives_zeros(rng):
     spectra = rng.uniform(1, 2, (50, 8)).astype("f4")
     spectra[0] = 0

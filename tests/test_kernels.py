@@ -55,10 +55,11 @@ def test_multiply_gives_at_least_the_wanted_entries(rng):
 
 
 def test_orthonormalise_is_qr(rng):
-    a = random(rng, 4, 9)
+    a = random(rng, 21, 30) + 100 * random(rng, 1, 30)
     batched.orthonormalise(batch := pack(a))
     q = np.linalg.qr(a.swapaxes(1, 2))[0]
-    assert np.allclose(np.abs(unpack(batch).conj() @ q), np.eye(4), atol=1e-4)
+    assert np.allclose(np.abs(unpack(batch).conj() @ q), np.eye(21), atol=1e-3)
+    assert np.allclose(unpack(batch) @ adjoint(unpack(batch)), np.eye(21), atol=1e-4)
 
 
 def test_cholesky(rng):
@@ -87,6 +88,13 @@ def test_shrink_slices_finds_its_own_width(columns, p, cut):
     )
     miss = np.linalg.norm(expanded(*factors) - shrunk(a, p, cut), axis=(1, 2))
     assert (miss <= 0.5 * cut + 2e-3 * np.linalg.norm(a, axis=(1, 2))).all()
+
+
+def test_shrink_slices_sees_what_is_orthogonal_to_its_start(rng):
+    wave = np.outer(rng.normal(size=40), (-1) ** np.arange(30)) * np.ones((LANES, 1, 1))
+    for a in (wave + 0j, wave + 5 + 0j):
+        factors = subspace.shrink_slices(pack(a), batched.empty_batch(0, 30), 0.5, 10, 0.25)
+        assert np.allclose(expanded(*factors), shrunk(a, 0.5, 10), atol=0.01)
 
 
 @pytest.mark.parametrize(("cut", "negligible"), [(2, 0), (2, 0.01), (1e-3, 0.01)])

@@ -263,6 +263,28 @@ def test_the_budget_decides(monkeypatch):
         itlrr.represent(large, scheduler="tcp://127.0.0.1:1")
 
 
+def test_a_large_map_is_tiled_alike_on_any_machine():
+    demand = make_recipe().demand()._replace(streamed=True)
+    large, small = (itlrr.Cube(da.zeros((side, side, 200), dtype="f4")) for side in (1000, 500))
+    layouts = [
+        Resources(m, n_jobs=n).layout(large, demand) for m in ("4GB", "1TB") for n in (1, 16)
+    ]
+    assert {layout.tile for layout in layouts} == {384}
+    assert Resources("1TB").layout(small, demand) is None
+
+
+def test_threads_change_nothing_in_tiles():
+    one, three = (itlrr.classify(CUBE, few_labels(TRUTH), tile=24, n_jobs=n) for n in (1, 3))
+    assert np.array_equal(one.confidence, three.confidence)
+
+
+def test_statistics_from_a_sample_give_the_same_map(monkeypatch):
+    whole = itlrr.classify(CUBE, few_labels(TRUTH)).map.data
+    monkeypatch.setattr("itlrr.methods.statistics.SAMPLE", 1500)
+    for tile in (None, 40):
+        assert np.mean(itlrr.classify(CUBE, few_labels(TRUTH), tile=tile).map.data == whole) > 0.98
+
+
 def test_a_format_without_windows_says_so(tmp_path):
     np.savez(tmp_path / "a.npz", CUBE)
     with pytest.warns(itlrr.Notice, match="cannot be read in windows"):

@@ -127,7 +127,9 @@ def _on_some_centres(points: Array, labels: Array, targets: Array) -> tuple[Arra
     kernel = kernel_matrix(points, points[chosen]).astype(np.float64)
     errors = np.sum((kernel @ regress() - targets) ** 2, axis=1)
     errors[chosen] = -1
-    more = np.argsort(errors / np.random.default_rng(0).exponential(size=len(points)))[-len(chosen) :]
+    more = np.argsort(errors / np.random.default_rng(0).exponential(size=len(points)))[
+        -len(chosen) :
+    ]
     chosen = np.append(chosen, more)
     kernel = np.hstack([kernel, kernel_matrix(points, points[more])])
     return points[chosen], regress()

@@ -97,7 +97,7 @@ def itlrr_tiles(
     size = pixels / check_count(segments, pixels) if np.isscalar(segments) else REGION_SIZE
     moments, _, grey = spectral_statistics([run])
     if not moments.rms:
-        raise InputError("Every valid value of the cube is zero. Check the file, and its mask.")
+        raise InputError("All or nearly all of the cube is zero. Check the file, and its mask.")
     if np.ndim(segments):
         _cut_segments(run, segments)
     run.stage("segments", "Segmenting", _segment, size, moments.mean, guide_axes(moments, 1), grey)

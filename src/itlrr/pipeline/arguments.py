@@ -14,7 +14,7 @@ NAMES = tuple(field.name for field in dataclasses.fields(Resources))
 HELP = """
 
 Resources:
-    memory: The budget, such as "4GB". A job that needs more is tiled.
+    memory: The budget, such as "4GB". A job that needs more is tiled, as is any large map.
     tile: Work in tiles of this many pixels on a side, whatever the budget.
     scheduler: The address of a Dask scheduler that is to run the tiles.
     work: The folder for finished tiles, from which an interrupted run resumes. The default lies

@@ -23,6 +23,7 @@ from itlrr.solver.lanes import (
     sqrt,
     squared,
     store,
+    transposed,
     where_greater,
     zero,
 )
@@ -30,6 +31,8 @@ from itlrr.solver.lanes import (
 FLAGS = "Array(b1, 2, 'C', readonly=True)"
 EVERYWHERE = np.empty((0, 0), bool)
 TINY = 1e-30
+BLOCK = 8
+"""Rows that Gram-Schmidt takes at once, since a product is twice as quick as row after row."""
 MAX_SWEEPS = 20
 SWEEP_ABOVE = 0.1
 """A sweep that met a larger cosine is followed by another. Convergence is quadratic."""
@@ -111,16 +114,31 @@ def scale_row(a: Array, i: int, factor: Any) -> None:
         store(a, i, k, scale(load(a, i, k), factor))
 
 
+@kernel(f"void({BATCH}, {BATCH})")
+def project_out(a: Array, basis: Array) -> None:
+    """a -= a basis^H basis."""
+    shadow = product(product(a, basis, True), transposed(basis), False)
+    for i in range(len(a)):
+        for k in range(a.shape[1]):
+            value, part = load(a, i, k), load(shadow, i, k)
+            store(a, i, k, (value[0] - part[0], value[1] - part[1]))
+
+
 @kernel(f"void({BATCH})")
 def orthonormalise(a: Array) -> None:
     """Gram-Schmidt on the rows, in place. A row that depends on earlier ones becomes zero."""
-    length = a.shape[1]
+    length, energies = a.shape[1], empty_batch(len(a), 1)
     for i in range(len(a)):
-        before = after = energy(a, i)
+        store(energies, i, 0, (energy(a, i), splat(0.0)))
+    for i in range(len(a)):
+        start = i - i % BLOCK
+        if i and i == start:
+            project_out(a[i : i + BLOCK], a[:i])
+        before = after = load(energies, i, 0)[0]
         # A row that loses most of its length is left with rounding errors, and goes round again.
-        for _ in range(2):
+        for first in (start, 0):
             before = after
-            for j in range(i):
+            for j in range(first, i):
                 overlap = scale(dot(a, i, j, length), splat(-1.0))
                 for k in range(length):
                     store(a, i, k, multiply_add(overlap, load(a, j, k), load(a, i, k)))

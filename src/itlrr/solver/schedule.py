@@ -20,6 +20,11 @@ FLOW_RESIDUAL = 0.1
 """The iteration counts as a flow while |X - L - S| is below this share of the change in L."""
 RESOLUTION = 1e-4
 """The iteration stops when all the steps still to come would move L by less than this share."""
+FREEZING, SPAN = 1e-2, 5
+"""The share that suffices once the motion for each unit of step has not halved in SPAN steps.
+
+L is then not closing in on a solution, but being frozen on its way by the ever shorter steps.
+"""
 
 
 class Motion(NamedTuple):
@@ -43,6 +48,8 @@ class Schedule:
         """Steps of the schedule that are done, merged ones included."""
         self._mu, self._last = settings.mu0, 0.0
         self._steps: list[float] = []
+        self._paces: list[float] = []
+        """The motion for each unit of step, since the last merge."""
 
     def advance(self, motion: Motion | None) -> float:
         """The length of the next step, given what the last one did."""
@@ -68,6 +75,8 @@ class Schedule:
 
     def record(self, motion: Motion, scale: float) -> Array:
         """A row of the history. Of merged steps, it gives the last one's share of the motion."""
+        pace = (motion.change + motion.residual) / self._steps[-1]
+        self._paces = [*self._paces, pace] if self._last == self._steps[-1] else []
         return np.array([self.taken, *(motion.largest * self._last / self._steps[-1] / scale)])
 
     def _allowance(self, motion: Motion) -> float:
@@ -92,5 +101,7 @@ class Schedule:
             return True
         if rho == 1:
             return False
+        if len(self._paces) > SPAN and 2 * self._paces[-1] > self._paces[-1 - SPAN]:
+            resolution = FREEZING * motion.size
         to_come = rho / (rho - 1) / self._mu / self._steps[-1]
         return bool((motion.change + motion.residual) * to_come <= resolution)

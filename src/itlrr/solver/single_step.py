@@ -56,11 +56,11 @@ def shrink_boxes(
                 inside[i, j] = segments[place] == boxes[k, 0]
                 own[i, j] = rows[place] if inside[i, j] else -1
         edge = noise * np.sqrt(boxes[k, 1] / own.size) * (np.sqrt(height) + np.sqrt(width))
-        box, right = empty_batch(*shape), empty_batch(0, shape[1])
+        box, unknown = empty_batch(*shape), empty_batch(0, shape[1])
         for batch in range(spectrum.shape[1]):
             fill_with_mean(box, own, spectrum, batch)
             gather(box, own, spectrum, batch)
-            left, right = shrink_slices(box, right, p, cut + edge, TOLERANCE)
+            left, right = shrink_slices(box, unknown, p, cut + edge, TOLERANCE)
             expand(left, right, inside, box)
             scatter(box, own, out, batch)
 

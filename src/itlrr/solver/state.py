@@ -43,8 +43,8 @@ class State:
         self.low_rank, self.dual = np.zeros(x.shape, np.float32), np.zeros(x.shape, np.float32)
         self.rest = x.copy()
         self.spectrum, self.t = self._empty(pixels), self._empty(pixels if settings.beta else 0)
-        self.complete = False
-        """Whether T has every direction of the spectrum."""
+        self.directions, self.steady = 0, False
+        """The rank of T, where that matters, and whether it has all but stopped growing."""
         self.last_step = 0.0
         self.gain = np.inf
         """About the norm of the last whitening: 1 over the smallest singular value of L."""
@@ -108,7 +108,14 @@ class State:
         live, threshold, with_t = self.live, self._threshold(step), whitening is not None
         if whitening is not None:
             self.gain = np.linalg.norm(whitening, axis=0).max()
-            self.complete = np.linalg.matrix_rank(whitening, hermitian=True) == live.bands
+            cut, push = self._forces(step)
+            # No slice of T is longer than the root of the number of bands.
+            matters = cut < STEP_ERROR * push * np.sqrt(live.bands)
+            rank = int(np.linalg.matrix_rank(whitening, hermitian=True)) if matters else 0
+            self.directions, self.steady = (
+                rank,
+                rank == live.bands or 0 < rank <= 1.1 * self.directions,
+            )
             root = np.zeros((WIDTH * len(live.batches),) * 2, np.float32)
             own = whitening[np.ix_(live.places, live.places)]
             root[np.ix_(live.columns, live.columns)] = own * live.norms / live.norms[:, None]
@@ -124,13 +131,11 @@ class State:
 
     def sweep(self, step: float, with_t: bool) -> None:
         """Shrink every box. Afterwards `spectrum` holds the DFT of L."""
-        p = self.settings.p
-        cut = survival_cut(p, step) / self.unit
-        push = self.settings.beta * step / self.unit
+        p, (cut, push) = self.settings.p, self._forces(step)
         # T raises the faintest directions of L to the size of the push, and their errors with them.
         tolerance = TOLERANCE / np.clip(push and push * self.gain, 1, MAX_TIGHTENING)
-        # While T lacks directions, what shrinking leaves in them is all that they have.
-        shrinking = p, cut, tolerance, STEP_ERROR if self.complete else 0.0
+        # While T gains directions, what shrinking leaves in them is all that they have.
+        shrinking = p, cut, tolerance, STEP_ERROR if self.steady else 0.0
         pushes = dict.fromkeys(self.live.batches.tolist() if with_t else (), push)
 
         def update(group: list[Slices]) -> None:
@@ -164,6 +169,7 @@ class State:
         return {
             **{name: getattr(self, name) for name in ("low_rank", "dual", "rest")},
             "last_step": np.array([self.last_step]),
+            "directions": np.array([self.directions]),
             "last_change": np.concatenate(self.last_change),
             "ranks": np.array([len(factor) for factor in factors]),
             "factors": np.concatenate([factor.ravel() for factor in factors]),
@@ -173,7 +179,7 @@ class State:
         self.low_rank, self.dual, self.rest = saved["low_rank"], saved["dual"], saved["rest"]
         for part in self.parts:
             self.dft.to_slices(self.low_rank[part], self.spectrum[part])
-        self.last_step = float(saved["last_step"][0])
+        self.last_step, self.directions = float(saved["last_step"][0]), int(saved["directions"][0])
         ends = np.cumsum([len(sample) for sample in self.last_change])
         self.last_change = np.split(saved["last_change"], ends[:-1])
         sides = np.array([s.shape for s in self.slices]).ravel()
@@ -199,6 +205,11 @@ class State:
 
         each(self.run, convert, self.parts)
         return self.low_rank, self.rest
+
+    def _forces(self, step: float) -> tuple[float, float]:
+        """The largest singular value that a step removes, and the factor on T."""
+        cut = survival_cut(self.settings.p, step)
+        return cut / self.unit, self.settings.beta * step / self.unit
 
     def _threshold(self, step: float) -> float:
         return min(self.settings.alpha * step / self.unit, 1e30)

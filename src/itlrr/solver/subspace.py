@@ -29,16 +29,20 @@ from itlrr.solver.lanes import (
 
 GUARD = 2
 """Directions that are tracked beyond the last survivor, to see new ones coming."""
-START_WIDTH = 8
+GROWTH = 3
 TOLERANCE = 0.25
 """The usual error allowed in a shrunk slice, as a share of the cut."""
 MAX_PASSES = 30
 COSINE = 0.1
+"""How far from orthogonal the singular vectors may be left, as a share of the tolerance."""
 
 
 @kernel(f"{BATCH}({BATCH}, i8)")
 def starting_basis(known: Array, width: int) -> Array:
-    """Orthonormal rows: the known directions, and fixed pseudo-random ones where those run out."""
+    """Orthonormal rows: the known directions, and fixed pseudo-random ones where those run out.
+
+    The first of those is constant, as the first singular vector of an image nearly is.
+    """
     length = known.shape[1]
     basis = empty_batch(width, length)
     state = 12345
@@ -46,7 +50,7 @@ def starting_basis(known: Array, width: int) -> Array:
         size = energy(known, r) if r < len(known) else splat(0.0)
         for j in range(length):
             state = (state * 1103515245 + 12345) & 0x7FFFFFFF
-            fresh = splat(state / 2.0**30 - 1), splat(0.0)
+            fresh = splat(state / 2.0**30 - 1 if r else 1.0), splat(0.0)
             old = load(known, r, j) if r < len(known) else fresh
             real = where_greater(size, splat(0.5), old[0], fresh[0])
             store(basis, r, j, (real, where_greater(size, splat(0.5), old[1], fresh[1])))
@@ -92,10 +96,12 @@ def shrink_slices(
     if not any_greater(sqrt(total), splat(cut)):
         return empty_batch(0, rows), empty_batch(0, columns)
 
-    width = min(columns, len(known) if len(known) else START_WIDTH)
+    width = min(columns, max(len(known), 1))
     right = known
     for attempt in range(MAX_PASSES):
         basis = starting_basis(right, width)
+        # From a cold start, one pass says little of directions that were drawn at random.
+        warm = len(known) or len(right) == width
         span = product(basis, a, False)
         orthonormalise(span)
         small = product(span, transposed(a), True)  # conj(Q^H a)
@@ -107,12 +113,16 @@ def shrink_slices(
 
         table = empty_batch(width, 1)
         overlap = product(right, basis, True) if width < columns else right
+        # The allowance is for rounding.
+        tail, sines = total * splat(1 + 1e-5), splat(0.0)
         for r in range(width):
             size = energy(right, r)
+            tail = tail - size
             inverse = reciprocal(size, splat(TINY))
             lost = (size - energy(overlap, r)) * inverse
             sine = sqrt(where_greater(lost, splat(0.0), lost, splat(0.0)))
             store(table, r, 0, (sqrt(size), sine))
+            sines = sines + lost
             scale_row(right, r, sqrt(inverse))
         error = weigh(table, p, cut)
         rank = width
@@ -121,9 +131,17 @@ def shrink_slices(
         if width == columns or attempt == MAX_PASSES - 1:
             if attempt or len(known) == columns:
                 break
+        elif not any_greater(tail, splat(cut**2)):
+            # Nothing outside the subspace can survive.
+            if error <= tolerance * cut or not any_greater(
+                tail * sines, splat((tolerance * cut) ** 2)
+            ):
+                break
         elif rank == width:
-            width = min(columns, 2 * width + GUARD)
-        elif error <= tolerance * cut and (attempt or len(known)):
+            width = GROWTH * width + GUARD
+            # One pass at full width is exact, and costs less than several at nearly that.
+            width = columns if 2 * width > columns else width
+        elif error <= tolerance * cut and warm:
             break
         else:
             width = min(columns, max(width, rank + GUARD))

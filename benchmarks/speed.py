@@ -74,9 +74,13 @@ def others():
         title = f"{name}, {' x '.join(map(str, shape))}"
         row(title, result.n_iter, f"{seconds:.1f}", f"{plain:.0f}", f"{plain / seconds:.0f}")
     ours = timed(partial(itlrr.represent, CUBE, preset="indian-pines"), 3)[0]
-    theirs = timed(partial(robust_pca, CUBE / CUBE.max(), verbose=0))[0]
+    theirs = timed(partial(robust_pca, CUBE / CUBE.max(), n_iter_max=10, verbose=0))[0]
     header("A different model on Indian Pines", "Seconds", "Ratio to the preset")
-    row("TensorLy's robust_pca, its defaults", f"{theirs:.0f}", f"{theirs / ours:.0f}")
+    row(
+        "TensorLy's robust_pca, ten of its up to 100 iterations",
+        f"{theirs:.0f}",
+        f"{theirs / ours:.0f}",
+    )
 
 
 def scaling():
@@ -120,7 +124,8 @@ def parts():
     row("itlrr --help", f"{timed(help_, 5)[0]:.2f}")
     with tempfile.TemporaryDirectory() as folder:
         code = "import itlrr, numpy; x = numpy.random.rand(40, 40, 8) + 1; "
-        code += "itlrr.decompose(x); itlrr.represent(x)"
+        code += "itlrr.decompose(x); "
+        code += "itlrr.classify(x, numpy.random.randint(-20, 3, (40, 40)).clip(0))"
         options = {"env": os.environ | {"NUMBA_CACHE_DIR": folder}, "stderr": subprocess.DEVNULL}
         start = partial(subprocess.check_call, [sys.executable, "-c", code], **options)
         for name in ("Start-up with compilation", "Start-up from the cache"):

@@ -1,5 +1,6 @@
 """Each compiled kernel against its NumPy equivalent."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -75,7 +76,7 @@ def test_jacobi_and_singular_vectors(rng):
     values = np.linalg.svd(a, compute_uv=False)
     batched.jacobi(batch := pack(a), 2e-3)
     assert np.allclose(np.linalg.norm(unpack(batch), axis=2), values, rtol=2e-3)
-    vectors = unpack(batched.singular_vectors(pack(a), 2e-3))
+    vectors = unpack(numba.njit(lambda x: batched.singular_vectors(x, 2e-3))(pack(a)))
     assert np.allclose(np.linalg.norm(vectors.conj() @ a, axis=2), values, rtol=2e-3)
 
 

@@ -1,7 +1,7 @@
 """The paper's iteration over tiles. Each step is one pass, which ends with a global Gram matrix."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,9 +18,11 @@ from itlrr.solver.decomposition import all_zero_error, warn_unconverged
 from itlrr.solver.operators import inverse_root
 from itlrr.solver.schedule import Motion, Schedule
 from itlrr.solver.settings import Settings, reference_scale
-from itlrr.solver.state import State
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run
+
+if TYPE_CHECKING:
+    from itlrr.solver.state import State
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,10 @@ class Problem:
     rms: float
     scale: float
 
-    def state(self, piece: Piece, done: int) -> tuple[Scene, State]:
+    def state(self, piece: Piece, done: int) -> tuple[Scene, "State"]:
         """A tile's variables after `done` steps."""
+        from itlrr.solver.state import State
+
         scene, number = piece.scene(), piece.tile.number
         segments = piece.store.load("segments", number)["segments"]
         state = State(scene.spectra, segments, self.settings, self.rms, self.rms * self.scale, map)

@@ -114,7 +114,7 @@ def scale_row(a: Array, i: int, factor: Any) -> None:
         store(a, i, k, scale(load(a, i, k), factor))
 
 
-@kernel(f"void({BATCH}, {BATCH})")
+@inline
 def project_out(a: Array, basis: Array) -> None:
     """a -= a basis^H basis."""
     shadow = product(product(a, basis, True), transposed(basis), False)
@@ -218,7 +218,7 @@ def jacobi(a: Array, cosine: float) -> None:
             break
 
 
-@kernel(f"{BATCH}({BATCH}, f8)")
+@inline
 def singular_vectors(a: Array, cosine: float) -> Array:
     """The left singular vectors of `a`, as rows, largest first.
 

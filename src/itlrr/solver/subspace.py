@@ -39,7 +39,7 @@ COSINE = 0.1
 
 @kernel(f"{BATCH}({BATCH}, i8)")
 def starting_basis(known: Array, width: int) -> Array:
-    """Orthonormal rows: the known directions, and fixed pseudo-random ones where those run out.
+    """The known directions, and fixed pseudo-random ones where those run out.
 
     The first of those is constant, as the first singular vector of an image nearly is.
     """
@@ -54,7 +54,6 @@ def starting_basis(known: Array, width: int) -> Array:
             old = load(known, r, j) if r < len(known) else fresh
             real = where_greater(size, splat(0.5), old[0], fresh[0])
             store(basis, r, j, (real, where_greater(size, splat(0.5), old[1], fresh[1])))
-    orthonormalise(basis)
     return basis
 
 
@@ -100,6 +99,7 @@ def shrink_slices(
     right = known
     for attempt in range(MAX_PASSES):
         basis = starting_basis(right, width)
+        orthonormalise(basis)
         # From a cold start, one pass says little of directions that were drawn at random.
         warm = len(known) or len(right) == width
         span = product(basis, a, False)

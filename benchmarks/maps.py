@@ -124,6 +124,23 @@ def stratified(samples=500):
         row(size, *(f"{share:.1%}" for share in held))
 
 
+def centres():
+    """What `blend.CENTRES` costs, where there are many labels."""
+    from unittest import mock
+
+    header("Half of the pixels", "Labels", "OA, 1,024 centres", "OA, every label a centre")
+    for name in ("indian_pines", "muufl_1", "jasper", "urban_1"):
+        cube, labels = scene(name)
+        train, test = next(iter(script("score").splits(labels.astype(int), 0.5, 1, False)))
+        given, found = np.zeros_like(labels), []
+        given.flat[train] = labels.flat[train]
+        for count in (1024, 6000):
+            with mock.patch("itlrr.learn.blend.CENTRES", count):
+                said = itlrr.classify(cube, given).map.data
+            found.append(f"{100 * np.mean(said.flat[test] == labels.flat[test]):.2f}")
+        row(name, len(train), *found)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     sections = {f.__name__: f for f in (maps, others, transfer, novelty, stratified)}

@@ -122,14 +122,19 @@ def parts():
         )
     help_ = partial(subprocess.check_output, [sys.executable, "-m", "itlrr", "--help"])
     row("itlrr --help", f"{timed(help_, 5)[0]:.2f}")
-    with tempfile.TemporaryDirectory() as folder:
-        code = "import itlrr, numpy; x = numpy.random.rand(40, 40, 8) + 1; "
-        code += "itlrr.decompose(x); "
-        code += "itlrr.classify(x, numpy.random.randint(-20, 3, (40, 40)).clip(0))"
-        options = {"env": os.environ | {"NUMBA_CACHE_DIR": folder}, "stderr": subprocess.DEVNULL}
-        start = partial(subprocess.check_call, [sys.executable, "-c", code], **options)
-        for name in ("Start-up with compilation", "Start-up from the cache"):
-            row(name, f"{timed(start)[0]:.1f}")
+    code = "import itlrr, numpy; x = numpy.random.rand(40, 40, 8) + 1; itlrr."
+    labels = "numpy.random.randint(-20, 3, (40, 40)).clip(0)"
+    for name, call in (("classify", f"(x, {labels})"), ("decompose", "(x)")):
+        with tempfile.TemporaryDirectory() as folder:
+            options = {
+                "env": os.environ | {"NUMBA_CACHE_DIR": folder},
+                "stderr": subprocess.DEVNULL,
+            }
+            start = partial(
+                subprocess.check_call, [sys.executable, "-c", code + name + call], **options
+            )
+            for when in ("with compilation", "from the cache"):
+                row(f"A tiny `{name}`, {when}", f"{timed(start)[0]:.1f}")
 
 
 def profile():
@@ -143,9 +148,7 @@ def profile():
         if name != "sweep":
             return {"whitening": product / 2, "aim": 1.5 * product, "settle": product / 2}[name]
         # Four products with a box: expanding N twice, and one pass of the subspace iteration.
-        return sum(
-            8 * 8 * s.places[0].size * 2 * (len(s.left) + len(s.right)) for s in state.slices
-        )
+        return sum(8 * 8 * s.own.size * 2 * (len(s.left) + len(s.right)) for s in state.slices)
 
     def watched(name, function):
         def call(state, *arguments):

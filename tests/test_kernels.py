@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from itlrr.learn._matern import matern
-from itlrr.solver import batched, boxes, operators, pixelwise, single_step, subspace
+from itlrr.solver import batched, operators, pixelwise, single_step, subspace
 from itlrr.solver.fourier import half_spectrum, in_batches
 from itlrr.solver.lanes import LANES
 from itlrr.solver.regions import bounding_boxes
 from itlrr.solver.settings import survival_cut
+from itlrr.solver.slices import Slices
 from itlrr.solver.transform import transform
 
 
@@ -106,8 +107,8 @@ def test_update_box(rng, cut, negligible):
     x, t = random(rng, 6, 5), random(rng, 6, 5)
     spectrum, push = (pack(part).reshape(30, 1, -1) for part in (x, t))
     old = pack(random(rng, 2, 6)), pack(random(rng, 2, 5))
-    slices = boxes.Slices(places, 0, *old)
-    slices.update(spectrum, push, 0.3, 0.5, cut, 0.02, negligible)
+    slices = Slices(*places, 0, *old)
+    slices.update(spectrum, push, 0.3, negligible, 0.5, cut, 0.02)
     wanted = shrunk(np.where(inside, x, expanded(*old)) + 0.3 * t, 0.5, cut)
     assert np.allclose(expanded(slices.left, slices.right), wanted, atol=0.02)
     assert np.allclose(unpack(spectrum.reshape(6, 5, -1)), np.where(inside, wanted, x), atol=0.02)

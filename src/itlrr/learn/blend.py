@@ -26,7 +26,7 @@ FAR = 1e6
 BLOCK = 2**17
 """Kernel values that are computed at once, so that they stay in the cache."""
 CENTRES = 1024
-"""The time to map a pixel grows with these. More of them gain next to nothing (docs/accuracy.md)."""
+"""The time to map a pixel grows with these, and more gain next to nothing (docs/accuracy.md)."""
 
 
 def _values(pixels: Pixels, view: str) -> Array:

@@ -6,13 +6,14 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.runtime import Map, balanced, chunks, each
-from itlrr.solver.boxes import Slices, box_rows
+from itlrr.solver.boxes import box_rows
 from itlrr.solver.lanes import WIDTH, empty_rows
 from itlrr.solver.operators import inverse_root
 from itlrr.solver.pixelwise import shrink_target, update_sparse
 from itlrr.solver.regions import find_regions, pixel_rows
 from itlrr.solver.schedule import STEP_ERROR, Motion
 from itlrr.solver.settings import Settings, survival_cut
+from itlrr.solver.slices import Slices
 from itlrr.solver.subspace import TOLERANCE
 from itlrr.solver.transform import transform
 
@@ -58,7 +59,7 @@ class State:
             reach = own if settings.variant == "paper" else every
             left, right = (np.empty((0, side, WIDTH), np.float32) for side in own.shape)
             places = own, reach, own >= 0, own < 0
-            self.slices += [Slices(places, k, left, right) for k in self.dft.batches.tolist()]
+            self.slices += [Slices(*places, k, left, right) for k in self.dft.batches.tolist()]
 
     def _empty(self, pixels: int) -> Array:
         """Pixels x batches, stored batch by batch, so that a row of a box is read in one piece."""
@@ -135,7 +136,7 @@ class State:
         # T raises the faintest directions of L to the size of the push, and their errors with them.
         tolerance = TOLERANCE / np.clip(push and push * self.gain, 1, MAX_TIGHTENING)
         # While T gains directions, what shrinking leaves in them is all that they have.
-        shrinking = p, cut, tolerance, STEP_ERROR if self.steady else 0.0
+        shrinking = STEP_ERROR if self.steady else 0.0, p, cut, tolerance
         pushes = dict.fromkeys(self.live.batches.tolist() if with_t else (), push)
 
         def update(group: list[Slices]) -> None:
@@ -182,7 +183,7 @@ class State:
         self.last_step, self.directions = float(saved["last_step"][0]), int(saved["directions"][0])
         ends = np.cumsum([len(sample) for sample in self.last_change])
         self.last_change = np.split(saved["last_change"], ends[:-1])
-        sides = np.array([s.shape for s in self.slices]).ravel()
+        sides = np.array([s.own.shape for s in self.slices]).ravel()
         pieces = np.split(saved["factors"], np.cumsum(saved["ranks"] * sides * WIDTH)[:-1])
         factors = [
             piece.reshape(-1, side, WIDTH) for piece, side in zip(pieces, sides, strict=True)

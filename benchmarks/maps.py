@@ -1,16 +1,18 @@
 """Whole maps from labels placed as analysts place them, and whether what is claimed is true.
 
-python benchmarks/maps.py [maps] [others] [transfer] [novelty] [stratified]
+python benchmarks/maps.py [maps] [others] [transfer] [novelty] [stratified] [centres]
 """
 
 import sys
 import warnings
 from contextlib import redirect_stdout
+from unittest import mock
 
 import numpy as np
 from common import SCENES, header, row, scene, script
 
 import itlrr
+from itlrr.learn import blend
 from itlrr.learn.novelty import MUCH
 from itlrr.learn.splits import draw_polygons
 
@@ -126,16 +128,14 @@ def stratified(samples=500):
 
 def centres():
     """What `blend.CENTRES` costs, where there are many labels."""
-    from unittest import mock
-
-    header("Half of the pixels", "Labels", "OA, 1,024 centres", "OA, every label a centre")
+    header("Half of the pixels", "Labels", "OA", "OA, every label a centre")
     for name in ("indian_pines", "muufl_1", "jasper", "urban_1"):
         cube, labels = scene(name)
         train, test = next(iter(script("score").splits(labels.astype(int), 0.5, 1, False)))
         given, found = np.zeros_like(labels), []
         given.flat[train] = labels.flat[train]
-        for count in (1024, 6000):
-            with mock.patch("itlrr.learn.blend.CENTRES", count):
+        for count in (blend.CENTRES, (6000, 6000)):
+            with mock.patch.object(blend, "CENTRES", count):
                 said = itlrr.classify(cube, given).map.data
             found.append(f"{100 * np.mean(said.flat[test] == labels.flat[test]):.2f}")
         row(name, len(train), *found)
@@ -143,6 +143,6 @@ def centres():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    sections = {f.__name__: f for f in (maps, others, transfer, novelty, stratified)}
+    sections = {f.__name__: f for f in (maps, others, transfer, novelty, stratified, centres)}
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -35,7 +35,7 @@ def test_many_labels_are_regressed_on_fewer_centres(rng, monkeypatch):
     labels = np.where(x[:, 0] > 2.2, 3, 1 + (x[:, 1] * x[:, 2] > 0))
     view, pixels = blend.View.fit("features", Pixels(x)), Pixels(x)
     full = blend.fit_ridge(view, pixels, labels)
-    monkeypatch.setattr(blend, "CENTRES", 120)
+    monkeypatch.setattr(blend, "CENTRES", (120, 120))
     few = blend.fit_ridge(view, pixels, labels)
     assert len(few.centres) == 120
     kernel, targets = Matern(np.sqrt(3), nu=1.5), (labels[:, None] == [1, 2, 3]) - few.offset

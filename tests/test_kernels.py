@@ -10,6 +10,7 @@ from itlrr.learn._matern import matern
 from itlrr.solver import batched, operators, pixelwise, single_step, subspace
 from itlrr.solver.fourier import half_spectrum, in_batches
 from itlrr.solver.lanes import LANES
+from itlrr.solver.rank_one import shrink_rank_one
 from itlrr.solver.regions import bounding_boxes
 from itlrr.solver.settings import survival_cut
 from itlrr.solver.slices import Slices
@@ -139,6 +140,19 @@ def test_the_single_step_shrinks_each_box_about_its_mean(rng, shape):
         assert np.abs(miss[:, inside]).max() < 0.1
     some = single_step.shrink_regions(spectrum, segments, 0.5, 2.0, out=0 * spectrum, wanted=[0])
     assert np.array_equal(some, found * (segments == segments[0, 0]).reshape(-1, 1))
+
+
+@pytest.mark.parametrize(
+    ("noise", "cut", "done"), [(0.02, 2, True), (0.02, 99, True), (1, 2, False)]
+)
+def test_the_rank_one_step_is_right_or_declines(rng, noise, cut, done):
+    inside, x = rng.random((9, 7)) < 0.7, random(rng, 1, 1) + noise * random(rng, 9, 7)
+    own = np.where(inside, np.arange(63, dtype="i4").reshape(9, 7), np.int32(-1))
+    spectrum, out = pack(x).reshape(63, 1, -1), np.zeros((63, 1, 2 * LANES), "f4")
+    assert shrink_rank_one(own, spectrum, out, 0, 0.5, cut, 0.25) == done
+    filled = np.where(inside, x, x[:, inside].mean(axis=1)[:, None, None])
+    wanted = shrunk(filled, 0.5, cut) * inside * done
+    assert np.allclose(unpack(out.reshape(9, 7, -1)), wanted, atol=2e-3)
 
 
 @pytest.mark.parametrize("bands", [1, 2, 15, 16, 37])

@@ -1,5 +1,7 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -73,6 +75,10 @@ def _root(
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Searching the imported libraries for garbage, at the start and again at the end, takes a tenth
+    # of a small run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # Class names must not stop a run where the terminal cannot show them.
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:

@@ -25,8 +25,9 @@ FAR = 1e6
 """The kernel is zero long before this. An image in other units could overflow its square."""
 BLOCK = 2**17
 """Kernel values that are computed at once, so that they stay in the cache."""
-CENTRES = 1024
-"""The time to map a pixel grows with these, and more gain next to nothing (docs/accuracy.md)."""
+CENTRES = 512, 1024
+"""A quarter of the labels are centres, within these limits. The time to map a pixel grows with
+them, and more gain next to nothing (docs/accuracy.md)."""
 
 
 def _values(pixels: Pixels, view: str) -> Array:
@@ -111,7 +112,9 @@ def _solve(matrix: Array, targets: Array) -> Array:
     return cho_solve(factor, targets, check_finite=False)
 
 
-def _on_some_centres(points: Array, labels: Array, targets: Array) -> tuple[Array, Array]:
+def _on_some_centres(
+    points: Array, labels: Array, targets: Array, count: int
+) -> tuple[Array, Array]:
     """Minimise |K C - targets|² + RIDGE C^T K C over all the points, with only some as centres.
 
     Half are shared fairly among the classes. The others are drawn where those leave errors.
@@ -123,7 +126,7 @@ def _on_some_centres(points: Array, labels: Array, targets: Array) -> tuple[Arra
         normal.flat[:: len(chosen) + 1] += 1e-6 * RIDGE * len(chosen)
         return _solve(normal, kernel.T @ targets)
 
-    chosen = fair_share(labels, labels, CENTRES // 2, 0)
+    chosen = fair_share(labels, labels, count // 2, 0)
     kernel = kernel_matrix(points, points[chosen]).astype(np.float64)
     errors = np.sum((kernel @ regress() - targets) ** 2, axis=1)
     errors[chosen] = -1
@@ -136,12 +139,12 @@ def _on_some_centres(points: Array, labels: Array, targets: Array) -> tuple[Arra
 
 
 def fit_ridge(view: View, pixels: Pixels, labels: Array) -> Ridge:
-    """C = (K + RIDGE I)^-1 (Y - mean Y), unless the labels are many more than CENTRES."""
+    """C = (K + RIDGE I)^-1 (Y - mean Y), unless the labels are many more than the centres."""
     centres, count = view(pixels), len(labels)
     targets = (labels[:, None] == np.unique(labels)).astype(np.float32)
     offset = targets.mean(axis=0)
-    if count > 1.25 * CENTRES:
-        centres, coefficients = _on_some_centres(centres, labels, targets - offset)
+    if count > 1.25 * (fewer := int(np.clip(count // 4, *CENTRES))):
+        centres, coefficients = _on_some_centres(centres, labels, targets - offset, fewer)
     else:
         kernel = kernel_matrix(centres, centres)
         kernel.flat[:: count + 1] += RIDGE

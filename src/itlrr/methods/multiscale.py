@@ -63,12 +63,16 @@ class Multiscale(Plan):
 
     def solve(self, piece: Piece, rows: Array) -> Array:
         """Side by side: L for two segmentations at each region size, and then the raw spectra."""
-        values, start = np.empty((len(rows), self.width), np.float32), 0
-        used, norms = self.dft.used, self.dft.norms.astype(np.float32)
+        values, dft = np.empty((len(rows), self.width), np.float32), self.dft
+        used = np.append(dft.used, dft.used + dft.forward.shape[1])
+        norms, start = np.tile(dft.norms, 2).astype(np.float32), 0
+
+        def copy(pair: Array, columns: Array, part: slice) -> None:
+            np.divide(pair[rows[part]].take(used, 1), norms, out=columns[part])
+
         for pair in low_rank_pairs(piece, self, segmentations(piece, self, keep=True), rows):
-            for block in np.hsplit(take_rows(pair, rows), 2):
-                np.divide(block.take(used, 1), norms, out=values[:, start : start + len(used)])
-                start += len(used)
+            columns, start = values[:, start : start + len(used)], start + len(used)
+            each(piece.job.run, partial(copy, pair, columns), chunks(len(rows), CHUNK))
         spectra = take_rows(piece.scene().spectra, rows)
         values[:, start:] = project(spectra, self.mean, self.raw.astype(np.float32), piece.job.run)
         return values

@@ -22,7 +22,8 @@ def sample_share(runs: Sequence[Run]) -> float:
 
 
 def _gathered(stages: Sequence[tuple[Run, str]], name: str) -> Array:
-    return np.concatenate([part[name] for run, stage in stages for part in run.load(stage, name)])
+    parts = [part[name] for run, stage in stages for part in run.load(stage, name)]
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
 
 def settle(plan: Plan, stages: Sequence[tuple[Run, str]]) -> Plan:

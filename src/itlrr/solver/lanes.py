@@ -198,6 +198,16 @@ def conjugate(a: Any) -> Any:
 
 
 @inline
+def add(a: Any, b: Any) -> Any:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@inline
+def subtract(a: Any, b: Any) -> Any:
+    return a[0] - b[0], a[1] - b[1]
+
+
+@inline
 def scale(a: Any, factor: Any) -> Any:
     """A complex entry times a real vector."""
     return a[0] * factor, a[1] * factor

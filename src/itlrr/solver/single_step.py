@@ -13,6 +13,7 @@ from itlrr.solver.batched import empty_batch
 from itlrr.solver.boxes import ROWS, expand, gather, scatter
 from itlrr.solver.fourier import in_batches
 from itlrr.solver.lanes import BATCH, empty_rows, load, scale, splat, store, zero
+from itlrr.solver.rank_one import shrink_rank_one
 from itlrr.solver.regions import bounding_boxes, pixel_rows
 from itlrr.solver.subspace import TOLERANCE, shrink_slices
 
@@ -58,6 +59,8 @@ def shrink_boxes(
         edge = noise * np.sqrt(boxes[k, 1] / own.size) * (np.sqrt(height) + np.sqrt(width))
         box, unknown = empty_batch(*shape), empty_batch(0, shape[1])
         for batch in range(spectrum.shape[1]):
+            if shrink_rank_one(own, spectrum, out, batch, p, cut + edge, TOLERANCE):
+                continue
             fill_with_mean(box, own, spectrum, batch)
             gather(box, own, spectrum, batch)
             left, right = shrink_slices(box, unknown, p, cut + edge, TOLERANCE)

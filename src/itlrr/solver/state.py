@@ -17,7 +17,7 @@ from itlrr.solver.slices import Slices
 from itlrr.solver.subspace import TOLERANCE
 from itlrr.solver.transform import transform
 
-CHUNK = 512
+CHUNK = 1024
 """Pixels per task: the arrays of one chunk stay in a core's own cache."""
 SAMPLING = 7
 """The bend of the path is measured on every seventh pixel, to spare a whole cube of memory."""

@@ -9,7 +9,7 @@ from itlrr.cube import Array
 from itlrr.runtime import inline, kernel
 from itlrr.solver.batched import FLAGS, empty_batch
 from itlrr.solver.boxes import ROWS, expand, gather, scatter
-from itlrr.solver.lanes import BATCH, LANES, WIDTH, fma, load, splat, squared, store
+from itlrr.solver.lanes import BATCH, LANES, fma, load, splat, squared, store, transposed
 from itlrr.solver.subspace import shrink_slices
 
 
@@ -32,33 +32,46 @@ def add_scaled(box: Array, reach: Array, t: Array, batch: int, push: float) -> f
 
 
 @kernel(
-    f"Tuple(({BATCH}, f8))({BATCH}, {BATCH}, {ROWS}, {ROWS}, {FLAGS}, {BATCH}, {BATCH}, i8, f8)"
+    f"UniTuple({BATCH}, 2)({BATCH}, {BATCH}, {ROWS}, {ROWS}, {FLAGS}, {FLAGS}, {BATCH}, {BATCH}, "
+    "i8, f8, f8, f8, f8, f8)"
 )
-def pushed_box(
+def update_box(
     left: Array,
     right: Array,
     own: Array,
     reach: Array,
+    inside: Array,
     outside: Array,
     spectrum: Array,
     t: Array,
     batch: int,
     push: float,
-) -> tuple[Array, float]:
-    """(spectrum inside, N outside) + push T, and what `add_scaled` returns."""
-    box = empty_batch(own.shape[0], own.shape[1])
+    negligible: float,
+    p: float,
+    cut: float,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    """N <- shrink((spectrum inside, N outside) + push T), and then spectrum <- N inside.
+
+    Shrinking moves no singular value by more than the cut. It is left out if that comes to a
+    `negligible` share of what T adds to each slice. This is one call, since threads would
+    otherwise wait for the interpreter between its parts.
+    """
+    rows, columns = own.shape
+    box = empty_batch(rows, columns)
     expand(left, right, outside, box)
     gather(box, own, spectrum, batch)
-    return box, add_scaled(box, reach, t, batch, push) if push else 0.0
-
-
-@kernel(f"void({BATCH}, {BATCH}, {ROWS}, {FLAGS}, {BATCH}, {BATCH}, i8)")
-def scatter_product(
-    left: Array, right: Array, own: Array, inside: Array, box: Array, spectrum: Array, batch: int
-) -> None:
-    """spectrum <- N inside, by way of `box`."""
-    expand(left, right, inside, box)
+    added = add_scaled(box, reach, t, batch, push) if push else 0.0
+    if cut * math.sqrt(columns) < negligible * added:
+        left, right = transposed(box), empty_batch(columns, columns)
+        for i in range(columns):
+            for j in range(columns):
+                store(right, i, j, (splat(1.0 if i == j else 0.0), splat(0.0)))
+    else:
+        left, right = shrink_slices(box, right, p, cut, tolerance)
+        expand(left, right, inside, box)
     scatter(box, own, spectrum, batch)
+    return left, right
 
 
 @dataclass
@@ -77,29 +90,8 @@ class Slices:
     def cost(self) -> int:
         return self.own.size * (len(self.right) + 4)
 
-    def update(
-        self,
-        spectrum: Array,
-        t: Array,
-        push: float,
-        negligible: float,
-        p: float,
-        cut: float,
-        tolerance: float,
-    ) -> None:
-        """N <- shrink((spectrum inside, N outside) + push T), and then spectrum <- N inside.
-
-        Shrinking moves no singular value by more than the cut. It is left out if that comes to a
-        `negligible` share of what T adds to each slice.
-        """
-        own, batch, columns = self.own, self.batch, self.own.shape[1]
-        box, added = pushed_box(
-            self.left, self.right, own, self.reach, self.outside, spectrum, t, batch, push
+    def update(self, spectrum: Array, t: Array, *numbers: float) -> None:
+        places = self.own, self.reach, self.inside, self.outside
+        self.left, self.right = update_box(
+            self.left, self.right, *places, spectrum, t, self.batch, *numbers
         )
-        if cut * math.sqrt(columns) < negligible * added:
-            self.left, self.right = box.swapaxes(0, 1), np.zeros((columns, columns, WIDTH), "f4")
-            self.right[range(columns), range(columns), :LANES] = 1
-            scatter(box, own, spectrum, batch)
-        else:
-            self.left, self.right = shrink_slices(box, self.right, p, cut, tolerance)
-            scatter_product(self.left, self.right, own, self.inside, box, spectrum, batch)

@@ -101,62 +101,6 @@ def test_xarray_both_ways():
     assert np.array_equal(itlrr.represent(array, "raw"), DATA[:, :, [0, 2, 3, 4]])
 
 
-def test_a_prisma_product_built_to_the_layout(tmp_path):
-    counts = (1000 * DATA).astype(np.uint16)
-    counts[0, 0] = 0
-    with h5py.File(path := tmp_path / "PRS_L2D.he5", "w") as file:
-        fields = file.create_group("HDFEOS/SWATHS/PRS_L2D_HCO/Data Fields")
-        fields["VNIR_Cube"] = counts[:, :, [0, 2, 1, 0]].transpose(0, 2, 1)
-        fields["SWIR_Cube"] = counts[:, :, [4, 3]].transpose(0, 2, 1)
-        file.attrs.update(List_Cw_Vnir=[0, 600, 500, 400], List_Cw_Swir=[2000, 1000])
-        file.attrs.update(List_Fwhm_Vnir=[0, 9, 8, 7], List_Fwhm_Swir=[11, 10], Epsg_Code=32633)
-        file.attrs.update(L2ScaleVnirMin=0, L2ScaleVnirMax=1, L2ScaleSwirMin=1, L2ScaleSwirMax=3)
-        file.attrs.update(Product_ULcorner_easting=366015, Product_ULcorner_northing=5808985)
-        file.attrs.update(Product_LRcorner_easting=366105)
-    cube = itlrr.read(path)
-    assert cube.wavelengths.tolist() == [400, 500, 600, 1000, 2000]
-    assert cube.fwhm.tolist() == [7, 8, 9, 10, 11]
-    assert np.allclose(cube.data[1:], counts[1:] / 65535 * [1, 1, 1, 2, 2] + [0, 0, 0, 1, 1])
-    assert (cube.crs, cube.transform, cube.valid[0, 0]) == (CRS, GRID, False)
-
-
-def test_an_enmap_product_built_to_the_layout(tmp_path):
-    counts = np.where(DATA < 5, -32768, DATA).astype(np.int16)
-    itlrr.write(tmp_path / "E-SPECTRAL_IMAGE.TIF", itlrr.Cube(counts, crs=CRS, transform=GRID))
-    bands = "".join(
-        f"<bandID><wavelengthCenterOfBand>{400 + k}</wavelengthCenterOfBand>"
-        "<FWHMOfBand>6</FWHMOfBand><GainOfBand>0.0001</GainOfBand>"
-        "<OffsetOfBand>0</OffsetOfBand></bandID>"
-        for k in range(5)
-    )
-    means = "".join(f"<bandID><mean>{mean}</mean></bandID>" for mean in (1, 1, -1000000, 1, 1))
-    (tmp_path / "E-METADATA.XML").write_text(
-        f"<level_X><specific><bandCharacterisation>{bands}</bandCharacterisation></specific>"
-        f"<product><bandStatistics>{means}</bandStatistics></product></level_X>"
-    )
-    for name in ("E-SPECTRAL_IMAGE.TIF", "E-METADATA.XML", "."):
-        cube = itlrr.read(tmp_path / name)
-        assert np.allclose(cube.data, np.where(DATA < 5, np.nan, DATA / 1e4), equal_nan=True)
-        assert (cube.wavelengths[4], cube.bad_bands[2], cube.crs) == (404, True, CRS)
-
-
-def test_a_neon_file_with_its_second_cube(tmp_path):
-    with h5py.File(path := tmp_path / "neon.h5", "w") as file:
-        group = file.create_group("SITE/Reflectance")
-        group.attrs["Band_Window_1_Nanometers"] = [1340, 1445]
-        data = group.create_dataset("Reflectance_Data", data=DATA.astype(np.int16))
-        data.attrs.update(Scale_Factor=10000.0, Data_Ignore_Value=-9999.0)
-        group["Metadata/Ancillary_Imagery/Weather_Quality_Indicator"] = DATA[:, :, :3]
-        group["Metadata/Spectral_Data/Wavelength"] = [400, 900, 1400, 1900, 2400]
-        group["Metadata/Coordinate_System/EPSG Code"] = b"32633"
-        group["Metadata/Coordinate_System/Map_Info"] = (
-            b"UTM, 1, 1, 366000, 5809000, 30, 30, 33, North, WGS-84, units=Meters, 0"
-        )
-    cube = itlrr.read(path)
-    assert np.allclose(cube.data, DATA / 1e4)
-    assert (cube.crs, cube.transform, np.flatnonzero(cube.bad_bands)) == (CRS, GRID, [2])
-
-
 def test_info_reads_only_a_sample_of_a_large_cube(tmp_path):
     # Sparse: 16 GB that take no room on the disk.
     np.lib.format.open_memmap(tmp_path / "a.npy", "w+", "f4", (20_000, 2000, 100))

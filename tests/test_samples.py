@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import scipy.io
+from helpers import python
 
 import itlrr
 
@@ -79,3 +80,8 @@ def test_classify_on_the_enmap_tile(shared, cli, tmp_path):
         assert (written.crs, written.transform) == (source.crs, source.transform)
         assert written.read(1).all()
     assert "Confusion matrix" in (tmp_path / "m.html").read_text("utf-8")
+
+
+def test_the_inputs_that_were_misread(shared):
+    done = python("-B", shared / "check_inputs.py")
+    assert done.returncode == 0, done.stdout

@@ -48,7 +48,7 @@ def take_census(cube: Any) -> Census:
     rows, columns, bands = cube.shape
     mask = np.ones((rows, columns), bool) if cube.mask is None else cube.mask
     good = ~cube.bad_bands
-    if np.dtype(cube.data.dtype).kind != "f" and cube.nodata is None:
+    if np.dtype(cube.data.dtype).kind != "f" and cube.nodata is None and cube._blank is None:
         return Census(mask * np.int32(good.sum()), good & mask.any(), 0)
     present = np.zeros((rows, columns), np.int32)
     filled = np.zeros(bands, bool)

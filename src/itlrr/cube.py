@@ -79,6 +79,8 @@ class Cube(Located):
     bad_bands: Array = field(default=None, repr=False)  # type: ignore[arg-type]
     nodata: float | None = None
     mask: Array | None = field(default=None, repr=False)
+    _blank: float | None = field(default=None, repr=False, kw_only=True)
+    """A value that marks no data only where a pixel has it in every good band."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -117,6 +119,9 @@ class Cube(Located):
         if self.nodata is not None and not np.isnan(self.nodata):
             with np.errstate(over="ignore"):
                 gaps |= values == float(self.nodata)
+        if self._blank is not None:
+            bad = self.bad_bands if values.shape[-1:] == self.bad_bands.shape else False
+            gaps |= (gaps | bad | (values == self._blank)).all(axis=-1, keepdims=True)
         return gaps
 
     @cached_property

@@ -19,6 +19,9 @@ def assess(
     ] = False,
     report: Report = None,
     variable: Variable = None,
+    nodata: Annotated[
+        str | None, Option(help="What means unclassified in the map. Usually 0.")
+    ] = None,
     overwrite: Overwrite = False,
     display: Display,
 ) -> None:
@@ -37,7 +40,7 @@ def assess(
     from itlrr.report import assessment
 
     with display.open() as terminal:
-        image = read_map(file, variable)
+        image = read_map(file, variable, nodata)
         result = itlrr.assess(
             image, truth.open(image), stratified=stratified, report=report, overwrite=overwrite
         )

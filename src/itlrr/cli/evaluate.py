@@ -89,7 +89,7 @@ def _refuse_map(file: Path, reading: Reading) -> None:
     from itlrr.learn.evaluation import refuse_class_map
 
     try:
-        opened = open_image(file, Request(reading.variable, reading.axes))
+        opened = open_image(file, Request(reading.variable, reading.axes, nodata="none"))
     except InputError:
         return
     refuse_class_map(opened.cube, named=bool(opened.names) and opened.cube.shape[2] == 1)

@@ -2,11 +2,18 @@ import math
 import re
 from typing import Any
 
-from itlrr.cli.options import Axes, CubeFile, Variable
+from itlrr.cli.options import Axes, CubeFile, Nodata, Variable
 from itlrr.cli.terminal import Display
 
 
-def info(file: CubeFile, *, variable: Variable = None, axes: Axes = None, display: Display) -> None:
+def info(
+    file: CubeFile,
+    *,
+    variable: Variable = None,
+    axes: Axes = None,
+    nodata: Nodata = None,
+    display: Display,
+) -> None:
     """Describe an image or a model, without loading it whole.
 
     \b
@@ -18,7 +25,7 @@ def info(file: CubeFile, *, variable: Variable = None, axes: Axes = None, displa
     import itlrr
 
     with display.open() as terminal:
-        facts = itlrr.info(file, variable=variable, axes=axes)
+        facts = itlrr.info(file, variable=variable, axes=axes, nodata=nodata)
         lines = _model_lines(facts) if "images" in facts else _lines(facts)
         terminal.say(*(f"{name:<14}{text}" for name, text in lines.items() if text))
         terminal.result(**facts)

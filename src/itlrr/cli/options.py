@@ -24,16 +24,23 @@ Seed = Annotated[int, Option(help="Seeds samples, folds and classifiers.")]
 Jobs = Annotated[int | None, Option("--jobs", "-j", help="Threads. Default: every core.")]
 Variable = Annotated[str | None, Option(help="The array to take, where a file holds several.")]
 Axes = Annotated[str | None, Option(help="That array's axis order, such as band,row,column.")]
+Nodata = Annotated[
+    str | None, Option(help="A value that marks no data, or none. Default: fill is found.")
+]
 Epochs = Annotated[int | None, Option(help="For a network. Default: its authors' schedule.")]
 Device = Annotated[str | None, Option(help="For a network, such as cuda.")]
 LabelField = Annotated[str | None, Option(help="The attribute or column with the class.")]
 LabelVariable = Annotated[str | None, Option(help="The labels' array or layer, among several.")]
+LabelNodata = Annotated[
+    str | None, Option(help="What means unlabelled, such as 255 or 0,255 or none. Usually 0.")
+]
 
 
 @dataclass
 class Reading:
     variable: Variable = None
     axes: Axes = None
+    nodata: Nodata = None
     bands: Annotated[str | None, Option(help="Such as 1-100,120 or 400-1300nm.")] = None
     mask: Annotated[Path | None, Option(help="A raster that is 0 where pixels are left out.")] = (
         None
@@ -50,7 +57,7 @@ class Reading:
 
         if journal := current.get():
             journal.reading = self.record()
-        cube = open_image(path, Request(self.variable, self.axes, "cube")).cube
+        cube = open_image(path, Request(self.variable, self.axes, "cube", self.nodata)).cube
         if self.mask is None:
             return as_cube(cube, None, self.bands)
         mask = read_mask(self.mask, cube, self.mask_variable)
@@ -68,11 +75,18 @@ class Labels:
     ]
     label_field: LabelField = None
     label_variable: LabelVariable = None
+    label_nodata: LabelNodata = None
 
     def open(self, cube: "Cube | ClassMap") -> "ClassMap":
         from itlrr.io.labels.reading import read_labels
 
-        return read_labels(self.labels, cube, field=self.label_field, variable=self.label_variable)
+        return read_labels(
+            self.labels,
+            cube,
+            field=self.label_field,
+            variable=self.label_variable,
+            nodata=self.label_nodata,
+        )
 
 
 @dataclass
@@ -83,11 +97,14 @@ class ManyLabels:
     ]
     label_field: LabelField = None
     label_variable: LabelVariable = None
+    label_nodata: LabelNodata = None
 
     def open(self, cube: "Cube") -> "ClassMap":
         from itlrr.io.labels.joining import labels_for
 
-        return labels_for([cube], self.labels, self.label_field, self.label_variable)[0]
+        return labels_for(
+            [cube], self.labels, self.label_field, self.label_variable, self.label_nodata
+        )[0]
 
 
 @dataclass
@@ -145,7 +162,7 @@ class Method:
         names = ("p", "alpha", "beta", "variant", "exact", "rescale")
         options = {name: value for name in names if (value := getattr(self, name)) is not None}
         if self._segments_file:
-            regions = read_labels(self._segments_file, cube)
+            regions = read_labels(self._segments_file, cube, nodata=0)
             options["segments"], cube = regions.data, replace(cube, sources=regions.sources)
         elif self.segments is not None:
             options["segments"] = _value(self.segments)

@@ -45,6 +45,7 @@ def train(
             classifier=classifier,
             label_field=training.label_field,
             label_variable=training.label_variable,
+            label_nodata=training.label_nodata,
             output=output,
             overwrite=overwrite,
             seed=seed,

@@ -65,7 +65,7 @@ def _ground_areas(image: ClassMap, shape: tuple[int, ...]) -> Array:
     """Rows x 3: the true area of the first, the middle and the last pixel of each row."""
     from rasterio.warp import transform
 
-    from itlrr.io.containers.gdal import quiet_gdal
+    from itlrr.io.common.gdal import quiet_gdal
 
     assert image.transform is not None
     a, b, c, d, e, f = image.transform

@@ -108,7 +108,7 @@ def is_model(path: Path) -> bool:
     """The document comes first, so that even a truncated or renamed file is known by its start."""
     if not path.is_file():
         return False
-    with reading(path), open(path, "rb") as file:
+    with reading(path, ours=True), open(path, "rb") as file:
         start = file.read(30 + len(DOCUMENT))
     named = path.suffix.lower() == SUFFIX or start.endswith(DOCUMENT.encode())
     return named and start.startswith(b"PK")
@@ -121,7 +121,7 @@ def read_model(name: str | Path) -> tuple[Trained, Path]:
             f"{name} is not an itlrr model. Give a file from itlrr train, or from classify "
             "--save-model."
         )
-    with reading(path), zipfile.ZipFile(path) as archive:
+    with reading(path, ours=True), zipfile.ZipFile(path) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
             raise ValueError("it unpacks to over 2 GB")
         document = json.loads(archive.read(DOCUMENT))

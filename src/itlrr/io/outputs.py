@@ -14,7 +14,7 @@ import numpy as np
 from itlrr.cube import ClassMap, Cube, location
 from itlrr.errors import InputError, require
 from itlrr.io.common.streaming import Stream
-from itlrr.io.containers import envi, geotiff, matlab, netcdf, numpy_files, zarr_files
+from itlrr.io.containers import envi, envi_writing, geotiff, matlab, netcdf, numpy_files, zarr_files
 from itlrr.io.containers.envi_map import map_items
 from itlrr.runtime import Progress, silent
 from itlrr.scene import as_cube
@@ -23,7 +23,7 @@ from itlrr.tiles.budget import format_size
 Writer = Callable[[Path, Stream, Mapping[str, Any]], None]
 WRITERS: dict[str, Writer] = {
     **dict.fromkeys((".tif", ".tiff"), geotiff.write_geotiff),
-    **dict.fromkeys((".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"), envi.write_envi),
+    **dict.fromkeys((".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"), envi_writing.write_envi),
     ".nc": netcdf.write_netcdf,
     ".zarr": zarr_files.write_zarr,
     ".npy": numpy_files.write_npy,
@@ -75,8 +75,8 @@ def _absolute(name: str | Path) -> Path:
 def _files(path: Path) -> list[Path]:
     """All that belongs to an image: what is written, and then what GDAL may have added."""
     writer = WRITERS.get(path.suffix.lower())
-    if writer is envi.write_envi:
-        data, header = envi.envi_files(path)
+    if writer is envi_writing.write_envi:
+        data, header = envi_writing.envi_files(path)
         return [data, header, *(Path(f"{data}{end}") for end in (".hdr", ".aux.xml", ".ovr"))]
     if writer is numpy_files.write_npy:
         return [path, Path(f"{path}.json")]
@@ -131,7 +131,7 @@ class Outputs:
                 raise InputError(f"The folder {path.parent} does not exist. Create it first.")
             for file in _files(path):
                 self._check_free(file, name)
-            if WRITERS.get(path.suffix.lower()) is envi.write_envi:
+            if WRITERS.get(path.suffix.lower()) is envi_writing.write_envi:
                 _check_header_is_ours(path)
             with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
                 probe.write(bytes(4096))
@@ -239,7 +239,7 @@ def _check_format(path: Path, kind: str, like: Cube | ClassMap | None) -> None:
         raise InputError(f"{what}. End the name with one of: {', '.join(known)}.")
     if suffix == ".zarr":
         require("zarr", "dask", "Writing Zarr")
-    if WRITERS[suffix] is envi.write_envi and like is not None and like.transform:
+    if WRITERS[suffix] is envi_writing.write_envi and like is not None and like.transform:
         map_items(like.transform, "", [])
     if suffix == ".png" and isinstance(like, ClassMap) and like.data.max() > 255:
         raise InputError("A PNG holds class ids up to 255. Write a .tif.")
@@ -247,7 +247,7 @@ def _check_format(path: Path, kind: str, like: Cube | ClassMap | None) -> None:
 
 def _check_header_is_ours(path: Path) -> None:
     """scene.img and scene.bil would share scene.hdr."""
-    data, header = envi.envi_files(path)
+    data, header = envi_writing.envi_files(path)
     for other in envi.data_files(header):
         if other != data and header.exists() and envi.find_header(other) == header:
             raise InputError(f"{header} is the header of {other.name}. Choose another name.")

@@ -4,42 +4,51 @@ import math
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from itlrr.cube import Cube
 from itlrr.errors import InputError
-from itlrr.io.common import metadata
-from itlrr.io.common.base import Opened, Request, as_text, reading
+from itlrr.io.common.base import Opened, Request, reading
+from itlrr.io.common.fill import with_fill
+from itlrr.io.common.legend import is_background
 from itlrr.io.containers import envi, matlab, netcdf, numpy_files
-from itlrr.io.containers.gdal import open_raster
+from itlrr.io.containers.band_files import open_band_files
+from itlrr.io.containers.gdal import SIGNATURES, open_raster
 from itlrr.io.containers.hdf5 import list_variables
 from itlrr.io.containers.variables import assemble
 from itlrr.io.containers.zarr_files import is_zarr, open_zarr
-from itlrr.io.sensors import emit, enmap, neon, prisma
+from itlrr.io.sensors import emit, enmap, hdfeos, neon, prisma
 from itlrr.tiles.budget import available_memory, format_size
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_SELF_DESCRIBED = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\0\0\0\x0cjP")
 
 
 def read(
-    path: str | Path, *, variable: str | None = None, axes: str | None = None, lazy: bool = False
+    path: str | Path,
+    *,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: Any = None,
+    lazy: bool = False,
 ) -> Cube:
     """Open an image cube.
 
     Args:
         path: ENVI (the header or the data), GeoTIFF or another GDAL raster, MATLAB, .npy, .npz,
-            HDF5, NetCDF, Zarr, or an EMIT, NEON, EnMAP or PRISMA product.
+            HDF5, NetCDF, Zarr, a folder with a file for each band, or a sensor's product.
         variable: The array to take, where a file holds several that fit.
         axes: The stored order of that array's axes, such as "band,row,column".
+        nodata: A stored value that marks no data, beside any that the file declares. By default,
+            a border of 0 and fill such as -9999 are found, with a notice; "none" keeps them.
         lazy: Leave the values in the file, to be read when `data` is sliced.
 
     Returns:
         A `Cube` with every band of the file. Values are as stored, unless the file gives a scale
         factor: then they are scaled floats, with NaN for no data.
     """
-    cube = open_image(path, Request(variable, axes)).cube
+    cube = open_image(path, Request(variable, axes, nodata=nodata)).cube
     return cube if lazy else load(cube)
 
 
@@ -69,19 +78,26 @@ def existing(name: str | Path) -> Path:
 def open_image(name: str | Path, request: Request) -> Opened:
     path = existing(name)
     with reading(path):
-        if path.is_dir():
-            if is_zarr(path):
-                return open_zarr(path, request)
-            products = [file for file in path.iterdir() if _is_enmap_metadata(file)]
-            if len(products) != 1:
-                raise InputError(f"{name} is a folder. Give the image file in it.")
-            path = products[0]
-        path = enmap.find_image(path) if _is_enmap_metadata(path) else path
-        return enmap.with_metadata(path, _open_file(path, request))
+        opened = _open_folder(path, request) if path.is_dir() else _open_product(path, request)
+        names = {k: name for k, name in opened.names.items() if k or not is_background(name)}
+        cube = opened.cube if request.plane else with_fill(opened.cube, request.nodata)
+        return replace(opened, cube=cube, names=names)
 
 
-def _is_enmap_metadata(path: Path) -> bool:
-    return path.name.upper().endswith(enmap.METADATA)
+def _open_folder(path: Path, request: Request) -> Opened:
+    if is_zarr(path):
+        return open_zarr(path, request)
+    products = [file for file in path.iterdir() if enmap.sensor(file)]
+    return (
+        _open_product(products[0], request)
+        if len(products) == 1
+        else open_band_files(path, request)
+    )
+
+
+def _open_product(path: Path, request: Request) -> Opened:
+    opened = _open_file(enmap.find_image(path) if enmap.sensor(path) else path, request)
+    return opened if request.plane else enmap.with_metadata(opened.cube.sources[0], opened)
 
 
 def _open_file(path: Path, request: Request) -> Opened:
@@ -107,12 +123,12 @@ def _open_file(path: Path, request: Request) -> Opened:
         return matlab.open_v5(path, request)
     if any(start[offset:].startswith(_HDF5) for offset in (0, 512, 1024, 2048)):
         return _open_hdf5(path, request)
-    if start.startswith(_SELF_DESCRIBED):
-        return open_raster(path, request)
+    if start.startswith(SIGNATURES):
+        return envi.with_header(open_raster(path, request), path)
     if suffix in (".mat", ".npy") or (suffix == ".npz" and not start.startswith(b"PK")):
         raise InputError(
-            f"{path} is not a {suffix} file: it is damaged, or of another or a very old format. "
-            "Download or save it again."
+            f"{path} is not a {suffix} file, or is of a very old version. Give it the extension of "
+            "what it is, or save it again from the program that made it."
         )
     # Raw values can start with anything, so a header counts for more than a short signature.
     header = envi.find_header(path)
@@ -127,10 +143,12 @@ def _open_file(path: Path, request: Request) -> Opened:
 
 def _open_with_header(data: Path | None, path: Path, request: Request) -> Opened:
     header = envi.read_header(path)
-    if header is not None:
-        return envi.open_envi(data or envi.find_data(path), header, path, request)
+    data = data or envi.find_data(path, header)
+    with open(data, "rb") as file:
+        if header is not None and not file.read(8).startswith(SIGNATURES):
+            return envi.open_envi(data, header, path, request)
     try:
-        return open_raster(data or envi.find_data(path), request)
+        return envi.with_header(open_raster(data, request), data)
     except InputError as error:
         if "known format" not in str(error):
             raise
@@ -151,7 +169,9 @@ def _open_hdf5(path: Path, request: Request) -> Opened:
                 data.leaf,
             ):
                 return neon.open_neon(path, data, variables, groups)
-            if prisma.is_prisma(variables) and request.variable is None:
-                return prisma.open_prisma(path, variables, groups[""])
+            if cubes := prisma.find_cubes(variables, request.variable):
+                return prisma.open_prisma(path, cubes, groups[""])
+    if any(v.name == hdfeos.STRUCTURE for v in variables):
+        return hdfeos.open_hdfeos(path, variables, groups, request)
     kind = "NetCDF" if any(v.dims for v in variables) else "HDF5"
-    return assemble(path, kind, variables, request, as_text(groups[""].get(metadata.KEY, "")))
+    return assemble(path, kind, variables, request, groups[""])

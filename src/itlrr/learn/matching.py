@@ -14,7 +14,7 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
     """ENVI headers and CF flags cannot hold all punctuation, so it may have been lost."""
     return re.sub(r"[\W_]", "", folded(name))
 
@@ -52,8 +52,8 @@ def match_classes(image: ClassMap, labels: ClassMap) -> tuple[dict[int, int], di
                 f"The map has several classes named {theirs[label]!r}. Merge or rename them."
             )
         # Names that the labels themselves tell apart only by punctuation are different classes.
-        if not found and len(_find(theirs[label], theirs, _bare)) == 1:
-            found = _find(theirs[label], ours, _bare)
+        if not found and len(_find(theirs[label], theirs, bare)) == 1:
+            found = _find(theirs[label], ours, bare)
             if len(found) == 1:
                 notice(f"Took the labels' {theirs[label]!r} for the map's {ours[found[0]]!r}.")
         if len(found) == 1:

@@ -8,6 +8,7 @@ import numpy as np
 from itlrr.census import survey
 from itlrr.cube import Cube
 from itlrr.io.common.base import Request
+from itlrr.io.common.fill import with_fill
 from itlrr.io.models import FORMAT, is_model, read_model
 from itlrr.io.reading import existing, open_image
 from itlrr.methods.recipe import make_recipe
@@ -17,7 +18,9 @@ from itlrr.scene import as_cube
 SAMPLE_VALUES = 2**25
 
 
-def info(source: Any, *, variable: str | None = None, axes: str | None = None) -> dict[str, Any]:
+def info(
+    source: Any, *, variable: str | None = None, axes: str | None = None, nodata: Any = None
+) -> dict[str, Any]:
     """Describe a file or a cube, in plain values.
 
     Returns:
@@ -30,12 +33,19 @@ def info(source: Any, *, variable: str | None = None, axes: str | None = None) -
     """
     if isinstance(source, str | Path) and is_model(existing(source)):
         return {"format": FORMAT, **read_model(source)[0].to_dict()}
-    opened = open_image(source, Request(variable, axes)) if isinstance(source, str | Path) else None
+    opened = (
+        open_image(source, Request(variable, axes, nodata="none"))
+        if isinstance(source, str | Path)
+        else None
+    )
     cube = opened.cube if opened else as_cube(source)
     rows, columns, bands = cube.shape
     windowed = getattr(cube.data, "windowed", True)
     sampled = rows * columns * bands > SAMPLE_VALUES
-    found = None if sampled and not windowed else survey(_sample(cube) if sampled else cube)
+    found = None
+    if windowed or not sampled:
+        cube = with_fill(cube, nodata) if opened else cube
+        found = survey(_sample(cube) if sampled else cube)
     bad = ~found.usable if found and found.valid.any() else cube.bad_bands
     return {
         "format": opened.format if opened else "array",
@@ -63,4 +73,4 @@ def _sample(cube: Cube) -> Cube:
     chosen = ((np.arange(count) + 0.5) * rows / count).astype(int)
     data = np.concatenate([np.asarray(cube.data[row : row + 1, :width]) for row in chosen])
     mask = None if cube.mask is None else cube.mask[chosen, :width]
-    return Cube(data, bad_bands=cube.bad_bands, nodata=cube.nodata, mask=mask)
+    return Cube(data, bad_bands=cube.bad_bands, nodata=cube.nodata, mask=mask, _blank=cube._blank)

@@ -159,6 +159,7 @@ def train(
     classifier: Any = None,
     label_field: str | None = None,
     label_variable: str | None = None,
+    label_nodata: Any = None,
     output: File = None,
     overwrite: bool = False,
     seed: int = 0,
@@ -181,6 +182,7 @@ def train(
         classifier: As in `classify`, but no network. Only the blend and the SVM can be saved.
         label_field: For files, the `field` of `read_labels`.
         label_variable: Its `variable`.
+        label_nodata: Its `nodata`.
         output: A file to save the model to.
 
     The other arguments are those of `classify`.
@@ -189,7 +191,7 @@ def train(
     learner = Learner.choose(recipe, classifier, seed, None, None, resources.n_jobs)
     learner.check_carried(saved=output is not None)
     cubes = [as_cube(cube, mask, bands) for cube in _listed(cubes)]
-    given = labels_for(cubes, labels, label_field, label_variable)
+    given = labels_for(cubes, labels, label_field, label_variable, label_nodata)
     marked = np.concatenate([part.data[part.data > 0] for part in given])
     usable_labels(marked, marked > 0)
     inputs = tuple(path for part in (*cubes, *given) for path in part.sources)

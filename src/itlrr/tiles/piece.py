@@ -69,13 +69,14 @@ def opened(reader: Reader) -> Cube:
     return reader() if callable(reader) else reader
 
 
-def _read(data: Source, window: Window, bad_bands: Array, nodata: Any, mask: Any) -> Cube:
-    return Cube(data[window], bad_bands=bad_bands, nodata=nodata, mask=mask)
+def _read(data: Source, window: Window, **fields: Any) -> Cube:
+    return Cube(data[window], **fields)
 
 
 def reader_for(cube: Cube, window: Window) -> Reader:
     """A worker reads its window of a file itself. Any other array's is sent to it."""
     if isinstance(cube.data, Source) and cube.data.windowed and cube.sources:
         mask = None if cube.mask is None else cube.mask[window]
-        return partial(_read, cube.data, window, cube.bad_bands, cube.nodata, mask)
+        gaps = {"bad_bands": cube.bad_bands, "nodata": cube.nodata, "_blank": cube._blank}
+        return partial(_read, cube.data, window, mask=mask, **gaps)
     return cube.window(*window)

@@ -1,9 +1,11 @@
 """What a reader is asked, and what it answers."""
 
 import re
-from collections.abc import Iterator, Mapping
+import struct
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from json import JSONDecodeError
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,6 +15,15 @@ from itlrr.cube import Array, Cube
 from itlrr.errors import InputError
 
 Color = tuple[int, int, int]
+_DAMAGE = re.compile(
+    r"truncat|corrupt|malformed|premature|checksum|crc|end of file|\beof\b|too (small|short)|"
+    r"not a zip|read error|read bytes|tiffread|tifffill|libpng|decod(ing|e) error|decompress|"
+    r"inflate|filter returned|bad (object|magic|symbol)|b-tree|signature|fread|failure reading|"
+    r"error parsing|ireadblock failed at x offset \d+, y offset \d+($| read failed)",
+    re.IGNORECASE,
+)
+"""How the format libraries say that a file breaks its format's rules."""
+_INTERLEAVES = {"bip": "rcb", "bil": "rbc", "bsq": "brc"}
 _NANOMETRES = {"nm": 1, "nano": 1, "um": 1e3, "micro": 1e3, "mm": 1e6, "milli": 1e6}
 
 
@@ -21,6 +32,8 @@ class Request:
     variable: str | None = None
     axes: str | None = None
     want: Literal["cube", "labels", "mask", "any"] = "any"
+    nodata: Any = None
+    """What the user says marks no data: values, or "none". None leaves it to a guess."""
 
     @property
     def plane(self) -> bool:
@@ -41,6 +54,8 @@ class Opened:
     format: str
     names: dict[int, str] = field(default_factory=dict)
     colors: dict[int, Color] = field(default_factory=dict)
+    ours: bool = False
+    """Whether it carries an itlrr record."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +88,11 @@ class Variable:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """The format libraries raise many kinds of error for a damaged file. Make them one."""
+def reading(path: Path, ours: bool = False) -> Iterator[None]:
+    """The format libraries raise many kinds of error. Make them one, which names the cause.
+
+    In a format that is `ours`, nothing but damage can be the cause.
+    """
     try:
         yield
     except (InputError, MemoryError, Warning):
@@ -85,10 +103,41 @@ def reading(path: Path) -> Iterator[None]:
             "Check its name and permissions."
         ) from error
     except Exception as error:
+        causes = " ".join(str(part) for part in (error.__cause__, error) if part)
         cause = " ".join(str(error.__cause__ or error).split())[:200].rstrip(".")
+        if (
+            ours
+            or isinstance(error, EOFError | SyntaxError | JSONDecodeError | struct.error)
+            or _DAMAGE.search(causes.replace(str(path), ""))
+        ):
+            raise damaged(path, cause) from error
+        if "No such file" in causes:
+            raise InputError(
+                f"{path} needs a file that is missing ({cause}). Copy that too."
+            ) from error
         raise InputError(
-            f"Cannot read {path}: it is truncated or damaged ({cause}). Copy or download it again."
+            f"Cannot read {path} ({cause}). If another program opens it, save it from there in "
+            "one of the usual formats, such as GeoTIFF for an image or GeoPackage for shapes."
         ) from error
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"Cannot read {path}: it is truncated or damaged ({cause}). Copy or download it again."
+    )
+
+
+def parse_axes(text: Any, count: int = 3) -> tuple[int, ...]:
+    words = re.findall("[a-z]+", str(text).lower())
+    letters = _INTERLEAVES.get(words[0], words[0]) if len(words) == 1 else [w[0] for w in words]
+    order = "".join(letters).translate(str.maketrans("ylhxs", "rrrcc"))
+    order = order.replace("w", "b" if "c" in order else "c")
+    if sorted(order) != sorted("rcb"[:count]):
+        example = "band,row,column" if count == 3 else "column,row"
+        raise InputError(
+            f"axes must name the {count} stored axes in order, such as {example}, not {text!r}."
+        )
+    return tuple(order.index(letter) for letter in "rcb"[:count])
 
 
 def as_text(value: Any) -> str:
@@ -120,6 +169,15 @@ def nanometres(centres: Any, widths: Any = None, units: str = "") -> dict[str, A
             return {}
         factor = 1e3 if np.nanmax(centres) < 100 else 1
     return {"wavelengths": centres * factor, "fwhm": None if widths is None else widths * factor}
+
+
+def named_wavelengths(names: Sequence[str | None]) -> dict[str, Any]:
+    """From names such as "Band 3 (450.2 nm)", if every band has one."""
+    pattern = r"(\d+\.?\d*)[ _]*(nm|nano|[u\u00b5\u03bc]m|micro)"
+    found = [match for name in names if (match := re.search(pattern, name or "", re.IGNORECASE))]
+    if not names or len(found) < len(names):
+        return {}
+    return nanometres([match[1] for match in found], None, found[0][2])
 
 
 def within(wavelengths: Array, windows: Any) -> Array:

@@ -1,6 +1,7 @@
 """Class names and colours."""
 
 import colorsys
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -15,6 +16,15 @@ _PALETTE = (
     "1f77b4 ff7f0e 2ca02c d62728 9467bd 8c564b e377c2 7f7f7f bcbd22 17becf "
     "aec7e8 ffbb78 98df8a ff9896 393b79 f7e96b 006d4f c49c94 7b1fa2 9edae5"
 )
+
+
+def is_background(name: str) -> bool:
+    """Whether a legend's name for the value 0 says that it is no class."""
+    words = (
+        "un(classified|labell?ed|defined|known|assigned|used)|not?(classified|data|class|label|ne)|"
+    )
+    words += "background|bg|masked(pixels)?|void|ignored?|fill(value)?|null|missing|(class)?0|"
+    return bool(re.fullmatch(words, re.sub(r"[\W_]", "", name.casefold())))
 
 
 def default_color(rank: int) -> Color:

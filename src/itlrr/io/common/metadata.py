@@ -11,7 +11,7 @@ import numpy as np
 
 from itlrr._version import __version__
 from itlrr.cube import ClassMap, Cube
-from itlrr.errors import InputError
+from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened
 
 VERSION = 1
@@ -28,16 +28,21 @@ def describe(image: Cube | ClassMap, parameters: Mapping[str, Any], whole: bool 
         record["colors"] = {str(label): color for label, color in image.colors.items()}
     elif whole:
         record |= {name: getattr(image, name) for name in (*_BAND_FIELDS, "nodata")}
+    elif image.band_names is not None:
+        record["band_names"] = image.band_names
     if whole:
-        record |= {"crs": image.crs, "transform": image.transform}
+        record |= {"crs": image.crs, "transform": image.transform, "shape": image.data.shape[:2]}
     if whole and image.lookup is not None:
         packed = base64.b64encode(zlib.compress(image.lookup.astype("<i4").tobytes())).decode()
         record["lookup"] = {"shape": image.lookup.shape, "zlib_int32": packed}
     return json.dumps(record, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
 
 
-def apply(opened: Opened, text: str | None) -> Opened:
-    """Add what a record knows to what the format told."""
+def apply(opened: Opened, text: str | None, located: bool = False) -> Opened:
+    """Add what a record knows. Other programs leave it stale, so what the file itself says wins.
+
+    A format that is `located` keeps its place in its own way, or has none.
+    """
     if not text:
         return opened
     record = json.loads(text)
@@ -46,17 +51,36 @@ def apply(opened: Opened, text: str | None) -> Opened:
             f"The file's itlrr record has format version {record['format']}, and this release "
             f"reads version {VERSION}. Upgrade itlrr."
         )
-    names = ("crs", "transform", "nodata")
-    if all(len(record.get(name) or ()) in (0, opened.cube.shape[2]) for name in _BAND_FIELDS):
-        names += _BAND_FIELDS  # type: ignore[assignment]
-    fields = {name: record[name] for name in names if record.get(name) is not None}
-    if lookup := record.get("lookup"):
-        packed = zlib.decompress(base64.b64decode(lookup["zlib_int32"]))
-        fields["lookup"] = np.frombuffer(packed, "<i4").reshape(lookup["shape"])
+    cube = opened.cube
+    fields: dict[str, Any] = {
+        "nodata": record.get("nodata") if cube.nodata is None else cube.nodata
+    }
+    fields |= _bands(record, cube) | ({} if located or cube.transform else _place(record, cube))
     return Opened(
-        replace(opened.cube, **fields),
+        replace(cube, **fields),
         opened.format,
         {int(label): name for label, name in record.get("names", {}).items()} or opened.names,
         {int(label): tuple(rgb) for label, rgb in record.get("colors", {}).items()}
         or opened.colors,
+        ours=True,
     )
+
+
+def _bands(record: Mapping[str, Any], cube: Cube) -> dict[str, Any]:
+    known = {name: tuple(record[name]) for name in _BAND_FIELDS if record.get(name) is not None}
+    if any(len(values) != cube.shape[2] for values in known.values()):
+        return {}
+    if cube.wavelengths is not None and "wavelengths" in known:
+        return known if np.allclose(cube.wavelengths, known["wavelengths"], equal_nan=True) else {}
+    return known
+
+
+def _place(record: Mapping[str, Any], cube: Cube) -> dict[str, Any]:
+    fields = {name: record[name] for name in ("crs", "transform") if record.get(name) is not None}
+    if fields and tuple(record.get("shape", cube.shape[:2])) != cube.shape[:2]:
+        notice("The image has changed size since itlrr wrote it, so its location is not known.")
+        return {}
+    if lookup := record.get("lookup"):
+        packed = zlib.decompress(base64.b64decode(lookup["zlib_int32"]))
+        fields["lookup"] = np.frombuffer(packed, "<i4").reshape(lookup["shape"])
+    return fields

@@ -37,34 +37,84 @@ class Oriented(Source):
         return np.atleast_3d(window.transpose(np.argsort(np.argsort(self.order))))
 
 
-class Scaled(Source):
-    """gain x stored + offset, with NaN where the stored value is the fill."""
+class Retyped(Source):
+    """The same bits, as integers of the other sign."""
 
-    def __init__(self, stored: Any, gain: Any, offset: Any, fills: list[float]) -> None:
-        self.stored, self.gain, self.offset, self.fills = stored, gain, offset, fills
-        self.shape, self.windowed = stored.shape, getattr(stored, "windowed", True)
-        self.dtype = np.dtype(np.float64 if stored.dtype == np.float64 else np.float32)
+    def __init__(self, stored: Source, kind: str) -> None:
+        self.stored, self.shape, self.windowed = stored, stored.shape, stored.windowed
+        self.dtype = np.dtype(f"{kind}{stored.dtype.itemsize}")
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        return self.stored[rows, columns].astype(self.dtype)
+
+
+class Flipped(Source):
+    """With the last row first."""
+
+    def __init__(self, stored: Source) -> None:
+        self.stored, self.shape, self.dtype = stored, stored.shape, stored.dtype
+        self.windowed = stored.windowed
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        return self.stored[len(self) - rows.stop : len(self) - rows.start, columns][::-1]
+
+
+@dataclass(eq=False)
+class Scaled(Source):
+    """gain x stored + offset, with NaN where a stored value marks no data."""
+
+    stored: Any
+    gain: Any
+    offset: Any
+    fills: list[Any]
+    """Each is one value, or one for each band."""
+    limits: tuple[float, float] | None = None
+    """Of the valid values."""
+    blank: float | None = None
+    """It marks no data only where a pixel has it in every band."""
+
+    def __post_init__(self) -> None:
+        self.shape, self.windowed = self.stored.shape, getattr(self.stored, "windowed", True)
+        self.dtype = np.dtype(np.float64 if self.stored.dtype == np.float64 else np.float32)
 
     def read(self, rows: slice, columns: slice) -> Array:
         stored = np.asarray(self.stored[rows, columns])
         values = stored * self.gain + self.offset
         with np.errstate(over="ignore"):
             for fill in self.fills:
-                values[stored == fill] = np.nan
+                values[
+                    stored == (np.asarray(fill, stored.dtype) if stored.dtype.kind == "f" else fill)
+                ] = np.nan
+        if self.limits is not None:
+            values[(stored < self.limits[0]) | (stored > self.limits[1])] = np.nan
+        if self.blank is not None:
+            values[((stored == self.blank) | np.isnan(values)).all(axis=2)] = np.nan
         return values
 
 
-def calibrated(stored: Any, gain: Any = 1, offset: Any = 0, *fills: float | None) -> dict[str, Any]:
-    """A cube's `data` and `nodata`. Values are scaled here, once, or left exactly as stored."""
+def calibrated(
+    stored: Any, gain: Any = 1, offset: Any = 0, *fills: Any, **rules: Any
+) -> dict[str, Any]:
+    """A cube's `data` and `nodata`. Values are scaled here, once, or left exactly as stored.
+
+    `fills` and `rules` are those of `Scaled`, or None.
+    """
     gain, offset = np.asarray(gain, float), np.asarray(offset, float)
-    marks = list(dict.fromkeys(float(fill) for fill in fills if fill is not None))
+    given = [np.array(fill, float).ravel() for fill in fills if fill is not None]
+    common = list(dict.fromkeys(float(f[0]) for f in given if (f == f[0]).all()))
+    marks = common + [f for f in given if not ((f == f[0]).all() or np.isnan(f).all())]
     if not (np.isfinite(gain).all() and np.isfinite(offset).all() and gain.any()):
         raise InputError("The file's scale factor is zero or not finite. Correct or remove it.")
-    if (gain == 1).all() and not offset.any() and len(marks) < 2:
-        return {"data": stored, "nodata": marks[0] if marks else None}
+    plain = len(marks) == len(common) < 2 and all(rule is None for rule in rules.values())
+    if (gain == 1).all() and not offset.any() and plain:
+        declared = any(
+            fill is not None and np.isnan(np.array(fill, float)).all() and np.ndim(fill) == 0
+            for fill in fills
+        )
+        return {"data": stored, "nodata": marks[0] if marks else np.nan if declared else None}
     if stored.dtype.kind == "c":
         return {"data": stored}
-    return {"data": Scaled(stored, gain, offset, marks)}
+    return {"data": Scaled(stored, gain, offset, marks, **rules), "nodata": None}
 
 
 @dataclass(frozen=True)
@@ -76,10 +126,25 @@ class RawArray:
     dtype: np.dtype
     offset: int = 0
     order: Any = "C"
+    padding: tuple[int, ...] = (0, 0, 0, 0)
+    """For three axes: the bytes before and after each plane, and each run along the last axis."""
+
+    @property
+    def _strides(self) -> tuple[int, int, int]:
+        run = self.shape[2] * self.dtype.itemsize + sum(self.padding[2:])
+        return self.shape[1] * run + sum(self.padding[:2]), run, self.dtype.itemsize
 
     @property
     def end(self) -> int:
+        if any(self.padding):
+            return self.offset + self.shape[0] * self._strides[0]
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
+
+    def view(self, content: Any) -> Array:
+        """Of the file's bytes."""
+        start = self.offset + self.padding[0] + self.padding[2]
+        strides = self._strides if any(self.padding) else None
+        return np.ndarray(self.shape, self.dtype, content, start, strides, self.order)
 
     def check_size(self, size: int) -> None:
         if size < self.end:
@@ -91,7 +156,7 @@ class RawArray:
 
     def __getitem__(self, key: Any) -> Array:
         # Mapped afresh each time, so that the pages do not pile up in resident memory.
-        return np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)[key]
+        return self.view(np.memmap(self.path, np.uint8, "r", 0, self.end))[key]
 
 
 @dataclass(frozen=True)

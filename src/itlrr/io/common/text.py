@@ -14,23 +14,15 @@ _MARKS = (
 )
 
 
-def decode(data: bytes, name: str = "") -> str:
-    """Unicode if it is marked or fits, and otherwise the Windows superset of Latin-1.
-
-    With a `name`, that guess is announced.
-    """
+def decode(data: bytes) -> tuple[str, bool]:
+    """Unicode if it is marked or fits, or else the Windows superset of Latin-1, and whether so."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if encoding is None and max(even, odd) > len(data[:400]) / 4:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     text = data.decode(encoding, "replace") if encoding else data.decode("utf-8", "surrogateescape")
     text, strays = re.subn("[\udc80-\udcff]", _western, text)
-    if strays and name:
-        notice(
-            f"{name} is not Unicode, and was read as Western European. If names look wrong, save "
-            "it as UTF-8."
-        )
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0"), bool(strays)
 
 
 def _western(stray: re.Match[str]) -> str:
@@ -42,4 +34,10 @@ def read_text(path: Path, limit: int, what: str, announce: bool = False) -> str:
         raise InputError(
             f"{path} is over {limit // 2**20} MB, the limit for {what}. Check that it is one."
         )
-    return decode(path.read_bytes(), path.name if announce else "")
+    text, guessed = decode(path.read_bytes())
+    if guessed and announce:
+        notice(
+            f"{path.name} is not Unicode, and was read as Western European. If names look wrong, "
+            "save it as UTF-8."
+        )
+    return text

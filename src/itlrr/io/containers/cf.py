@@ -7,14 +7,50 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itlrr.cube import Array, ClassMap, Cube
-from itlrr.errors import notice
-from itlrr.io.common.base import Variable, as_text
+from itlrr.io.common.base import as_text
 
-ROW = ("y", "lat", "latitude", "row", "rows", "line", "lines", "northing", "downtrack")
-COLUMN = ("x", "lon", "longitude", "col", "cols", "column", "columns", "sample", "samples")
-COLUMN += ("easting", "crosstrack")  # type: ignore[assignment]
+ROW: tuple[str, ...] = (
+    "y",
+    "lat",
+    "latitude",
+    "row",
+    "rows",
+    "line",
+    "lines",
+    "northing",
+    "downtrack",
+)
+ROW += ("ydim", "rlat", "number_of_lines", "nrows", "along_track")
+COLUMN: tuple[str, ...] = (
+    "x",
+    "lon",
+    "longitude",
+    "col",
+    "cols",
+    "column",
+    "columns",
+    "sample",
+    "samples",
+)
+COLUMN += ("easting", "crosstrack", "xdim", "rlon", "pixels_per_line", "ncols", "cross_track")
 BAND = ("band", "bands", "wavelength", "wavelengths", "wl", "channel", "channels", "spectral")
 GRID = "spatial_ref"
+COUNTS = ("pixel_row", "pixel_column")
+"""Of a rotated grid, so that its place can be found again after it has been cropped."""
+
+
+def role(dim: str, attrs: Mapping[str, Any]) -> str:
+    """ "x" or "y" if the attributes of a dimension's coordinates say so, and otherwise its name."""
+    said = " ".join(
+        as_text(attrs.get(key, "")) for key in ("axis", "standard_name", "units")
+    ).lower()
+    for name, words in (
+        ("x", r"^x |longitude|_x_|degrees?_e"),
+        ("y", r"^y |latitude|_y_|degrees?_n"),
+    ):
+        if re.search(words, said):
+            return name
+    return "band" if "wavelength" in said + dim.lower() else dim
 
 
 def order_from_names(dims: Sequence[str]) -> tuple[int, ...] | None:
@@ -30,62 +66,6 @@ def order_from_names(dims: Sequence[str]) -> tuple[int, ...] | None:
 def flag_names(attrs: Mapping[str, Any]) -> dict[int, str]:
     names = as_text(attrs.get("flag_meanings", "")).split()
     return dict(zip(np.ravel(attrs.get("flag_values", [])).tolist(), names, strict=False))
-
-
-def read_location(
-    image: Variable, order: tuple[int, ...], variables: list[Variable]
-) -> dict[str, Any]:
-    named = {v.leaf: v for v in variables}
-    mapping = named.get(as_text(image.attrs.get("grid_mapping", GRID)).lower())
-    attrs = {**image.attrs, **(mapping.attrs if mapping else {})}
-    crs = next((as_text(attrs[key]) for key in ("crs_wkt", GRID, "crs") if key in attrs), None)
-    dims = [image.dims[axis].lower() for axis in order[:2]] if image.dims else ["", ""]
-    y, x = (
-        named[dim].values() if dim in named and named[dim].shape == (image.shape[axis],) else None
-        for dim, axis in zip(dims, order, strict=False)
-    )
-    if crs is None and x is not None and dims[0].startswith("lat") and dims[1].startswith("lon"):
-        crs = "EPSG:4326"
-    transform = None
-    if "GeoTransform" in attrs:
-        c, a, b, f, d, e = map(float, as_text(attrs["GeoTransform"]).split())
-        transform = (a, b, c, d, e, f)
-    if x is not None and y is not None and (crs or transform):
-        transform = _from_coordinates(x, y, transform)
-    if crs is not None:
-        from rasterio.crs import CRS
-
-        from itlrr.io.containers.gdal import crs_text
-
-        crs = crs_text(CRS.from_user_input(crs))
-    return {"crs": crs, "transform": transform}
-
-
-def _from_coordinates(x: Array, y: Array, stated: Any) -> Any:
-    """The coordinates win, since cropping and flipping leave a stated transform stale."""
-    if stated is not None and (stated[1] or stated[3]):
-        return _turned(stated, x, y)
-    parts = []
-    for centres, (step, origin) in ((x, (0, 2)), (y, (4, 5))):
-        index = np.arange(len(centres)) + 0.5
-        slack = 2 * float(np.spacing(np.abs(centres).max())) if centres.dtype.kind == "f" else 0
-        size, start = (stated[step], stated[origin]) if stated else (np.nan, np.nan)
-        if not np.abs(start + size * index - centres).max() <= 1e-6 * abs(size) + slack:
-            if len(centres) > 1:
-                size = (float(centres[-1]) - float(centres[0])) / (len(centres) - 1)
-            start = float(centres[0]) - size / 2
-        if not np.abs(start + size * index - centres).max() <= 0.01 * abs(size) + slack or not size:
-            notice("The file's coordinates are not evenly spaced, so outputs have no location.")
-            return None
-        parts.append((size, start))
-    (a, c), (e, f) = parts
-    return a, 0, c, 0, e, f
-
-
-def _turned(stated: Any, x: Array, y: Array) -> Any:
-    """On a rotated grid the coordinates count pixels of the stated one."""
-    within = _from_coordinates(x, y, (1, 0, 0, 0, 1, 0))
-    return within and (np.reshape(stated, (2, 3)) @ np.reshape([*within, 0, 0, 1], (3, 3))).ravel()
 
 
 class Coordinate(NamedTuple):
@@ -116,6 +96,9 @@ def coordinates(image: Cube | ClassMap, shape: tuple[int, ...]) -> dict[str, Coo
             for dim, values, (name, units) in zip("xy", centres, names, strict=True):
                 attrs = {"standard_name": name, "units": units, "axis": dim.upper()}
                 found[dim] = Coordinate((dim,), values, attrs)
+        else:
+            for name, dim, length in zip(COUNTS, "yx", shape, strict=False):
+                found[name] = Coordinate((dim,), np.arange(length) + 0.5, {"units": "1"})
     if grid:
         found[GRID] = Coordinate((), np.array(0, np.int32), grid)
     if isinstance(image, Cube):

@@ -1,28 +1,27 @@
 """ENVI: a text header beside raw values."""
 
 import gzip
-import json
 import math
-from collections.abc import Mapping
+import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube
+from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
-from itlrr.io.common.base import Opened, Request, nanometres
-from itlrr.io.common.legend import dense_legend
-from itlrr.io.common.source import Deferred, Oriented, RawArray, calibrated
-from itlrr.io.common.streaming import Stream
+from itlrr.io.common.base import Opened, Request, named_wavelengths, nanometres
+from itlrr.io.common.source import Deferred, Oriented, RawArray, Scaled, calibrated
 from itlrr.io.common.text import read_text
-from itlrr.io.containers.envi_header import MAX_BYTES, Header, envi_legend, format_header, is_envi
-from itlrr.io.containers.envi_map import format_location, read_location
+from itlrr.io.containers.envi_header import MAX_BYTES, Header, envi_legend, is_envi
+from itlrr.io.containers.envi_map import read_location
 
 DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".hyspex", ".sli")
+SIDECARS = (".hdr", ".xml", ".json", ".txt", ".sta", ".stx", ".prj", ".ovr", ".enp", ".qml", ".log")
 TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 ORDERS = {"bsq": (1, 2, 0), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 """The stored position of the row, column and band axes."""
@@ -45,14 +44,35 @@ def data_files(header: Path) -> list[Path]:
     return beside(header, [header.stem + suffix for suffix in DATA_SUFFIXES])
 
 
+def _other_data(path: Path, header: Header | None) -> list[Path]:
+    """Files of the header's name with any extension: a TIFF if it says so, or those that fit."""
+    files = [
+        file for file in sorted(path.parent.iterdir()) if file.stem.lower() == path.stem.lower()
+    ]
+    files = [file for file in files if file.is_file() and file.suffix.lower() not in SIDECARS]
+    tiffs = [file for file in files if file.suffix.lower() in (".tif", ".tiff")]
+    if header is None or (tiffs and "tif" in header.get("file type", "").lower()):
+        return files if header is None else tiffs
+    size = math.prod(header.integer(key, 1) for key in ("lines", "samples", "bands"))
+    size = size * int(TYPES.get(header.integer("data type", 1), "u1")[1]) + header.integer(
+        "header offset", 0, 0
+    )
+    exact = [file for file in files if file.stat().st_size == size]
+    return (
+        exact
+        or [file for file in files if file.stat().st_size > size or file in tiffs]
+        or files[: len(files) == 1]
+    )
+
+
 def describes(header: Path, path: Path) -> bool:
     """scene.hdr may describe scene.xyz, but not while there is a scene.img."""
     usual = data_files(header)
     return not usual or path in usual
 
 
-def find_data(header: Path) -> Path:
-    found = data_files(header)
+def find_data(header: Path, content: Header | None) -> Path:
+    found = data_files(header) or _other_data(header, content)
     found = [file for file in found if find_header(file) == header] or found
     if not found:
         raise InputError(
@@ -76,27 +96,72 @@ def open_envi(path: Path, header: Header, header_path: Path, request: Request) -
     if "library" in header.get("file type", "").lower():
         raise InputError(f"{path} is a spectral library, not an image. Give an image cube.")
     stored = _stored(path, header)
-    bands = stored.shape[2]
-    gain, offset, flags, centres, widths = (
-        header.numbers(key, bands)
-        for key in ("data gain values", "data offset values", "bbl", "wavelength", "fwhm")
-    )
-    gain = np.ones(bands) if gain is None else gain
-    offset = np.zeros(bands) if offset is None else offset
-    # Values are scaled once. Gains say more than the single factor, which often repeats them.
-    if (gain == 1).all() and not offset.any():
-        gain /= header.number("reflectance scale factor") or 1
-    names = header.words("band names")
-    cube = Cube(
-        **calibrated(stored, gain, offset, header.number("data ignore value")),
-        **nanometres(centres, widths, header.get("wavelength units", "")),
-        **read_location(header),
-        band_names=tuple(names) if len(names) == bands else None,
-        bad_bands=np.zeros(bands, bool) if flags is None else flags == 0,
-        sources=(path, header_path),
-    )
-    opened = Opened(cube, "ENVI", *envi_legend(header))
+    fields = _values(stored, header) | _read_bands(header, stored.shape[2]) | read_location(header)
+    opened = Opened(Cube(**fields, sources=(path, header_path)), "ENVI", *envi_legend(header))
     return metadata.apply(opened, unquote("".join(header.words("itlrr record"))))
+
+
+def with_header(opened: Opened, path: Path) -> Opened:
+    """Add what a raster of another format lacks, from an ENVI or ESRI header of its own."""
+    cube, found = opened.cube, find_header(path)
+    if found is None:
+        return opened
+    if (header := read_header(found)) is None:
+        header = _esri_bands(found) if opened.format == "EHdr" else Header()
+    else:
+        sizes = tuple(header.number(key) for key in ("lines", "samples", "bands"))
+        # An output may have the name of its input's header, and it says all that it should.
+        if sizes != cube.shape or not describes(found, path) or opened.ours:
+            return opened
+    fields = _read_bands(header, cube.shape[2]) | ({} if cube.transform else read_location(header))
+    fields = {name: value for name, value in fields.items() if getattr(cube, name) is None} | {
+        "bad_bands": cube.bad_bands | fields["bad_bands"]
+    }
+    if not isinstance(cube.data, Scaled):
+        fields |= _values(cube.data, header, cube.nodata)
+    names, colors = envi_legend(header)
+    cube = replace(cube, **fields, sources=(*cube.sources, found))
+    return Opened(cube, opened.format, opened.names or names, opened.colors or colors)
+
+
+def _esri_bands(path: Path) -> Header:
+    text = read_text(path, MAX_BYTES, "a header")
+    block = re.search(r"^\s*WAVELENGTHS\s(.*?)WAVELENGTHS_END", text, re.I | re.M | re.S)
+    units = re.search(r"WAVELENGTH_UNITS\s+(\S+)", text, re.I)
+    found = {"wavelength": block, "wavelength units": units}
+    return Header({key: match[1] for key, match in found.items() if match})
+
+
+def _values(stored: Any, header: Header, nodata: float | None = None) -> dict[str, Any]:
+    given: list[Any] = [
+        header.numbers(f"data {key} values", stored.shape[2]) for key in ("gain", "offset")
+    ]
+    gain, offset = (usual if own is None else own for own, usual in zip(given, (1, 0), strict=True))
+    # Values are scaled once. Gains say more than the single factor, which often repeats them.
+    if np.all(gain == 1) and not np.any(offset):
+        gain = 1 / (header.number("reflectance scale factor") or 1)
+    return calibrated(stored, gain, offset, nodata, header.number("data ignore value"))
+
+
+def _read_bands(header: Header, bands: int) -> dict[str, Any]:
+    flags, centres, widths = (header.numbers(key, bands) for key in ("bbl", "wavelength", "fwhm"))
+    names = names if len(names := header.words("band names")) == bands else []
+    return {
+        **(
+            nanometres(centres, widths, header.get("wavelength units", ""))
+            or named_wavelengths(names)
+        ),
+        "band_names": tuple(names) or None,
+        "bad_bands": np.zeros(bands, bool) if flags is None else flags == 0,
+    }
+
+
+def _padding(header: Header) -> tuple[int, ...]:
+    pairs = (header.numbers(f"{kind} frame offsets", 2) for kind in ("major", "minor"))
+    padding = np.concatenate([np.zeros(2) if pair is None else pair for pair in pairs])
+    if not ((padding >= 0) & (padding < 2**31) & (padding == padding.round())).all():
+        raise InputError("The header's frame offsets must be whole numbers from 0. Correct them.")
+    return tuple(padding.astype(int).tolist())
 
 
 def _stored(path: Path, header: Header) -> Oriented:
@@ -117,7 +182,9 @@ def _stored(path: Path, header: Header) -> Oriented:
         notice("The header gives no byte order; little-endian is assumed.")
     axes = ORDERS[interleave]
     stored_shape = tuple(shape[axes.index(k)] for k in range(3))
-    raw = RawArray(path, stored_shape, dtype, header.integer("header offset", 0, 0))
+    raw = RawArray(
+        path, stored_shape, dtype, header.integer("header offset", 0, 0), padding=_padding(header)
+    )
     if header.integer("file compression", 0, 0):
         # Deflate cannot do better than 1032 to 1.
         raw.check_size(1032 * path.stat().st_size)
@@ -132,66 +199,4 @@ def _unzip(raw: RawArray) -> Array:
     with gzip.open(raw.path) as file:
         data = file.read(raw.end)
     raw.check_size(len(data))
-    return np.frombuffer(data, raw.dtype, math.prod(raw.shape), raw.offset).reshape(raw.shape)
-
-
-def envi_files(path: Path) -> list[Path]:
-    """The data file and its header."""
-    data = path.with_suffix(".img") if path.suffix.lower() == ".hdr" else path
-    return [data, path if data != path else path.with_suffix(".hdr")]
-
-
-def write_envi(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:
-    image, (rows, columns, bands) = stream.image, stream.shape
-    data, header = envi_files(path)
-    dtype = np.dtype("i2" if stream.dtype == np.int8 else stream.dtype).newbyteorder("<")
-    interleave = data.suffix.lower()[1:] if data.suffix.lower()[1:] in ORDERS else "bsq"
-    with open(data, "wb") as file:
-        for part, values in stream:
-            values = values.astype(dtype, copy=False).transpose(np.argsort(ORDERS[interleave]))
-            if interleave != "bsq":
-                file.write(values.tobytes())
-                continue
-            for band, plane in enumerate(values):
-                file.seek((band * rows + part.start) * columns * dtype.itemsize)
-                file.write(plane.tobytes())
-    record = quote(metadata.describe(image, parameters, whole=False), safe="")
-    fields: dict[str, Any] = {
-        "description": [metadata.SOFTWARE]
-        + [f"{key}: {json.dumps(value, default=str)}" for key, value in parameters.items()],
-        "samples": columns,
-        "lines": rows,
-        "bands": bands,
-        "header offset": 0,
-        "file type": "ENVI Standard",
-        "data type": next(code for code, name in TYPES.items() if name == dtype.str[1:]),
-        "interleave": interleave,
-        "byte order": 0,
-        **(format_location(image.crs, image.transform) if image.crs or image.transform else {}),
-        "data ignore value": stream.nodata,
-        **(_class_fields(image) if isinstance(image, ClassMap) else _band_fields(image)),
-        "itlrr record": [record[start : start + 60] for start in range(0, len(record), 60)],
-    }
-    header.write_text(format_header(fields), "utf-8")
-
-
-def _band_fields(cube: Cube) -> dict[str, Any]:
-    return {
-        "wavelength units": None if cube.wavelengths is None else "Nanometers",
-        "wavelength": None if cube.wavelengths is None else cube.wavelengths.tolist(),
-        "fwhm": None if cube.fwhm is None else cube.fwhm.tolist(),
-        "bbl": (~cube.bad_bands).astype(int).tolist() if cube.bad_bands.any() else None,
-        "band names": None if cube.band_names is None else list(cube.band_names),
-    }
-
-
-def _class_fields(image: ClassMap) -> dict[str, Any]:
-    names, colors = dense_legend(image)
-    if not names:
-        return {}
-    return {
-        "file type": "ENVI Classification",
-        "classes": len(names),
-        "class names": [name or "Unused" for name in names],
-        "class lookup": [channel for color in colors for channel in color],
-    }
+    return raw.view(data)

@@ -12,11 +12,29 @@ from itlrr.io.common.base import Color
 
 MAX_BYTES = 2**24
 _LAYOUT = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
+_SPELLINGS = {
+    "wavelength": r"(band|cent(er|re|ral))?wavelengths?(list|cent(er|re)s?)?|bandcent(er|re)s",
+    "wavelength units": r"wavelengths?units?",
+    "fwhm": r"fwhms?|bandwidths?",
+    "bbl": r"bbl|badbands?list",
+    "data ignore value": r"dataignorevalue|nodata(value)?",
+} | {key: key.replace(" ", "") for key in _LAYOUT}
+"""Without their spaces."""
+_LISTS = ("wavelength", "fwhm", "bbl", "data gain values", "data offset values")
+_CLOSERS = {"{": "}", "[": "]", "(": ")"}
 
 
 def is_envi(text: str) -> bool:
     lines = (line.strip() for line in text.split("\n"))
     return next((line for line in lines if line and line[0] != ";"), "")[:4].upper() == "ENVI"
+
+
+def canonical(key: str) -> tuple[str, str]:
+    """ENVI's own spelling of a key, and any unit in brackets after it."""
+    key = " ".join(key.lower().replace("_", " ").split())
+    bare, _, unit = key.replace(" ", "").replace("[", "(").partition("(")
+    known = (name for name, form in _SPELLINGS.items() if re.fullmatch(form, bare))
+    return next(known, key), unit.rstrip(")]")
 
 
 class Header(dict[str, str]):
@@ -28,15 +46,18 @@ class Header(dict[str, str]):
         lines = iter(text.split("\n"))
         for line in lines:
             key, equals, value = line.partition("=")
-            key, value = " ".join(key.lower().replace("_", " ").split()), value.strip()
+            given, (key, unit), value = key.strip().lower(), canonical(key), value.strip()
             if not equals or key.startswith(";"):
                 continue
-            value = _braced(key, value, lines) if value.startswith("{") else value
+            if key == "wavelength" and unit:
+                header.setdefault("wavelength units", unit)
+            if value.startswith(tuple(_CLOSERS) if key in _LISTS else "{"):
+                value = _braced(key, value, lines)
             if key in _LAYOUT:
                 value = value.partition(";")[0].strip()
                 if header.get(key, value).lower() != value.lower():
                     raise InputError(f"The header gives {key!r} twice, differently. Remove one.")
-            if value:
+            if value and (key == given or key not in header):
                 header[key] = value
         return header
 
@@ -48,7 +69,7 @@ class Header(dict[str, str]):
     def numbers(self, key: str, count: int | None = None) -> Array | None:
         if key not in self:
             return None
-        items = re.sub(r";.*", "", self[key]).replace(",", " ").split()
+        items = re.sub(r";.*|[,\[\]()'\"]", " ", self[key]).split()
         try:
             values = np.array([float(item) for item in items])
         except ValueError as error:
@@ -78,23 +99,26 @@ class Header(dict[str, str]):
 
 
 def _braced(key: str, first: str, lines: Iterable[str]) -> str:
-    parts, depth = [first], first.count("{") - first.count("}")
+    opener, closer = first[0], _CLOSERS[first[0]]
+    parts, depth = [first], first.count(opener) - first.count(closer)
     # Free text may hold an unmatched opening brace, but it still ends with a closing one.
-    while depth > 0 and not parts[-1].endswith("}"):
+    while depth > 0 and not parts[-1].endswith(closer):
         line = next(iter(lines), None)
         if line is None:
-            raise InputError(f"The header's {key!r} opens a brace that never closes. Add '}}'.")
-        if not (line := line.strip()).startswith(";") or line.endswith("}"):
+            raise InputError(
+                f"The header's {key!r} opens a brace that never closes. Add {closer!r}."
+            )
+        if not (line := line.strip()).startswith(";") or line.endswith(closer):
             parts.append(line)
-            depth += line.count("{") - line.count("}")
+            depth += line.count(opener) - line.count(closer)
     text = "\n".join(parts)
-    return text[1 : text.rindex("}")].strip()
+    return text[1 : text.rindex(closer)].strip()
 
 
 def plain(text: Any) -> str:
     """Text that cannot end a list item, a value or a line. ENVI has no escapes."""
     swapped = str(text).translate(str.maketrans("{},=", "();:"))
-    return "".join(c if c.isprintable() else " " for c in swapped).strip().lstrip(";") or "-"
+    return "".join(c if c.isprintable() else " " for c in swapped).strip().lstrip(";")[:500] or "-"
 
 
 def format_header(fields: Mapping[str, Any]) -> str:
@@ -102,7 +126,7 @@ def format_header(fields: Mapping[str, Any]) -> str:
     lines = ["ENVI"]
     for key, value in fields.items():
         if isinstance(value, list):
-            items = [plain(item)[:500] for item in value]
+            items = [plain(item) for item in value]
             rows = (", ".join(items[start : start + 9]) for start in range(0, len(items), 9))
             value = "{\n " + ",\n ".join(rows) + "}"
         if value is not None:
@@ -111,9 +135,9 @@ def format_header(fields: Mapping[str, Any]) -> str:
 
 
 def envi_legend(header: Header) -> tuple[dict[int, str], dict[int, Color]]:
-    names = {label: name for label, name in enumerate(header.words("class names")) if label}
+    names = dict(enumerate(header.words("class names")))
     lookup = header.numbers("class lookup")
     if lookup is None or len(lookup) % 3 or not ((lookup >= 0) & (lookup <= 255)).all():
         return names, {}
     rows = enumerate(lookup.astype(int).reshape(-1, 3).tolist())
-    return names, {label: (red, green, blue) for label, (red, green, blue) in rows if label}
+    return names, {label: (red, green, blue) for label, (red, green, blue) in rows}

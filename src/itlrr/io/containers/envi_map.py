@@ -12,10 +12,11 @@ import numpy as np
 
 from itlrr.cube import Transform
 from itlrr.errors import InputError, notice
+from itlrr.io.common.gdal import crs_text, quiet_gdal
 from itlrr.io.containers.envi_header import Header, format_header
-from itlrr.io.containers.gdal import crs_text, quiet_gdal
 
 _KEYS = ("map info", "projection info", "coordinate system string")
+_DEGREES = {"sec": 1 / 3600, "min": 1 / 60, "rad": 180 / math.pi}
 
 
 def parse_transform(items: list[str]) -> Transform:
@@ -43,19 +44,65 @@ def read_location(header: Header) -> dict[str, Any]:
         if "rpc info" in header or "geo points" in header:
             notice("Control points and RPCs are not carried to outputs. Orthorectify first.")
         return {"crs": _gdal_crs(header) if _KEYS[2] in header else None}
+    items = [re.sub(r"^(units|rotation)\s*=?\s*", r"\1=", item, flags=re.I) for item in items]
     transform = parse_transform(items)
-    items = [re.sub(r"\s*=\s*", "=", item) for item in items]
-    items = [item.lower() if "=" in item else item for item in items]
     named = [item for item in items if "=" not in item]
+    units = [item.lower() for item in items if item.lower().startswith("units=")][:1]
+    stated = _KEYS[2] in header
     if named[0].upper() == "UTM":
-        named[0], named[8:9] = "UTM", [item.capitalize() for item in named[8:9]]
-        if len(named) == 9 and _KEYS[2] not in header:
-            notice("The header's UTM zone names no datum; WGS 84 is assumed.")
-            named.append("WGS-84")
+        named[0], named[7:] = "UTM", _zone(named[7:], transform[5], stated)
     elif named[0].lower().startswith("geographic"):
         named[0] = "Geographic Lat/Lon"
-    info = ", ".join(named + [item for item in items if item.startswith("units=")])
-    return {"transform": transform, "crs": _gdal_crs({**header, "map info": info})}
+        if units and (degrees := _DEGREES.get(units[0][6:].removeprefix("arc").strip(" -_")[:3])):
+            transform, units = tuple(degrees * v for v in transform), []  # type: ignore[assignment]
+    crs = _gdal_crs({**header, "map info": ", ".join(named + units)})
+    if not stated:
+        _doubt(named, crs)
+    return {"transform": transform, "crs": crs}
+
+
+def _zone(words: list[str], northing: float, stated: bool) -> list[str]:
+    """Zone, hemisphere and datum. Some cameras write a latitude band, of which C to M are south."""
+    match = re.fullmatch(r"(\d+)(?:\.0*)? ?(north|south|[c-x])\b ?(.*)", " ".join(words[:2]), re.I)
+    if not match:
+        if not stated:
+            notice("The header's UTM zone or hemisphere is unclear, so the location is uncertain.")
+        return words
+    side, datum = match[2].upper(), [word for word in (match[3], *words[2:]) if word]
+    if side == "S" and 3.5e6 < northing < 4.5e6 and not stated:
+        notice(
+            f"UTM zone {match[1]} S is taken to be south of the equator. If S is the latitude "
+            "band, write North in the header's 'map info'."
+        )
+    if not (datum or stated):
+        notice("The header's UTM zone names no datum; WGS 84 is assumed.")
+    return [match[1], "South" if side[0] == "S" or side < "N" else "North", *(datum or ["WGS-84"])]
+
+
+def _doubt(named: list[str], crs: str | None) -> None:
+    """GDAL takes a datum that it does not know for WGS 84."""
+    from rasterio.crs import CRS
+
+    datum = next(
+        (
+            word
+            for word in named[7:]
+            if re.search("[a-z]{2}", word, re.I) and word not in ("North", "South")
+        ),
+        "",
+    )
+    if crs is None and not re.match("arbitrary|pixel|unknown", named[0], re.I):
+        notice(f"The header's projection {named[0]!r} is not known, so outputs have no CRS.")
+    elif (
+        crs
+        and datum
+        and not re.search(r"wgs\W*(19)?84", datum.replace("_", " "), re.I)
+        and "WGS_1984" in CRS.from_string(crs).to_wkt()
+    ):
+        notice(
+            f"The header's datum {datum!r} is not known, and is taken for WGS 84. The location may "
+            "be off by hundreds of metres. Add a 'coordinate system string' to the header."
+        )
 
 
 @contextmanager

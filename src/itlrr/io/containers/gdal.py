@@ -1,9 +1,6 @@
 """Reading GeoTIFF and the other rasters that GDAL knows."""
 
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -13,45 +10,39 @@ import numpy as np
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
-from itlrr.io.common.base import Color, Opened, Request, nanometres, reading
+from itlrr.io.common.base import (
+    Color,
+    Opened,
+    Request,
+    damaged,
+    named_wavelengths,
+    nanometres,
+    reading,
+)
+from itlrr.io.common.gdal import crs_text, quiet_gdal
 from itlrr.io.common.source import calibrated
-from itlrr.io.containers.envi_header import Header, envi_legend
+from itlrr.io.containers.envi_header import Header, canonical, envi_legend
+from itlrr.io.containers.tiff_pages import open_pages
 from itlrr.lazy import Source
 
 MAX_PIXELS = 2**31
-
-
-@contextmanager
-def quiet_gdal() -> Iterator[None]:
-    """GDAL's failures arrive as exceptions. Its block cache would take 5% of all memory."""
-    import rasterio
-
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=64_000_000):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        yield
-
-
-def crs_text(crs: Any) -> str | None:
-    """The EPSG code where one means the same, and WKT otherwise."""
-    if not crs or crs.to_wkt().startswith(("LOCAL_CS", "ENGCRS")):
-        return None
-    code = crs.to_epsg()
-    return f"EPSG:{code}" if code and crs == type(crs).from_epsg(code) else crs.to_wkt()
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\0\0\0\x0cjP")
 
 
 class Raster(Source):
-    def __init__(self, path: Path, dataset: Any) -> None:
-        self.path, self.shape = path, (dataset.height, dataset.width, dataset.count)
+    def __init__(self, path: Path, dataset: Any, bands: list[int]) -> None:
+        self.path, self.name, self.bands = path, dataset.name, bands
+        self.shape = (dataset.height, dataset.width, len(bands))
         self.dtype = np.result_type(*(name.replace("_int16", "64") for name in dataset.dtypes))
 
     def read(self, rows: slice, columns: slice) -> Array:
         import rasterio
 
         window = (rows.start, rows.stop), (columns.start, columns.stop)
-        with reading(self.path), quiet_gdal(), rasterio.open(self.path) as dataset:
+        with reading(self.path), quiet_gdal(), rasterio.open(self.name) as dataset:
             if len(set(dataset.dtypes)) > 1:
-                return np.dstack([dataset.read(band, window=window) for band in dataset.indexes])
-            return dataset.read(window=window).transpose(1, 2, 0)
+                return np.dstack([dataset.read(band, window=window) for band in self.bands])
+            return dataset.read(self.bands, window=window).transpose(1, 2, 0)
 
 
 def open_raster(path: Path, request: Request) -> Opened:
@@ -61,20 +52,30 @@ def open_raster(path: Path, request: Request) -> Opened:
         try:
             dataset = rasterio.open(path)
         except rasterio.errors.RasterioIOError as error:
-            if path.suffix.lower() in (".tif", ".tiff", ".png", ".jp2") or "too small" in str(
-                error
+            if not re.search(
+                "not recogni[sz]ed|not a supported|data file should be selected", str(error)
             ):
                 raise
+            with open(path, "rb") as file:
+                if file.read(8).startswith(SIGNATURES):
+                    raise damaged(path, "it begins as an image, and breaks off") from error
+            if request.want == "labels":
+                raise InputError(
+                    f"{path} is not labels in a known format. Give a raster, a CSV file, ENVI's "
+                    "ROIs, or shapes as .gpkg, .shp, .geojson, .kml or .gdb."
+                ) from error
             raise InputError(
                 f"{path} is not an image in a known format. Give ENVI (with its .hdr beside it), "
                 "GeoTIFF, MATLAB, HDF5, NetCDF, Zarr, .npy or .npz."
             ) from error
         with dataset:
+            if dataset.driver == "GTiff" and (stack := open_pages(path, dataset, request)):
+                return _describe(path, dataset, stack)
             request.refuse_options(f"A {dataset.driver} file")
             return _describe(path, dataset)
 
 
-def _describe(path: Path, dataset: Any) -> Opened:
+def _describe(path: Path, dataset: Any, stack: Source | None = None) -> Opened:
     from rasterio.enums import ColorInterp, MaskFlags
 
     if not dataset.count:
@@ -84,24 +85,38 @@ def _describe(path: Path, dataset: Any) -> Opened:
             f"{path} claims {dataset.height:,} x {dataset.width:,} pixels, and the limit is "
             f"{MAX_PIXELS:,}. Check the file, or cut it into parts."
         )
-    stored = Raster(path, dataset)
+    # GDAL calls the fourth band of bytes alpha unless told otherwise, even if it has a wavelength.
+    alpha = [
+        k for k, kind in enumerate(dataset.colorinterp, 1) if kind == ColorInterp.alpha and k > 1
+    ]
+    alpha = [k for k in alpha if "wavelength" not in _tags(dataset, k)]
+    kept = [k for k in dataset.indexes if k not in alpha]
+    stored = Raster(path, dataset, kept) if stack is None else stack
     stored[-1, -1]  # A truncated file fails here, and not after an hour's work.
     located = not dataset.transform.is_identity
     if not located and (dataset.gcps[0] or dataset.rpcs):
         notice("Control points and RPCs are not carried to outputs. Orthorectify first.")
-    bands = _band_fields(dataset)
-    bands["bad_bands"] |= np.array([kind == ColorInterp.alpha for kind in dataset.colorinterp])
-    masked = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
+    flags, mask = dataset.mask_flag_enums[0], None
+    if alpha:
+        mask = dataset.read(alpha[0]) > 0
+        if len(kept) > 1 and dataset.driver != "PNG":
+            notice(f"Band {alpha[0]} of {path.name} is marked as alpha, and is read as its mask.")
+    elif MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags and stack is None:
+        mask = dataset.read_masks(1)
+    gain, offset, fills = (
+        [values[k - 1] for k in kept]
+        for values in (dataset.scales, dataset.offsets, dataset.nodatavals)
+    )
     cube = Cube(
-        **calibrated(stored, dataset.scales, dataset.offsets, *dataset.nodatavals),
-        **bands,
-        mask=dataset.read_masks(1) if masked else None,
+        **calibrated(stored, gain, offset, fills[0] if len(set(map(str, fills))) == 1 else fills),
+        **(_band_fields(dataset, kept) if stack is None else {}),
+        mask=mask,
         crs=crs_text(dataset.crs) if located else None,
         transform=dataset.transform if located else None,
         sources=(path, *(Path(name) for name in dataset.files)),
     )
     kind = "GeoTIFF" if dataset.driver == "GTiff" else dataset.driver
-    opened = Opened(cube, kind, *(_legend(path, dataset) if dataset.count == 1 else ({}, {})))
+    opened = Opened(cube, kind, *(_legend(path, dataset) if stored.shape[2] == 1 else ({}, {})))
     return metadata.apply(opened, dataset.tags().get(metadata.KEY))
 
 
@@ -110,36 +125,36 @@ def _envi_tags(dataset: Any) -> Header:
     return Header({key.lower().replace("_", " "): value.strip("{} ") for key, value in tags})
 
 
-def _band_fields(dataset: Any) -> dict[str, Any]:
-    """Each writer has its own place for wavelengths. The most precise are tried first."""
-    envi, count, names = _envi_tags(dataset), dataset.count, dataset.descriptions
-    whole = {key.lower(): value for key, value in dataset.tags().items()}
-    tags = [
-        {
-            key.lower(): value
-            for key, value in (dataset.tags(k) | dataset.tags(k, "IMAGERY")).items()
-        }
-        for k in dataset.indexes
-    ]
+def _tags(dataset: Any, band: int = 0) -> Header:
+    """Under the names that an ENVI header would give them."""
+    tags = dataset.tags(band, "IMAGERY") | dataset.tags(band)
+    return Header({canonical(key)[0]: value for key, value in tags.items()})
 
-    def each(key: str, listed: str = "") -> Array | None:
-        items = [tag[key] for tag in tags if key in tag]
-        items = items or (whole.get(listed or key) or envi.get(key, "")).strip("{}[] ").split(",")
+
+def _band_fields(dataset: Any, kept: list[int]) -> dict[str, Any]:
+    """Each writer has its own place for wavelengths. The most precise are tried first."""
+    whole, tags = _envi_tags(dataset) | _tags(dataset), [_tags(dataset, k) for k in kept]
+    names = [dataset.descriptions[k - 1] for k in kept]
+
+    def each(key: str, default: str = "") -> Array | None:
+        items = [tag.get(key, default) for tag in tags]
+        if not any(key in tag for tag in tags):
+            items = re.findall(r"[^\s,{}\[\]()]+", whole.get(key, ""))
         try:
-            return np.array([float(item) for item in items]) if len(items) == count else None
+            return np.array([float(item) for item in items]) if len(items) == len(kept) else None
         except ValueError:
             return None
 
-    units = (whole | tags[0]).get("wavelength_units") or envi.get("wavelength units", "")
-    found = nanometres(each("wavelength"), each("fwhm"), units)
-    found = found or nanometres(each("central_wavelength_um"), each("fwhm_um"), "um")
-    said = [re.search(r"(\d+\.?\d*) *(nm|nano|um|micro)", name or "", re.I) for name in names]
-    if not found and len(matches := [match for match in said if match]) == count:
-        found = nanometres([match[1] for match in matches], None, matches[0][2])
-    flags = each("bbl", "bad_bands")
+    found = nanometres(
+        each("wavelength"), each("fwhm"), (whole | tags[0]).get("wavelength units", "")
+    )
+    found = found or nanometres(each("central wavelength um"), each("fwhm um"), "um")
+    flags = [each(key, "1") for key in ("bbl", "bad bands", "good band")]
     return {
-        **found,
-        "bad_bands": np.zeros(count, bool) if flags is None else flags == 0,
+        **(found or named_wavelengths(names)),
+        "bad_bands": next(
+            (flag == 0 for flag in flags if flag is not None), np.zeros(len(kept), bool)
+        ),
         "band_names": tuple(names) if all(names) else None,
     }
 
@@ -147,8 +162,8 @@ def _band_fields(dataset: Any) -> dict[str, Any]:
 def _legend(path: Path, dataset: Any) -> tuple[dict[int, str], dict[int, Color]]:
     names, colors = envi_legend(_envi_tags(dataset))
     if dataset.colorinterp[0].name == "palette":
-        colors = {label: rgba[:3] for label, rgba in dataset.colormap(1).items() if label}
+        colors = {label: rgba[:3] for label, rgba in dataset.colormap(1).items()}
     if (sidecar := Path(f"{path}.aux.xml")).is_file():
         categories = enumerate(ElementTree.parse(sidecar).iterfind(".//CategoryNames/Category"))
-        names = {label: node.text for label, node in categories if label and node.text} or names
+        names = {label: node.text for label, node in categories if node.text} or names
     return names, colors

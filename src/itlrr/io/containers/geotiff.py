@@ -10,9 +10,9 @@ import numpy as np
 
 from itlrr.cube import ClassMap, Cube
 from itlrr.io.common import metadata
+from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.legend import MAX_INDEXED, dense_legend
 from itlrr.io.common.streaming import Stream
-from itlrr.io.containers.gdal import quiet_gdal
 
 
 def write_geotiff(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:

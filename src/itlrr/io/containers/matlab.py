@@ -36,19 +36,30 @@ def open_v73(path: Path, request: Request) -> Opened:
 
 
 def open_v5(path: Path, request: Request) -> Opened:
-    from scipy.io import whosmat
+    from scipy.io import loadmat, whosmat
 
     _check_length(path)
-    variables, record = [], None
-    for name, shape, kind in whosmat(path):
+    try:
+        listed = whosmat(path)
+    except TypeError:
+        # It cannot list an object, such as a date or a table, but the file can still be loaded.
+        content = {k: v for k, v in loadmat(path).items() if isinstance(v, np.ndarray)}
+        variables = [
+            v for name, value in content.items() if name[:2] != "__" for v in _arrays(name, value)
+        ]
+        return assemble(
+            path, "MATLAB v5", variables, request, {metadata.KEY: content.get(metadata.KEY, "")}
+        )
+    variables, attrs = [], {}
+    for name, shape, kind in listed:
         if kind in _TYPES:
             stored = Deferred(partial(_load, path, name), shape, np.dtype(_TYPES[kind]))
             variables.append(Variable(name, stored))
         elif kind == "struct" and math.prod(shape) == 1:
-            variables += _fields(name, _load(path, name))
+            variables += _arrays(name, _load(path, name))
         elif (name, kind) == (metadata.KEY, "char"):
-            record = as_text(_load(path, name))
-    return assemble(path, "MATLAB v5", variables, request, record)
+            attrs[name] = _load(path, name)
+    return assemble(path, "MATLAB v5", variables, request, attrs)
 
 
 def _check_length(path: Path) -> None:
@@ -69,16 +80,15 @@ def _load(path: Path, name: str) -> Array:
     return loadmat(path, variable_names=[name])[name]
 
 
-def _fields(prefix: str, struct: Array) -> list[Variable]:
-    found = []
-    for name in struct.dtype.names or ():
-        value = struct.flat[0][name]
-        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
-            found += _fields(f"{prefix}/{name}", value)
-        elif isinstance(value, np.ndarray):
-            stored = Deferred(partial(np.asarray, value), value.shape, value.dtype)
-            found.append(Variable(f"{prefix}/{name}", stored))
-    return found
+def _arrays(name: str, value: Any) -> list[Variable]:
+    """An array, or those within a struct. MATLAB's objects hold only references."""
+    if not isinstance(value, np.ndarray) or type(value).__name__ == "MatlabOpaque":
+        return []
+    if value.dtype.names and value.size == 1:
+        return [
+            v for key in value.dtype.names for v in _arrays(f"{name}/{key}", value.flat[0][key])
+        ]
+    return [Variable(name, Deferred(partial(np.asarray, value), value.shape, value.dtype))]
 
 
 def check_size(size: float) -> None:

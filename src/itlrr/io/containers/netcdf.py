@@ -10,17 +10,24 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.io.common import metadata
-from itlrr.io.common.base import Opened, Request, Variable
+from itlrr.io.common.base import Opened, Request, Variable, damaged
 from itlrr.io.common.source import Deferred
 from itlrr.io.common.streaming import Stream
 from itlrr.io.containers import cf
 from itlrr.io.containers.variables import assemble
 
 
-def open_classic(path: Path, request: Request) -> Opened:
+def _opened(path: Path) -> Any:
     from scipy.io import netcdf_file
 
-    with netcdf_file(path) as file:
+    try:
+        return netcdf_file(path)
+    except (ValueError, IndexError, TypeError) as error:
+        raise damaged(path, "it holds less than its header lists") from error
+
+
+def open_classic(path: Path, request: Request) -> Opened:
+    with _opened(path) as file:
         variables = [
             Variable(
                 name,
@@ -30,13 +37,12 @@ def open_classic(path: Path, request: Request) -> Opened:
             )
             for name, v in file.variables.items()
         ]
-    return assemble(path, "NetCDF classic", variables, request)
+        attrs = dict(file._attributes)
+    return assemble(path, "NetCDF classic", variables, request, attrs)
 
 
 def _load(path: Path, name: str) -> Array:
-    from scipy.io import netcdf_file
-
-    with netcdf_file(path) as file:
+    with _opened(path) as file:
         return np.array(file.variables[name].data)
 
 
@@ -68,6 +74,10 @@ def write_netcdf(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> N
 
     image, (rows, columns, bands) = stream.image, stream.shape
     beside = cf.coordinates(image, stream.shape)
+    if image.transform is None:
+        # Without a y that falls, GDAL would take the first row for the bottom one.
+        for dim, counts in (("x", np.arange(columns) + 0.5), ("y", -0.5 - np.arange(rows))):
+            beside[dim] = cf.Coordinate((dim,), counts, {"axis": dim.upper(), "units": "pixel"})
     sizes = {"y": rows, "x": columns} if stream.is_map else {"band": bands, "y": rows, "x": columns}
 
     def annotate(node: Any, attrs: Mapping[str, Any]) -> None:

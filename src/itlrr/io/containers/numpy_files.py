@@ -40,7 +40,9 @@ def open_npy(path: Path, request: Request) -> Opened:
         if json.loads(record).get("checksum") != _checksum(path):
             notice(f"{sidecar.name} describes an earlier {path.name}, and is ignored.")
             record = None
-    opened = assemble(path, "NumPy", [Variable("array", raw)], request, record)
+    opened = assemble(
+        path, "NumPy", [Variable("array", raw)], request, {metadata.KEY: record or ""}
+    )
     return replace(opened, cube=replace(opened.cube, sources=(path, sidecar)))
 
 

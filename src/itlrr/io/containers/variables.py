@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,39 +11,69 @@ import numpy as np
 from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
-from itlrr.io.common.base import Opened, Request, Variable, as_number, as_text, nanometres
-from itlrr.io.common.source import Deferred, Oriented, calibrated
+from itlrr.io.common.base import (
+    Opened,
+    Request,
+    Variable,
+    as_number,
+    as_text,
+    nanometres,
+    parse_axes,
+)
+from itlrr.io.common.source import Deferred, Flipped, Oriented
 from itlrr.io.containers import cf
+from itlrr.io.containers.cf_location import read_location
+from itlrr.io.containers.cf_packing import unpacked
+from itlrr.lazy import Source
 
-_WAVELENGTHS = re.compile(r"(cent(er|re|ral)_?)?(wave_?lengths?|wvl?|wl|lambda)(_?(nm|um))?")
+_WAVELENGTHS = re.compile(
+    r"((band|radiation|cent(er|re|ral))[_ ]?)*(wave_?len(gth)?s?|wvl?|wls?|lambda)"
+    r"([_ ]?\(?(nm|um|3d|cent(er|re)s?)\)?)?|band_?cent(er|re)s"
+)
+_ANCILLARY = re.compile(r"unc(ert|$|_)|err(or)?($|_)|quality|flag|mask")
+_OF_EACH_BAND: dict[str, Any] = {"scale_factor": 1, "add_offset": 0, "_FillValue": np.nan, "bbl": 1}
+_OF_EACH_BAND |= {"wavelength": None, "fwhm": None}
 _USUAL = {"labels": r"gt|label|class|truth", "mask": r"mask|valid"}
-_INTERLEAVES = {"bip": "rcb", "bil": "rbc", "bsq": "brc"}
 
 
 def assemble(
-    path: Path, kind: str, variables: list[Variable], request: Request, record: str | None = None
+    path: Path,
+    kind: str,
+    variables: list[Variable],
+    request: Request,
+    attrs: Mapping[str, Any] | None = None,
 ) -> Opened:
-    """The one image among the variables, with what the others say about it."""
+    """The one image among the variables, with what the others and the file's `attrs` say of it."""
+    attrs = attrs or {}
     numeric = [v for v in variables if np.dtype(v.stored.dtype).kind in "biufc" and v.shape]
-    numeric = numeric if request.plane else _folded(numeric) or _stacked(numeric) or numeric
+    numeric = _stacked(numeric, request) or ([] if request.plane else _folded(numeric)) or numeric
     chosen = _choose(path, numeric, request)
-    order = _order(chosen, numeric, request)
+    about = {key.lower(): value for key, value in {**attrs, **chosen.attrs}.items()}
+    numeric += [
+        Variable(key, np.ravel(value), {"units": about.get("wavelength_units", "")})
+        for key, value in about.items()
+        if np.ndim(value) and np.asarray(value).dtype.kind in "biuf"
+    ]
+    order = _order(chosen, numeric, request, usual=kind.startswith(("NumPy", "MATLAB")))
     last = len(chosen.shape) - 1
     stored_order = tuple(last - axis if chosen.reversed else axis for axis in order)
-    stored = Oriented(chosen.stored, stored_order, path)
-    gain, offset, *fills = (
-        as_number(chosen.attrs.get(key))
-        for key in ("scale_factor", "add_offset", "_FillValue", "missing_value")
-    )
-    if "_FillValue" in chosen.attrs and stored.dtype.kind == "f" and np.isnan(fills[0] or 0):
-        fills[0] = None
+    stored: Source = Oriented(chosen.stored, stored_order, path)
+    place = read_location(chosen, order, variables)
+    if "GDAL" in attrs and chosen.name.startswith("Band") and place["transform"] is None:
+        notice("GDAL stores an image with no location from the bottom up, so it is read that way.")
+        stored = Flipped(stored)
     cube = Cube(
-        **calibrated(stored, 1 if gain is None else gain, offset or 0, *fills),
-        **_band_fields(numeric, stored.shape[2]),
-        **cf.read_location(chosen, order, variables),
+        **unpacked(stored, chosen.attrs),
+        **_band_fields(
+            numeric,
+            stored.shape[2],
+            chosen.dims[order[2]] if chosen.dims and len(order) > 2 else "",
+        ),
+        **place,
         sources=(path,),
     )
-    return metadata.apply(Opened(cube, kind, cf.flag_names(chosen.attrs)), record)
+    opened = Opened(cube, kind, cf.flag_names(chosen.attrs))
+    return metadata.apply(opened, as_text(attrs.get(metadata.KEY, "")), kind.startswith("NetCDF"))
 
 
 def _choose(path: Path, variables: list[Variable], request: Request) -> Variable:
@@ -58,6 +89,11 @@ def _choose(path: Path, variables: list[Variable], request: Request) -> Variable
     else:
         found = [] if request.plane else [v for v in variables if v.rank == 3]
         found = found or [v for v in variables if len(v.shape) == 3 and not request.plane]
+        main = [v for v in found if not _ANCILLARY.search(v.leaf)]
+        if len(main) == 1 < len(found):
+            others = ", ".join(v.name for v in found if v is not main[0])
+            notice(f"Read {main[0].name}, and not {others}. Choose with variable (--variable).")
+            found = main
         if not found and request.want != "cube":
             found = [v for v in variables if v.rank == 2]
             usual = _USUAL.get(request.want)
@@ -78,47 +114,47 @@ def _choose(path: Path, variables: list[Variable], request: Request) -> Variable
     return found[0]
 
 
-def _order(chosen: Variable, variables: list[Variable], request: Request) -> tuple[int, ...]:
-    """The positions of the row, the column and, unless it is a plane, the band axis."""
+def _order(
+    chosen: Variable, variables: list[Variable], request: Request, usual: bool
+) -> tuple[int, ...]:
+    """The positions of the row, the column and, unless it is a plane, the band axis.
+
+    Where the bands `usual`ly come last, that is doubted only for an odd shape.
+    """
     shape, axes = chosen.shape, list(range(len(chosen.shape)))
     while len(axes) > (2 if request.plane else 3) and any(shape[axis] == 1 for axis in axes):
         axes.remove(next(axis for axis in axes if shape[axis] == 1))
     if request.axes is not None:
         return tuple(axes[k] for k in parse_axes(request.axes, len(axes)))
-    if named := cf.order_from_names([chosen.dims[axis] for axis in axes] if chosen.dims else []):
+    described = {v.leaf: v.attrs for v in variables}
+    dims = [chosen.dims[axis] for axis in axes] if chosen.dims else []
+    if named := cf.order_from_names([cf.role(dim, described.get(dim.lower(), {})) for dim in dims]):
         return tuple(axes[k] for k in named)
     if len(axes) == 2:
         if not request.plane:
             notice(f"{chosen} has two axes, and is read as an image of one band.")
         return tuple(axes)
     lengths = {math.prod(v.shape) for v in variables if _WAVELENGTHS.fullmatch(v.leaf)}
-    band = next((axis for axis in axes[::-1] if shape[axis] in lengths), axes[2])
-    if band == axes[2] and not lengths and 1 < shape[axes[0]] != shape[axes[1]] == shape[band] > 31:
+    fitting = [axis for axis in axes if shape[axis] in lengths]
+    band, (first, second, third) = (fitting or axes)[-1], (shape[axis] for axis in axes)
+    odd = 1 < first != second == third > 31 or 1 < first < min(second, third) / 2
+    if len(fitting) != 1 and (odd or not usual):
+        names = ["rows", "columns"]
+        names.insert(axes.index(band), "bands")
         notice(
-            f"{chosen} is read as rows x columns x bands. If the bands come first, give axes "
-            "(--axes band,row,column)."
+            f"{chosen} is read as {' x '.join(names)}. If its axes are in another order, give that "
+            "(such as --axes band,row,column)."
         )
     return (*(axis for axis in axes if axis != band), band)
 
 
-def parse_axes(text: Any, count: int = 3) -> tuple[int, ...]:
-    words = re.findall("[a-z]+", str(text).lower())
-    letters = _INTERLEAVES.get(words[0], words[0]) if len(words) == 1 else [w[0] for w in words]
-    order = "".join(letters).translate(str.maketrans("ylhxs", "rrrcc"))
-    order = order.replace("w", "b" if "c" in order else "c")
-    if sorted(order) != sorted("rcb"[:count]):
-        example = "band,row,column" if count == 3 else "column,row"
-        raise InputError(
-            f"axes must name the {count} stored axes in order, such as {example}, not {text!r}."
-        )
-    return tuple(order.index(letter) for letter in "rcb"[:count])
-
-
-def _band_fields(variables: list[Variable], bands: int) -> dict[str, Any]:
-    vectors = {v.leaf: v for v in variables if v.rank <= 1 and math.prod(v.shape) == bands}
-    centres = next((v for name, v in vectors.items() if _WAVELENGTHS.fullmatch(name)), None)
-    if centres is None:
-        centres = next((v for k, v in vectors.items() if k in cf.BAND and "units" in v.attrs), None)
+def _band_fields(variables: list[Variable], bands: int, dim: str) -> dict[str, Any]:
+    vectors = {v.leaf: v for v in variables[::-1] if v.rank <= 1 and math.prod(v.shape) == bands}
+    named = [v for name, v in vectors.items() if _WAVELENGTHS.fullmatch(name)][::-1]
+    measured = [
+        v for name, v in vectors.items() if name in (*cf.BAND, dim.lower()) and "units" in v.attrs
+    ]
+    centres = next(iter([v for v in named if v.leaf == dim.lower()] + named + measured), None)
     good = vectors.get("bbl") or vectors.get("good_wavelengths")
     fields: dict[str, Any] = {"bad_bands": good.values() == 0} if good else {}
     if centres is not None:
@@ -148,13 +184,19 @@ def _folded(variables: list[Variable]) -> list[Variable]:
     return [fold(v) for v in variables]
 
 
-def _stacked(variables: list[Variable]) -> list[Variable]:
-    """GDAL writes each band to NetCDF as a variable of its own."""
+def _stacked(variables: list[Variable], request: Request) -> list[Variable]:
+    """GDAL writes each band to NetCDF as a variable of its own, with attributes of its own."""
     named = {v.name: v for v in variables if re.fullmatch(r"Band\d+", v.name) and v.rank == 2}
-    if len(named) < 2 or len({v.shape for v in named.values()}) > 1:
+    if len(named) < 2 or len({v.shape for v in named.values()}) > 1 or request.plane:
         return []
     bands = sorted(named.values(), key=lambda v: int(v.name[4:]))
     first, shape = bands[0], (*bands[0].shape, len(bands))
-    stored = Deferred(lambda: np.dstack([v.stored[...] for v in bands]), shape, first.stored.dtype)
-    whole = Variable("Band", stored, first.attrs, first.dims and (*first.dims, "band"))
+    dtype = np.result_type(*(v.stored.dtype for v in bands))
+    stored = Deferred(lambda: np.dstack([v.stored[...] for v in bands]), shape, dtype)
+    attrs = {key: value for key, value in first.attrs.items() if key not in _OF_EACH_BAND}
+    for key, default in _OF_EACH_BAND.items():
+        values = [as_number(v.attrs.get(key, default)) for v in bands]
+        if any(key in v.attrs for v in bands) and None not in values:
+            attrs[key] = np.array(values)
+    whole = Variable("Band", stored, attrs, first.dims and (*first.dims, "band"))
     return [whole, *(v for v in variables if v.name not in named)]

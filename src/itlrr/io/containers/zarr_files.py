@@ -22,8 +22,9 @@ def open_zarr(path: Path, request: Request) -> Opened:
     root = zarr.open(path, mode="r")
     nodes = [("array", root)] if isinstance(root, zarr.Array) else root.members(max_depth=None)
     variables = [_variable(name, node) for name, node in nodes if isinstance(node, zarr.Array)]
-    record = root.attrs.get(metadata.KEY)
-    return assemble(path, "Zarr", sorted(variables, key=lambda v: v.name), request, record)
+    return assemble(
+        path, "Zarr", sorted(variables, key=lambda v: v.name), request, dict(root.attrs)
+    )
 
 
 def _variable(name: str, array: Any) -> Variable:

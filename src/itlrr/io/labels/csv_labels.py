@@ -1,50 +1,94 @@
-"""Labels from a CSV file of points."""
+"""Labels from a CSV file of points or shapes."""
 
 from pathlib import Path
 
 import numpy as np
 
 from itlrr.cube import Array, Cube
-from itlrr.errors import InputError
-from itlrr.io.common.text import read_text
-from itlrr.io.containers.gdal import quiet_gdal
+from itlrr.errors import InputError, notice
+from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.labels import placing
-from itlrr.io.labels.csv_table import PLACES, Table, decimal_mark, parse_number, parse_table
+from itlrr.io.labels.classes import choose_field, field_key, number_classes
+from itlrr.io.labels.csv_table import PLACES, Table, decimal_mark, parse_number
+from itlrr.io.labels.shapes import Shapes, place_shapes
 
 MAX_BYTES = 2**28
 
 
-def open_table(path: Path) -> Table:
-    return parse_table(read_text(path, MAX_BYTES, "a table of labels", announce=True))
-
-
-def read_csv(path: Path, table: Table, cube: Cube, field: str | None) -> placing.Placed:
+def read_csv(
+    path: Path, table: Table, field: str | None, unlabelled: list[float] | None, cube: Cube
+) -> placing.Placed:
     if not table.rows:
         raise InputError(f"{path} has a header but no labels. Add a line for each point.")
     places = {name for roles in PLACES.values() for role in roles for name in role}
-    others = [
-        k for k, name in enumerate(table.header) if name and placing.field_key(name) not in places
-    ]
-    chosen = others[placing.choose_field(path, [table.header[k] for k in others], field)]
-    x, y = _coordinates(path, table)
-    labels, names = placing.number_classes([cells[chosen] for _, cells in table.rows])
-    if table.kind == "pixel":
+    others = [k for k, name in enumerate(table.header) if name and field_key(name) not in places]
+    chosen = others[choose_field(path, [table.header[k] for k in others], field)]
+    values, kind = [cells[chosen] for _, cells in table.rows], _kind(path, table, cube)
+    if kind == "wkt":
+        return place_shapes(path, _shapes(path, table, values, cube), unlabelled, cube)
+    x, y = _coordinates(path, table, kind)
+    labels, names = number_classes(values, unlabelled)
+    if kind == "pixel":
         shape = cube.shape[:2]
         _check_pixels(path, table, x, y, shape)
     else:
         shape = placing.map_shape(cube)
         with quiet_gdal():
-            crs = "EPSG:4326" if table.kind == "degrees" else None
-            x, y = placing.to_pixels(x, y, crs, cube, path)
+            x, y = placing.to_pixels(x, y, "EPSG:4326" if kind == "degrees" else None, cube, path)
     inside = (x >= 0) & (x < shape[1]) & (y >= 0) & (y < shape[0])
     pixels = y[inside].astype(np.int64) * shape[1] + x[inside].astype(np.int64)
     data = placing.paint(shape, pixels, labels[inside])
-    data = data if table.kind == "pixel" else placing.to_swath(data, cube)
+    data = data if kind == "pixel" else placing.to_swath(data, cube)
     return placing.placed(data, names, path, inside)
 
 
-def _coordinates(path: Path, table: Table) -> Array:
-    columns = table.across, table.down
+def _kind(path: Path, table: Table, cube: Cube) -> str:
+    """A row and a column may be a field trial's, and x and y a plot's, so degrees count first."""
+    ranked = ["wkt", "degrees", "map", "pixel"] if cube.crs else ["wkt", "pixel", "map", "degrees"]
+    kinds = [kind for kind in ranked if kind in table.places]
+    kinds = [
+        kind for kind in kinds if any(cells[table.places[kind][0]] for _, cells in table.rows)
+    ] or kinds
+    if len(kinds) > 1:
+        used, *rest = (
+            " and ".join(dict.fromkeys(table.header[k] for k in table.places[kind]))
+            for kind in kinds
+        )
+        notice(
+            f"The labels in {path.name} are placed by {used}, and not by {' or '.join(rest)}. To "
+            "use those, remove the others from the file."
+        )
+    return kinds[0]
+
+
+def _shapes(path: Path, table: Table, values: list[str], cube: Cube) -> Shapes:
+    import shapely
+
+    texts = [cells[table.places["wkt"][0]].rpartition(";") for _, cells in table.rows]
+    geometries = shapely.from_wkt([text for _, _, text in texts], on_invalid="ignore")
+    if (wrong := shapely.is_missing(geometries)).any():
+        raise InputError(
+            f"Line {table.rows[wrong.argmax()][0]} of {path} has no valid WKT, such as "
+            "POINT (3 4). Correct or remove the line."
+        )
+    if len(systems := {prefix.upper().replace("SRID=", "EPSG:") for prefix, _, _ in texts}) > 1:
+        raise InputError(f"The shapes in {path} are in several CRSs. Give a file for each.")
+    crs = systems.pop() or None
+    if (
+        crs is None
+        and cube.crs
+        and (np.abs(shapely.total_bounds(geometries)) <= (180, 90) * 2).all()
+    ):
+        from rasterio.crs import CRS
+
+        if CRS.from_string(cube.crs).is_projected:
+            notice(f"The WKT in {path.name} is taken to be in degrees of longitude and latitude.")
+            crs = "EPSG:4326"
+    return Shapes(geometries, values, crs)
+
+
+def _coordinates(path: Path, table: Table, kind: str) -> Array:
+    columns = table.places[kind]
     mark = decimal_mark([cells[k] for _, cells in table.rows for k in columns], table.separator)
     numbers = []
     for line, cells in table.rows:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from itlrr.errors import InputError
-from itlrr.io.labels.placing import field_key
+from itlrr.io.labels.classes import field_key
 
 PLACES = {
     "pixel": (("col", "column", "sample", "cols", "columns"), ("row", "line", "rows")),
@@ -18,6 +18,7 @@ PLACES = {
         ("y", "northing", "north", "ycoord", "pointy"),
     ),
     "degrees": (("lon", "long", "lng", "longitude"), ("lat", "latitude")),
+    "wkt": (("wkt", "geometry", "geom", "thegeom", "wktgeom"),) * 2,
 }
 """The names of the column across and of the column down, for each kind of place."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
@@ -26,9 +27,8 @@ _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
 
 class Table(NamedTuple):
     header: list[str]
-    kind: str
-    across: int
-    down: int
+    places: dict[str, tuple[int, int]]
+    """The column across and the column down, of each kind of place that it has."""
     rows: list[tuple[int, list[str]]]
     """Each with its line number, and as long as the header."""
     separator: str
@@ -40,28 +40,31 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         yield reader.line_num, [re.sub("[\0\u200b]", "", cell).strip() for cell in cells]
 
 
-def _places(cells: list[str]) -> tuple[str, int, int] | None:
-    keys = [field_key(cell) for cell in cells]
+def _places(cells: list[str]) -> dict[str, tuple[int, int]]:
+    keys, places = [field_key(cell) for cell in cells], {}
     for kind, roles in PLACES.items():
         across, down = ([k for k, key in enumerate(keys) if key in role] for role in roles)
-        if len(across) == len(down) == 1:
-            return kind, across[0], down[0]
-    return None
+        # A shape's column needs a class beside it, or any separator would do.
+        if len(across) == len(down) == 1 < len(cells):
+            places[kind] = across[0], down[0]
+    return places
 
 
 def parse_table(text: str) -> Table:
+    # A polygon's WKT can be longer than the module allows a value to be.
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     try:
         for separator in ",;\t| ":
             records = _records(text, separator)
             for _, header in itertools.islice(records, 100):
                 titled = header and header[0].startswith("#") and separator == " "
                 if not titled and (places := _places(header)):
-                    return Table(header, *places, _body(records, header), separator)
+                    return Table(header, places, _body(records, header), separator)
     except csv.Error as error:
         raise InputError(f"The labels are not a CSV table ({error}). Save them as CSV.") from error
     raise InputError(
         "The labels have no header that names the places. Start with a line such as "
-        "'row,column,class', 'x,y,class' or 'longitude,latitude,class'."
+        "'row,column,class', 'x,y,class', 'longitude,latitude,class' or 'WKT,class'."
     )
 
 
@@ -96,6 +99,9 @@ def decimal_mark(cells: list[str], separator: str) -> str:
 
 
 def parse_number(cell: str, mark: str) -> float | None:
+    # Folding would turn a superscript or a circled digit into one more digit.
+    if any(unicodedata.category(c) == "No" for c in cell):
+        return None
     text = re.sub(
         r"(?<=\d)[\s'\u2019](?=\d{3})",
         "",

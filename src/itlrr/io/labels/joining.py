@@ -25,21 +25,23 @@ def listed(labels: Any) -> list[Any]:
 
 
 def labels_for(
-    cubes: Sequence[Cube], labels: Any, field: str | None = None, variable: str | None = None
+    cubes: Sequence[Cube],
+    labels: Any,
+    field: str | None = None,
+    variable: str | None = None,
+    nodata: Any = None,
 ) -> list[ClassMap]:
     """The labels of each cube, with one legend. Files with map coordinates go where they fall."""
     given = [
-        open_labels(part, field, variable) if isinstance(part, str | Path) else part
+        open_labels(part, field, variable, nodata) if isinstance(part, str | Path) else part
         for part in listed(labels)
     ]
     on_map = [k for k, cube in enumerate(cubes) if cube.transform is not None]
     found: list[tuple[int, ClassMap]] = []
     others = []
     for part in given:
-        # Shapes have no grid of their own, so they say what is wrong if no cube is on a map.
-        if isinstance(part, LabelFile) and part.located and (on_map or part.raster is None):
-            targets = on_map or [0]
-            found += zip(targets, part.on([cubes[k] for k in targets]), strict=True)
+        if isinstance(part, LabelFile) and part.located and on_map:
+            found += zip(on_map, part.on([cubes[k] for k in on_map]), strict=True)
         else:
             others.append(part)
     for part, k in zip(others, _partners(len(others), len(cubes), found), strict=True):

@@ -1,8 +1,5 @@
-"""From places and class values, as tables and vector files give them, to a class map."""
+"""From places, as tables and vector files give them, to a class map."""
 
-import re
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,70 +9,33 @@ import numpy as np
 from itlrr.cube import Array, ClassMap, Cube, Located
 from itlrr.errors import InputError, notice
 
-CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "landcover", "name")
-"""Where no field is named, the first of these that exists holds the class."""
-BLANKS = ("nan", "na", "n/a", "#n/a", "null")
-
-
-def field_key(name: str) -> str:
-    """A field's name without its case, spaces, punctuation and unit."""
-    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name)).casefold()
-
-
-def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
-    keys = [field_key(name) for name in fields]
-    if wanted is not None and wanted in fields:
-        return list(fields).index(wanted)
-    for key in CLASS_FIELDS if wanted is None else [field_key(wanted)]:
-        if keys.count(key) == 1:
-            return keys.index(key)
-    if wanted is None and len(fields) == 1:
-        return 0
-    cause = (
-        "does not make plain which field is the class"
-        if wanted is None
-        else f"has no field {wanted!r}"
-    )
-    raise InputError(
-        f"{path} {cause}. Name one of these with --label-field: {', '.join(fields) or 'none'}."
-    )
-
-
-def number_classes(values: Sequence[Any]) -> tuple[Array, dict[int, str]]:
-    """An id for each value. Whole numbers stay, names are numbered, and blanks are 0."""
-    texts = [" ".join(unicodedata.normalize("NFC", str(value)).split()) for value in values]
-    texts = [
-        "" if v is None or t.lower() in BLANKS else t for v, t in zip(values, texts, strict=True)
-    ]
-    if not (distinct := sorted(set(texts) - {""})):
-        raise InputError("The class is blank in every label. Fill it in, or name another field.")
-    numeric = [text for text in distinct if re.fullmatch(r"[+-]?\d+([.,]\d*)?", text)]
-    if numeric == distinct:
-        whole = {text: re.fullmatch(r"\+?(\d{1,15})([.,]0*)?", text) for text in distinct}
-        if wrong := [text for text, match in whole.items() if not match]:
-            raise InputError(f"The class {wrong[0]} is neither a name nor a whole number from 1.")
-        ids, names = {text: int(match[1]) for text, match in whole.items() if match}, {}
-    else:
-        if numeric:
-            notice("The classes mix numbers and names. All are taken as names, and numbered anew.")
-        keys = {text: unicodedata.normalize("NFKC", text).casefold() for text in distinct}
-        rank = {key: label for label, key in enumerate(sorted(set(keys.values())), 1)}
-        ids = {text: rank[key] for text, key in keys.items()}
-        names = dict(sorted({ids[text]: text for text in reversed(texts) if text}.items()))
-        bare = Counter(re.sub(r"[\W_]", "", key) for key in rank)
-        if alike := [name for name in names.values() if bare[re.sub(r"[\W_]", "", keys[name])] > 1]:
-            listed = ", ".join(map(repr, alike))
-            notice(f"These differ only in punctuation, and are kept apart: {listed}.")
-    labels = np.array([ids.get(text, 0) for text in texts], np.int64)
-    if skipped := len(labels) - np.count_nonzero(labels):
-        notice(f"Left out {skipped} label(s) whose class is blank or 0, which means unlabelled.")
-    return labels, names
-
 
 def map_shape(cube: Cube) -> tuple[int, int]:
     """The size of the grid that the cube's transform describes."""
     rows, columns = (cube if cube.lookup is None else cube.lookup).shape[:2]
     return rows, columns
+
+
+def _over_image(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tuple[Array, Array]:
+    """Where the cube has no CRS, coordinates that fit its own are taken to be those."""
+    from rasterio import Affine
+
+    if cube.transform is not None:
+        across, down = ~Affine(*cube.transform) * (x, y)
+    else:
+        # QGIS lays such an image out below its x axis.
+        across, down = x, (-y if np.nanmedian(y) < 0 else y)
+    rows, columns = map_shape(cube)
+    fits = np.mean((across >= 0) & (across <= columns) & (down >= 0) & (down <= rows)) >= 0.5
+    # Programs give a new layer some CRS unasked. Real degrees would all fall on a pixel or two.
+    if not fits or (crs and max(np.ptp(across), np.ptp(down)) < 3):
+        raise InputError(
+            f"{path} gives map coordinates, but the cube has no georeferencing. Draw the labels "
+            "over the cube itself, or give a raster of its size or a CSV file with row and column."
+        )
+    frame = "its own" if cube.transform else "pixels from its top left corner"
+    notice(f"The cube has no CRS, so the coordinates in {path.name} are taken to be {frame}.")
+    return across, down
 
 
 def to_pixels(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tuple[Array, Array]:
@@ -84,12 +44,11 @@ def to_pixels(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tu
     from rasterio._err import CPLE_BaseError
     from rasterio.warp import transform
 
+    if not len(x):
+        return x, y
     if cube.transform is None or (crs and not cube.crs):
-        raise InputError(
-            f"{path} gives map coordinates, but the cube has no georeferencing. Give the labels "
-            "as a raster of the cube's size, or as a CSV file with row and column."
-        )
-    if crs and len(x):
+        return _over_image(x, y, crs, cube, path)
+    if crs:
         try:
             x, y = map(np.array, transform(crs, cube.crs, x, y))
         except CPLE_BaseError as error:

@@ -11,35 +11,49 @@ import numpy as np
 from itlrr.cube import Array, ClassMap, Cube, check_grid, location
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Request, reading
-from itlrr.io.containers.gdal import quiet_gdal
-from itlrr.io.labels.csv_labels import open_table, read_csv
+from itlrr.io.common.fill import parse_nodata
+from itlrr.io.common.gdal import quiet_gdal
+from itlrr.io.common.text import read_text
+from itlrr.io.labels import envi_rois
+from itlrr.io.labels.annotations import read_annotations
+from itlrr.io.labels.csv_labels import MAX_BYTES, read_csv
+from itlrr.io.labels.csv_table import parse_table
 from itlrr.io.labels.placing import Placed, check_placed, map_shape, to_swath
-from itlrr.io.labels.vectors import read_vectors
-from itlrr.io.reading import existing, load, open_image
+from itlrr.io.labels.rasters import read_raster
+from itlrr.io.labels.shapes import place_shapes
+from itlrr.io.labels.vectors import is_vector, read_vectors
+from itlrr.io.reading import existing
 from itlrr.scene import as_cube
 
 TABLES = (".csv", ".tsv", ".txt")
-VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".sqlite", ".zip")
 
 
 def read_labels(
-    path: str | Path, like: Any = None, *, field: str | None = None, variable: str | None = None
+    path: str | Path,
+    like: Any = None,
+    *,
+    field: str | None = None,
+    variable: str | None = None,
+    nodata: Any = None,
 ) -> ClassMap:
     """Open training labels, or a class map.
 
     Args:
-        path: A raster, polygons or points (GeoPackage, Shapefile, GeoJSON), or a CSV file with a
-            class column and row/column (from 0), x/y or longitude/latitude.
+        path: A raster or a colour-coded picture; shapes (GeoPackage, Shapefile, GeoJSON, KML, a
+            geodatabase, ENVI ROIs, labelme or COCO); or a CSV file with a class column and
+            row/column (from 0), x/y, longitude/latitude or WKT.
         like: The cube or map onto whose grid the labels are put. Only a raster can do without.
         field: The attribute or column that holds the class, as ids or as names.
         variable: The array or layer to take, where a file holds several.
+        nodata: The value, values or "#rrggbb" that mean unlabelled, or "none". By default that is
+            0, unless the file shows otherwise; a notice then says what was taken.
 
     Returns:
         A `ClassMap` with 0 at unlabelled pixels. Names are numbered in alphabetical order.
     """
     if isinstance(like, ClassMap):
         like = Cube(like.data[:, :, None], **location(like))
-    file = open_labels(path, field, variable)
+    file = open_labels(path, field, variable, nodata)
     if like is None:
         if file.raster is None:
             raise InputError(f"{path} has no grid of its own. Give the cube as `like`.")
@@ -64,20 +78,39 @@ class LabelFile:
         return [replace(part.labels, **location(cube, part.labels)) for part, cube in pairs]
 
 
-def open_labels(name: str | Path, field: str | None, variable: str | None) -> LabelFile:
-    path = existing(name)
-    suffix = path.suffix.lower()
+def open_labels(
+    name: str | Path, field: str | None, variable: str | None, nodata: Any = None
+) -> LabelFile:
+    path, unlabelled = existing(name), parse_nodata(nodata, "--label-nodata")
+    suffix, shapes = path.suffix.lower(), None
     if suffix in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{name} is a workbook. Save the sheet as CSV.")
+    if suffix in (".roi", ".evf"):
+        raise InputError(f"{name} is in a binary format of ENVI Classic. {envi_rois.EXPORT}")
     with reading(path):
-        if suffix in VECTORS:
-            return LabelFile(path, True, lambda cube: read_vectors(path, cube, field, variable))
         if suffix in TABLES:
-            table = open_table(path)
-            return LabelFile(path, table.kind != "pixel", lambda c: read_csv(path, table, c, field))
+            text = read_text(path, MAX_BYTES, "a table of labels", announce=True)
+            if not envi_rois.is_roi_text(text):
+                table = parse_table(text)
+                return LabelFile(
+                    path,
+                    set(table.places) != {"pixel"},
+                    partial(read_csv, path, table, field, unlabelled),
+                )
+            shapes = envi_rois.read_roi_text(path, text)
+        elif suffix == ".xml":
+            shapes = envi_rois.read_roi_xml(path)
+        elif suffix == ".json":
+            shapes = read_annotations(path, variable)
+        if shapes is None and is_vector(path):
+            shapes = read_vectors(path, field, variable)
+        if shapes is not None:
+            return LabelFile(
+                path, not shapes.in_pixels, partial(place_shapes, path, shapes, unlabelled)
+            )
         if field is not None:
             raise InputError(f"{name} is a raster, which has no fields. Leave out {field!r}.")
-        raster = _read_raster(path, Request(variable, want="labels"))
+        raster = read_raster(path, Request(variable, want="labels", nodata=nodata))
     located = raster.transform is not None and raster.lookup is None
     return LabelFile(path, located, partial(_placed, raster, "labels"), raster)
 
@@ -87,41 +120,27 @@ def _placed(raster: ClassMap, what: str, cube: Cube) -> Placed:
     return Placed(replace(raster, data=data), np.array([data.any() or not raster.data.any()]))
 
 
-def read_map(path: str | Path, variable: str | None = None) -> ClassMap:
+def read_map(path: str | Path, variable: str | None = None, nodata: Any = None) -> ClassMap:
     """A class map, which unlike labels must be a raster."""
-    if (file := existing(path)).suffix.lower() in TABLES + VECTORS:
+    if (file := existing(path)).suffix.lower() in TABLES or is_vector(file):
         raise InputError(f"{path} is not a raster. Give the class map first, and then --labels.")
     with reading(file):
-        return _read_raster(file, Request(variable, want="labels"), "class map")
+        return read_raster(
+            file, Request(variable, want="labels", nodata=nodata), "class map", "--nodata"
+        )
 
 
 def read_mask(path: str | Path, like: Cube, variable: str | None = None) -> ClassMap:
     """1 where the file is neither 0 nor no-data."""
     file = existing(path)
     with reading(file):
-        mask, inside = _placed(_read_raster(file, Request(variable, want="mask")), "mask", like)
+        mask, inside = _placed(read_raster(file, Request(variable, want="mask")), "mask", like)
     if not inside.any():
         raise InputError(
             f"All that {path} marks lies outside the scene. Check that the two belong together, "
             "and the CRS of each."
         )
     return mask
-
-
-def _read_raster(path: Path, request: Request, what: str = "") -> ClassMap:
-    opened, what = open_image(path, request), what or request.want
-    if opened.cube.shape[2] != 1:
-        raise InputError(f"{path} has {opened.cube.shape[2]} bands. Give the {what} as one band.")
-    raster = load(opened.cube)
-    plane = np.where(raster.missing(raster.data), 0, raster.data)[:, :, 0]
-    plane = plane if raster.mask is None else np.where(raster.mask, plane, 0)
-    labels = ClassMap((plane != 0).view(np.uint8) if what == "mask" else plane, **location(raster))
-    present = np.unique(labels.data[labels.data > 0]).tolist()
-    names, colors = (
-        {label: value for label, value in legend.items() if label in present}
-        for legend in (opened.names, opened.colors)
-    )
-    return replace(labels, names=names, colors=colors)  # type: ignore[arg-type]
 
 
 def _on_grid(labels: ClassMap, cube: Cube, what: str) -> Array:

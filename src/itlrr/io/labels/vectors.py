@@ -1,71 +1,156 @@
-"""Labels from polygons, lines and points."""
+"""Shapes from the vector files that GDAL reads, also zipped."""
 
+import re
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
-from itlrr.io.containers.gdal import quiet_gdal
-from itlrr.io.labels import placing
+from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key
+from itlrr.io.labels.shapes import Shapes
+
+FILES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".sqlite", ".gdb", ".tab")
+ARCHIVES = (".zip", ".kmz")
+_DISPLAY: tuple[str, ...] = (
+    "id",
+    "description",
+    "timestamp",
+    "begin",
+    "end",
+    "altitudemode",
+    "tessellate",
+    "extrude",
+)
+_DISPLAY += ("visibility", "draworder", "icon", "snippet")
+"""The fields that GDAL gives every KML file."""
 
 
-def read_vectors(path: Path, cube: Cube, field: str | None, layer: str | None) -> placing.Placed:
+def is_vector(path: Path) -> bool:
+    return path.suffix.lower() in FILES + ARCHIVES or (path.is_dir() and any(path.glob("*.shp")))
+
+
+@contextmanager
+def _plain(path: Path) -> Iterator[Path]:
+    """pyogrio takes a "!" for the start of a name within an archive, so such a file is copied."""
+    if "!" not in str(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name.replace("!", "_"))
+        if path.is_dir():
+            shutil.copytree(path, copy)
+        for file in path.parent.iterdir():
+            if file.is_file() and (file.stem == path.stem or file.name == f"{path.name}-wal"):
+                shutil.copyfile(file, copy.with_name(file.name.replace("!", "_")))
+        yield copy
+
+
+def _datasets(path: Path) -> list[str]:
+    """GDAL's names for what a file or an archive holds."""
+    if path.suffix.lower() not in ARCHIVES or path.is_dir():
+        return [str(path)]
+    with open(path, "rb") as file:
+        if file.read(2) != b"PK":
+            raise InputError(
+                f"{path.name} is not a ZIP archive. Give it the extension of what it is."
+            )
+    with zipfile.ZipFile(path) as archive:
+        names = [name.replace("\\", "/") for name in archive.namelist() if "__MACOSX" not in name]
+    members = {re.sub(r"(?i)(?<=\.gdb)/.*", "", name) for name in names}
+    return [
+        f"/vsizip/{{{path}}}/{name}" for name in sorted(members) if name.lower().endswith(FILES)
+    ]
+
+
+def _layers(path: Path, copy: Path) -> list[tuple[str, str]]:
+    """Each with its dataset."""
+    import pyogrio
+
+    if path.suffix.lower() == ".shp":
+        beside = {file.suffix.lower() for file in path.parent.iterdir() if file.stem == path.stem}
+        if lacking := [suffix for suffix in (".dbf", ".shx") if suffix not in beside]:
+            raise InputError(
+                f"{path} has no {' or '.join(lacking)} file beside it. A Shapefile is several "
+                "files: copy them all."
+            )
+    layers = []
+    for dataset in _datasets(copy):
+        try:
+            layers += [(dataset, name) for name, kind in pyogrio.list_layers(dataset) if kind]
+        except pyogrio.errors.DataSourceError as error:
+            if not re.search("not recogni[sz]ed", str(error)):
+                raise
+    if not layers:
+        raise InputError(
+            f"{path} holds no shapes in a known format. Give a GeoPackage, Shapefile, GeoJSON, "
+            "KML or geodatabase, or the JSON of labelme or COCO. Unpack an archive of other files."
+        )
+    return layers
+
+
+def _read(dataset: str, layer: str) -> tuple[str | None, list[Any], dict[str, list[Any]]]:
     import pyogrio
     import shapely
 
-    layers = [name for name, geometry in pyogrio.list_layers(path) if geometry is not None]
-    if layer not in layers and (layer is not None or len(layers) != 1):
-        raise InputError(
-            f"{path} has the layers: {', '.join(layers) or 'none'}. Name one with --label-variable."
+    meta, _, packed, columns = pyogrio.raw.read(dataset, layer=layer, force_2d=True)
+    crs = None if re.match("LOCAL_CS|ENGCRS|.*Undefined", meta["crs"] or "") else meta["crs"]
+    fields = {
+        name: column.tolist() for name, column in zip(meta["fields"].tolist(), columns, strict=True)
+    }
+    return crs, list(shapely.from_wkb(packed, on_invalid="fix")), fields
+
+
+def read_vectors(path: Path, field: str | None, layer: str | None) -> Shapes:
+    with _plain(path) as copy:
+        layers = _layers(path, copy)
+        chosen = [pair for pair in layers if layer in (None, pair[1])]
+        if chosen and all(dataset.lower().endswith(".kml") for dataset, _ in chosen):
+            return _placemarks(path, chosen, field)
+        if len(chosen) != 1:
+            listed = ", ".join(name for _, name in layers)
+            remedy = (
+                "Unpack it, and give one."
+                if layer and chosen
+                else "Name one with --label-variable."
+            )
+            raise InputError(f"{path} has the layers: {listed}. {remedy}")
+        crs, geometries, fields = _read(*chosen[0])
+    if not geometries:
+        return Shapes([], [])
+    return Shapes(geometries, [*fields.values()][choose_field(path, [*fields], field)], crs)
+
+
+def _placemarks(path: Path, layers: list[tuple[str, str]], field: str | None) -> Shapes:
+    """Google Earth has no fields to fill in, so the class is a folder's name or a placemark's."""
+    geometries, rows = [], []
+    for dataset, name in layers:
+        _, found, fields = _read(dataset, name)
+        geometries += found
+        rows += [
+            {"folder": name} | {key: values[k] for key, values in fields.items()}
+            for k in range(len(found))
+        ]
+    if not rows:
+        return Shapes([], [])
+    keys = list(
+        dict.fromkeys(
+            key for row in rows for key in row if key.lower() not in _DISPLAY or key == field
         )
-    meta, _, packed, columns = pyogrio.raw.read(path, layer=layer or layers[0], force_2d=True)
-    if not len(packed):
-        raise InputError(f"{path} holds no features. Draw some, and save the edits.")
-    values = columns[placing.choose_field(path, meta["fields"].tolist(), field)]
-    labels, names = placing.number_classes(values.tolist())
-    if meta["crs"] is None:
-        notice(f"{path.name} names no CRS; the cube's is assumed.")
-
-    def project(points: Array) -> Array:
-        return np.column_stack(
-            placing.to_pixels(points[:, 0], points[:, 1], meta["crs"], cube, path)
+    )
+    if field is None and not {field_key(key) for key in keys} & set(CLASS_FIELDS[:-1]):
+        pairs = {(row["folder"], row.get("Name") or "") for row in rows}
+        names = [name for _, name in pairs if not re.match("untitled|$", name, re.I)]
+        # Names that come back in several folders are classes, and the folders places.
+        by_folder = len({folder for folder, _ in pairs}) > 1 and len(set(names)) == len(names)
+        field = "folder" if by_folder else "Name"
+        others = ", ".join(key for key in keys if key != field)
+        notice(
+            f"The class of each shape in {path.name} is taken from its {field.lower()}. "
+            f"Choose another with --label-field: {others}."
         )
-
-    shape = placing.map_shape(cube)
-    with quiet_gdal():
-        geometries = shapely.transform(shapely.from_wkb(packed, on_invalid="fix"), project)
-        parts, owners = shapely.get_parts(geometries, return_index=True)
-        covered = [_pixels(part, shape) for part in parts]
-    sizes = np.array([len(pixels) for pixels in covered], int)
-    inside = np.isin(np.arange(len(labels)), owners[sizes > 0])
-    pixels, part = np.concatenate(covered or [sizes]), np.repeat(np.arange(len(parts)), sizes)
-    data = placing.to_swath(placing.paint(shape, pixels, labels[owners[part]]), cube)
-    drawn = np.zeros(cube.shape[:2], np.min_scalar_type(len(parts)))
-    pixels = placing.swath_pixels(pixels, cube)
-    kept = (pixels >= 0) & (labels[owners[part]] > 0)
-    drawn.flat[pixels[kept]] = part[kept] + 1
-    return placing.placed(data, names, path, inside, _drawn=drawn)
-
-
-def _pixels(geometry: Any, shape: tuple[int, int]) -> Array:
-    """Flat indices of the pixels whose centres are covered, or of the one under a small shape."""
-    from rasterio import Affine
-    from rasterio.features import rasterize
-
-    nothing = np.empty(0, np.int64)
-    if geometry is None or not np.isfinite(bounds := np.array(geometry.bounds)).all():
-        return nothing
-    left, top = np.clip(np.floor(bounds[:2]), 0, shape[::-1]).astype(int)
-    right, bottom = np.clip(np.floor(bounds[2:]) + 1, 0, shape[::-1]).astype(int)
-    if left >= right or top >= bottom:
-        return nothing
-    if geometry.geom_type != "Point":
-        size, corner = (bottom - top, right - left), Affine.translation(left, top)
-        row, column = np.nonzero(rasterize([geometry], size, transform=corner, dtype="uint8"))
-        if row.size:
-            return (row + top) * shape[1] + column + left
-    x, y = geometry.representative_point().coords[0]
-    inside = 0 <= y < shape[0] and 0 <= x < shape[1]
-    return np.array([int(y) * shape[1] + int(x)]) if inside else nothing
+    key = keys[choose_field(path, keys, field)]
+    return Shapes(geometries, [row.get(key) for row in rows], "EPSG:4326")

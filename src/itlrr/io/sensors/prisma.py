@@ -1,26 +1,32 @@
-"""PRISMA L2D: two detectors, each stored as rows x bands x columns with falling wavelengths."""
+"""PRISMA: two detectors, each stored as rows x bands x columns with falling wavelengths."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from itlrr.cube import Array, Cube
+from itlrr.errors import notice
 from itlrr.io.common.base import Opened, Variable, as_number
 from itlrr.io.common.source import Oriented
 from itlrr.lazy import Source
 
-FIELDS = "HDFEOS/SWATHS/PRS_L2D_HCO/Data Fields/"
-DETECTORS = ("Vnir", "Swir")
+CUBE = re.compile(r"HDFEOS/SWATHS/PRS_(L\w+)_HCO/Data Fields/(VNIR|SWIR)_Cube")
 PIXEL = 30.0
 
 
-def is_prisma(variables: list[Variable]) -> bool:
-    return any(v.name == f"{FIELDS}VNIR_Cube" for v in variables)
+def find_cubes(variables: list[Variable], wanted: str | None) -> list[Variable]:
+    """Both detectors' cubes, or the one that is `wanted`."""
+    cubes = [v for v in variables if CUBE.fullmatch(v.name)]
+    return [
+        v for v in cubes if wanted is None or wanted.strip("/").lower() in (v.name.lower(), v.leaf)
+    ]
 
 
-class Reflectance(Source):
-    """Both detectors, scaled and sorted by wavelength. A count of 0 in every band is no data."""
+class Detectors(Source):
+    """Scaled and sorted by wavelength. A count of 0 in every band is no data."""
 
     def __init__(self, parts: list[Oriented], ranges: list[Any], kept: Array) -> None:
         self.parts, self.ranges, self.kept = parts, ranges, kept
@@ -34,30 +40,38 @@ class Reflectance(Source):
         return values[:, :, self.kept]
 
 
-def open_prisma(path: Path, variables: list[Variable], attrs: dict[str, Any]) -> Opened:
-    named = {v.name: v for v in variables}
-    parts = [
-        Oriented(named[f"{FIELDS}{d.upper()}_Cube"].stored, (0, 2, 1), path) for d in DETECTORS
-    ]
-    ranges = [[as_number(attrs[f"L2Scale{d}{end}"]) for end in ("Min", "Max")] for d in DETECTORS]
+def _range(attrs: dict[str, Any], detector: str) -> list[Any]:
+    """The values of the counts 0 and 65535."""
+    if f"L2Scale{detector}Min" in attrs:
+        return [as_number(attrs[f"L2Scale{detector}{end}"]) for end in ("Min", "Max")]
+    divisor, offset = (
+        np.ravel(attrs[f"{name}_{detector}"])[0] for name in ("ScaleFactor", "Offset")
+    )
+    return [-float(offset), 65535 / float(divisor) - float(offset)]
+
+
+def open_prisma(path: Path, cubes: list[Variable], attrs: dict[str, Any]) -> Opened:
+    cubes = sorted(cubes, key=lambda v: v.name, reverse=True)
+    detectors, kind = [v.leaf[:4].title() for v in cubes], CUBE.sub(r"PRISMA \1", cubes[0].name)
+    parts = [Oriented(v.stored, (0, 2, 1), path) for v in cubes]
     centres, widths = (
-        np.concatenate([attrs[f"List_{name}_{d}"] for d in DETECTORS]) for name in ("Cw", "Fwhm")
+        np.concatenate([attrs[f"List_{name}_{d}"] for d in detectors]) for name in ("Cw", "Fwhm")
     )
     # A wavelength of 0 marks a slot that holds no band.
     kept = np.argsort(centres, kind="stable")[np.count_nonzero(centres <= 0) :]
-    data = Reflectance(parts, ranges, kept)
+    data = Detectors(parts, [_range(attrs, detector) for detector in detectors], kept)
+    cube = Cube(data, centres[kept], widths[kept], sources=(path,))
+    if not kind.endswith("L2D"):
+        notice(f"{kind} is a swath, so outputs have no location. L2D is on a map.")
+        return Opened(cube, kind)
     left, top, right = (
         float(np.ravel(attrs[f"Product_{name}"])[0])
         for name in ("ULcorner_easting", "ULcorner_northing", "LRcorner_easting")
     )
     # The corners are pixel centres, unless they span the image's full width.
     half = 0 if abs(right - left - PIXEL * data.shape[1]) < 1 else PIXEL / 2
-    cube = Cube(
-        data,
-        centres[kept],
-        widths[kept],
-        crs=f"EPSG:{int(np.ravel(attrs['Epsg_Code'])[0])}",
-        transform=(PIXEL, 0, left - half, 0, -PIXEL, top + half),
-        sources=(path,),
+    crs, transform = (
+        f"EPSG:{int(np.ravel(attrs['Epsg_Code'])[0])}",
+        (PIXEL, 0, left - half, 0, -PIXEL, top + half),
     )
-    return Opened(cube, "PRISMA L2D")
+    return Opened(replace(cube, crs=crs, transform=transform), kind)

@@ -1,0 +1,92 @@
+"""No-data that a file does not declare: guessed, or named by the user."""
+
+import math
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, Cube
+from itlrr.errors import InputError, notice
+from itlrr.io.common.source import Scaled, calibrated
+from itlrr.tiles.budget import available_memory
+
+SEARCHED = 2**23
+"""Values that are searched for fill. Of a larger cube, these are some evenly spaced rows."""
+MIN_BANDS = 3
+"""With fewer, a pixel may well have one value in every band."""
+
+
+def parse_nodata(given: Any, option: str = "nodata") -> list[float] | None:
+    """None if nothing is given, and no values for "none"."""
+    if given is None:
+        return None
+    if isinstance(given, str) and given.strip().lower() == "none":
+        return []
+    items = (
+        re.split(r"[,\s]+", given.strip().replace("\u2212", "-"))
+        if isinstance(given, str)
+        else np.ravel(given)
+    )
+    try:
+        return [float(int(str(v)[1:], 16) if str(v).startswith("#") else v) for v in items]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{option} must be a number, several with commas between, or 'none', not {given!r}."
+        ) from error
+
+
+def with_fill(cube: Cube, given: Any) -> Cube:
+    """Add to the no-data that the file declares. Values are those stored, before any scaling."""
+    if (values := parse_nodata(given)) is not None:
+        return _marked(cube, values) if values else cube
+    scaled = cube.data if isinstance(cube.data, Scaled) else None
+    known = [cube.nodata] if scaled is None else [scaled.blank, *filter(np.isscalar, scaled.fills)]
+    fills = [
+        fill for fill in _guess(cube, scaled.stored if scaled else cube.data) if fill not in known
+    ]
+    for fill in fills:
+        notice(
+            f"Pixels that are {fill:g} in every band are taken for no data, though the file does "
+            "not declare that. To keep them, give --nodata none."
+        )
+    if 0 in fills:
+        # A single 0 is a measurement.
+        fills.remove(0)
+        cube = replace(cube, data=replace(scaled, blank=0)) if scaled else replace(cube, _blank=0)
+    return _marked(cube, fills) if fills else cube
+
+
+def _marked(cube: Cube, fills: list[float]) -> Cube:
+    if isinstance(cube.data, Scaled):
+        return replace(cube, data=replace(cube.data, fills=[*cube.data.fills, *fills]))
+    return replace(cube, **calibrated(cube.data, 1, 0, cube.nodata, *fills))
+
+
+def _guess(cube: Cube, stored: Any) -> list[float]:
+    """Values that fill some pixels whole: 0 at the image's edge, or an extreme one anywhere."""
+    rows, columns, bands = cube.shape
+    size = math.prod(cube.shape) * stored.dtype.itemsize
+    if np.count_nonzero(~cube.bad_bands) < MIN_BANDS or (
+        not stored.windowed and 2 * size > available_memory()
+    ):
+        return []
+    count = int(np.clip(SEARCHED // (columns * bands), min(3, rows), rows))
+    chosen = np.linspace(0, rows - 1, count if count == rows else min(count, 9)).round().astype(int)
+    sample: Array = (
+        np.asarray(stored[:])
+        if count == rows
+        else np.stack([stored[row] for row in chosen.tolist()])
+    )
+    sample = sample[:, :, ~cube.bad_bands] if cube.bad_bands.any() else sample
+    first = sample[:, :, 0]
+    flat = (sample == first[:, :, None]).all(axis=2)
+    # In a colour picture, black is a colour.
+    if flat.all() or (bands == 3 and sample.dtype == np.uint8):
+        return []
+    flat &= True if cube.mask is None else cube.mask[chosen]
+    edge = np.pad(np.zeros_like(flat[1:-1, 1:-1]), 1, constant_values=True)[: len(flat), :columns]
+    top = np.iinfo(first.dtype).max if first.dtype.kind in "iu" and first.itemsize > 1 else 1e30
+    extreme = np.isfinite(first) & ((first.astype(float) <= -999) | (first.astype(float) >= top))
+    return np.unique(first[flat & (extreme | (edge & (first == 0)))]).astype(float).tolist()[:4]

@@ -1,0 +1,107 @@
+"""Which field of a table or a layer holds the class, and an id for each of its values."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array
+from itlrr.errors import InputError, notice
+from itlrr.learn.matching import bare, folded
+
+CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "landcover", "name")
+"""Where no field is named, the first of these that exists holds the class."""
+BLANKS = ("nan", "na", "n/a", "#n/a", "null")
+"""But not as a proper word: "Na" is sodium."""
+ZERO = "Class 0"
+"""The name that a class 0 keeps under its new id, since 0 means unlabelled here."""
+
+
+def field_key(name: str) -> str:
+    """A field's name without its case, spaces, punctuation and unit."""
+    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name)).casefold()
+
+
+def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
+    if not fields:
+        raise InputError(
+            f"{path} has no field for the class. Add one, such as 'class', and fill it in."
+        )
+    keys = [field_key(name) for name in fields]
+    if wanted is not None and wanted in fields:
+        return list(fields).index(wanted)
+    usual = CLASS_FIELDS if wanted is None else [field_key(wanted)]
+    found = [keys.index(key) for key in usual if keys.count(key) == 1]
+    if not (found or (wanted is None and len(fields) == 1)):
+        cause = (
+            f"has no field {wanted!r}" if wanted else "does not make plain which field is the class"
+        )
+        raise InputError(
+            f"{path} {cause}. Name one of these with --label-field: {', '.join(fields)}."
+        )
+    chosen = found[0] if found else 0
+    others = [name for k, name in enumerate(fields) if k != chosen]
+    rivals = [k for k in found[1:] if keys[k] != "name"]
+    if not found or rivals or (wanted is None and others and keys[chosen] in ("name", "category")):
+        remedy = f" Choose another with --label-field: {', '.join(others)}." if others else ""
+        notice(f"The field {fields[chosen]!r} of {path.name} is taken for the class.{remedy}")
+    return chosen
+
+
+def _text(value: Any) -> str:
+    text = " ".join(unicodedata.normalize("NFC", str(value)).split())
+    word = text.isalpha() and text.istitle()
+    return "" if value is None or (text.lower() in BLANKS and not word) else text
+
+
+def number_classes(
+    values: Sequence[Any], unlabelled: list[float] | None = None
+) -> tuple[Array, dict[int, str]]:
+    """An id for each value. Whole numbers stay, names are numbered, and blanks are 0."""
+    texts = [_text(value) for value in values]
+    if not (distinct := sorted(set(texts) - {""})):
+        raise InputError("The class is blank in every label. Fill it in, or name another field.")
+    numeric = [text for text in distinct if re.fullmatch(r"[+-]?\d+([.,]\d*)?", text)]
+    if numeric and numeric != distinct:
+        notice("The classes mix numbers and names. All are taken as names, and numbered anew.")
+    ids, names = _numbers(distinct, unlabelled) if numeric == distinct else _names(texts)
+    labels = np.array([ids.get(text, 0) for text in texts], np.int64)
+    if skipped := Counter(text or "blank" for text in texts if not ids.get(text)):
+        remedy = " If 0 is a class, give --label-nodata none." * (
+            unlabelled is None and any(text.strip("0.,") == "" for text in skipped)
+        )
+        notice(
+            f"Left out {skipped.total()} label(s) as unlabelled, whose class is "
+            f"{' or '.join(skipped)}.{remedy}"
+        )
+    return labels, names
+
+
+def _numbers(
+    distinct: list[str], unlabelled: list[float] | None
+) -> tuple[dict[str, int], dict[int, str]]:
+    ids = {}
+    for text in distinct:
+        if not (whole := re.fullmatch(r"([+-]?\d{1,15})([.,]0*)?", text)):
+            raise InputError(f"The class {text} is neither a name nor a whole number from 1.")
+        if int(whole[1]) >= 0 and int(whole[1]) not in ([0] if unlabelled is None else unlabelled):
+            ids[text] = int(whole[1])
+    if 0 not in ids.values():
+        return ids, {}
+    notice(f"The class 0 has the id {(new := max(ids.values()) + 1)} in maps, where 0 is no data.")
+    return {text: label or new for text, label in ids.items()}, {new: ZERO}
+
+
+def _names(texts: list[str]) -> tuple[dict[str, int], dict[int, str]]:
+    keys = {text: folded(text) for text in set(texts) - {""}}
+    rank = {key: label for label, key in enumerate(sorted(set(keys.values())), 1)}
+    ids = {text: rank[key] for text, key in keys.items()}
+    names = dict(sorted({ids[text]: text for text in reversed(texts) if text}.items()))
+    counts = Counter(map(bare, rank))
+    if alike := [repr(name) for name in names.values() if counts[bare(name)] > 1]:
+        notice(f"These differ only in punctuation, and are kept apart: {', '.join(alike)}.")
+    return ids, names

@@ -1,0 +1,118 @@
+"""Labels and masks from a raster: which of its values are classes, and which mark no label."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, ClassMap, Cube, as_integer_map, location
+from itlrr.errors import InputError, notice
+from itlrr.io.common.base import Opened, Request
+from itlrr.io.common.fill import parse_nodata
+from itlrr.io.labels.classes import ZERO
+from itlrr.io.reading import load, open_image
+
+MAX_COLORS = 64
+"""A picture with more has been smoothed or compressed, or is a photograph."""
+MAX_USUAL_ID = 63
+"""Beside ids up to this, a 255 marks pixels to ignore. Beside larger ones, it is a grey level."""
+BLACK, WHITE = 0, 0xFFFFFF
+
+
+def read_raster(
+    path: Path, request: Request, what: str = "", option: str = "--label-nodata"
+) -> ClassMap:
+    opened, what = open_image(path, request), what or request.want
+    bands = opened.cube.shape[2]
+    if bands != 1 and (bands != 3 or opened.cube.data.dtype != np.uint8):
+        raise InputError(
+            f"{path} has {bands} bands. Give the {what} as one band, or as an RGB picture."
+        )
+    raster, given = load(opened.cube), parse_nodata(request.nodata, option)
+    missing: Any = raster.missing(raster.data).all(axis=2) | (
+        False if raster.mask is None else ~raster.mask
+    )
+    if what == "mask":
+        return ClassMap((raster.data.any(axis=2) & ~missing).view(np.uint8), **location(raster))
+    if (raster.data != raster.data[:, :, :1]).any() and bands > 1:
+        return _from_colors(raster, missing, given, option)
+    plane = as_integer_map(np.where(missing, 0, raster.data[:, :, 0]), "labels")
+    counts = dict(
+        zip(
+            *(part.tolist() for part in np.unique(plane[~missing], return_counts=True)), strict=True
+        )
+    )
+    blank = _unlabelled(opened, counts, int(missing.sum()), option) if given is None else given
+    if negative := [str(value) for value in counts if value < 0 and value not in (given or ())]:
+        notice(f"The value(s) {', '.join(negative[:9])} in {path.name} are taken as unlabelled.")
+    ids = {value: value for value in counts if value >= 0 and value not in blank}
+    data = np.where(missing | (plane < 0) | np.isin(plane, blank), 0, plane).astype(plane.dtype)
+    names = dict(opened.names)
+    if 0 in ids:
+        ids[0], names[0] = max([*ids, *names]) + 1, names.get(0, ZERO)
+        data = data.astype(np.result_type(data.dtype, np.min_scalar_type(ids[0])))
+        data[(plane == 0) & ~missing] = ids[0]
+        other = (
+            f" If 0 means unlabelled, give {option} {','.join(f'{v:g}' for v in [0, *blank])}."
+            * (given is None)
+        )
+        notice(f"0 in {path.name} is kept as a class, {names[0]!r}, with the id {ids[0]}.{other}")
+    names = {new: names[old] for old, new in ids.items() if old in names}
+    colors = {new: opened.colors[old] for old, new in ids.items() if old in opened.colors}
+    return ClassMap(data, names, colors, **location(raster))
+
+
+def _unlabelled(opened: Opened, counts: dict[int, int], missing: int, option: str) -> list[float]:
+    """The values that mean "no label", where the user has not said."""
+    blank: list[float] = []
+    name, nodata = opened.cube.sources[0].name, opened.cube.nodata
+    if opened.ours and nodata == 0:
+        return [0]
+    top, others = max(counts, default=0), [value for value in counts if value > 0][:-1]
+    if top in (255, 65535) and others and top not in opened.names and top - others[-1] > 1:
+        if others[-1] <= MAX_USUAL_ID or top > 255:
+            blank.append(top)
+            notice(f"{top} in {name} is taken as unlabelled. If it is a class, give {option} 0.")
+        else:
+            notice(f"{top} in {name} is taken as a class. If it is not, give {option} 0,{top}.")
+    if 0 not in counts or 0 in opened.names:
+        return blank
+    # With another mark for "no label" in use, 0 is a class, unless it is the commonest value.
+    marked = missing + sum(n for value, n in counts.items() if value < 0 or value in blank)
+    if marked and counts[0] < max(marked, *counts.values()):
+        return blank
+    if marked or (nodata is not None and nodata != 0 and not np.isnan(nodata)):
+        other = ",".join(f"{value:g}" for value in blank) or "none"
+        notice(f"0 in {name} is taken as unlabelled. If it is a class, give {option} {other}.")
+    return [0, *blank]
+
+
+def _from_colors(raster: Cube, missing: Array, given: list[float] | None, option: str) -> ClassMap:
+    """Each colour is a class, named by its code, so that it is the same one in every picture."""
+    packed, path = (
+        raster.data.astype(np.int32) @ np.array([2**16, 2**8, 1], np.int32),
+        raster.sources[0],
+    )
+    found, counts = np.unique(packed[~missing], return_counts=True)
+    if len(found) > MAX_COLORS:
+        raise InputError(
+            f"{path} has {len(found)} colours, too many to be classes. Paint with a hard pencil, "
+            "with no smoothing, and save as PNG."
+        )
+    if given is None:
+        paper = (
+            WHITE in found
+            and not missing.any()
+            and (BLACK not in found or found[counts.argmax()] == WHITE)
+        )
+        given = [WHITE] if paper else [BLACK] if BLACK in found and not missing.any() else []
+    classes = [color for color in found.tolist() if color not in given]
+    names = {label: f"#{color:06x}" for label, color in enumerate(classes, 1)}
+    blank = [f"#{int(color):06x}" for color in given] + ["transparent"] * bool(missing.any())
+    notice(
+        f"The colours of {path.name} are taken as {len(classes)} classes. Unlabelled is: "
+        f"{', '.join(blank) or 'nothing'}. To change that, give {option} '#rrggbb' or none."
+    )
+    data = np.where(missing | ~np.isin(packed, classes), 0, np.searchsorted(classes, packed) + 1)
+    colors = {label: (c >> 16, c >> 8 & 255, c & 255) for label, c in enumerate(classes, 1)}
+    return ClassMap(data.astype(np.uint8), names, colors, **location(raster))

@@ -1,0 +1,98 @@
+"""Polygons, lines and points with their classes, from whatever file, put on an image."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, Cube
+from itlrr.errors import InputError, notice
+from itlrr.io.common.base import Color
+from itlrr.io.common.gdal import quiet_gdal
+from itlrr.io.labels import placing
+from itlrr.io.labels.classes import number_classes
+from itlrr.learn.matching import folded
+
+
+@dataclass(frozen=True)
+class Shapes:
+    geometries: Any
+    """Shapely's."""
+    values: list[Any]
+    crs: str | None = None
+    in_pixels: bool = False
+    """x is the column and y the row, from the outer corner of the first pixel."""
+    size: tuple[int, ...] | None = None
+    """The rows and columns of the image that they were drawn on, if the file says."""
+    colors: dict[str, Color] = field(default_factory=dict)
+
+
+def place_shapes(
+    path: Path, shapes: Shapes, unlabelled: list[float] | None, cube: Cube
+) -> placing.Placed:
+    import shapely
+
+    if not shapes.values:
+        raise InputError(f"{path} holds no features. Draw some, and save the edits.")
+    if shapes.size not in (None, cube.shape[:2]):
+        raise InputError(
+            f"{path} was drawn on an image of {' x '.join(map(str, shapes.size or ()))} pixels, "
+            f"but the cube has {cube.shape[0]} x {cube.shape[1]}. Draw on a picture of that size."
+        )
+    if cube.crs and not (shapes.crs or shapes.in_pixels):
+        notice(f"{path.name} names no CRS; the cube's is assumed.")
+    labels, names = number_classes(shapes.values, unlabelled)
+    cube = replace(cube, lookup=None) if shapes.in_pixels else cube
+    shape, geometries = placing.map_shape(cube), np.array(shapes.geometries, object)
+
+    def project(points: Array) -> Array:
+        return np.column_stack(
+            placing.to_pixels(points[:, 0], points[:, 1], shapes.crs, cube, path)
+        )
+
+    with quiet_gdal():
+        parts, owners = (
+            geometries if shapes.in_pixels else shapely.transform(geometries, project),
+            np.arange(len(labels)),
+        )
+        # A collection may hold multipolygons.
+        for _ in range(2):
+            parts, within = shapely.get_parts(parts, return_index=True)
+            owners = owners[within]
+        covered = [_pixels(part, shape) for part in parts]
+    sizes = np.array([len(pixels) for pixels in covered], int)
+    inside = np.isin(np.arange(len(labels)), owners[sizes > 0])
+    pixels, part = np.concatenate(covered or [sizes]), np.repeat(np.arange(len(parts)), sizes)
+    data = placing.to_swath(placing.paint(shape, pixels, labels[owners[part]]), cube)
+    drawn = np.zeros(cube.shape[:2], np.min_scalar_type(len(parts)))
+    pixels = placing.swath_pixels(pixels, cube)
+    kept = (pixels >= 0) & (labels[owners[part]] > 0)
+    drawn.flat[pixels[kept]] = part[kept] + 1
+    given = {folded(name): color for name, color in shapes.colors.items()}
+    colors = {label: given[folded(name)] for label, name in names.items() if folded(name) in given}
+    # Classes that were all left in one colour are better off with ours.
+    colors = colors if len(set(colors.values())) == len(colors) else {}
+    return placing.placed(data, names, path, inside, colors=colors, _drawn=drawn)
+
+
+def _pixels(geometry: Any, shape: tuple[int, int]) -> Array:
+    """Flat indices of the pixels whose centres are covered, or of the one under a small shape."""
+    from rasterio import Affine
+    from rasterio.features import rasterize
+
+    nothing = np.empty(0, np.int64)
+    if geometry is None or not np.isfinite(bounds := np.array(geometry.bounds)).all():
+        return nothing
+    left, top = np.clip(np.floor(bounds[:2]), 0, shape[::-1]).astype(int)
+    right, bottom = np.clip(np.floor(bounds[2:]) + 1, 0, shape[::-1]).astype(int)
+    if left >= right or top >= bottom:
+        return nothing
+    if geometry.geom_type != "Point":
+        size, corner = (bottom - top, right - left), Affine.translation(left, top)
+        row, column = np.nonzero(rasterize([geometry], size, transform=corner, dtype="uint8"))
+        if row.size:
+            return (row + top) * shape[1] + column + left
+    x, y = geometry.representative_point().coords[0]
+    inside = 0 <= y < shape[0] and 0 <= x < shape[1]
+    return np.array([int(y) * shape[1] + int(x)]) if inside else nothing

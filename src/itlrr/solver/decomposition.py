@@ -77,7 +77,8 @@ def decompose(
         mu0: The first penalty. With a small alpha, 1/mu0 sets how much is removed.
         rho: The penalty's growth per step.
         tol: Stop when no entry of L, S or X - L - S moves by this much, in the units that the
-            solver sees. The fast path also stops when L has all but settled (see the method).
+            solver sees. The fast path also stops when L has settled to 1e-4 of its norm, or to
+            1% if only the ever shorter steps are slowing it.
             0 runs all `max_iter` steps.
         max_iter: The most steps of the schedule, merged ones included.
         variant: "box" adds T over each whole box. "release" also looks ahead before each step,

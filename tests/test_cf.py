@@ -60,6 +60,14 @@ def test_packing(tmp_path, attrs, wanted):
     assert np.allclose(save(tmp_path / "a.nc", attrs=attrs).data, wanted, equal_nan=True)
 
 
+def test_limits_after_xarray_has_unpacked_the_values(tmp_path):
+    cube = save(
+        tmp_path / "a.nc", attrs={"valid_range": np.int16([105, 210]), "scale_factor": 1e-3}
+    )
+    with xr.open_dataset(tmp_path / "a.nc", engine="h5netcdf") as data:
+        assert np.allclose(itlrr.Cube.from_xarray(data["v"]).data, cube.data, equal_nan=True)
+
+
 def test_unsigned_bytes(tmp_path):
     cube = save(
         tmp_path / "a.nc", DATA.astype("i1"), {"_Unsigned": "true", "missing_value": np.int8(-56)}

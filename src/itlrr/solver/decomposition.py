@@ -78,8 +78,7 @@ def decompose(
         rho: The penalty's growth per step.
         tol: Stop when no entry of L, S or X - L - S moves by this much, in the units that the
             solver sees. The fast path also stops when L has settled to 1e-4 of its norm, or to
-            1% if only the ever shorter steps are slowing it.
-            0 runs all `max_iter` steps.
+            1% if only the ever shorter steps are slowing it. 0 runs all `max_iter` steps.
         max_iter: The most steps of the schedule, merged ones included.
         variant: "box" adds T over each whole box. "release" also looks ahead before each step,
             as the authors' code does. "paper" adds T inside the region only, as printed.

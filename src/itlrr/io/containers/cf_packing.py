@@ -47,7 +47,9 @@ def unpacked(stored: Source, attrs: Mapping[str, Any]) -> dict[str, Any]:
         ) * np.iinfo(stored.dtype).max + abs(offset[0]):
             low, high = np.sort(np.round((np.array([low, high], float) - offset) / gain))
     whole: Any = np.iinfo(stored.dtype) if stored.dtype.kind in "iu" else np.finfo(np.float32)
-    limits = (float(low), float(high)) if low > whole.min or high < whole.max else None
+    limits = (
+        (float(low), float(high)) if low <= high and (low > whole.min or high < whole.max) else None
+    )
     fills = [as_stored(fill)] if len(fill) else []
     return calibrated(
         stored, gain, offset, *fills, *as_stored(numbers("missing_value")), limits=limits

@@ -73,7 +73,8 @@ def assemble(
         sources=(path,),
     )
     opened = Opened(cube, kind, cf.flag_names(chosen.attrs))
-    return metadata.apply(opened, as_text(attrs.get(metadata.KEY, "")), kind.startswith("NetCDF"))
+    located = kind.startswith("NetCDF") or "grid_mapping" in chosen.attrs
+    return metadata.apply(opened, as_text(attrs.get(metadata.KEY, "")), located)
 
 
 def _choose(path: Path, variables: list[Variable], request: Request) -> Variable:

@@ -9,7 +9,7 @@ import numpy as np
 from itlrr.cube import Cube
 from itlrr.errors import InputError
 from itlrr.io.common.base import Request, Variable
-from itlrr.io.common.source import Scaled
+from itlrr.io.common.source import Retyped, Scaled
 from itlrr.io.common.streaming import Placed
 from itlrr.io.containers import cf
 from itlrr.io.containers.variables import assemble
@@ -43,6 +43,12 @@ def from_xarray(array: Any) -> Cube:
     order = cf.order_from_names([str(dim) for dim in array.dims]) or (0, 1, 2)
     array = array.transpose(*(array.dims[axis] for axis in order))
     attrs = {**{k: v for k, v in array.encoding.items() if k == "grid_mapping"}, **array.attrs}
+    # xarray unpacks the values, but leaves their limits as they were stored.
+    gain, offset = array.encoding.get("scale_factor", 1), array.encoding.get("add_offset", 0)
+    for key in {"valid_range", "valid_min", "valid_max"} & set(attrs):
+        if np.asarray(attrs[key]).dtype.kind in "iu" and (gain != 1 or offset):
+            slack = {"valid_range": np.array([-0.5, 0.5]), "valid_min": -0.5, "valid_max": 0.5}[key]
+            attrs[key] = np.sort(np.ravel((np.asarray(attrs[key]) + slack) * gain + offset))
     variables = [Variable("cube", array.data, attrs, tuple(map(str, array.dims)))]
     variables += [
         Variable(str(k), v.values, v.attrs) for k, v in array.coords.items() if v.ndim < 2
@@ -51,7 +57,7 @@ def from_xarray(array: Any) -> Cube:
     names = array.coords.get("band_name")
     return replace(
         cube,
-        data=cube.data if isinstance(cube.data, Scaled) else array.data,
+        data=cube.data if isinstance(cube.data, Scaled | Retyped) else array.data,
         band_names=None if names is None else tuple(map(str, names.values)),
         sources=(),
         **attrs.get("swath", {}),

@@ -33,8 +33,7 @@ def save(path, data=DATA, attrs=(), mapping=None, unit=("m", 1)):
 
 
 def at(cube, x, y):
-    column, row = ~rasterio.Affine(*cube.transform) * (x, y)
-    return cube.data[int(row), int(column)]
+    return cube.data[rasterio.transform.rowcol(rasterio.Affine(*cube.transform), x, y)]
 
 
 @pytest.mark.parametrize(
@@ -98,7 +97,9 @@ def test_what_gdal_writes(tmp_path, grid):
             file.update_tags(band, wavelength=nm)
     rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / "a.nc", "netCDF")
     cube = itlrr.read(tmp_path / "a.nc")
-    found = at(cube, *rasterio.Affine(*grid) * (2.5, 0.5)) if grid else cube.data[0, 2]
+    found = (
+        at(cube, *rasterio.transform.xy(rasterio.Affine(*grid), 0, 2)) if grid else cube.data[0, 2]
+    )
     assert (found.tolist(), cube.wavelengths.tolist()) == (
         (DATA[0, 2] * np.arange(1, 6)).tolist(),
         NM,
@@ -127,7 +128,10 @@ def test_ours_after_xarray_has_cropped_and_sorted_it(tmp_path, grid):
         )
         data.isel(x=[0, 1, 4]).to_netcdf(tmp_path / "c.nc", engine="h5netcdf")
     cube = itlrr.read(tmp_path / "b.nc")
-    assert at(cube, *rasterio.Affine(*grid) * (3.5, 0.5)).tolist() == DATA[0, 3, ::-1].tolist()
+    assert (
+        at(cube, *rasterio.transform.xy(rasterio.Affine(*grid), 0, 3)).tolist()
+        == DATA[0, 3, ::-1].tolist()
+    )
     assert (cube.wavelengths.tolist(), cube.band_names) == (NM[::-1], None)
     with pytest.warns(itlrr.Notice, match="not evenly spaced"):
         assert itlrr.read(tmp_path / "c.nc").transform is None

@@ -16,12 +16,17 @@ def map_shape(cube: Cube) -> tuple[int, int]:
     return rows, columns
 
 
-def _over_image(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tuple[Array, Array]:
-    """Where the cube has no CRS, coordinates that fit its own are taken to be those."""
+def _on_grid(x: Array, y: Array, cube: Cube) -> tuple[Array, Array]:
     from rasterio import Affine
 
+    a, b, c, d, e, f = (~Affine(*(cube.transform or ())))[:6]
+    return a * x + b * y + c, d * x + e * y + f
+
+
+def _over_image(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tuple[Array, Array]:
+    """Where the cube has no CRS, coordinates that fit its own are taken to be those."""
     if cube.transform is not None:
-        across, down = ~Affine(*cube.transform) * (x, y)
+        across, down = _on_grid(x, y, cube)
     else:
         # QGIS lays such an image out below its x axis.
         across, down = x, (-y if np.nanmedian(y) < 0 else y)
@@ -40,7 +45,6 @@ def _over_image(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> 
 
 def to_pixels(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tuple[Array, Array]:
     """Fractional (column, row) on the map grid. With no `crs`, the cube's own is meant."""
-    from rasterio import Affine
     from rasterio._err import CPLE_BaseError
     from rasterio.warp import transform
 
@@ -56,8 +60,7 @@ def to_pixels(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tu
                 f"The coordinates in {path} lie outside the scene, or do not fit their CRS "
                 f"({error}). Check the CRS."
             ) from error
-    a, b, c, d, e, f = (~Affine(*cube.transform))[:6]
-    return a * x + b * y + c, d * x + e * y + f
+    return _on_grid(x, y, cube)
 
 
 def paint(shape: tuple[int, ...], pixels: Array, labels: Array) -> Array:

@@ -43,3 +43,12 @@ def test_without_the_extra(scene, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(itlrr.InputError, match=r"itlrr\[deep\]"):
         itlrr.evaluate(*scene, classifier="dsnet")
+
+
+@pytest.mark.parametrize("count", [1, 64, 65, 1031])
+def test_batches_are_even_and_hold_every_sample_once(networks, count):
+    from itlrr.learn.networks.training import batches
+
+    parts = [part.tolist() for part in batches(count)]
+    assert sorted(np.concatenate(parts)) == list(range(count))
+    assert max(map(len, parts)) <= min(64, min(map(len, parts)) + 1)

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor, nn
 
-BATCH = 64
-
 
 class Network(nn.Module):
     """Maps batch x side x side x bands patches, scaled to 0..1, to class logits."""
@@ -20,10 +18,6 @@ class Network(nn.Module):
     def trainable(self) -> Iterator[nn.Parameter]:
         return (weight for weight in self.parameters() if weight.requires_grad)
 
-    def batches(self, count: int) -> tuple[Tensor, ...]:
-        """The samples of one epoch, shuffled."""
-        return torch.randperm(count).split(BATCH)
-
     def targets(self, patches: Tensor, labels: Tensor) -> Tensor:
         """What `loss` is given for each training sample."""
         return labels
@@ -33,6 +27,3 @@ class Network(nn.Module):
 
     def end_epoch(self) -> None:
         """Restore any constraint on the weights."""
-
-    def end_training(self, patches: Tensor) -> None:
-        """Prepare to predict, given the training patches."""

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from itlrr.learn.networks.base import BATCH, Network
+from itlrr.learn.networks.base import Network
 
 
 def _tower(inputs: int) -> nn.Sequential:
@@ -46,15 +46,6 @@ class HyperDID(Network):
     def forward(self, patches: Tensor) -> Tensor:
         environment, category = self._features(patches)
         return self.head(environment * category)
-
-    def batches(self, count: int) -> tuple[Tensor, ...]:
-        """Of equal size, since a last batch of a few samples throws plain SGD off."""
-        return torch.randperm(count).tensor_split(-(-count // BATCH))
-
-    def end_training(self, patches: Tensor) -> None:
-        """Running batch statistics lag behind these weights, so they are measured afresh."""
-        parts = (patches[batch] for batch in self.batches(len(patches)))
-        torch.optim.swa_utils.update_bn(parts, self)
 
     def targets(self, patches: Tensor, labels: Tensor) -> Tensor:
         """Each sample's class, and its environment: one of two Ward clusters of the patches."""

@@ -11,13 +11,14 @@ from scipy.ndimage import distance_transform_edt
 from itlrr.cube import Array
 from itlrr.errors import InputError
 from itlrr.learn.base import Pixels, Scorer
-from itlrr.learn.networks.base import BATCH, Network
+from itlrr.learn.networks.base import Network
 from itlrr.learn.networks.dsnet import DSNet
 from itlrr.learn.networks.hyperdid import HyperDID
 from itlrr.learn.networks.spectralformer import SpectralFormer
 from itlrr.runtime import Progress, chunks, count_jobs
 from itlrr.scene import Scene
 
+BATCH = 64
 ARCHITECTURES: dict[str, Callable[[int, int], Network]] = {
     "spectralformer": SpectralFormer,
     "dsnet": DSNet,
@@ -59,6 +60,11 @@ def patch_reader(scene: Scene, side: int) -> Callable[[Array], torch.Tensor]:
     )
 
 
+def batches(count: int) -> tuple[torch.Tensor, ...]:
+    """One epoch's samples, shuffled. Sizes are even: a last batch of a few throws training off."""
+    return torch.randperm(count).tensor_split(-(-count // BATCH))
+
+
 @contextmanager
 def _torch_threads(n_jobs: int | None) -> Iterator[None]:
     before = torch.get_num_threads()
@@ -91,13 +97,14 @@ def fit_network(
         for epoch in range(1, epochs + 1):
             for group, rate in zip(optimiser.param_groups, rates, strict=True):
                 group["lr"] = rate * 0.9 ** (epoch // max(1, epochs // 10))
-            for batch in network.batches(len(patches)):
+            for batch in batches(len(patches)):
                 optimiser.zero_grad()
                 network.loss(patches[batch], targets[batch]).backward()
                 optimiser.step()
             network.end_epoch()
             progress(f"Training {choice.name}", epoch, epochs)
-        network.end_training(patches)
+        # Running batch statistics lag behind the weights, so they are measured afresh.
+        torch.optim.swa_utils.update_bn((patches[part] for part in batches(len(patches))), network)
     network.eval()
 
     def score(pixels: Pixels) -> Array:

@@ -5,6 +5,7 @@ import importlib
 import numpy as np
 import pytest
 from helpers import error
+from scipy.ndimage import median_filter
 
 import itlrr
 from itlrr import indian_pines
@@ -84,3 +85,12 @@ def test_restoration(shared, rng, sigma, impulses, decibels):
     noisy = np.where(rng.random(clean.shape) < impulses, rng.integers(0, 2, clean.shape), noisy)
     squared = ((itlrr.restore(noisy).cube.data - clean) ** 2).mean(axis=(0, 1))
     assert -10 * np.log10(squared).mean() >= decibels
+
+
+@pytest.mark.parametrize("name", ["san_diego", "potsdam_3"])
+def test_restoration_harms_no_real_material(shared, name):
+    cube = np.load(shared / f"scenes/{name}.npz")["cube"].astype(float)
+    result = itlrr.restore(cube)
+    change, smooth = (median_filter(x, (1, 1, 7)) for x in (result.cube.data - cube, cube))
+    limit = np.maximum(smooth.max(axis=2, keepdims=True) / 10, 5 * result.noise)
+    assert (np.abs(change) > limit).any(axis=2).sum() <= 2

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Option
 
-from itlrr.cli.options import CubeFile, Output, Overwrite, Reading, Report, Scale, Seed
+from itlrr.cli.options import CubeFile, Output, Overwrite, Reading, Report, Scale
 from itlrr.cli.terminal import Display
 
 
@@ -18,7 +18,7 @@ def restore(
     reading: Reading,
     scale: Scale,
     overwrite: Overwrite = False,
-    seed: Seed = 0,
+    seed: Annotated[int, Option(hidden=True)] = 0,  # released, but nothing here is random
     display: Display,
 ) -> None:
     """Remove noise, impulses, stripes and dead lines.
@@ -31,6 +31,7 @@ def restore(
     import numpy as np
 
     import itlrr
+    from itlrr.restoration.image import figures
 
     with display.open() as terminal:
         result = itlrr.restore(
@@ -41,10 +42,15 @@ def restore(
             overwrite=overwrite,
             **scale.keywords(terminal.progress),
         )
-        typical = f"{np.nanmedian(result.noise):.3g}"
-        terminal.say(f"Noise in the median band: {typical}. Components above it: {result.rank}.")
+        for name, figure in figures(result).items():
+            terminal.say(f"{name}: {figure}.")
         terminal.wrote(output, outliers, report)
         noise = [None if np.isnan(value) else value for value in result.noise.tolist()]
         terminal.result(
-            output=output, outliers=outliers, report=report, noise=noise, rank=result.rank
+            output=output,
+            outliers=outliers,
+            report=report,
+            noise=noise,
+            rank=result.rank,
+            replaced=result.replaced,
         )

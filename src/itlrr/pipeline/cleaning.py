@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
-
+from itlrr.io.common.fill import with_zeros
 from itlrr.pipeline.arguments import with_resources
 from itlrr.pipeline.delivery import File, delivering, name_of
 from itlrr.restoration.image import DEMAND, Restoration, restore_image
@@ -36,22 +35,20 @@ def restore(
 
     The other arguments are those of `represent`.
     """
-    cube = as_cube(cube, mask, bands)
+    cube = with_zeros(as_cube(cube, mask, bands))  # they are left out, and come back as zeros
     with delivering(cube.sources, overwrite, resources) as delivery:
         delivery.reserve(output, "cube", cube)
         delivery.reserve(outliers or None, "cube", cube)
         delivery.reserve(report, "page")
         with open_run(cube, DEMAND, delivery.resources, RECORD) as run, delivery:
-            result = restore_image(run)
+            result, changes = restore_image(run)
             delivery.record(RECORD | run.tiling)
             clean = delivery.cube(output, result.cube)
             faults: Any = outliers is not False and delivery.cube(outliers, result.outliers)
             if report is not None:
-                from itlrr.report.sections import Sections, describe
+                from itlrr.report.restoration import restoration_page
 
-                noise = f"{np.nanmedian(result.noise):.3g}"
-                facts = describe(cube) | {"Median noise": noise, "Components": result.rank}
-                sections = Sections(cube).restoration(result)
+                facts, sections = restoration_page(cube, result, changes)
                 delivery.page(report, f"Restoration of {name_of(cube)}", facts, sections)
     kept: dict[str, Any] = {"cube": clean(), "outliers": faults() if faults else None}
     return replace(result, **kept)

@@ -12,7 +12,6 @@ from itlrr.methods.base import Representation
 from itlrr.report import charts, classification, pictures, tables
 from itlrr.report.page import Picture, Section
 from itlrr.report.pictures import thin, to_png
-from itlrr.restoration.image import Restoration
 
 
 def describe(cube: Cube) -> dict[str, str]:
@@ -27,7 +26,7 @@ class Sections:
         self.cube, self.scene = cube, pictures.preview(cube)
         self.colour = pictures.false_colour(self.scene, cube.wavelengths)
 
-    def _spectra(self, series: Mapping, what: str, colors: Mapping | None = None) -> bytes:
+    def spectra(self, series: Mapping, what: str, colors: Mapping | None = None) -> bytes:
         """Lines break at bands that were left out, and where the wavelengths jump."""
         known, bands = self.cube.wavelengths is not None, self.cube.shape[2]
         x = np.arange(1, bands + 1) if self.cube.wavelengths is None else self.cube.wavelengths
@@ -58,31 +57,6 @@ class Sections:
             sections.append(Section("Convergence", pictures=[chart]))
         return sections
 
-    def restoration(self, result: Restoration) -> list[Section]:
-        clean, faults = pictures.preview(result.cube), pictures.preview(result.outliers)
-        before = pictures.false_colour(self.scene, self.cube.wavelengths, clean)
-        share = faults.image((faults.spectra != 0).mean(axis=1))
-        top = float(np.nanmax(share, initial=0))
-        shown = [
-            Picture("Before", to_png(before)),
-            Picture("After", to_png(pictures.false_colour(clean, self.cube.wavelengths))),
-            Picture(
-                f"The share of bands with outliers, from none (dark) to {top:.0%} (yellow)",
-                to_png(pictures.shaded(share, 0, top)),
-            ),
-        ]
-        changes = np.abs(self.scene.spectra - clean.spectra).sum(axis=1)
-        pixel = np.argsort(changes)[len(changes) // 2]
-        pair = {"before": self.scene.spectra[pixel], "after": clean.spectra[pixel]}
-        noise = self._spectra({"noise": result.noise[self.scene.bands]}, "Standard deviation")
-        plots = [
-            Picture(
-                "A pixel that changed by the median amount", self._spectra(pair, "Value"), True
-            ),
-            Picture("The estimated noise in each band", noise, True),
-        ]
-        return [Section("Before and after", pictures=shown), Section("Spectra", pictures=plots)]
-
     def class_map(self, result: Classification, labels: ClassMap | None) -> list[Section]:
         shown = {"The cube in false colour": self.colour}
         if labels is not None:
@@ -111,9 +85,7 @@ class Sections:
             for k in legend.names
             if (label == k).any()
         }
-        chart = Picture(
-            "The mean of each class", self._spectra(means, "Value", legend.colors), True
-        )
+        chart = Picture("The mean of each class", self.spectra(means, "Value", legend.colors), True)
         return [Section("Class spectra", pictures=[chart], legend=legend)]
 
 

@@ -1,14 +1,21 @@
 """A whole restoration: one noise model, fitted to a sample, and applied window by window."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from itlrr.cube import Array, Cube
 from itlrr.lazy import Source
 from itlrr.restoration.spectral import Model, fit_model
-from itlrr.restoration.steps import SAMPLE, check_size, draw_sample, restore_scene
+from itlrr.restoration.steps import (
+    SAMPLE,
+    check_bands,
+    check_pixels,
+    draw_sample,
+    lit,
+    restore_scene,
+)
 from itlrr.tiles.budget import Demand, copies
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run
@@ -25,37 +32,80 @@ class Restoration:
         outliers: The impulses, stripes and dead lines that were taken out, and 0 elsewhere.
         noise: The estimated standard deviation of the noise in each band, or NaN for a bad one.
         rank: The number of spectral components that stand above the noise.
+        replaced: The percentage of the values, in good bands and valid pixels, that were outliers.
     """
 
     cube: Cube
     outliers: Cube
     noise: Array = field(repr=False)
     rank: int
+    replaced: float = np.nan
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return self.cube.__array__(dtype, copy)
 
 
+def figures(result: Restoration) -> dict[str, str]:
+    share = np.format_float_positional(result.replaced, 2, fractional=False, trim="-")
+    noise = f"{np.nanmedian(result.noise):.3g}"
+    return {
+        "Replaced as faults": f"{share}% of the values",
+        "Noise in the median band": f"{noise} (standard deviation, in the cube's units)",
+        "Spectral patterns that stand out from the noise": str(result.rank),
+    }
+
+
+class Changes(NamedTuple):
+    """Rows x columns, for a report."""
+
+    share: Array
+    """Of a pixel's values that were outliers."""
+    size: Array
+    """The root mean square of all that was taken out of it."""
+
+
+def _count(piece: Piece) -> dict[str, Any]:
+    scene = lit(piece.scene())
+    core, lowest = scene.valid[piece.tile.inner].sum(), scene.spectra.min(initial=0)
+    return {"window": len(scene.spectra), "core": core, "lowest": lowest}
+
+
 def _sample(piece: Piece, share: float) -> dict[str, Any]:
-    return {"sample": draw_sample(piece.scene(), share, piece.job)}
+    scene = lit(piece.scene())
+    return {"sample": draw_sample(scene, share, piece.job) if len(scene.spectra) else scene.spectra}
 
 
-def _restore(piece: Piece, model: Model) -> dict[str, Any]:
-    scene = piece.scene()
-    clean, faults = map(scene.image, restore_scene(scene, model, piece.job))
-    return {"clean": clean, "faults": faults}
+def _restore(piece: Piece, model: Model, floor: float) -> dict[str, Any]:
+    whole = piece.scene()
+    scene = lit(whole)
+    found = restore_scene(scene, model, floor, piece.job) if len(scene.spectra) else None
+    clean, faults = found or (scene.spectra, scene.spectra)
+    change = (clean - scene.spectra) / (unit := model.spread.max())
+    size = unit * np.sqrt(np.einsum("ij,ij->i", change, change) / change.shape[1])
+    share = (faults != 0).mean(axis=1, dtype=np.float32)
+    images = {"clean": clean, "faults": faults, "share": share, "size": size}
+    for name, values in images.items():
+        images[name] = scene.image(values)
+        images[name][whole.valid & ~scene.valid] = 0
+    return images | {name: images[name][piece.tile.inner] for name in Changes._fields}
 
 
-def restore_image(run: Run) -> Restoration:
+def restore_image(run: Run) -> tuple[Restoration, Changes]:
     """The cubes of a tiled run are read from its work folder, and last as long as the run."""
     bands = np.flatnonzero(run.found.usable)
-    check_size(int(run.valid.sum()), len(bands))
-    pixels = sum(np.count_nonzero(run.valid[tile.window]) for tile in run.tiles)
-    run.stage("sample", "Estimating the noise", _sample, min(1, SAMPLE / pixels))
+    check_bands(len(bands))
+    run.stage("count", "Looking for empty pixels", _count)
+    counts = list(run.load("count"))
+    check_pixels(sum(int(saved["core"]) for saved in counts), len(bands))
+    share = min(1, SAMPLE / sum(int(saved["window"]) for saved in counts))
+    run.stage("sample", "Estimating the noise", _sample, share)
     model = fit_model(np.concatenate([saved["sample"] for saved in run.load("sample")]))
-    run.stage("restored", "Restoring", _restore, model)
+    floor = -np.inf if any(saved["lowest"] < 0 for saved in counts) else 0.0
+    run.stage("restored", "Restoring", _restore, model, floor)
     clean, faults = (run.image("restored", name) for name in ("clean", "faults"))
-    return _result(run.cube, bands, model, clean, faults)
+    changes = Changes(*(run.plane("restored", name) for name in Changes._fields))
+    replaced = 100 * float(np.nanmean(changes.share, dtype=float))
+    return replace(_result(run.cube, bands, model, clean, faults), replaced=replaced), changes
 
 
 def _result(cube: Cube, bands: Array, model: Model, clean: Any, faults: Any) -> Restoration:

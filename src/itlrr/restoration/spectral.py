@@ -11,7 +11,6 @@ THRESHOLD = 4.0
 """In deviations. A value further than this from its prediction is an outlier."""
 FIT_ROUNDS, PIXEL_ROUNDS = 4, 12
 STIFF_RANK = 3
-MIN_RUN = 3
 MIN_BANDS = 8
 """With fewer, the other bands cannot vouch for a value."""
 
@@ -108,24 +107,6 @@ def remove_outliers(
         filled = np.where(outliers, fitted, given)
         filled = np.where(outliers, model.predict(filled, noise)[0], given)
     return filled, outliers, misfit
-
-
-def gradual(outliers: Array, misfit: Array) -> Array:
-    """The runs of outliers that fade in and out along the bands, as a material's features do.
-
-    A fault jumps by at least half its height from one band to the next.
-    """
-    flags = np.pad(outliers, ((0, 0), (1, 1)))
-    values = np.pad(misfit, ((0, 0), (1, 1)), "edge").ravel()
-    steps = np.abs(np.diff(values, prepend=0, append=0))
-    edges = np.flatnonzero(np.diff(flags.ravel())) + 1
-    heights, jumps = (
-        np.maximum.reduceat(sizes, edges)[::2]
-        for sizes in (np.abs(values), np.maximum(steps[:-1], steps[1:]))
-    )
-    lengths = np.diff(edges)[::2]
-    flags[flags] = np.repeat((lengths >= MIN_RUN) & (jumps < heights / 2), lengths)
-    return flags[:, 1:-1]
 
 
 def fit_model(sample: Array) -> Model:

@@ -5,11 +5,12 @@ import numpy as np
 from itlrr.cube import Array
 from itlrr.errors import InputError
 from itlrr.restoration import spectral
+from itlrr.restoration.evidence import signal, smoother_as_given
 from itlrr.restoration.lines import dead_lines, stripes
 from itlrr.restoration.spatial import denoise
 from itlrr.restoration.spectral import Model
 from itlrr.runtime import Job, chunks
-from itlrr.scene import Scene
+from itlrr.scene import Scene, valid_rows
 
 SAMPLE = 12_000
 CHUNK = 1024
@@ -17,13 +18,30 @@ RARE = 1.5
 """A pixel keeps what the model misses, as far as that exceeds this many times the noise."""
 
 
-def check_size(pixels: int, bands: int) -> None:
-    if bands < spectral.MIN_BANDS or pixels < 2 * bands:
+def check_bands(bands: int) -> None:
+    if bands < spectral.MIN_BANDS:
         raise InputError(
             f"Restoration tells noise from signal by comparing bands, and needs at least "
-            f"{spectral.MIN_BANDS} of them, and twice as many valid pixels as bands. This cube has "
-            f"{bands} band(s) and {pixels} pixel(s). Give a larger one."
+            f"{spectral.MIN_BANDS}. This cube has {bands} that can be used. Give it more of its "
+            "bands, or smooth it with an ordinary image filter."
         )
+
+
+def check_pixels(pixels: int, bands: int) -> None:
+    if pixels < 2 * bands:
+        raise InputError(
+            f"To measure the noise of {bands} bands, restoration needs {2 * bands} pixels that "
+            f"hold data, and this cube has {pixels}. Give a larger part of the image, or fewer "
+            "bands."
+        )
+
+
+def lit(scene: Scene) -> Scene:
+    """Without the pixels that are 0 in every band: they are padding, and have no noise."""
+    some = np.count_nonzero(scene.spectra, axis=1) > 0
+    if some.all():
+        return scene
+    return Scene(scene.spectra[some], scene.image(some, False), scene.bands)
 
 
 def draw_sample(scene: Scene, share: float, job: Job) -> Array:
@@ -42,8 +60,8 @@ def draw_sample(scene: Scene, share: float, job: Job) -> Array:
     )
 
 
-def restore_scene(scene: Scene, model: Model, job: Job) -> tuple[Array, Array]:
-    """The clean spectra, and the faults that were taken out of them. The rest is noise."""
+def restore_scene(scene: Scene, model: Model, floor: float, job: Job) -> tuple[Array, Array]:
+    """The clean spectra, none below `floor`, and the faults that were taken out of them."""
     spectra, dead = scene.spectra, dead_lines(scene)
     filled, misfit, outliers = np.empty_like(spectra), np.empty_like(spectra), np.empty_like(dead)
     parts = chunks(len(spectra), CHUNK)
@@ -51,11 +69,8 @@ def restore_scene(scene: Scene, model: Model, job: Job) -> tuple[Array, Array]:
     def sweep(stage: str, offsets: Array) -> None:
         def clean(part: slice) -> None:
             given = spectra[part] - offsets[part]
-            refilled, odd, misfit[part] = spectral.remove_outliers(model, given, dead[part])
-            real = spectral.gradual(odd, misfit[part] * model.noise) & ~dead[part]
-            filled[part], outliers[part] = (
-                np.where(real, model.whiten(given), refilled),
-                odd & ~real,
+            filled[part], outliers[part], misfit[part] = spectral.remove_outliers(
+                model, given, dead[part]
             )
 
         for done, _ in enumerate(job.run(clean, parts), 1):
@@ -69,8 +84,19 @@ def restore_scene(scene: Scene, model: Model, job: Job) -> tuple[Array, Array]:
     filled -= scores @ model.axes.T
     energy = np.einsum("ij,ij->i", filled, filled)[:, None]
     filled *= np.maximum(1 - RARE * spectra.shape[1] / np.maximum(energy, 1e-20), 0)
-    filled += denoise(scene, scores, job) @ model.axes.T
+    modelled = denoise(scene, scores, job) @ model.axes.T
+    filled += modelled
     filled *= model.noise
     filled += model.mean
-    np.subtract(spectra, filled, out=faults, where=outliers)
+    destriped = np.subtract(spectra, faults, out=misfit)
+    unexplained = np.subtract(model.whiten(destriped), modelled, out=modelled)
+    # A 0 where much was expected is a dropout, however many bands or pixels share it.
+    lost = dead | (outliers & (spectra == 0) & (filled > model.mean / 2))
+    unexplained[lost] = np.nan
+    real = valid_rows(signal(scene.image(unexplained)), scene.valid)
+    np.copyto(filled, destriped, where=real)
+    smooth = smoother_as_given(destriped, filled, outliers & ~real) & ~lost
+    np.copyto(filled, destriped, where=smooth)
+    np.maximum(filled, floor, out=filled)
+    np.subtract(spectra, filled, out=faults, where=outliers & ~real & ~smooth)
     return filled, faults

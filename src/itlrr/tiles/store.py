@@ -16,7 +16,7 @@ import numpy as np
 from itlrr.cube import Array
 from itlrr.errors import InputError, notice
 
-VERSION = 3
+VERSION = 4
 MANIFEST = "itlrr-work.json"
 STAGE = "stage-"
 

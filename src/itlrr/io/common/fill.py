@@ -90,3 +90,10 @@ def _guess(cube: Cube, stored: Any) -> list[float]:
     top = np.iinfo(first.dtype).max if first.dtype.kind in "iu" and first.itemsize > 1 else 1e30
     extreme = np.isfinite(first) & ((first.astype(float) <= -999) | (first.astype(float) >= top))
     return np.unique(first[flat & (extreme | (edge & (first == 0)))]).astype(float).tolist()[:4]
+
+
+def with_zeros(cube: Cube) -> Cube:
+    """Undo the guess that pixels of zeros hold no data."""
+    if isinstance(cube.data, Scaled) and cube.data.blank == 0 and not np.any(cube.data.offset):
+        return replace(cube, data=replace(cube.data, blank=None))
+    return replace(cube, _blank=None)

@@ -34,7 +34,7 @@ def browser():
         ("evaluate --labels l.tif --method blur", {"Accuracy of each class", "Scene"}),
         ("represent -o f.tif --method itlrr", {"Features", "Convergence"}),
         ("represent -o f.tif --tile 24", {"Features"}),
-        ("restore -o c.tif", {"Before and after", "Spectra"}),
+        ("restore -o c.tif", {"Before and after", "The spectra that changed most"}),
     ],
 )
 def test_the_page_stands_alone_fits_a_phone_and_keeps_text_as_text(

@@ -60,7 +60,10 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
     ] = False,
 ) -> None:
     """Class maps, features and restoration for hyperspectral images.
@@ -71,6 +74,14 @@ def _root(
       itlrr classify scene.hdr --labels training.gpkg -o map.tif --report map.html
       itlrr classify --help
     """
+
+
+def _less_memory(arguments: list[str]) -> str:
+    if any(argument.startswith("--memory") for argument in arguments):
+        return "Give a lower --memory, or crop the scene."
+    if arguments and arguments[0] in ("classify", "train", "predict", "represent", "restore"):
+        return "Set a budget, such as --memory 2GB, to work in tiles."
+    return "Close other programs, or crop the scene."
 
 
 def main() -> None:
@@ -86,7 +97,7 @@ def main() -> None:
     except InputError as error:
         sys.exit("Error: " + "".join(c if c.isprintable() else " " for c in str(error)))
     except MemoryError:
-        sys.exit("Error: The machine ran out of memory. Give a lower --memory, or crop the scene.")
+        sys.exit(f"Error: The machine ran out of memory. {_less_memory(sys.argv[1:])}")
     except SystemExit as end:
         if end.code != 130:
             raise

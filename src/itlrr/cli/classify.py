@@ -44,7 +44,7 @@ def classify(
     seed: Seed = 0,
     display: Display,
 ) -> None:
-    """Make a class map from a cube and some labels, and estimate its accuracy.
+    """Make a class map from some labels, and estimate its accuracy.
 
     \b
     Examples:

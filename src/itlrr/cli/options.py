@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 CubeFile = Annotated[Path, Argument(metavar="CUBE", help="An image file.", readable=False)]
 Output = Annotated[
-    Path, Option("--output", "-o", help="The extension chooses the format.", readable=False)
+    Path,
+    Option(
+        "--output", "-o", help="The file to write, such as a .tif or an ENVI .img.", readable=False
+    ),
 ]
 Report = Annotated[Path | None, Option(help="Also write a self-contained HTML page.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing outputs, never inputs.")]
@@ -25,7 +28,7 @@ Jobs = Annotated[int | None, Option("--jobs", "-j", help="Threads. Default: ever
 Variable = Annotated[str | None, Option(help="The array to take, where a file holds several.")]
 Axes = Annotated[str | None, Option(help="That array's axis order, such as band,row,column.")]
 Nodata = Annotated[
-    str | None, Option(help="A value that marks no data, or none. Default: fill is found.")
+    str | None, Option(help="A value that marks no data, or none. Default: guessed.")
 ]
 Epochs = Annotated[int | None, Option(help="For a network. Default: its authors' schedule.")]
 Device = Annotated[str | None, Option(help="For a network, such as cuda.")]
@@ -41,7 +44,9 @@ class Reading:
     variable: Variable = None
     axes: Axes = None
     nodata: Nodata = None
-    bands: Annotated[str | None, Option(help="Such as 1-100,120 or 400-1300nm.")] = None
+    bands: Annotated[
+        str | None, Option(help="The bands to use, such as 1-100,120 or 400-1300nm.")
+    ] = None
     mask: Annotated[Path | None, Option(help="A raster that is 0 where pixels are left out.")] = (
         None
     )
@@ -93,7 +98,11 @@ class Labels:
 class ManyLabels:
     labels: Annotated[
         list[Path],
-        Option(help="A raster, polygons, points or a CSV file. May be repeated.", readable=False),
+        Option(
+            metavar="<path>",
+            help="A raster, polygons, points or a CSV file. May be repeated.",
+            readable=False,
+        ),
     ]
     label_field: LabelField = None
     label_variable: LabelVariable = None
@@ -204,11 +213,13 @@ class Learner:
 @dataclass
 class Scale:
     memory: Annotated[
-        str | None, Option(help="The budget, such as 4GB. Default: what is free.")
+        str | None, Option(help="The memory to use, such as 4GB. Default: what is free.")
     ] = None
     tile: Annotated[int | None, Option(help="Work in tiles of this many pixels a side.")] = None
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None
-    work: Annotated[Path | None, Option(help="For finished tiles. Default: OUTPUT.work.")] = None
+    work: Annotated[
+        Path | None, Option(help="A folder for finished tiles. Default: OUTPUT.work.")
+    ] = None
     jobs: Jobs = None
 
     def keywords(self, progress: "Progress") -> dict[str, Any]:

@@ -24,7 +24,7 @@ def train(
     seed: Seed = 0,
     display: Display,
 ) -> None:
-    """Train a model on one or more labelled images, to map others with.
+    """Train a model on labelled images, to map others with.
 
     Labels with map coordinates go to whichever images they fall on. Others pair with the images
     in order.

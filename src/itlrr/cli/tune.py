@@ -19,7 +19,10 @@ def tune(
     seed: Seed = 0,
     display: Display,
 ) -> None:
-    """Search the paper's parameters on your labels, and compare them with the default.
+    """Search the paper's parameters on your labels.
+
+    It searches segments, p, alpha and beta, and also writes mu0, which follows from p. It then
+    says whether they beat the default method.
 
     \b
     Examples:

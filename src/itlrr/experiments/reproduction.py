@@ -1,7 +1,8 @@
 """Running the experiments, and writing what they show."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from itlrr.experiments.runs import Entry, Laboratory
 from itlrr.io.outputs import Outputs, writing
 from itlrr.learn.classifiers import NETWORKS, Classifier
 from itlrr.learn.splits import parse_train, usable_labels
+from itlrr.locks import locked
 from itlrr.methods.recipe import CubeFunction
 from itlrr.methods.table import METHODS
 from itlrr.report.page import Section, render
@@ -85,27 +87,27 @@ def reproduce(
     count_jobs(n_jobs)
     Classifier("dsnet" if networks else "svm", epochs, device)
     subjects = _subjects(data, cube, labels, train)
-    folder = _claim(Path(output), overwrite)
-    chosen = tuple(Entry(name, name) for name in dict.fromkeys(listed)) or None
-    added = tuple(Entry(name, function) for name, function in (extra or {}).items())
-    sections: dict[str, Section] = {}
-    for subject in subjects:
-        training = repeats, seed, epochs, device, n_jobs, progress or silent
-        lab = Laboratory(subject, folder / CACHE, *training)
-        designs = [EXPERIMENTS[name](Plan(lab, chosen, added, networks)) for name in wanted]
-        lab.complete([run for design in designs for run in next(design)])
-        for name, section in (item for design in designs for item in _finish(design).items()):
-            sections[f"{subject.name}-{name}"] = replace(
-                section, title=f"{subject.name}: {section.title}"
-            )
-    facts = {"Scenes": ", ".join(s.name for s in subjects), "Repeats": repeats, "Seed": seed}
-    facts |= {"Epochs": epochs or "the authors' schedules"} if networks else {}
-    notes = [
-        RECONSTRUCTIONS,
-        *(indian_pines.CREDIT for s in subjects if s.preset == "indian-pines"),
-    ]
-    inputs = [path for s in subjects for path in s.cube.sources + s.labels.sources]
-    _write(folder, sections, facts, notes, inputs)
+    with _claim(Path(output), overwrite) as folder:
+        chosen = tuple(Entry(name, name) for name in dict.fromkeys(listed)) or None
+        added = tuple(Entry(name, function) for name, function in (extra or {}).items())
+        sections: dict[str, Section] = {}
+        for subject in subjects:
+            training = repeats, seed, epochs, device, n_jobs, progress or silent
+            lab = Laboratory(subject, folder / CACHE, *training)
+            designs = [EXPERIMENTS[name](Plan(lab, chosen, added, networks)) for name in wanted]
+            lab.complete([run for design in designs for run in next(design)])
+            for name, section in (item for design in designs for item in _finish(design).items()):
+                sections[f"{subject.name}-{name}"] = replace(
+                    section, title=f"{subject.name}: {section.title}"
+                )
+        facts = {"Scenes": ", ".join(s.name for s in subjects), "Repeats": repeats, "Seed": seed}
+        facts |= {"Epochs": epochs or "the authors' schedules"} if networks else {}
+        notes = [
+            RECONSTRUCTIONS,
+            *(indian_pines.CREDIT for s in subjects if s.preset == "indian-pines"),
+        ]
+        inputs = [path for s in subjects for path in s.cube.sources + s.labels.sources]
+        _write(folder, sections, facts, notes, inputs)
     return folder / "index.html"
 
 
@@ -135,7 +137,8 @@ def _subjects(data: Any, cube: Any, labels: Any, train: Any) -> list[scenes.Subj
     return [scenes.Subject("scene", cube, labels, train, train)]
 
 
-def _claim(folder: Path, overwrite: bool) -> Path:
+@contextmanager
+def _claim(folder: Path, overwrite: bool) -> Iterator[Path]:
     with writing(folder):
         if (
             folder.is_dir()
@@ -146,8 +149,10 @@ def _claim(folder: Path, overwrite: bool) -> Path:
                 f"{folder} holds other files. Choose a new folder, or use --overwrite."
             )
         (folder / CACHE).mkdir(parents=True, exist_ok=True)
-    Outputs(overwrite=True).reserve(folder / "index.html")
-    return folder
+    with locked(folder / CACHE / ".lock", f"writing {folder}", "choose another folder"):
+        with Outputs(overwrite=True) as outputs:
+            outputs.reserve(folder / "index.html")
+        yield folder
 
 
 def _write(

@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -13,9 +13,11 @@ import numpy as np
 
 from itlrr.cube import ClassMap, Cube, location
 from itlrr.errors import InputError, require
+from itlrr.io.common.replacing import Stranded, replace_all
 from itlrr.io.common.streaming import Stream
 from itlrr.io.containers import envi, envi_writing, geotiff, matlab, netcdf, numpy_files, zarr_files
 from itlrr.io.containers.envi_map import map_items
+from itlrr.locks import lock_beside, locked
 from itlrr.runtime import Progress, silent
 from itlrr.scene import as_cube
 from itlrr.tiles.budget import format_size
@@ -91,13 +93,14 @@ def _same(first: Path, second: Path) -> bool:
 
 
 class Outputs:
-    """`reserve` each destination before the work, and write inside a `with` block after it."""
+    """`reserve` each destination before the work. What is written appears when the block ends."""
 
     def __init__(self, inputs: Iterable[Path] = (), overwrite: bool = False) -> None:
         self.inputs: list[Path] = []
         self.overwrite = overwrite
         self._reserved: list[Path] = []
         self._staged: dict[Path, Path] = {}
+        self._locks = ExitStack()
         self.protect(inputs)
 
     def protect(self, inputs: Iterable[Path]) -> None:
@@ -130,14 +133,20 @@ class Outputs:
             if not path.parent.is_dir():
                 raise InputError(f"The folder {path.parent} does not exist. Create it first.")
             for file in _files(path):
-                self._check_free(file, name)
-            if WRITERS.get(path.suffix.lower()) is envi_writing.write_envi:
-                _check_header_is_ours(path)
+                self._check_distinct(file, name)
             with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
                 probe.write(bytes(4096))
+            # ENVI files of several extensions share one header.
+            is_envi = WRITERS.get(path.suffix.lower()) is envi_writing.write_envi
+            lock = lock_beside(envi_writing.envi_files(path)[1] if is_envi else path)
+            self._locks.enter_context(locked(lock, f"writing {name}", "choose another name"))
+            for file in _files(path):
+                self._check_free(file)
+            if is_envi:
+                _check_header_is_ours(path)
         self._reserved += _files(path)
 
-    def _check_free(self, file: Path, name: str | Path) -> None:
+    def _check_distinct(self, file: Path, name: str | Path) -> None:
         for source in self.inputs:
             # A header that does not exist yet can still hide the input's own.
             shadows = file.suffix.lower() == ".hdr" and _same(file, Path(f"{source}.hdr"))
@@ -148,6 +157,8 @@ class Outputs:
                 )
         if any(_same(file, other) for other in self._reserved):
             raise InputError(f"Two outputs would both write {file}. Give them different names.")
+
+    def _check_free(self, file: Path) -> None:
         if file.is_dir() and not (file.suffix.lower() == ".zarr" and zarr_files.is_zarr(file)):
             raise InputError(f"{file} is a folder. Give a file name.")
         if file.exists() and not (file.is_file() or file.is_dir()):
@@ -192,20 +203,21 @@ class Outputs:
         return self
 
     def __exit__(self, error: type | None, *_: object) -> None:
+        staged, self._staged = self._staged, {}
         try:
-            for path, folder in self._staged.items() if error is None else ():
-                with writing(path):
-                    for file in reversed(_files(path)):
-                        if file.is_dir():
-                            file.rename(folder / f"{file.name}.old")
-                        if (folder / file.name).exists():
-                            os.replace(folder / file.name, file)
-                        else:
-                            file.unlink(missing_ok=True)
+            if error is None:
+                replace_all([(at / f.name, f) for path, at in staged.items() for f in _files(path)])
+        except Stranded:
+            staged = {}
+            raise
         finally:
-            for folder in self._staged.values():
+            for folder in staged.values():
                 shutil.rmtree(folder, ignore_errors=True)
-            self._staged.clear()
+            self.release()
+
+    def release(self) -> None:
+        """Let other runs have the reserved names."""
+        self._locks.close()
 
 
 @contextmanager

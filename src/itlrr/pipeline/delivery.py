@@ -59,7 +59,7 @@ class Delivery(Outputs):
         if not isinstance(cube.data, np.ndarray) and size > parse_memory(self._resources.memory):
             raise InputError(
                 f"The result takes {format_size(size)}, which is over the budget. Give an output "
-                "file for it, or raise memory."
+                f"file for it, or {self._resources.more_memory}."
             )
         loaded = replace(cube, data=np.asarray(cube.data))
         return lambda: loaded
@@ -77,4 +77,8 @@ def delivering(
 ) -> Iterator[Delivery]:
     """The notices that are given inside the block go into the report."""
     with keeping() as journal:
-        yield Delivery(inputs, overwrite, resources or Resources(), journal)
+        delivery = Delivery(inputs, overwrite, resources or Resources(), journal)
+        try:
+            yield delivery
+        finally:
+            delivery.release()

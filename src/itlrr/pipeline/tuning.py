@@ -1,4 +1,4 @@
-"""A search for the paper's four parameters, on the user's own labels."""
+"""A search for the paper's parameters, on the user's own labels."""
 
 import time
 import warnings
@@ -89,6 +89,7 @@ def tune(
 ) -> Tuning:
     """Search the region count, p, alpha and beta of "itlrr" on held-out polygons.
 
+    A fifth parameter, mu0, is not searched but follows from p, and is in the result too.
     The folds are those of `classify`. A notice says so if its default does as well on them.
 
     Args:
@@ -100,13 +101,22 @@ def tune(
 
     The other arguments are those of `represent`.
     """
-    started, progress = time.monotonic(), progress or silent
     check_number("budget", budget, strict=True)
     check_integer("seed", seed, 0)
     cube = as_cube(cube, mask, bands)
     given = as_labels(labels, cube.shape)
-    outputs = Outputs(cube.sources + given.sources, overwrite)
-    outputs.reserve(output)
+    with Outputs(cube.sources + given.sources, overwrite) as outputs:
+        outputs.reserve(output)
+        result = _search(cube, given, budget, seed, n_jobs, progress or silent)
+        if output is not None:
+            outputs.write_bytes(output, result.to_toml().encode())
+    return result
+
+
+def _search(
+    cube: Cube, given: ClassMap, budget: float, seed: int, n_jobs: int | None, progress: Progress
+) -> Tuning:
+    started = time.monotonic()
     resources = Resources(n_jobs=n_jobs)
     resources.layout(cube, make_recipe("itlrr").demand("tune"))
     usable_labels(given.data, given.data > 0)
@@ -151,7 +161,7 @@ def tune(
     best = max(scores, key=scores.__getitem__)
     if not answers[best].any():
         raise InputError(
-            "No candidate gave usable features. Raise budget, or use the default method."
+            "No candidate gave usable features. Raise --budget, or use the default method."
         )
     tried = {point: (_options(point, len(scene.spectra)), scores[point]) for point in scores}
     gains = (answers[best] == held.truth) * 1 - (default.said == held.truth)
@@ -159,9 +169,6 @@ def tune(
     result = Tuning(*tried[best], held.accuracy(default.said), tuple(tried.values()), ahead)
     if not ahead:
         notice("The default is as good as the tuned parameters, as far as these labels can show.")
-    if output is not None:
-        with outputs:
-            outputs.write_bytes(output, result.to_toml().encode())
     return result
 
 

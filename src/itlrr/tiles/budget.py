@@ -110,6 +110,10 @@ class Resources:
         if self.tile is not None:
             object.__setattr__(self, "tile", check_integer("tile", self.tile, MIN_TILE))
 
+    @property
+    def more_memory(self) -> str:
+        return "free some memory" if self.memory is None else "raise --memory"
+
     def layout(self, cube: Cube, demand: Demand) -> Layout | None:
         """None if the job runs whole."""
         budget, threads = parse_memory(self.memory), count_jobs(self.n_jobs)
@@ -133,17 +137,17 @@ class Resources:
         cause = f"This job needs about {format_size(need)}, and the budget is {format_size(budget)}"
         if obstacle := demand.obstacle:
             raise InputError(
-                f"Tiles cannot be used with {obstacle}. Leave out tile and scheduler, or use the "
-                "defaults."
+                f"Tiles cannot be used with {obstacle}. Leave out --tile and --scheduler, or use "
+                "the defaults."
                 if forced
-                else f"{cause}, but tiles cannot be used with {obstacle}. Raise memory, crop the "
-                "scene, or use the defaults."
+                else f"{cause}, but tiles cannot be used with {obstacle}. Use the defaults, crop "
+                f"the scene, or {self.more_memory}."
             )
         if not windowed:
             if 2 * held + TILED_OVERHEAD > budget:
                 raise InputError(
                     f"{cause}. The file's format cannot be read in windows. Convert it to ENVI, "
-                    "GeoTIFF, .npy or Zarr, or raise memory."
+                    f"GeoTIFF, .npy or Zarr, or {self.more_memory}."
                 )
             notice("The file's format cannot be read in windows, so the cube is loaded whole.")
         layout = self._fit(spare, cost, threads, side)
@@ -161,6 +165,7 @@ class Resources:
         if need(tile) > spare:
             raise InputError(
                 f"The budget is {format_size(need(tile) - spare)} too small even for tiles of "
-                f"{tile} pixels. Raise memory" + (", or lower tile." if self.tile else ".")
+                f"{tile} pixels. {'Give a smaller --tile' if self.tile else 'Crop the scene'}, or "
+                f"{self.more_memory}."
             )
         return Layout(tile, min(threads, int(spare // need(tile))))

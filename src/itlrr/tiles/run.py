@@ -8,7 +8,7 @@ import json
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -157,7 +157,9 @@ def _in_tiles(
         "parameters": json.dumps(parameters, default=_digest),
     }
     begun = finished = False
+    holding = ExitStack()
     try:
+        holding.enter_context(store.held())
         earlier = store.check(__version__)
         store.compare(earlier, identity)
         # The free memory changes from run to run, and must not undo the finished tiles.
@@ -184,8 +186,9 @@ def _in_tiles(
             "another folder (--work), and repeat the command to resume."
         ) from error
     finally:
-        if finished or work is None or (begun and store.is_bare()):
-            store.remove()
+        with holding:
+            if finished or work is None or (begun and store.is_bare()):
+                store.remove()
 
 
 def _count(reader: Reader) -> tuple[Census, int]:

@@ -5,8 +5,8 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,11 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError, notice
+from itlrr.locks import locked
 
 VERSION = 4
 MANIFEST = "itlrr-work.json"
+LOCK = ".lock"
 STAGE = "stage-"
 
 
@@ -52,11 +54,24 @@ class Folder:
 
     folder: Path
 
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """No other run may use the folder during the block. If that leaves it empty, it goes."""
+        if self.folder.exists() and not self.folder.is_dir():
+            raise InputError(f"{self.folder} is a file. Choose a new work folder (--work).")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        try:
+            with locked(self.folder / LOCK, f"working in {self.folder}", "give another --work"):
+                yield
+        finally:
+            with suppress(OSError):
+                self.folder.rmdir()
+
     def check(self, release: str) -> dict[str, Any] | None:
         """The manifest of an earlier run of this release. Any other folder must be empty."""
         path = self.folder / MANIFEST
         if not path.is_file():
-            if self.folder.exists() and (not self.folder.is_dir() or any(self.folder.iterdir())):
+            if any(file.name != LOCK for file in self.folder.iterdir()):
                 raise InputError(f"{self.folder} is not empty. Choose a new work folder (--work).")
             return None
         try:
@@ -85,7 +100,6 @@ class Folder:
             )
 
     def begin(self, identity: Mapping[str, Any]) -> None:
-        self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / MANIFEST).write_text(json.dumps({"format": VERSION, **identity}), "utf-8")
 
     def _path(self, stage: str, number: int) -> Path:
@@ -143,7 +157,6 @@ class Folder:
             shutil.rmtree(stage, ignore_errors=True)
         with suppress(OSError):
             (self.folder / MANIFEST).unlink(missing_ok=True)
-            self.folder.rmdir()
 
 
 Store = Memory | Folder

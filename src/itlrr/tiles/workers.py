@@ -50,8 +50,8 @@ def workers(address: str | None, count: int) -> Iterator[Workers]:
         require("distributed", "dask", "A scheduler")
         from itlrr.tiles.cluster import connect, in_order
 
-        with connect(address) as client:
-            yield partial(in_order, client)
+        with connect(address) as cluster:
+            yield partial(in_order, cluster)
         return
     pool, wait = ThreadPoolExecutor(count), True
     try:

@@ -231,3 +231,20 @@ def test_examples(tmp_path, name, text):
     (folder := tmp_path / name).mkdir()
     result = python(Path(__file__).parents[1] / "examples" / f"{name}.py", cwd=folder)
     assert text in result.stdout, result.stderr
+
+
+@pytest.mark.parametrize(
+    ("more", "advice"), [([], "such as --memory 2GB"), (["--memory", "9GB"], "a lower --memory")]
+)
+def test_advice_on_memory_fits_what_was_given(cli, scene, monkeypatch, more, advice):
+    def exhaust(*_):
+        raise MemoryError
+
+    np.save("c.npy", scene[0])
+    monkeypatch.setattr("itlrr.pipeline.cleaning.restore_image", exhaust)
+    code, _, err = cli("restore", "c.npy", "-o", "d.npy", *more)
+    assert (code, advice in err) == (1, True)
+
+
+def test_the_list_of_commands_cuts_no_summary_short(cli):
+    assert "..." not in cli("--help")[1].split("Commands:")[1]

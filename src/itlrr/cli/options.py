@@ -24,6 +24,8 @@ Output = Annotated[
 Report = Annotated[Path | None, Option(help="Also write a self-contained HTML page.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing outputs, never inputs.")]
 Seed = Annotated[int, Option(help="Seeds samples, folds and classifiers.")]
+IdleSeed = Annotated[int, Option(hidden=True)]
+"""Still accepted by the commands in which nothing is random."""
 Jobs = Annotated[int | None, Option("--jobs", "-j", help="Threads. Default: every core.")]
 Variable = Annotated[str | None, Option(help="The array to take, where a file holds several.")]
 Axes = Annotated[str | None, Option(help="That array's axis order, such as band,row,column.")]

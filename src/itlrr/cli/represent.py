@@ -1,4 +1,4 @@
-from itlrr.cli.options import CubeFile, Method, Output, Overwrite, Reading, Report, Scale, Seed
+from itlrr.cli.options import CubeFile, IdleSeed, Method, Output, Overwrite, Reading, Report, Scale
 from itlrr.cli.terminal import Display
 
 
@@ -11,7 +11,7 @@ def represent(
     reading: Reading,
     scale: Scale,
     overwrite: Overwrite = False,
-    seed: Seed = 0,
+    seed: IdleSeed = 0,
     display: Display,
 ) -> None:
     """Turn a cube into features for a classifier.

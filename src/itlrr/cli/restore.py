@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Option
 
-from itlrr.cli.options import CubeFile, Output, Overwrite, Reading, Report, Scale
+from itlrr.cli.options import CubeFile, IdleSeed, Output, Overwrite, Reading, Report, Scale
 from itlrr.cli.terminal import Display
 
 
@@ -18,7 +18,7 @@ def restore(
     reading: Reading,
     scale: Scale,
     overwrite: Overwrite = False,
-    seed: Annotated[int, Option(hidden=True)] = 0,  # released, but nothing here is random
+    seed: IdleSeed = 0,
     display: Display,
 ) -> None:
     """Remove noise, impulses, stripes and dead lines.

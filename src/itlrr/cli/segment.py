@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Option
 
-from itlrr.cli.options import CubeFile, Output, Overwrite, Reading, Seed
+from itlrr.cli.options import CubeFile, IdleSeed, Output, Overwrite, Reading
 from itlrr.cli.terminal import Display
 
 
@@ -17,7 +17,7 @@ def segment(
     components: Annotated[int, Option(help="The principal components to segment.")] = 1,
     reading: Reading,
     overwrite: Overwrite = False,
-    seed: Seed = 0,
+    seed: IdleSeed = 0,
     display: Display,
 ) -> None:
     """Cut a cube into superpixels.

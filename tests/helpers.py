@@ -30,3 +30,55 @@ def error(found, wanted):
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def write_layer(path, pixels, layer="labels", geometries=None, **fields):
+    """Points at the centres of some pixels of GRID, unless other shapes are given."""
+    import pyogrio
+    import shapely
+
+    if geometries is None:
+        down, across = np.transpose(pixels) + 0.5
+        geometries = shapely.points(GRID[2] + GRID[0] * across, GRID[5] + GRID[4] * down)
+    columns = [
+        np.array(values, object if isinstance(values[0], str) else None)
+        for values in fields.values()
+    ]
+    options = {"layer": layer, "crs": CRS, "geometry_type": geometries[0].geom_type}
+    options |= {"dataset_options": {"VERSION": "1.2"}} if str(path).endswith(".gpkg") else {}
+    pyogrio.raw.write(str(path), shapely.to_wkb(geometries), columns, list(fields), **options)
+
+
+def read_layer(path):
+    import pyogrio
+    import shapely
+
+    meta, _, packed, columns = pyogrio.raw.read(str(path), layer=0)
+    return shapely.from_wkb(packed), dict(zip(meta["fields"], columns, strict=True)), meta
+
+
+def fill_in(path, truth, names=None, skip=0):
+    """Give suggested points their true classes, as a user would, but for the first `skip`."""
+    import csv
+
+    import pyogrio
+    import shapely
+
+    def answer(k, row, column):
+        label = truth[int(row), int(column)]
+        return None if k < skip else (names or {}).get(label, str(label))
+
+    if path.suffix == ".csv":
+        rows = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, list(rows[0]))
+            writer.writeheader()
+            for k, row in enumerate(rows):
+                writer.writerow(row | {"class": answer(k, row["row"], row["column"])})
+        return
+    points, fields, meta = read_layer(path)
+    places = enumerate(zip(fields["row"], fields["column"], strict=True))
+    fields["class"] = np.array([answer(k, *place) for k, place in places], object)
+    path.unlink()
+    options = {"crs": meta["crs"], "geometry_type": "Point", "layer": "suggestions"}
+    pyogrio.raw.write(str(path), shapely.to_wkb(points), [*fields.values()], [*fields], **options)

@@ -210,7 +210,9 @@ def test_ctrl_c_stops_an_endless_run(tmp_path):
         "represent cube.npy -o f.npy --method itlrr --exact --option tol=0 --option max_iter=999999"
     )
     command = [sys.executable, "-m", "itlrr", *line.split()]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    # A shell makes its background jobs deaf to Ctrl-C, and their children with them.
+    listen = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, **listen) as process:
         assert "Left out 1" in process.stderr.readline()
         time.sleep(1)
         process.send_signal(signal.SIGINT)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from itlrr.pipeline.evaluation import evaluate
     from itlrr.pipeline.models import Model, load_model
     from itlrr.pipeline.representation import represent
+    from itlrr.pipeline.suggestion import suggest
     from itlrr.pipeline.training import train
     from itlrr.pipeline.tuning import Tuning, tune
     from itlrr.restoration.image import Restoration
@@ -55,6 +56,7 @@ __all__ = [
     "represent",
     "reproduce",
     "restore",
+    "suggest",
     "superpixels",
     "train",
     "tune",
@@ -79,6 +81,7 @@ _MODULES = {
     "pipeline.evaluation": ("evaluate",),
     "pipeline.models": ("Model", "load_model"),
     "pipeline.representation": ("represent",),
+    "pipeline.suggestion": ("suggest",),
     "pipeline.training": ("train",),
     "pipeline.tuning": ("Tuning", "tune"),
     "restoration.image": ("Restoration",),

@@ -22,6 +22,10 @@ def lock_beside(path: Path) -> Path:
     )
 
 
+def is_lock(file: Path) -> bool:
+    return file.name.startswith(".") and file.name.endswith(".lock")
+
+
 @contextmanager
 def locked(file: Path, what: str, remedy: str) -> Iterator[None]:
     """Hold `file` for the block, or refuse at once. `what` completes "Another run is"."""

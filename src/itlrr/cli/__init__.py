@@ -5,7 +5,7 @@ import gc
 import os
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -22,6 +22,8 @@ from itlrr.cli.represent import represent
 from itlrr.cli.reproduce import reproduce
 from itlrr.cli.restore import restore
 from itlrr.cli.segment import segment
+from itlrr.cli.suggest import suggest
+from itlrr.cli.terminal import EVENTS, printable, send
 from itlrr.cli.train import train
 from itlrr.cli.tune import tune
 from itlrr.errors import InputError
@@ -36,6 +38,7 @@ app = typer.Typer(
 for _command in (
     demo,
     classify,
+    suggest,
     train,
     predict,
     assess,
@@ -79,9 +82,23 @@ def _root(
 def _less_memory(arguments: list[str]) -> str:
     if any(argument.startswith("--memory") for argument in arguments):
         return "Give a lower --memory, or crop the scene."
-    if arguments and arguments[0] in ("classify", "train", "predict", "represent", "restore"):
+    if arguments and arguments[0] in (
+        "classify",
+        "suggest",
+        "train",
+        "predict",
+        "represent",
+        "restore",
+    ):
         return "Set a budget, such as --memory 2GB, to work in tiles."
     return "Close other programs, or crop the scene."
+
+
+def _fail(message: str) -> NoReturn:
+    if EVENTS not in sys.argv:
+        sys.exit(f"Error: {printable(message)}")
+    send("error", message=message)
+    sys.exit(1)
 
 
 def main() -> None:
@@ -95,9 +112,9 @@ def main() -> None:
     try:
         app(prog_name="itlrr")
     except InputError as error:
-        sys.exit("Error: " + "".join(c if c.isprintable() else " " for c in str(error)))
+        _fail(str(error))
     except MemoryError:
-        sys.exit(f"Error: The machine ran out of memory. {_less_memory(sys.argv[1:])}")
+        _fail(f"The machine ran out of memory. {_less_memory(sys.argv[1:])}")
     except SystemExit as end:
         if end.code != 130:
             raise

@@ -49,9 +49,9 @@ class Reading:
     bands: Annotated[
         str | None, Option(help="The bands to use, such as 1-100,120 or 400-1300nm.")
     ] = None
-    mask: Annotated[Path | None, Option(help="A raster that is 0 where pixels are left out.")] = (
-        None
-    )
+    mask: Annotated[
+        Path | None, Option(help="Polygons, or a raster that is 0 where pixels are left out.")
+    ] = None
     mask_variable: Annotated[str | None, Option(help="The mask's array, among several.")] = None
 
     def open(self, path: Path) -> "Cube":
@@ -119,6 +119,14 @@ class ManyLabels:
 
 
 @dataclass
+class SomeLabels(ManyLabels):
+    labels: Annotated[
+        list[Path] | None,
+        Option(metavar="<path>", help="The labels so far. May be repeated.", readable=False),
+    ] = None  # type: ignore[assignment]
+
+
+@dataclass
 class MapFiles:
     confidence: Annotated[
         Path | None, Option(help="Also write each pixel's chance of being right.")
@@ -129,11 +137,14 @@ class MapFiles:
     min_confidence: Annotated[
         float, Option(help="Leave pixels unclassified under this confidence, such as 0.6.")
     ] = 0
+    min_area: Annotated[
+        str | None, Option(help="Remove smaller specks: pixels, such as 5, or 500m2 or 0.5ha.")
+    ] = None
     report: Report = None
 
     @property
     def files(self) -> dict[str, Path | None]:
-        return {name: path for name, path in vars(self).items() if name != "min_confidence"}
+        return {name: path for name, path in vars(self).items() if not name.startswith("min_")}
 
 
 @dataclass

@@ -57,6 +57,7 @@ def predict(
                 replace(cube, sources=cube.sources + at_risk),
                 **paths,
                 min_confidence=more.min_confidence,
+                min_area=more.min_area,
                 overwrite=overwrite,
                 **scale.keywords(terminal.progress),
             )

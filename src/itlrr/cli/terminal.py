@@ -19,18 +19,27 @@ if TYPE_CHECKING:
     from itlrr.report.page import Table
 
 
+EVENTS = "--events"
+
+
 def printable(text: Any) -> str:
     """Text from a file cannot move the cursor or colour the terminal."""
     return "".join(c if c.isprintable() else " " for c in str(text))
 
 
+def send(event: str, **fields: Any) -> None:
+    """One line of JSON, in a single write, since several threads report."""
+    sys.stderr.write(json.dumps({"event": event, **fields}) + "\n")
+    sys.stderr.flush()
+
+
 class Terminal(logging.Handler):
-    def __init__(self, quiet: bool, as_json: bool) -> None:
+    def __init__(self, quiet: bool, as_json: bool, events: bool = False) -> None:
         from rich import progress
         from rich.console import Console
 
         super().__init__()
-        self.quiet, self.as_json = quiet, as_json
+        self.quiet, self.as_json, self.events = quiet, as_json, events
         self.journal = Journal(shlex.join(["itlrr", *sys.argv[1:]]))
         self.notes: list[str] = []
         self._subject = ""
@@ -51,13 +60,17 @@ class Terminal(logging.Handler):
         )
 
     def progress(self, stage: str, done: int, total: int) -> None:
+        if self.events:
+            return send("progress", stage=stage, done=int(done), total=int(total))
         if stage not in self._tasks:
             self.bars.start()
             self._tasks[stage] = self.bars.add_task(stage, total=total, completed=done)
         self.bars.update(self._tasks[stage], completed=done, total=total)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not self.quiet:
+        if self.events:
+            send("note", message=record.getMessage())
+        elif not self.quiet:
             self._errors.print(record.getMessage())
 
     def warn(self, message: Warning | str, category: type[Warning], *_: Any) -> None:
@@ -67,7 +80,11 @@ class Terminal(logging.Handler):
         self.notes.append(text)
         self.journal.note(str(message))
         is_note = issubclass(category, Notice) and category is not Unlike
-        if not (category is Caveat or (self.quiet and is_note)):
+        if category is Caveat or (self.quiet and is_note):
+            return
+        if self.events:
+            send("note" if is_note else "warning", message=text)
+        else:
             self._errors.print(f"{'Note' if is_note else 'Warning'}: {printable(text)}")
 
     @contextmanager
@@ -111,10 +128,13 @@ class Terminal(logging.Handler):
 class Display:
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show results and warnings only.")] = False
     as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False
+    events: Annotated[
+        bool, Option(EVENTS, help="Give progress, notes and errors as lines of JSON, on stderr.")
+    ] = False
 
     @contextmanager
     def open(self) -> Iterator[Terminal]:
-        terminal, logger = Terminal(self.quiet, self.as_json), logging.getLogger("itlrr")
+        terminal, logger = Terminal(**vars(self)), logging.getLogger("itlrr")
         logger.addHandler(terminal)
         try:
             with warnings.catch_warnings(), keeping(terminal.journal):

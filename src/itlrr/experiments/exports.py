@@ -5,6 +5,7 @@ import io
 import math
 from typing import Any
 
+from itlrr.io.common.text import inert
 from itlrr.learn.metrics import Stat
 from itlrr.report.page import Table
 
@@ -30,10 +31,7 @@ def as_text(table: Table) -> Table:
 def _fields(cell: Any) -> list[Any]:
     if isinstance(cell, Stat):
         return ["" if math.isnan(value) else round(float(value), 2) for value in cell]
-    # A spreadsheet would run such text as a formula.
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return [f"'{cell}"]
-    return [cell]
+    return [inert(cell)]
 
 
 def to_csv(table: Table) -> str:

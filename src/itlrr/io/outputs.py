@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,29 +11,24 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from itlrr.cube import ClassMap, Cube, location
-from itlrr.errors import InputError, require
+from itlrr.cube import Array, ClassMap, Cube, Located, location
+from itlrr.errors import InputError
 from itlrr.io.common.replacing import Stranded, replace_all
 from itlrr.io.common.streaming import Stream
-from itlrr.io.containers import envi, envi_writing, geotiff, matlab, netcdf, numpy_files, zarr_files
-from itlrr.io.containers.envi_map import map_items
+from itlrr.io.containers import envi_writing, zarr_files
+from itlrr.io.containers.layers import Fields, write_points
+from itlrr.io.formats import (
+    SWATH_FORMATS,
+    WRITERS,
+    check_format,
+    check_header_is_ours,
+    files_of,
+    restyle,
+)
 from itlrr.locks import lock_beside, locked
 from itlrr.runtime import Progress, silent
 from itlrr.scene import as_cube
 from itlrr.tiles.budget import format_size
-
-Writer = Callable[[Path, Stream, Mapping[str, Any]], None]
-WRITERS: dict[str, Writer] = {
-    **dict.fromkeys((".tif", ".tiff"), geotiff.write_geotiff),
-    **dict.fromkeys((".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"), envi_writing.write_envi),
-    ".nc": netcdf.write_netcdf,
-    ".zarr": zarr_files.write_zarr,
-    ".npy": numpy_files.write_npy,
-    ".mat": matlab.write_mat,
-    ".png": geotiff.write_png,
-}
-SWATH_FORMATS = (".npy", ".mat", ".zarr")
-"""These keep a swath as it is, with its lookup table. The others put it on the map."""
 
 
 def write(
@@ -47,8 +42,8 @@ def write(
     """Write a cube or a class map, in the format that the extension names.
 
     Args:
-        path: .tif, ENVI (.hdr, .img, .dat, .bsq, .bil, .bip), .nc, .zarr, .npy, .mat, or .png
-            for maps.
+        path: .tif, ENVI (.hdr, .img, .dat, .bsq, .bil, .bip), .nc, .zarr, .npy or .mat; and
+            for maps .png, or polygons in .gpkg, .geojson or .shp.
         image: A `Cube`, a `ClassMap` or an array. Rows x columns of integers is a class map.
         like: The cube whose location the image shares.
         parameters: What made the image, to be recorded beside the version.
@@ -72,17 +67,6 @@ def write(
 
 def _absolute(name: str | Path) -> Path:
     return Path(os.path.abspath(Path(name).expanduser()))
-
-
-def _files(path: Path) -> list[Path]:
-    """All that belongs to an image: what is written, and then what GDAL may have added."""
-    writer = WRITERS.get(path.suffix.lower())
-    if writer is envi_writing.write_envi:
-        data, header = envi_writing.envi_files(path)
-        return [data, header, *(Path(f"{data}{end}") for end in (".hdr", ".aux.xml", ".ovr"))]
-    if writer is numpy_files.write_npy:
-        return [path, Path(f"{path}.json")]
-    return [path, *(Path(f"{path}{end}") for end in (".aux.xml", ".ovr", ".msk") if writer)]
 
 
 def _same(first: Path, second: Path) -> bool:
@@ -115,7 +99,7 @@ class Outputs:
     def reserve(
         self,
         name: str | Path | None,
-        kind: Literal["cube", "map", "page", "model", "file"] = "file",
+        kind: Literal["cube", "map", "points", "page", "model", "file"] = "file",
         like: Cube | ClassMap | None = None,
     ) -> None:
         if name is None:
@@ -127,12 +111,12 @@ class Outputs:
             raise InputError(
                 f"A model is not an image or a page. End its name with .itlrr, not {path.name}."
             )
-        if kind in ("cube", "map"):
-            _check_format(path, kind, like)
+        if kind in ("cube", "map", "points"):
+            check_format(path, kind, like)
         with writing(path):
             if not path.parent.is_dir():
                 raise InputError(f"The folder {path.parent} does not exist. Create it first.")
-            for file in _files(path):
+            for file in files_of(path):
                 self._check_distinct(file, name)
             with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
                 probe.write(bytes(4096))
@@ -140,11 +124,11 @@ class Outputs:
             is_envi = WRITERS.get(path.suffix.lower()) is envi_writing.write_envi
             lock = lock_beside(envi_writing.envi_files(path)[1] if is_envi else path)
             self._locks.enter_context(locked(lock, f"writing {name}", "choose another name"))
-            for file in _files(path):
+            for file in files_of(path):
                 self._check_free(file)
             if is_envi:
-                _check_header_is_ours(path)
-        self._reserved += _files(path)
+                check_header_is_ours(path)
+        self._reserved += files_of(path)
 
     def _check_distinct(self, file: Path, name: str | Path) -> None:
         for source in self.inputs:
@@ -163,7 +147,7 @@ class Outputs:
             raise InputError(f"{file} is a folder. Give a file name.")
         if file.exists() and not (file.is_file() or file.is_dir()):
             raise InputError(f"{file} is not an ordinary file. Choose another name.")
-        leftover = file.name.endswith((".npy.json", ".aux.xml", ".ovr", ".msk"))
+        leftover = file.name.endswith((".npy.json", ".aux.xml", ".ovr", ".msk", "-wal", "-shm"))
         if os.path.lexists(file) and not (self.overwrite or leftover):
             raise InputError(f"{file} exists. Choose another name, or replace it with --overwrite.")
 
@@ -188,7 +172,7 @@ class Outputs:
         progress: Progress = silent,
     ) -> None:
         suffix = _absolute(name).suffix.lower()
-        _check_format(_absolute(name), "map" if isinstance(image, ClassMap) else "cube", image)
+        check_format(_absolute(name), "map" if isinstance(image, ClassMap) else "cube", image)
         stream = Stream(image, suffix not in SWATH_FORMATS, progress)
         size = np.prod(stream.shape, dtype=float) * stream.dtype.itemsize
         if size > (free := shutil.disk_usage(_absolute(name).parent).free):
@@ -198,6 +182,18 @@ class Outputs:
             )
         with self.file(name) as path:
             WRITERS[suffix](path, stream, parameters)
+        self._restyle(name, stream.image)
+
+    def write_points(self, name: str | Path, image: Located, pixels: Array, fields: Fields) -> None:
+        with self.file(name) as path:
+            write_points(path, image, pixels, fields)
+        self._restyle(name, None)
+
+    def _restyle(self, name: str | Path, image: Cube | ClassMap | None) -> None:
+        if change := restyle(_absolute(name), image):
+            with self.file(change[0]) as draft:
+                if change[1] is not None:
+                    draft.write_bytes(change[1].encode())
 
     def __enter__(self) -> Self:
         return self
@@ -206,7 +202,9 @@ class Outputs:
         staged, self._staged = self._staged, {}
         try:
             if error is None:
-                replace_all([(at / f.name, f) for path, at in staged.items() for f in _files(path)])
+                replace_all(
+                    [(at / f.name, f) for path, at in staged.items() for f in files_of(path)]
+                )
         except Stranded:
             staged = {}
             raise
@@ -234,32 +232,8 @@ def writing(path: Path) -> Iterator[None]:
 
 def make_folder(folder: Path, extension: str) -> None:
     """For many maps of one format."""
-    _check_format(Path(f"maps{extension}"), "map", None)
+    check_format(Path(f"maps{extension}"), "map", None)
     if folder.suffix.lower() in WRITERS and not folder.is_dir():
         raise InputError(f"Several maps need a folder, not {folder}. Give one, such as -o maps.")
     with writing(folder):
         folder.mkdir(exist_ok=True)
-
-
-def _check_format(path: Path, kind: str, like: Cube | ClassMap | None) -> None:
-    suffix = path.suffix.lower()
-    known = [name for name in WRITERS if kind == "map" or name != ".png"]
-    if suffix not in known:
-        what = (
-            "A PNG can hold a class map only" if suffix == ".png" else f"Cannot write {path.name}"
-        )
-        raise InputError(f"{what}. End the name with one of: {', '.join(known)}.")
-    if suffix == ".zarr":
-        require("zarr", "dask", "Writing Zarr")
-    if WRITERS[suffix] is envi_writing.write_envi and like is not None and like.transform:
-        map_items(like.transform, "", [])
-    if suffix == ".png" and isinstance(like, ClassMap) and like.data.max() > 255:
-        raise InputError("A PNG holds class ids up to 255. Write a .tif.")
-
-
-def _check_header_is_ours(path: Path) -> None:
-    """scene.img and scene.bil would share scene.hdr."""
-    data, header = envi_writing.envi_files(path)
-    for other in envi.data_files(header):
-        if other != data and header.exists() and envi.find_header(other) == header:
-            raise InputError(f"{header} is the header of {other.name}. Choose another name.")

@@ -35,6 +35,9 @@ class Mapper:
     weights: dict[str, float]
     sharpness: float
 
+    def scores(self, pixels: Pixels) -> Array:
+        return np.sum([self.weights[k] * score(pixels) for k, score in self.members.items()], 0)
+
     def predict(
         self, pixels: Pixels, keep: bool, run: Map = map, progress: Progress = silent
     ) -> Prediction:
@@ -44,8 +47,7 @@ class Mapper:
         result = Prediction(np.empty(count, self.classes.dtype), np.empty(count, np.float32), kept)
 
         def fill(part: slice) -> None:
-            some, weights = pixels.take(part), self.weights
-            scores = np.sum([weights[k] * score(some) for k, score in self.members.items()], 0)
+            scores = self.scores(pixels.take(part))
             chances = softmax(self.sharpness * scores)
             result.said[part] = self.classes[scores.argmax(axis=1)]
             result.confidence[part] = chances.max(axis=1)

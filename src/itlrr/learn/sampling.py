@@ -61,7 +61,13 @@ def _pick(piece: Piece, plan: Plan, pixels: Array, width: int, share: float) -> 
     }
 
 
-def collect(runs: Sequence[Run], canvas: Canvas, plan: Plan, pixels: Array) -> tuple[Plan, Pixels]:
+def collect(
+    runs: Sequence[Run],
+    canvas: Canvas,
+    plan: Plan,
+    pixels: Array,
+    title: str = "Solving at the labels",
+) -> tuple[Plan, Pixels]:
     """The features at some pixels of the canvas, and the plan as their tiles settle it."""
     places, parts, stages = [], [], []
     runs = [run.only(_holding(run, canvas.within(k, pixels)[1])) for k, run in enumerate(runs)]
@@ -69,7 +75,7 @@ def collect(runs: Sequence[Run], canvas: Canvas, plan: Plan, pixels: Array) -> t
     for k, run in enumerate(runs):
         positions, wanted = canvas.within(k, pixels)
         stage = run.keyed("pixels", plan, wanted, share)
-        run.stage(stage, "Solving at the labels", _pick, plan, wanted, run.valid.shape[1], share)
+        run.stage(stage, title, _pick, plan, wanted, run.valid.shape[1], share)
         for saved in run.load(stage, "own", "values", "spectra", "rows"):
             places.append(positions[saved["own"]])
             parts.append((saved["values"], saved["spectra"], saved["rows"]))

@@ -1,4 +1,4 @@
-"""Estimates from a random sample in each class of a map.
+"""A random sample in each class of a map, and the estimates from it.
 
 Olofsson, Foody, Herold, Stehman, Woodcock and Wulder (2014), "Good practices for estimating area
 and assessing accuracy of land change". Matrices here have the true classes in rows.
@@ -58,3 +58,27 @@ def share_intervals(counts: Array, weights: Array) -> Array:
     unseen = np.column_stack([(sign * step).max(axis=1, initial=0) for sign in (-1, 1)])
     reach = np.hypot(margins(counts, weights).shares[:, None], Z * unseen) * [-1, 1]
     return np.clip(proportions(counts, weights).sum(axis=1, keepdims=True) + reach, 0, 1)
+
+
+def allocate(sizes: Array, count: int) -> Array:
+    """How many points each class gets, of a `count` that is no more than their pixels.
+
+    Each has two if it can. Half of the rest go by area, which suits the overall accuracy, and half
+    in equal parts, which suits the rare classes.
+    """
+    drawn, shares = np.minimum(sizes, 2), (sizes / sizes.sum() + 1 / len(sizes)) / 2
+    wanted = drawn + (count - drawn.sum()) * shares
+    for _ in range(count - drawn.sum()):
+        drawn[np.argmax(np.where(drawn < sizes, wanted - drawn, -np.inf))] += 1
+    return drawn
+
+
+def draw_points(classes: Array, count: int, seed: int) -> Array:
+    """Flat indices, at random within each class but 0, and in an order that betrays none."""
+    rng, (ids, sizes) = (
+        np.random.default_rng(seed),
+        np.unique(classes[classes > 0], return_counts=True),
+    )
+    pairs = zip(ids, allocate(sizes, count), strict=True)
+    drawn = [rng.choice(np.flatnonzero(classes == k), n, replace=False) for k, n in pairs]
+    return rng.permutation(np.concatenate(drawn))

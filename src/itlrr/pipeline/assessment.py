@@ -6,7 +6,7 @@ import numpy as np
 
 from itlrr.cube import Array, ClassMap
 from itlrr.errors import InputError, notice
-from itlrr.io.areas import Areas, class_areas
+from itlrr.io.common.areas import Areas, class_areas
 from itlrr.io.labels.placing import elsewhere
 from itlrr.learn import stratified as design
 from itlrr.learn.matching import match_classes, present
@@ -34,8 +34,8 @@ def assess(
         report: An HTML file to write.
         overwrite: Replace it if it exists.
     """
-    image = _as_map(map.map if isinstance(map, Classification) else map)
-    labels = _as_map(labels)
+    image = as_map(map)
+    labels = as_map(labels)
     with delivering(image.sources + labels.sources, overwrite) as delivery, delivery:
         delivery.reserve(report, "page")
         result = _score(image, labels, stratified)
@@ -112,7 +112,8 @@ def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
     )
 
 
-def _as_map(values: Any) -> ClassMap:
+def as_map(values: Any) -> ClassMap:
+    values = values.map if isinstance(values, Classification) else values
     image = values if isinstance(values, ClassMap) else ClassMap(values)
     count = len(present(image))
     if not count:

@@ -31,6 +31,7 @@ def classify(
     *,
     classifier: Any = None,
     min_confidence: float = 0,
+    min_area: float | str | None = None,
     output: File = None,
     confidence: File = None,
     probabilities: bool | File = False,
@@ -60,7 +61,9 @@ def classify(
             scikit-learn classifier, of which copies are trained. The default is the blend, or
             the SVM if a method is named.
         min_confidence: Pixels whose confidence is lower are left unclassified, as 0.
-        output: A file to write the map to.
+        min_area: Smaller patches take the class beside them. It is a number of pixels, or text
+            such as "500m2" or "0.5ha".
+        output: A file to write the map to, as a raster or as polygons.
         confidence: The same for the confidence.
         probabilities: True to keep each class's probability, or a file to write them to.
         report: An HTML file to write.
@@ -76,7 +79,7 @@ def classify(
     learner = Learner.choose(recipe, classifier, seed, epochs, device, resources.n_jobs)
     if save_model is not None:
         learner.check_carried(saved=True)
-    products = Products(output, confidence, probabilities, None, report, min_confidence)
+    products = Products(output, confidence, probabilities, None, report, min_confidence, min_area)
     cube = as_cube(cube, mask, bands)
     with delivering(parameter_file(params), overwrite, resources) as delivery:
         given = labels_for([cube], labels)[0]

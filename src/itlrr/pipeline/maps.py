@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from itlrr.learn.results import Classification
 from itlrr.methods.applying import shown_segments
 from itlrr.methods.base import Representation
 from itlrr.pipeline.delivery import Delivery, File, name_of
+from itlrr.pipeline.specks import least_pixels, without_specks
 from itlrr.tiles.run import Run
 
 
@@ -25,6 +27,7 @@ class Products:
     novelty: File = None
     report: File = None
     min_confidence: float = 0
+    min_area: float | str | None = None
 
     def __post_init__(self) -> None:
         check_number("min_confidence", self.min_confidence, 0, 1)
@@ -33,10 +36,12 @@ class Products:
     def probabilities_file(self) -> File:
         return self.probabilities if isinstance(self.probabilities, str | Path) else None
 
-    def record(self) -> dict[str, float]:
-        return {"min_confidence": self.min_confidence} if self.min_confidence else {}
+    def record(self) -> dict[str, Any]:
+        limits = {"min_confidence": self.min_confidence, "min_area": self.min_area}
+        return {name: limit for name, limit in limits.items() if limit}
 
     def reserve(self, delivery: Delivery, cube: Cube, largest_id: int) -> None:
+        least_pixels(self.min_area, cube)
         delivery.reserve(self.output, "map", ClassMap([[largest_id]], **location(cube)))  # type: ignore[arg-type]
         for path in (self.confidence, self.probabilities_file, self.novelty):
             delivery.reserve(path, "cube", cube)
@@ -64,6 +69,14 @@ def make_map(
         notice(
             f"Left {count:,} pixels ({count / np.count_nonzero(run.valid):.1%}) unclassified, "
             f"since their confidence is under {products.min_confidence:g}."
+        )
+    if (least := least_pixels(products.min_area, run.cube)) > 1:
+        before, said = said, without_specks(said, least)
+        # The new class is at most as likely as the old one, and as all the others together.
+        np.minimum(confidence, 1 - confidence, out=confidence, where=(moved := said != before))
+        notice(
+            f"Gave {np.count_nonzero(moved):,} pixels, in patches of under {least:,}, the class "
+            "beside them. The estimated accuracy is that of the map before this."
         )
     image = ClassMap(said, dict(model.names), dict(model.colors), **place)
     result = Classification(

@@ -77,6 +77,7 @@ class Model(Trained):
         novelty: File = None,
         report: File = None,
         min_confidence: float = 0,
+        min_area: float | str | None = None,
         overwrite: bool = False,
         mask: Any = None,
         bands: Any = None,
@@ -95,7 +96,9 @@ class Model(Trained):
         """
         cube = as_cube(cube, mask, bands)
         name = name_of(cube, "The image")
-        products = Products(output, confidence, probabilities, novelty, report, min_confidence)
+        products = Products(
+            output, confidence, probabilities, novelty, report, min_confidence, min_area
+        )
         demand = Demand(
             METHODS[self.parameters["method"]].memory, bands=len(self.bands), streamed=True
         )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from itlrr.io.areas import class_areas
+from itlrr.io.common.areas import class_areas
 from itlrr.learn.model import Trained
 from itlrr.learn.results import Classification
 from itlrr.learn.validation import caveats

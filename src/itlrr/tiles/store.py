@@ -15,7 +15,7 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError, notice
-from itlrr.locks import locked
+from itlrr.locks import is_lock, locked
 
 VERSION = 4
 MANIFEST = "itlrr-work.json"
@@ -71,7 +71,7 @@ class Folder:
         """The manifest of an earlier run of this release. Any other folder must be empty."""
         path = self.folder / MANIFEST
         if not path.is_file():
-            if any(file.name != LOCK for file in self.folder.iterdir()):
+            if any(not is_lock(file) for file in self.folder.iterdir()):
                 raise InputError(f"{self.folder} is not empty. Choose a new work folder (--work).")
             return None
         try:

@@ -11,6 +11,7 @@ import numpy as np
 from itlrr.cube import ClassMap, Cube
 from itlrr.errors import notice
 from itlrr.io.common import metadata
+from itlrr.io.common.band_titles import plain_titles
 from itlrr.io.common.legend import dense_legend
 from itlrr.io.common.streaming import Stream
 from itlrr.io.containers.envi import ORDERS, TYPES
@@ -64,7 +65,7 @@ def _band_fields(cube: Cube) -> dict[str, Any]:
         "wavelength": None if cube.wavelengths is None else cube.wavelengths.tolist(),
         "fwhm": None if cube.fwhm is None else cube.fwhm.tolist(),
         "bbl": (~cube.bad_bands).astype(int).tolist() if cube.bad_bands.any() else None,
-        "band names": None if cube.band_names is None else list(cube.band_names),
+        "band names": plain_titles(cube),
     }
 
 

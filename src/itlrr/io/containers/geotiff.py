@@ -10,9 +10,11 @@ import numpy as np
 
 from itlrr.cube import ClassMap, Cube
 from itlrr.io.common import metadata
+from itlrr.io.common.band_titles import full_titles
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.legend import MAX_INDEXED, dense_legend
 from itlrr.io.common.streaming import Stream
+from itlrr.io.common.text import printable
 
 
 def write_geotiff(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:
@@ -44,17 +46,16 @@ def write_geotiff(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> 
 
 
 def _tag_bands(dataset: Any, cube: Cube) -> None:
+    for band, title in enumerate(full_titles(cube) or (), 1):
+        dataset.set_band_description(band, title)
     for band in range(dataset.count):
         tags: dict[str, Any] = (
             {"bbl": int(not cube.bad_bands[band])} if cube.bad_bands.any() else {}
         )
         if cube.wavelengths is not None:
             tags |= {"wavelength": float(cube.wavelengths[band]), "wavelength_units": "Nanometers"}
-            dataset.set_band_description(band + 1, f"{cube.wavelengths[band]:g} Nanometers")
         if cube.fwhm is not None:
             tags["fwhm"] = float(cube.fwhm[band])
-        if cube.band_names is not None:
-            dataset.set_band_description(band + 1, cube.band_names[band])
         dataset.update_tags(band + 1, **tags)
 
 
@@ -83,5 +84,5 @@ def _write_sidecar(path: Path, image: ClassMap, located: bool) -> None:
         add(root, "GeoTransform").text = ", ".join(map(repr, (c, a, b, f, d, e)))
     categories = add(add(root, "PAMRasterBand", band="1"), "CategoryNames")
     for name in dense_legend(image)[0]:
-        add(categories, "Category").text = "".join(c if c.isprintable() else " " for c in name)
+        add(categories, "Category").text = printable(name)
     ElementTree.ElementTree(root).write(f"{path}.aux.xml", "utf-8", xml_declaration=False)

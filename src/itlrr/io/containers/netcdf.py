@@ -78,6 +78,9 @@ def write_netcdf(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> N
         # Without a y that falls, GDAL would take the first row for the bottom one.
         for dim, counts in (("x", np.arange(columns) + 0.5), ("y", -0.5 - np.arange(rows))):
             beside[dim] = cf.Coordinate((dim,), counts, {"axis": dim.upper(), "units": "pixel"})
+    if "wavelength" in beside:
+        # GDAL names bands by the variable that has their dimension's name.
+        beside["band"] = beside["wavelength"]
     sizes = {"y": rows, "x": columns} if stream.is_map else {"band": bands, "y": rows, "x": columns}
 
     def annotate(node: Any, attrs: Mapping[str, Any]) -> None:
@@ -93,7 +96,7 @@ def write_netcdf(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> N
             annotate(file.create_variable(name, dims, data=values), attrs)
         name = "map" if stream.is_map else "cube"
         data = file.create_variable(name, tuple(sizes), stream.dtype, fillvalue=stream.nodata)
-        listed = " ".join(key for key in beside if key not in ("x", "y", cf.GRID))
+        listed = " ".join(key for key in beside if key not in ("x", "y", "band", cf.GRID))
         annotate(data, cf.attributes(image, beside) | ({"coordinates": listed} if listed else {}))
         for part, values in stream:
             data[..., part, :] = values[:, :, 0] if stream.is_map else values.transpose(2, 0, 1)

@@ -26,7 +26,14 @@ def field_key(name: str) -> str:
     return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name)).casefold()
 
 
+def is_suggested(fields: Sequence[str]) -> bool:
+    """Whether `suggest` wrote the file. The options that describe other labels do not bind it."""
+    return {"rank", "class", "row", "column"} <= set(fields)
+
+
 def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
+    if is_suggested(fields) and wanted not in fields:
+        wanted = "class"
     if not fields:
         raise InputError(
             f"{path} has no field for the class. Add one, such as 'class', and fill it in."
@@ -59,11 +66,11 @@ def _text(value: Any) -> str:
 
 
 def number_classes(
-    values: Sequence[Any], unlabelled: list[float] | None = None
+    values: Sequence[Any], unlabelled: list[float] | None = None, optional: bool = False
 ) -> tuple[Array, dict[int, str]]:
     """An id for each value. Whole numbers stay, names are numbered, and blanks are 0."""
     texts = [_text(value) for value in values]
-    if not (distinct := sorted(set(texts) - {""})):
+    if not (distinct := sorted(set(texts) - {""})) and not optional:
         raise InputError("The class is blank in every label. Fill it in, or name another field.")
     numeric = [text for text in distinct if re.fullmatch(r"[+-]?\d+([.,]\d*)?", text)]
     if numeric and numeric != distinct:

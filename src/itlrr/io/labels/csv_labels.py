@@ -1,5 +1,6 @@
 """Labels from a CSV file of points or shapes."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,8 @@ from itlrr.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.labels import placing
-from itlrr.io.labels.classes import choose_field, field_key, number_classes
+from itlrr.io.labels.classes import choose_field, field_key, is_suggested, number_classes
+from itlrr.io.labels.colors import class_colors, field_colors
 from itlrr.io.labels.csv_table import PLACES, Table, decimal_mark, parse_number
 from itlrr.io.labels.shapes import Shapes, place_shapes
 
@@ -21,13 +23,21 @@ def read_csv(
     if not table.rows:
         raise InputError(f"{path} has a header but no labels. Add a line for each point.")
     places = {name for roles in PLACES.values() for role in roles for name in role}
-    others = [k for k, name in enumerate(table.header) if name and field_key(name) not in places]
+    suggested = is_suggested(table.header)
+    others = [
+        k
+        for k, name in enumerate(table.header)
+        if name and (suggested or field_key(name) not in places)
+    ]
     chosen = others[choose_field(path, [table.header[k] for k in others], field)]
     values, kind = [cells[chosen] for _, cells in table.rows], _kind(path, table, cube)
+    fields = {name: [cells[k] for _, cells in table.rows] for k, name in enumerate(table.header)}
+    colors = field_colors(path, fields, table.header[chosen])
     if kind == "wkt":
-        return place_shapes(path, _shapes(path, table, values, cube), unlabelled, cube)
+        shapes = replace(_shapes(path, table, values, cube), colors=colors)
+        return place_shapes(path, shapes, unlabelled, cube)
     x, y = _coordinates(path, table, kind)
-    labels, names = number_classes(values, unlabelled)
+    labels, names = number_classes(values, unlabelled, suggested)
     if kind == "pixel":
         shape = cube.shape[:2]
         _check_pixels(path, table, x, y, shape)
@@ -39,7 +49,7 @@ def read_csv(
     pixels = y[inside].astype(np.int64) * shape[1] + x[inside].astype(np.int64)
     data = placing.paint(shape, pixels, labels[inside])
     data = data if kind == "pixel" else placing.to_swath(data, cube)
-    return placing.placed(data, names, path, inside)
+    return placing.placed(data, names, path, inside, colors=class_colors(colors, values, labels))
 
 
 def _kind(path: Path, table: Table, cube: Cube) -> str:
@@ -49,7 +59,7 @@ def _kind(path: Path, table: Table, cube: Cube) -> str:
     kinds = [
         kind for kind in kinds if any(cells[table.places[kind][0]] for _, cells in table.rows)
     ] or kinds
-    if len(kinds) > 1:
+    if len(kinds) > 1 and not is_suggested(table.header):
         used, *rest = (
             " and ".join(dict.fromkeys(table.header[k] for k in table.places[kind]))
             for kind in kinds

@@ -21,7 +21,7 @@ from itlrr.io.labels.csv_table import parse_table
 from itlrr.io.labels.placing import Placed, check_placed, map_shape, to_swath
 from itlrr.io.labels.rasters import read_raster
 from itlrr.io.labels.shapes import place_shapes
-from itlrr.io.labels.vectors import is_vector, read_vectors
+from itlrr.io.labels.vectors import is_vector, read_outlines, read_vectors
 from itlrr.io.reading import existing
 from itlrr.scene import as_cube
 
@@ -131,10 +131,15 @@ def read_map(path: str | Path, variable: str | None = None, nodata: Any = None) 
 
 
 def read_mask(path: str | Path, like: Cube, variable: str | None = None) -> ClassMap:
-    """1 where the file is neither 0 nor no-data."""
+    """1 inside the file's polygons, or where it is neither 0 nor no-data."""
     file = existing(path)
     with reading(file):
-        mask, inside = _placed(read_raster(file, Request(variable, want="mask")), "mask", like)
+        if is_vector(file):
+            parts = [place_shapes(file, part, None, like) for part in read_outlines(file, variable)]
+            data = np.max([part.labels.data for part in parts], axis=0)
+            mask, inside = replace(parts[0].labels, data=data), data
+        else:
+            mask, inside = _placed(read_raster(file, Request(variable, want="mask")), "mask", like)
     if not inside.any():
         raise InputError(
             f"All that {path} marks lies outside the scene. Check that the two belong together, "

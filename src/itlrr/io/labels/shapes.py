@@ -12,7 +12,7 @@ from itlrr.io.common.base import Color
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.labels import placing
 from itlrr.io.labels.classes import number_classes
-from itlrr.learn.matching import folded
+from itlrr.io.labels.colors import class_colors
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Shapes:
     size: tuple[int, ...] | None = None
     """The rows and columns of the image that they were drawn on, if the file says."""
     colors: dict[str, Color] = field(default_factory=dict)
+    optional: bool = False
+    """Whether all their classes may be blank."""
 
 
 def place_shapes(
@@ -42,7 +44,7 @@ def place_shapes(
         )
     if cube.crs and not (shapes.crs or shapes.in_pixels):
         notice(f"{path.name} names no CRS; the cube's is assumed.")
-    labels, names = number_classes(shapes.values, unlabelled)
+    labels, names = number_classes(shapes.values, unlabelled, shapes.optional)
     cube = replace(cube, lookup=None) if shapes.in_pixels else cube
     shape, geometries = placing.map_shape(cube), np.array(shapes.geometries, object)
 
@@ -69,10 +71,7 @@ def place_shapes(
     pixels = placing.swath_pixels(pixels, cube)
     kept = (pixels >= 0) & (labels[owners[part]] > 0)
     drawn.flat[pixels[kept]] = part[kept] + 1
-    given = {folded(name): color for name, color in shapes.colors.items()}
-    colors = {label: given[folded(name)] for label, name in names.items() if folded(name) in given}
-    # Classes that were all left in one colour are better off with ours.
-    colors = colors if len(set(colors.values())) == len(colors) else {}
+    colors = class_colors(shapes.colors, shapes.values, labels)
     return placing.placed(data, names, path, inside, colors=colors, _drawn=drawn)
 
 

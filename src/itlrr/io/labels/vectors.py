@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from itlrr.errors import InputError, notice
-from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key
+from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key, is_suggested
+from itlrr.io.labels.colors import field_colors
 from itlrr.io.labels.shapes import Shapes
 
 FILES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".sqlite", ".gdb", ".tab")
@@ -108,6 +109,8 @@ def read_vectors(path: Path, field: str | None, layer: str | None) -> Shapes:
     with _plain(path) as copy:
         layers = _layers(path, copy)
         chosen = [pair for pair in layers if layer in (None, pair[1])]
+        if not chosen and len(layers) == 1 and is_suggested([*_read(*layers[0])[2]]):
+            chosen = layers
         if chosen and all(dataset.lower().endswith(".kml") for dataset, _ in chosen):
             return _placemarks(path, chosen, field)
         if len(chosen) != 1:
@@ -121,7 +124,22 @@ def read_vectors(path: Path, field: str | None, layer: str | None) -> Shapes:
         crs, geometries, fields = _read(*chosen[0])
     if not geometries:
         return Shapes([], [])
-    return Shapes(geometries, [*fields.values()][choose_field(path, [*fields], field)], crs)
+    name = [*fields][choose_field(path, [*fields], field)]
+    colors = field_colors(path, fields, name)
+    return Shapes(geometries, fields[name], crs, colors=colors, optional=is_suggested([*fields]))
+
+
+def read_outlines(path: Path, layer: str | None) -> list[Shapes]:
+    """The shapes of one layer or of all, whatever their fields hold, as class 1."""
+    with _plain(path) as copy:
+        layers = _layers(path, copy)
+        chosen = [pair for pair in layers if layer in (None, pair[1])]
+        if not chosen or (len(chosen) > 1 and not chosen[0][0].lower().endswith(".kml")):
+            listed = ", ".join(name for _, name in layers)
+            raise InputError(f"{path} has the layers: {listed}. Name one, or save it by itself.")
+        found = [_read(*pair) for pair in chosen]
+    parts = [Shapes(shapes, [1] * len(shapes), crs) for crs, shapes, _ in found]
+    return [part for part in parts if part.values] or parts
 
 
 def _placemarks(path: Path, layers: list[tuple[str, str]], field: str | None) -> Shapes:

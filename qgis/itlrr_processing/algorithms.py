@@ -1,0 +1,194 @@
+"""The six algorithms. Each is a command and a list of its options."""
+
+import os
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingLayerPostProcessorInterface,
+)
+
+from . import command
+from .options import (
+    Count,
+    Field,
+    File,
+    Given,
+    Image,
+    Images,
+    ModelFile,
+    MoreShapes,
+    Option,
+    Output,
+    Page,
+    Points,
+    Raster,
+    Shapes,
+    Share,
+    Switch,
+    Text,
+)
+
+IMAGE = Image("INPUT", "Hyperspectral image")
+LABELS = Shapes("LABELS", "Labels: polygons or points", "--labels")
+FIELD = Field("FIELD", "Class field", "--label-field")
+MORE = MoreShapes("MORE_LABELS", "More labels, such as filled-in suggestions", "--labels", True)
+BANDS = Text("BANDS", "Bands to use, such as 1-100,120 or 400-1300nm", "--bands", True, True)
+MEMORY = Text("MEMORY", "Memory to use, such as 4GB", "--memory", True, True)
+REPORT = Page("REPORT", "Report", "--report", True)
+MAP = (
+    Text("MIN_AREA", "Remove specks under: pixels (5) or an area (500m2)", "--min-area", True),
+    Share(
+        "MIN_CONFIDENCE",
+        "Leave unclassified under this confidence",
+        "--min-confidence",
+        advanced=True,
+    ),
+    BANDS,
+    MEMORY,
+    Raster("OUTPUT", "Class map", "--output"),
+    Raster("CONFIDENCE", "Confidence", "--confidence", True),
+    REPORT,
+)
+
+
+class Styler(QgsProcessingLayerPostProcessorInterface):
+    """Processing loads a result without the style that lies beside it."""
+
+    alive: ClassVar[list["Styler"]] = []
+    """QGIS holds only the C++ half of each."""
+
+    def postProcessLayer(self, layer: Any, _context: Any, _feedback: Any) -> None:
+        layer.loadDefaultStyle()
+        layer.triggerRepaint()
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass is named after its command, and its docstring is the help."""
+
+    options: tuple[Option, ...] = ()
+
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def displayName(self) -> str:
+        return type(self).__name__
+
+    def shortHelpString(self) -> str:
+        return "\n".join(" ".join(part.split()) for part in (self.__doc__ or "").split("\n\n"))
+
+    def createInstance(self) -> "Algorithm":
+        return type(self)()
+
+    def initAlgorithm(self, _configuration: Any = None) -> None:
+        for option in self.options:
+            self.addParameter(option.definition())
+
+    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, str]:
+        given, arguments, results = Given(self, parameters, context, feedback), [self.name()], {}
+        for option in self.options:
+            if not isinstance(option, Output):
+                arguments += option.arguments(given)
+            elif path := option.path(given):  # asked once: each call names a new temporary file
+                results[option.name] = path
+                arguments.append(f"{option.flag}={path}")
+        self._protect_labels(given, list(results.values()))
+        command.run(arguments, feedback)
+        for path in filter(context.willLoadLayerOnCompletion, results.values()):
+            Styler.alive.append(Styler())
+            context.layerToLoadOnCompletionDetails(path).setPostProcessor(Styler.alive[-1])
+        return results
+
+    def _protect_labels(self, given: Given, outputs: list[str]) -> None:
+        """The command refuses to replace its inputs, but it may be given only copies of these."""
+        layers = []
+        for option in self.options:
+            if isinstance(option, MoreShapes):
+                layers += given.read("LayerList", option.name)
+            elif isinstance(option, Shapes):
+                layers.append(option.layer(given))
+        for file in (layer.source().split("|")[0] for layer in layers if layer):
+            for output in outputs:
+                if (
+                    os.path.exists(file)
+                    and os.path.exists(output)
+                    and os.path.samefile(file, output)
+                ):
+                    raise QgsProcessingException(f"{output} is an input. Choose another name.")
+
+
+class Classify(Algorithm):
+    """Makes a class map from a few labelled polygons or points.
+
+    The log and the report give its accuracy, estimated on polygons that were held out whole.
+    """
+
+    options = (IMAGE, LABELS, FIELD, MORE, *MAP, ModelFile("MODEL", "Model", "--save-model", True))
+
+
+class Train(Algorithm):
+    """Trains a model on one or more labelled images, for Predict to map others with."""
+
+    options = (
+        Images("INPUT", "Hyperspectral images"),
+        *(LABELS, FIELD, MORE, BANDS, MEMORY),
+        ModelFile("OUTPUT", "Model", "--output"),
+    )
+
+
+class Predict(Algorithm):
+    """Maps an image with a model from Train or Classify. Both must be in the same units.
+
+    The novelty is above 1 where the image is unlike the training pixels.
+    """
+
+    options = (File("MODEL", "Model"), IMAGE, *MAP, Raster("NOVELTY", "Novelty", "--novelty", True))
+
+
+class Suggest(Algorithm):
+    """Chooses the pixels whose labels would improve the map most. Without labels, it chooses pixels
+    that represent the scene's materials.
+
+    Fill in the field 'class' of those that you can, and give the layer to Classify under More
+    labels. Save it to a file, since QGIS deletes temporary layers.
+
+    For validation, give the class map instead, fill in every point, and give them to Assess.
+    """
+
+    options = (
+        Image("INPUT", "Hyperspectral image, or for validation the class map"),
+        Shapes("LABELS", "Labels so far", "--labels", True),
+        Field("FIELD", "Class field", "--label-field", True),
+        MORE,
+        Count("COUNT", "Number of points", "--count"),
+        Shapes("WITHIN", "Only within these polygons", "--within", True),
+        Switch("VALIDATION", "For validation: a random sample of each class", "--validation"),
+        BANDS,
+        MEMORY,
+        Points("OUTPUT", "Points to label", "--output"),
+    )
+
+
+class Assess(Algorithm):
+    """Scores a class map against labels that it was not trained on."""
+
+    options = (
+        *(Image("INPUT", "Class map"), LABELS, FIELD),
+        Switch("STRATIFIED", "The labels are a validation sample from Suggest", "--stratified"),
+        REPORT,
+    )
+
+
+class Restore(Algorithm):
+    """Removes noise, impulses, stripes and dead lines. The report shows what changed most."""
+
+    options = (
+        *(IMAGE, BANDS, MEMORY),
+        Raster("OUTPUT", "Restored image", "--output"),
+        Raster("OUTLIERS", "Faults that were removed", "--outliers", True),
+        REPORT,
+    )
+
+
+ALGORITHMS = (Classify, Train, Predict, Suggest, Assess, Restore)

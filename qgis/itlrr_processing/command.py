@@ -1,0 +1,128 @@
+"""Finding and running the itlrr command, which lives in another Python environment."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import threading
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from processing.core.ProcessingConfig import ProcessingConfig
+from qgis.core import QgsProcessingException
+
+SETTING = "ITLRR_COMMAND"
+OLDEST = (0, 2)
+"""The first release with `suggest` and `--events`. Later ones keep every flag."""
+FOREIGN = ("PYTHON", "PROJ_", "GDAL_")
+"""QGIS sets these for its own Python and libraries, and they would break the command's."""
+GRACE = 10
+"""Seconds in which a cancelled run may tidy its files."""
+INSTALL = (
+    "Install it outside QGIS, with Python 3.11 or later: in its source folder, run "
+    "'python -m venv env' and then 'env/bin/pip install .' (on Windows, env\\Scripts\\pip). Then "
+    "give the path of the itlrr that lies beside that pip under Settings > Options > Processing > "
+    "Providers > itlrr."
+)
+
+
+def child_environment(given: Mapping[str, str]) -> dict[str, str]:
+    kept = {name: value for name, value in given.items() if not name.upper().startswith(FOREIGN)}
+    return kept | {"PYTHONIOENCODING": "utf-8"}
+
+
+def _start(arguments: list[str], **streams: Any) -> subprocess.Popen:
+    try:
+        return subprocess.Popen(
+            arguments,
+            env=child_environment(os.environ),
+            stdin=subprocess.DEVNULL,
+            encoding="utf-8",
+            errors="replace",
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            **streams,
+        )
+    except OSError as error:
+        raise QgsProcessingException(f"Cannot run {arguments[0]}: {error}. {INSTALL}") from error
+
+
+def _wait(process: subprocess.Popen, feedback: Any) -> None:
+    while process.poll() is None and not feedback.isCanceled():
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.1)
+    if process.poll() is None:
+        process.terminate()
+        try:
+            process.wait(GRACE)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+    if feedback.isCanceled() and process.returncode:
+        raise QgsProcessingException("Cancelled.")
+
+
+def find(feedback: Any) -> str:
+    named = (ProcessingConfig.getSetting(SETTING) or "").strip().strip('"')
+    command = shutil.which(os.path.expanduser(named) or "itlrr")
+    if command is None:
+        where = f"at {named}" if named else "on the path"
+        raise QgsProcessingException(f"There is no itlrr command {where}. {INSTALL}")
+    with _start(
+        [command, "--version"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as process:
+        _wait(process, feedback)
+        said = process.communicate()[0].strip()
+    version = re.search(r"^itlrr (\d+)\.(\d+)", said, re.MULTILINE)
+    if not version or tuple(map(int, version.groups())) < OLDEST:
+        raise QgsProcessingException(
+            f"This plugin needs itlrr {OLDEST[0]}.{OLDEST[1]} or later, but {command} says "
+            f"{said[-200:]!r}. {INSTALL}"
+        )
+    return command
+
+
+def run(arguments: list[str], feedback: Any) -> None:
+    """Everything that the command says goes to the log. An error of its own is raised."""
+    line = [find(feedback), arguments[0], "--events", "--overwrite", *arguments[1:]]
+    feedback.pushCommandInfo(" ".join(line))
+    errors: list[str] = []
+    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as results:
+        with _start(line, stdout=results, stderr=subprocess.PIPE) as process:
+            reader = threading.Thread(target=_relay, args=(process.stderr, feedback, errors))
+            reader.start()
+            try:
+                _wait(process, feedback)
+            finally:
+                reader.join()
+        results.seek(0)
+        for text in results.read().splitlines():
+            feedback.pushConsoleInfo(text)
+    if process.returncode:
+        raise QgsProcessingException(
+            " ".join(errors) or f"itlrr ended with status {process.returncode}. See the log."
+        )
+    feedback.setProgress(100)
+
+
+def _relay(lines: Iterable[str], feedback: Any, errors: list[str]) -> None:
+    """The bar shows the stage at hand, since their number is not known beforehand."""
+    stage = None
+    for line in lines:
+        try:
+            event = json.loads(line)
+            kind = event["event"]
+        except (ValueError, TypeError, KeyError):
+            kind, event = "note", {"message": line.rstrip()}
+        if kind == "progress":
+            if event["stage"] != stage:
+                feedback.setProgressText(stage := event["stage"])
+            feedback.setProgress(100 * event["done"] / max(event["total"], 1))
+        elif kind == "error":
+            errors.append(event["message"])
+        elif kind == "warning":
+            feedback.pushWarning(event["message"])
+        elif event.get("message"):
+            feedback.pushInfo(event["message"])

@@ -1,0 +1,63 @@
+"""QGIS styles that list just a map's classes, with their names and colours."""
+
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from itlrr.cube import ClassMap
+from itlrr.io.common.text import printable
+
+MARK = "<!-- Written by itlrr. -->\n"
+"""QGIS drops it when the user saves a style of their own."""
+
+
+def is_ours(style: Path) -> bool:
+    if not style.is_file():
+        return False
+    with open(style, "rb") as file:
+        return file.read(len(MARK)) == MARK.encode()
+
+
+def raster_style(image: ClassMap) -> str:
+    root = _root()
+    pipe = SubElement(root, "pipe")
+    renderer = SubElement(pipe, "rasterrenderer", type="paletted", band="1", opacity="1")
+    palette = SubElement(renderer, "colorPalette")
+    for code, name in image.names.items():
+        color = "#" + bytes(image.colors[code]).hex()
+        SubElement(
+            palette,
+            "paletteEntry",
+            value=str(code),
+            label=printable(name),
+            color=color,
+            alpha="255",
+        )
+    return _text(root)
+
+
+def polygon_style(image: ClassMap) -> str:
+    root = _root()
+    renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr="code")
+    categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
+    for code, name in image.names.items():
+        key = str(code)
+        SubElement(
+            categories, "category", value=key, label=printable(name), symbol=key, render="true"
+        )
+        symbol = SubElement(symbols, "symbol", type="fill", name=key, alpha="1")
+        options = SubElement(
+            SubElement(symbol, "layer", {"class": "SimpleFill"}), "Option", type="Map"
+        )
+        color = ",".join(map(str, (*image.colors[code], 255)))
+        for option, value in (("color", color), ("outline_style", "no")):
+            SubElement(options, "Option", type="QString", name=option, value=value)
+    return _text(root)
+
+
+def _root() -> Element:
+    return Element("qgis", version="3.22.0", styleCategories="Symbology")
+
+
+def _text(root: Element) -> str:
+    indent(root)
+    return f"{MARK}{tostring(root, 'unicode')}\n"

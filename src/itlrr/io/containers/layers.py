@@ -1,0 +1,150 @@
+"""Writing vector layers: points to label, and a map's polygons."""
+
+import csv
+import shutil
+import sqlite3
+import tempfile
+import warnings
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, ClassMap, Located
+from itlrr.io.common import metadata
+from itlrr.io.common.areas import pixel_areas
+from itlrr.io.common.gdal import quiet_gdal
+from itlrr.io.common.streaming import Stream
+from itlrr.io.common.styles import polygon_style
+from itlrr.io.common.text import inert
+
+DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile"}
+UNPLACED = (1.0, 0.0, 0.0, 0.0, -1.0, 0.0)
+"""Where QGIS lays out an image that has no georeferencing."""
+Fields = Mapping[str, Array]
+
+
+def layer_files(path: Path) -> list[Path]:
+    """With what another program may have left, and would apply to the new file."""
+    if path.suffix.lower() == ".shp":
+        parts = (".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
+        return [path, *map(path.with_suffix, parts)]
+    return [path, *(Path(f"{path}{end}") for end in ("-wal", "-shm", "-journal"))]
+
+
+def write_points(path: Path, image: Located, pixels: Array, fields: Fields) -> None:
+    """At the centres of n x 2 rows and columns of the image."""
+    import shapely
+
+    down, across = (_on_map(image, pixels) + 0.5).T
+    a, b, c, d, e, f = image.transform or UNPLACED
+    x, y = a * across + b * down + c, d * across + e * down + f
+    if path.suffix.lower() != ".csv":
+        return _write(path, "suggestions", image, shapely.points(x, y), "Point", fields)
+    columns = {**fields, **({"x": x, "y": y} if image.transform else {})}
+    # Without the mark, Excel would misread the names of classes.
+    plain = all(str(value).isascii() for values in fields.values() for value in values)
+    with open(path, "w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
+        rows = zip(*(map(inert, values.tolist()) for values in columns.values()), strict=True)
+        csv.writer(file).writerows([list(columns), *rows])
+
+
+def _on_map(image: Located, pixels: Array) -> Array:
+    """For a swath, the first cell of the map that shows each pixel."""
+    if image.lookup is None:
+        return pixels
+    return np.array([np.argwhere((image.lookup == pixel).all(axis=2))[0] for pixel in pixels])
+
+
+def write_polygons(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:
+    """One for each patch of pixels that share a class and are joined by their sides."""
+    from rasterio import Affine
+    from rasterio.features import shapes
+    from shapely.geometry import shape
+    from skimage.measure import label
+
+    image = stream.image
+    assert isinstance(image, ClassMap)
+    data = np.concatenate([values[:, :, 0] for _, values in stream])
+    patches = label(data, connectivity=1).astype(np.int32)
+    geometries = np.empty(patches.max() + 1, object)
+    with quiet_gdal():
+        for outline, patch in shapes(patches, patches > 0, 4, Affine(*image.transform or UNPLACED)):
+            geometries[int(patch)] = shape(outline)
+    codes = np.zeros(len(geometries), np.int64)
+    codes[patches] = data
+    fields: dict[str, Array] = {
+        "class": np.array([image.name(code) for code in codes.tolist()], object),
+        "code": codes,
+        "pixels": np.bincount(patches.ravel()),
+    }
+    if (metres := pixel_areas(image, data.shape)) is not None:
+        fields["area_m2"] = np.bincount(patches.ravel(), np.repeat(metres, data.shape[1]))
+    hues = {code: "#" + bytes(color).hex() for code, color in image.colors.items()}
+    fields["color"] = np.array([hues.get(code) for code in codes.tolist()], object)
+    fields = {name: values[1:] for name, values in fields.items()}
+    record = metadata.describe(image, parameters, whole=False)
+    _write(path, "map", image, geometries[1:], "Polygon", fields, {metadata.KEY: record})
+    if path.suffix.lower() == ".gpkg":
+        _embed_style(path, "map", polygon_style(image))
+
+
+def _write(
+    path: Path,
+    layer: str,
+    image: Located,
+    geometries: Array,
+    kind: str,
+    fields: Fields,
+    tags: dict[str, str] | None = None,
+) -> None:
+    import pyogrio
+    import shapely
+
+    options: dict[str, Any] = {"driver": DRIVERS[path.suffix.lower()], "geometry_type": kind}
+    if options["driver"] == "GPKG":
+        # Older programs warn of a later version, of which nothing is used here.
+        options |= {"dataset_options": {"VERSION": "1.2"}, "layer_metadata": tags}
+    # Elsewhere first, since pyogrio takes a "!" in a path for the start of a name in an archive.
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        try:
+            pyogrio.raw.write(
+                str(Path(folder, "layer" + path.suffix.lower())),
+                shapely.to_wkb(geometries),
+                list(fields.values()),
+                list(fields),
+                layer=layer,
+                crs=image.crs if image.transform else None,
+                **options,
+            )
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            raise OSError(str(error)) from error
+        for file in Path(folder).iterdir():
+            main = file.suffix == path.suffix.lower()
+            shutil.move(file, path if main else path.with_suffix(file.suffix))
+
+
+def _embed_style(path: Path, layer: str, style: str) -> None:
+    """The table in which QGIS keeps a layer's default style."""
+    texts = "f_table_catalog f_table_schema f_table_name f_geometry_column styleName styleQML"
+    columns = ", ".join(f"{name} TEXT" for name in f"{texts} styleSLD description owner ui".split())
+    try:
+        with closing(sqlite3.connect(path)) as database, database:
+            database.execute(
+                f"CREATE TABLE layer_styles (id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, "
+                f"{columns}, useAsDefault BOOLEAN, update_time DATETIME)"
+            )
+            database.execute(
+                f"INSERT INTO layer_styles ({', '.join(texts.split())}, useAsDefault) "
+                "VALUES ('', '', ?, 'geom', 'classes', ?, 1)",
+                (layer, style),
+            )
+            database.execute(
+                "INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id) "
+                "VALUES ('layer_styles', 'attributes', 'layer_styles', 0)"
+            )
+    except sqlite3.OperationalError as error:
+        raise OSError(str(error)) from error

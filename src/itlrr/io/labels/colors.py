@@ -1,0 +1,62 @@
+"""The colours that a file of labels gives its classes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from itlrr.cube import Array
+from itlrr.errors import notice
+from itlrr.io.common.base import Color
+from itlrr.io.labels.classes import field_key
+from itlrr.learn.matching import folded
+
+COLOR_FIELDS = ("color", "colour", "classcolor", "classcolour", "rgb", "hex", "fill")
+
+
+def parse_color(text: str) -> Color | None:
+    """#rrggbb, a name or another form of CSS, or the "r,g,b,a" and #aarrggbb of QGIS."""
+    from PIL import ImageColor
+
+    text = text.strip()
+    if numbers := re.match(r"(\d{1,3})[,;\s]+(\d{1,3})[,;\s]+(\d{1,3})($|[,;\s])", text):
+        text = "rgb({},{},{})".format(*numbers.groups())
+    elif digits := re.fullmatch(r"(?i)(?:#|#ff)?([0-9a-f]{6})", text):
+        # An opaque colour of CSS ends in ff, where one of QGIS begins with it.
+        text = text if len(text) == 9 and text.lower().endswith("ff") else f"#{digits[1]}"
+    try:
+        red, green, blue = ImageColor.getrgb(text)[:3]
+    except ValueError:
+        return None
+    return (red, green, blue) if max(red, green, blue) < 256 else None
+
+
+def field_colors(path: Path, fields: Mapping[str, Sequence[Any]], chosen: str) -> dict[str, Color]:
+    """By the class's text, from a field such as "color". The first that is filled in counts."""
+    field = next((k for k in fields if field_key(k) in COLOR_FIELDS and k != chosen), None)
+    colors: dict[str, Color] = {}
+    unread = []
+    for value, text in dict.fromkeys(
+        zip(map(str, fields[chosen]), map(str, fields[field] if field else ()), strict=False)
+    ):
+        if color := parse_color(text):
+            colors.setdefault(value, color)
+        elif text.strip() not in ("", "None", "nan"):
+            unread.append(text)
+    if unread:
+        notice(
+            f"The field {field!r} of {path.name} holds {unread[0][:30]!r}, which is not a colour "
+            "such as #2ca02c or 44,160,44. Such values are left out."
+        )
+    return colors
+
+
+def class_colors(
+    given: Mapping[str, Color], values: Sequence[Any], labels: Array
+) -> dict[int, Color]:
+    """By id, from those by name."""
+    known = {folded(name): color for name, color in reversed(list(given.items()))}
+    ids = dict(zip(map(str, values), labels.tolist(), strict=True))
+    colors = {k: known[folded(name)] for name, k in ids.items() if k and folded(name) in known}
+    # Classes that were mostly left in one colour are better off with ours.
+    return colors if 2 * len(set(colors.values())) > len(colors) else {}

@@ -1,0 +1,47 @@
+"""Which pixels are worth a label. See docs/method.md."""
+
+import warnings
+
+import numpy as np
+
+from itlrr.cube import Array
+
+POOL = 20_000
+"""Pixels that are considered. Of more, a random sample shows the same kinds of doubt."""
+DOUBTFUL = 1 / 6
+"""The share of them that are candidates. Half or twice as many do about as well."""
+
+
+def draw_pool(open_pixels: Array, count: int, seed: int) -> Array:
+    """Rising flat indices, from a mask."""
+    pixels = np.flatnonzero(open_pixels)
+    size = min(len(pixels), max(POOL, 4 * count))
+    return np.sort(np.random.default_rng(seed).choice(pixels, size, replace=False))
+
+
+def doubtful(features: Array, scores: Array, count: int, seed: int) -> Array:
+    """Rows whose two best scores are close, and which differ from one another."""
+    second, best = np.sort(scores, axis=1)[:, -2:].T
+    margins = (best - second).astype(np.float64)
+    rows = np.argsort(margins, kind="stable")[: max(int(DOUBTFUL * len(margins)), 3 * count)]
+    # From 1 at a tie down to almost nothing for the surest candidate.
+    doubt = 1.01 - margins[rows] / (margins[rows[-1]] or 1)
+    return rows[representatives(features[rows], count, seed, doubt)]
+
+
+def representatives(features: Array, count: int, seed: int, weights: Array | None = None) -> Array:
+    """A central, weighty row of each cluster, with that of the weightiest cluster first."""
+    from sklearn.cluster import KMeans
+    from sklearn.exceptions import ConvergenceWarning
+    from threadpoolctl import threadpool_limits
+
+    weights = np.ones(len(features)) if weights is None else weights
+    # Threads would add their sums in an order of their own, and change the result.
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # fewer distinct rows than clusters
+        found = KMeans(count, n_init=1, random_state=seed % 2**32).fit(features, None, weights)
+    cluster = found.labels_
+    cost = np.linalg.norm(features - found.cluster_centers_[cluster], axis=1) / weights
+    order = np.lexsort((cost, cluster, -np.bincount(cluster, weights)[cluster]))
+    first = np.diff(cluster[order], prepend=-1) != 0
+    return np.concatenate([order[first], order[~first]])[:count]

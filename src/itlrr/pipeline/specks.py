@@ -1,0 +1,46 @@
+"""Removing the patches of a map that are under a least area."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from itlrr.cube import Array, ClassMap, Cube, location
+from itlrr.errors import InputError
+from itlrr.io.common.areas import pixel_areas
+from itlrr.io.labels.placing import map_shape
+
+SQUARE_METRES = {"m2": 1, "m²": 1, "m^2": 1, "sqm": 1, "ha": 1e4, "km2": 1e6, "km²": 1e6}
+
+
+def least_pixels(area: Any, cube: Cube) -> int:
+    """From a number of pixels, or text such as "500m2" or "0.5ha"."""
+    if area is None:
+        return 0
+    match = re.fullmatch(r"(\d{1,15}\.?\d*|\.\d+)\s*(.*)", str(area).strip().lower())
+    if not match or match[2] not in ("", "px", "pixel", "pixels", *SQUARE_METRES):
+        raise InputError(
+            f"The least area must be in pixels, such as 5, or have a unit, such as 500m2 or 0.5ha, "
+            f"not {area!r}."
+        )
+    size = float(match[1])
+    if match[2] in SQUARE_METRES:
+        metres = pixel_areas(ClassMap(np.zeros((1, 1), int), **location(cube)), map_shape(cube))
+        if metres is None:
+            raise InputError(
+                "The image's georeferencing gives its pixels no one size on the ground. Give the "
+                "least area in pixels, such as 5."
+            )
+        size *= SQUARE_METRES[match[2]] / metres.mean()
+    if size >= cube.shape[0] * cube.shape[1]:
+        raise InputError(f"The least area, {area}, is as large as the image. Give a smaller one.")
+    return math.ceil(round(size, 6))
+
+
+def without_specks(said: Array, least: int) -> Array:
+    """A smaller patch takes the class of the largest patch beside it, if there is one."""
+    from rasterio.features import sieve
+
+    ids = np.unique(said)
+    return ids[sieve(np.searchsorted(ids, said).astype(np.int32), least, mask=said > 0)]

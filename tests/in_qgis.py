@@ -1,0 +1,137 @@
+"""Runs under the Python of QGIS: installs the plugin, and does what each line of input asks.
+
+It answers each with one line of JSON. `test_qgis.py` is the other end.
+"""
+
+import json
+import os
+import sys
+import traceback
+import zipfile
+
+from qgis.core import (
+    QgsApplication,
+    QgsFeatureRequest,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import Qt
+
+
+class Feedback(QgsProcessingFeedback):
+    def __init__(self, cancel):
+        super().__init__()
+        self.log, self.steps = [], []
+        self.progressChanged.connect(self.steps.append, Qt.DirectConnection)
+        if cancel:
+            self.progressChanged.connect(self.cancel, Qt.DirectConnection)
+
+    def pushInfo(self, text, *_):
+        self.log.append(text)
+
+    pushWarning = pushConsoleInfo = reportError = pushInfo
+
+
+def look(path, layer=None):
+    """What QGIS shows of a file."""
+    if path.endswith((".gpkg", ".shp", ".geojson")):
+        layer = layer or QgsVectorLayer(path, "layer")
+        categories = getattr(layer.renderer(), "categories", list)()
+        legend = [[one.label(), one.symbol().color().name()] for one in categories]
+        more = {"features": layer.featureCount()}
+    else:
+        layer = layer or QgsRasterLayer(path, "layer")
+        legend = [[name, color.name()] for name, color in layer.renderer().legendSymbologyItems()]
+        block = layer.dataProvider().block(1, layer.extent(), layer.width(), layer.height())
+        more = {"bands": [layer.bandName(k + 1) for k in range(layer.bandCount())]}
+        more["first_column"] = [block.value(row, 0) for row in range(layer.height())]
+    return {"legend": legend, "crs": layer.crs().authid(), **more}
+
+
+def source(path, kind):
+    layer = QgsVectorLayer(path, "my labels")
+    if kind == "memory":
+        layer = layer.materialize(QgsFeatureRequest())
+    QgsProject.instance().addMapLayer(layer)
+    unwanted = [feature.id() for feature in layer.getFeatures() if feature["crop"] == "wrong"]
+    if kind == "edited":
+        layer.startEditing()
+        layer.deleteFeatures(unwanted)
+    elif kind == "filtered":
+        layer.setSubsetString("crop != 'wrong'")
+    elif kind == "selection":
+        layer.selectByIds(unwanted)
+        layer.invertSelection()
+        return QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    return layer
+
+
+def run(name, parameters, kind=None, cancel=False, command=None):
+    ProcessingConfig.setSettingValue("ITLRR_COMMAND", command or "")
+    if kind:
+        parameters["LABELS"] = source(parameters["LABELS"], kind)
+    if str(parameters["INPUT"]).startswith("NETCDF:"):
+        parameters["INPUT"] = QgsRasterLayer(parameters["INPUT"], "one array")
+    feedback, context, project = Feedback(cancel), QgsProcessingContext(), QgsProject.instance()
+    context.setProject(project)
+    before, answer = set(project.mapLayers()), {"log": feedback.log, "steps": feedback.steps}
+    try:
+        answer["results"] = processing.runAndLoadResults(
+            f"itlrr:{name}", parameters, feedback, context
+        )
+    except QgsProcessingException as error:
+        answer["error"] = str(error)
+    new = [layer for key, layer in project.mapLayers().items() if key not in before]
+    answer["loaded"] = [look(layer.source().split("|")[0], layer) for layer in new]
+    project.removeAllMapLayers()
+    return answer
+
+
+def describe():
+    provider = QgsApplication.processingRegistry().providerById("itlrr")
+    return {
+        "imported": "itlrr" in sys.modules,
+        "algorithms": {
+            one.name(): {
+                part.name(): part.type()
+                for part in (*one.outputDefinitions(), *one.parameterDefinitions())
+                if part.type() != "fileDestination"
+            }
+            for one in provider.algorithms()
+        },
+    }
+
+
+if __name__ == "__main__":
+    archive, profile = sys.argv[1:]
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    application = QgsApplication([], False, profile)
+    application.initQgis()
+    sys.path += [os.path.join(application.pkgDataPath(), "python/plugins"), profile]
+    import processing
+    import qgis.utils
+    from processing.core.Processing import Processing
+    from processing.core.ProcessingConfig import ProcessingConfig
+
+    Processing.initialize()
+    zipfile.ZipFile(archive).extractall(profile)
+    qgis.utils.plugin_paths = [profile]
+    qgis.utils.updateAvailablePlugins()
+    assert qgis.utils.loadPlugin("itlrr_processing")
+    assert qgis.utils.startProcessingPlugin("itlrr_processing")
+    # As an installer of QGIS sets them. Each would break the command.
+    os.environ.update(PYTHONHOME="/nowhere", PROJ_DATA="/nowhere", GDAL_SKIP="GTiff")
+    for line in sys.stdin:
+        function, arguments, options = json.loads(line)
+        try:
+            answer = globals()[function](*arguments, **options)
+        except Exception:
+            answer = {"crash": traceback.format_exc()}
+        print(json.dumps(answer), file=answers, flush=True)
+    os._exit(0)

@@ -1,0 +1,181 @@
+"""The plugin and our files in a real QGIS, which runs under the system's Python."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from helpers import CRS, GRID, fill_in, make_scene, python, write_layer
+
+import itlrr
+
+ROOT = Path(__file__).parents[1]
+PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
+DATA, TRUTH = make_scene()
+CUBE = itlrr.Cube(DATA, 400 + 10.0 * np.arange(DATA.shape[2]), crs=CRS, transform=GRID)
+NAMES = {1: "a & <b>", 2: "Gerste", 3: "h\u00eatre", 4: "water"}
+
+
+@pytest.fixture(scope="module")
+def qgis(tmp_path_factory):
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    environment["QT_QPA_PLATFORM"] = "offscreen"
+    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    probe = [PYTHON, "-c", "import qgis.core"]
+    if not Path(PYTHON).exists() or subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip(f"{PYTHON} has no QGIS. Install python3-qgis, or set QGIS_PYTHON.")
+    folder = tmp_path_factory.mktemp("profile")
+    environment |= {"XDG_CONFIG_HOME": str(folder), "XDG_DATA_HOME": str(folder)}
+    archive = python(ROOT / "qgis/build.py", folder, check=True).stdout.strip()
+    command = [PYTHON, ROOT / "tests/in_qgis.py", archive, folder]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, cwd=folder, **pipes) as process:
+
+        def ask(function, *arguments, **options):
+            print(json.dumps([function, arguments, options], default=str), file=process.stdin)
+            process.stdin.flush()
+            answer = json.loads(process.stdout.readline())
+            assert "crash" not in answer, answer["crash"]
+            return answer
+
+        ask.process = psutil.Process(process.pid)
+        yield ask
+
+
+@pytest.fixture
+def files(tmp_path):
+    """In a folder that a shell would trip over. The labels are the second layer of their file."""
+    folder = tmp_path / "my $HOME; 'sc\u00e8ne'"
+    folder.mkdir()
+    itlrr.write(folder / "scene.img", CUBE)
+    pixels = np.random.default_rng(0).permutation(np.argwhere(TRUTH > 0))[:31]
+    crops = [NAMES[k] for k in TRUTH[tuple(pixels.T)][:-1]] + ["wrong"]
+    write_layer(folder / "labels.gpkg", pixels[:2], layer="roads", crop=["road", "lane"])
+    write_layer(folder / "labels.gpkg", pixels, layer="fields", crop=crops)
+    labels = f"{folder / 'labels.gpkg'}|layername=fields"
+    return folder, {"INPUT": folder / "scene.img", "LABELS": labels, "FIELD": "crop"}
+
+
+def names(shown):
+    return [name for name, _ in shown["legend"]]
+
+
+def test_the_provider_has_six_algorithms_and_none_of_our_package(qgis):
+    found = qgis("describe")
+    assert set(found["algorithms"]) == {
+        "classify",
+        "train",
+        "predict",
+        "suggest",
+        "assess",
+        "restore",
+    }
+    assert found["algorithms"]["classify"]["FIELD"] == "field"
+    assert found["algorithms"]["classify"]["REPORT"] == "outputHtml"
+    assert not found["imported"]
+
+
+@pytest.mark.parametrize("kind", ["selection", "edited", "filtered", "memory", "file"])
+def test_labels_are_what_qgis_shows_and_the_map_loads_styled(qgis, files, kind):
+    answer = qgis("run", "classify", files[1] | {"OUTPUT": "TEMPORARY_OUTPUT"}, kind=kind)
+    assert "error" not in answer
+    (shown,) = answer["loaded"]
+    assert names(shown) == [*NAMES.values(), *["wrong"] * (kind in ("memory", "file"))]
+    assert any(0 < step < 100 for step in answer["steps"])
+    assert any("Estimated overall accuracy" in line for line in answer["log"])
+
+
+def test_the_whole_loop(qgis, files):
+    folder, given = files
+
+    def run(name, parameters, **options):
+        answer = qgis("run", name, parameters, **options)
+        assert "error" not in answer
+        return answer
+
+    asked = run("suggest", given | {"COUNT": 12, "OUTPUT": folder / "next.gpkg"}, kind="selection")
+    assert asked["loaded"][0]["features"] == 12
+    fill_in(folder / "next.gpkg", TRUTH, NAMES, skip=2)
+    given |= {"MORE_LABELS": [folder / "next.gpkg"]}
+    model = {"INPUT": [given["INPUT"]], "OUTPUT": folder / "m.itlrr"}
+    trained = run("train", given | model, kind="selection")
+    assert any("Left out 2 label(s)" in line for line in trained["log"])
+    assert itlrr.load_model(folder / "m.itlrr").n_train == 40
+
+    itlrr.write(folder / "other.nc", CUBE)
+    other = f'NETCDF:"{folder / "other.nc"}":cube'
+    parameters = {"MODEL": folder / "m.itlrr", "INPUT": other, "MIN_AREA": "3"}
+    run("predict", parameters | {"OUTPUT": folder / "map.tif"})
+    assert (itlrr.read_labels(folder / "map.tif").data == TRUTH).mean() > 0.95
+
+    sample = {"INPUT": folder / "map.tif", "VALIDATION": True, "OUTPUT": folder / "test.gpkg"}
+    run("suggest", sample)
+    fill_in(folder / "test.gpkg", TRUTH, NAMES)
+    scoring = {"LABELS": folder / "test.gpkg", "FIELD": "class", "STRATIFIED": True}
+    scored = run("assess", {"INPUT": folder / "map.tif", "REPORT": "TEMPORARY_OUTPUT"} | scoring)
+    assert "Gerste" in Path(scored["results"]["REPORT"]).read_text("utf-8")
+
+    clean = run("restore", {"INPUT": given["INPUT"], "OUTPUT": "TEMPORARY_OUTPUT"})
+    assert len(clean["loaded"][0]["bands"]) == DATA.shape[2]
+
+
+def test_cancel_stops_the_command_and_leaves_nothing(qgis, files):
+    folder, given = files
+    before = set(folder.iterdir())
+    answer = qgis("run", "classify", given | {"OUTPUT": folder / "map.tif"}, cancel=True)
+    assert answer["error"] == "Cancelled."
+    assert not qgis.process.children()
+    assert not [file for file in set(folder.iterdir()) - before if "labels" not in file.name]
+
+
+def test_errors_are_passed_on_and_labels_are_never_replaced(qgis, files):
+    folder, given = files
+    answer = qgis("run", "classify", given | {"BANDS": "-h", "OUTPUT": folder / "map.tif"})
+    assert "Cannot read the bands" in answer["error"]
+    for kind in ("file", "selection"):
+        answer = qgis("run", "suggest", given | {"OUTPUT": folder / "labels.gpkg"}, kind=kind)
+        assert "is an input" in answer["error"]
+
+
+def test_a_missing_or_old_command_is_explained(qgis, files):
+    folder, given = files
+    (old := folder / "old").write_text("#!/bin/sh\necho itlrr 0.1.0\n")
+    old.chmod(0o755)
+    for command, cause in ((folder / "none", "no itlrr command at"), (old, "0.2 or later")):
+        answer = qgis("run", "classify", given | {"OUTPUT": folder / "m.tif"}, command=command)
+        assert cause in answer["error"]
+        assert "pip install" in answer["error"]
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".img", ".nc", ".png", ".gpkg", ".shp", ".geojson"])
+@pytest.mark.parametrize("step", [1, 60, 250])
+def test_a_map_opens_with_just_its_classes(qgis, tmp_path, suffix, step):
+    step = min(step, 60) if suffix == ".png" else step
+    legend = {k * step: name for k, name in NAMES.items()}
+    colors = {k: (k % 256, 20, 200) for k in legend}
+    image = itlrr.ClassMap(TRUTH.astype(int) * step, legend, colors, crs=CRS, transform=GRID)
+    itlrr.write(tmp_path / f"map{suffix}", image)
+    shown = qgis("look", tmp_path / f"map{suffix}")
+    assert shown["legend"] == [[legend[k], "#" + bytes(colors[k]).hex()] for k in legend]
+    assert shown["crs"] == CRS
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".img", ".nc"])
+@pytest.mark.parametrize("name", [None, "{:g} Nanometers", "Band 7 ({:.2f} nm)", "Band 7"])
+def test_bands_show_their_wavelength_once(qgis, tmp_path, suffix, name):
+    band_names = name and tuple(map(name.format, CUBE.wavelengths))
+    itlrr.write(
+        tmp_path / f"c{suffix}", replace(CUBE, band_names=band_names, fwhm=CUBE.wavelengths / 50)
+    )
+    assert qgis("look", tmp_path / f"c{suffix}")["bands"][3].count("430") == 1
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".img", ".nc"])
+def test_an_image_without_a_place_is_upright(qgis, tmp_path, suffix):
+    itlrr.write(tmp_path / f"c{suffix}", DATA)
+    assert np.allclose(qgis("look", tmp_path / f"c{suffix}")["first_column"], DATA[:, 0, 0])

@@ -12,15 +12,16 @@ import zipfile
 from qgis.core import (
     QgsApplication,
     QgsFeatureRequest,
+    QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
-    QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import QEventLoop, Qt
 
 
 class Feedback(QgsProcessingFeedback):
@@ -80,12 +81,20 @@ def run(name, parameters, kind=None, cancel=False, command=None):
     feedback, context, project = Feedback(cancel), QgsProcessingContext(), QgsProject.instance()
     context.setProject(project)
     before, answer = set(project.mapLayers()), {"log": feedback.log, "steps": feedback.steps}
-    try:
-        answer["results"] = processing.runAndLoadResults(
-            f"itlrr:{name}", parameters, feedback, context
-        )
-    except QgsProcessingException as error:
-        answer["error"] = str(error)
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"itlrr:{name}")
+    for part in algorithm.destinationParameterDefinitions():
+        if part.name() in parameters and part.type() != "fileDestination":
+            parameters[part.name()] = QgsProcessingOutputLayerDefinition(
+                parameters[part.name()], project
+            )
+    # In a thread of its own, as the dialog runs it.
+    task, loop = QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback), QEventLoop()
+    task.executed.connect(lambda ok, results: (answer.update(ok=ok, results=results), loop.quit()))
+    assert not task.isCanceled(), feedback.log
+    QgsApplication.taskManager().addTask(task)
+    loop.exec()
+    if answer["ok"]:
+        handleAlgorithmResults(algorithm, context, feedback, False)
     new = [layer for key, layer in project.mapLayers().items() if key not in before]
     answer["loaded"] = [look(layer.source().split("|")[0], layer) for layer in new]
     project.removeAllMapLayers()
@@ -114,10 +123,10 @@ if __name__ == "__main__":
     application = QgsApplication([], False, profile)
     application.initQgis()
     sys.path += [os.path.join(application.pkgDataPath(), "python/plugins"), profile]
-    import processing
     import qgis.utils
     from processing.core.Processing import Processing
     from processing.core.ProcessingConfig import ProcessingConfig
+    from processing.gui.Postprocessing import handleAlgorithmResults
 
     Processing.initialize()
     zipfile.ZipFile(archive).extractall(profile)

@@ -83,7 +83,7 @@ def test_the_provider_has_six_algorithms_and_none_of_our_package(qgis):
 @pytest.mark.parametrize("kind", ["selection", "edited", "filtered", "memory", "file"])
 def test_labels_are_what_qgis_shows_and_the_map_loads_styled(qgis, files, kind):
     answer = qgis("run", "classify", files[1] | {"OUTPUT": "TEMPORARY_OUTPUT"}, kind=kind)
-    assert "error" not in answer
+    assert answer["ok"], answer["log"]
     (shown,) = answer["loaded"]
     assert names(shown) == [*NAMES.values(), *["wrong"] * (kind in ("memory", "file"))]
     assert any(0 < step < 100 for step in answer["steps"])
@@ -95,7 +95,7 @@ def test_the_whole_loop(qgis, files):
 
     def run(name, parameters, **options):
         answer = qgis("run", name, parameters, **options)
-        assert "error" not in answer
+        assert answer["ok"], answer["log"]
         return answer
 
     asked = run("suggest", given | {"COUNT": 12, "OUTPUT": folder / "next.gpkg"}, kind="selection")
@@ -126,20 +126,20 @@ def test_the_whole_loop(qgis, files):
 
 def test_cancel_stops_the_command_and_leaves_nothing(qgis, files):
     folder, given = files
-    before = set(folder.iterdir())
+    (folder := folder / "out").mkdir()
     answer = qgis("run", "classify", given | {"OUTPUT": folder / "map.tif"}, cancel=True)
-    assert answer["error"] == "Cancelled."
+    assert not answer["ok"]
     assert not qgis.process.children()
-    assert not [file for file in set(folder.iterdir()) - before if "labels" not in file.name]
+    assert not list(folder.iterdir())
 
 
-def test_errors_are_passed_on_and_labels_are_never_replaced(qgis, files):
+def test_errors_reach_the_log_and_labels_are_never_replaced(qgis, files):
     folder, given = files
     answer = qgis("run", "classify", given | {"BANDS": "-h", "OUTPUT": folder / "map.tif"})
-    assert "Cannot read the bands" in answer["error"]
+    assert "Cannot read the bands" in answer["log"][-1]
     for kind in ("file", "selection"):
         answer = qgis("run", "suggest", given | {"OUTPUT": folder / "labels.gpkg"}, kind=kind)
-        assert "is an input" in answer["error"]
+        assert "is an input" in answer["log"][-1]
 
 
 def test_a_missing_or_old_command_is_explained(qgis, files):
@@ -148,8 +148,8 @@ def test_a_missing_or_old_command_is_explained(qgis, files):
     old.chmod(0o755)
     for command, cause in ((folder / "none", "no itlrr command at"), (old, "0.2 or later")):
         answer = qgis("run", "classify", given | {"OUTPUT": folder / "m.tif"}, command=command)
-        assert cause in answer["error"]
-        assert "pip install" in answer["error"]
+        assert cause in answer["log"][-1]
+        assert "pip install" in answer["log"][-1]
 
 
 @pytest.mark.parametrize("suffix", [".tif", ".img", ".nc", ".png", ".gpkg", ".shp", ".geojson"])

@@ -98,6 +98,7 @@ def test_filled_in_points_go_back_as_labels(cli, suffix, place):
     def trained():
         command = "classify", "scene.tif", *first, "--labels", points, "-o", "m.npy", "--overwrite"
         result = json.loads(cli(*command, "--json")[1])
+        assert any("far too low" in note for note in result["notes"])
         assert list(result["classes"].values()) == list(NAMES.values())
         return result["n_train"] - len(rows)
 

@@ -85,37 +85,35 @@ class Algorithm(QgsProcessingAlgorithm):
         for option in self.options:
             self.addParameter(option.definition())
 
-    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, str]:
-        given, arguments, results = Given(self, parameters, context, feedback), [self.name()], {}
+    def prepareAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> bool:
+        """In the main thread, which alone may read the project's layers."""
+        given = Given(self, parameters, context, feedback)
+        self.arguments, self.sources = [self.name()], []
         for option in self.options:
             if not isinstance(option, Output):
-                arguments += option.arguments(given)
-            elif path := option.path(given):  # asked once: each call names a new temporary file
-                results[option.name] = path
-                arguments.append(f"{option.flag}={path}")
-        self._protect_labels(given, list(results.values()))
-        command.run(arguments, feedback)
-        for path in filter(context.willLoadLayerOnCompletion, results.values()):
+                self.arguments += option.arguments(given)
+                self.sources += [one.source().split("|")[0] for one in option.layers(given) if one]
+        return True
+
+    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, str]:
+        """Outputs are named here, since only those that this context knows of are loaded."""
+        given, flags, self.results = Given(self, parameters, context, feedback), [], {}
+        for option in self.options:
+            if isinstance(option, Output) and (path := option.path(given)):
+                # The command refuses to replace its inputs, but it gets only copies of some.
+                files = filter(os.path.exists, self.sources if os.path.exists(path) else ())
+                if any(os.path.samefile(file, path) for file in files):
+                    raise QgsProcessingException(f"{path} is an input. Choose another name.")
+                self.results[option.name] = path
+                flags.append(f"{option.flag}={path}")
+        command.run(self.arguments + flags, feedback)
+        return self.results
+
+    def postProcessAlgorithm(self, context: Any, _feedback: Any) -> dict[str, str]:
+        for path in filter(context.willLoadLayerOnCompletion, self.results.values()):
             Styler.alive.append(Styler())
             context.layerToLoadOnCompletionDetails(path).setPostProcessor(Styler.alive[-1])
-        return results
-
-    def _protect_labels(self, given: Given, outputs: list[str]) -> None:
-        """The command refuses to replace its inputs, but it may be given only copies of these."""
-        layers = []
-        for option in self.options:
-            if isinstance(option, MoreShapes):
-                layers += given.read("LayerList", option.name)
-            elif isinstance(option, Shapes):
-                layers.append(option.layer(given))
-        for file in (layer.source().split("|")[0] for layer in layers if layer):
-            for output in outputs:
-                if (
-                    os.path.exists(file)
-                    and os.path.exists(output)
-                    and os.path.samefile(file, output)
-                ):
-                    raise QgsProcessingException(f"{output} is an input. Choose another name.")
+        return self.results
 
 
 class Classify(Algorithm):

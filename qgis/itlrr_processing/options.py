@@ -56,6 +56,9 @@ class Option:
     def values(self, given: Given) -> list[str]:
         raise NotImplementedError
 
+    def layers(self, given: Given) -> list[Any]:
+        return []
+
     def definition(self) -> Any:
         widget = self.widget()
         if self.optional:
@@ -164,19 +167,19 @@ class Shapes(Option):
         path, _ = given.read(
             "CompatibleSourceLayerPathAndLayerName", self.name, ["gpkg"], "gpkg", given.feedback
         )
-        whole = self.layer(given)
+        (whole,) = self.layers(given)
         # The file may hold other layers too, and lack the edits that QGIS shows.
         is_own = whole and path == whole.source().split("|")[0]
         return [_saved(whole, given) if is_own else path]
 
-    def layer(self, given: Given) -> Any:
+    def layers(self, given: Given) -> list[Any]:
         """The whole of it, also where a selection is given."""
         value = given.parameters.get(self.name)
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             value = value.source
-        return value and given._replace(parameters={self.name: value}).read(
-            "VectorLayer", self.name
-        )
+        return [
+            value and given._replace(parameters={self.name: value}).read("VectorLayer", self.name)
+        ]
 
 
 class MoreShapes(Option):
@@ -184,8 +187,11 @@ class MoreShapes(Option):
         kind = QgsProcessing.TypeVectorAnyGeometry
         return QgsProcessingParameterMultipleLayers(self.name, self.title, kind)
 
+    def layers(self, given: Given) -> list[Any]:
+        return given.read("LayerList", self.name)
+
     def values(self, given: Given) -> list[str]:
-        return [_saved(layer, given) for layer in given.read("LayerList", self.name)]
+        return [_saved(layer, given) for layer in self.layers(given)]
 
 
 def _saved(layer: Any, given: Given) -> str:
@@ -204,9 +210,6 @@ def _saved(layer: Any, given: Given) -> str:
 class Output(Option):
     def path(self, given: Given) -> str:
         return given.read("OutputLayer", self.name)
-
-    def values(self, given: Given) -> list[str]:
-        return [self.path(given)]
 
 
 class Raster(Output):

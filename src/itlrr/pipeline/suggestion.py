@@ -144,9 +144,7 @@ def _ask(
         if labels.data.any():
             notice("The labels hold under two classes, so the points represent the whole scene.")
         _, pixels = collect([run], canvas, learner.recipe.fit([run]), pool)
-        blank = np.full(count, None)
-        chosen = asking.representatives(pixels.features, count, seed)
-        return pool[chosen], {"likeliest": blank, "second": blank}
+        return pool[asking.representatives(pixels.features, count, seed)], {}
     model = fit_model([run], [labels], learner).trained
     _, pixels = collect([run], canvas, model._plan, pool, "Solving at the candidates")
     scores = model._mapper.scores(pixels)

@@ -34,6 +34,11 @@ def is_suggested(fields: Sequence[str]) -> bool:
 def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
     if is_suggested(fields) and wanted not in fields:
         wanted = "class"
+    if is_suggested(fields) and "likeliest" in fields:
+        notice(
+            "Some labels are suggested pixels. Those are hard ones, so an accuracy that is "
+            "measured on them can be far too low. For a true one, use suggest --validation."
+        )
     if not fields:
         raise InputError(
             f"{path} has no field for the class. Add one, such as 'class', and fill it in."

@@ -1,6 +1,7 @@
 """Clusters that cannot work: real schedulers and workers, as processes on this machine."""
 
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -129,8 +130,11 @@ def test_the_tiles_of_a_frozen_worker_go_to_another(cluster):
 
 
 @pytest.mark.parametrize("fate", ["kill", "suspend"])
-def test_a_scheduler_that_is_lost_during_the_run(cluster, fate, monkeypatch):
+def test_a_scheduler_that_is_lost_during_the_run(cluster, fate, monkeypatch, caplog):
     monkeypatch.setattr("itlrr.tiles.cluster.CONNECT_SECONDS", 3)
     scheduler, _ = cluster.scheduler(), cluster.worker()
+    cluster.client.close()
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
     with pytest.raises(itlrr.InputError, match="was lost"):
         cluster.run(getattr(scheduler, fate))
+    assert "Traceback" not in caplog.text

@@ -3,6 +3,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 from helpers import CRS, GRID, few_labels, fill_in, make_scene, read_layer, write_layer
@@ -107,6 +108,21 @@ def test_filled_in_points_go_back_as_labels(cli, suffix, place):
     assert trained() == 7
     back = itlrr.read_labels(points, itlrr.read("scene.tif"), variable="another file's")
     assert np.argwhere(back.data).tolist() == sorted(pixels[2:])
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson"])
+def test_points_keep_their_place_in_a_crs_without_a_code(tmp_path, suffix):
+    crs = pyproj.CRS("+proj=laea +lat_0=41 +lon_0=7 +datum=WGS84").to_wkt()
+    cube = itlrr.Cube(CUBE, crs=crs, transform=(0.02, 0, 500, 0, -0.02, 900))
+    found = itlrr.suggest(cube, n=9, output=(points := tmp_path / f"p{suffix}"))
+    back = itlrr.read_labels(points, cube, field="rank")
+    assert back.data[tuple(found.T)].tolist() == list(range(1, 10))
+
+
+def test_one_more_file_does_not_renumber_the_classes(tmp_path):
+    write_layer(tmp_path / "more.gpkg", [(5, 60), (6, 60)], **{"class": ["water", "alder"]})
+    cube, labels = itlrr.Cube(CUBE, crs=CRS, transform=GRID), itlrr.ClassMap(LABELS, NAMES)
+    assert itlrr.classify(cube, [labels, tmp_path / "more.gpkg"]).map.names == NAMES | {5: "alder"}
 
 
 def test_points_of_a_swath_lie_on_its_map(tmp_path):

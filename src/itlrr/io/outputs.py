@@ -105,6 +105,9 @@ class Outputs:
         if name is None:
             return
         path = _absolute(name)
+        with writing(path):
+            for file in files_of(path):
+                self._check_distinct(file, name)
         if kind == "page" and path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"The report is a web page. End its name with .html, not {path.name}.")
         if kind == "model" and path.suffix.lower() in (*WRITERS, ".html"):
@@ -116,8 +119,6 @@ class Outputs:
         with writing(path):
             if not path.parent.is_dir():
                 raise InputError(f"The folder {path.parent} does not exist. Create it first.")
-            for file in files_of(path):
-                self._check_distinct(file, name)
             with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
                 probe.write(bytes(4096))
             # ENVI files of several extensions share one header.

@@ -25,7 +25,7 @@ def signal(misfit: Array) -> Array:
     found = np.zeros(misfit.shape, bool)
     known = ~np.isnan(misfit)
     # An impulse that strikes a faint feature is no part of it.
-    for level, fitting in zip(LEVELS, (np.abs(misfit) < FAINT, known), strict=True):
+    for level, fitting in zip(LEVELS, ((misfit < FAINT) & (misfit > -FAINT), known), strict=True):
         for marks in (misfit > level, misfit < -level):
             rate = lone_rate(marks, known)
             found |= marks & fitting & (broad(marks, rate) | shared(marks, rate))

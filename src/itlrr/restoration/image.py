@@ -20,7 +20,8 @@ from itlrr.tiles.budget import Demand, copies
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run
 
-DEMAND = Demand(copies(6))
+DEMAND = Demand(copies(10))
+"""Measured with some empty pixels, which cost two copies more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +81,10 @@ def _restore(piece: Piece, model: Model, floor: float) -> dict[str, Any]:
     scene = lit(whole)
     found = restore_scene(scene, model, floor, piece.job) if len(scene.spectra) else None
     clean, faults = found or (scene.spectra, scene.spectra)
-    change = (clean - scene.spectra) / (unit := model.spread.max())
+    change = clean - scene.spectra
+    change /= (unit := model.spread.max())
     size = unit * np.sqrt(np.einsum("ij,ij->i", change, change) / change.shape[1])
+    del change
     share = (faults != 0).mean(axis=1, dtype=np.float32)
     images = {"clean": clean, "faults": faults, "share": share, "size": size}
     for name, values in images.items():

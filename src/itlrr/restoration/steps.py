@@ -84,19 +84,21 @@ def restore_scene(scene: Scene, model: Model, floor: float, job: Job) -> tuple[A
     filled -= scores @ model.axes.T
     energy = np.einsum("ij,ij->i", filled, filled)[:, None]
     filled *= np.maximum(1 - RARE * spectra.shape[1] / np.maximum(energy, 1e-20), 0)
-    modelled = denoise(scene, scores, job) @ model.axes.T
+    modelled = np.matmul(denoise(scene, scores, job), model.axes.T, out=misfit)
     filled += modelled
     filled *= model.noise
     filled += model.mean
-    destriped = np.subtract(spectra, faults, out=misfit)
-    unexplained = np.subtract(model.whiten(destriped), modelled, out=modelled)
     # A 0 where much was expected is a dropout, however many bands or pixels share it.
     lost = dead | (outliers & (spectra == 0) & (filled > model.mean / 2))
-    unexplained[lost] = np.nan
-    real = valid_rows(signal(scene.image(unexplained)), scene.valid)
+    for part in parts:
+        misfit[part] = model.whiten(spectra[part] - faults[part]) - modelled[part]
+    misfit[lost] = np.nan
+    real = valid_rows(signal(scene.image(misfit)), scene.valid)
+    destriped = np.subtract(spectra, faults, out=misfit)
     np.copyto(filled, destriped, where=real)
-    smooth = smoother_as_given(destriped, filled, outliers & ~real) & ~lost
+    outliers &= ~real
+    smooth = smoother_as_given(destriped, filled, outliers) & ~lost
     np.copyto(filled, destriped, where=smooth)
     np.maximum(filled, floor, out=filled)
-    np.subtract(spectra, filled, out=faults, where=outliers & ~real & ~smooth)
+    np.subtract(spectra, filled, out=faults, where=outliers & ~smooth)
     return filled, faults

@@ -24,9 +24,10 @@ _CONFIG = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
 def connect(address: str) -> Iterator[Health]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_CONFIG))
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        # Dask logs a traceback for each thing that is reported here in a sentence.
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         try:
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:

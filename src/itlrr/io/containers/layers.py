@@ -107,6 +107,9 @@ def _write(
     if options["driver"] == "GPKG":
         # Older programs warn of a later version, of which nothing is used here.
         options |= {"dataset_options": {"VERSION": "1.2"}, "layer_metadata": tags}
+    if options["driver"] == "GeoJSON" and image.transform and _lacks_code(image.crs):
+        # The format can name a CRS only by a code, and without one means degrees.
+        options["layer_options"] = {"RFC7946": "YES", "COORDINATE_PRECISION": 11}
     # Elsewhere first, since pyogrio takes a "!" in a path for the start of a name in an archive.
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
@@ -125,6 +128,10 @@ def _write(
         for file in Path(folder).iterdir():
             main = file.suffix == path.suffix.lower()
             shutil.move(file, path if main else path.with_suffix(file.suffix))
+
+
+def _lacks_code(crs: str | None) -> bool:
+    return crs is not None and not crs.upper().startswith("EPSG:")
 
 
 def _embed_style(path: Path, layer: str, style: str) -> None:

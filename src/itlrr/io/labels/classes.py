@@ -28,7 +28,7 @@ def field_key(name: str) -> str:
 
 def is_suggested(fields: Sequence[str]) -> bool:
     """Whether `suggest` wrote the file. The options that describe other labels do not bind it."""
-    return {"rank", "class", "row", "column"} <= set(fields)
+    return {"rank", "class", "row", "column"} <= set(map(field_key, fields))
 
 
 def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:

@@ -38,13 +38,15 @@ def labels_for(
     ]
     on_map = [k for k, cube in enumerate(cubes) if cube.transform is not None]
     found: list[tuple[int, ClassMap]] = []
-    others = []
-    for part in given:
+    others, order = [], []
+    for rank, part in enumerate(given):
         if isinstance(part, LabelFile) and part.located and on_map:
             found += zip(on_map, part.on([cubes[k] for k in on_map]), strict=True)
+            order += [rank] * len(on_map)
         else:
-            others.append(part)
-    for part, k in zip(others, _partners(len(others), len(cubes), found), strict=True):
+            others.append(rank)
+    for rank, k in zip(others, _partners(len(others), len(cubes), found), strict=True):
+        part = given[rank]
         own = part.on([cubes[k]])[0] if isinstance(part, LabelFile) else part
         own = as_labels(own, cubes[k].shape)
         if len(cubes) > 1 and elsewhere(own, cubes[k]):
@@ -53,6 +55,8 @@ def labels_for(
                 "labels in the same order."
             )
         found.append((k, own))
+    # In the order given, so that one more file does not renumber the classes.
+    found = [found[k] for k in np.argsort(order + others, kind="stable")]
     joined = _join([part for _, part in found])
     own_parts = (
         [p for (at, _), p in zip(found, joined, strict=True) if at == k] for k in range(len(cubes))

@@ -184,6 +184,11 @@ class ClassMap(Located):
         return self.names.get(int(label), f"Class {label}")
 
 
+def map_as_cube(image: ClassMap) -> Cube:
+    """One band on the map's grid, for what puts labels on a cube."""
+    return Cube(image.data[:, :, None], **location(image))
+
+
 def _as_array(values: Any, what: str) -> Array:
     if isinstance(values, str | Path):
         raise InputError(f"The {what} must be an array, not a path. Open it with itlrr.read.")

@@ -23,10 +23,11 @@ from itlrr.cli.reproduce import reproduce
 from itlrr.cli.restore import restore
 from itlrr.cli.segment import segment
 from itlrr.cli.suggest import suggest
-from itlrr.cli.terminal import EVENTS, printable, send
+from itlrr.cli.terminal import EVENTS, send
 from itlrr.cli.train import train
 from itlrr.cli.tune import tune
 from itlrr.errors import InputError
+from itlrr.escaping import printable
 
 app = typer.Typer(
     add_completion=False,

@@ -46,7 +46,7 @@ def suggest(
       itlrr suggest map.tif --validation -n 300 -o sample.gpkg
     """
     import itlrr
-    from itlrr.cube import location
+    from itlrr.cube import map_as_cube
     from itlrr.io.labels.reading import read_map
     from itlrr.report.page import Table
 
@@ -56,7 +56,7 @@ def suggest(
             if reading.axes or reading.bands or reading.mask:
                 raise InputError("--axes, --bands and --mask are for a cube. Leave them out.")
             image = read_map(file, reading.variable, reading.nodata)
-            cube = itlrr.Cube(image.data[:, :, None], **location(image))
+            cube = map_as_cube(image)
         else:
             image = cube = reading.open(file)
         places = itlrr.suggest(

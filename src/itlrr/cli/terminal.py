@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from itlrr.errors import Caveat, ConvergenceWarning, Notice, Unlike
+from itlrr.escaping import printable
 from itlrr.journal import Journal, keeping
 
 if TYPE_CHECKING:
@@ -20,11 +21,6 @@ if TYPE_CHECKING:
 
 
 EVENTS = "--events"
-
-
-def printable(text: Any) -> str:
-    """Text from a file cannot move the cursor or colour the terminal."""
-    return "".join(c if c.isprintable() else " " for c in str(text))
 
 
 def send(event: str, **fields: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, location
+from itlrr.cube import Array, Cube
 from itlrr.errors import InputError
 from itlrr.io.common.areas import pixel_areas
 from itlrr.io.labels.placing import map_shape
@@ -26,7 +26,7 @@ def least_pixels(area: Any, cube: Cube) -> int:
         )
     size = float(match[1])
     if match[2] in SQUARE_METRES:
-        metres = pixel_areas(ClassMap(np.zeros((1, 1), int), **location(cube)), map_shape(cube))
+        metres = pixel_areas(cube, map_shape(cube))
         if metres is None:
             raise InputError(
                 "The image's georeferencing gives its pixels no one size on the ground. Give the "

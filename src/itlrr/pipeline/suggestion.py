@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, as_mask, location
+from itlrr.cube import Array, ClassMap, Cube, as_mask, map_as_cube
 from itlrr.errors import InputError, check_integer, notice
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.labels.reading import read_mask
@@ -72,7 +72,7 @@ def suggest(
         if mask is not None or bands is not None:
             raise InputError("A mask and bands are for a cube. Leave them out, or use within.")
         image = as_map(cube)
-        cube = Cube(image.data[:, :, None], **location(image))
+        cube = map_as_cube(image)
     cube = as_cube(cube, mask, bands)
     if not validation and cube.shape[2] == 1 and np.dtype(cube.data.dtype).kind in "iu":
         notice("This image has one band of whole numbers. If it is a class map, add --validation.")

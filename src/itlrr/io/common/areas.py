@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap
+from itlrr.cube import Array, ClassMap, Located
 
 EQUAL_AREA = "EPSG:6933"
 TOLERANCE = 0.01
@@ -37,7 +37,7 @@ def class_areas(image: ClassMap) -> Areas:
     return Areas(pixels, {k: float(np.count_nonzero(data == k, 1) @ metres) / 1e4 for k in ids})
 
 
-def pixel_areas(image: ClassMap, shape: tuple[int, ...]) -> Array | None:
+def pixel_areas(image: Located, shape: tuple[int, ...]) -> Array | None:
     """The square metres of a pixel in each row, or None if no such figure holds.
 
     It is the grid's own figure where that is near the truth, so that the areas agree with a GIS.
@@ -61,7 +61,7 @@ def pixel_areas(image: ClassMap, shape: tuple[int, ...]) -> Array | None:
     return None
 
 
-def _ground_areas(image: ClassMap, shape: tuple[int, ...]) -> Array:
+def _ground_areas(image: Located, shape: tuple[int, ...]) -> Array:
     """Rows x 3: the true area of the first, the middle and the last pixel of each row."""
     from rasterio.warp import transform
 

@@ -18,7 +18,8 @@ def without_wavelength(name: str, nanometres: float) -> str:
         same = any(math.isclose(number * unit, nanometres, abs_tol=0.51) for unit in (1, 1000))
         return "" if same and (found[2] or "." in found[1] or found[0] == name) else found[0]
 
-    return " ".join(_LENGTH.sub(drop, name).split()) if _LENGTH.sub(drop, name) != name else name
+    rest = _LENGTH.sub(drop, name)
+    return name if rest == name else " ".join(rest.split())
 
 
 def plain_titles(cube: Cube) -> list[str] | None:

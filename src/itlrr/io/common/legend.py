@@ -37,6 +37,10 @@ def default_color(rank: int) -> Color:
     return red, green, blue
 
 
+def hex_color(color: Color) -> str:
+    return "#{:02x}{:02x}{:02x}".format(*color)
+
+
 def with_legend(image: ClassMap, classes: Iterable[int] | None = None) -> ClassMap:
     """The same map, with a name and a colour for every class."""
     present = np.unique(image.data).tolist() if classes is None else classes

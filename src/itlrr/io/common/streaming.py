@@ -57,6 +57,10 @@ class Stream:
             if len(parts) > 1:
                 self.progress("Writing", done, len(parts))
 
+    def plane(self) -> Array:
+        """A map, whole."""
+        return np.concatenate([values[:, :, 0] for _, values in self])
+
 
 class Placed(Source):
     """An image with its masked pixels filled, and moved through a lookup table if it has one."""

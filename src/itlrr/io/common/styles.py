@@ -4,7 +4,8 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from itlrr.cube import ClassMap
-from itlrr.io.common.text import printable
+from itlrr.escaping import printable
+from itlrr.io.common.legend import hex_color
 
 MARK = "<!-- Written by itlrr. -->\n"
 """QGIS drops it when the user saves a style of their own."""
@@ -23,7 +24,7 @@ def raster_style(image: ClassMap) -> str:
     renderer = SubElement(pipe, "rasterrenderer", type="paletted", band="1", opacity="1")
     palette = SubElement(renderer, "colorPalette")
     for code, name in image.names.items():
-        color = "#" + bytes(image.colors[code]).hex()
+        color = hex_color(image.colors[code])
         SubElement(
             palette,
             "paletteEntry",

@@ -3,7 +3,6 @@
 import codecs
 import re
 from pathlib import Path
-from typing import Any
 
 from itlrr.errors import InputError, notice
 
@@ -42,14 +41,3 @@ def read_text(path: Path, limit: int, what: str, announce: bool = False) -> str:
             "save it as UTF-8."
         )
     return text
-
-
-def printable(text: str) -> str:
-    """XML cannot hold a control character."""
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
-def inert(cell: Any) -> Any:
-    """For a CSV file. A spreadsheet would run text that starts so as a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell

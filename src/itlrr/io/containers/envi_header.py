@@ -8,6 +8,7 @@ import numpy as np
 
 from itlrr.cube import Array
 from itlrr.errors import InputError
+from itlrr.escaping import printable
 from itlrr.io.common.base import Color
 
 MAX_BYTES = 2**24
@@ -118,7 +119,7 @@ def _braced(key: str, first: str, lines: Iterable[str]) -> str:
 def plain(text: Any) -> str:
     """Text that cannot end a list item, a value or a line. ENVI has no escapes."""
     swapped = str(text).translate(str.maketrans("{},=", "();:"))
-    return "".join(c if c.isprintable() else " " for c in swapped).strip().lstrip(";")[:500] or "-"
+    return printable(swapped).strip().lstrip(";")[:500] or "-"
 
 
 def format_header(fields: Mapping[str, Any]) -> str:

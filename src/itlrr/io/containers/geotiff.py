@@ -6,15 +6,13 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
-
 from itlrr.cube import ClassMap, Cube
+from itlrr.escaping import printable
 from itlrr.io.common import metadata
 from itlrr.io.common.band_titles import full_titles
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.legend import MAX_INDEXED, dense_legend
 from itlrr.io.common.streaming import Stream
-from itlrr.io.common.text import printable
 
 
 def write_geotiff(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:
@@ -65,7 +63,7 @@ def write_png(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None
 
     image = stream.image
     assert isinstance(image, ClassMap)
-    picture = Image.fromarray(np.concatenate([values[:, :, 0] for _, values in stream]))
+    picture = Image.fromarray(stream.plane())
     picture.putpalette([channel for color in dense_legend(image)[1] for channel in color])
     text = PngImagePlugin.PngInfo()
     text.add_text(metadata.KEY, metadata.describe(image, parameters, whole=False))

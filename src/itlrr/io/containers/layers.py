@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from itlrr.cube import Array, ClassMap, Located
+from itlrr.escaping import inert
 from itlrr.io.common import metadata
 from itlrr.io.common.areas import pixel_areas
 from itlrr.io.common.gdal import quiet_gdal
+from itlrr.io.common.legend import hex_color
 from itlrr.io.common.streaming import Stream
 from itlrr.io.common.styles import polygon_style
-from itlrr.io.common.text import inert
 
 DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile"}
 UNPLACED = (1.0, 0.0, 0.0, 0.0, -1.0, 0.0)
@@ -55,7 +56,12 @@ def _on_map(image: Located, pixels: Array) -> Array:
     """For a swath, the first cell of the map that shows each pixel."""
     if image.lookup is None:
         return pixels
-    return np.array([np.argwhere((image.lookup == pixel).all(axis=2))[0] for pixel in pixels])
+    key = np.array([int(image.lookup[:, :, 1].max()) + 1, 1])
+    shown, wanted = (image.lookup @ key).ravel(), pixels @ key
+    distinct, first = np.unique(shown, return_index=True)
+    return np.column_stack(
+        np.divmod(first[np.searchsorted(distinct, wanted)], image.lookup.shape[1])
+    )
 
 
 def write_polygons(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:
@@ -67,7 +73,7 @@ def write_polygons(path: Path, stream: Stream, parameters: Mapping[str, Any]) ->
 
     image = stream.image
     assert isinstance(image, ClassMap)
-    data = np.concatenate([values[:, :, 0] for _, values in stream])
+    data = stream.plane()
     patches = label(data, connectivity=1).astype(np.int32)
     geometries = np.empty(patches.max() + 1, object)
     with quiet_gdal():
@@ -82,7 +88,7 @@ def write_polygons(path: Path, stream: Stream, parameters: Mapping[str, Any]) ->
     }
     if (metres := pixel_areas(image, data.shape)) is not None:
         fields["area_m2"] = np.bincount(patches.ravel(), np.repeat(metres, data.shape[1]))
-    hues = {code: "#" + bytes(color).hex() for code, color in image.colors.items()}
+    hues = {code: hex_color(color) for code, color in image.colors.items()}
     fields["color"] = np.array([hues.get(code) for code in codes.tolist()], object)
     fields = {name: values[1:] for name, values in fields.items()}
     record = metadata.describe(image, parameters, whole=False)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, check_grid, location
+from itlrr.cube import Array, ClassMap, Cube, check_grid, location, map_as_cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Request, reading
 from itlrr.io.common.fill import parse_nodata
@@ -52,7 +52,7 @@ def read_labels(
         A `ClassMap` with 0 at unlabelled pixels. Names are numbered in alphabetical order.
     """
     if isinstance(like, ClassMap):
-        like = Cube(like.data[:, :, None], **location(like))
+        like = map_as_cube(like)
     file = open_labels(path, field, variable, nodata)
     if like is None:
         if file.raster is None:

@@ -3,47 +3,58 @@
 import dataclasses
 import inspect
 import json
+import operator
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
-from helpers import CRS, GRID, few_labels, make_scene
+from helpers import CRS, GRID, few_labels, fill_in, make_scene
+from released_models import MAPS, layers
 
 import itlrr
 from itlrr.cli import app
 
 FIXTURES = Path(__file__).parent / "fixtures"
-FIRST = FIXTURES / "0.1.0"
-RELEASED = json.loads((FIRST / "interface.json").read_text("utf-8"))
+FIRST, SECOND = FIXTURES / "0.1.0", FIXTURES / "0.2.0"
 VALUES = np.arange(24, dtype="f4").reshape(2, 3, 4)
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_arguments(name):
+def released(section):
+    """A test for each entry of this section of each release's interface."""
+    cases = [
+        pytest.param(name, words.split(), id=f"{folder.name} {name}")
+        for folder in (FIRST, SECOND)
+        for name, words in json.loads((folder / "interface.json").read_bytes())[section].items()
+    ]
+    return pytest.mark.parametrize(("name", "old"), cases)
+
+
+@released("functions")
+def test_arguments(name, old):
     """In the fixture, * marks a keyword and ** any others."""
-    old, now = RELEASED["functions"][name].split(), inspect.signature(getattr(itlrr, name))
+    now = inspect.signature(operator.attrgetter(name)(itlrr))
     positional = [p.name for p in now.parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]
     wanted = [word for word in old if word[0] != "*"]
-    assert name in itlrr.__all__
+    assert name.partition(".")[0] in itlrr.__all__
     assert positional[: len(wanted)] == wanted
     assert {word.lstrip("*") for word in old} <= set(now.parameters)
     assert now.bind(*wanted), "a new argument has no default"
 
 
-@pytest.mark.parametrize("name", RELEASED["classes"])
-def test_attributes(name):
+@released("classes")
+def test_attributes(name, old):
     kind = getattr(itlrr, name)
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    assert set(RELEASED["classes"][name].split()) <= {*dir(kind), *(f.name for f in fields)}
+    assert set(old) <= {*dir(kind), *(f.name for f in fields)}
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_flags(name):
+@released("commands")
+def test_flags(name, old):
     parameters = typer.main.get_command(app).commands[name].params
     flags = {flag for p in parameters for flag in p.opts + p.secondary_opts}
-    assert set(RELEASED["commands"][name].split()) <= flags
+    assert set(old) <= flags
 
 
 def keys(value, prefix=""):
@@ -53,12 +64,14 @@ def keys(value, prefix=""):
             yield from keys(item, f"{prefix}{key}.")
 
 
-@pytest.mark.parametrize("line", RELEASED["json"])
-def test_json_keys(cli, scene, line):
+@released("json")
+def test_json_keys(cli, scene, name, old):
     np.save("cube.npy", scene[0])
     np.save("labels.npy", few_labels(scene[1], 0.1))
-    found = json.loads(cli(*line.split(), "--json")[1])
-    assert set(RELEASED["json"][line].split()) <= set(keys(found))
+    np.save("truth.npy", scene[1])
+    if "model.itlrr" in name:
+        itlrr.train(scene[0], "labels.npy", output="model.itlrr")
+    assert set(old) <= set(keys(json.loads(cli(*name.split(), "--json")[1])))
 
 
 @pytest.mark.parametrize("suffix", ["tif", "img", "nc", "npy", "mat", "zarr", "png"])
@@ -84,6 +97,14 @@ def test_the_parameter_file(scene):
     assert np.array_equal(itlrr.represent(scene[0], params=FIRST / "params.toml"), wanted)
 
 
+@pytest.mark.parametrize("suffix", [".csv", ".geojson"])
+@pytest.mark.parametrize(("name", "count"), [("suggested", 4), ("sample", 12)])
+def test_files_of_points(tmp_path, scene, name, count, suffix):
+    fill_in(points := Path(shutil.copy(SECOND / f"{name}{suffix}", tmp_path)), scene[1])
+    labels = itlrr.read_labels(points, itlrr.Cube(scene[0], crs=CRS, transform=GRID)).data
+    assert np.count_nonzero(labels) == np.count_nonzero(labels == scene[1]) == count
+
+
 def test_an_old_work_folder_is_computed_anew(tmp_path):
     work = shutil.copytree(FIRST / "work", tmp_path / "work")
     with pytest.warns(itlrr.Notice, match="computed anew"):
@@ -104,3 +125,14 @@ def test_model_files_of_version_1(name):
     confidence, novelty = np.load(FIXTURES / f"model-1/{name}.npy")
     assert np.mean(np.abs(result.confidence - confidence) < 0.02) > 0.98
     assert np.allclose(result.novelty, novelty, atol=0.01)
+
+
+def is_the_released_map(model, name):
+    """The maps are stored in half precision. Another processor may round a few pixels otherwise."""
+    found, wanted = layers(model, name), np.load(SECOND / "maps.npz")[name]
+    return np.isclose(found, wanted, rtol=0.002, atol=0.002).all(axis=0).mean() > 0.995
+
+
+@pytest.mark.parametrize("name", MAPS)
+def test_models_of_0_2_0_give_their_maps(name):
+    assert is_the_released_map(itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr"), name)

@@ -13,7 +13,7 @@ PLUGIN = HERE / "itlrr_processing"
 
 
 def build(folder: Path) -> Path:
-    version = runpy.run_path(str(HERE.parent / "src/itlrr/_version.py"))["__version__"]
+    version = runpy.run_path(str(HERE.parent / "src/itlrr/core/version.py"))["__version__"]
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"itlrr-qgis-{version}.zip"
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:

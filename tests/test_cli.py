@@ -130,7 +130,7 @@ def test_a_map_is_assessed_and_not_evaluated(run, cli, scene):
 
 
 def test_evaluate_refuses_features_that_do_not_fit(cli, monkeypatch):
-    monkeypatch.setattr("itlrr.tiles.budget.available_memory", lambda: 1e6)
+    monkeypatch.setattr("itlrr.core.memory.available_memory", lambda: 1e6)
     status, _, err = cli("evaluate", "cube.npy", "--labels", "gt.mat")
     assert (status, "This job needs about" in err) == (1, True)
 

@@ -12,8 +12,8 @@ from helpers import CRS, GRID, few_labels, make_scene, python
 from sklearn.linear_model import RidgeClassifier
 
 import itlrr
-from itlrr.learn.bands import Bands
-from itlrr.scene import Scene
+from itlrr.core.band_matching import Bands
+from itlrr.core.scene import Scene
 
 CENTRES = np.linspace(400, 1000, 61)
 NAMES = {1: "a", 2: "b", 3: "c", 4: "d"}

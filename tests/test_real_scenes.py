@@ -8,7 +8,7 @@ from helpers import error
 from scipy.ndimage import median_filter
 
 import itlrr
-from itlrr import indian_pines
+from itlrr.core import indian_pines
 from itlrr.experiments.trials import try_out
 from itlrr.learn.classifiers import Classifier
 from itlrr.methods.recipe import make_recipe

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 from helpers import python
 from threadpoolctl import threadpool_info
 
-from itlrr.runtime import threads
+from itlrr.core.runtime import threads
 
 
 def blas_threads():
@@ -32,7 +32,7 @@ def test_the_limit_on_blas_holds_whichever_thread_sets_and_lifts_it():
 def test_the_limit_covers_a_blas_that_is_imported_later():
     code = """
 import numpy, threadpoolctl
-from itlrr.runtime import threads
+from itlrr.core.runtime import threads
 with threads(1):
     import scipy.linalg
     print({p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"})

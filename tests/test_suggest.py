@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import itlrr
-from itlrr import indian_pines
-from itlrr.learn.asking import doubtful, representatives
+from itlrr.core import indian_pines
+from itlrr.learn.active_learning import doubtful, representatives
 from itlrr.learn.stratified import allocate, draw_points
 
 CUBE, TRUTH = make_scene(60, 70, 12)

@@ -12,9 +12,10 @@ from distributed import LocalCluster
 from helpers import CRS, GRID, error, few_labels, make_scene, python
 
 import itlrr
-from itlrr import indian_pines
+from itlrr.core import indian_pines
+from itlrr.core.memory import parse_memory
 from itlrr.methods.recipe import make_recipe
-from itlrr.tiles.budget import Resources, parse_memory
+from itlrr.tiles.budget import Resources
 from itlrr.tiles.grid import make_tiles
 
 CUBE, TRUTH = make_scene(60, 70, 12)

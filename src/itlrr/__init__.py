@@ -3,10 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from itlrr._version import __version__ as __version__
+from itlrr.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from itlrr.cube import ClassMap, Cube
+    from itlrr.core.cube import ClassMap, Cube
     from itlrr.errors import ConvergenceWarning, InputError, Notice
     from itlrr.experiments.reproduction import reproduce
     from itlrr.io.labels.reading import read_labels
@@ -65,7 +65,7 @@ __all__ = [
 
 # Imported on first use, so that `import itlrr` and `itlrr --help` do not wait for NumPy.
 _MODULES = {
-    "cube": ("ClassMap", "Cube"),
+    "core.cube": ("ClassMap", "Cube"),
     "errors": ("ConvergenceWarning", "InputError", "Notice"),
     "experiments.reproduction": ("reproduce",),
     "io.labels.reading": ("read_labels",),

@@ -5,11 +5,11 @@ import importlib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
-
-from itlrr.journal import current
 
 
 class InputError(ValueError):
@@ -32,10 +32,28 @@ class Unlike(Notice):
     """An image is unlike those that a model was trained on. Even a quiet command says so."""
 
 
-def notice(message: str, kind: type[Notice] = Notice) -> None:
-    if journal := current.get():
-        journal.note(message)
-    warnings.warn(message, kind, stacklevel=3)
+Listener = Callable[[Warning], bool | None]
+_listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Show `listener` each notice that this thread gives in the block.
+
+    If it returns True, the notice goes no further. Unlike a warning filter, this leaves other
+    threads alone.
+    """
+    token = _listeners.set((listener, *_listeners.get()))
+    try:
+        yield
+    finally:
+        _listeners.reset(token)
+
+
+def notice(message: str, kind: type[UserWarning] = Notice) -> None:
+    warning = kind(message)
+    if not any(listener(warning) for listener in _listeners.get()):
+        warnings.warn(warning, stacklevel=3)
 
 
 def check_name(kind: str, name: Any, known: Iterable[str]) -> None:

@@ -9,7 +9,6 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from itlrr._version import __version__
 from itlrr.cli.assess import assess
 from itlrr.cli.classify import classify
 from itlrr.cli.demo import demo
@@ -26,8 +25,9 @@ from itlrr.cli.suggest import suggest
 from itlrr.cli.terminal import EVENTS, send
 from itlrr.cli.train import train
 from itlrr.cli.tune import tune
+from itlrr.core.escaping import printable
+from itlrr.core.version import __version__
 from itlrr.errors import InputError
-from itlrr.escaping import printable
 
 app = typer.Typer(
     add_completion=False,

@@ -26,8 +26,8 @@ def demo(
       itlrr demo
       itlrr demo -o figure.png --json
     """
+    from itlrr.core.indian_pines import CREDIT
     from itlrr.experiments.demonstration import DRAWS, TITLES, demonstrate
-    from itlrr.indian_pines import CREDIT
     from itlrr.io.outputs import Outputs
     from itlrr.report.page import Table
     from itlrr.report.tables import summary

@@ -34,8 +34,8 @@ def info(
 def _lines(facts: dict[str, Any]) -> dict[str, str]:
     import numpy as np
 
-    from itlrr.bands import describe_bands
-    from itlrr.tiles.budget import format_size
+    from itlrr.core.bands import describe_bands
+    from itlrr.core.memory import format_size
 
     share, crs = facts["nodata_share"], facts["crs"] or "none"
     grid = "none"

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from itlrr.core.journal import current
 from itlrr.errors import InputError
-from itlrr.journal import current
 
 if TYPE_CHECKING:
-    from itlrr.cube import ClassMap, Cube
-    from itlrr.runtime import Progress
+    from itlrr.core.cube import ClassMap, Cube
+    from itlrr.core.runtime import Progress
 
 CubeFile = Annotated[Path, Argument(metavar="CUBE", help="An image file.", readable=False)]
 Output = Annotated[
@@ -57,10 +57,10 @@ class Reading:
     def open(self, path: Path) -> "Cube":
         from dataclasses import replace
 
+        from itlrr.core.scene import as_cube
         from itlrr.io.common.base import Request
         from itlrr.io.labels.reading import read_mask
         from itlrr.io.reading import open_image
-        from itlrr.scene import as_cube
 
         if journal := current.get():
             journal.reading = self.record()

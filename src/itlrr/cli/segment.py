@@ -28,7 +28,7 @@ def segment(
       itlrr segment scene.hdr -o regions.tif --method slic
     """
     from itlrr import ClassMap, superpixels
-    from itlrr.cube import location
+    from itlrr.core.cube import location
     from itlrr.io.outputs import Outputs
     from itlrr.tiles.budget import Demand, Resources, copies
 

@@ -46,7 +46,7 @@ def suggest(
       itlrr suggest map.tif --validation -n 300 -o sample.gpkg
     """
     import itlrr
-    from itlrr.cube import map_as_cube
+    from itlrr.core.cube import map_as_cube
     from itlrr.io.labels.reading import read_map
     from itlrr.report.page import Table
 

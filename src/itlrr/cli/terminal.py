@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from itlrr.core.escaping import printable
+from itlrr.core.journal import Journal, keeping
 from itlrr.errors import Caveat, ConvergenceWarning, Notice, Unlike
-from itlrr.escaping import printable
-from itlrr.journal import Journal, keeping
 
 if TYPE_CHECKING:
     from itlrr.report.page import Table

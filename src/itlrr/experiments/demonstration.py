@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr import indian_pines
+from itlrr.core import indian_pines
+from itlrr.core.runtime import Progress
 from itlrr.experiments.trials import Trial, try_out
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.metrics import Scores
@@ -16,7 +17,6 @@ from itlrr.methods.recipe import make_recipe
 from itlrr.pipeline.evaluation import evaluate
 from itlrr.pipeline.training import Learner
 from itlrr.report.overview import Drawn, overview
-from itlrr.runtime import Progress
 from itlrr.tiles.budget import Resources
 
 TITLES = {

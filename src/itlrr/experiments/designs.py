@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap
+from itlrr.core.cube import Array, ClassMap
 from itlrr.experiments import published
 from itlrr.experiments.runs import Entry, Laboratory, Run
 from itlrr.io.common.legend import with_legend

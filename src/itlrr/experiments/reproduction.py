@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr import indian_pines
-from itlrr.cube import as_labels
+from itlrr.core import indian_pines
+from itlrr.core.cube import as_labels
+from itlrr.core.locks import locked
+from itlrr.core.runtime import Progress, count_jobs, silent
+from itlrr.core.scene import as_cube
 from itlrr.errors import InputError, check_integer, check_name
 from itlrr.experiments import exports, scenes
 from itlrr.experiments.designs import EXPERIMENTS, POSITION, Plan, Steps
@@ -18,12 +21,9 @@ from itlrr.experiments.runs import Entry, Laboratory
 from itlrr.io.outputs import Outputs, writing
 from itlrr.learn.classifiers import NETWORKS, Classifier
 from itlrr.learn.splits import parse_train, usable_labels
-from itlrr.locks import locked
 from itlrr.methods.recipe import CubeFunction
 from itlrr.methods.table import METHODS
 from itlrr.report.page import Section, render
-from itlrr.runtime import Progress, count_jobs, silent
-from itlrr.scene import as_cube
 
 CACHE = "itlrr-cache"
 RECONSTRUCTIONS = (

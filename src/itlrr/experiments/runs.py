@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr._version import __version__
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Progress, threads
+from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.experiments.scenes import Subject
 from itlrr.experiments.trials import try_out
@@ -26,7 +27,6 @@ from itlrr.methods.base import Representation
 from itlrr.methods.recipe import CubeFunction, make_recipe
 from itlrr.pipeline.evaluation import evaluate
 from itlrr.pipeline.training import Learner
-from itlrr.runtime import Progress, threads
 from itlrr.tiles.budget import Resources
 
 VERSION = 1

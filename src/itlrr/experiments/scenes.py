@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from itlrr import indian_pines
-from itlrr.cube import ClassMap, Cube, as_labels
+from itlrr.core import indian_pines
+from itlrr.core.cube import ClassMap, Cube, as_labels
 from itlrr.errors import InputError, notice
 from itlrr.experiments.published import ABLATION_FRACTIONS, FRACTIONS
 from itlrr.io.common.base import Request

@@ -1,13 +1,13 @@
 """`classify` on known ground: how good its maps are, and how true its estimates."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube
-from itlrr.errors import Notice
+from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.runtime import silent
+from itlrr.errors import Notice, listening
 from itlrr.learn.metrics import Scores, Stat, confusion_matrix, stat, summarise
 from itlrr.learn.results import Classification
 from itlrr.learn.splits import Split
@@ -15,7 +15,6 @@ from itlrr.methods.base import Representation
 from itlrr.pipeline.classification import classify_run
 from itlrr.pipeline.maps import Products
 from itlrr.pipeline.training import Learner
-from itlrr.runtime import silent
 from itlrr.tiles.budget import Resources
 
 
@@ -49,7 +48,7 @@ def try_out(
         given = np.zeros_like(truth)
         given.flat[train] = truth.flat[train]
         with (
-            warnings.catch_warnings(action="ignore", category=Notice),
+            listening(lambda warning: isinstance(warning, Notice)),
             learner.recipe.open(cube, quiet, "a trial") as run,
         ):
             result = classify_run(run, ClassMap(given), learner, Products(), found)[0]

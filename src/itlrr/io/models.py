@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from itlrr.core.band_matching import Bands
 from itlrr.errors import InputError
 from itlrr.io.common.base import reading
 from itlrr.io.common.metadata import SOFTWARE
 from itlrr.io.reading import existing
-from itlrr.learn.bands import Bands
 from itlrr.learn.base import Pixels
 from itlrr.learn.blend import Ridge, View
 from itlrr.learn.mapping import Mapper

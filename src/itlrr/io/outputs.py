@@ -11,7 +11,11 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, Located, location
+from itlrr.core.cube import Array, ClassMap, Cube, Located, location
+from itlrr.core.locks import lock_beside, locked
+from itlrr.core.memory import format_size
+from itlrr.core.runtime import Progress, silent
+from itlrr.core.scene import as_cube
 from itlrr.errors import InputError
 from itlrr.io.common.replacing import Stranded, replace_all
 from itlrr.io.common.streaming import Stream
@@ -25,10 +29,6 @@ from itlrr.io.formats import (
     files_of,
     restyle,
 )
-from itlrr.locks import lock_beside, locked
-from itlrr.runtime import Progress, silent
-from itlrr.scene import as_cube
-from itlrr.tiles.budget import format_size
 
 
 def write(

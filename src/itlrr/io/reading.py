@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Cube
+from itlrr.core.cube import Cube
+from itlrr.core.memory import available_memory, format_size
 from itlrr.errors import InputError
 from itlrr.io.common.base import Opened, Request, reading
 from itlrr.io.common.fill import with_fill
@@ -20,7 +21,6 @@ from itlrr.io.containers.hdf5 import list_variables
 from itlrr.io.containers.variables import assemble
 from itlrr.io.containers.zarr_files import is_zarr, open_zarr
 from itlrr.io.sensors import emit, enmap, hdfeos, neon, prisma
-from itlrr.tiles.budget import available_memory, format_size
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 

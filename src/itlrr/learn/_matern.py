@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import kernel
+from itlrr.core.cube import Array
+from itlrr.core.runtime import kernel
 
 REACH = np.float32(40)
 """The kernel is 2e-16 at this distance. Smaller values would slow the products that follow."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 
 
 class Pixels(NamedTuple):

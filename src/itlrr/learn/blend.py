@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.moments import Moments, whitening
+from itlrr.core.runtime import chunks
 from itlrr.learn.base import Fit, Pixels
 from itlrr.learn.thinning import fair_share
-from itlrr.moments import Moments, whitening
-from itlrr.runtime import chunks
 
 VIEWS = {"spectra": (48, 0.15), "shape": (40, 0.25), "features": (None, 0.0)}
 """Each view's number of principal components, and the power that evens out their variances.

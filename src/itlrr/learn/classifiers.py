@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Progress, silent
+from itlrr.core.scene import Scene
 from itlrr.errors import InputError, check_integer, check_name, require
 from itlrr.learn import blend, estimators, svm
 from itlrr.learn.base import Fit, Pixels
-from itlrr.runtime import Progress, silent
-from itlrr.scene import Scene
 
 NETWORKS = ("spectralformer", "dsnet", "hyperdid")
 CLASSIFIERS = ("blend", "svm", "forest", *NETWORKS)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.errors import InputError
 from itlrr.learn.base import Pixels, Scorer, with_winners
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, check_grid
+from itlrr.core.cube import Array, ClassMap, Cube, check_grid
+from itlrr.core.runtime import Progress, threads
+from itlrr.core.scene import Scene, prepare
 from itlrr.errors import InputError, notice
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.metrics import Scores, confusion_matrix, summarise
 from itlrr.learn.splits import Split, cap_training, draw_splits, nearest, usable_labels
 from itlrr.learn.svm import MAX_TRAINING
-from itlrr.runtime import Progress, threads
-from itlrr.scene import Scene, prepare
 
 MAX_IDS = 64
 """One band with no more distinct whole numbers than this holds classes, not measurements."""

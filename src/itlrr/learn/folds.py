@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.learn.polygons import Training
 from itlrr.learn.splits import Split
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Map, Progress, chunks, silent
 from itlrr.learn.base import Fit, Pixels, Scorer
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.folds import draw_folds, leave_images_out
 from itlrr.learn.polygons import Training
 from itlrr.learn.splits import Split, nearest
 from itlrr.learn.validation import HeldOut, Validation, describe
-from itlrr.runtime import Map, Progress, chunks, silent
 
 CHUNK = 4096
 SOFTNESS = 0.07

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap
+from itlrr.core.band_matching import Bands
+from itlrr.core.cube import Array, ClassMap
+from itlrr.core.runtime import Progress, count_jobs, threads
+from itlrr.core.scene import Scene
 from itlrr.learn import mapping
-from itlrr.learn.bands import Bands
 from itlrr.learn.base import Pixels
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.metrics import Scores, by_id
@@ -19,8 +21,6 @@ from itlrr.learn.svm import MAX_TRAINING
 from itlrr.learn.thinning import fair_share
 from itlrr.learn.validation import Validation
 from itlrr.methods.base import Plan
-from itlrr.runtime import Progress, count_jobs, threads
-from itlrr.scene import Scene
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.moments import CHUNK
+from itlrr.core.runtime import Map, chunks
 from itlrr.learn.blend import squared_distances
-from itlrr.moments import CHUNK
-from itlrr.runtime import Map, chunks
 
 REFERENCES = 512
 SHARES, MARGINS = (0.95, 0.8), (1.5, 2.5)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap
+from itlrr.core.cube import Array, ClassMap
 from itlrr.learn.splits import places, usable_labels
 from itlrr.learn.thinning import thin
 

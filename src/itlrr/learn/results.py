@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube
+from itlrr.core.cube import Array, ClassMap, Cube
 from itlrr.learn.metrics import Scores, by_id
 from itlrr.learn.validation import Validation
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.scene import take_rows
 from itlrr.learn.base import Pixels
 from itlrr.learn.polygons import Canvas
 from itlrr.methods.base import Plan
 from itlrr.methods.statistics import sample_share, settle
-from itlrr.scene import take_rows
 from itlrr.tiles.grid import Tile, spread_out
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.errors import InputError, check_name, notice
 from itlrr.learn.thinning import thin
 

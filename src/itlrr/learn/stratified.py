@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.learn.metrics import ratio
 
 Z = 1.96

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import chunks
 from itlrr.learn.base import Pixels, with_winners
-from itlrr.runtime import chunks
 
 PENALTY = 1e4
 PENALTIES = (PENALTY, 100.0, 3.0)

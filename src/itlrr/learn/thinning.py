@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.errors import notice
 
 

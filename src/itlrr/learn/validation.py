@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.learn.metrics import Scores, by_id, confusion_matrix, ratio, summarise
 from itlrr.learn.polygons import Training
 from itlrr.learn.splits import Split

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Cube, location
+from itlrr.core.cube import Cube, location
 from itlrr.methods.base import Plan, Representation
 from itlrr.methods.statistics import sample_share, settle
 from itlrr.tiles.grid import spread_out

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
-from itlrr.moments import Moments
-from itlrr.scene import Scene, take_rows, valid_rows
+from itlrr.core.cube import Array, Cube
+from itlrr.core.moments import Moments
+from itlrr.core.scene import Scene, take_rows, valid_rows
 from itlrr.tiles.piece import Piece
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.moments import Moments, project, whitening
+from itlrr.core.runtime import Job
+from itlrr.core.scene import Scene, take_rows
 from itlrr.errors import check_number
 from itlrr.methods.base import Features, Plan
-from itlrr.moments import Moments, project, whitening
-from itlrr.runtime import Job
-from itlrr.scene import Scene, take_rows
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run
 

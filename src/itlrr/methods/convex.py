@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Job
+from itlrr.core.scene import Scene
 from itlrr.errors import InputError
 from itlrr.methods.base import Features
-from itlrr.runtime import Job
-from itlrr.scene import Scene
 from itlrr.solver.splitting import Prox, admm
 
 

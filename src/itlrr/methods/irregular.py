@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from itlrr.core.runtime import Job
+from itlrr.core.scene import Scene
 from itlrr.methods.base import Features
-from itlrr.runtime import Job
-from itlrr.scene import Scene
 from itlrr.segment.superpixels import segment_scene
 from itlrr.solver.decomposition import solve_scene
 from itlrr.solver.settings import Settings

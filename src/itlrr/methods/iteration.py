@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from itlrr.cube import Array, Cube, as_integer_map, check_grid, location
+from itlrr.core.cube import Array, Cube, as_integer_map, check_grid, location
+from itlrr.core.moments import project
+from itlrr.core.scene import Scene
 from itlrr.errors import InputError
 from itlrr.methods.base import Representation
 from itlrr.methods.statistics import spectral_statistics
-from itlrr.moments import project
-from itlrr.scene import Scene
 from itlrr.segment.entropy_rate import check_count, merge_regions
 from itlrr.segment.guide import guide_axes, to_grey
 from itlrr.segment.superpixels import REGION_SIZE, default_count, segment_scene

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Job
+from itlrr.core.scene import Scene
 from itlrr.errors import check_number
 from itlrr.methods.base import Features
 from itlrr.methods.convex import solve_image
-from itlrr.runtime import Job
-from itlrr.scene import Scene
 from itlrr.solver.proximal import group_shrink, tensor_svt
 from itlrr.solver.splitting import MAX_ITER, TOL
 

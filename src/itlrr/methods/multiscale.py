@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.moments import CHUNK, Moments, principal_axes, project, whitening
+from itlrr.core.runtime import chunks, each
+from itlrr.core.scene import take_rows
 from itlrr.errors import check_integer, check_number
 from itlrr.methods.base import Features, Plan
 from itlrr.methods.statistics import spectral_statistics
-from itlrr.moments import CHUNK, Moments, principal_axes, project, whitening
-from itlrr.runtime import chunks, each
-from itlrr.scene import take_rows
 from itlrr.segment.entropy_rate import SIGMA, segmenter
 from itlrr.segment.guide import contrast_image, guide_axes, smooth_axes, to_grey
 from itlrr.segment.superpixels import default_count

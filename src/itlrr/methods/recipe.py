@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, Cube, location
+from itlrr.core.cube import Array, Cube, location
+from itlrr.core.runtime import Job
+from itlrr.core.scene import Scene, gather
 from itlrr.errors import InputError, check_name
 from itlrr.methods.applying import apply_plan
 from itlrr.methods.base import Features, Plan, Representation
 from itlrr.methods.irregular import PRESETS
 from itlrr.methods.parameters import read_parameters
 from itlrr.methods.table import DEFAULT, METHODS, Method
-from itlrr.runtime import Job
-from itlrr.scene import Scene, gather
 from itlrr.tiles.budget import Demand, Resources, copies
 from itlrr.tiles.run import Run, open_run
 

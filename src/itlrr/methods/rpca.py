@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Job
+from itlrr.core.scene import Scene
 from itlrr.errors import check_number
 from itlrr.methods.base import Features
 from itlrr.methods.convex import in_units, normalise
-from itlrr.runtime import Job
-from itlrr.scene import Scene
 from itlrr.segment.superpixels import segment_scene
 from itlrr.solver.operators import soft
 from itlrr.solver.proximal import svt

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.moments import Moments, gram, project
 from itlrr.methods.base import Plan
-from itlrr.moments import Moments, gram, project
 from itlrr.segment.guide import guide_axes, neighbour_pairs
 from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Job, chunks
+from itlrr.core.scene import Scene
 from itlrr.errors import InputError, check_integer
 from itlrr.methods.base import Features
 from itlrr.methods.convex import normalise
-from itlrr.runtime import Job, chunks
-from itlrr.scene import Scene
 
 
 def similar_places(scene: Scene, row: Array, radius: int, count: int, job: Job) -> Array:

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from itlrr.runtime import silent
+from itlrr.core.runtime import silent
 from itlrr.tiles.budget import Resources
 
 T = TypeVar("T")

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap
+from itlrr.core.cube import Array, ClassMap
 from itlrr.errors import InputError, notice
 from itlrr.io.common.areas import Areas, class_areas
+from itlrr.io.labels.matching import match_classes, present
 from itlrr.io.labels.placing import elsewhere
 from itlrr.learn import stratified as design
-from itlrr.learn.matching import match_classes, present
 from itlrr.learn.metrics import confusion_matrix, ratio, summarise
 from itlrr.learn.polygons import find_polygons
 from itlrr.learn.results import Assessment, Classification

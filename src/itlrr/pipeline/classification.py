@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from itlrr.cube import ClassMap, location
+from itlrr.core.cube import ClassMap, location
+from itlrr.core.scene import as_cube
 from itlrr.errors import Caveat, notice
 from itlrr.io.labels.joining import labels_for
 from itlrr.learn.results import Classification
@@ -18,7 +19,6 @@ from itlrr.pipeline.delivery import File, delivering, parameter_file
 from itlrr.pipeline.maps import Products, deliver_map, make_map
 from itlrr.pipeline.models import Model
 from itlrr.pipeline.training import Learner, fit_model
-from itlrr.scene import as_cube
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.run import Run
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Any, Literal
 
+from itlrr.core.scene import as_cube
 from itlrr.io.common.fill import with_zeros
 from itlrr.pipeline.arguments import with_resources
 from itlrr.pipeline.delivery import File, delivering, name_of
 from itlrr.restoration.image import DEMAND, Restoration, restore_image
-from itlrr.scene import as_cube
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.run import open_run
 

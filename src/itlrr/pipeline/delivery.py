@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import ClassMap, Cube, Located
+from itlrr.core.cube import ClassMap, Cube, Located
+from itlrr.core.journal import Journal, keeping
+from itlrr.core.memory import format_size, parse_memory
 from itlrr.errors import InputError
 from itlrr.io.outputs import Outputs
 from itlrr.io.reading import read
-from itlrr.journal import Journal, keeping
 from itlrr.report.page import Section, render
-from itlrr.tiles.budget import Resources, format_size, parse_memory
+from itlrr.tiles.budget import Resources
 
 File = str | Path | None
 

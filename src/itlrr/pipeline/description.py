@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.census import survey
-from itlrr.cube import Cube
+from itlrr.core.cube import Cube
+from itlrr.core.runtime import count_jobs
+from itlrr.core.scene import as_cube
+from itlrr.core.value_counts import survey_cube
 from itlrr.io.common.base import Request
 from itlrr.io.common.fill import with_fill
 from itlrr.io.models import FORMAT, is_model, read_model
 from itlrr.io.reading import existing, open_image
 from itlrr.methods.recipe import make_recipe
-from itlrr.runtime import count_jobs
-from itlrr.scene import as_cube
 
 SAMPLE_VALUES = 2**25
 
@@ -42,11 +42,11 @@ def info(
     rows, columns, bands = cube.shape
     windowed = getattr(cube.data, "windowed", True)
     sampled = rows * columns * bands > SAMPLE_VALUES
-    found = None
+    survey = None
     if windowed or not sampled:
         cube = with_fill(cube, nodata) if opened else cube
-        found = survey(_sample(cube) if sampled else cube)
-    bad = ~found.usable if found and found.valid.any() else cube.bad_bands
+        survey = survey_cube(_sample(cube) if sampled else cube)
+    bad = ~survey.usable if survey and survey.valid.any() else cube.bad_bands
     return {
         "format": opened.format if opened else "array",
         "rows": rows,
@@ -55,7 +55,7 @@ def info(
         "dtype": np.dtype(cube.data.dtype).name,
         "wavelengths": None if cube.wavelengths is None else cube.wavelengths.tolist(),
         "bad_bands": (np.flatnonzero(bad) + 1).tolist(),
-        "nodata_share": None if found is None else float(1 - found.valid.mean()),
+        "nodata_share": None if survey is None else float(1 - survey.valid.mean()),
         "sampled": sampled,
         "crs": cube.crs,
         "transform": cube.transform and list(cube.transform),

@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from itlrr.cube import as_labels
+from itlrr.core.cube import as_labels
+from itlrr.core.runtime import Progress, silent
+from itlrr.core.scene import as_cube
 from itlrr.errors import check_integer
 from itlrr.learn.evaluation import Evaluation, feature_classifier, refuse_class_map, run_protocol
 from itlrr.learn.splits import draw_splits, usable_labels
 from itlrr.methods.recipe import CubeFunction, make_recipe
 from itlrr.pipeline.delivery import File, delivering, name_of, parameter_file
-from itlrr.runtime import Progress, silent
-from itlrr.scene import as_cube
 from itlrr.tiles.budget import Resources
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, location
+from itlrr.core.cube import Array, ClassMap, Cube, location
 from itlrr.errors import check_number, notice
 from itlrr.learn.model import MapTask, Trained
 from itlrr.learn.results import Classification
 from itlrr.methods.applying import shown_segments
 from itlrr.methods.base import Representation
 from itlrr.pipeline.delivery import Delivery, File, name_of
-from itlrr.pipeline.specks import least_pixels, without_specks
+from itlrr.pipeline.sieve import least_pixels, without_specks
 from itlrr.tiles.run import Run
 
 

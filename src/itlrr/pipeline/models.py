@@ -4,10 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from itlrr.core.band_matching import Bands
+from itlrr.core.scene import as_cube
 from itlrr.errors import InputError, Unlike, notice
 from itlrr.io.models import can_hold, read_model, write_model
 from itlrr.io.outputs import Outputs
-from itlrr.learn.bands import Bands
 from itlrr.learn.model import Trained
 from itlrr.learn.novelty import MUCH
 from itlrr.learn.results import Classification
@@ -15,7 +16,6 @@ from itlrr.methods.table import METHODS
 from itlrr.pipeline.arguments import with_resources
 from itlrr.pipeline.delivery import File, delivering, name_of
 from itlrr.pipeline.maps import Products, deliver_map, make_map
-from itlrr.scene import as_cube
 from itlrr.tiles.budget import Demand, Resources
 from itlrr.tiles.run import open_run
 

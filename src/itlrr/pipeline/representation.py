@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from itlrr.core.scene import as_cube
 from itlrr.methods.recipe import CubeFunction, make_recipe
 from itlrr.pipeline.arguments import with_resources
 from itlrr.pipeline.delivery import File, delivering, name_of, parameter_file
-from itlrr.scene import as_cube
 from itlrr.tiles.budget import Resources
 
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, as_mask, map_as_cube
+from itlrr.core.cube import Array, ClassMap, Cube, as_mask, map_as_cube
+from itlrr.core.scene import as_cube
 from itlrr.errors import InputError, check_integer, notice
 from itlrr.io.labels.joining import labels_for
+from itlrr.io.labels.matching import real_names
 from itlrr.io.labels.reading import read_mask
-from itlrr.learn import asking
-from itlrr.learn.matching import real_names
+from itlrr.learn import active_learning
 from itlrr.learn.polygons import Canvas
 from itlrr.learn.results import Classification
 from itlrr.learn.sampling import collect
@@ -20,7 +21,6 @@ from itlrr.pipeline.arguments import with_resources
 from itlrr.pipeline.assessment import as_map
 from itlrr.pipeline.delivery import File, delivering
 from itlrr.pipeline.training import Learner, fit_model
-from itlrr.scene import as_cube
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.run import Run
 
@@ -138,17 +138,17 @@ def _ask(
     run: Run, labels: ClassMap, free: Array, count: int, learner: Learner
 ) -> tuple[Array, Guesses]:
     count, seed, canvas = _limit(count, free), learner.seed, Canvas([free.shape])
-    pool = asking.draw_pool(free, count, seed)
+    pool = active_learning.draw_pool(free, count, seed)
     known = np.unique(labels.data[run.valid & (labels.data > 0)])
     if len(known) < 2:
         if labels.data.any():
             notice("The labels hold under two classes, so the points represent the whole scene.")
         _, pixels = collect([run], canvas, learner.recipe.fit([run]), pool)
-        return pool[asking.representatives(pixels.features, count, seed)], {}
+        return pool[active_learning.representatives(pixels.features, count, seed)], {}
     model = fit_model([run], [labels], learner).trained
     _, pixels = collect([run], canvas, model._plan, pool, "Solving at the candidates")
     scores = model._mapper.scores(pixels)
-    chosen = asking.doubtful(pixels.features, scores, count, seed)
+    chosen = active_learning.doubtful(pixels.features, scores, count, seed)
     # As the user would type them.
     names = np.array([real_names(labels).get(k, str(k)) for k in model._mapper.classes], object)
     first, second = names[np.argsort(-scores[chosen], axis=1, kind="stable")[:, :2].T]

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import ClassMap, Cube
+from itlrr.core.band_matching import Bands, shared_bands
+from itlrr.core.cube import ClassMap, Cube
+from itlrr.core.scene import as_cube
 from itlrr.errors import Caveat, InputError, check_integer, notice
 from itlrr.io.common.legend import with_legend
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.naming import distinct_names
-from itlrr.learn.bands import Bands, shared_bands
 from itlrr.learn.classifiers import Classifier
 from itlrr.learn.mapping import Fitted
 from itlrr.learn.model import Trained, learn
@@ -27,7 +28,6 @@ from itlrr.methods.table import METHODS
 from itlrr.pipeline.arguments import with_resources
 from itlrr.pipeline.delivery import File, delivering, parameter_file
 from itlrr.pipeline.models import Model, unsavable
-from itlrr.scene import as_cube
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.run import Run
 

@@ -1,7 +1,6 @@
 """A search for the paper's parameters, on the user's own labels."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,8 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, as_labels
-from itlrr.errors import ConvergenceWarning, InputError, check_integer, check_number, notice
+from itlrr.core.cube import Array, ClassMap, Cube, as_labels
+from itlrr.core.runtime import Job, Progress, silent, threads
+from itlrr.core.scene import Scene, as_cube, gather
+from itlrr.errors import (
+    ConvergenceWarning,
+    InputError,
+    check_integer,
+    check_number,
+    listening,
+    notice,
+)
 from itlrr.io.outputs import Outputs
 from itlrr.learn.base import Pixels
 from itlrr.learn.classifiers import Classifier
@@ -23,8 +31,6 @@ from itlrr.learn.validation import caveats
 from itlrr.methods.parameters import format_parameters
 from itlrr.methods.recipe import make_recipe
 from itlrr.pipeline.training import Learner, fit_model
-from itlrr.runtime import Job, Progress, silent, threads
-from itlrr.scene import Scene, as_cube, gather
 from itlrr.segment.superpixels import default_count
 from itlrr.solver.settings import Settings, survival_cut
 from itlrr.tiles.budget import Resources
@@ -137,8 +143,7 @@ def _search(
         if spent > budget and scores:
             raise _OutOfTime
 
-    with threads(n_jobs) as run, warnings.catch_warnings():
-        warnings.simplefilter("error", ConvergenceWarning)
+    with threads(n_jobs) as run, listening(_raise_if_unconverged):
 
         def classes(options: dict[str, Any]) -> Array:
             """Of the held-out pixels, or 0 if these options give no features."""
@@ -170,6 +175,11 @@ def _search(
     if not ahead:
         notice("The default is as good as the tuned parameters, as far as these labels can show.")
     return result
+
+
+def _raise_if_unconverged(warning: Warning) -> None:
+    if isinstance(warning, ConvergenceWarning):
+        raise warning
 
 
 def _default(cube: Cube, labels: ClassMap, seed: int, resources: Resources) -> tuple[Fitted, Scene]:

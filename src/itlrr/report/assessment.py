@@ -1,6 +1,6 @@
 """An assessment, for the terminal and the page alike."""
 
-from itlrr.cube import ClassMap
+from itlrr.core.cube import ClassMap
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.results import Assessment
 from itlrr.report import pictures, tables

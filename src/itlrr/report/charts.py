@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.io.common.legend import default_color
 
 STYLE: Any = {"axes.spines.top": False, "axes.spines.right": False}

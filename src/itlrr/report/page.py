@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from itlrr._version import __version__
-from itlrr.cube import ClassMap
+from itlrr.core.cube import ClassMap
+from itlrr.core.version import __version__
 
 
 class Picture(NamedTuple):

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from itlrr.census import survey
-from itlrr.cube import Array, ClassMap, Cube
-from itlrr.moments import Moments, principal_axes
-from itlrr.runtime import chunks
-from itlrr.scene import Scene, gather
+from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.moments import Moments, principal_axes
+from itlrr.core.runtime import chunks
+from itlrr.core.scene import Scene, gather
+from itlrr.core.value_counts import survey_cube
 
 MAX_PIXELS = 400**2
 INFRARED = (850, 660, 550)
@@ -32,7 +32,7 @@ def preview(cube: Cube) -> Scene:
     data = np.concatenate([np.asarray(cube.data[part])[::step, ::step].copy() for part in parts])
     mask = None if cube.mask is None else thin(cube.mask)
     small = Cube(data, bad_bands=cube.bad_bands, nodata=cube.nodata, mask=mask)
-    return gather(small, survey(small))
+    return gather(small, survey_cube(small))
 
 
 def _stretched(scene: Scene, channels: Array, reference: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube
+from itlrr.core.cube import Array, ClassMap, Cube
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.evaluation import Evaluation
 from itlrr.learn.results import Classification

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.learn.evaluation import Evaluation
 from itlrr.learn.metrics import Scores
 from itlrr.report.page import Section, Table

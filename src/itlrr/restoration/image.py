@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
-from itlrr.lazy import Source
+from itlrr.core.cube import Array, Cube
+from itlrr.core.lazy import Source
 from itlrr.restoration.spectral import Model, fit_model
 from itlrr.restoration.steps import (
     SAMPLE,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.scene import Scene
+from itlrr.core.cube import Array
+from itlrr.core.scene import Scene
 
 MIN_LENGTH = 16
 NEIGHBOURHOOD = 11

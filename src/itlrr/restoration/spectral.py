@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.moments import principal_axes
+from itlrr.core.cube import Array
+from itlrr.core.moments import principal_axes
 
 THRESHOLD = 4.0
 """In deviations. A value further than this from its prediction is an outlier."""

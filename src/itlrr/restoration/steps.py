@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Job, chunks
+from itlrr.core.scene import Scene, valid_rows
 from itlrr.errors import InputError
 from itlrr.restoration import spectral
 from itlrr.restoration.evidence import signal, smoother_as_given
 from itlrr.restoration.lines import dead_lines, stripes
 from itlrr.restoration.spatial import denoise
 from itlrr.restoration.spectral import Model
-from itlrr.runtime import Job, chunks
-from itlrr.scene import Scene, valid_rows
 
 SAMPLE = 12_000
 CHUNK = 1024

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import inline, kernel
+from itlrr.core.cube import Array
+from itlrr.core.runtime import inline, kernel
 from itlrr.segment._prefetch import prefetch
 from itlrr.segment._queue import BLOCK, empty_bucket, file_edge, sift_down
 

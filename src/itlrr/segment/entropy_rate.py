@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
+from itlrr.core.moments import Moments
+from itlrr.core.runtime import interruptible
+from itlrr.core.scene import prepare
 from itlrr.errors import InputError, check_integer
-from itlrr.moments import Moments
-from itlrr.runtime import interruptible
-from itlrr.scene import prepare
 from itlrr.segment.guide import guide_image, to_grey
 
 SIGMA = 5.0

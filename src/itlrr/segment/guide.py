@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.moments import Moments, principal_axes, project
-from itlrr.runtime import Map
-from itlrr.scene import Scene
+from itlrr.core.cube import Array
+from itlrr.core.moments import Moments, principal_axes, project
+from itlrr.core.runtime import Map
+from itlrr.core.scene import Scene
 
 
 def guide_axes(moments: Moments, components: int) -> Array:

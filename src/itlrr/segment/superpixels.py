@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, as_integer_map, check_grid
+from itlrr.core.cube import Array, as_integer_map, check_grid
+from itlrr.core.moments import Moments
+from itlrr.core.runtime import Map, threads
+from itlrr.core.scene import Scene, prepare
 from itlrr.errors import InputError, check_integer, check_name
-from itlrr.moments import Moments
-from itlrr.runtime import Map, threads
-from itlrr.scene import Scene, prepare
 from itlrr.segment.entropy_rate import check_count, merge_regions, renumber
 from itlrr.segment.guide import guide_image
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import inline, kernel
+from itlrr.core.cube import Array
+from itlrr.core.runtime import inline, kernel
 from itlrr.solver.lanes import (
     BATCH,
     WIDTH,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import inline, kernel
+from itlrr.core.cube import Array
+from itlrr.core.runtime import inline, kernel
 from itlrr.solver.batched import multiply
 from itlrr.solver.lanes import BATCH, load, store, transposed
 from itlrr.solver.regions import Region

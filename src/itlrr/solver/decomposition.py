@@ -1,17 +1,16 @@
 """The checked front of the solver."""
 
 import numbers
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, as_integer_map
-from itlrr.errors import ConvergenceWarning, InputError
-from itlrr.moments import Moments
-from itlrr.runtime import Map, Progress, silent, threads
-from itlrr.scene import Scene, prepare
+from itlrr.core.cube import Array, as_integer_map
+from itlrr.core.moments import Moments
+from itlrr.core.runtime import Map, Progress, silent, threads
+from itlrr.core.scene import Scene, prepare
+from itlrr.errors import ConvergenceWarning, InputError, notice
 from itlrr.segment.superpixels import segment_scene
 from itlrr.solver import reference
 from itlrr.solver.settings import Settings, Solution, reference_scale
@@ -143,11 +142,10 @@ def solve_scene(
 
 
 def warn_unconverged(settings: Settings, history: Array) -> None:
-    warnings.warn(
+    notice(
         f"ITLRR did not converge in {settings.max_iter} steps: entries still move by up to "
         f"{history[-1, 1:].max():.3g}. Raise max_iter or rho.",
         ConvergenceWarning,
-        stacklevel=4,
     )
 
 

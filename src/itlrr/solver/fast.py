@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import Map, Progress
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Map, Progress
 from itlrr.solver.schedule import Schedule
 from itlrr.solver.settings import Settings, Solution
 from itlrr.solver.state import State

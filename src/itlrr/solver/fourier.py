@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.solver.lanes import LANES, WIDTH, empty_rows
 
 

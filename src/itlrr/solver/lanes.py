@@ -18,7 +18,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from itlrr.runtime import inline
+from itlrr.core.runtime import inline
 
 LANES = 8
 WIDTH = 2 * LANES

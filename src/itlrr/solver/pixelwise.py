@@ -7,8 +7,8 @@ float32 when S is nearly all of X - L.
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import kernel
+from itlrr.core.cube import Array
+from itlrr.core.runtime import kernel
 from itlrr.solver.lanes import MATRIX
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import Map, chunks
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Map, chunks
 
 
 def svt(matrices: Array, threshold: float) -> Array:

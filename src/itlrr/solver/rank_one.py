@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import kernel
+from itlrr.core.cube import Array
+from itlrr.core.runtime import kernel
 from itlrr.solver.batched import TINY, empty_batch
 from itlrr.solver.boxes import ROWS
 from itlrr.solver.lanes import (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ same with one SVD.
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import Map, each, kernel
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Map, each, kernel
 from itlrr.solver.batched import empty_batch
 from itlrr.solver.boxes import ROWS, expand, gather, scatter
 from itlrr.solver.fourier import in_batches

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import inline, kernel
+from itlrr.core.cube import Array
+from itlrr.core.runtime import inline, kernel
 from itlrr.solver.batched import FLAGS, empty_batch
 from itlrr.solver.boxes import ROWS, expand, gather, scatter
 from itlrr.solver.lanes import BATCH, LANES, fma, load, splat, squared, store, transposed

@@ -1,13 +1,12 @@
 """ADMM for the convex rivals: minimise f(L) + g(S) + h(L) subject to X = L + S."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.errors import ConvergenceWarning, check_integer, check_number
-from itlrr.runtime import Progress
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Progress
+from itlrr.errors import ConvergenceWarning, check_integer, check_number, notice
 
 Prox = Callable[[Array, float], Array]
 """prox(V, t) minimises t f(A) + |A - V|² / 2 over A."""
@@ -67,6 +66,6 @@ def admm(
                 scaled *= factor
     else:
         message = f"The solver did not converge in {max_iter} steps. Raise max_iter or tol."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        notice(message, ConvergenceWarning)
     progress("Solving", max_iter, max_iter)
     return low_rank, np.array(history)

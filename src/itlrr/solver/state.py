@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import Map, balanced, chunks, each
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Map, balanced, chunks, each
 from itlrr.solver.boxes import box_rows
 from itlrr.solver.lanes import WIDTH, empty_rows
 from itlrr.solver.operators import inverse_root

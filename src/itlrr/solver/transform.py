@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import kernel
+from itlrr.core.cube import Array
+from itlrr.core.runtime import kernel
 from itlrr.solver.lanes import BATCH, LANES, MATRIX, load, load_vector, store, store_vector
 
 

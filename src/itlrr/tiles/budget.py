@@ -1,8 +1,5 @@
 """How much memory a job needs, and whether it runs whole or in tiles."""
 
-import math
-import numbers
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -11,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Cube
+from itlrr.core.cube import Cube
+from itlrr.core.memory import format_size, parse_memory
+from itlrr.core.runtime import Progress, count_jobs, silent
 from itlrr.errors import InputError, check_integer, notice
-from itlrr.runtime import Progress, count_jobs, silent
 from itlrr.tiles.grid import MIN_TILE, halo_for
 
 OVERHEAD = 400e6
@@ -26,38 +24,6 @@ MAX_WHOLE = 512**2
 """Pixels. A larger image is mapped in tiles whatever the budget, and so alike on every machine."""
 CREW = 4
 """Threads that one tile keeps busy. With no budget given, fewer tiles at once save memory."""
-_UNITS = {"b": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-
-
-def parse_memory(memory: Any) -> float:
-    """Bytes, from a number of bytes or text such as "4GB". None is most of what is free."""
-    if memory is None:
-        return 0.8 * available_memory()
-    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(b|[kmgt](?:i?b)?)", str(memory).strip().lower())
-    if match:
-        unit = _UNITS[match[2][0]]
-        return float(match[1]) * (1024 ** math.log(unit, 1000) if "i" in match[2] else unit)
-    if isinstance(memory, numbers.Real) and 1e6 <= float(memory) < math.inf:
-        return float(memory)
-    raise InputError(f"memory must be a size with a unit, such as 4GB or 1500MB, not {memory!r}.")
-
-
-def available_memory() -> float:
-    import psutil
-
-    free = float(psutil.virtual_memory().available)
-    # In a container, the machine's free memory says little.
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            free = min(free, float(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return free
-
-
-def format_size(size: float) -> str:
-    unit = next((unit for unit in "tgmk" if size >= _UNITS[unit]), "k")
-    return f"{round(size / _UNITS[unit], 1):g} {unit.upper()}B"
 
 
 class Demand(NamedTuple):

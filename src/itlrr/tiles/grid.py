@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 
 MIN_TILE = 16
 MIN_SAMPLED = 4

@@ -11,7 +11,7 @@ from typing import Any
 import dask
 from distributed import Client
 
-from itlrr._version import __version__
+from itlrr.core.version import __version__
 from itlrr.errors import InputError, check_number, notice
 
 PATIENCE = 60

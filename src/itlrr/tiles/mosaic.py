@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.lazy import Source
+from itlrr.core.cube import Array
+from itlrr.core.lazy import Source
 from itlrr.tiles.grid import Tile, overlap, relative
 from itlrr.tiles.store import Store
 

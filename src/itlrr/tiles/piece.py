@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.census import Survey
-from itlrr.cube import Array, Cube
-from itlrr.lazy import Source
-from itlrr.runtime import Job
-from itlrr.scene import Scene, gather
+from itlrr.core.cube import Array, Cube
+from itlrr.core.lazy import Source
+from itlrr.core.runtime import Job
+from itlrr.core.scene import Scene, gather
+from itlrr.core.value_counts import Survey
 from itlrr.tiles.grid import Tile, Window
 from itlrr.tiles.store import Store
 

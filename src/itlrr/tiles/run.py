@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr._version import __version__
-from itlrr.census import Census, Survey, take_census
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
+from itlrr.core.runtime import Job, Map, Progress, threads
+from itlrr.core.scene import check_survey, checked_survey
+from itlrr.core.value_counts import Survey, ValueCounts, count_values
+from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
-from itlrr.runtime import Job, Map, Progress, threads
-from itlrr.scene import inspect, review
 from itlrr.tiles.budget import Demand, Layout, Resources
 from itlrr.tiles.grid import Tile, make_tiles
 from itlrr.tiles.mosaic import Mosaic
@@ -139,7 +139,7 @@ def open_run(
         job = Job(run, resources.progress)
         if layout is None:
             whole = make_tiles(cube.shape, max(cube.shape))
-            yield Run(cube, inspect(cube), whole, Memory(), in_turn, job, memo={})
+            yield Run(cube, checked_survey(cube), whole, Memory(), in_turn, job, memo={})
         else:
             with _in_tiles(cube, layout, resources, parameters, job) as tiled:
                 yield tiled
@@ -191,9 +191,9 @@ def _in_tiles(
                 store.remove()
 
 
-def _count(reader: Reader) -> tuple[Census, int]:
+def _count(reader: Reader) -> tuple[ValueCounts, int]:
     cube = opened(reader)
-    return take_census(cube), zlib.crc32(np.ascontiguousarray(cube.data).view(np.uint8).data)
+    return count_values(cube), zlib.crc32(np.ascontiguousarray(cube.data).view(np.uint8).data)
 
 
 def _survey(cube: Cube, tiles: list[Tile], crew: Workers, progress: Progress) -> tuple[Survey, str]:
@@ -202,10 +202,10 @@ def _survey(cube: Cube, tiles: list[Tile], crew: Workers, progress: Progress) ->
     infinite, checksums = 0, []
     results = crew(Call(_count, (reader_for(cube, tile.core),)) for tile in tiles)
     counted = _counted("Reading", results, 0, len(tiles), progress)
-    for tile, (census, checksum) in zip(tiles, counted, strict=True):
-        present[tile.core] = census.present
-        filled |= census.filled
-        infinite += census.infinite
+    for tile, (counts, checksum) in zip(tiles, counted, strict=True):
+        present[tile.core] = counts.present
+        filled |= counts.filled
+        infinite += counts.infinite
         checksums.append(checksum)
-    found = review(cube, Census(present, filled, infinite).survey())
+    found = check_survey(cube, ValueCounts(present, filled, infinite).survey())
     return found, _digest([_digest(part) for part in (checksums, present, filled)])

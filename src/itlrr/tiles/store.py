@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.locks import is_lock, locked
 from itlrr.errors import InputError, notice
-from itlrr.locks import is_lock, locked
 
 VERSION = 4
 MANIFEST = "itlrr-work.json"

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from itlrr.core.runtime import threads
 from itlrr.errors import require
-from itlrr.runtime import threads
 
 
 @dataclass(frozen=True)

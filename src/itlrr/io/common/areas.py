@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Located
+from itlrr.core.cube import Array, ClassMap, Located
 
 EQUAL_AREA = "EPSG:6933"
 TOLERANCE = 0.01

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
 from itlrr.errors import InputError
 
 Color = tuple[int, int, int]

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
+from itlrr.core.memory import available_memory
 from itlrr.errors import InputError, notice
 from itlrr.io.common.source import Scaled, calibrated
-from itlrr.tiles.budget import available_memory
 
 SEARCHED = 2**23
 """Values that are searched for fill. Of a larger cube, these are some evenly spaced rows."""
@@ -54,7 +54,10 @@ def with_fill(cube: Cube, given: Any) -> Cube:
     if 0 in fills:
         # A single 0 is a measurement.
         fills.remove(0)
-        cube = replace(cube, data=replace(scaled, blank=0)) if scaled else replace(cube, _blank=0)
+        if scaled:
+            cube = replace(cube, data=replace(scaled, blank=0, bad_bands=cube.bad_bands))
+        else:
+            cube = replace(cube, _blank=0)
     return _marked(cube, fills) if fills else cube
 
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from itlrr.cube import ClassMap
+from itlrr.core.cube import ClassMap
+from itlrr.core.names import letters
 from itlrr.io.common.base import Color
 
 MAX_INDEXED = 2**16 - 1
@@ -24,7 +25,7 @@ def is_background(name: str) -> bool:
         "un(classified|labell?ed|defined|known|assigned|used)|not?(classified|data|class|label|ne)|"
     )
     words += "background|bg|masked(pixels)?|void|ignored?|fill(value)?|null|missing|(class)?0|"
-    return bool(re.fullmatch(words, re.sub(r"[\W_]", "", name.casefold())))
+    return bool(re.fullmatch(words, letters(name)))
 
 
 def default_color(rank: int) -> Color:

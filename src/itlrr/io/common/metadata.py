@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr._version import __version__
-from itlrr.cube import ClassMap, Cube
+from itlrr.core.cube import ClassMap, Cube
+from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened
 

@@ -5,17 +5,17 @@ They hold no open file, so they can be shared between threads and sent to other 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array, blank_pixels
+from itlrr.core.lazy import Source
 from itlrr.errors import InputError
 from itlrr.io.common.base import reading
-from itlrr.lazy import Source
 
 
 class Oriented(Source):
@@ -71,7 +71,8 @@ class Scaled(Source):
     limits: tuple[float, float] | None = None
     """Of the valid values."""
     blank: float | None = None
-    """It marks no data only where a pixel has it in every band."""
+    """It marks no data only where a pixel has it in every band but the `bad_bands`."""
+    bad_bands: Array = field(default_factory=lambda: np.empty(0, bool))
 
     def __post_init__(self) -> None:
         self.shape, self.windowed = self.stored.shape, getattr(self.stored, "windowed", True)
@@ -88,7 +89,7 @@ class Scaled(Source):
         if self.limits is not None:
             values[(stored < self.limits[0]) | (stored > self.limits[1])] = np.nan
         if self.blank is not None:
-            values[((stored == self.blank) | np.isnan(values)).all(axis=2)] = np.nan
+            values[blank_pixels(stored, self.blank, np.isnan(values), self.bad_bands)] = np.nan
         return values
 
 

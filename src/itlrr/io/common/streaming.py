@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube
+from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.lazy import Source
+from itlrr.core.runtime import Progress, chunks, silent
 from itlrr.io.common.legend import with_legend
-from itlrr.lazy import Source
-from itlrr.runtime import Progress, chunks, silent
 
 STRIP_VALUES = 2**23
 

@@ -29,6 +29,9 @@ def _western(stray: re.Match[str]) -> str:
     return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
+MAX_LABEL_BYTES = 2**28
+
+
 def read_text(path: Path, limit: int, what: str, announce: bool = False) -> str:
     if path.stat().st_size > limit:
         raise InputError(

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.lazy import Source
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request, named_wavelengths
 from itlrr.io.common.source import Scaled, calibrated
 from itlrr.io.containers.gdal import open_raster
-from itlrr.lazy import Source
 
 SUFFIXES = (".tif", ".tiff", ".png", ".jp2", ".pgm", ".bmp")
 _NUMBER = r"(\d+(?:\.\d+)?)"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube
+from itlrr.core.cube import Array, ClassMap, Cube
 from itlrr.io.common.base import as_text
 
 ROW: tuple[str, ...] = (

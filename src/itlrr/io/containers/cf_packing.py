@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.lazy import Source
 from itlrr.errors import InputError
 from itlrr.io.common.base import as_text
 from itlrr.io.common.source import Retyped, calibrated
-from itlrr.lazy import Source
 
 
 def unpacked(stored: Source, attrs: Mapping[str, Any]) -> dict[str, Any]:

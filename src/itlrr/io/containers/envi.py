@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request, named_wavelengths, nanometres

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.escaping import printable
 from itlrr.errors import InputError
-from itlrr.escaping import printable
 from itlrr.io.common.base import Color
 
 MAX_BYTES = 2**24

@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
+from itlrr.core.lazy import Source
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import (
@@ -23,7 +24,6 @@ from itlrr.io.common.gdal import crs_text, quiet_gdal
 from itlrr.io.common.source import calibrated
 from itlrr.io.containers.envi_header import Header, canonical, envi_legend
 from itlrr.io.containers.tiff_pages import open_pages
-from itlrr.lazy import Source
 
 MAX_PIXELS = 2**31
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\0\0\0\x0cjP")

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Located
-from itlrr.escaping import inert
+from itlrr.core.cube import Array, ClassMap, Located
+from itlrr.core.escaping import inert
 from itlrr.io.common import metadata
 from itlrr.io.common.areas import pixel_areas
 from itlrr.io.common.gdal import quiet_gdal

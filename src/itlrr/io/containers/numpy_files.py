@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from numpy.lib import format as npy
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request, Variable

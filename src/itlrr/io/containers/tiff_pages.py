@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.lazy import Source
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import (
     Request,
@@ -14,7 +15,6 @@ from itlrr.io.common.base import (
 )
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.source import Oriented
-from itlrr.lazy import Source
 
 
 class Pages:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
+from itlrr.core.lazy import Source
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import (
@@ -24,7 +25,6 @@ from itlrr.io.common.source import Deferred, Flipped, Oriented
 from itlrr.io.containers import cf
 from itlrr.io.containers.cf_location import read_location
 from itlrr.io.containers.cf_packing import unpacked
-from itlrr.lazy import Source
 
 _WAVELENGTHS = re.compile(
     r"((band|radiation|cent(er|re|ral))[_ ]?)*(wave_?len(gth)?s?|wvl?|wls?|lambda)"

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Cube
+from itlrr.core.cube import Cube
+from itlrr.core.lazy import Source
 from itlrr.errors import InputError
 from itlrr.io.common.base import Request, Variable
 from itlrr.io.common.source import Retyped, Scaled
 from itlrr.io.common.streaming import Placed
 from itlrr.io.containers import cf
 from itlrr.io.containers.variables import assemble
-from itlrr.lazy import Source
 
 
 def to_xarray(cube: Cube) -> Any:

@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 
 from itlrr.errors import InputError
-from itlrr.io.common.text import read_text
+from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
 from itlrr.io.labels.shapes import Shapes
-
-MAX_BYTES = 2**28
 
 
 def read_annotations(path: Path, image: str | None) -> Shapes | None:
     """None for any other JSON."""
-    text = read_text(path, MAX_BYTES, "JSON labels", announce=True)
+    text = read_text(path, MAX_LABEL_BYTES, "JSON labels", announce=True)
     if not ('"shapes"' in text or '"annotations"' in text) or not isinstance(
         content := json.loads(text), dict
     ):

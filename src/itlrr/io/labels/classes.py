@@ -1,29 +1,26 @@
 """Which field of a table or a layer holds the class, and an id for each of its values."""
 
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.names import folded, letters, tidy
 from itlrr.errors import InputError, notice
-from itlrr.learn.matching import bare, folded
 
 CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "landcover", "name")
 """Where no field is named, the first of these that exists holds the class."""
 BLANKS = ("nan", "na", "n/a", "#n/a", "null")
 """But not as a proper word: "Na" is sodium."""
-ZERO = "Class 0"
-"""The name that a class 0 keeps under its new id, since 0 means unlabelled here."""
 
 
 def field_key(name: str) -> str:
     """A field's name without its case, spaces, punctuation and unit."""
-    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name)).casefold()
+    return letters(re.sub(r"[(\[].*", "", name))
 
 
 def is_suggested(fields: Sequence[str]) -> bool:
@@ -65,7 +62,7 @@ def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
 
 
 def _text(value: Any) -> str:
-    text = " ".join(unicodedata.normalize("NFC", str(value)).split())
+    text = tidy(str(value))
     word = text.isalpha() and text.istitle()
     return "" if value is None or (text.lower() in BLANKS and not word) else text
 
@@ -104,8 +101,17 @@ def _numbers(
             ids[text] = int(whole[1])
     if 0 not in ids.values():
         return ids, {}
-    notice(f"The class 0 has the id {(new := max(ids.values()) + 1)} in maps, where 0 is no data.")
-    return {text: label or new for text, label in ids.items()}, {new: ZERO}
+    new, name = renumber_zero(ids.values(), {})
+    return {text: label or new for text, label in ids.items()}, {new: name}
+
+
+def renumber_zero(
+    ids: Iterable[int], names: Mapping[int, str], remedy: str = ""
+) -> tuple[int, str]:
+    """The id and the name that a real class 0 gets, since 0 means no data in a map."""
+    new, name = max([*ids, *names]) + 1, names.get(0, "Class 0")
+    notice(f"0 is kept as a class, {name!r}, with the id {new}: in maps, 0 is no data.{remedy}")
+    return new, name
 
 
 def _names(texts: list[str]) -> tuple[dict[str, int], dict[int, str]]:
@@ -113,7 +119,7 @@ def _names(texts: list[str]) -> tuple[dict[str, int], dict[int, str]]:
     rank = {key: label for label, key in enumerate(sorted(set(keys.values())), 1)}
     ids = {text: rank[key] for text, key in keys.items()}
     names = dict(sorted({ids[text]: text for text in reversed(texts) if text}.items()))
-    counts = Counter(map(bare, rank))
-    if alike := [repr(name) for name in names.values() if counts[bare(name)] > 1]:
+    counts = Counter(map(letters, rank))
+    if alike := [repr(name) for name in names.values() if counts[letters(name)] > 1]:
         notice(f"These differ only in punctuation, and are kept apart: {', '.join(alike)}.")
     return ids, names

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.names import folded
 from itlrr.errors import notice
 from itlrr.io.common.base import Color
 from itlrr.io.labels.classes import field_key
-from itlrr.learn.matching import folded
 
 COLOR_FIELDS = ("color", "colour", "classcolor", "classcolour", "rgb", "hex", "fill")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.labels import placing
@@ -13,8 +13,6 @@ from itlrr.io.labels.classes import choose_field, field_key, is_suggested, numbe
 from itlrr.io.labels.colors import class_colors, field_colors
 from itlrr.io.labels.csv_table import PLACES, Table, decimal_mark, parse_number
 from itlrr.io.labels.shapes import Shapes, place_shapes
-
-MAX_BYTES = 2**28
 
 
 def read_csv(

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import ClassMap, Cube, as_labels, location
+from itlrr.core.cube import ClassMap, Cube, as_labels, location
+from itlrr.core.names import folded
 from itlrr.errors import InputError, notice
+from itlrr.io.labels.matching import present, real_names
 from itlrr.io.labels.placing import elsewhere, paint
 from itlrr.io.labels.reading import LabelFile, open_labels
-from itlrr.learn.matching import folded, present, real_names
 
 
 def listed(labels: Any) -> list[Any]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, Located
+from itlrr.core.cube import Array, ClassMap, Cube, Located
 from itlrr.errors import InputError, notice
 
 
@@ -16,7 +16,7 @@ def map_shape(cube: Cube) -> tuple[int, int]:
     return rows, columns
 
 
-def _on_grid(x: Array, y: Array, cube: Cube) -> tuple[Array, Array]:
+def _map_to_pixels(x: Array, y: Array, cube: Cube) -> tuple[Array, Array]:
     from rasterio import Affine
 
     a, b, c, d, e, f = (~Affine(*(cube.transform or ())))[:6]
@@ -26,7 +26,7 @@ def _on_grid(x: Array, y: Array, cube: Cube) -> tuple[Array, Array]:
 def _over_image(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tuple[Array, Array]:
     """Where the cube has no CRS, coordinates that fit its own are taken to be those."""
     if cube.transform is not None:
-        across, down = _on_grid(x, y, cube)
+        across, down = _map_to_pixels(x, y, cube)
     else:
         # QGIS lays such an image out below its x axis.
         across, down = x, (-y if np.nanmedian(y) < 0 else y)
@@ -60,7 +60,7 @@ def to_pixels(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tu
                 f"The coordinates in {path} lie outside the scene, or do not fit their CRS "
                 f"({error}). Check the CRS."
             ) from error
-    return _on_grid(x, y, cube)
+    return _map_to_pixels(x, y, cube)
 
 
 def paint(shape: tuple[int, ...], pixels: Array, labels: Array) -> Array:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, as_integer_map, location
+from itlrr.core.cube import Array, ClassMap, Cube, as_integer_map, location
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.fill import parse_nodata
-from itlrr.io.labels.classes import ZERO
+from itlrr.io.labels.classes import renumber_zero
 from itlrr.io.reading import load, open_image
 
 MAX_COLORS = 64
@@ -49,14 +49,11 @@ def read_raster(
     data = np.where(missing | (plane < 0) | np.isin(plane, blank), 0, plane).astype(plane.dtype)
     names = dict(opened.names)
     if 0 in ids:
-        ids[0], names[0] = max([*ids, *names]) + 1, names.get(0, ZERO)
+        values = ",".join(f"{value:g}" for value in [0, *blank])
+        remedy = f" If 0 in {path.name} means unlabelled, give {option} {values}." * (given is None)
+        ids[0], names[0] = renumber_zero(ids, names, remedy)
         data = data.astype(np.result_type(data.dtype, np.min_scalar_type(ids[0])))
         data[(plane == 0) & ~missing] = ids[0]
-        other = (
-            f" If 0 means unlabelled, give {option} {','.join(f'{v:g}' for v in [0, *blank])}."
-            * (given is None)
-        )
-        notice(f"0 in {path.name} is kept as a class, {names[0]!r}, with the id {ids[0]}.{other}")
     names = {new: names[old] for old, new in ids.items() if old in names}
     colors = {new: opened.colors[old] for old, new in ids.items() if old in opened.colors}
     return ClassMap(data, names, colors, **location(raster))

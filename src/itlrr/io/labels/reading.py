@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, ClassMap, Cube, check_grid, location, map_as_cube
+from itlrr.core.cube import Array, ClassMap, Cube, check_grid, location, map_as_cube
+from itlrr.core.scene import as_cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Request, reading
 from itlrr.io.common.fill import parse_nodata
 from itlrr.io.common.gdal import quiet_gdal
-from itlrr.io.common.text import read_text
+from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
 from itlrr.io.labels import envi_rois
 from itlrr.io.labels.annotations import read_annotations
-from itlrr.io.labels.csv_labels import MAX_BYTES, read_csv
+from itlrr.io.labels.csv_labels import read_csv
 from itlrr.io.labels.csv_table import parse_table
 from itlrr.io.labels.placing import Placed, check_placed, map_shape, to_swath
 from itlrr.io.labels.rasters import read_raster
 from itlrr.io.labels.shapes import place_shapes
 from itlrr.io.labels.vectors import is_vector, read_outlines, read_vectors
 from itlrr.io.reading import existing
-from itlrr.scene import as_cube
 
 TABLES = (".csv", ".tsv", ".txt")
 
@@ -89,7 +89,7 @@ def open_labels(
         raise InputError(f"{name} is in a binary format of ENVI Classic. {envi_rois.EXPORT}")
     with reading(path):
         if suffix in TABLES:
-            text = read_text(path, MAX_BYTES, "a table of labels", announce=True)
+            text = read_text(path, MAX_LABEL_BYTES, "a table of labels", announce=True)
             if not envi_rois.is_roi_text(text):
                 table = parse_table(text)
                 return LabelFile(
@@ -116,7 +116,7 @@ def open_labels(
 
 
 def _placed(raster: ClassMap, what: str, cube: Cube) -> Placed:
-    data = _on_grid(raster, cube, what)
+    data = _resample(raster, cube, what)
     return Placed(replace(raster, data=data), np.array([data.any() or not raster.data.any()]))
 
 
@@ -148,7 +148,7 @@ def read_mask(path: str | Path, like: Cube, variable: str | None = None) -> Clas
     return mask
 
 
-def _on_grid(labels: ClassMap, cube: Cube, what: str) -> Array:
+def _resample(labels: ClassMap, cube: Cube, what: str) -> Array:
     from rasterio import Affine
     from rasterio.crs import CRS
     from rasterio.warp import reproject

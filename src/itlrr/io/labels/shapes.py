@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Color
 from itlrr.io.common.gdal import quiet_gdal

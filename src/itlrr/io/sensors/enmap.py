@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened
 from itlrr.io.common.source import Scaled, calibrated

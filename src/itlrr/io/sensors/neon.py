@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from itlrr.cube import Cube
+from itlrr.core.cube import Cube
 from itlrr.io.common.base import Opened, Variable, as_number, as_text, nanometres, within
 from itlrr.io.common.source import Oriented, calibrated
 from itlrr.io.containers.envi_header import Header

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
+from itlrr.core.lazy import Source
 from itlrr.errors import notice
 from itlrr.io.common.base import Opened, Variable, as_number
 from itlrr.io.common.source import Oriented
-from itlrr.lazy import Source
 
 CUBE = re.compile(r"HDFEOS/SWATHS/PRS_(L\w+)_HCO/Data Fields/(VNIR|SWIR)_Cube")
 PIXEL = 30.0

@@ -8,15 +8,15 @@ import numpy as np
 import torch
 from scipy.ndimage import distance_transform_edt
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Progress, chunks, count_jobs
+from itlrr.core.scene import Scene
 from itlrr.errors import InputError
 from itlrr.learn.base import Pixels, Scorer
 from itlrr.learn.networks.base import Network
 from itlrr.learn.networks.dsnet import DSNet
 from itlrr.learn.networks.hyperdid import HyperDID
 from itlrr.learn.networks.spectralformer import SpectralFormer
-from itlrr.runtime import Progress, chunks, count_jobs
-from itlrr.scene import Scene
 
 BATCH = 64
 ARCHITECTURES: dict[str, Callable[[int, int], Network]] = {

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from itlrr.census import survey
+from itlrr.core.value_counts import survey_cube
 from itlrr.errors import InputError, require
 
 Array = NDArray[Any]
@@ -120,14 +120,13 @@ class Cube(Located):
             with np.errstate(over="ignore"):
                 gaps |= values == float(self.nodata)
         if self._blank is not None:
-            bad = self.bad_bands if values.shape[-1:] == self.bad_bands.shape else False
-            gaps |= (gaps | bad | (values == self._blank)).all(axis=-1, keepdims=True)
+            gaps |= blank_pixels(values, self._blank, gaps, self.bad_bands)[..., None]
         return gaps
 
     @cached_property
     def valid(self) -> Array:
         """Rows x columns, True where a pixel is unmasked and has at least half its usable bands."""
-        return survey(self).valid
+        return survey_cube(self).valid
 
     def window(self, rows: slice, columns: slice = slice(None)) -> Cube:
         """A part of the image, in memory and without its location."""
@@ -182,6 +181,12 @@ class ClassMap(Located):
 
     def name(self, label: int) -> str:
         return self.names.get(int(label), f"Class {label}")
+
+
+def blank_pixels(values: Array, blank: float, gaps: Array, bad_bands: Array) -> Array:
+    """Which pixels have the value `blank` in every band that is good and not among the `gaps`."""
+    ignored = gaps | bad_bands if values.shape[-1:] == bad_bands.shape else gaps
+    return np.all(ignored | (values == blank), axis=-1)
 
 
 def map_as_cube(image: ClassMap) -> Cube:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from itlrr.cube import ClassMap, Cube
+from itlrr.core.cube import ClassMap, Cube
 from itlrr.errors import InputError
 
 CREDIT = (

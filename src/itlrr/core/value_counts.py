@@ -15,9 +15,13 @@ class Survey:
     """Which pixels and bands of a cube can be used."""
 
     valid: Array
+    """Rows x columns."""
     usable: Array
+    """One flag for each band."""
     complete: bool
+    """Whether every valid pixel has every usable band."""
     infinite: int
+    """The number of infinite values."""
 
 
 def strips(shape: tuple[int, ...]) -> list[slice]:
@@ -26,7 +30,7 @@ def strips(shape: tuple[int, ...]) -> list[slice]:
     return [slice(top, min(top + height, shape[0])) for top in range(0, shape[0], height)]
 
 
-class Census(NamedTuple):
+class ValueCounts(NamedTuple):
     present: Array
     """How many good bands each pixel has."""
     filled: Array
@@ -39,17 +43,17 @@ class Census(NamedTuple):
         return Survey(valid, self.filled, bool((self.present[valid] == bands).all()), self.infinite)
 
 
-def survey(cube: Any) -> Survey:
-    return take_census(cube).survey()
+def survey_cube(cube: Any) -> Survey:
+    return count_values(cube).survey()
 
 
-def take_census(cube: Any) -> Census:
+def count_values(cube: Any) -> ValueCounts:
     """Read the cube once, strip by strip, and count what it holds."""
     rows, columns, bands = cube.shape
     mask = np.ones((rows, columns), bool) if cube.mask is None else cube.mask
     good = ~cube.bad_bands
     if np.dtype(cube.data.dtype).kind != "f" and cube.nodata is None and cube._blank is None:
-        return Census(mask * np.int32(good.sum()), good & mask.any(), 0)
+        return ValueCounts(mask * np.int32(good.sum()), good & mask.any(), 0)
     present = np.zeros((rows, columns), np.int32)
     filled = np.zeros(bands, bool)
     infinite = 0
@@ -60,4 +64,4 @@ def take_census(cube: Any) -> Census:
         filled |= has.any(axis=(0, 1))
         if values.dtype.kind == "f":
             infinite += int(np.count_nonzero(np.isinf(values) & has))
-    return Census(present, filled, infinite)
+    return ValueCounts(present, filled, infinite)

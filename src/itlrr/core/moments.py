@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.cube import Array
-from itlrr.runtime import Map, chunks, each
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Map, chunks, each
 
 CHUNK = 2048
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.bands import choose_bands, describe_bands
-from itlrr.census import Survey, strips, survey
-from itlrr.cube import Array, Cube, as_mask
+from itlrr.core.bands import choose_bands, describe_bands
+from itlrr.core.cube import Array, Cube, as_mask
+from itlrr.core.value_counts import Survey, strips, survey_cube
 from itlrr.errors import InputError, notice
 
 
@@ -52,45 +52,46 @@ def as_cube(cube: Any, mask: Any = None, bands: Any = None) -> Cube:
     return cube
 
 
-def inspect(cube: Cube) -> Survey:
+def checked_survey(cube: Cube) -> Survey:
     """Survey a cube, refuse it if it cannot be used, and say what will be left out."""
-    return review(cube, survey(cube))
+    return check_survey(cube, survey_cube(cube))
 
 
-def review(cube: Cube, found: Survey) -> Survey:
-    if found.infinite:
+def check_survey(cube: Cube, survey: Survey) -> Survey:
+    """The checks of `checked_survey`, for a survey that has been made already."""
+    if survey.infinite:
         raise InputError(
-            f"The cube holds {found.infinite} infinite value(s). Replace them with NaN, or mask "
+            f"The cube holds {survey.infinite} infinite value(s). Replace them with NaN, or mask "
             "those pixels."
         )
     if cube.bad_bands.all():
         raise InputError("Every band is bad, empty or not chosen. Check the file's list of bands.")
-    if not found.valid.any():
+    if not survey.valid.any():
         raise InputError("No pixel is valid: all are NaN, no-data or masked. Check the mask.")
-    if not found.usable.all():
+    if not survey.usable.all():
         notice(
-            f"Left out {np.count_nonzero(~found.usable)} of {found.usable.size} bands as bad, "
-            f"empty or not chosen: {describe_bands(~found.usable)}."
+            f"Left out {np.count_nonzero(~survey.usable)} of {survey.usable.size} bands as bad, "
+            f"empty or not chosen: {describe_bands(~survey.usable)}."
         )
-    if not found.complete:
+    if not survey.complete:
         notice("Some pixels lack a few bands; these were interpolated along the spectrum.")
-    return found
+    return survey
 
 
-def gather(cube: Cube, found: Survey, dtype: Any = np.float32) -> Scene:
+def gather(cube: Cube, survey: Survey, dtype: Any = np.float32) -> Scene:
     """Collect the usable values of a cube, and close the gaps in them."""
-    bands = np.flatnonzero(found.usable)
-    spectra = np.empty((np.count_nonzero(found.valid), len(bands)), dtype)
+    bands = np.flatnonzero(survey.usable)
+    spectra = np.empty((np.count_nonzero(survey.valid), len(bands)), dtype)
     start = 0
     for strip in strips(cube.shape):
-        if not (valid := found.valid[strip]).any():
+        if not (valid := survey.valid[strip]).any():
             continue
         values = valid_rows(np.asarray(cube.data[strip]), valid)
-        values = values if found.usable.all() else values[:, bands]
+        values = values if survey.usable.all() else values[:, bands]
         part = spectra[start : start + len(values)]
         with np.errstate(over="ignore"):
             part[...] = values
-        if not found.complete:
+        if not survey.complete:
             _interpolate(part, cube.missing(values), bands)
         start += len(values)
     if spectra.size:
@@ -100,12 +101,12 @@ def gather(cube: Cube, found: Survey, dtype: Any = np.float32) -> Scene:
                 f"The cube's largest magnitude is {largest:g}, which cannot be computed with. If "
                 "that marks missing data, replace it with NaN; otherwise rescale the cube."
             )
-    return Scene(spectra, found.valid, bands)
+    return Scene(spectra, survey.valid, bands)
 
 
 def prepare(cube: Any, mask: Any = None, bands: Any = None, dtype: Any = np.float32) -> Scene:
     cube = as_cube(cube, mask, bands)
-    return gather(cube, inspect(cube), dtype)
+    return gather(cube, checked_survey(cube), dtype)
 
 
 def _interpolate(spectra: Array, gaps: Array, bands: Array) -> None:

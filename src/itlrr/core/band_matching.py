@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.bands import describe_bands
-from itlrr.cube import Array, Cube
+from itlrr.core.bands import describe_bands
+from itlrr.core.cube import Array, Cube
+from itlrr.core.moments import Moments, project
+from itlrr.core.scene import Scene
 from itlrr.errors import InputError, notice
-from itlrr.moments import Moments, project
-from itlrr.scene import Scene
 
 SAME = 0.02
 """Centres within this share of the band spacing are the same: headers round them."""

@@ -1,22 +1,12 @@
 """Which class of a map each class of some other labels stands for."""
 
-import re
-import unicodedata
 from collections.abc import Callable
 
 import numpy as np
 
-from itlrr.cube import ClassMap
+from itlrr.core.cube import ClassMap
+from itlrr.core.names import folded, letters
 from itlrr.errors import InputError, notice
-
-
-def folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def bare(name: str) -> str:
-    """ENVI headers and CF flags cannot hold all punctuation, so it may have been lost."""
-    return re.sub(r"[\W_]", "", folded(name))
 
 
 def present(image: ClassMap) -> list[int]:
@@ -52,8 +42,8 @@ def match_classes(image: ClassMap, labels: ClassMap) -> tuple[dict[int, int], di
                 f"The map has several classes named {theirs[label]!r}. Merge or rename them."
             )
         # Names that the labels themselves tell apart only by punctuation are different classes.
-        if not found and len(_find(theirs[label], theirs, bare)) == 1:
-            found = _find(theirs[label], ours, bare)
+        if not found and len(_find(theirs[label], theirs, letters)) == 1:
+            found = _find(theirs[label], ours, letters)
             if len(found) == 1:
                 notice(f"Took the labels' {theirs[label]!r} for the map's {ours[found[0]]!r}.")
         if len(found) == 1:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.census import strips
-from itlrr.cube import Array
+from itlrr.core.cube import Array
+from itlrr.core.value_counts import strips
 
 
 class Source:

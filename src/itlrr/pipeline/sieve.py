@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array, Cube
+from itlrr.core.cube import Array, Cube
 from itlrr.errors import InputError
 from itlrr.io.common.areas import pixel_areas
 from itlrr.io.labels.placing import map_shape

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 
 POOL = 20_000
 """Pixels that are considered. Of more, a random sample shows the same kinds of doubt."""

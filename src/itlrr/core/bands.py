@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.cube import Array
+from itlrr.core.cube import Array
 from itlrr.errors import InputError
 
 _NUMBER = r"(\d+(?:\.\d+)?)(nm|um)?"

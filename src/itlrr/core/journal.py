@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
+from itlrr.errors import listening
+
 
 @dataclass
 class Journal:
@@ -17,9 +19,9 @@ class Journal:
     record: dict[str, Any] = field(default_factory=dict)
     """What made the last outputs."""
 
-    def note(self, message: str) -> None:
-        if message not in self.notes:
-            self.notes.append(message)
+    def note(self, message: object) -> None:
+        if str(message) not in self.notes:
+            self.notes.append(str(message))
 
 
 current: ContextVar[Journal | None] = ContextVar("journal", default=None)
@@ -31,6 +33,7 @@ def keeping(journal: Journal | None = None) -> Iterator[Journal]:
     journal = journal or current.get() or Journal()
     token = current.set(journal)
     try:
-        yield journal
+        with listening(journal.note):
+            yield journal
     finally:
         current.reset(token)

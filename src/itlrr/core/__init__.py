@@ -1,0 +1,1 @@
+"""Cubes, class maps, bands, statistics and threads: what every other part is built from."""

@@ -11,7 +11,7 @@ from common import SCENES, header, row, scene, scorer, timed
 
 import itlrr
 from itlrr.experiments.published import ABLATION, COMPARISON
-from itlrr.learn.evaluation import nearest_label
+from itlrr.learn.validation.protocol import nearest_label
 from itlrr.methods import multiscale
 
 SCORER = scorer()
@@ -47,7 +47,7 @@ def default():
     line("Position alone", position)
 
 
-def region_means(spectrum, segments, _p, _cut, _noise, _run, out, _wanted):
+def region_means(spectrum, segments, _p, _cut, out, **_options):
     region = segments[segments > 0] - 1
     sums = np.column_stack([np.bincount(region, column) for column in spectrum.T])
     out[:] = (sums / np.bincount(region)[:, None])[region]

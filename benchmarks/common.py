@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from itlrr import Notice
-from itlrr.learn.splits import draw_splits
+from itlrr.learn.validation.splits import draw_splits
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SCENES = ("indian_pines", "salinas_a", "pavia_crop", "enmap_potsdam")

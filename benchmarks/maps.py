@@ -12,9 +12,9 @@ import numpy as np
 from common import SCENES, header, row, scene, script
 
 import itlrr
-from itlrr.learn import blend
+from itlrr.learn.classifiers import blend
 from itlrr.learn.novelty import MUCH
-from itlrr.learn.splits import draw_polygons
+from itlrr.learn.validation.splits import draw_polygons
 
 OTHERS = ("potsdam_2", "potsdam_3", "neon_mlbs_2", "urban_2", "abu_airport_2", "san_diego")
 FIGURES = ("true", "claim", "confidence", "held", "above", "width", "forest", "svm")

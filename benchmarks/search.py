@@ -14,8 +14,8 @@ import numpy as np
 from common import header, row, scene
 
 import itlrr
-from itlrr.learn.splits import draw_splits
-from itlrr.learn.svm import fit_svm
+from itlrr.learn.classifiers.svm import Svm
+from itlrr.learn.validation.splits import draw_splits
 
 ALPHAS = [0.02, 0.03, 0.05, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3, 0.5, 1.0]
 WEIGHTS = [0.05, 0.07, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0, 1.5]
@@ -58,7 +58,7 @@ def draw_folds(labels, seed):
 def cross_validate(features, labels):
     folds = [fold for seed in range(3) for fold in draw_folds(labels, seed)]
     right = [
-        fit_svm(features[train], labels[train]).predict(features[test])[0] == labels[test]
+        Svm().fit(features[train], labels[train]).predict(features[test]) == labels[test]
         for train, test in folds
     ]
     return 100 * np.concatenate(right).mean()

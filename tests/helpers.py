@@ -1,5 +1,8 @@
+import io
+import json
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 
@@ -30,6 +33,33 @@ def error(found, wanted):
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def edited_model(source, target, field, value):
+    """A copy of a model file with one field changed, such as "colors.1.0".
+
+    `...` removes the field. An array or bytes replace the file that the field names.
+    """
+    with zipfile.ZipFile(source) as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    parent = document = json.loads(files["itlrr-model.json"])
+    *way, last = field.split(".")
+    for key in way:
+        parent = parent[int(key) if isinstance(parent, list) else key]
+    last = int(last) if isinstance(parent, list) else last
+    if isinstance(value, np.ndarray):
+        np.save(buffer := io.BytesIO(), value)
+        files[parent[last]] = buffer.getvalue()
+    elif isinstance(value, bytes):
+        files[parent[last]] = value
+    elif value is ...:
+        del parent[last]
+    else:
+        parent[last] = value
+    with zipfile.ZipFile(target, "w") as archive:
+        for name, content in (files | {"itlrr-model.json": json.dumps(document)}).items():
+            archive.writestr(name, content)
+    return target
 
 
 def write_layer(path, pixels, layer="labels", geometries=None, **fields):

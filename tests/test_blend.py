@@ -14,18 +14,17 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import itlrr
-from itlrr.learn import blend
-from itlrr.learn.base import Pixels
+from itlrr.learn.classifiers import blend
 
 
 def test_the_regression_is_kernel_ridge_with_a_matern_kernel(rng):
     x, labels = rng.normal(5, 3, (700, 6)).astype("f4"), rng.choice([2, 5, 9], 500)
-    view = blend.View.fit("features", Pixels(x))
+    view = blend.View.fit("features", x)
     scaled = (x - x.mean(axis=0)) / np.sqrt(x.var(axis=0).sum())
     targets = (labels[:, None] == [2, 5, 9]) * 1.0
     reference = KernelRidge(blend.RIDGE, kernel=Matern(np.sqrt(3), nu=1.5))
     reference.fit(scaled[:500], targets - targets.mean(axis=0))
-    found = blend.fit_ridge(view, Pixels(x[:500]), labels)(Pixels(x[650:]))
+    found = blend.KernelRidge(view).fit(x[:500], labels).decision_function(x[650:])
     assert np.allclose(found, reference.predict(scaled[650:]) + targets.mean(axis=0), atol=2e-3)
 
 
@@ -33,27 +32,27 @@ def test_many_labels_are_regressed_on_fewer_centres(rng, monkeypatch):
     """A rare class, and pixels that repeat, which make the kernel matrix singular."""
     x = np.repeat(rng.normal(size=(400, 3)).astype("f4"), 2, axis=0)
     labels = np.where(x[:, 0] > 2.2, 3, 1 + (x[:, 1] * x[:, 2] > 0))
-    view, pixels = blend.View.fit("features", Pixels(x)), Pixels(x)
-    full = blend.fit_ridge(view, pixels, labels)
+    view = blend.View.fit("features", x)
+    full = blend.KernelRidge(view).fit(x, labels)
     monkeypatch.setattr(blend, "CENTRES", (120, 120))
-    few = blend.fit_ridge(view, pixels, labels)
+    few = blend.KernelRidge(view).fit(x, labels)
     assert len(few.centres) == 120
     kernel, targets = Matern(np.sqrt(3), nu=1.5), (labels[:, None] == [1, 2, 3]) - few.offset
-    across = kernel(view(pixels), few.centres)
+    across = kernel(view.transform(x), few.centres)
     normal = across.T @ across + blend.RIDGE * kernel(few.centres)
     wanted = across @ np.linalg.lstsq(normal, across.T @ targets)[0] + few.offset
-    assert np.allclose(few(pixels), wanted, atol=0.01)
-    said, exact = few(pixels).argmax(axis=1), full(pixels).argmax(axis=1)
+    assert np.allclose(few.decision_function(x), wanted, atol=0.01)
+    said, exact = few.predict(x), full.predict(x)
     assert np.mean(said == exact) > 0.97
-    assert np.mean(said[exact == 2] == 2) > 0.9
+    assert np.mean(said[exact == 3] == 3) > 0.9
 
 
 def test_the_shape_view_ignores_brightness_and_survives_zeros(rng):
     spectra = rng.uniform(1, 2, (50, 8)).astype("f4")
     spectra[0] = 0
-    view = blend.View.fit("shape", Pixels(spectra, spectra))
+    view = blend.View.fit("shape", spectra)
     shaded = spectra * rng.uniform(0.1, 9, (50, 1)).astype("f4")
-    assert np.allclose(view(Pixels(shaded, shaded)), view(Pixels(spectra, spectra)), atol=1e-4)
+    assert np.allclose(view.transform(shaded), view.transform(spectra), atol=1e-4)
 
 
 def test_the_weights_follow_the_scene(rng):

@@ -4,13 +4,14 @@ import dataclasses
 import inspect
 import json
 import operator
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
-from helpers import CRS, GRID, few_labels, fill_in, make_scene
+from helpers import CRS, GRID, edited_model, few_labels, fill_in, make_scene, python
 from released_models import MAPS, layers
 
 import itlrr
@@ -105,8 +106,9 @@ def test_files_of_points(tmp_path, scene, name, count, suffix):
     assert np.count_nonzero(labels) == np.count_nonzero(labels == scene[1]) == count
 
 
-def test_an_old_work_folder_is_computed_anew(tmp_path):
-    work = shutil.copytree(FIRST / "work", tmp_path / "work")
+@pytest.mark.parametrize("release", [FIRST, SECOND])
+def test_an_old_work_folder_is_computed_anew(tmp_path, release):
+    work = shutil.copytree(release / "work", tmp_path / "work")
     with pytest.warns(itlrr.Notice, match="computed anew"):
         assert np.array_equal(itlrr.represent(VALUES + 1, "raw", tile=16, work=work), VALUES + 1)
     assert not work.exists()
@@ -127,12 +129,84 @@ def test_model_files_of_version_1(name):
     assert np.allclose(result.novelty, novelty, atol=0.01)
 
 
+def agreement(found, name, tolerance):
+    """The share of the pixels that have the released class, confidence and novelty."""
+    wanted = np.load(SECOND / "maps.npz")[name]
+    return np.isclose(found, wanted, rtol=0.002, atol=tolerance).all(axis=0).mean()
+
+
 def is_the_released_map(model, name):
     """The maps are stored in half precision. Another processor may round a few pixels otherwise."""
-    found, wanted = layers(model, name), np.load(SECOND / "maps.npz")[name]
-    return np.isclose(found, wanted, rtol=0.002, atol=0.002).all(axis=0).mean() > 0.995
+    return agreement(layers(model, name), name, 0.002) > 0.995
 
 
 @pytest.mark.parametrize("name", MAPS)
 def test_models_of_0_2_0_give_their_maps(name):
     assert is_the_released_map(itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr"), name)
+
+
+@pytest.mark.parametrize("name", ["resampled", "two-images", "svm", "raw"])
+def test_saved_again_they_lose_nothing(tmp_path, name):
+    old = itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr")
+    old.save(tmp_path / "new.itlrr")
+    new = itlrr.load_model(tmp_path / "new.itlrr")
+    assert new.to_dict() == old.to_dict()
+    assert np.array_equal(layers(new, name), layers(old, name))
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "value"),
+    [
+        ("svm", "features.cut", 0.33),
+        ("svm", "features.sigma", 5.5),
+        ("svm", "features.p", 0.2),
+        ("svm", "features.balance", 0.6),
+        ("svm", "features.tolerance", 2),
+        ("svm", "features.region_sizes.5", 80),
+        ("svm", "classifier.members.0.gamma", 0.33),
+        ("svm", "novelty.brightness", 0.3),
+        ("tiled", "tiling.halo", 8),
+        ("large", "tiling.size", 256),
+        ("large", "tiling.max_whole", 10**6),
+        ("resampled", "bands.tolerance", 0.5),
+    ],
+)
+def test_each_parameter_in_the_file_shapes_the_map(tmp_path, name, field, value):
+    """This also shows that the frozen maps would notice a change to any of them."""
+    itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr").save(tmp_path / "new.itlrr")
+    changed = edited_model(tmp_path / "new.itlrr", tmp_path / "changed.itlrr", field, value)
+    assert not is_the_released_map(itlrr.load_model(changed), name)
+
+
+def test_no_constant_of_the_code_shapes_a_saved_map(tmp_path):
+    """In a copy of the package with other defaults, and vectors twice as wide."""
+    changes = {
+        "methods/multiscale.py": {"CUT": 0.6, "P": 0.5, "SLICES": 16, "REGION_SIZES": (900, 300)},
+        "segment/entropy_rate.py": {"SIGMA": 8.0, "BALANCE": 0.9},
+        "solver/settings.py": {"SVD_TOLERANCE": 2.0},
+        "solver/lanes.py": {"LANES": 16},
+        "learn/classifiers/svm.py": {"GAMMA": 0.1},
+        "learn/novelty.py": {"BRIGHTNESS": 0.5},
+        "core/band_matching.py": {"TOLERANCE": 0.5},
+        "tiles/grid.py": {"MAX_TILE": 256, "HALO": 8, "MAX_WHOLE": 50**2},
+    }
+    package = Path(itlrr.__file__).parent
+    shutil.copytree(package, tmp_path / "itlrr", ignore=shutil.ignore_patterns("__pycache__"))
+    for name, constants in changes.items():
+        text = (package / name).read_text("utf-8")
+        for constant, value in constants.items():
+            text, count = re.subn(rf"(?m)^{constant} = .*", f"{constant} = {value}", text)
+            assert count == 1
+        (tmp_path / "itlrr" / name).write_text(text, "utf-8")
+    code = f"""
+import sys
+sys.path[:0] = {[str(tmp_path), str(FIXTURES.parent)]}
+from released_models import *
+assert Path(itlrr.__file__).is_relative_to(sys.path[0])
+models = {{name: itlrr.load_model(Path(sys.argv[1], MAPS[name][0] + ".itlrr")) for name in MAPS}}
+np.savez("maps.npz", **{{name: layers(model, name) for name, model in models.items()}})
+"""
+    assert python("-c", code, SECOND, cwd=tmp_path).returncode == 0
+    for name, found in np.load(tmp_path / "maps.npz").items():
+        # The slices in one vector share their iterations, so its width moves the SVD's small error.
+        assert agreement(found, name, 0.02) > 0.995, name

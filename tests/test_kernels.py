@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from itlrr.learn._matern import matern
+from itlrr.learn.classifiers._matern import matern
 from itlrr.solver import batched, operators, pixelwise, single_step, subspace
-from itlrr.solver.fourier import half_spectrum, in_batches
+from itlrr.solver.folding import to_bands, to_planar, to_slices
+from itlrr.solver.fourier import in_batches, transform
 from itlrr.solver.lanes import LANES
 from itlrr.solver.rank_one import shrink_rank_one
 from itlrr.solver.regions import bounding_boxes
-from itlrr.solver.settings import survival_cut
+from itlrr.solver.settings import SVD_TOLERANCE, survival_cut
 from itlrr.solver.slices import Slices
-from itlrr.solver.transform import transform
 
 
 def random(rng, rows, columns):
@@ -87,7 +87,7 @@ def test_shrink_slices_finds_its_own_width(columns, p, cut):
     rng = np.random.default_rng(columns)
     a = random(rng, 45, columns) * 0.8 ** np.arange(columns) @ random(rng, columns, columns)
     factors = subspace.shrink_slices(
-        pack(a), batched.empty_batch(0, columns), p, cut, subspace.TOLERANCE
+        pack(a), batched.empty_batch(0, columns), p, cut, SVD_TOLERANCE
     )
     miss = np.linalg.norm(expanded(*factors) - shrunk(a, p, cut), axis=(1, 2))
     assert (miss <= 0.5 * cut + 2e-3 * np.linalg.norm(a, axis=(1, 2))).all()
@@ -158,15 +158,15 @@ def test_the_rank_one_step_is_right_or_declines(rng, noise, cut, done):
 @pytest.mark.parametrize("bands", [1, 2, 15, 16, 37])
 def test_the_folded_transform(rng, bands):
     x, dft = rng.normal(size=(3, bands)).astype("f4"), transform(bands)
-    dft.to_slices(x, spectrum := in_batches(half_spectrum(bands).empty(3)))
+    to_slices(dft, x, spectrum := np.empty((3, len(dft.batches), 2 * LANES), "f4"))
     slices = unpack(spectrum).transpose(1, 2, 0).reshape(3, -1)
     assert np.allclose(slices[:, : bands // 2 + 1], np.fft.rfft(x), atol=1e-5)
-    assert np.allclose(dft.to_bands(spectrum), x, atol=1e-5)
+    assert np.allclose(to_bands(dft, spectrum), x, atol=1e-5)
     assert np.allclose(
-        np.linalg.norm(dft.read(spectrum)[:, dft.columns] / dft.norms), np.linalg.norm(x)
+        np.linalg.norm(to_planar(dft, spectrum)[:, dft.columns] / dft.norms), np.linalg.norm(x)
     )
     low = np.fft.irfft(np.fft.rfft(x)[:, :LANES], bands)
-    assert np.allclose(transform(bands, (0,)).to_bands(spectrum), low, atol=1e-5)
+    assert np.allclose(to_bands(transform(bands, (0,)), spectrum), low, atol=1e-5)
 
 
 def test_matern():
@@ -176,11 +176,15 @@ def test_matern():
 
 
 @pytest.mark.parametrize("bands", [1, 2, 15, 16, 37])
-def test_half_spectrum(rng, bands):
-    x, dft = rng.normal(size=(3, bands)), half_spectrum(bands)
-    slices = unpack((x @ dft.forward).reshape(3, dft.batches, -1)).transpose(1, 2, 0).reshape(3, -1)
-    assert np.allclose(slices[:, : bands // 2 + 1], np.fft.rfft(x), atol=1e-5)
-    assert np.allclose(x @ dft.forward @ dft.inverse, x, atol=1e-5)
+@pytest.mark.parametrize("limit", [None, 3, 11])
+def test_the_transform_as_one_matrix(rng, bands, limit):
+    x, dft = rng.normal(size=(3, bands)), transform(bands, limit=limit)
+    spectrum, wanted = x @ dft.matrix(), np.fft.rfft(x)[:, :limit]
+    slices = unpack(in_batches(spectrum)).transpose(1, 2, 0).reshape(3, -1)
+    assert np.allclose(slices[:, : wanted.shape[1]], wanted, atol=1e-5)
+    assert not slices[:, wanted.shape[1] :].any()
+    sines = wanted.imag[:, 1 : (bands + 1) // 2]
+    assert np.allclose(spectrum[:, dft.interleaved], np.hstack([wanted.real, sines]), atol=1e-5)
 
 
 def test_pixelwise_kernels(rng):

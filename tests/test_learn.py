@@ -6,9 +6,9 @@ from sklearn import metrics
 from sklearn.svm import SVC
 
 import itlrr
-from itlrr.learn.metrics import confusion_matrix, summarise
-from itlrr.learn.splits import draw_splits
-from itlrr.learn.svm import fit_svm
+from itlrr.learn.classifiers.svm import Svm
+from itlrr.learn.validation.metrics import confusion_matrix, summarise
+from itlrr.learn.validation.splits import draw_splits
 
 
 @pytest.mark.parametrize("classes", [2, 5])
@@ -18,7 +18,7 @@ def test_the_svm_predicts_as_libsvm_does(rng, classes):
     centred = x - x[:100].mean(axis=0)
     scaled = centred / np.sqrt(np.sum(centred[:100] ** 2) / 100)
     wanted = SVC(C=1e4, gamma=0.3).fit(scaled[:100], labels[:100]).predict(scaled[100:])
-    assert np.mean(fit_svm(x[:100], labels[:100]).predict(x[100:])[0] == wanted) >= 0.99
+    assert np.mean(Svm().fit(x[:100], labels[:100]).predict(x[100:]) == wanted) >= 0.99
 
 
 def test_metrics_agree_with_scikit_learn(rng):
@@ -135,5 +135,5 @@ def test_tune_compares_with_the_default_on_its_folds():
 def test_tune_says_when_it_has_found_better(monkeypatch):
     cube, truth = make_scene(noise=700)
     # A default that sees nothing: every view is constant.
-    monkeypatch.setattr("itlrr.learn.blend._values", lambda pixels, _: 0 * pixels.features)
+    monkeypatch.setattr("itlrr.learn.classifiers.blend._values", lambda x, _: 0 * x)
     assert itlrr.tune(cube, few_labels(truth), budget=1e-9).beats_default

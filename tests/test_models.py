@@ -1,7 +1,6 @@
 """Training on some images, and mapping others."""
 
 import json
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -61,47 +60,6 @@ def test_a_model_loaded_elsewhere_gives_the_very_same_map(tmp_path, options):
     assert itlrr.load_model(tmp_path / "m.itlrr").to_dict() == first.model.to_dict()
     trained = itlrr.train([cube], [few_labels(truth)], **options)
     assert np.array_equal(trained.predict(cube).confidence, first.confidence)
-
-
-def rewritten(source, target, change):
-    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
-        for name in old.namelist():
-            new.writestr(name, change(name, old.read(name)))
-    return target
-
-
-def test_the_file_holds_arrays_and_json_and_refuses_all_else(model, tmp_path):
-    model.save(path := tmp_path / "m.itlrr")
-    with zipfile.ZipFile(path) as archive:
-        first, *arrays = archive.namelist()
-        assert json.loads(archive.read(first), parse_constant=pytest.fail)["format"] == 1
-        assert all(np.load(archive.open(name)).dtype.kind in "biuf" for name in arrays)
-    np.save(tmp_path / "pickle.npy", np.array([print], object))
-    np.save(tmp_path / "short.npy", np.ones(3))
-    bad, content = tmp_path / "bad.itlrr", path.read_bytes()
-    for change, message in (
-        (lambda _, data: data.replace(b'"format": 1', b'"format": 2'), "version 2.*Upgrade"),
-        (lambda _, data: data.replace(b'"ridge"', b'"os.system"'), "damaged"),
-        (lambda n, d: (tmp_path / "pickle.npy").read_bytes() if n == arrays[0] else d, "damaged"),
-        (lambda n, d: (tmp_path / "short.npy").read_bytes() if n == arrays[-1] else d, "damaged"),
-    ):
-        with pytest.raises(itlrr.InputError, match=message):
-            itlrr.load_model(rewritten(path, bad, change))
-    flipped = content[:-9000] + bytes([content[-9000] ^ 1]) + content[-8999:]
-    for damaged in (
-        content[:-30],
-        content[: len(content) // 2],
-        content[:60],
-        content[:9],
-        flipped,
-    ):
-        bad.write_bytes(damaged)
-        with pytest.raises(itlrr.InputError, match="truncated or damaged"):
-            itlrr.load_model(bad)
-    with pytest.raises(itlrr.InputError, match="not an itlrr model"):
-        itlrr.load_model(tmp_path / "short.npy")
-    with pytest.raises(itlrr.InputError, match="exists"):
-        model.save(path)
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,7 @@ from scipy.ndimage import median_filter
 import itlrr
 from itlrr.core import indian_pines
 from itlrr.experiments.trials import try_out
-from itlrr.learn.classifiers import Classifier
-from itlrr.methods.recipe import make_recipe
-from itlrr.pipeline.training import Learner
-from itlrr.tiles.budget import Resources
+from itlrr.learn.classifiers.table import Classifier
 
 FLOORS = {
     "indian_pines": (98.9, 88.0, 69.5),
@@ -50,10 +47,7 @@ def test_maps_and_their_estimates(shared, monkeypatch, name, way, floor):
     data = np.load(shared / f"scenes/{name}.npz")
     cube, truth = itlrr.Cube(data["cube"]), data["labels"]
     splits = list(importlib.import_module("judge").draws(truth, way))
-    learner = Learner(make_recipe(), Classifier("blend"))
-    with learner.recipe.open(cube, Resources()) as run:
-        found = learner.recipe.represent(run)
-    trial = try_out(cube, found, truth, splits, learner, Resources())
+    trial = try_out(cube, itlrr.Cube(itlrr.represent(cube)), truth, splits, Classifier("blend"))
     assert trial.scores.oa.mean >= floor
     assert trial.claimed.mean == pytest.approx(trial.scores.oa.mean, abs=10)
     assert trial.covered >= 0.75 * len(splits)

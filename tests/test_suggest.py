@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import itlrr
 from itlrr.core import indian_pines
 from itlrr.learn.active_learning import doubtful, representatives
-from itlrr.learn.stratified import allocate, draw_points
+from itlrr.learn.validation.stratified import allocate, draw_points
 
 CUBE, TRUTH = make_scene(60, 70, 12)
 LABELS = few_labels(TRUTH, 0.005)

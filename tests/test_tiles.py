@@ -1,3 +1,4 @@
+import errno
 import json
 import subprocess
 import sys
@@ -10,6 +11,8 @@ import psutil
 import pytest
 from distributed import LocalCluster
 from helpers import CRS, GRID, error, few_labels, make_scene, python
+from sklearn.dummy import DummyClassifier
+from sklearn.neighbors import KNeighborsClassifier
 
 import itlrr
 from itlrr.core import indian_pines
@@ -46,7 +49,7 @@ def stop_at(title):
 
 def test_cores_cover_the_image_once_and_weights_sum_to_one():
     cores, weights = np.zeros((2, 61, 100))
-    for tile in make_tiles(cores.shape, 24):
+    for tile in make_tiles(cores.shape, 24, 8):
         cores[tile.core] += 1
         weights[tile.window] += tile.weights()
     assert (cores == 1).all()
@@ -140,6 +143,8 @@ def test_tiles_need_no_extra_and_open_no_port():
 import sys
 sys.modules.update(dask=None, distributed=None, zarr=None)
 import itlrr, psutil
+from sklearn.dummy import DummyClassifier
+from sklearn.neighbors import KNeighborsClassifier
 from helpers import few_labels, make_scene
 cube, truth = make_scene()
 ports = []
@@ -150,27 +155,99 @@ print((result.map.data == truth).mean() > 0.98, ports)
     assert python("-c", code, cwd=Path(__file__).parent).stdout.strip() == "True []"
 
 
-def test_classify_solves_where_the_labels_are_and_keeps_only_the_map(tmp_path):
+@pytest.mark.parametrize(("room", "stored"), [(2**30, 8), (3 * 4 * 156 * 20**2, 3)])
+def test_classify_keeps_the_map_and_only_some_features(tmp_path, monkeypatch, room, stored):
+    """Of 36 tiles, six stand for all and two hold labels. Twelve bands give 156 features."""
+    monkeypatch.setattr("itlrr.pipeline.features.MAX_STORED", room)
     cube, truth = make_scene(120, 120, 12)
-    labels, totals, sizes = np.zeros_like(truth), {}, []
+    labels, totals, sizes = np.zeros_like(truth), {}, {}
     labels[40:50, 40:52] = few_labels(truth, 0.3)[40:50, 40:52]
     labels[110, 5] = truth[110, 5]
 
     def watch(stage, done, total):
         totals[stage] = total
         if stage.startswith("Classifying") and done == total:
-            sizes.extend(file.stat().st_size for file in tmp_path.glob("stage-map*/*/*"))
-            assert {stage.name.split("-")[1] for stage in tmp_path.glob("stage-*")} == {
-                "spectra",
-                "regions",
-                "pixels",
-                "map",
-            }
+            for name in ("map", "features"):
+                sizes[name] = [f.stat().st_size for f in tmp_path.glob(f"stage-{name}-*/*/*")]
 
     itlrr.classify(cube, labels, tile=20, work=tmp_path, progress=watch)
-    assert totals["Solving at the labels (tiles)"] == 2 + 5
+    assert (totals["Fitting (tiles)"], totals["Solving at the labels (tiles)"]) == (6, 6 + 2)
     assert totals["Classifying (tiles)"] == 36
-    assert 0 < sum(sizes) < 16 * truth.size
+    assert 0 < sum(sizes["map"]) < 16 * truth.size
+    assert len(sizes["features"]) == stored
+
+
+def test_features_do_not_depend_on_where_the_labels_lie():
+    """The classifier is handed the features of the labels, and then of all pixels."""
+    cube, truth = make_scene(120, 120, 12)
+    seen = []
+
+    class Spy(DummyClassifier):
+        def predict(self, x):
+            seen[-1].update(map(bytes, x))
+            return super().predict(x)
+
+    for corner in (np.s_[:60, 30:60], np.s_[80:, 50:]):
+        labels = np.zeros_like(truth)
+        labels[corner] = few_labels(truth)[corner]
+        seen.append(set())
+        itlrr.classify(cube, labels, classifier=Spy(), tile=20)
+    assert len(seen[0]) == truth.size
+    assert seen[0] == seen[1]
+
+
+def test_one_run_gives_each_method_its_own_features():
+    with make_recipe().open(itlrr.Cube(CUBE), Resources(tile=36)) as run:
+        raw, multiscale, fewer = (
+            np.asarray(recipe.represent(run).features.data)
+            for recipe in (
+                make_recipe("raw"),
+                make_recipe(),
+                make_recipe(options={"components": 5}),
+            )
+        )
+    assert np.allclose(raw, CUBE)
+    assert np.array_equal(multiscale, itlrr.represent(CUBE, tile=36))
+    assert fewer.shape[2] == 5
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_a_failed_run_makes_way_for_its_correction(tmp_path, late):
+    """The mask hides all labels, or leaves too few for the classifier, which fails much later."""
+    labels, bad = few_labels(TRUTH), np.ones(TRUTH.shape, bool)
+    bad.flat[np.flatnonzero(labels)[:: 2 if late else 1]] = False
+    options = {"classifier": KNeighborsClassifier(100), "tile": 24, "output": tmp_path / "map.tif"}
+    with pytest.raises(itlrr.InputError, match="cannot work" if late else "no class"):
+        itlrr.classify(CUBE, labels, mask=bad, **options)
+    assert (tmp_path / "map.tif.work").exists() == late
+    assert itlrr.classify(CUBE, labels, mask=TRUTH > 0, **options).map.data.all()
+    assert not (tmp_path / "map.tif.work").exists()
+
+
+@pytest.mark.parametrize("title", ["Reading", "Measuring", "Training", "Classifying", "Writing"])
+def test_an_error_of_the_progress_callback_is_the_callers_own(tmp_path, monkeypatch, title):
+    monkeypatch.setattr("itlrr.io.common.streaming.STRIP_VALUES", 1000)
+    failure = OSError("the log is gone")
+
+    def progress(stage, *_):
+        if stage.startswith(title):
+            raise failure
+
+    with pytest.raises(OSError, match="the log is gone") as caught:
+        itlrr.classify(
+            CUBE, few_labels(TRUTH), tile=36, output=tmp_path / "m.tif", progress=progress
+        )
+    assert caught.value is failure
+    assert not (tmp_path / "m.tif").exists()
+
+
+def test_a_full_work_folder_is_named(tmp_path, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(np, "save", full)
+    with pytest.raises(itlrr.InputError, match=r"Cannot work in .*No space left"):
+        itlrr.represent(CUBE, tile=36, work=tmp_path)
 
 
 @pytest.mark.parametrize(("method", "stage"), [("multiscale", "Solving"), ("itlrr", "Step 3")])
@@ -233,7 +310,7 @@ def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, pa
         command += ["--scheduler", address]
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
             while process.poll() is None and not list(
-                tmp_path.glob("f.npy.work/stage-features/*.tile")
+                tmp_path.glob("f.npy.work/stage-features-*/*.tile")
             ):
                 time.sleep(0.005)
             process.kill()
@@ -247,7 +324,7 @@ def test_the_budget_decides(monkeypatch):
     large = itlrr.Cube(da.zeros((1200, 1200, 200), dtype="f4"))
     assert parse_memory("1.5 GiB") == pytest.approx(1.5 * 2**30)
     demand = make_recipe().demand()
-    assert Resources("40GB").layout(large, demand) is None
+    assert Resources("40GB").layout(large, demand).tile is None
     with pytest.warns(itlrr.Notice, match="Working in tiles"):
         roomy, tight = (Resources(m, n_jobs=2).layout(large, demand) for m in ("4GB", "2GB"))
     assert roomy.tile > tight.tile
@@ -271,7 +348,7 @@ def test_a_large_map_is_tiled_alike_on_any_machine():
         Resources(m, n_jobs=n).layout(large, demand) for m in ("4GB", "1TB") for n in (1, 16)
     ]
     assert {layout.tile for layout in layouts} == {384}
-    assert Resources("1TB").layout(small, demand) is None
+    assert Resources("1TB").layout(small, demand).tile is None
 
 
 def test_threads_change_nothing_in_tiles():

@@ -9,10 +9,10 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 import itlrr
-from itlrr.learn.folds import draw_folds
 from itlrr.learn.polygons import choose_training
 from itlrr.learn.thinning import thin
-from itlrr.learn.validation import HeldOut
+from itlrr.learn.validation.estimate import HeldOut
+from itlrr.learn.validation.folds import draw_folds
 
 
 def training_of(labels):
@@ -60,7 +60,7 @@ def test_the_estimate_is_about_right_and_its_interval_holds():
 @given(arrays(np.uint8, (12, 14), elements=st.sampled_from([0, 0, 0, 1, 2, 9])))
 def test_no_polygon_is_split_and_every_class_always_trains(labels):
     labels[0, :3], labels[1, :3] = (1, 2, 1), 0
-    training, everywhere = training_of(labels), np.arange(labels.size)
+    training, everywhere = training_of(labels), np.argwhere(labels >= 0)
     folds = draw_folds(training, everywhere, np.resize([1, 2], labels.size), 0)
     image = np.zeros(labels.shape, int)
     image.flat[training.pixels] = folds.fold
@@ -79,9 +79,9 @@ def test_held_out_pixels_lie_as_far_off_as_the_map(reach, least, most):
     labels = np.zeros((200, 200), int)
     labels[:60:3, :60:3], labels[-1, -1] = 1, 2
     training = training_of(labels)
-    sample = np.arange(labels.size).reshape(200, 200)[:reach, :reach].ravel()
-    places, gaps = training.places(training.pixels), []
-    for train, test in draw_folds(training, sample, np.ones_like(sample), 0).splits():
+    sample = np.argwhere(np.ones((reach, reach)))
+    places, gaps = training.positions, []
+    for train, test in draw_folds(training, sample, np.ones(len(sample)), 0).splits():
         gaps += cdist(places[test], places[train]).min(axis=1).tolist()
     assert least < np.median(gaps) < most
 

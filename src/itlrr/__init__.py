@@ -1,4 +1,33 @@
-"""Irregular Tensor Low-Rank Representation for hyperspectral images."""
+"""Class maps, features and restoration for hyperspectral images, from a few labels or none.
+
+itlrr implements Irregular Tensor Low-Rank Representation: a cube is cut into superpixels, each is
+made low-rank as a tensor, and a global term keeps the classes apart. Cubes are rows x columns x
+bands. Functions take them as arrays or as files, such as ENVI or GeoTIFF.
+
+To make a map and know its accuracy:
+    classify, suggest (where to label next), assess, and Session (to try many sets of labels)
+To map other images:
+    train, load_model, Model.predict, Model.predict_many
+For features, to use with your own classifier:
+    FeatureExtractor, represent, superpixels, decompose
+To remove noise and stripes:
+    restore
+To compare methods:
+    evaluate, tune, list_methods, reproduce
+For files:
+    read, read_labels, write, info
+
+Bad input raises `InputError`. What was guessed or left out is reported as a `Notice` warning.
+
+Examples:
+    >>> import numpy as np, itlrr
+    >>> cube = np.random.default_rng(0).normal(10, 1, (30, 40, 12))
+    >>> cube[:, 20:] += 3  # the right half is brighter
+    >>> labels = np.zeros((30, 40), int)
+    >>> labels[::6, 4], labels[::6, 34] = 1, 2
+    >>> itlrr.classify(cube, labels).map
+    ClassMap(30 x 40 pixels, 2 classes)
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -12,23 +41,26 @@ if TYPE_CHECKING:
     from itlrr.io.labels.reading import read_labels
     from itlrr.io.outputs import write
     from itlrr.io.reading import read
-    from itlrr.learn.evaluation import Evaluation
     from itlrr.learn.results import Assessment, Classification
+    from itlrr.learn.validation.protocol import Evaluation
     from itlrr.methods.table import list_methods
     from itlrr.pipeline.assessment import assess
+    from itlrr.pipeline.batch import MappedImage
     from itlrr.pipeline.classification import classify
     from itlrr.pipeline.cleaning import restore
+    from itlrr.pipeline.decomposition import Decomposition, decompose
     from itlrr.pipeline.description import info
     from itlrr.pipeline.evaluation import evaluate
-    from itlrr.pipeline.models import Model, load_model
+    from itlrr.pipeline.extractor import FeatureExtractor
+    from itlrr.pipeline.model import Model, load_model
     from itlrr.pipeline.representation import represent
+    from itlrr.pipeline.segmentation import superpixels
+    from itlrr.pipeline.session import Session
     from itlrr.pipeline.suggestion import suggest
     from itlrr.pipeline.training import train
     from itlrr.pipeline.tuning import Tuning, tune
     from itlrr.restoration.image import Restoration
     from itlrr.segment.entropy_rate import ers
-    from itlrr.segment.superpixels import superpixels
-    from itlrr.solver.decomposition import Decomposition, decompose
 
 __all__ = [
     "Assessment",
@@ -38,10 +70,13 @@ __all__ = [
     "Cube",
     "Decomposition",
     "Evaluation",
+    "FeatureExtractor",
     "InputError",
+    "MappedImage",
     "Model",
     "Notice",
     "Restoration",
+    "Session",
     "Tuning",
     "assess",
     "classify",
@@ -71,23 +106,26 @@ _MODULES = {
     "io.labels.reading": ("read_labels",),
     "io.outputs": ("write",),
     "io.reading": ("read",),
-    "learn.evaluation": ("Evaluation",),
+    "learn.validation.protocol": ("Evaluation",),
     "learn.results": ("Assessment", "Classification"),
     "methods.table": ("list_methods",),
     "pipeline.assessment": ("assess",),
+    "pipeline.batch": ("MappedImage",),
     "pipeline.classification": ("classify",),
     "pipeline.cleaning": ("restore",),
+    "pipeline.decomposition": ("Decomposition", "decompose"),
     "pipeline.description": ("info",),
     "pipeline.evaluation": ("evaluate",),
-    "pipeline.models": ("Model", "load_model"),
+    "pipeline.extractor": ("FeatureExtractor",),
+    "pipeline.model": ("Model", "load_model"),
     "pipeline.representation": ("represent",),
+    "pipeline.segmentation": ("superpixels",),
+    "pipeline.session": ("Session",),
     "pipeline.suggestion": ("suggest",),
     "pipeline.training": ("train",),
     "pipeline.tuning": ("Tuning", "tune"),
     "restoration.image": ("Restoration",),
     "segment.entropy_rate": ("ers",),
-    "segment.superpixels": ("superpixels",),
-    "solver.decomposition": ("Decomposition", "decompose"),
 }
 
 

@@ -36,13 +36,17 @@ def assess(
       itlrr assess map.tif --labels sample.csv --stratified --report accuracy.html
     """
     import itlrr
-    from itlrr.io.labels.reading import read_map
     from itlrr.report import assessment
 
     with display.open() as terminal:
-        image = read_map(file, variable, nodata)
         result = itlrr.assess(
-            image, truth.open(image), stratified=stratified, report=report, overwrite=overwrite
+            file,
+            stratified=stratified,
+            report=report,
+            overwrite=overwrite,
+            variable=variable,
+            nodata=nodata,
+            **vars(truth),
         )
         terminal.say(assessment.headline(result))
         for title, table in assessment.result_tables(result).items():

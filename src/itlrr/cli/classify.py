@@ -57,10 +57,8 @@ def classify(
     from itlrr.report.classification import summary
 
     with display.open() as terminal:
-        cube, method = choice.keywords(reading.open(file))
         result = itlrr.classify(
-            cube,
-            training.open(cube),
+            file,
             classifier=classifier,
             epochs=epochs,
             device=device,
@@ -69,7 +67,9 @@ def classify(
             save_model=save_model,
             overwrite=overwrite,
             **vars(more),
-            **method,
+            **vars(training),
+            **vars(reading),
+            **choice.keywords(),
             **scale.keywords(terminal.progress),
         )
         terminal.say(*summary(result))

@@ -1,5 +1,4 @@
 import math
-import re
 from typing import Any
 
 from itlrr.cli.options import Axes, CubeFile, Nodata, Variable
@@ -35,6 +34,7 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
     import numpy as np
 
     from itlrr.core.bands import describe_bands
+    from itlrr.core.cube import crs_name
     from itlrr.core.memory import format_size
 
     share, crs = facts["nodata_share"], facts["crs"] or "none"
@@ -52,7 +52,7 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
         "Bad bands": describe_bands(np.isin(np.arange(facts["bands"]) + 1, facts["bad_bands"]))
         or "none",
         "No data": "not measured" if share is None else f"{share:.1%} of the pixels{estimated}",
-        "CRS": match[1] if (match := re.match(r'\w+\["(.*?)"', crs)) else crs,
+        "CRS": crs_name(crs),
         "Location": grid,
         "Classes": _listed(facts["classes"]),
         "Memory": f"about {format_size(facts['memory'])} for the default method, or less in tiles",

@@ -1,4 +1,4 @@
-"""The options that several commands share, and what they stand for."""
+"""The options that several commands share. A group's fields are arguments of a public function."""
 
 import json
 from dataclasses import dataclass
@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from itlrr.core.journal import current
 from itlrr.errors import InputError
 
 if TYPE_CHECKING:
-    from itlrr.core.cube import ClassMap, Cube
     from itlrr.core.runtime import Progress
 
 CubeFile = Annotated[Path, Argument(metavar="CUBE", help="An image file.", readable=False)]
@@ -54,26 +52,6 @@ class Reading:
     ] = None
     mask_variable: Annotated[str | None, Option(help="The mask's array, among several.")] = None
 
-    def open(self, path: Path) -> "Cube":
-        from dataclasses import replace
-
-        from itlrr.core.scene import as_cube
-        from itlrr.io.common.base import Request
-        from itlrr.io.labels.reading import read_mask
-        from itlrr.io.reading import open_image
-
-        if journal := current.get():
-            journal.reading = self.record()
-        cube = open_image(path, Request(self.variable, self.axes, "cube", self.nodata)).cube
-        if self.mask is None:
-            return as_cube(cube, None, self.bands)
-        mask = read_mask(self.mask, cube, self.mask_variable)
-        return as_cube(replace(cube, sources=cube.sources + mask.sources), mask.data, self.bands)
-
-    def record(self) -> dict[str, str]:
-        given = {**vars(self), "mask": self.mask and self.mask.name}
-        return {name: value for name, value in given.items() if value}
-
 
 @dataclass
 class Labels:
@@ -83,17 +61,6 @@ class Labels:
     label_field: LabelField = None
     label_variable: LabelVariable = None
     label_nodata: LabelNodata = None
-
-    def open(self, cube: "Cube | ClassMap") -> "ClassMap":
-        from itlrr.io.labels.reading import read_labels
-
-        return read_labels(
-            self.labels,
-            cube,
-            field=self.label_field,
-            variable=self.label_variable,
-            nodata=self.label_nodata,
-        )
 
 
 @dataclass
@@ -109,13 +76,6 @@ class ManyLabels:
     label_field: LabelField = None
     label_variable: LabelVariable = None
     label_nodata: LabelNodata = None
-
-    def open(self, cube: "Cube") -> "ClassMap":
-        from itlrr.io.labels.joining import labels_for
-
-        return labels_for(
-            [cube], self.labels, self.label_field, self.label_variable, self.label_nodata
-        )[0]
 
 
 @dataclass
@@ -169,24 +129,13 @@ class Method:
     def given(self) -> bool:
         return any(value not in (None, [], ()) for value in vars(self).values())
 
-    @property
-    def _segments_file(self) -> Path | None:
-        count = self.segments is None or isinstance(_value(self.segments), int | float)
-        return None if count else Path(str(self.segments))
-
-    def keywords(self, cube: "Cube") -> tuple["Cube", dict[str, Any]]:
-        """The cube with any file of regions among its sources, and the method as arguments."""
-        from dataclasses import replace
-
-        from itlrr.io.labels.reading import read_labels
+    def keywords(self) -> dict[str, Any]:
+        """The method, as arguments of a public function."""
         from itlrr.methods.recipe import make_recipe
 
         names = ("p", "alpha", "beta", "variant", "exact", "rescale")
         options = {name: value for name in names if (value := getattr(self, name)) is not None}
-        if self._segments_file:
-            regions = read_labels(self._segments_file, cube, nodata=0)
-            options["segments"], cube = regions.data, replace(cube, sources=regions.sources)
-        elif self.segments is not None:
+        if self.segments is not None:
             options["segments"] = _value(self.segments)
         for item in self.option or ():
             name, equals, value = item.partition("=")
@@ -195,12 +144,7 @@ class Method:
             options[name.strip().replace("-", "_")] = _value(value)
         # This refuses an --option that names one of the function's own arguments.
         make_recipe(self.method, self.preset, self.params, options)
-        return cube, {
-            "method": self.method,
-            "preset": self.preset,
-            "params": self.params,
-            **options,
-        }
+        return {"method": self.method, "preset": self.preset, "params": self.params, **options}
 
 
 def _value(text: str) -> Any:
@@ -215,7 +159,7 @@ def _value(text: str) -> Any:
 
 
 @dataclass
-class Learner:
+class ClassifierOptions:
     classifier: Annotated[str, Option(help="svm, forest, spectralformer, dsnet or hyperdid.")] = (
         "svm"
     )

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,50 +38,34 @@ def predict(
       itlrr predict seeds.itlrr trays/*.hdr -o maps --confidence sure.tif
     """
     import itlrr
-    from itlrr.io.naming import distinct_names
-    from itlrr.io.outputs import make_folder
     from itlrr.report.classification import model_summary
 
-    extras = {k: v for k, v in (more.files | {"novelty": novelty}).items() if v is not None}
-    # One image's map must not replace another image.
-    at_risk = tuple(file for file in files if file.resolve().parent == output.resolve())
-    made: list[dict[str, Any]] = []
-    failures: list[dict[str, Any]] = []
+    extras: dict[str, Any] = more.files | {"novelty": novelty}
     with display.open() as terminal:
         model = itlrr.load_model(model_file)
-
-        def map_image(file: Path, paths: dict[str, Path], scale: Scale) -> dict[str, Any]:
-            cube = reading.open(file)
-            result = model.predict(
-                replace(cube, sources=cube.sources + at_risk),
-                **paths,
-                min_confidence=more.min_confidence,
-                min_area=more.min_area,
-                overwrite=overwrite,
-                **scale.keywords(terminal.progress),
-            )
-            terminal.wrote(*paths.values())
-            written = dict.fromkeys((*more.files, "novelty")) | paths
-            facts = {"novel_share": result.novel_share, "parameters": terminal.journal.record}
-            return {"input": file, **written, **facts}
-
+        options = vars(more) | extras | vars(reading) | scale.keywords(terminal.progress)
         terminal.say(*model_summary(model))
-        if len(files) == 1 and output.suffix and (not output.is_dir() or output.suffix == ".zarr"):
-            made.append(map_image(files[0], {"output": output} | extras, scale))
-            terminal.result(**made[0])
+        single = (
+            len(files) == 1 and output.suffix and (not output.is_dir() or output.suffix == ".zarr")
+        )
+        if single:
+            share = model.predict(
+                files[0], output=output, overwrite=overwrite, **options
+            ).novel_share
+            facts: dict[str, Any] = {"novel_share": share, "parameters": terminal.journal.record}
+            images = [itlrr.MappedImage(files[0], None, output, **extras, **facts)]
         else:
-            make_folder(output, extension := "." + extension.lstrip("."))
-            for file, name in zip(files, distinct_names(files), strict=True):
-                paths = {"output": output / (name + extension)}
-                paths |= {key: output / f"{name}-{path.name}" for key, path in extras.items()}
-                with terminal.about(file):
-                    try:
-                        own = replace(scale, work=scale.work and scale.work / name)
-                        made.append(map_image(file, paths, own))
-                    except (InputError, MemoryError) as error:
-                        failures.append({"input": file, "error": str(error) or "Out of memory."})
-            terminal.say(*(f"Failed on {one['input']}: {one['error']}" for one in failures))
-        terminal.result(output=output, classes=model.names, maps=made, failures=failures)
+            images = model.predict_many(
+                files, output, format=extension, overwrite=overwrite, **options
+            )
+        maps = [
+            {k: v for k, v in vars(one).items() if k != "error"} for one in images if not one.error
+        ]
+        failures = [{"input": one.input, "error": one.error} for one in images if one.error]
+        terminal.wrote(*(one[name] for one in maps for name in ("output", *extras)))
+        terminal.say(*(f"Failed on {one['input']}: {one['error']}" for one in failures))
+        terminal.result(**maps[0] if single else {"output": output})
+        terminal.result(classes=model.names, maps=maps, failures=failures)
     if failures:
         listed = ", ".join(str(one["input"]) for one in failures)
         raise InputError(f"{len(failures)} of {len(files)} images failed: {listed}.")

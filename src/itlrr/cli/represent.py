@@ -1,3 +1,5 @@
+from typing import Any
+
 from itlrr.cli.options import CubeFile, IdleSeed, Method, Output, Overwrite, Reading, Report, Scale
 from itlrr.cli.terminal import Display
 
@@ -24,11 +26,14 @@ def represent(
     import itlrr
 
     with display.open() as terminal:
-        cube, method = choice.keywords(reading.open(file))
-        files = {"output": output, "report": report}
+        files: dict[str, Any] = {"output": output, "report": report}
         features = itlrr.represent(
-            cube, **files, overwrite=overwrite, **method, **scale.keywords(terminal.progress)
+            file,
+            **files,
+            overwrite=overwrite,
+            **vars(reading),
+            **choice.keywords(),
+            **scale.keywords(terminal.progress),
         )
         terminal.wrote(*files.values())
-        shape = (*cube.shape[:2], features.shape[2])
-        terminal.result(**files, shape=shape, parameters=terminal.journal.record)
+        terminal.result(**files, shape=features.shape, parameters=terminal.journal.record)

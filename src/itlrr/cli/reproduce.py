@@ -3,9 +3,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from itlrr.cli.options import Device, Epochs, Jobs, LabelField, Labels, LabelVariable, Reading, Seed
+from itlrr.cli.options import Device, Epochs, Jobs, LabelField, LabelVariable, Reading, Seed
 from itlrr.cli.terminal import Display
-from itlrr.errors import InputError
 
 
 def reproduce(
@@ -47,18 +46,15 @@ def reproduce(
     """
     import itlrr
 
-    if (cube is None) != (labels is None) or (cube is None and reading.record()):
-        raise InputError("Your own scene needs both --cube and --labels. Give them together.")
     with display.open() as terminal:
-        own = reading.open(cube) if cube else None
         page = itlrr.reproduce(
             output,
             experiments=experiments,
             data=data,
-            cube=own,
-            labels=Labels(labels, label_field, label_variable).open(own)
-            if own and labels
-            else None,
+            cube=cube,
+            labels=labels,
+            label_field=label_field,
+            label_variable=label_variable,
             train=train,
             methods=[name.strip() for name in methods.split(",")] if methods else None,
             networks=networks,
@@ -69,6 +65,7 @@ def reproduce(
             overwrite=overwrite,
             n_jobs=jobs,
             progress=terminal.progress,
+            **vars(reading),
         )
         terminal.say(f"The results are in {page}, with CSV, LaTeX and PNG files beside it.")
         terminal.result(output=output, page=page)

@@ -35,11 +35,12 @@ def restore(
 
     with display.open() as terminal:
         result = itlrr.restore(
-            reading.open(file),
+            file,
             output=output,
             outliers=outliers or False,
             report=report,
             overwrite=overwrite,
+            **vars(reading),
             **scale.keywords(terminal.progress),
         )
         for name, figure in figures(result).items():

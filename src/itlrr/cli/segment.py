@@ -27,19 +27,20 @@ def segment(
       itlrr segment cube.npy -o regions.npy --segments 30
       itlrr segment scene.hdr -o regions.tif --method slic
     """
-    from itlrr import ClassMap, superpixels
-    from itlrr.core.cube import location
-    from itlrr.io.outputs import Outputs
-    from itlrr.tiles.budget import Demand, Resources, copies
+    import itlrr
 
     with display.open() as terminal:
-        cube = reading.open(file)
-        with Outputs(cube.sources, overwrite) as outputs:
-            outputs.reserve(output, "map", cube)
-            Resources().layout(cube, Demand(copies(2), "segment"))
-            regions = superpixels(cube, segments, method=method, components=components)
-            record = {"method": method, "segments": int(regions.max()), "components": components}
-            outputs.write(output, ClassMap(regions, **location(cube)), record | reading.record())
+        regions = itlrr.superpixels(
+            file,
+            segments,
+            method=method,
+            components=components,
+            output=output,
+            overwrite=overwrite,
+            **vars(reading),
+        )
         terminal.say(f"{regions.max()} regions")
         terminal.wrote(output)
-        terminal.result(output=output, segments=int(regions.max()), parameters=record)
+        terminal.result(
+            output=output, segments=int(regions.max()), parameters=terminal.journal.record
+        )

@@ -1,11 +1,11 @@
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from itlrr.cli.options import Overwrite, Reading, Scale, Seed, SomeLabels
 from itlrr.cli.terminal import Display
-from itlrr.errors import InputError
 
 
 def suggest(
@@ -46,28 +46,19 @@ def suggest(
       itlrr suggest map.tif --validation -n 300 -o sample.gpkg
     """
     import itlrr
-    from itlrr.core.cube import map_as_cube
-    from itlrr.io.labels.reading import read_map
     from itlrr.report.page import Table
 
     with display.open() as terminal:
-        image: Any
-        if validation:
-            if reading.axes or reading.bands or reading.mask:
-                raise InputError("--axes, --bands and --mask are for a cube. Leave them out.")
-            image = read_map(file, reading.variable, reading.nodata)
-            cube = map_as_cube(image)
-        else:
-            image = cube = reading.open(file)
         places = itlrr.suggest(
-            image,
-            training.open(cube) if training.labels else None,
-            count,
+            file,
+            n=count,
             within=within,
             validation=validation,
             output=output,
             overwrite=overwrite,
             seed=seed,
+            **vars(replace(training, labels=training.labels or None)),
+            **vars(reading),
             **scale.keywords(terminal.progress),
         ).tolist()
         if output is None:

@@ -38,7 +38,6 @@ class Terminal(logging.Handler):
         self.quiet, self.as_json, self.events = quiet, as_json, events
         self.journal = Journal(shlex.join(["itlrr", *sys.argv[1:]]))
         self.notes: list[str] = []
-        self._subject = ""
         self._lines: list[str] = []
         self._result: dict[str, Any] = {}
         self._tasks: dict[str, Any] = {}
@@ -70,11 +69,11 @@ class Terminal(logging.Handler):
             self._errors.print(record.getMessage())
 
     def warn(self, message: Warning | str, category: type[Warning], *_: Any) -> None:
-        text = f"{self._subject}{message}"
+        text = str(message)
         if issubclass(category, DeprecationWarning | ResourceWarning) or text in self.notes:
             return
         self.notes.append(text)
-        self.journal.note(str(message))
+        self.journal.note(text)
         is_note = issubclass(category, Notice) and category is not Unlike
         if category is Caveat or (self.quiet and is_note):
             return
@@ -82,15 +81,6 @@ class Terminal(logging.Handler):
             send("note" if is_note else "warning", message=text)
         else:
             self._errors.print(f"{'Note' if is_note else 'Warning'}: {printable(text)}")
-
-    @contextmanager
-    def about(self, file: Any) -> Iterator[None]:
-        """Of several inputs, each has notes of its own."""
-        self._subject, self.journal.notes = f"{file}: ", []
-        try:
-            yield
-        finally:
-            self._subject = ""
 
     def say(self, *lines: str) -> None:
         self._lines += map(printable, lines)

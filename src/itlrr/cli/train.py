@@ -38,18 +38,15 @@ def train(
     from itlrr.report.classification import model_summary
 
     with display.open() as terminal:
-        cubes = [reading.open(file) for file in files]
         model = itlrr.train(
-            cubes,
-            training.labels,
+            files,
             classifier=classifier,
-            label_field=training.label_field,
-            label_variable=training.label_variable,
-            label_nodata=training.label_nodata,
             output=output,
             overwrite=overwrite,
             seed=seed,
-            **choice.keywords(cubes[0])[1],
+            **vars(training),
+            **vars(reading),
+            **choice.keywords(),
             **scale.keywords(terminal.progress),
         )
         terminal.say(*model_summary(model))

@@ -32,16 +32,16 @@ def tune(
     import itlrr
 
     with display.open() as terminal:
-        cube = reading.open(file)
         result = itlrr.tune(
-            cube,
-            training.open(cube),
+            file,
             budget=budget,
             seed=seed,
             output=output,
             overwrite=overwrite,
             n_jobs=jobs,
             progress=terminal.progress,
+            **vars(training),
+            **vars(reading),
         )
         best = ", ".join(f"{name} = {value:g}" for name, value in result.params.items())
         verdict = (
@@ -51,7 +51,7 @@ def tune(
         )
         terminal.say(
             f"Candidates tried: {len(result.trials)}. The best: {best}",
-            f"Its OA on held-out polygons, which the search flatters: {result.accuracy:.1f}%.",
+            f"Its OA on held-out polygons, optimistic after a search: {result.accuracy:.1f}%.",
             f"The default, untuned, on the same folds: {result.default_accuracy:.1f}%.",
             verdict,
         )

@@ -12,7 +12,7 @@ from itlrr.core.moments import Moments, project
 from itlrr.core.scene import Scene
 from itlrr.errors import InputError, notice
 
-SAME = 0.02
+TOLERANCE = 0.02
 """Centres within this share of the band spacing are the same: headers round them."""
 REACH = 10.0
 """In nm. Reflectance is smooth enough to be interpolated this far, or one band if that is more."""
@@ -43,15 +43,16 @@ class Bands:
     fwhm: Any = None
     mean: Any = None
     covariance: Any = None
-    """Of the usable bands, to estimate those that another image lacks."""
+    """The mean and this are of the usable bands, to estimate those that another image lacks."""
+    tolerance: float = TOLERANCE
+    reach: float = REACH
 
     @staticmethod
     def of(cube: Cube, usable: Array) -> "Bands":
         known = cube.wavelengths is not None and np.isfinite(cube.wavelengths[usable]).all()
         return Bands(usable, *((cube.wavelengths, cube.fwhm) if known else ()))
 
-    def with_statistics(self, spectra: Array) -> "Bands":
-        moments = Moments.of(spectra)
+    def with_moments(self, moments: Moments) -> "Bands":
         return replace(self, mean=moments.mean, covariance=moments.covariance)
 
     @property
@@ -66,7 +67,7 @@ class Bands:
         return (
             np.maximum(nearest, np.median(nearest))
             if np.isfinite(nearest).all()
-            else 0 * self.centres + REACH
+            else 0 * self.centres + self.reach
         )
 
     def __str__(self) -> str:
@@ -137,7 +138,7 @@ def _mixing(wanted: Bands, given: Bands, name: str) -> tuple[Array, Array, bool]
 
 
 def _same(centres: Array, wanted: Bands) -> Array:
-    return np.abs(centres - wanted.centres) <= SAME * wanted.spacing
+    return np.abs(centres - wanted.centres) <= wanted.tolerance * wanted.spacing
 
 
 def _by_wavelength(wanted: Bands, given: Bands) -> tuple[Array, Array, bool]:
@@ -148,7 +149,7 @@ def _by_wavelength(wanted: Bands, given: Bands) -> tuple[Array, Array, bool]:
     above = np.searchsorted(x, to)
     gaps = np.diff(x, prepend=-np.inf, append=np.inf)[above]
     covered = np.abs(x[nearest] - to) <= wanted.spacing / 2
-    covered |= gaps <= 2 * np.maximum(wanted.spacing, REACH)
+    covered |= gaps <= 2 * np.maximum(wanted.spacing, wanted.reach)
 
     stated = wanted.fwhm is not None and given.fwhm is not None
     ours, theirs = (b.fwhm[b.usable] if stated else b.spacing for b in (wanted, given))

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from itlrr.core.plottable import Plottable
 from itlrr.core.value_counts import survey_cube
 from itlrr.errors import InputError, require
+
+if TYPE_CHECKING:
+    import xarray
 
 Array = NDArray[Any]
 Transform = tuple[float, float, float, float, float, float]
@@ -22,7 +27,7 @@ _XARRAY = "itlrr.io.containers.xarrays"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Located:
+class Located(Plottable):
     """Where an image lies.
 
     Attributes:
@@ -44,6 +49,15 @@ class Located:
             object.__setattr__(self, "transform", tuple(float(v) for v in self.transform)[:6])
         if self.crs is not None and not isinstance(self.crs, str):
             object.__setattr__(self, "crs", self.crs.to_wkt())
+
+    def _described(self, shape: tuple[int, ...], *facts: str) -> str:
+        place = [crs_name(self.crs)[:40]] if self.crs else []
+        return ", ".join([f"{shape[0]} x {shape[1]} pixels", *facts, *place])
+
+
+def crs_name(crs: str) -> str:
+    """Its code, or the name at the start of its WKT."""
+    return match[1] if (match := re.match(r'\w+\["(.*?)"', crs)) else crs
 
 
 def location(image: Located, *others: Located) -> dict[str, Any]:
@@ -70,6 +84,15 @@ class Cube(Located):
         bad_bands: True for each band to leave out of computations. Never None once built.
         nodata: The value that marks a missing entry. NaN always does.
         mask: Rows x columns, False where a pixel is to be left out whatever it holds.
+        crs: The coordinate reference system, as WKT or "EPSG:...".
+        transform: From pixels to map coordinates, in the order of rasterio's `Affine`.
+        lookup: For a swath, the row and the column that fall on each pixel of its map, or -1.
+        sources: The files that it was read from, which `write` will not replace.
+
+    Examples:
+        >>> import numpy as np, itlrr
+        >>> itlrr.Cube(np.ones((30, 40, 3)), wavelengths=[450, 550, 650], crs="EPSG:32633")
+        Cube(30 x 40 pixels, 3 bands of float64, 450 to 650 nm, EPSG:32633)
     """
 
     data: Any = field(repr=False)
@@ -105,6 +128,12 @@ class Cube(Located):
         if self.mask is not None:
             object.__setattr__(self, "mask", as_mask(self.mask, data.shape[:2]))
 
+    def __repr__(self) -> str:
+        facts = [f"{self.shape[2]} band{'s' * (self.shape[2] > 1)} of {np.dtype(self.data.dtype)}"]
+        if self.wavelengths is not None and np.isfinite(self.wavelengths).any():
+            facts += [f"{np.nanmin(self.wavelengths):.0f} to {np.nanmax(self.wavelengths):.0f} nm"]
+        return f"Cube({self._described(self.shape, *facts)})"
+
     @property
     def shape(self) -> tuple[int, int, int]:
         rows, columns, bands = self.data.shape
@@ -114,7 +143,7 @@ class Cube(Located):
         return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
 
     def missing(self, values: Array) -> Array:
-        """Which of these entries of the cube hold no measurement."""
+        """Which of these `values` of the cube hold no measurement."""
         gaps = np.isnan(values) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
         if self.nodata is not None and not np.isnan(self.nodata):
             with np.errstate(over="ignore"):
@@ -129,7 +158,7 @@ class Cube(Located):
         return survey_cube(self).valid
 
     def window(self, rows: slice, columns: slice = slice(None)) -> Cube:
-        """A part of the image, in memory and without its location."""
+        """These `rows` and `columns` of the image, in memory and without their location."""
         return replace(
             self,
             data=np.asarray(self.data[rows, columns]),
@@ -139,14 +168,14 @@ class Cube(Located):
             lookup=None,
         )
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> xarray.DataArray:
         """Convert to an `xarray.DataArray` with dimensions (y, x, band)."""
         require("xarray", "xarray", "Converting a cube")
         return import_module(_XARRAY).to_xarray(self)
 
     @staticmethod
-    def from_xarray(array: Any) -> Cube:
-        """Convert from an `xarray.DataArray`, whose dimension names give the axis order."""
+    def from_xarray(array: xarray.DataArray) -> Cube:
+        """Convert an xarray `array`, whose dimension names give the axis order."""
         return import_module(_XARRAY).from_xarray(array)
 
 
@@ -158,6 +187,18 @@ class ClassMap(Located):
         data: Rows x columns of class ids. 0 is unlabelled, or no data.
         names: The name of each id, where known.
         colors: The (red, green, blue) of each id in 0..255, where known.
+        crs: As in `Cube`.
+        transform: As in `Cube`.
+        lookup: As in `Cube`.
+        sources: As in `Cube`.
+
+    Examples:
+        >>> import itlrr
+        >>> labels = itlrr.ClassMap([[1, 0, 0], [0, 0, 2]], names={1: "soil"})
+        >>> labels
+        ClassMap(2 x 3 pixels, 2 classes)
+        >>> labels.name(1), labels.name(2)
+        ('soil', 'Class 2')
     """
 
     data: Array = field(repr=False)
@@ -179,8 +220,25 @@ class ClassMap(Located):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
 
+    def __repr__(self) -> str:
+        return f"ClassMap({self._summary()})"
+
+    def _summary(self) -> str:
+        count = len(present_classes(self))
+        return self._described(self.data.shape, f"{count} class{'es' * (count != 1)}")
+
     def name(self, label: int) -> str:
+        """The name of the class with the id `label`, or such as "Class 3" if it has none."""
         return self.names.get(int(label), f"Class {label}")
+
+
+def present_classes(image: ClassMap) -> list[int]:
+    return np.unique(image.data[image.data > 0]).tolist()
+
+
+def real_names(image: ClassMap) -> dict[int, str]:
+    """Without the "Class 3" that a legend gives to a class that has no name."""
+    return {k: name for k, name in image.names.items() if k and name not in ("", f"Class {k}")}
 
 
 def blank_pixels(values: Array, blank: float, gaps: Array, bad_bands: Array) -> Array:

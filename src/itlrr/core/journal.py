@@ -1,4 +1,4 @@
-"""What a run has said and was asked, for its report and for the records in its outputs."""
+"""A run's notices and parameters, for its report and for the records in its outputs."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,8 +14,6 @@ class Journal:
     command: str = ""
     """The command line that repeats the run, if it began as one."""
     notes: list[str] = field(default_factory=list)
-    reading: dict[str, Any] = field(default_factory=dict)
-    """How the command line opened its cube."""
     record: dict[str, Any] = field(default_factory=dict)
     """What made the last outputs."""
 

@@ -22,7 +22,7 @@ class Moments:
     high: Array
 
     @staticmethod
-    def of(spectra: Array, run: Map = map, precision: type = np.float64) -> "Moments":
+    def of(spectra: Array, thread_map: Map = map, precision: type = np.float64) -> "Moments":
         """Each chunk's products have this `precision`. They are summed in float64."""
 
         def measure(part: slice) -> Moments:
@@ -33,7 +33,7 @@ class Moments:
             low, high = (end.astype(np.float64) for end in (values.min(0), values.max(0)))
             return Moments(len(values), mean, scatter, low, high)
 
-        return functools.reduce(operator.add, run(measure, chunks(len(spectra), CHUNK)))
+        return functools.reduce(operator.add, thread_map(measure, chunks(len(spectra), CHUNK)))
 
     def __add__(self, other: "Moments") -> "Moments":
         count, gap = self.count + other.count, other.mean - self.mean
@@ -54,14 +54,14 @@ class Moments:
         return float(np.sqrt(np.mean(self.mean**2 + np.diag(self.covariance))))
 
 
-def gram(values: Array, run: Map = map) -> Array:
+def gram(values: Array, thread_map: Map = map) -> Array:
     """values^T values, in float64."""
 
     def square(part: slice) -> Array:
         precise = values[part].astype(np.float64)
         return precise.T @ precise
 
-    return sum(run(square, chunks(len(values), CHUNK)), np.zeros((values.shape[1],) * 2))
+    return sum(thread_map(square, chunks(len(values), CHUNK)), np.zeros((values.shape[1],) * 2))
 
 
 def principal_axes(covariance: Array) -> tuple[Array, Array]:
@@ -72,7 +72,7 @@ def principal_axes(covariance: Array) -> tuple[Array, Array]:
     return variances, axes * np.sign(largest)
 
 
-def project(spectra: Array, mean: Array, axes: Array, run: Map = map) -> Array:
+def project(spectra: Array, mean: Array, axes: Array, thread_map: Map = map) -> Array:
     """(spectra - mean) @ axes, chunk by chunk, in the precision of `axes`."""
     result = np.empty((len(spectra), axes.shape[1]), axes.dtype)
     mean = mean.astype(axes.dtype)
@@ -80,7 +80,7 @@ def project(spectra: Array, mean: Array, axes: Array, run: Map = map) -> Array:
     def multiply(part: slice) -> None:
         np.matmul(spectra[part] - mean, axes, out=result[part])
 
-    each(run, multiply, chunks(len(spectra), CHUNK))
+    each(thread_map, multiply, chunks(len(spectra), CHUNK))
     return result
 
 

@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from itlrr.errors import check_integer
@@ -29,7 +29,7 @@ def silent(stage: str, done: int, total: int) -> None:
 class Job(NamedTuple):
     """The threads that a computation may use, and where it reports."""
 
-    run: Map = map
+    thread_map: Map = map
     progress: Progress = silent
 
 
@@ -70,59 +70,74 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _SingleThreadedBlas:
-    """The limit is process-wide, so only the first to enter sets it and the last lifts it."""
+def process_wide(setting: Callable[[], Iterator[None]]) -> Callable[[], AbstractContextManager]:
+    """As `contextmanager`, for a setting that threads share.
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
+    Only the first thread to enter makes it, and only the last to leave undoes it.
+    """
+    lock, stack, users = threading.Lock(), ExitStack(), 0
 
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = _blas().limit(limits=1)
-                self._hand_back()
-            self._users += 1
+    @contextmanager
+    @functools.wraps(setting)
+    def shared() -> Iterator[None]:
+        nonlocal users
+        with lock:
+            if not users:
+                stack.enter_context(contextmanager(setting)())
+            users += 1
+        try:
+            yield
+        finally:
+            with lock:
+                users -= 1
+                if not users:
+                    stack.close()
 
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-                self._hand_back()
-
-    @staticmethod
-    def _hand_back() -> None:
-        """Let any thread be the next to change the limit.
-
-        threadpoolctl obeys the first thread that sets one, and silently ignores the others until
-        that thread leaves a `with` block. BLAS would then split its sums, and round otherwise.
-        """
-        with _blas().limit():
-            pass
+    return shared
 
 
-_single_threaded_blas = _SingleThreadedBlas()
+def _hand_back() -> None:
+    """Let any thread be the next to change the limit on BLAS.
+
+    threadpoolctl obeys the first thread that sets one, and silently ignores the others until
+    that thread leaves a `with` block. BLAS would then split its sums, and round otherwise.
+    """
+    with _blas().limit():
+        pass
+
+
+@process_wide
+def single_threaded_blas() -> Iterator[None]:
+    limit = _blas().limit(limits=1)
+    _hand_back()
+    yield
+    limit.restore_original_limits()
+    _hand_back()
+
+
+@contextmanager
+def thread_pool(n_jobs: int | None) -> Iterator[Map]:
+    """Yield an ordered, lazy `map` over `n_jobs` threads."""
+    count = count_jobs(n_jobs)
+    if count == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield pool.map
+    finally:
+        # Not waiting is what lets Ctrl-C through.
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager
 def threads(n_jobs: int | None) -> Iterator[Map]:
-    """Yield an ordered, lazy `map` over `n_jobs` threads, with one BLAS thread in each.
+    """A `thread_pool` with one BLAS thread in each of its own.
 
     Results come back in order and BLAS never splits a sum, so nothing depends on `n_jobs`.
     """
-    count = count_jobs(n_jobs)
-    with _single_threaded_blas:
-        if count == 1:
-            yield map
-            return
-        pool = ThreadPoolExecutor(count)
-        try:
-            yield pool.map
-        finally:
-            # Not waiting is what lets Ctrl-C through.
-            pool.shutdown(wait=False, cancel_futures=True)
+    with single_threaded_blas(), thread_pool(n_jobs) as thread_map:
+        yield thread_map
 
 
 def interruptible(function: Callable[..., T], *arguments: Any) -> T:
@@ -136,9 +151,9 @@ def interruptible(function: Callable[..., T], *arguments: Any) -> T:
         pool.shutdown(wait=False)
 
 
-def each(run: Map, task: Callable[[Any], Any], items: Iterable[Any]) -> None:
+def each(thread_map: Map, task: Callable[[Any], Any], items: Iterable[Any]) -> None:
     """Run `task` on every item for its effect."""
-    for _ in run(task, items):
+    for _ in thread_map(task, items):
         pass
 
 

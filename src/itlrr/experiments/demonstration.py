@@ -9,13 +9,12 @@ import numpy as np
 from itlrr.core import indian_pines
 from itlrr.core.runtime import Progress
 from itlrr.experiments.trials import Trial, try_out
-from itlrr.learn.classifiers import Classifier
-from itlrr.learn.metrics import Scores
-from itlrr.learn.splits import draw_polygons, draw_splits
-from itlrr.learn.svm import fit_svm
+from itlrr.learn.classifiers.svm import Svm
+from itlrr.learn.classifiers.table import Classifier
+from itlrr.learn.validation.metrics import Scores
+from itlrr.learn.validation.splits import draw_polygons, draw_splits
 from itlrr.methods.recipe import make_recipe
 from itlrr.pipeline.evaluation import evaluate
-from itlrr.pipeline.training import Learner
 from itlrr.report.overview import Drawn, overview
 from itlrr.tiles.budget import Resources
 
@@ -43,26 +42,26 @@ def demonstrate(seed: int, resources: Resources) -> Demonstration:
     scores, maps, trials = {}, {}, {}
     splits = draw_polygons(labels.data, DRAWS, seed)
     for method in ("raw", "itlrr", "multiscale"):
-        progress = partial(_titled, resources.progress, TITLES[method])
+        progress = partial(_titled, resources.on_progress, TITLES[method])
         recipe = make_recipe(method, "indian-pines" if method == "itlrr" else None)
         with recipe.open(cube, replace(resources, progress=progress), "the demo") as run:
-            found = recipe.represent(run)
-        features = np.asarray(found.features.data)
+            representation = recipe.represent(run)
+        features = np.asarray(representation.features.data)
         if method in CLASSIFIERS:
             name, classifier = CLASSIFIERS[method]
-            plan = Learner(recipe, Classifier(classifier, n_jobs=resources.n_jobs), seed)
-            own = replace(resources, progress=partial(_titled, resources.progress, TITLES[name]))
-            trials[name] = try_out(cube, found, labels.data, splits, plan, own)
+            model = Classifier(classifier, n_jobs=resources.n_jobs, seed=seed)
+            own = partial(_titled, resources.on_progress, TITLES[name])
+            trials[name] = try_out(cube, representation.features, labels.data, splits, model, own)
         else:
-            segments, residuals = found.segments, found.residuals
+            segments, residuals = representation.segments, representation.residuals
         scores[method] = evaluate(
             features, labels, seed=seed, n_jobs=resources.n_jobs, progress=progress
         )
         train = draw_splits(labels.data, 0.1, "random", 1, seed)[0][0]
         rows = features.reshape(labels.data.size, -1)
-        said = fit_svm(rows[train], labels.data.flat[train]).predict(rows)[0]
+        predicted = Svm().fit(rows[train], labels.data.flat[train]).predict(rows)
         title = f"{TITLES[method]}\nOA {scores[method].oa.mean:.1f}% from a random 10%"
-        maps[title] = np.where(labels.data > 0, said.reshape(labels.data.shape), 0)
+        maps[title] = np.where(labels.data > 0, predicted.reshape(labels.data.shape), 0)
     assert segments is not None
     assert residuals is not None
     drawn = {TITLES[name]: trial.first for name, trial in trials.items()}

@@ -10,8 +10,8 @@ from itlrr.core.cube import Array, ClassMap
 from itlrr.experiments import published
 from itlrr.experiments.runs import Entry, Laboratory, Run
 from itlrr.io.common.legend import with_legend
-from itlrr.learn.metrics import Stat
-from itlrr.learn.splits import parse_train
+from itlrr.learn.validation.metrics import Stat
+from itlrr.learn.validation.splits import parse_train
 from itlrr.methods.irregular import PRESETS
 from itlrr.methods.table import METHODS
 from itlrr.report import charts, pictures, tables

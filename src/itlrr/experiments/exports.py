@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from itlrr.core.escaping import inert
-from itlrr.learn.metrics import Stat
+from itlrr.learn.validation.metrics import Stat
 from itlrr.report.page import Table
 
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {

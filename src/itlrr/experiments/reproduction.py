@@ -1,5 +1,7 @@
 """Running the experiments, and writing what they show."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,19 +12,28 @@ from typing import Any
 import numpy as np
 
 from itlrr.core import indian_pines
-from itlrr.core.cube import as_labels
+from itlrr.core.arguments import (
+    BandsLike,
+    CubeLike,
+    FileName,
+    LabelsLike,
+    MaskLike,
+    NodataLike,
+    public,
+)
 from itlrr.core.locks import locked
 from itlrr.core.runtime import Progress, count_jobs, silent
-from itlrr.core.scene import as_cube
 from itlrr.errors import InputError, check_integer, check_name
 from itlrr.experiments import exports, scenes
 from itlrr.experiments.designs import EXPERIMENTS, POSITION, Plan, Steps
 from itlrr.experiments.runs import Entry, Laboratory
+from itlrr.io.labels.joining import labels_for
 from itlrr.io.outputs import Outputs, writing
-from itlrr.learn.classifiers import NETWORKS, Classifier
-from itlrr.learn.splits import parse_train, usable_labels
+from itlrr.learn.classifiers.table import NETWORKS, Classifier
+from itlrr.learn.validation.splits import parse_train, usable_labels
 from itlrr.methods.recipe import CubeFunction
 from itlrr.methods.table import METHODS
+from itlrr.pipeline.inputs import Reading
 from itlrr.report.page import Section, render
 
 CACHE = "itlrr-cache"
@@ -32,13 +43,14 @@ RECONSTRUCTIONS = (
 )
 
 
+@public
 def reproduce(
-    output: str | Path = "itlrr-results",
+    output: FileName = "itlrr-results",
     *,
     experiments: Iterable[str] | None = None,
-    data: str | Path | None = None,
-    cube: Any = None,
-    labels: Any = None,
+    data: FileName | None = None,
+    cube: CubeLike | None = None,
+    labels: LabelsLike | None = None,
     train: float | int | str | None = None,
     methods: Iterable[str] | None = None,
     extra: Mapping[str, CubeFunction] | None = None,
@@ -48,6 +60,15 @@ def reproduce(
     repeats: int = 5,
     seed: int = 0,
     overwrite: bool = False,
+    label_field: str | None = None,
+    label_variable: str | None = None,
+    label_nodata: NodataLike | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: NodataLike | None = None,
+    bands: BandsLike | None = None,
+    mask: MaskLike | None = None,
+    mask_variable: str | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Path:
@@ -59,8 +80,8 @@ def reproduce(
             "grid" and "convergence". The default is all.
         data: A folder with the paper's scenes under their usual names. The default is the
             Indian Pines that comes with the package.
-        cube: Your own scene instead.
-        labels: Its labels.
+        cube: Your own scene instead, or its file.
+        labels: Its labels, in any form that `classify` takes.
         train: Its training share or count. The default is 10%.
         methods: The methods to compare, in place of the paper's.
         extra: Your own methods, by name: each a function from a cube to a feature cube.
@@ -73,6 +94,17 @@ def reproduce(
 
     Returns:
         The path of the page.
+
+    Examples:
+        >>> import numpy as np, itlrr
+        >>> cube = np.random.default_rng(0).normal(10, 1, (30, 40, 12))
+        >>> cube[:, 20:] += 3  # the right half is brighter
+        >>> truth = np.where(np.arange(40) < 20, 1, 2) * np.ones((30, 1), int)
+        >>> import tempfile
+        >>> options = {"experiments": ["comparison"], "methods": ["raw"], "repeats": 1}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     itlrr.reproduce(folder, cube=cube, labels=truth, **options).name
+        'index.html'
     """
     wanted = list(dict.fromkeys(_names(experiments) or EXPERIMENTS))
     for name in wanted:
@@ -86,7 +118,10 @@ def reproduce(
     check_integer("seed", seed, 0)
     count_jobs(n_jobs)
     Classifier("dsnet" if networks else "svm", epochs, device)
-    subjects = _subjects(data, cube, labels, train)
+    reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+    subjects = _subjects(
+        data, cube, labels, train, reading, (label_field, label_variable, label_nodata)
+    )
     with _claim(Path(output), overwrite) as folder:
         chosen = tuple(Entry(name, name) for name in dict.fromkeys(listed)) or None
         added = tuple(Entry(name, function) for name, function in (extra or {}).items())
@@ -123,15 +158,19 @@ def _finish(design: Steps) -> dict[str, Section]:
     raise AssertionError("An experiment asks for its runs once.")
 
 
-def _subjects(data: Any, cube: Any, labels: Any, train: Any) -> list[scenes.Subject]:
-    if cube is None and labels is None and train is None:
+def _subjects(
+    data: Any, cube: Any, labels: Any, train: Any, reading: Reading, label_options: tuple[Any, ...]
+) -> list[scenes.Subject]:
+    if all(value is None for value in (cube, labels, train, *vars(reading).values())):
         return [scenes.bundled()] if data is None else scenes.find_subjects(data)
     if cube is None or labels is None or data is not None:
         raise InputError(
-            "cube, labels and train are for your own scene. Give both of the first, and no data."
+            "Your own scene needs both --cube and --labels, and no --data. --train and the "
+            "options for reading are only for such a scene."
         )
-    cube = as_cube(cube)
-    cube, labels = replace(cube, data=np.asarray(cube.data)), as_labels(labels, cube.shape)
+    cube, files = reading.open(cube)
+    labels = labels_for([cube], labels, *label_options)[0]
+    cube = replace(cube, data=np.asarray(cube.data), sources=files)
     usable_labels(labels.data, cube.valid)
     parse_train(train := 0.1 if train is None else train)
     return [scenes.Subject("scene", cube, labels, train, train)]

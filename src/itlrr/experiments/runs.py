@@ -19,14 +19,14 @@ from itlrr.errors import InputError, notice
 from itlrr.experiments.scenes import Subject
 from itlrr.experiments.trials import try_out
 from itlrr.io.outputs import Outputs
-from itlrr.learn.classifiers import NETWORKS, Classifier
-from itlrr.learn.metrics import Scores, Stat
-from itlrr.learn.splits import cap_training, draw_polygons, draw_splits, usable_labels
-from itlrr.learn.svm import MAX_TRAINING
+from itlrr.learn.classifiers.table import NETWORKS, Classifier
+from itlrr.learn.samples import MAX_TRAINING
+from itlrr.learn.validation.metrics import Scores, Stat
+from itlrr.learn.validation.protocol import train_and_predict
+from itlrr.learn.validation.splits import cap_training, draw_polygons, draw_splits, usable_labels
 from itlrr.methods.base import Representation
 from itlrr.methods.recipe import CubeFunction, make_recipe
 from itlrr.pipeline.evaluation import evaluate
-from itlrr.pipeline.training import Learner
 from itlrr.tiles.budget import Resources
 
 VERSION = 1
@@ -102,7 +102,7 @@ class Laboratory:
         start = time.perf_counter()
         try:
             with recipe.open(cube, Resources(n_jobs=self.n_jobs), "reproduce") as whole:
-                found = recipe.represent(whole)
+                representation = recipe.represent(whole)
                 seconds = time.perf_counter() - start
         except InputError as error:
             if callable(entry.method):
@@ -111,26 +111,26 @@ class Laboratory:
             self.results |= {run: {} for run in runs}
             return
         for run in runs:
-            result = self._result(run, found)
+            result = self._result(run, representation)
             result["seconds"] = result.get("seconds", np.array(0.0)) + seconds
-            if found.residuals is not None:
-                result["residuals"] = found.residuals
+            if representation.residuals is not None:
+                result["residuals"] = representation.residuals
             self.results[run] = result
             if file := self._file(run):
                 with Outputs(overwrite=True) as outputs, outputs.file(file) as path:
                     np.savez_compressed(path, **result)  # type: ignore[arg-type]
 
-    def _result(self, run: Run, found: Representation) -> Arrays:
+    def _result(self, run: Run, representation: Representation) -> Arrays:
         if run.split == "map":
-            return self._map(run, found)
+            return self._map(run, representation)
         if run.split == "polygons" or run.entry.classifier == "blend":
-            return self._classify(run, found)
-        return self._score(run, found)
+            return self._classify(run, representation)
+        return self._score(run, representation)
 
-    def _classify(self, run: Run, found: Representation) -> Arrays:
+    def _classify(self, run: Run, representation: Representation) -> Arrays:
         """All that `classify` does with the training pixels, its validation included."""
         cube, start = self.subject.cube, time.perf_counter()
-        truth = usable_labels(self.subject.labels.data, found.valid)
+        truth = usable_labels(self.subject.labels.data, representation.valid)
         try:
             if run.split == "polygons":
                 splits = draw_polygons(truth, self.repeats, self.seed)
@@ -139,8 +139,7 @@ class Laboratory:
         except InputError as error:
             notice(f"{self.subject.name}: {error}")
             return {}
-        plan = Learner(make_recipe(run.entry.method), self._classifier(run.entry), self.seed)
-        trial = try_out(cube, found, truth, splits, plan, Resources(n_jobs=self.n_jobs))
+        trial = try_out(cube, representation.features, truth, splits, self._classifier(run.entry))
         return {
             "scores": _pack(trial.scores),
             "classes": np.array(list(trial.scores.per_class)),
@@ -153,14 +152,14 @@ class Laboratory:
 
     def _classifier(self, entry: Entry) -> Classifier:
         if entry.classifier in NETWORKS:
-            return Classifier(entry.classifier, self.epochs, self.device, self.n_jobs)
-        return Classifier(entry.classifier, n_jobs=self.n_jobs)
+            return Classifier(entry.classifier, self.epochs, self.device, self.n_jobs, self.seed)
+        return Classifier(entry.classifier, n_jobs=self.n_jobs, seed=self.seed)
 
-    def _score(self, run: Run, found: Representation) -> Arrays:
+    def _score(self, run: Run, representation: Representation) -> Arrays:
         model, start = self._classifier(run.entry), time.perf_counter()
         try:
             result = evaluate(
-                found.features,
+                representation.features,
                 self.subject.labels,
                 train=run.train,
                 split=run.split,
@@ -181,21 +180,16 @@ class Laboratory:
         seconds = (time.perf_counter() - start) / self.repeats
         return arrays | {"classes": np.array(list(result.per_class)), "seconds": np.array(seconds)}
 
-    def _map(self, run: Run, found: Representation) -> Arrays:
-        truth = usable_labels(self.subject.labels.data, found.valid)
+    def _map(self, run: Run, representation: Representation) -> Arrays:
+        truth = usable_labels(self.subject.labels.data, representation.valid)
         train = draw_splits(truth, run.train, "random", 1, self.seed)[0][0]
         train = cap_training(train, truth.flat[train], MAX_TRAINING, self.seed)
-        row, said = np.cumsum(found.valid) - 1, np.zeros_like(truth)
+        model, scene, predicted = self._classifier(run.entry), representation.scene(), 0 * truth
         with threads(1):
-            said[truth > 0] = self._classifier(run.entry).predict(
-                found.scene(),
-                row[train],
-                truth.flat[train],
-                row[np.flatnonzero(truth)],
-                self.seed,
-                self.progress,
+            predicted[truth > 0] = train_and_predict(
+                model, scene, train, truth.flat[train], np.flatnonzero(truth), self.progress
             )
-        return {"map": said}
+        return {"map": predicted}
 
     def scores(self, run: Run, key: str = "scores") -> Scores:
         """NaN where the run gave none. The key "position" gives its control."""

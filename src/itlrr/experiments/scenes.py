@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from itlrr.core import indian_pines
+from itlrr.core.arguments import FileName
 from itlrr.core.cube import ClassMap, Cube, as_labels
 from itlrr.errors import InputError, notice
 from itlrr.experiments.published import ABLATION_FRACTIONS, FRACTIONS
@@ -41,7 +42,7 @@ def bundled() -> Subject:
     return paper_subject("indian-pines", *indian_pines.load())
 
 
-def find_subjects(folder: str | Path) -> list[Subject]:
+def find_subjects(folder: FileName) -> list[Subject]:
     """The paper's scenes in a folder or its subfolders, under their usual names."""
     folder = Path(folder)
     if not folder.is_dir():

@@ -1,21 +1,17 @@
 """`classify` on known ground: how good its maps are, and how true its estimates."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube
-from itlrr.core.runtime import silent
+from itlrr.core.cube import Array, Cube
+from itlrr.core.runtime import Progress, silent
 from itlrr.errors import Notice, listening
-from itlrr.learn.metrics import Scores, Stat, confusion_matrix, stat, summarise
+from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.results import Classification
-from itlrr.learn.splits import Split
-from itlrr.methods.base import Representation
-from itlrr.pipeline.classification import classify_run
-from itlrr.pipeline.maps import Products
-from itlrr.pipeline.training import Learner
-from itlrr.tiles.budget import Resources
+from itlrr.learn.validation.metrics import Scores, Stat, confusion_matrix, stat, summarise
+from itlrr.learn.validation.splits import Split
+from itlrr.pipeline.session import Session
 
 
 class Trial(NamedTuple):
@@ -35,30 +31,32 @@ class Trial(NamedTuple):
 
 def try_out(
     cube: Cube,
-    found: Representation,
+    features: Cube,
     truth: Array,
     splits: list[Split],
-    learner: Learner,
-    resources: Resources,
+    classifier: Classifier,
+    progress: Progress = silent,
 ) -> Trial:
     """The features use no labels, so all splits share them."""
-    classes, quiet = np.unique(truth[truth > 0]), replace(resources, progress=silent)
-    matrices, claims, covered = [], [], 0
+    classes, matrices, claims, covered = np.unique(truth[truth > 0]), [], [], 0
+    session = Session(cube, lambda _: features.data, n_jobs=classifier.n_jobs)
+    options: dict[str, Any] = {
+        "epochs": classifier.epochs,
+        "device": classifier.device,
+        "seed": classifier.seed,
+    }
     for done, (train, test) in enumerate(splits):
         given = np.zeros_like(truth)
         given.flat[train] = truth.flat[train]
-        with (
-            listening(lambda warning: isinstance(warning, Notice)),
-            learner.recipe.open(cube, quiet, "a trial") as run,
-        ):
-            result = classify_run(run, ClassMap(given), learner, Products(), found)[0]
+        with listening(lambda warning: isinstance(warning, Notice)):
+            result = session.classify(given, classifier=classifier.choice, **options)
         if not done:
             first = given, result
-        said = result.map.data.flat[test]
-        matrices.append(confusion_matrix(truth.flat[test], said, classes))
+        predicted = result.map.data.flat[test]
+        matrices.append(confusion_matrix(truth.flat[test], predicted, classes))
         if result.scores and (interval := result.validation.interval):
             claims.append(result.scores.oa.mean / 100)
-            covered += interval[0] <= 100 * np.mean(said == truth.flat[test]) <= interval[1]
-        resources.progress("Mapping", done + 1, len(splits))
+            covered += interval[0] <= 100 * np.mean(predicted == truth.flat[test]) <= interval[1]
+        progress("Mapping", done + 1, len(splits))
     scores = summarise(np.array(matrices), classes)
     return Trial(scores, stat(np.array(claims)), int(covered), *first)

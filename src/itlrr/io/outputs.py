@@ -1,16 +1,21 @@
 """Writing safely: destinations are checked first, and files appear together or not at all."""
 
+from __future__ import annotations
+
 import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from itlrr.core.arguments import FileName, is_path, public
 from itlrr.core.cube import Array, ClassMap, Cube, Located, location
 from itlrr.core.locks import lock_beside, locked
 from itlrr.core.memory import format_size
@@ -29,13 +34,15 @@ from itlrr.io.formats import (
     files_of,
     restyle,
 )
+from itlrr.io.reading import as_grid
 
 
+@public
 def write(
-    path: str | Path,
-    image: Any,
+    path: FileName,
+    image: Cube | ClassMap | ArrayLike,
     *,
-    like: Cube | None = None,
+    like: Cube | ClassMap | FileName | None = None,
     parameters: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -45,9 +52,16 @@ def write(
         path: .tif, ENVI (.hdr, .img, .dat, .bsq, .bil, .bip), .nc, .zarr, .npy or .mat; and
             for maps .png, or polygons in .gpkg, .geojson or .shp.
         image: A `Cube`, a `ClassMap` or an array. Rows x columns of integers is a class map.
-        like: The cube whose location the image shares.
+        like: The cube or map, or its file, whose location the image shares.
         parameters: What made the image, to be recorded beside the version.
         overwrite: Replace an existing file. The files that `image` or `like` came from never are.
+
+    Examples:
+        >>> import tempfile, itlrr
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     itlrr.write(f"{folder}/map.tif", itlrr.ClassMap([[1, 2]], {1: "soil", 2: "water"}))
+        ...     itlrr.read_labels(f"{folder}/map.tif").names
+        {1: 'soil', 2: 'water'}
     """
     if not isinstance(image, Cube | ClassMap):
         if np.ndim(image) == 2:
@@ -55,6 +69,7 @@ def write(
             image = ClassMap(plane) if plane.dtype.kind in "biu" else plane[:, :, None]
         image = image if isinstance(image, ClassMap) else as_cube(image)
     if like is not None:
+        like = as_grid(like)
         if tuple(image.data.shape[:2]) != like.shape[:2]:
             raise InputError(
                 "The image and `like` differ in size, so they cannot share a location."
@@ -65,7 +80,7 @@ def write(
         outputs.write(path, image, parameters or {})
 
 
-def _absolute(name: str | Path) -> Path:
+def _absolute(name: FileName) -> Path:
     return Path(os.path.abspath(Path(name).expanduser()))
 
 
@@ -74,6 +89,17 @@ def _same(first: Path, second: Path) -> bool:
         return True
     first, second = first.resolve(), second.resolve()
     return first.is_relative_to(second) or second.is_relative_to(first)
+
+
+class _CallbackFailed(Exception):
+    """Carries the error of the caller's progress callback past `writing`, which blames the disk."""
+
+
+def _report(progress: Progress, stage: str, done: int, total: int) -> None:
+    try:
+        progress(stage, done, total)
+    except Exception as error:
+        raise _CallbackFailed(error) from error
 
 
 class Outputs:
@@ -98,12 +124,16 @@ class Outputs:
 
     def reserve(
         self,
-        name: str | Path | None,
+        name: FileName | None,
         kind: Literal["cube", "map", "points", "page", "model", "file"] = "file",
         like: Cube | ClassMap | None = None,
     ) -> None:
         if name is None:
             return
+        if not is_path(name):
+            raise InputError(
+                f"An output needs the name of a file, not {name!r}. Give one, or None."
+            )
         path = _absolute(name)
         with writing(path):
             for file in files_of(path):
@@ -131,7 +161,7 @@ class Outputs:
                 check_header_is_ours(path)
         self._reserved += files_of(path)
 
-    def _check_distinct(self, file: Path, name: str | Path) -> None:
+    def _check_distinct(self, file: Path, name: FileName) -> None:
         for source in self.inputs:
             # A header that does not exist yet can still hide the input's own.
             shadows = file.suffix.lower() == ".hdr" and _same(file, Path(f"{source}.hdr"))
@@ -153,7 +183,7 @@ class Outputs:
             raise InputError(f"{file} exists. Choose another name, or replace it with --overwrite.")
 
     @contextmanager
-    def file(self, name: str | Path) -> Iterator[Path]:
+    def file(self, name: FileName) -> Iterator[Path]:
         """A temporary path to write to, which takes the reserved name when all has gone well."""
         path = _absolute(name)
         with writing(path):
@@ -161,36 +191,39 @@ class Outputs:
             self._staged[path] = folder
             yield folder / path.name
 
-    def write_bytes(self, name: str | Path, content: bytes) -> None:
+    def write_bytes(self, name: FileName, content: bytes) -> None:
         with self.file(name) as path:
             path.write_bytes(content)
 
     def write(
         self,
-        name: str | Path,
+        name: FileName,
         image: Cube | ClassMap,
         parameters: Mapping[str, Any],
         progress: Progress = silent,
     ) -> None:
         suffix = _absolute(name).suffix.lower()
         check_format(_absolute(name), "map" if isinstance(image, ClassMap) else "cube", image)
-        stream = Stream(image, suffix not in SWATH_FORMATS, progress)
+        stream = Stream(image, suffix not in SWATH_FORMATS, partial(_report, progress))
         size = np.prod(stream.shape, dtype=float) * stream.dtype.itemsize
         if size > (free := shutil.disk_usage(_absolute(name).parent).free):
             raise InputError(
                 f"{name} needs {format_size(size)}, but its disk has only {format_size(free)} of "
                 "space left. Free some, or write elsewhere."
             )
-        with self.file(name) as path:
-            WRITERS[suffix](path, stream, parameters)
+        try:
+            with self.file(name) as path:
+                WRITERS[suffix](path, stream, parameters)
+        except _CallbackFailed as failure:
+            raise failure.args[0] from None
         self._restyle(name, stream.image)
 
-    def write_points(self, name: str | Path, image: Located, pixels: Array, fields: Fields) -> None:
+    def write_points(self, name: FileName, image: Located, pixels: Array, fields: Fields) -> None:
         with self.file(name) as path:
             write_points(path, image, pixels, fields)
         self._restyle(name, None)
 
-    def _restyle(self, name: str | Path, image: Cube | ClassMap | None) -> None:
+    def _restyle(self, name: FileName, image: Cube | ClassMap | None) -> None:
         if change := restyle(_absolute(name), image):
             with self.file(change[0]) as draft:
                 if change[1] is not None:

@@ -1,15 +1,18 @@
 """Opening any image file, identified by its content."""
 
+from __future__ import annotations
+
 import math
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Cube
+from itlrr.core.arguments import FileName, NodataLike, is_path, public
+from itlrr.core.cube import ClassMap, Cube, map_as_cube
 from itlrr.core.memory import available_memory, format_size
+from itlrr.core.scene import as_cube
 from itlrr.errors import InputError
 from itlrr.io.common.base import Opened, Request, reading
 from itlrr.io.common.fill import with_fill
@@ -25,12 +28,13 @@ from itlrr.io.sensors import emit, enmap, hdfeos, neon, prisma
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
+@public
 def read(
-    path: str | Path,
+    path: FileName,
     *,
     variable: str | None = None,
     axes: str | None = None,
-    nodata: Any = None,
+    nodata: NodataLike | None = None,
     lazy: bool = False,
 ) -> Cube:
     """Open an image cube.
@@ -38,18 +42,28 @@ def read(
     Args:
         path: ENVI (the header or the data), GeoTIFF or another GDAL raster, MATLAB, .npy, .npz,
             HDF5, NetCDF, Zarr, a folder with a file for each band, or a sensor's product.
-        variable: The array to take, where a file holds several that fit.
-        axes: The stored order of that array's axes, such as "band,row,column".
-        nodata: A stored value that marks no data, beside any that the file declares. By default,
-            a border of 0 and fill such as -9999 are found, with a notice; "none" keeps them.
         lazy: Leave the values in the file, to be read when `data` is sliced.
 
     Returns:
         A `Cube` with every band of the file. Values are as stored, unless the file gives a scale
         factor: then they are scaled floats, with NaN for no data.
+
+    Examples:
+        >>> import tempfile, numpy as np, itlrr
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     itlrr.write(f"{folder}/scene.hdr", itlrr.Cube(np.ones((4, 5, 2)), [500, 600]))
+        ...     itlrr.read(f"{folder}/scene.hdr")
+        Cube(4 x 5 pixels, 2 bands of float64, 500 to 600 nm)
     """
     cube = open_image(path, Request(variable, axes, nodata=nodata)).cube
     return cube if lazy else load(cube)
+
+
+def as_grid(like: Any) -> Cube:
+    """A cube with the size and the location of a cube, a map, or the file of either."""
+    if is_path(like):
+        return open_image(like, Request(nodata="none")).cube
+    return map_as_cube(like) if isinstance(like, ClassMap) else as_cube(like)
 
 
 def load(cube: Cube) -> Cube:
@@ -62,9 +76,9 @@ def load(cube: Cube) -> Cube:
     return replace(cube, data=np.asarray(cube.data))
 
 
-def existing(name: str | Path) -> Path:
+def existing(name: FileName) -> Path:
     """An absolute path, which GDAL cannot take for an address, and which any worker can open."""
-    if not isinstance(name, str | os.PathLike):
+    if not is_path(name):
         raise InputError(f"A file name is needed, not {type(name).__name__}.")
     path = Path(name).expanduser().absolute()
     with reading(path):
@@ -75,7 +89,7 @@ def existing(name: str | Path) -> Path:
     return path
 
 
-def open_image(name: str | Path, request: Request) -> Opened:
+def open_image(name: FileName, request: Request) -> Opened:
     path = existing(name)
     with reading(path):
         opened = _open_folder(path, request) if path.is_dir() else _open_product(path, request)

@@ -1,1 +1,1 @@
-"""Splits, classifiers, metrics and the evaluation protocol."""
+"""Classifiers and their validation. Arrays go in and come out: nothing here knows a tile."""

@@ -1,10 +1,9 @@
 """Which pixels are worth a label. See docs/method.md."""
 
-import warnings
-
 import numpy as np
 
 from itlrr.core.cube import Array
+from itlrr.core.warning_filters import ignoring
 
 POOL = 20_000
 """Pixels that are considered. Of more, a random sample shows the same kinds of doubt."""
@@ -13,7 +12,7 @@ DOUBTFUL = 1 / 6
 
 
 def draw_pool(open_pixels: Array, count: int, seed: int) -> Array:
-    """Rising flat indices, from a mask."""
+    """The rising flat indices of a random sample of the `open_pixels`, which is a mask."""
     pixels = np.flatnonzero(open_pixels)
     size = min(len(pixels), max(POOL, 4 * count))
     return np.sort(np.random.default_rng(seed).choice(pixels, size, replace=False))
@@ -30,18 +29,21 @@ def doubtful(features: Array, scores: Array, count: int, seed: int) -> Array:
 
 
 def representatives(features: Array, count: int, seed: int, weights: Array | None = None) -> Array:
-    """A central, weighty row of each cluster, with that of the weightiest cluster first."""
+    """Cut the rows into `count` clusters, and return the index of one row of each.
+
+    It is the row with the least distance to the cluster's centre over its weight. The cluster with
+    the largest total weight comes first.
+    """
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
     from threadpoolctl import threadpool_limits
 
     weights = np.ones(len(features)) if weights is None else weights
     # Threads would add their sums in an order of their own, and change the result.
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # fewer distinct rows than clusters
-        found = KMeans(count, n_init=1, random_state=seed % 2**32).fit(features, None, weights)
-    cluster = found.labels_
-    cost = np.linalg.norm(features - found.cluster_centers_[cluster], axis=1) / weights
+    with threadpool_limits(1), ignoring(ConvergenceWarning, "Number of distinct clusters"):
+        kmeans = KMeans(count, n_init=1, random_state=seed % 2**32).fit(features, None, weights)
+    cluster = kmeans.labels_
+    cost = np.linalg.norm(features - kmeans.cluster_centers_[cluster], axis=1) / weights
     order = np.lexsort((cost, cluster, -np.bincount(cluster, weights)[cluster]))
     first = np.diff(cluster[order], prepend=-1) != 0
     return np.concatenate([order[first], order[~first]])[:count]

@@ -6,8 +6,8 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.moments import CHUNK
-from itlrr.core.runtime import Map, chunks
-from itlrr.learn.blend import squared_distances
+from itlrr.core.runtime import Map, chunks, each
+from itlrr.learn.thinning import fair_share
 
 REFERENCES = 512
 SHARES, MARGINS = (0.95, 0.8), (1.5, 2.5)
@@ -24,11 +24,18 @@ Shade changes brightness far more than shape, so a factor of 2 counts as an angl
 """
 
 
-def _points(spectra: Array) -> Array:
+def _squared_distances(a: Array, b: Array) -> Array:
+    squared = (-2 * a) @ b.T
+    squared += np.einsum("ij,ij->i", a, a)[:, None]
+    squared += np.einsum("ij,ij->i", b, b)
+    return np.maximum(squared, 0, out=squared)
+
+
+def _points(spectra: Array, brightness: float) -> Array:
     """Direction and log brightness, in which other units lie far from even the darkest label."""
     lengths = np.sqrt(np.einsum("ij,ij->i", spectra, spectra, dtype=np.float64))
     lengths = np.maximum(lengths, 1e-30)[:, None]
-    return np.hstack([spectra / lengths, BRIGHTNESS * np.log(lengths)])
+    return np.hstack([spectra / lengths, brightness * np.log(lengths)])
 
 
 @dataclass(frozen=True)
@@ -38,21 +45,29 @@ class Novelty:
     centre: Array
     references: Array
     limit: float
+    brightness: float
 
     @staticmethod
-    def fit(spectra: Array, chosen: Array, polygons: Array) -> "Novelty":
+    def fit(spectra: Array, labels: Array, polygons: Array, seed: int) -> "Novelty":
         """Distances are measured to other polygons, since a polygon is much like itself."""
-        points = _points(spectra)
+        points, chosen = (
+            _points(spectra, BRIGHTNESS),
+            fair_share(labels, polygons, REFERENCES, seed),
+        )
         centre = np.median(points, axis=0)
         points -= centre
-        squared = squared_distances(points, points[chosen])
+        squared = _squared_distances(points, points[chosen])
         squared[polygons[:, None] == polygons[chosen]] = np.inf
         limit = float(np.min(np.sqrt(np.quantile(squared.min(axis=1), SHARES)) * MARGINS))
-        return Novelty(centre, points[chosen].astype(np.float32), max(limit, 1e-3))
+        return Novelty(centre, points[chosen].astype(np.float32), max(limit, 1e-3), BRIGHTNESS)
 
-    def __call__(self, spectra: Array, run: Map = map) -> Array:
-        def measure(part: slice) -> Array:
-            points = (_points(spectra[part]) - self.centre).astype(np.float32)
-            return np.sqrt(squared_distances(points, self.references).min(axis=1)) / self.limit
+    def measure(self, spectra: Array, thread_map: Map = map) -> Array:
+        novelty = np.empty(len(spectra), np.float32)
 
-        return np.concatenate(list(run(measure, chunks(len(spectra), CHUNK))))
+        def fill(part: slice) -> None:
+            points = (_points(spectra[part], self.brightness) - self.centre).astype(np.float32)
+            nearest = _squared_distances(points, self.references).min(axis=1)
+            novelty[part] = np.sqrt(nearest) / self.limit
+
+        each(thread_map, fill, chunks(len(spectra), CHUNK))
+        return novelty

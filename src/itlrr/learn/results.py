@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Cube
-from itlrr.learn.metrics import Scores, by_id
-from itlrr.learn.validation import Validation
+from itlrr.core.plottable import Plottable
+from itlrr.learn.validation.estimate import Validation
+from itlrr.learn.validation.metrics import Scores, by_id
 
 
 @dataclass(frozen=True, eq=False)
-class Classification:
+class Classification(Plottable):
     """A map, and how far to trust it.
 
     Attributes:
@@ -46,6 +47,12 @@ class Classification:
     model: Any = field(default=None, repr=False)
     novelty: Array | None = field(default=None, repr=False)
 
+    def __repr__(self) -> str:
+        accuracy = ""
+        if self.scores and self.validation.interval:
+            accuracy = f", estimated accuracy {self.scores.oa.mean:.1f}%"
+        return f"Classification({self.map._summary()}{accuracy})"
+
     @property
     def novel_share(self) -> float | None:
         """From `predict`: the per cent of the valid pixels that are unlike the training pixels."""
@@ -58,7 +65,7 @@ class Classification:
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class Assessment(Plottable):
     """Accuracies and shares are in per cent. A figure that no label bears on is NaN.
 
     Attributes:
@@ -99,6 +106,10 @@ class Assessment:
     adjusted_hectares: dict[int, float] | None = None
     margins: dict[str, Any] | None = None
     intervals: dict[str, Any] | None = None
+
+    def __repr__(self) -> str:
+        figures = f"OA {self.oa:.1f}%, kappa {self.kappa:.1f}%"
+        return f"Assessment({figures}, {len(self.names)} classes, {self.n_test:,} test pixels)"
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values, for JSON."""

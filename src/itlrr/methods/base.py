@@ -2,19 +2,19 @@
 
 A method that needs the whole image at once is a function
 `(scene, job, *, option=default, ...) -> Features`. It may overwrite `scene.spectra`, which is its
-own copy. One that can be carried to other windows and images is a function
-`(runs, *, option=default, ...) -> Plan`, which sees only their statistics.
+own copy. One that can be carried to other tiles and images is a function
+`(runs, *, option=default, ...) -> Extractor`, which fits that to some images.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from itlrr.core.cube import Array, Cube
 from itlrr.core.moments import Moments
 from itlrr.core.scene import Scene, take_rows, valid_rows
-from itlrr.tiles.piece import Piece
+from itlrr.tiles.tile import Tile
 
 
 class Features(NamedTuple):
@@ -39,32 +39,37 @@ class Representation:
         return Scene(values, self.valid, np.arange(values.shape[1]))
 
 
-class Plan:
-    """All that must be the same in every window. `rows` count the window's valid pixels."""
+class BandStatistics(NamedTuple):
+    """Of each band, over an even sample of the images that an extractor was fitted to."""
 
-    settled = True
-    """False while `project` still waits for the moments of what `solve` gives."""
+    mean: Array
+    deviation: Array
 
-    def solve(self, piece: Piece, rows: Array) -> Array:
-        raise NotImplementedError
-
-    def settle(self, moments: Moments) -> "Plan":
-        return self
-
-    def project(self, values: Array) -> Array:
-        return values
-
-    def apply(self, piece: Piece, rows: Array) -> Features:
-        """The features. A plan may have a cheaper way to them, where `rows` are many."""
-        return Features(self.project(self.solve(piece, rows)))
+    @staticmethod
+    def of(moments: Moments) -> "BandStatistics":
+        return BandStatistics(moments.mean, np.sqrt(np.diag(moments.covariance)))
 
 
 @dataclass(frozen=True)
-class Stored(Plan):
-    """Features that were computed for one image, and hold for it alone."""
+class Extractor:
+    """Every parameter and projection of some features, so that they mean the same in any tile.
 
-    image: Any
+    It is fitted without labels. `itlrr.FeatureExtractor` is its public front.
+    """
 
-    def solve(self, piece: Piece, rows: Array) -> Array:
-        values = valid_rows(np.asarray(self.image[piece.tile.window]), piece.found.valid)
-        return take_rows(values, rows)
+    statistics: BandStatistics | None
+
+    def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
+        """The features at some rising `rows` of a tile. `again` says that it will be revisited."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Precomputed(Extractor):
+    """Features that were solved for one image as a whole, and hold for it alone."""
+
+    representation: Representation
+
+    def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
+        image = np.asarray(self.representation.features.data[tile.bounds.window])
+        return Features(take_rows(valid_rows(image, tile.survey.valid), rows))

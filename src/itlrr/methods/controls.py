@@ -10,19 +10,20 @@ from itlrr.core.moments import Moments, project, whitening
 from itlrr.core.runtime import Job
 from itlrr.core.scene import Scene, take_rows
 from itlrr.errors import check_number
-from itlrr.methods.base import Features, Plan
-from itlrr.tiles.piece import Piece
+from itlrr.methods.base import BandStatistics, Extractor, Features
+from itlrr.methods.statistics import spectral_moments
 from itlrr.tiles.run import Run
+from itlrr.tiles.tile import Tile
 
 
 @dataclass(frozen=True)
-class Spectra(Plan):
-    def solve(self, piece: Piece, rows: Array) -> Array:
-        return take_rows(piece.scene().spectra, rows)
+class Spectra(Extractor):
+    def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
+        return Features(take_rows(tile.scene().spectra, rows))
 
 
-def raw(runs: Sequence[Run]) -> Plan:
-    return Spectra()
+def raw(runs: Sequence[Run]) -> Spectra:
+    return Spectra(BandStatistics.of(spectral_moments(runs)))
 
 
 def blur(scene: Scene, job: Job, *, sigma: float = 3.0, power: float = 0.5) -> Features:
@@ -33,6 +34,6 @@ def blur(scene: Scene, job: Job, *, sigma: float = 3.0, power: float = 0.5) -> F
     check_number("power", power, 0, 0.5)
     total = gaussian_filter(scene.image(scene.spectra, 0), (sigma, sigma, 0))[scene.valid]
     total /= gaussian_filter(scene.valid.astype(total.dtype), sigma)[scene.valid, None]
-    moments = Moments.of(total, job.run)
+    moments = Moments.of(total, job.thread_map)
     axes = whitening(moments.covariance, power, 1e-3).astype(np.float32)
-    return Features(project(total, moments.mean, axes, job.run))
+    return Features(project(total, moments.mean, axes, job.thread_map))

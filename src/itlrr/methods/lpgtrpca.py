@@ -47,4 +47,6 @@ def lpgtrpca(
     def error(values: Array, step: float) -> Array:
         return group_shrink(values, sparse_weight * step, 2)
 
-    return solve_image(scene, job, partial(tensor_svt, run=job.run), error, smooth, tol, max_iter)
+    return solve_image(
+        scene, job, partial(tensor_svt, thread_map=job.thread_map), error, smooth, tol, max_iter
+    )

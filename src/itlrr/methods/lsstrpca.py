@@ -35,4 +35,6 @@ def lsstrpca(
     def error(values: Array, step: float) -> Array:
         return group_shrink(values, sparse_weight * step, axis)
 
-    return solve_image(scene, job, partial(tensor_svt, run=job.run), error, None, tol, max_iter)
+    return solve_image(
+        scene, job, partial(tensor_svt, thread_map=job.thread_map), error, None, tol, max_iter
+    )

@@ -3,9 +3,9 @@
 import json
 import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
+from itlrr.core.arguments import FileName
 from itlrr.errors import InputError
 
 VERSION = 1
@@ -16,7 +16,7 @@ def format_parameters(method: str, options: Mapping[str, Any], comment: str) -> 
     return "\n".join([*lines, *(f"{key} = {json.dumps(options[key])}" for key in options), ""])
 
 
-def read_parameters(path: str | Path) -> tuple[str, dict[str, Any]]:
+def read_parameters(path: FileName) -> tuple[str, dict[str, Any]]:
     remedy = "Write one with itlrr tune."
     try:
         with open(path, "rb") as file:

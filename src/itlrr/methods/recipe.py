@@ -1,25 +1,28 @@
-"""A method with its options settled, from all the ways in which a caller can name them."""
+"""A method with its options, from all the ways in which a caller can name them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from itlrr.core.arguments import ParamsLike
 from itlrr.core.cube import Array, Cube, location
+from itlrr.core.fingerprints import fingerprint
 from itlrr.core.runtime import Job
 from itlrr.core.scene import Scene, gather
 from itlrr.errors import InputError, check_name
-from itlrr.methods.applying import apply_plan
-from itlrr.methods.base import Features, Plan, Representation
+from itlrr.methods.base import Extractor, Features, Precomputed, Representation
+from itlrr.methods.images import transform_image
 from itlrr.methods.irregular import PRESETS
 from itlrr.methods.parameters import read_parameters
 from itlrr.methods.table import DEFAULT, METHODS, Method
 from itlrr.tiles.budget import Demand, Resources, copies
 from itlrr.tiles.run import Run, open_run
+from itlrr.tiles.store import remove_if_empty
 
 CubeFunction = Callable[[Array], Any]
 
@@ -31,53 +34,86 @@ class Recipe:
     named: bool = True
     """False if the caller left the method to the default."""
 
-    def demand(self, obstacle: str = "") -> Demand:
-        """`obstacle` names what, beside the method, forbids tiles."""
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The method's name and all its options."""
+        return {"method": self.method.name, **self.method.options, **self.options}
+
+    @cached_property
+    def key(self) -> tuple[int, str]:
+        """Equal for recipes that give the same features, for as long as both exist."""
+        function = self.method._function
+        # A caller's function is known by its identity, since its name says nothing.
+        function = function.args[0] if isinstance(function, partial) else function
+        return id(function), fingerprint(self.parameters)
+
+    def demand(self, obstacle: str = "", mapping: bool = False) -> Demand:
+        """`obstacle` names what, beside the method, forbids tiles.
+
+        With `mapping`, the caller needs no image of the features.
+        """
         if self.options.get("exact"):
             return Demand(copies(40), "exact=True")
         if self.options.get("variant") == "release":
             obstacle = "the variant release"
         if not (self.method.carried or self.method.tiles):
             obstacle = obstacle or f"the method {self.method.name}"
-        return Demand(self.method.memory, obstacle)
+        return Demand(self.method.memory, obstacle, streamed=mapping and self.method.carried)
 
     def open(
         self, cube: Cube, resources: Resources, obstacle: str = "", mapping: bool = False
     ) -> AbstractContextManager[Run]:
-        """With `mapping`, the caller keeps no features if it can help it."""
-        demand = self.demand(obstacle)._replace(streamed=mapping and self.method.carried)
-        parameters = {"method": self.method.name, **self.method.options, **self.options}
-        return open_run(cube, demand, resources, parameters)
+        return open_run(cube, self.demand(obstacle, mapping), resources, self.parameters)
+
+    @contextmanager
+    def open_all(
+        self, cubes: Sequence[Cube], resources: Resources, mapping: bool = False
+    ) -> Iterator[list[Run]]:
+        """Of several images, each has a work folder of its own, and one is in memory at a time."""
+        with ExitStack() as stack:
+            if len(cubes) == 1:
+                yield [stack.enter_context(self.open(cubes[0], resources, mapping=mapping))]
+                return
+            if work := resources.work:
+                stack.callback(remove_if_empty, Path(work))
+            runs = []
+            for k, cube in enumerate(cubes, 1):
+                share = replace(resources, work=work and Path(work, f"image-{k}"))
+                runs.append(stack.enter_context(self.open(cube, share, mapping=mapping)))
+            yield [replace(run, memo=None) for run in runs]
 
     def __call__(self, scene: Scene, job: Job) -> Features:
         """For a method that takes a whole image."""
         return self.method._function(scene, job, **self.options)
 
-    def fit(self, runs: Sequence[Run]) -> Plan:
-        """For a method that can be carried."""
-        return self.method._function(runs, **self.options)
+    def fit(self, runs: Sequence[Run]) -> Extractor:
+        """A method that cannot be carried takes one run, and is solved for it."""
+        if self.method.carried:
+            return self.method._function(runs, **self.options)
+        (run,) = runs
+        return Precomputed(None, self.represent(run))
 
     def represent(self, run: Run) -> Representation:
         if self.method.carried:
-            return apply_plan(self.fit([run]), run)
-        if run.size is not None and self.method.tiles:
+            return transform_image(self.fit([run]), run)
+        if not run.is_whole and self.method.tiles:
             return self.method.tiles(run, **self.method.options | self.options)
-        scene = gather(run.cube, run.found, np.float64 if self.options.get("exact") else np.float32)
+        dtype = np.float64 if self.options.get("exact") else np.float32
+        scene = gather(run.cube, run.survey, dtype)
         values, segments, residuals = self(scene, run.job)
         features = Cube(scene.image(values), **location(run.cube))
         return Representation(features, run.valid, segments, residuals)
 
     def record(self) -> dict[str, Any]:
         """The method and all its options as plain values, for an output's metadata."""
-        options = {**self.method.options, **self.options}
-        plain = {k: "label map" if np.ndim(v) else np.array(v).item() for k, v in options.items()}
-        return {"method": self.method.name, **plain}
+        items = self.parameters.items()
+        return {k: "label map" if np.ndim(v) else np.array(v).item() for k, v in items}
 
 
 def make_recipe(
     method: str | CubeFunction | None = None,
     preset: str | None = None,
-    params: str | Path | Mapping[str, Any] | None = None,
+    params: ParamsLike | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Recipe:
     """Options override the parameter file, which overrides the preset."""

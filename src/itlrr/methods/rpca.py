@@ -32,7 +32,7 @@ def super_rpca(
     max_iter: int = MAX_ITER,
 ) -> Features:
     check_number("weight", weight, strict=True)
-    regions = segment_scene(scene, segments, job.run)
+    regions = segment_scene(scene, segments, job.thread_map)
     label, x = regions[scene.valid], scene.spectra
     sizes, level = np.bincount(label), normalise(x)
     members = np.split(np.argsort(label, kind="stable"), np.cumsum(sizes)[1:-1])
@@ -40,7 +40,7 @@ def super_rpca(
     sparse_weight = (np.maximum(weight, FLOOR / short) / long).astype(x.dtype)[label - 1, None]
 
     def low(values: Array, step: float) -> Array:
-        parts = job.run(lambda rows: svt(values[rows], step), members)
+        parts = job.thread_map(lambda rows: svt(values[rows], step), members)
         out = np.empty_like(values)
         for rows, part in zip(members, parts, strict=True):
             out[rows] = part

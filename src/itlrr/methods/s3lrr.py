@@ -45,10 +45,12 @@ def s3lrr(
                 out[tile].shape
             )
 
-        each(job.run, shrink, tiles)
+        each(job.thread_map, shrink, tiles)
         return out
 
     def error(values: Array, step: float) -> Array:
         return soft(values, sparse_weight * step)
 
-    return solve_image(scene, job, partial(slice_svt, run=job.run), error, tile_svt, tol, max_iter)
+    return solve_image(
+        scene, job, partial(slice_svt, thread_map=job.thread_map), error, tile_svt, tol, max_iter
+    )

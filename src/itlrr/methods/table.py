@@ -22,9 +22,9 @@ class Method:
     `reconstruction` marks one that was rebuilt from a description, with no code or equations to
     follow. Its results are not those of the original.
 
-    A method is `carried` if its function fits a plan, which serves any window or image. Any other
-    takes a whole image, unless it has a function for `tiles`. `memory` is rounded up from the
-    arrays that it holds at once.
+    A method is `carried` if its function fits an extractor, which serves any tile or image. Any
+    other takes a whole image, unless it has a function for `tiles`. `memory` is rounded up from
+    the arrays that it holds at once.
     """
 
     name: str
@@ -101,5 +101,16 @@ METHODS = {
 
 
 def list_methods() -> tuple[Method, ...]:
-    """Every method that `represent` knows by name."""
+    """Every method that `represent` knows by name.
+
+    Returns:
+        For each: its `name`, `summary`, `source`, `options` with their defaults, and whether it
+        is a `reconstruction` from a description.
+
+    Examples:
+        >>> import itlrr
+        >>> default = itlrr.list_methods()[0]
+        >>> default.name, default.options["components"]
+        ('multiscale', 160)
+    """
     return tuple(METHODS.values())

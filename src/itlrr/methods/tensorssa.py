@@ -29,7 +29,7 @@ def similar_places(scene: Scene, row: Array, radius: int, count: int, job: Job) 
         distance[absent], places = np.inf, np.where(absent, centres[part, None], places)
         return np.take_along_axis(places, distance.argsort(axis=1, kind="stable")[:, :count], 1)
 
-    return np.concatenate(list(job.run(choose, chunks(len(centres), 32)))).T.copy()
+    return np.concatenate(list(job.thread_map(choose, chunks(len(centres), 32)))).T.copy()
 
 
 def tensorssa(scene: Scene, job: Job, *, radius: int = 4, neighbours: int = 49) -> Features:
@@ -54,7 +54,7 @@ def tensorssa(scene: Scene, job: Job, *, radius: int = 4, neighbours: int = 49) 
         real, imaginary = (np.bincount(places.ravel(), part) for part in (fitted.real, fitted.imag))
         return (real[centres] + 1j * imaginary[centres]) / hits
 
-    for k, result in enumerate(job.run(rank_one, spectrum)):
+    for k, result in enumerate(job.thread_map(rank_one, spectrum)):
         spectrum[k] = result
         job.progress("Solving", k + 1, len(spectrum))
     return Features(irfft(spectrum.T, scene.spectra.shape[1]) * level)

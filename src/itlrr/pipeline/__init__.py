@@ -1,1 +1,1 @@
-"""The public functions that join the layers: represent, classify, tune and restore."""
+"""The public functions, `Session` and `Model`. They join files, tiles and estimators."""

@@ -1,44 +1,83 @@
 """Scoring any class map against independent labels."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap
+from itlrr.core.arguments import (
+    FileName,
+    LabelsLike,
+    MapLike,
+    NodataLike,
+    is_path,
+    public,
+)
+from itlrr.core.cube import Array, ClassMap, map_as_cube, present_classes
 from itlrr.errors import InputError, notice
 from itlrr.io.common.areas import Areas, class_areas
-from itlrr.io.labels.matching import match_classes, present
+from itlrr.io.labels.frames import is_frame
+from itlrr.io.labels.joining import labels_for, listed
+from itlrr.io.labels.matching import match_classes
 from itlrr.io.labels.placing import elsewhere
-from itlrr.learn import stratified as design
-from itlrr.learn.metrics import confusion_matrix, ratio, summarise
+from itlrr.io.labels.reading import read_map
 from itlrr.learn.polygons import find_polygons
 from itlrr.learn.results import Assessment, Classification
-from itlrr.pipeline.delivery import File, delivering, name_of
+from itlrr.learn.validation import stratified as design
+from itlrr.learn.validation.metrics import confusion_matrix, ratio, summarise
+from itlrr.pipeline.delivery import delivering
+from itlrr.pipeline.inputs import name_of, refuse_file_options
 
 MAX_CLASSES = 1000
 """More distinct values than this are measurements or object ids."""
 
 
+@public
 def assess(
-    map: Any, labels: Any, *, stratified: bool = False, report: File = None, overwrite: bool = False
+    map: MapLike | Classification,
+    labels: LabelsLike,
+    *,
+    stratified: bool = False,
+    report: FileName | None = None,
+    overwrite: bool = False,
+    label_field: str | None = None,
+    label_variable: str | None = None,
+    label_nodata: NodataLike | None = None,
+    variable: str | None = None,
+    nodata: NodataLike | None = None,
 ) -> Assessment:
     """Score a class map against labels that played no part in making it.
 
     Args:
-        map: A `ClassMap`, a `Classification`, or rows x columns of class ids with 0 for none.
-        labels: The true classes on the same grid, with 0 for unlabelled. They are matched to the
-            map's by name where both have names, and by id otherwise.
+        map: A raster file from any program, a `ClassMap`, a `Classification`, or rows x columns
+            of class ids with 0 for none.
+        labels: The true classes, in any form that `classify` takes. They are matched to the map's
+            by name where both have names, and by id otherwise.
         stratified: The labels are a random sample of pixels from each class of the map. Weigh
             them by those classes' areas, and estimate the true areas, with 95% intervals
             (Olofsson et al., 2014).
-        report: An HTML file to write.
-        overwrite: Replace it if it exists.
+        variable: The map's array, where its file holds several.
+        nodata: What means unclassified in the map's file. That is usually 0.
+
+    Returns:
+        The overall accuracy, each class's accuracies and area, and the confusion matrix.
+
+    Examples:
+        >>> import itlrr
+        >>> itlrr.assess([[1, 1, 2, 2, 2]], [[1, 2, 2, 2, 0]])
+        Assessment(OA 75.0%, kappa 50.0%, 2 classes, 4 test pixels)
     """
-    image = as_map(map)
-    labels = as_map(labels)
-    with delivering(image.sources + labels.sources, overwrite) as delivery, delivery:
+    with delivering((), overwrite) as delivery, delivery:
+        image, parts = open_map(map, variable, nodata), listed(labels)
+        if len(parts) > 1 or is_path(parts[0]) or is_frame(parts[0]):
+            parts = labels_for(
+                [map_as_cube(image)], parts, label_field, label_variable, label_nodata
+            )
+        truth = _as_map(parts[0])
+        delivery.protect(image.sources + truth.sources)
         delivery.reserve(report, "page")
-        result = _score(image, labels, stratified)
+        result = _score(image, truth, stratified)
         if report is not None:
             from itlrr.report.assessment import sections
 
@@ -51,16 +90,16 @@ def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
     _check_same_grid(image, labels)
     ids, names = match_classes(image, labels)
     marked = np.flatnonzero(labels.data)
-    said, scored = image.data.flat[marked], image.data.flat[marked] > 0
+    predicted, scored = image.data.flat[marked], image.data.flat[marked] > 0
     if not scored.any():
         raise InputError("Every label lies where the map has no class. Check that they match.")
     given, codes = np.unique(labels.data.flat[marked], return_inverse=True)
     truth, classes = np.array([ids[label] for label in given])[codes], np.array(list(names))
-    counts = confusion_matrix(truth[scored], said[scored], classes)
+    counts = confusion_matrix(truth[scored], predicted[scored], classes)
     if lost := int(np.count_nonzero(~scored)):
         notice(
             f"Left out {lost:,} of {len(marked):,} labelled pixels, to which the map gives no "
-            f"class. Counted as errors, they would leave {np.mean(said == truth):.1%} right."
+            f"class. Counted as errors, they would leave {np.mean(predicted == truth):.1%} right."
         )
     measured, nothing = class_areas(image), dict.fromkeys(names, 0)
     areas = Areas(nothing | measured.pixels, measured.hectares and nothing | measured.hectares)
@@ -112,10 +151,17 @@ def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
     )
 
 
-def as_map(values: Any) -> ClassMap:
+def open_map(source: Any, variable: str | None, nodata: Any) -> ClassMap:
+    if is_path(source):
+        return _as_map(read_map(source, variable, nodata))
+    refuse_file_options(variable=variable, nodata=nodata)
+    return _as_map(source)
+
+
+def _as_map(values: Any) -> ClassMap:
     values = values.map if isinstance(values, Classification) else values
     image = values if isinstance(values, ClassMap) else ClassMap(values)
-    count = len(present(image))
+    count = len(present_classes(image))
     if not count:
         raise InputError("The map or the labels hold no class: every pixel is 0. Check the files.")
     if count > MAX_CLASSES:

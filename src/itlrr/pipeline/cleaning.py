@@ -1,12 +1,22 @@
 """From a noisy cube to a clean one."""
 
-from dataclasses import replace
-from typing import Any, Literal
+from __future__ import annotations
 
-from itlrr.core.scene import as_cube
+from dataclasses import replace
+from typing import Any
+
+from itlrr.core.arguments import (
+    BandsLike,
+    CubeLike,
+    FileName,
+    MaskLike,
+    NodataLike,
+    public,
+)
+from itlrr.core.runtime import Progress
 from itlrr.io.common.fill import with_zeros
-from itlrr.pipeline.arguments import with_resources
-from itlrr.pipeline.delivery import File, delivering, name_of
+from itlrr.pipeline.delivery import delivering, file_of
+from itlrr.pipeline.inputs import Reading, name_of
 from itlrr.restoration.image import DEMAND, Restoration, restore_image
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.run import open_run
@@ -14,41 +24,64 @@ from itlrr.tiles.run import open_run
 RECORD = {"method": "restore"}
 
 
-@with_resources
+@public
 def restore(
-    cube: Any,
+    cube: CubeLike,
     *,
-    mask: Any = None,
-    bands: Any = None,
-    output: File = None,
-    outliers: File | Literal[False] = None,
-    report: File = None,
+    output: FileName | None = None,
+    outliers: FileName | bool | None = None,
+    report: FileName | None = None,
     overwrite: bool = False,
-    resources: Resources,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: NodataLike | None = None,
+    bands: BandsLike | None = None,
+    mask: MaskLike | None = None,
+    mask_variable: str | None = None,
+    memory: str | float | None = None,
+    tile: int | None = None,
+    scheduler: str | None = None,
+    work: FileName | None = None,
+    n_jobs: int | None = None,
+    progress: Progress | None = None,
 ) -> Restoration:
     """Remove noise, impulses, stripes and dead lines. All levels are estimated from the cube.
 
     Args:
-        cube: Rows x columns x bands.
-        output: A file to write the clean cube to, window by window.
+        output: A file to write the clean cube to, tile by tile.
         outliers: The same for the outliers. With False they are not kept, and come back as None.
 
-    The other arguments are those of `represent`.
+    Returns:
+        The clean cube, the outliers that were taken out of it, and each band's noise.
+
+    Examples:
+        >>> import numpy as np, itlrr
+        >>> cube = np.random.default_rng(0).normal(10, 1, (30, 40, 12))
+        >>> cube[:, 20:] += 3  # the right half is brighter
+        >>> cube[5, 5, 3] = 99  # a hot pixel
+        >>> bool(abs(itlrr.restore(cube).cube.data[5, 5, 3] - 10) < 1)
+        True
     """
-    cube = with_zeros(as_cube(cube, mask, bands))  # they are left out, and come back as zeros
-    with delivering(cube.sources, overwrite, resources) as delivery:
-        delivery.reserve(output, "cube", cube)
-        delivery.reserve(outliers or None, "cube", cube)
+    reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+    resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
+    with delivering((), overwrite, resources) as delivery:
+        image, files = reading.open(cube)
+        image = with_zeros(image)  # they are left out, and come back as zeros
+        delivery.protect(files)
+        delivery.reserve(output, "cube", image)
+        delivery.reserve(file_of(outliers), "cube", image)
         delivery.reserve(report, "page")
-        with open_run(cube, DEMAND, delivery.resources, RECORD) as run, delivery:
+        with open_run(image, DEMAND, delivery.resources, RECORD) as run, delivery:
             result, changes = restore_image(run)
-            delivery.record(RECORD | run.tiling)
+            delivery.record(RECORD | run.record() | reading.record())
             clean = delivery.cube(output, result.cube)
-            faults: Any = outliers is not False and delivery.cube(outliers, result.outliers)
+            faults: Any = outliers is not False and delivery.cube(
+                file_of(outliers), result.outliers
+            )
             if report is not None:
                 from itlrr.report.restoration import restoration_page
 
-                facts, sections = restoration_page(cube, result, changes)
-                delivery.page(report, f"Restoration of {name_of(cube)}", facts, sections)
+                facts, sections = restoration_page(image, result, changes)
+                delivery.page(report, f"Restoration of {name_of(image)}", facts, sections)
     kept: dict[str, Any] = {"cube": clean(), "outliers": faults() if faults else None}
     return replace(result, **kept)

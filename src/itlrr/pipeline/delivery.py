@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import ClassMap, Cube, Located
+from itlrr.core.arguments import FileName
+from itlrr.core.cube import ClassMap, Cube
 from itlrr.core.journal import Journal, keeping
 from itlrr.core.memory import format_size, parse_memory
 from itlrr.errors import InputError
@@ -17,16 +18,12 @@ from itlrr.io.reading import read
 from itlrr.report.page import Section, render
 from itlrr.tiles.budget import Resources
 
-File = str | Path | None
+File = FileName | None
 
 
-def name_of(image: Located, otherwise: str = "the image") -> str:
-    return image.sources[0].name if image.sources else otherwise
-
-
-def parameter_file(params: Any) -> tuple[Path, ...]:
-    """It is an input too, and must not be replaced."""
-    return (Path(params),) if isinstance(params, str | Path) else ()
+def file_of(layer: bool | FileName | None) -> File:
+    """Of a layer that can be asked for with True, or written to a file."""
+    return None if isinstance(layer, bool | np.bool_ | None) else layer
 
 
 class Delivery(Outputs):
@@ -45,11 +42,11 @@ class Delivery(Outputs):
 
     def record(self, parameters: Mapping[str, Any]) -> None:
         """What made the outputs, for each of them to carry."""
-        self.journal.record = {**parameters, **self.journal.reading}
+        self.journal.record = dict(parameters)
 
     def image(self, path: File, image: Cube | ClassMap) -> None:
         if path is not None:
-            self.write(path, image, self.journal.record, self._resources.progress)
+            self.write(path, image, self.journal.record, self._resources.on_progress)
 
     def cube(self, path: File, cube: Cube) -> Callable[[], Cube]:
         """Write a cube, or else load it. After the block, the result gives it to the caller."""
@@ -66,7 +63,7 @@ class Delivery(Outputs):
         return lambda: loaded
 
     def page(
-        self, path: str | Path, title: str, facts: Mapping[str, Any], sections: Sequence[Section]
+        self, path: FileName, title: str, facts: Mapping[str, Any], sections: Sequence[Section]
     ) -> None:
         page = render(title, facts, sections, self.journal.command, self.journal.notes)
         self.write_bytes(path, page.encode())

@@ -1,27 +1,43 @@
 """What a file holds, without loading it whole."""
 
-from pathlib import Path
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
+from itlrr.core.arguments import (
+    CubeLike,
+    NodataLike,
+    is_path,
+    public,
+)
 from itlrr.core.cube import Cube
 from itlrr.core.runtime import count_jobs
 from itlrr.core.scene import as_cube
 from itlrr.core.value_counts import survey_cube
 from itlrr.io.common.base import Request
 from itlrr.io.common.fill import with_fill
-from itlrr.io.models import FORMAT, is_model, read_model
 from itlrr.io.reading import existing, open_image
 from itlrr.methods.recipe import make_recipe
+from itlrr.pipeline.model import load_model
+from itlrr.pipeline.model_file.reading import FORMAT, is_model
 
 SAMPLE_VALUES = 2**25
 
 
+@public
 def info(
-    source: Any, *, variable: str | None = None, axes: str | None = None, nodata: Any = None
+    source: CubeLike,
+    *,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: NodataLike | None = None,
 ) -> dict[str, Any]:
-    """Describe a file or a cube, in plain values.
+    """Describe a file or a cube in plain values, without loading it whole.
+
+    Args:
+        source: The file of an image, a map or a model; or a cube.
 
     Returns:
         `format`, `rows`, `columns`, `bands`, `dtype`, `wavelengths` (nm), `bad_bands` (from 1,
@@ -30,14 +46,16 @@ def info(
         in parts), `classes`, and `memory` (the bytes that the default method needs untiled).
 
         For a model file, `format` and the keys of `Model.to_dict`.
+
+    Examples:
+        >>> import numpy as np, itlrr
+        >>> facts = itlrr.info(np.ones((30, 40, 12)))
+        >>> facts["rows"], facts["bands"], facts["nodata_share"]
+        (30, 12, 0.0)
     """
-    if isinstance(source, str | Path) and is_model(existing(source)):
-        return {"format": FORMAT, **read_model(source)[0].to_dict()}
-    opened = (
-        open_image(source, Request(variable, axes, nodata="none"))
-        if isinstance(source, str | Path)
-        else None
-    )
+    if is_path(source) and is_model(existing(source)):
+        return {"format": FORMAT, **load_model(source).to_dict()}
+    opened = open_image(source, Request(variable, axes, nodata="none")) if is_path(source) else None
     cube = opened.cube if opened else as_cube(source)
     rows, columns, bands = cube.shape
     windowed = getattr(cube.data, "windowed", True)

@@ -1,30 +1,36 @@
-"""From a model and an image to a map and its files. `classify` and `predict` both end here."""
+"""The third step: from features and a classifier to a map and its files. No label is used."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Cube, location
-from itlrr.errors import check_number, notice
-from itlrr.learn.model import MapTask, Trained
+from itlrr.core.runtime import Job
+from itlrr.errors import InputError, check_number, notice
+from itlrr.learn.classifiers.ensemble import Ensemble
+from itlrr.learn.novelty import Novelty
 from itlrr.learn.results import Classification
-from itlrr.methods.applying import shown_segments
-from itlrr.methods.base import Representation
-from itlrr.pipeline.delivery import Delivery, File, name_of
+from itlrr.learn.samples import Samples
+from itlrr.methods.base import Precomputed, Representation
+from itlrr.methods.multiscale import Multiscale
+from itlrr.pipeline.delivery import Delivery, File, file_of
+from itlrr.pipeline.features import ImageFeatures
+from itlrr.pipeline.inputs import name_of
 from itlrr.pipeline.sieve import least_pixels, without_specks
-from itlrr.tiles.run import Run
+from itlrr.tiles.selection import Selection
 
 
 @dataclass(frozen=True)
-class Products:
-    """What the caller wants of a map."""
+class MapOptions:
+    """What the caller wants of a map. `core.arguments.DESCRIPTIONS` describes the fields."""
 
     output: File = None
-    confidence: File = None
+    confidence: bool | File = None
     probabilities: bool | File = False
-    novelty: File = None
+    novelty: bool | File = None
     report: File = None
     min_confidence: float = 0
     min_area: float | str | None = None
@@ -32,97 +38,125 @@ class Products:
     def __post_init__(self) -> None:
         check_number("min_confidence", self.min_confidence, 0, 1)
 
-    @property
-    def probabilities_file(self) -> File:
-        return self.probabilities if isinstance(self.probabilities, str | Path) else None
-
     def record(self) -> dict[str, Any]:
         limits = {"min_confidence": self.min_confidence, "min_area": self.min_area}
         return {name: limit for name, limit in limits.items() if limit}
 
+    def check_selection(self, selection: Selection, cube: Cube) -> None:
+        needs_all = {"min_area": self.min_area, "report": self.report}
+        if selection.shape != cube.shape[:2] and (given := [k for k, v in needs_all.items() if v]):
+            raise InputError(
+                f"{given[0]} needs the map of the whole image. Leave it out, or leave out window "
+                "and step."
+            )
+
     def reserve(self, delivery: Delivery, cube: Cube, largest_id: int) -> None:
         least_pixels(self.min_area, cube)
-        delivery.reserve(self.output, "map", ClassMap([[largest_id]], **location(cube)))  # type: ignore[arg-type]
-        for path in (self.confidence, self.probabilities_file, self.novelty):
-            delivery.reserve(path, "cube", cube)
+        delivery.reserve(self.output, "map", ClassMap(np.array([[largest_id]]), **location(cube)))
+        for layer in (self.confidence, self.probabilities, self.novelty):
+            delivery.reserve(file_of(layer), "cube", cube)
         delivery.reserve(self.report, "page")
 
 
+@dataclass(frozen=True)
+class _ClassifyPixels:
+    """Gives only the layers that were asked for."""
+
+    classifier: Ensemble
+    probabilities: bool
+    novelty: Novelty | None
+    preview: bool
+    """The first three features, for a report."""
+
+    def __call__(self, samples: Samples, job: Job) -> dict[str, Array]:
+        layers = self.classifier.classify(samples, self.probabilities, *job)
+        if self.novelty is not None:
+            layers["novelty"] = self.novelty.measure(samples.spectra, job.thread_map)
+        if self.preview:
+            layers["preview"] = samples.features[:, :3].copy()
+        return layers
+
+
+@contextmanager
 def make_map(
-    model: Trained, run: Run, products: Products, novelty: bool = False, serial: bool = False
-) -> tuple[Classification, Representation | None]:
-    """The map, and for a report a glimpse of the features. Both may read from the work folder."""
-    keep, place = bool(products.probabilities), location(run.cube)
-    task = MapTask(
-        model._plan,
-        model._mapper,
-        keep,
-        model._novelty if novelty else None,
-        products.report is not None and model.parameters["method"] == "multiscale",
-        serial,
-    )
-    run.stage(stage := run.keyed("map", task), "Classifying", task)
-    said, confidence = run.plane(stage, "said", 0), run.plane(stage, "confidence")
-    doubtful = confidence < products.min_confidence
+    features: ImageFeatures,
+    classifier: Ensemble,
+    legend: dict[str, Any],
+    options: MapOptions,
+    selection: Selection,
+    novelty: Novelty | None = None,
+) -> Iterator[tuple[dict[str, Any], Representation | None]]:
+    """The images of a `Classification`, and for a report the features. Both last for the block.
+
+    `legend` has the map's other fields: its names, colours and location.
+    """
+    run, extractor = features.run, features.extractor
+    preview = options.report is not None and isinstance(extractor, Multiscale)
+    function = _ClassifyPixels(classifier, bool(options.probabilities), novelty, preview)
+    with features.layers("Classifying", function, selection) as layers:
+        classes = _tidy(layers["class"], layers["confidence"], options, run.cube)
+        image = ClassMap(classes, **legend)
+        images = {
+            "map": image,
+            "confidence": layers["confidence"],
+            "novelty": layers.get("novelty"),
+        }
+        if options.probabilities:
+            names = tuple(map(image.name, classifier.classes))
+            images["probabilities"] = Cube(
+                layers["probabilities"], band_names=names, **location(image)
+            )
+        shown = extractor.representation if isinstance(extractor, Precomputed) else None
+        if preview:
+            shown = Representation(Cube(layers["preview"]), run.valid, features.segments())
+        yield images, shown
+
+
+def _tidy(classes: Array, confidence: Array, options: MapOptions, cube: Cube) -> Array:
+    """Apply the least confidence and the least area. Both arrays may be changed."""
+    doubtful = confidence < options.min_confidence
     if count := np.count_nonzero(doubtful):
-        said[doubtful] = 0
         notice(
-            f"Left {count:,} pixels ({count / np.count_nonzero(run.valid):.1%}) unclassified, "
-            f"since their confidence is under {products.min_confidence:g}."
+            f"Left {count:,} pixels ({count / np.count_nonzero(classes):.1%}) unclassified, "
+            f"since their confidence is under {options.min_confidence:g}."
         )
-    if (least := least_pixels(products.min_area, run.cube)) > 1:
-        before, said = said, without_specks(said, least)
+        classes[doubtful] = 0
+    if (least := least_pixels(options.min_area, cube)) > 1:
+        before, classes = classes, without_specks(classes, least)
         # The new class is at most as likely as the old one, and as all the others together.
-        np.minimum(confidence, 1 - confidence, out=confidence, where=(moved := said != before))
+        np.minimum(confidence, 1 - confidence, out=confidence, where=(moved := classes != before))
         notice(
-            f"Gave {np.count_nonzero(moved):,} pixels, in patches of under {least:,}, the class "
-            "beside them. The estimated accuracy is that of the map before this."
+            f"Merged patches smaller than {least:,} pixels into their neighbours "
+            f"({np.count_nonzero(moved):,} pixels). The estimated accuracy is that of the map "
+            "before this."
         )
-    image = ClassMap(said, dict(model.names), dict(model.colors), **place)
-    result = Classification(
-        image,
-        confidence,
-        None,
-        None,
-        model.n_train,
-        weights=model.weights,
-        description=model.description,
-        novelty=run.plane(stage, "novelty") if novelty else None,
-    )
-    if keep:
-        names = tuple(map(image.name, model._mapper.classes))
-        chances = Cube(run.image(stage, "probabilities", cores=True), band_names=names, **place)
-        result = replace(result, probabilities=chances)
-    if not task.glimpse:
-        return result, None
-    glimpse = Cube(run.image(stage, "glimpse", cores=True))
-    return result, Representation(glimpse, run.valid, shown_segments(run, stage))
+    return classes
 
 
 def deliver_map(
     delivery: Delivery,
-    products: Products,
+    options: MapOptions,
     result: Classification,
     cube: Cube,
     labels: ClassMap | None,
-    found: Representation | None,
+    shown: Representation | None,
 ) -> Classification:
     """Write all that was asked for, and commit it with whatever else the `delivery` holds."""
 
     def band(name: str, values: Array) -> Cube:
-        return Cube(values[:, :, None], band_names=(name,), **location(cube))
+        return Cube(values[:, :, None], band_names=(name,), **location(result.map))
 
     with delivery:
-        delivery.image(products.output, result.map)
-        delivery.image(products.confidence, band("confidence", result.confidence))
+        delivery.image(options.output, result.map)
+        delivery.image(file_of(options.confidence), band("confidence", result.confidence))
         if result.novelty is not None:
-            delivery.image(products.novelty, band("novelty", result.novelty))
-        if products.report is not None:
+            delivery.image(file_of(options.novelty), band("novelty", result.novelty))
+        if options.report is not None:
             from itlrr.report.sections import map_page
 
-            page = map_page(cube, labels, result, found)
-            delivery.page(products.report, f"Class map of {name_of(cube)}", *page)
+            page = map_page(cube, labels, result, shown)
+            delivery.page(options.report, f"Class map of {name_of(cube)}", *page)
         if result.probabilities is None:
             return result
-        kept = delivery.cube(products.probabilities_file, result.probabilities)
-    return replace(result, probabilities=kept())
+        probabilities = delivery.cube(file_of(options.probabilities), result.probabilities)
+    return replace(result, probabilities=probabilities())

@@ -1,64 +1,86 @@
 """From a cube to a feature cube."""
 
-from collections.abc import Mapping
-from pathlib import Path
+from __future__ import annotations
+
 from typing import Any
 
-from itlrr.core.scene import as_cube
-from itlrr.methods.recipe import CubeFunction, make_recipe
-from itlrr.pipeline.arguments import with_resources
-from itlrr.pipeline.delivery import File, delivering, name_of, parameter_file
+from itlrr.core.arguments import (
+    BandsLike,
+    CubeLike,
+    FileName,
+    MaskLike,
+    MethodLike,
+    NodataLike,
+    ParamsLike,
+    public,
+)
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Progress
+from itlrr.pipeline.delivery import delivering
+from itlrr.pipeline.inputs import Reading, name_of, open_method
 from itlrr.tiles.budget import Resources
 
 
-@with_resources
+@public
 def represent(
-    cube: Any,
-    method: str | CubeFunction | None = None,
+    cube: CubeLike,
+    method: MethodLike | None = None,
     *,
-    preset: str | None = None,
-    params: str | Path | Mapping[str, Any] | None = None,
-    mask: Any = None,
-    bands: Any = None,
-    output: File = None,
-    report: File = None,
+    output: FileName | None = None,
+    report: FileName | None = None,
     overwrite: bool = False,
-    resources: Resources,
+    preset: str | None = None,
+    params: ParamsLike | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: NodataLike | None = None,
+    bands: BandsLike | None = None,
+    mask: MaskLike | None = None,
+    mask_variable: str | None = None,
+    memory: str | float | None = None,
+    tile: int | None = None,
+    scheduler: str | None = None,
+    work: FileName | None = None,
+    n_jobs: int | None = None,
+    progress: Progress | None = None,
     **options: Any,
-) -> Any:
+) -> Array:
     """Turn a cube into features that classify better than its spectra. No labels are used.
 
+    The features' axes are fitted to this cube, so a classifier that is trained on them does not
+    suit the features of another cube, or even of a crop. For that, use a `FeatureExtractor`.
+
     Args:
-        cube: Rows x columns x bands: a `Cube`, or a NumPy, Dask, Zarr or xarray array.
-        method: A name from `list_methods`, or a function from a cube to a cube. The default is
-            "multiscale", or "itlrr" with a preset.
-        preset: The paper's parameters for "indian-pines", "salinas", "pavia-university" or
-            "longkou". They expect unscaled sensor counts.
-        params: A file from `tune`, or a mapping of options.
-        mask: Rows x columns, False or 0 where a pixel is to be left out.
-        bands: The bands to use: text such as "1-100" or "400-1300nm", or indices from 0.
-        output: A file to write the features to, window by window. Give one where they would not
-            fit in memory.
-        report: An HTML file to write.
-        overwrite: Replace those files if they exist.
-        **options: The method's own options, such as `segments` and `p` for "itlrr".
+        output: A file to write the features to, tile by tile. Give one where they would not fit
+            in memory.
 
     Returns:
         Rows x columns x features, with NaN at invalid pixels. With `output`, the array reads from
         that file when it is sliced.
+
+    Examples:
+        >>> import numpy as np, itlrr
+        >>> cube = np.random.default_rng(0).normal(10, 1, (30, 40, 12))
+        >>> cube[:, 20:] += 3  # the right half is brighter
+        >>> itlrr.represent(cube, components=8).shape
+        (30, 40, 8)
     """
-    recipe, cube = make_recipe(method, preset, params, options), as_cube(cube, mask, bands)
-    with delivering(cube.sources + parameter_file(params), overwrite, resources) as delivery:
-        delivery.reserve(output, "cube", cube)
+    reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+    resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
+    with delivering((), overwrite, resources) as delivery:
+        image, files = reading.open(cube)
+        recipe, method_files = open_method(image, method, preset, params, options)
+        delivery.protect(files + method_files)
+        delivery.reserve(output, "cube", image)
         delivery.reserve(report, "page")
-        with recipe.open(cube, delivery.resources) as run, delivery:
-            found = recipe.represent(run)
-            delivery.record(recipe.record() | run.tiling)
-            features = delivery.cube(output, found.features)
+        with recipe.open(image, delivery.resources) as run, delivery:
+            representation = recipe.represent(run)
+            delivery.record(recipe.record() | run.record() | reading.record())
+            features = delivery.cube(output, representation.features)
             if report is not None:
                 from itlrr.report.sections import Sections, describe
 
-                facts = describe(cube) | {"Method": recipe.method.title}
-                sections = Sections(cube).features(found)
-                delivery.page(report, f"Features of {name_of(cube)}", facts, sections)
+                facts = describe(image) | {"Method": recipe.method.title}
+                sections = Sections(image).features(representation)
+                delivery.page(report, f"Features of {name_of(image)}", facts, sections)
     return features().data

@@ -38,9 +38,9 @@ def least_pixels(area: Any, cube: Cube) -> int:
     return math.ceil(round(size, 6))
 
 
-def without_specks(said: Array, least: int) -> Array:
+def without_specks(classes: Array, least: int) -> Array:
     """A smaller patch takes the class of the largest patch beside it, if there is one."""
     from rasterio.features import sieve
 
-    ids = np.unique(said)
-    return ids[sieve(np.searchsorted(ids, said).astype(np.int32), least, mask=said > 0)]
+    ids = np.unique(classes)
+    return ids[sieve(np.searchsorted(ids, classes).astype(np.int32), least, mask=classes > 0)]

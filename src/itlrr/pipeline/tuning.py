@@ -1,18 +1,28 @@
 """A search for the paper's parameters, on the user's own labels."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube, as_labels
+from itlrr.core.arguments import (
+    BandsLike,
+    CubeLike,
+    FileName,
+    LabelsLike,
+    MaskLike,
+    NodataLike,
+    public,
+)
+from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Job, Progress, silent, threads
-from itlrr.core.scene import Scene, as_cube, gather
+from itlrr.core.scene import Scene, gather
 from itlrr.errors import (
     ConvergenceWarning,
     InputError,
@@ -21,16 +31,21 @@ from itlrr.errors import (
     listening,
     notice,
 )
+from itlrr.io.labels.joining import labels_for
 from itlrr.io.outputs import Outputs
-from itlrr.learn.base import Pixels
-from itlrr.learn.classifiers import Classifier
-from itlrr.learn.mapping import Fitted, cross_validate
-from itlrr.learn.splits import usable_labels
-from itlrr.learn.svm import PENALTY, fit_scorer
-from itlrr.learn.validation import caveats
+from itlrr.learn.classifiers.svm import Svm
+from itlrr.learn.polygons import choose_training
+from itlrr.learn.samples import Samples
+from itlrr.learn.training import fit_classifier
+from itlrr.learn.validation.cross_validation import CrossValidation, cross_validate
+from itlrr.learn.validation.estimate import caveats
+from itlrr.learn.validation.splits import usable_labels
 from itlrr.methods.parameters import format_parameters
 from itlrr.methods.recipe import make_recipe
-from itlrr.pipeline.training import Learner, fit_model
+from itlrr.pipeline.features import ImageFeatures
+from itlrr.pipeline.fitting import with_defaults
+from itlrr.pipeline.inputs import Reading
+from itlrr.pipeline.sampling import gather_samples
 from itlrr.segment.superpixels import default_count
 from itlrr.solver.settings import Settings, survival_cut
 from itlrr.tiles.budget import Resources
@@ -51,7 +66,7 @@ Point = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning:
+class Tuning(Plottable):
     """The outcome of a search.
 
     Attributes:
@@ -68,6 +83,10 @@ class Tuning:
     trials: tuple[tuple[dict[str, Any], float], ...] = field(repr=False)
     beats_default: bool = False
 
+    def __repr__(self) -> str:
+        verdict = f"{'better' if self.beats_default else 'no better'} than the default"
+        return f"Tuning(OA {self.accuracy:.1f}%, best of {len(self.trials)}, {verdict})"
+
     def to_toml(self) -> str:
         """The text of a file for `params`."""
         note = f"Candidates tried: {len(self.trials)}. Cross-validated OA {self.accuracy:.2f}"
@@ -80,16 +99,24 @@ class _OutOfTime(Exception):
     pass
 
 
+@public
 def tune(
-    cube: Any,
-    labels: Any,
+    cube: CubeLike,
+    labels: LabelsLike,
     *,
     budget: float = 60,
     seed: int = 0,
-    mask: Any = None,
-    bands: Any = None,
-    output: str | Path | None = None,
+    output: FileName | None = None,
     overwrite: bool = False,
+    label_field: str | None = None,
+    label_variable: str | None = None,
+    label_nodata: NodataLike | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: NodataLike | None = None,
+    bands: BandsLike | None = None,
+    mask: MaskLike | None = None,
+    mask_variable: str | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Tuning:
@@ -99,21 +126,30 @@ def tune(
     The folds are those of `classify`. A notice says so if its default does as well on them.
 
     Args:
-        cube: Rows x columns x bands.
-        labels: Training labels only. Keep test labels back.
+        labels: Training labels only, in any form that `classify` takes. Keep test labels back.
         budget: Seconds. The default and the first candidate are finished however long they take.
         seed: Seeds the folds.
         output: A TOML file to write, for `params`.
 
-    The other arguments are those of `represent`.
+    Returns:
+        The best parameters, and whether they beat the default.
+
+    Examples:
+        >>> import numpy as np, itlrr
+        >>> cube = np.random.default_rng(0).normal(10, 1, (30, 40, 12))
+        >>> cube[:, 20:] += 3  # the right half is brighter
+        >>> labels = np.zeros((30, 40), int)
+        >>> labels[::6, 4], labels[::6, 34] = 1, 2
+        >>> sorted(itlrr.tune(cube, labels, budget=0.1).params)
+        ['alpha', 'beta', 'mu0', 'p', 'segments']
     """
     check_number("budget", budget, strict=True)
     check_integer("seed", seed, 0)
-    cube = as_cube(cube, mask, bands)
-    given = as_labels(labels, cube.shape)
-    with Outputs(cube.sources + given.sources, overwrite) as outputs:
+    image, files = Reading(variable, axes, nodata, bands, mask, mask_variable).open(cube)
+    given = labels_for([image], labels, label_field, label_variable, label_nodata)[0]
+    with Outputs(files + given.sources, overwrite) as outputs:
         outputs.reserve(output)
-        result = _search(cube, given, budget, seed, n_jobs, progress or silent)
+        result = _search(image, given, budget, seed, n_jobs, progress or silent)
         if output is not None:
             outputs.write_bytes(output, result.to_toml().encode())
     return result
@@ -128,7 +164,7 @@ def _search(
     usable_labels(given.data, given.data > 0)
     progress("Searching", 0, 100)
     default, scene = _default(cube, given, seed, resources)
-    training, held = default.training, default.held
+    training, held = default.samples, default.held
     if not default.splits:
         raise InputError("Cross-validation needs a class with two samples. Label more pixels.")
     for line in caveats(default.validation(), {k: given.name(k) for k in held.classes}):
@@ -143,20 +179,20 @@ def _search(
         if spent > budget and scores:
             raise _OutOfTime
 
-    with threads(n_jobs) as run, listening(_raise_if_unconverged):
+    with threads(n_jobs) as thread_map, listening(_raise_if_unconverged):
 
         def classes(options: dict[str, Any]) -> Array:
             """Of the held-out pixels, or 0 if these options give no features."""
             copy = replace(scene, spectra=scene.spectra.copy())
             try:
-                features = make_recipe("itlrr", options=options)(copy, Job(run, watch)).values
+                features = make_recipe("itlrr", options=options)(
+                    copy, Job(thread_map, watch)
+                ).values
             except (InputError, ConvergenceWarning):
                 return np.zeros_like(held.truth)
-            fits = {"svm": partial(fit_scorer, PENALTY)}
-            found = cross_validate(
-                fits, Pixels(features[rows]), training.labels, default.splits, run
-            )
-            return held.classes[found[0].argmax(axis=1)]
+            samples = Samples(features[rows], labels=training.labels)
+            tested = cross_validate([Svm()], samples, default.splits, thread_map)
+            return held.classes[tested[0].argmax(axis=1)]
 
         with suppress(_OutOfTime):
             for point in _candidates(scores):
@@ -169,9 +205,9 @@ def _search(
             "No candidate gave usable features. Raise --budget, or use the default method."
         )
     tried = {point: (_options(point, len(scene.spectra)), scores[point]) for point in scores}
-    gains = (answers[best] == held.truth) * 1 - (default.said == held.truth)
+    gains = (answers[best] == held.truth) * 1 - (default.predicted == held.truth)
     ahead = held.whole and bool(held.weights @ gains > LEAD * held.standard_error(gains))
-    result = Tuning(*tried[best], held.accuracy(default.said), tuple(tried.values()), ahead)
+    result = Tuning(*tried[best], held.accuracy(default.predicted), tuple(tried.values()), ahead)
     if not ahead:
         notice("The default is as good as the tuned parameters, as far as these labels can show.")
     return result
@@ -182,12 +218,16 @@ def _raise_if_unconverged(warning: Warning) -> None:
         raise warning
 
 
-def _default(cube: Cube, labels: ClassMap, seed: int, resources: Resources) -> tuple[Fitted, Scene]:
-    """What `classify` would train, and the spectra."""
-    learner = Learner(make_recipe(), Classifier("blend", n_jobs=resources.n_jobs), seed)
-    with learner.recipe.open(cube, resources, "tune") as run:
-        fitted = fit_model([run], [labels], learner, limit=MAX_LABELS).fitted
-    return fitted, gather(cube, run.found)
+def _default(
+    cube: Cube, labels: ClassMap, seed: int, resources: Resources
+) -> tuple[CrossValidation, Scene]:
+    """How the default of `classify` does on these labels, and the spectra."""
+    recipe, blend = with_defaults(make_recipe(), None, n_jobs=resources.n_jobs, seed=seed)
+    with recipe.open(cube, resources, "tune") as run:
+        training = choose_training([labels], [run.valid], MAX_LABELS, seed)
+        features = ImageFeatures(run, recipe.fit([run]))
+        tested = fit_classifier(blend, *gather_samples([features], training, seed, False))[1]
+    return tested, gather(cube, run.survey)
 
 
 def _candidates(scores: dict[Point, float]) -> Iterator[Point]:

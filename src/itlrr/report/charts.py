@@ -1,30 +1,32 @@
 """Charts, as PNG. Matplotlib's global state is left alone."""
 
 import io
-import warnings
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from itlrr.core.cube import Array
+from itlrr.core.warning_filters import ignoring
 from itlrr.io.common.legend import default_color
 
-STYLE: Any = {"axes.spines.top": False, "axes.spines.right": False}
 RESIDUALS = ("change in L", "change in S", "X - L - S")
+_drawing = threading.RLock()
+"""Matplotlib's fonts and its parser of formulas are shared by all figures."""
 
 
 @contextmanager
 def figure(png: io.BytesIO, width: float = 6.4, height: float = 4.0) -> Iterator[Figure]:
     """A figure that is saved into `png` when the block ends."""
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with _drawing, ignoring(message="Glyph .* missing"):
         canvas = Figure((width, height), layout="constrained")
         yield canvas
+        for axes in canvas.axes:
+            axes.spines[["top", "right"]].set_visible(False)
         canvas.savefig(png, format="png", dpi=120)
 
 

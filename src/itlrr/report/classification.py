@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from itlrr.io.common.areas import class_areas
-from itlrr.learn.model import Trained
 from itlrr.learn.results import Classification
-from itlrr.learn.validation import caveats
+from itlrr.learn.validation.estimate import caveats
 from itlrr.report import tables
 from itlrr.report.page import Section, Table
 
+AnyModel = Any
+"""An `itlrr.Model`, which stands above the reports."""
 
-def estimate(result: Classification | Trained) -> str:
+
+def estimate(result: Classification | AnyModel) -> str:
     if result.scores is None or result.validation.interval is None:
         return "unknown"
     return with_interval(result.scores.oa.mean, *result.validation.interval)
@@ -28,25 +31,23 @@ def left_out(accuracies: Mapping[str, float | None]) -> str:
     return ", ".join(f"{name} {text}" for name, text in texts.items())
 
 
-def basis(result: Classification | Trained, names: Mapping[int, str]) -> list[str]:
+def basis(result: Classification | AnyModel, names: Mapping[int, str]) -> list[str]:
     """Sentences on what the estimate rests on, and what it leaves out."""
-    found, lines = result.validation, []
-    if found.interval is not None:
-        nearby = f", in {found.groups:,} groups" * (found.groups < found.held_out)
+    validation, lines = result.validation, []
+    if validation.interval is not None:
         lines += [
-            f"It rests on {found.held_out:,} polygons or points that were held out whole{nearby}, "
-            "about as far from the other labels as the map's pixels lie.",
-            "Classes count by their area in the map. Ground that belongs to none is not judged.",
+            f"Spatial cross-validation on {validation.held_out:,} polygons or points.",
+            "Each class is weighted by its area in the map. Ground of no class is not counted.",
         ]
-    if found.confident is not None:
+    if validation.confident is not None:
         lines.append(
-            f"That is for all pixels. Of those sure enough to keep a class, {found.confident:.1f}% "
-            "were right."
+            f"That is for all pixels. Of those above the least confidence, "
+            f"{validation.confident:.1f}% were right."
         )
-    return lines + caveats(found, names)
+    return lines + caveats(validation, names)
 
 
-def _method(result: Classification | Trained) -> list[str]:
+def _method(result: Classification | AnyModel) -> list[str]:
     weights = ", ".join(f"{view} {weight:.0%}" for view, weight in result.weights.items())
     return [
         f"Method: {result.description}.",
@@ -58,7 +59,7 @@ def _accuracy(result: Classification) -> list[str]:
     return [f"Estimated overall accuracy: {estimate(result)}.", *basis(result, result.map.names)]
 
 
-def _model_accuracy(model: Trained) -> list[str]:
+def _model_accuracy(model: AnyModel) -> list[str]:
     lines = [f"Estimated overall accuracy on the training images: {estimate(model)}."]
     lines += basis(model, model.names)
     if not model.left_out:
@@ -67,14 +68,14 @@ def _model_accuracy(model: Trained) -> list[str]:
             "On another image it may be far lower. To know, label some of it and assess.",
         ]
     figures = left_out(model.left_out)
-    return [*lines, f"Each image, left out in turn and tested on the others' classes: {figures}."]
+    return [*lines, f"Accuracy on each image when trained only on the other images: {figures}."]
 
 
 def summary(result: Classification) -> list[str]:
     return _method(result) + _accuracy(result)
 
 
-def model_summary(model: Trained) -> list[str]:
+def model_summary(model: AnyModel) -> list[str]:
     return _method(model) + _model_accuracy(model)
 
 
@@ -87,15 +88,18 @@ def predicted_sections(result: Classification) -> list[Section]:
 
 
 def sections(result: Classification) -> list[Section]:
-    scores, found, names = result.scores, result.validation, result.map.names
+    scores, validation, names = result.scores, result.validation, result.map.names
     areas, text = class_areas(result.map), " ".join(_accuracy(result))
-    columns = {"Polygons": {label: f"{count:,}" for label, count in found.polygons.items()}}
+    columns = {"Polygons": {label: f"{count:,}" for label, count in validation.polygons.items()}}
     columns |= tables.area_columns(*areas, areas.shares)
-    if found.interval is None or scores is None or result.position is None:
+    if validation.interval is None or scores is None or result.position is None:
         classes = Section("Classes", table=tables.by_class(names, columns))
         return [Section("Accuracy", text), classes, *_weights(result)]
     producers = {label: stat.mean for label, stat in scores.per_class.items()}
-    columns |= {"User's (%)": tables.cells(found.users), "Producer's (%)": tables.cells(producers)}
+    columns |= {
+        "User's (%)": tables.cells(validation.users),
+        "Producer's (%)": tables.cells(producers),
+    }
     rows = {"This map": scores, tables.CONTROLS["position"]: result.position}
     return [
         Section("Accuracy", f"{text} {tables.POSITION}", table=tables.summary(rows)),

@@ -12,6 +12,8 @@ from itlrr.core.scene import Scene, gather
 from itlrr.core.value_counts import survey_cube
 
 MAX_PIXELS = 400**2
+SPARSE_ROWS = 8
+"""At this step, reading only the rows that are shown is quicker than reading all."""
 INFRARED = (850, 660, 550)
 """In nm: the bands shown as red, green and blue."""
 
@@ -25,13 +27,25 @@ def thin(plane: Array) -> Array:
     return plane[::step, ::step]
 
 
+def thin_labels(labels: ClassMap) -> Array:
+    """As `thin`, but a dot that has no class takes that of any pixel under it: no point is lost."""
+    step, small = thinning(labels.data.shape), thin(labels.data).copy()
+    for down, across in np.ndindex(step, step):
+        shifted = labels.data[down::step, across::step]
+        part = small[: shifted.shape[0], : shifted.shape[1]]
+        np.copyto(part, shifted, where=part == 0)
+    return small
+
+
 def preview(cube: Cube) -> Scene:
-    """The pixels that `thin` keeps, read strip by strip."""
+    """The pixels that `thin` keeps, read strip by strip, or row by row where those are few."""
     step, (rows, columns, bands) = thinning(cube.shape), cube.shape
     parts = chunks(rows, step * max(1, 2**23 // (step * columns * bands)))
+    if step >= SPARSE_ROWS:
+        parts = [slice(row, row + 1) for row in range(0, rows, step)]
     data = np.concatenate([np.asarray(cube.data[part])[::step, ::step].copy() for part in parts])
     mask = None if cube.mask is None else thin(cube.mask)
-    small = Cube(data, bad_bands=cube.bad_bands, nodata=cube.nodata, mask=mask)
+    small = Cube(data, bad_bands=cube.bad_bands, nodata=cube.nodata, mask=mask, _blank=cube._blank)
     return gather(small, survey_cube(small))
 
 
@@ -86,9 +100,7 @@ def marked(picture: Array, labels: ClassMap, legend: ClassMap) -> Array:
     """Labels over a thinned picture in pale grey. None is lost to thinning, or too small to see."""
     from scipy.ndimage import maximum_filter
 
-    step, small = thinning(labels.data.shape), np.zeros(picture.shape[:2], labels.data.dtype)
-    row, column = np.nonzero(labels.data)
-    small[row // step, column // step] = labels.data[row, column]
+    small = thin_labels(labels)
     small = np.where(small > 0, small, maximum_filter(small, 2 * (max(small.shape) // 200) + 1))
     pale = picture.copy()
     pale[:, :, :3] = 160 + picture[:, :, :3].mean(axis=2, keepdims=True) * 95 / 255

@@ -6,8 +6,8 @@ import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Cube
 from itlrr.io.common.legend import with_legend
-from itlrr.learn.evaluation import Evaluation
 from itlrr.learn.results import Classification
+from itlrr.learn.validation.protocol import Evaluation
 from itlrr.methods.base import Representation
 from itlrr.report import charts, classification, pictures, tables
 from itlrr.report.page import Picture, Section
@@ -40,19 +40,21 @@ class Sections:
             full = {name: np.insert(values, breaks, np.nan) for name, values in full.items()}
         return charts.lines(x, full, ("Wavelength (nm)" if known else "Band", what), colors)
 
-    def features(self, found: Representation) -> list[Section]:
+    def features(self, representation: Representation) -> list[Section]:
         shown = [Picture("Before: the cube in false colour", to_png(self.colour))]
-        if found.segments is not None and found.segments.max() > 1:
-            outlines = pictures.outlined(self.colour, thin(found.segments))
-            shown.append(Picture(f"{found.segments.max()} superpixels", to_png(outlines)))
-        after = to_png(pictures.components(pictures.preview(found.features)))
+        if representation.segments is not None and representation.segments.max() > 1:
+            outlines = pictures.outlined(self.colour, thin(representation.segments))
+            shown.append(Picture(f"{representation.segments.max()} superpixels", to_png(outlines)))
+        after = to_png(pictures.components(pictures.preview(representation.features)))
         shown.append(Picture("After: the three leading components of the features", after))
         sections = [
             Section("Features", "Features are for classifiers, and are not reflectance.", shown)
         ]
-        if found.residuals is not None:
+        if representation.residuals is not None:
             chart = Picture(
-                "The residuals after each iteration", charts.convergence(found.residuals), True
+                "The residuals after each iteration",
+                charts.convergence(representation.residuals),
+                True,
             )
             sections.append(Section("Convergence", pictures=[chart]))
         return sections
@@ -98,7 +100,7 @@ def evaluation_page(
     raw: Cube | None,
     labels: ClassMap,
     result: Evaluation,
-    found: Representation | None,
+    representation: Representation | None,
 ) -> Page:
     columns, of = tables.with_controls(result), Sections(raw or given)
     sections = [
@@ -110,12 +112,15 @@ def evaluation_page(
         *of.labels(labels),
         *of.class_spectra(labels),
     ]
-    features = found or Representation(given, of.scene.valid)
+    features = representation or Representation(given, of.scene.valid)
     return describe(given), sections + (of.features(features) if raw else [])
 
 
 def map_page(
-    cube: Cube, labels: ClassMap | None, result: Classification, found: Representation | None
+    cube: Cube,
+    labels: ClassMap | None,
+    result: Classification,
+    representation: Representation | None,
 ) -> Page:
     """Without labels, the map is a model's from other images."""
     if labels is None:
@@ -131,4 +136,4 @@ def map_page(
     }
     of = Sections(cube)
     sections = of.class_map(result, labels) + figures + of.class_spectra(result.map)
-    return facts, sections + ([] if found is None else of.features(found))
+    return facts, sections + ([] if representation is None else of.features(representation))

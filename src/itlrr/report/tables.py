@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.learn.evaluation import Evaluation
-from itlrr.learn.metrics import Scores
+from itlrr.learn.validation.metrics import Scores
+from itlrr.learn.validation.protocol import Evaluation
 from itlrr.report.page import Section, Table
 
 CONTROLS = {"raw": "Raw spectra", "position": "Position alone"}

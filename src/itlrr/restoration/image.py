@@ -7,6 +7,7 @@ import numpy as np
 
 from itlrr.core.cube import Array, Cube
 from itlrr.core.lazy import Source
+from itlrr.core.plottable import Plottable
 from itlrr.restoration.spectral import Model, fit_model
 from itlrr.restoration.steps import (
     SAMPLE,
@@ -17,15 +18,16 @@ from itlrr.restoration.steps import (
     restore_scene,
 )
 from itlrr.tiles.budget import Demand, copies
-from itlrr.tiles.piece import Piece
 from itlrr.tiles.run import Run
+from itlrr.tiles.stage import concatenate
+from itlrr.tiles.tile import Tile
 
 DEMAND = Demand(copies(10))
 """Measured with some empty pixels, which cost two copies more."""
 
 
 @dataclass(frozen=True, eq=False)
-class Restoration:
+class Restoration(Plottable):
     """A cleaned cube. The input is `cube` + `outliers` + noise.
 
     Attributes:
@@ -41,6 +43,10 @@ class Restoration:
     noise: Array = field(repr=False)
     rank: int
     replaced: float = np.nan
+
+    def __repr__(self) -> str:
+        size = "{} x {} pixels, {} bands".format(*self.cube.shape)
+        return f"Restoration({size}, rank {self.rank}, {self.replaced:.2g}% of the values replaced)"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return self.cube.__array__(dtype, copy)
@@ -65,21 +71,21 @@ class Changes(NamedTuple):
     """The root mean square of all that was taken out of it."""
 
 
-def _count(piece: Piece) -> dict[str, Any]:
-    scene = lit(piece.scene())
-    core, lowest = scene.valid[piece.tile.inner].sum(), scene.spectra.min(initial=0)
+def _count(tile: Tile) -> dict[str, Any]:
+    scene = lit(tile.scene())
+    core, lowest = scene.valid[tile.bounds.inner].sum(), scene.spectra.min(initial=0)
     return {"window": len(scene.spectra), "core": core, "lowest": lowest}
 
 
-def _sample(piece: Piece, share: float) -> dict[str, Any]:
-    scene = lit(piece.scene())
-    return {"sample": draw_sample(scene, share, piece.job) if len(scene.spectra) else scene.spectra}
+def _sample(tile: Tile, share: float) -> dict[str, Any]:
+    scene = lit(tile.scene())
+    return {"sample": draw_sample(scene, share, tile.job) if len(scene.spectra) else scene.spectra}
 
 
-def _restore(piece: Piece, model: Model, floor: float) -> dict[str, Any]:
-    whole = piece.scene()
+def _restore(tile: Tile, model: Model, floor: float) -> dict[str, Any]:
+    whole = tile.scene()
     scene = lit(whole)
-    found = restore_scene(scene, model, floor, piece.job) if len(scene.spectra) else None
+    found = restore_scene(scene, model, floor, tile.job) if len(scene.spectra) else None
     clean, faults = found or (scene.spectra, scene.spectra)
     change = clean - scene.spectra
     change /= (unit := model.spread.max())
@@ -90,23 +96,22 @@ def _restore(piece: Piece, model: Model, floor: float) -> dict[str, Any]:
     for name, values in images.items():
         images[name] = scene.image(values)
         images[name][whole.valid & ~scene.valid] = 0
-    return images | {name: images[name][piece.tile.inner] for name in Changes._fields}
+    return images | {name: images[name][tile.bounds.inner] for name in Changes._fields}
 
 
 def restore_image(run: Run) -> tuple[Restoration, Changes]:
     """The cubes of a tiled run are read from its work folder, and last as long as the run."""
-    bands = np.flatnonzero(run.found.usable)
+    bands = np.flatnonzero(run.survey.usable)
     check_bands(len(bands))
-    run.stage("count", "Looking for empty pixels", _count)
-    counts = list(run.load("count"))
+    counts = list(run.stage("count", "Looking for empty pixels", _count).load())
     check_pixels(sum(int(saved["core"]) for saved in counts), len(bands))
     share = min(1, SAMPLE / sum(int(saved["window"]) for saved in counts))
-    run.stage("sample", "Estimating the noise", _sample, share)
-    model = fit_model(np.concatenate([saved["sample"] for saved in run.load("sample")]))
+    sample = run.stage("sample", "Estimating the noise", _sample, share)
+    model = fit_model(concatenate([sample], "sample"))
     floor = -np.inf if any(saved["lowest"] < 0 for saved in counts) else 0.0
-    run.stage("restored", "Restoring", _restore, model, floor)
-    clean, faults = (run.image("restored", name) for name in ("clean", "faults"))
-    changes = Changes(*(run.plane("restored", name) for name in Changes._fields))
+    restored = run.stage("restored", "Restoring", _restore, model, floor)
+    clean, faults = (restored.image(name) for name in ("clean", "faults"))
+    changes = Changes(*(restored.plane(name) for name in Changes._fields))
     replaced = 100 * float(np.nanmean(changes.share, dtype=float))
     return replace(_result(run.cube, bands, model, clean, faults), replaced=replaced), changes
 

@@ -38,7 +38,7 @@ def denoise(scene: Scene, scores: Array, job: Job) -> Array:
         return means + shrink_regions(slices, segments, P, 0, NOISE)[:, columns]
 
     total = np.zeros_like(scores)
-    for done, result in enumerate(job.run(shrink, REGION_SIZES), 1):
+    for done, result in enumerate(job.thread_map(shrink, REGION_SIZES), 1):
         total += result
         job.progress("Removing noise", done, len(REGION_SIZES))
     return total / len(REGION_SIZES)

@@ -51,7 +51,9 @@ def draw_sample(scene: Scene, share: float, job: Job) -> Array:
     mean, spread = spectral.standardisation(spectra[rows])
     misfit = np.empty_like(spectra)
     parts = chunks(len(spectra), CHUNK)
-    smooth = job.run(lambda part: spectral.running_median(spectra[part], mean, spread), parts)
+    smooth = job.thread_map(
+        lambda part: spectral.running_median(spectra[part], mean, spread), parts
+    )
     for done, (part, values) in enumerate(zip(parts, smooth, strict=True), 1):
         misfit[part] = spectra[part] - values
         job.progress("Estimating the noise", done, len(parts))
@@ -73,7 +75,7 @@ def restore_scene(scene: Scene, model: Model, floor: float, job: Job) -> tuple[A
                 model, given, dead[part]
             )
 
-        for done, _ in enumerate(job.run(clean, parts), 1):
+        for done, _ in enumerate(job.thread_map(clean, parts), 1):
             job.progress(stage, done, len(parts))
 
     sweep("Finding outliers", np.zeros((len(spectra), 1), np.float32))

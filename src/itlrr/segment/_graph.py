@@ -170,8 +170,8 @@ def join(
 class Graph:
     """An image's edges before any is chosen. It can be merged to any number of regions."""
 
-    def __init__(self, weights: Array, offsets: Array, n_valid: int) -> None:
-        self.offsets, self.n_valid = offsets, n_valid
+    def __init__(self, weights: Array, offsets: Array, n_valid: int, balance: float) -> None:
+        self.offsets, self.n_valid, self.balance = offsets, n_valid, balance
         self.weights, self.loops = np.empty((len(weights), 2)), np.zeros((len(weights) // 4, 2))
         self.entropy = np.empty(len(weights))
         self.largest = first_gains(weights, offsets, self.weights, self.loops, self.entropy)
@@ -181,9 +181,9 @@ class Graph:
     def merge(self, n_segments: int) -> Array:
         """Join pixels until `n_segments` regions are left, and return each pixel's root."""
         pixels, edges, share, largest = len(self.loops), len(self.entropy), self.share, self.largest
-        balance = 1 - share[2] + share[1] + share[1]
+        first = 1 - share[2] + share[1] + share[1]  # what the first merge gains in balance
         # With no entropy to gain anywhere, any positive weight lets the balance term decide.
-        kappa = 0.5 * n_segments * largest / balance if largest > 0 and balance > 0 else 1.0
+        kappa = self.balance * n_segments * largest / first if largest > 0 and first > 0 else 1.0
         parent = np.full(pixels, -1, np.int32)
         heads = np.zeros(min(pixels // 8, BUCKETS) + 1, np.int32)
         blocks = np.empty((edges // (BLOCK - 2) + len(heads) + 2, BLOCK), np.int32)

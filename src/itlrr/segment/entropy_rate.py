@@ -1,10 +1,14 @@
 """Entropy rate superpixels (Liu, Tuzel, Ramalingam and Chellappa, CVPR 2011)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from itlrr.core.arguments import public
 from itlrr.core.cube import Array, Cube
 from itlrr.core.moments import Moments
 from itlrr.core.runtime import interruptible
@@ -13,11 +17,15 @@ from itlrr.errors import InputError, check_integer
 from itlrr.segment.guide import guide_image, to_grey
 
 SIGMA = 5.0
+"""The width, in grey levels, of the kernel that weighs the edge between two pixels."""
+BALANCE = 0.5
+"""The weight of equal sizes against the entropy rate: the authors' lambda."""
 NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (-1, 1))
 """Right, down, down-right, up-right. This order breaks ties, so it is part of the result."""
 
 
-def ers(image: Any, n_segments: int) -> Array:
+@public
+def ers(image: Cube | ArrayLike, n_segments: int) -> Array:
     """Cut an image into connected regions of like pixels and similar size.
 
     Args:
@@ -29,6 +37,11 @@ def ers(image: Any, n_segments: int) -> Array:
 
     Returns:
         Rows x columns of labels from 1, with 0 at NaN pixels.
+
+    Examples:
+        >>> import itlrr
+        >>> itlrr.ers([[0, 1, 200, 201], [1, 0, 201, 200]], 2).tolist()
+        [[1, 1, 2, 2], [1, 1, 2, 2]]
     """
     if not isinstance(image, Cube) and np.ndim(image) not in (2, 3):
         raise InputError(f"An image has 2 or 3 axes, but this has {np.ndim(image)}. Reshape it.")
@@ -64,13 +77,15 @@ def edge_weights(grey: Array, sigma: float = SIGMA) -> Array:
     return weights
 
 
-def segmenter(grey: Array) -> Callable[[int], Array]:
+def segmenter(
+    grey: Array, sigma: float = SIGMA, balance: float = BALANCE
+) -> Callable[[int], Array]:
     """ERS for any count, on a rows x columns x channels image that is already in grey levels."""
     from itlrr.segment._graph import Graph
 
     valid = ~np.isnan(grey[:, :, 0])
     offsets = np.array([down * valid.shape[1] + right for down, right in NEIGHBOURS])
-    graph = Graph(edge_weights(grey).ravel(), offsets, int(valid.sum()))
+    graph = Graph(edge_weights(grey, sigma).ravel(), offsets, int(valid.sum()), balance)
     return lambda count: renumber(interruptible(graph.merge, count).reshape(valid.shape), valid)
 
 

@@ -21,9 +21,11 @@ def to_grey(scores: Array, low: float, high: float) -> Array:
     return np.round((scores - low) * (255 / (high - low) if high > low else 0))
 
 
-def guide_image(scene: Scene, moments: Moments, components: int = 1, run: Map = map) -> Array:
+def guide_image(
+    scene: Scene, moments: Moments, components: int = 1, thread_map: Map = map
+) -> Array:
     """The leading principal components as rows x columns x components, NaN at invalid pixels."""
-    scores = project(scene.spectra, moments.mean, guide_axes(moments, components), run)
+    scores = project(scene.spectra, moments.mean, guide_axes(moments, components), thread_map)
     return scene.image(to_grey(scores, scores[:, 0].min(), scores[:, 0].max()))
 
 

@@ -1,4 +1,4 @@
-"""Every way to cut a cube into regions, behind one function."""
+"""Every way to cut a scene into regions, behind one function."""
 
 import numbers
 from typing import Any
@@ -7,45 +7,15 @@ import numpy as np
 
 from itlrr.core.cube import Array, as_integer_map, check_grid
 from itlrr.core.moments import Moments
-from itlrr.core.runtime import Map, threads
-from itlrr.core.scene import Scene, prepare
-from itlrr.errors import InputError, check_integer, check_name
+from itlrr.core.runtime import Map
+from itlrr.core.scene import Scene
+from itlrr.errors import InputError
 from itlrr.segment.entropy_rate import check_count, merge_regions, renumber
 from itlrr.segment.guide import guide_image
 
 SEGMENTERS = ("ers", "slic", "grid")
 REGION_SIZE = 700
 """Pixels per region when no count is given: the paper's 30 regions on Indian Pines."""
-
-
-def superpixels(
-    cube: Any,
-    n_segments: int | None = None,
-    *,
-    method: str = "ers",
-    components: int = 1,
-    mask: Any = None,
-    bands: Any = None,
-) -> Array:
-    """Cut a cube into regions.
-
-    Args:
-        cube: Rows x columns x bands.
-        n_segments: The number of regions; SLIC and the grid come close to it. The default is
-            one for every 700 pixels.
-        method: "ers", "slic" or "grid".
-        components: The principal components to segment. The paper says 3; its code uses 1.
-        mask: Rows x columns, False or 0 where a pixel is to be left out.
-        bands: The bands to use.
-
-    Returns:
-        Rows x columns of labels from 1, with 0 at invalid pixels.
-    """
-    check_name("segmentation method", method, SEGMENTERS)
-    check_integer("components", components)
-    scene = prepare(cube, mask, bands)
-    with threads(None) as run:
-        return segment_scene(scene, n_segments, run, method=method, components=components)
 
 
 def default_count(pixels: int, size: float = REGION_SIZE) -> int:
@@ -55,7 +25,7 @@ def default_count(pixels: int, size: float = REGION_SIZE) -> int:
 def segment_scene(
     scene: Scene,
     segments: Any,
-    run: Map = map,
+    thread_map: Map = map,
     moments: Moments | None = None,
     method: str = "ers",
     components: int = 1,
@@ -73,7 +43,9 @@ def segment_scene(
     count = default_count(pixels) if segments is None else check_count(segments, pixels)
     if method == "grid" or count == 1:
         return _grid(scene.valid, count)
-    grey = guide_image(scene, moments or Moments.of(scene.spectra, run), components, run)
+    grey = guide_image(
+        scene, moments or Moments.of(scene.spectra, thread_map), components, thread_map
+    )
     return merge_regions(grey, count) if method == "ers" else _slic(grey, scene.valid, count)
 
 

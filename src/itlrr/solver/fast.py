@@ -15,11 +15,11 @@ def solve(
     settings: Settings,
     rms: float,
     scale: float,
-    run: Map,
+    thread_map: Map,
     progress: Progress,
 ) -> Solution:
     """Solve for `scale` times the spectra, which are overwritten, and answer in their units."""
-    state = State(spectra, segments, settings, rms, rms * scale, run)
+    state = State(spectra, segments, settings, rms, rms * scale, thread_map)
     schedule = Schedule(settings)
     history: list[Array] = []
     motion, converged = None, False

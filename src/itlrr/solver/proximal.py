@@ -20,22 +20,22 @@ def svt(matrices: Array, threshold: float) -> Array:
     return (matrices @ vectors * kept) @ vectors.conj().swapaxes(-1, -2)
 
 
-def slice_svt(tensor: Array, threshold: float, run: Map = map) -> Array:
+def slice_svt(tensor: Array, threshold: float, thread_map: Map = map) -> Array:
     """`svt` on each frontal slice."""
     slices = tensor.transpose(2, 0, 1).copy()
     parts = chunks(len(slices), 4)
     for part, result in zip(
-        parts, run(lambda part: svt(slices[part], threshold), parts), strict=True
+        parts, thread_map(lambda part: svt(slices[part], threshold), parts), strict=True
     ):
         slices[part] = result
     return np.ascontiguousarray(slices.transpose(1, 2, 0))
 
 
-def tensor_svt(tensor: Array, threshold: float, run: Map = map) -> Array:
+def tensor_svt(tensor: Array, threshold: float, thread_map: Map = map) -> Array:
     """The proximal map of the tensor nuclear norm: `svt` on the slices of the DFT along bands."""
     from scipy.fft import irfft, rfft
 
-    return irfft(slice_svt(rfft(tensor), threshold, run), tensor.shape[2])
+    return irfft(slice_svt(rfft(tensor), threshold, thread_map), tensor.shape[2])
 
 
 def group_shrink(tensor: Array, threshold: float, axis: int) -> Array:

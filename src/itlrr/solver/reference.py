@@ -12,7 +12,7 @@ from itlrr.solver.settings import MU_MAX, Settings, Solution
 
 
 def solve(
-    spectra: Array, segments: Array, settings: Settings, run: Map, progress: Progress
+    spectra: Array, segments: Array, settings: Settings, thread_map: Map, progress: Progress
 ) -> Solution:
     """Minimise sum_i (|N_i|_p^p + lambda_i |S_i|_1) - beta |L|_* subject to X = L + S."""
     valid, bands = segments > 0, spectra.shape[1]
@@ -34,7 +34,7 @@ def solve(
 
         low_rank = np.zeros_like(x)
         step = partial(shrink, p=settings.p, step=1 / mu)
-        for i, box in enumerate(run(lambda i: step(argument(i)), range(len(regions)))):
+        for i, box in enumerate(thread_map(lambda i: step(argument(i)), range(len(regions)))):
             boxes[i] = box
             low_rank[regions[i].box][regions[i].mask] = box[regions[i].mask]
         return low_rank

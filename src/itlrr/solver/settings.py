@@ -12,6 +12,8 @@ VARIANTS = ("box", "release", "paper")
 MU_MAX = 1e10
 REFERENCE_LEVEL = 3093.66 * 200
 """Root mean square times bands of the counts that the default parameters were tuned on."""
+SVD_TOLERANCE = 0.25
+"""The usual error allowed in a shrunk slice, as a share of the cut."""
 
 
 @dataclass(frozen=True)

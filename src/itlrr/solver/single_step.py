@@ -15,7 +15,8 @@ from itlrr.solver.fourier import in_batches
 from itlrr.solver.lanes import BATCH, empty_rows, load, scale, splat, store, zero
 from itlrr.solver.rank_one import shrink_rank_one
 from itlrr.solver.regions import bounding_boxes, pixel_rows
-from itlrr.solver.subspace import TOLERANCE, shrink_slices
+from itlrr.solver.settings import SVD_TOLERANCE
+from itlrr.solver.subspace import shrink_slices
 
 TASK = 8192
 """Pixels that a thread takes at once: some milliseconds."""
@@ -35,7 +36,7 @@ def fill_with_mean(box: Array, own: Array, spectrum: Array, batch: int) -> None:
             store(box, i, j, scale(total, splat(1 / count)))
 
 
-@kernel(f"void({ROWS}, {ROWS}, i8[:, ::1], {BATCH}, {BATCH}, f8, f8, f8)")
+@kernel(f"void({ROWS}, {ROWS}, i8[:, ::1], {BATCH}, {BATCH}, f8, f8, f8, f8)")
 def shrink_boxes(
     segments: Array,
     rows: Array,
@@ -45,6 +46,7 @@ def shrink_boxes(
     p: float,
     cut: float,
     noise: float,
+    tolerance: float,
 ) -> None:
     """out <- shrink(spectrum inside, its mean outside), on the pixels of each box's region."""
     for k in range(len(boxes)):
@@ -59,11 +61,11 @@ def shrink_boxes(
         edge = noise * np.sqrt(boxes[k, 1] / own.size) * (np.sqrt(height) + np.sqrt(width))
         box, unknown = empty_batch(*shape), empty_batch(0, shape[1])
         for batch in range(spectrum.shape[1]):
-            if shrink_rank_one(own, spectrum, out, batch, p, cut + edge, TOLERANCE):
+            if shrink_rank_one(own, spectrum, out, batch, p, cut + edge, tolerance):
                 continue
             fill_with_mean(box, own, spectrum, batch)
             gather(box, own, spectrum, batch)
-            left, right = shrink_slices(box, unknown, p, cut + edge, TOLERANCE)
+            left, right = shrink_slices(box, unknown, p, cut + edge, tolerance)
             expand(left, right, inside, box)
             scatter(box, own, out, batch)
 
@@ -74,9 +76,10 @@ def shrink_regions(
     p: float,
     cut: float,
     noise: float = 0.0,
-    run: Map = map,
+    thread_map: Map = map,
     out: Array | None = None,
     wanted: Array | None = None,
+    tolerance: float = SVD_TOLERANCE,
 ) -> Array:
     """The low-rank part of each region, for slices laid out as in `fourier`.
 
@@ -93,7 +96,7 @@ def shrink_regions(
     ends = np.flatnonzero(np.diff(np.cumsum(boxes[:, 1]) // TASK)) + 1
 
     def shrink(some: Array) -> None:
-        shrink_boxes(segments, rows, some, source, target, p, cut, noise)
+        shrink_boxes(segments, rows, some, source, target, p, cut, noise, tolerance)
 
-    each(run, shrink, np.split(boxes, ends))
+    each(thread_map, shrink, np.split(boxes, ends))
     return out

@@ -7,15 +7,15 @@ import numpy as np
 from itlrr.core.cube import Array
 from itlrr.core.runtime import Map, balanced, chunks, each
 from itlrr.solver.boxes import box_rows
+from itlrr.solver.folding import interleave, to_bands, to_planar, to_slices
+from itlrr.solver.fourier import transform
 from itlrr.solver.lanes import WIDTH, empty_rows
 from itlrr.solver.operators import inverse_root
 from itlrr.solver.pixelwise import shrink_target, update_sparse
 from itlrr.solver.regions import find_regions, pixel_rows
 from itlrr.solver.schedule import STEP_ERROR, Motion
-from itlrr.solver.settings import Settings, survival_cut
+from itlrr.solver.settings import SVD_TOLERANCE, Settings, survival_cut
 from itlrr.solver.slices import Slices
-from itlrr.solver.subspace import TOLERANCE
-from itlrr.solver.transform import transform
 
 CHUNK = 1024
 """Pixels per task: the arrays of one chunk stay in a core's own cache."""
@@ -33,11 +33,23 @@ class State:
     """
 
     def __init__(
-        self, x: Array, segments: Array, settings: Settings, rms: float, unit: float, run: Map
+        self,
+        x: Array,
+        segments: Array,
+        settings: Settings,
+        rms: float,
+        unit: float,
+        thread_map: Map,
     ) -> None:
         pixels, bands = x.shape
         x /= rms
-        self.x, self.settings, self.rms, self.unit, self.run = x, settings, rms, unit, run
+        self.x, self.settings, self.rms, self.unit, self.thread_map = (
+            x,
+            settings,
+            rms,
+            unit,
+            thread_map,
+        )
         self.dft = self.live = transform(bands)
         """Of all batches of slices, and of those in which L is not zero."""
         self.parts = chunks(pixels, CHUNK)
@@ -75,12 +87,12 @@ class State:
         live = self.live
 
         def square(part: slice) -> Array:
-            values: Array = live.read(self.spectrum[part]).astype(dtype, copy=False)
+            values: Array = to_planar(live, self.spectrum[part]).astype(dtype, copy=False)
             values = values if weights is None else values * np.sqrt(weights[part, None])
             return values.T @ values
 
         total = np.zeros((WIDTH * len(live.batches),) * 2)
-        for share in self.run(square, chunks(len(self.x), 2 * CHUNK)):
+        for share in self.thread_map(square, chunks(len(self.x), 2 * CHUNK)):
             total += share
         total = total[np.ix_(live.columns, live.columns)] / np.outer(live.norms, live.norms)
         gram = np.zeros((live.bands, live.bands))
@@ -123,18 +135,18 @@ class State:
 
         def prepare(part: slice) -> None:
             if with_t:
-                live.write(live.read(self.spectrum[part]) @ root, self.t[part])
+                interleave(to_planar(live, self.spectrum[part]) @ root, self.t[part], live.batches)
             target = np.empty_like(self.x[part])
             shrink_target(self.rest[part], self.dual[part], self.weight[part], threshold, target)
-            self.dft.to_slices(target, self.spectrum[part])
+            to_slices(self.dft, target, self.spectrum[part])
 
-        each(self.run, prepare, self.parts)
+        each(self.thread_map, prepare, self.parts)
 
     def sweep(self, step: float, with_t: bool) -> None:
         """Shrink every box. Afterwards `spectrum` holds the DFT of L."""
         p, (cut, push) = self.settings.p, self._forces(step)
         # T raises the faintest directions of L to the size of the push, and their errors with them.
-        tolerance = TOLERANCE / np.clip(push and push * self.gain, 1, MAX_TIGHTENING)
+        tolerance = SVD_TOLERANCE / np.clip(push and push * self.gain, 1, MAX_TIGHTENING)
         # While T gains directions, what shrinking leaves in them is all that they have.
         shrinking = STEP_ERROR if self.steady else 0.0, p, cut, tolerance
         pushes = dict.fromkeys(self.live.batches.tolist() if with_t else (), push)
@@ -143,7 +155,7 @@ class State:
             for s in group:
                 s.update(self.spectrum, self.t, pushes.get(s.batch, 0.0), *shrinking)
 
-        each(self.run, update, balanced(self.slices, lambda s: s.cost))
+        each(self.thread_map, update, balanced(self.slices, lambda s: s.cost))
         self._find_live()
 
     def settle(self, step: float) -> Motion:
@@ -153,14 +165,14 @@ class State:
 
         def update(k: int) -> Array:
             part = self.parts[k]
-            change = self.live.to_bands(self.spectrum[part])
+            change = to_bands(self.live, self.spectrum[part])
             arrays = self.low_rank[part], self.rest[part], self.dual[part], self.weight[part]
             sums = update_sparse(self.x[part], change, *arrays, threshold)
             sample = change[::SAMPLING].copy()
             turn, self.last_change[k] = sample - ratio * self.last_change[k], sample
             return np.append(sums, float(np.vdot(turn, turn)) * len(change) / len(sample))
 
-        sums = np.array(list(self.run(update, range(len(self.parts)))))
+        sums = np.array(list(self.thread_map(update, range(len(self.parts)))))
         self.last_step = step
         return Motion(sums[:, :3].max(axis=0) * self.unit, *np.sqrt(sums[:, 3:].sum(axis=0)))
 
@@ -179,7 +191,7 @@ class State:
     def load(self, saved: Mapping[str, Array]) -> None:
         self.low_rank, self.dual, self.rest = saved["low_rank"], saved["dual"], saved["rest"]
         for part in self.parts:
-            self.dft.to_slices(self.low_rank[part], self.spectrum[part])
+            to_slices(self.dft, self.low_rank[part], self.spectrum[part])
         self.last_step, self.directions = float(saved["last_step"][0]), int(saved["directions"][0])
         ends = np.cumsum([len(sample) for sample in self.last_change])
         self.last_change = np.split(saved["last_change"], ends[:-1])
@@ -204,7 +216,7 @@ class State:
             low_rank *= self.rms
             sparse *= self.rms
 
-        each(self.run, convert, self.parts)
+        each(self.thread_map, convert, self.parts)
         return self.low_rank, self.rest
 
     def _forces(self, step: float) -> tuple[float, float]:

@@ -30,8 +30,6 @@ from itlrr.solver.lanes import (
 GUARD = 2
 """Directions that are tracked beyond the last survivor, to see new ones coming."""
 GROWTH = 3
-TOLERANCE = 0.25
-"""The usual error allowed in a shrunk slice, as a share of the cut."""
 MAX_PASSES = 30
 COSINE = 0.1
 """How far from orthogonal the singular vectors may be left, as a share of the tolerance."""

@@ -1,1 +1,1 @@
-"""Scenes larger than memory, on Dask. Only `budget` and `grid` import without the extra."""
+"""Scenes larger than memory: tiles, budgets, and who runs them. Only a cluster needs Dask."""

@@ -2,27 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from itlrr.core.arguments import FileName
 from itlrr.core.cube import Cube
 from itlrr.core.memory import format_size, parse_memory
 from itlrr.core.runtime import Progress, count_jobs, silent
 from itlrr.errors import InputError, check_integer, notice
-from itlrr.tiles.grid import MIN_TILE, halo_for
+from itlrr.tiles.grid import MIN_TILE, Tiling
 
 OVERHEAD = 400e6
 """Python, the libraries and the compiler."""
 TILED_OVERHEAD = 900e6
 """The same with a classifier's kernel matrices and the strips that are being written."""
-MAX_TILE = 384
-"""Larger tiles save little overlap, and lose more to the cache and to idle threads."""
-MAX_WHOLE = 512**2
-"""Pixels. A larger image is mapped in tiles whatever the budget, and so alike on every machine."""
-CREW = 4
+THREADS_PER_TILE = 4
 """Threads that one tile keeps busy. With no budget given, fewer tiles at once save memory."""
 
 
@@ -37,6 +32,9 @@ class Demand(NamedTuple):
     """Of a second copy of the spectra, where they are converted to other bands."""
     streamed: bool = False
     """Nothing large is kept of a finished tile, so a large image gains nothing by being whole."""
+    cached: bool = False
+    """Finished tiles are kept in memory, so those in work may take only half of what is spare."""
+    tiling: Tiling = Tiling()
 
     def cost(self, bands: int, threads: int) -> float:
         return self.per_pixel(bands, threads) + 4 * self.bands
@@ -50,25 +48,25 @@ def copies(count: int) -> Callable[[int, int], float]:
     return lambda bands, _: 4 * count * max(bands, 16) + 400
 
 
-def _need(tile: int, side: int, cost: float) -> float:
-    return min(tile + 2 * halo_for(tile), side) ** 2 * cost
-
-
 class Layout(NamedTuple):
-    tile: int
+    tile: int | None
+    """Pixels on a side, or None if the image is worked on whole."""
     threads: int
+    """How many tiles are worked on at once."""
+    spare: float
+    """The bytes of the budget that this leaves."""
 
 
 @dataclass(frozen=True)
 class Resources:
-    """What a run may use. `pipeline.arguments` makes these fields a function's keywords."""
+    """What a run may use. `core.arguments.DESCRIPTIONS` describes the fields."""
 
     memory: Any = None
     tile: int | None = None
     scheduler: str | None = None
-    work: str | Path | None = None
+    work: FileName | None = None
     n_jobs: int | None = None
-    progress: Progress = silent
+    progress: Progress | None = None
 
     def __post_init__(self) -> None:
         parse_memory(self.memory)
@@ -77,11 +75,14 @@ class Resources:
             object.__setattr__(self, "tile", check_integer("tile", self.tile, MIN_TILE))
 
     @property
+    def on_progress(self) -> Progress:
+        return self.progress or silent
+
+    @property
     def more_memory(self) -> str:
         return "free some memory" if self.memory is None else "raise --memory"
 
-    def layout(self, cube: Cube, demand: Demand) -> Layout | None:
-        """None if the job runs whole."""
+    def layout(self, cube: Cube, demand: Demand) -> Layout:
         budget, threads = parse_memory(self.memory), count_jobs(self.n_jobs)
         rows, columns, bands = cube.shape
         windowed = getattr(cube.data, "windowed", True)
@@ -90,16 +91,23 @@ class Resources:
             held = 0
         need = demand.whole(cube.shape, threads) + held
         forced = self.tile is not None or self.scheduler is not None
-        spare = budget - TILED_OVERHEAD - held - 40 * rows * columns
-        cost, side = 1.25 * demand.cost(bands, 1), max(rows, columns)
+        spare, tiling = budget - TILED_OVERHEAD - held - 40 * rows * columns, demand.tiling
         if demand.streamed and self.memory is None:
-            threads = min(threads, max(2, threads // CREW))
+            threads = min(threads, max(2, threads // THREADS_PER_TILE))
+
+        def tile_need(size: int) -> float:
+            side = min(size + 2 * tiling.halo_for(size), max(rows, columns))
+            return side**2 * 1.25 * demand.cost(bands, 1)
+
+        def in_tiles(size: int) -> Layout:
+            room = spare / 2 if demand.cached else spare
+            count = int(np.clip(room // tile_need(size), 1, threads))
+            return Layout(size, count, max(spare - count * tile_need(size), 0))
+
         if need <= budget and not forced:
-            if demand.streamed and not demand.obstacle and rows * columns > MAX_WHOLE:
-                return Layout(
-                    MAX_TILE, int(np.clip(spare // _need(MAX_TILE, side, cost), 1, threads))
-                )
-            return None
+            if demand.streamed and not demand.obstacle and rows * columns > tiling.max_whole:
+                return in_tiles(tiling.size)
+            return Layout(None, 1, budget - need)
         cause = f"This job needs about {format_size(need)}, and the budget is {format_size(budget)}"
         if obstacle := demand.obstacle:
             raise InputError(
@@ -116,22 +124,22 @@ class Resources:
                     f"GeoTIFF, .npy or Zarr, or {self.more_memory}."
                 )
             notice("The file's format cannot be read in windows, so the cube is loaded whole.")
-        layout = self._fit(spare, cost, threads, side)
+        size = self._tile_size(spare, tile_need, tiling.size)
         if not forced:
-            notice(f"{cause}. Working in tiles of up to {layout.tile} x {layout.tile} pixels.")
-        return layout
+            notice(f"{cause}. Working in tiles of up to {size} x {size} pixels.")
+        return in_tiles(size)
 
-    def _fit(self, spare: float, cost: float, threads: int, side: int) -> Layout:
-        """The size leaves room for two tiles at once, so that threads do not change the result."""
-        need = partial(_need, side=side, cost=cost)
+    def _tile_size(self, spare: float, need: Callable[[int], float], largest: int) -> int:
+        """It leaves room for two tiles at once, so that threads do not change the result."""
         if self.scheduler is not None and self.tile is not None:
-            return Layout(self.tile, threads)
-        sizes = [self.tile] if self.tile else [MAX_TILE, 320, 256, 192, 128]
-        tile = next((size for size in sizes if 2 * need(size) <= spare), sizes[-1])
-        if need(tile) > spare:
+            return self.tile
+        smaller = [size for size in (320, 256, 192, 128) if size < largest]
+        sizes = [self.tile] if self.tile else [largest, *smaller]
+        size = next((size for size in sizes if 2 * need(size) <= spare), sizes[-1])
+        if need(size) > spare:
             raise InputError(
-                f"The budget is {format_size(need(tile) - spare)} too small even for tiles of "
-                f"{tile} pixels. {'Give a smaller --tile' if self.tile else 'Crop the scene'}, or "
+                f"The budget is {format_size(need(size) - spare)} too small even for tiles of "
+                f"{size} pixels. {'Give a smaller --tile' if self.tile else 'Crop the scene'}, or "
                 f"{self.more_memory}."
             )
-        return Layout(tile, min(threads, int(spare // need(tile))))
+        return size

@@ -10,17 +10,32 @@ from itlrr.core.cube import Array
 
 MIN_TILE = 16
 MIN_SAMPLED = 4
-"""Sampled tiles are solved twice, so there are few: this many, or the root of their number."""
+"""The tiles that stand for all are solved twice, so they are few: this many, or the square root
+of the number of tiles."""
 Window = tuple[slice, slice]
 
 
-def halo_for(size: int) -> int:
-    """How far a tile reaches into its neighbours. 32 is about the radius of the largest regions."""
-    return min(32, size // 3)
+MAX_TILE = 384
+"""Larger tiles save little overlap, and lose more to the cache and to idle threads."""
+MAX_WHOLE = 512**2
+"""Pixels. A larger image is mapped in tiles whatever the budget, and so alike on every machine."""
+HALO = 32
+"""How far a tile reaches into its neighbours: about the radius of the largest regions."""
 
 
-class Tile(NamedTuple):
-    """The cores of the tiles cover the image once. The windows add the halo."""
+class Tiling(NamedTuple):
+    """How images are cut where the budget allows. A map depends on it, so a model keeps it."""
+
+    max_whole: int = MAX_WHOLE
+    size: int = MAX_TILE
+    halo: int = HALO
+
+    def halo_for(self, size: int) -> int:
+        return min(self.halo, size // 3)
+
+
+class Bounds(NamedTuple):
+    """Where a tile lies. The cores of the tiles cover the image once. The windows add the halo."""
 
     number: int
     core: Window
@@ -58,9 +73,8 @@ def overlap(first: Window, second: Window) -> Window | None:
     return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else None
 
 
-def make_tiles(shape: tuple[int, ...], size: int) -> list[Tile]:
+def make_tiles(shape: tuple[int, ...], size: int, halo: int) -> list[Bounds]:
     """Cores of equal size, at most `size` pixels on a side."""
-    halo = halo_for(size)
 
     def spans(length: int) -> list[tuple[slice, slice]]:
         count = -(-length // size)
@@ -68,11 +82,18 @@ def make_tiles(shape: tuple[int, ...], size: int) -> list[Tile]:
         return [(slice(a, b), slice(max(a - halo, 0), min(b + halo, length))) for a, b in edges]
 
     pairs = [(down, across) for down in spans(shape[0]) for across in spans(shape[1])]
-    return [Tile(k, (a[0], b[0]), (a[1], b[1])) for k, (a, b) in enumerate(pairs)]
+    return [Bounds(k, (a[0], b[0]), (a[1], b[1])) for k, (a, b) in enumerate(pairs)]
 
 
-def spread_out(tiles: list[Tile]) -> list[Tile]:
-    """A few tiles that stand for all: one drawn from each of as many stretches of the list."""
+def representatives(tiles: list[Bounds]) -> list[tuple[Bounds, list[Bounds]]]:
+    """The list is cut into a few stretches. Each comes with one of its tiles, drawn at random."""
     count = min(len(tiles), max(MIN_SAMPLED, math.isqrt(len(tiles))))
-    edges = np.arange(count + 1) * len(tiles) // max(count, 1)
-    return [tiles[k] for k in np.random.default_rng(0).integers(edges[:-1], edges[1:])]
+    edges = np.arange(count + 1) * len(tiles) // count
+    drawn = np.random.default_rng(0).integers(edges[:-1], edges[1:])
+    return [(tiles[k], tiles[a:b]) for k, (a, b) in zip(drawn, pairwise(edges), strict=True)]
+
+
+def flat_indices(flags: Array, window: Window, width: int) -> Array:
+    """Of the pixels that are flagged in a window, in an image of this width."""
+    row, column = np.nonzero(flags)
+    return (row + window[0].start) * width + column + window[1].start

@@ -4,7 +4,7 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.lazy import Source
-from itlrr.tiles.grid import Tile, overlap, relative
+from itlrr.tiles.grid import Bounds, overlap, relative
 from itlrr.tiles.store import Store
 
 
@@ -12,7 +12,7 @@ class Mosaic(Source):
     """Each tile's array `name` covers its window, and is NaN at invalid pixels."""
 
     def __init__(
-        self, store: Store, tiles: list[Tile], shape: tuple[int, ...], stage: str, name: str
+        self, store: Store, tiles: list[Bounds], shape: tuple[int, ...], stage: str, name: str
     ) -> None:
         self.store, self.tiles, self.stage, self.name = store, tiles, stage, name
         width = store.array(stage, tiles[0].number, name).shape[-1]

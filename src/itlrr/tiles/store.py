@@ -6,7 +6,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from itlrr.core.cube import Array
 from itlrr.core.locks import is_lock, locked
 from itlrr.errors import InputError, notice
 
-VERSION = 4
+VERSION = 5
 MANIFEST = "itlrr-work.json"
 LOCK = ".lock"
 STAGE = "stage-"
@@ -25,7 +25,7 @@ STAGE = "stage-"
 
 @dataclass(frozen=True)
 class Memory:
-    """For an image that is one window."""
+    """For an image that is one tile."""
 
     saved: dict[tuple[str, int], dict[str, Array]] = field(default_factory=dict)
 
@@ -55,27 +55,40 @@ class Folder:
     folder: Path
 
     @contextmanager
+    def _disk(self) -> Iterator[None]:
+        """Only around this folder's own reads and writes, so that it is blamed for no other."""
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"Cannot work in {self.folder}: {error.strerror or error}. Free some space, or "
+                "choose another folder (--work), and repeat the command to resume."
+            ) from error
+
+    @contextmanager
     def held(self) -> Iterator[None]:
         """No other run may use the folder during the block. If that leaves it empty, it goes."""
-        if self.folder.exists() and not self.folder.is_dir():
-            raise InputError(f"{self.folder} is a file. Choose a new work folder (--work).")
-        self.folder.mkdir(parents=True, exist_ok=True)
-        try:
-            with locked(self.folder / LOCK, f"working in {self.folder}", "give another --work"):
-                yield
-        finally:
-            with suppress(OSError):
-                self.folder.rmdir()
+        with ExitStack() as stack:
+            with self._disk():
+                if self.folder.exists() and not self.folder.is_dir():
+                    raise InputError(f"{self.folder} is a file. Choose a new work folder (--work).")
+                self.folder.mkdir(parents=True, exist_ok=True)
+                stack.callback(remove_if_empty, self.folder)
+                what = f"working in {self.folder}"
+                stack.enter_context(locked(self.folder / LOCK, what, "give another --work"))
+            yield
 
-    def check(self, release: str) -> dict[str, Any] | None:
-        """The manifest of an earlier run of this release. Any other folder must be empty."""
+    def manifest(self, release: str) -> dict[str, Any] | None:
+        """That of an earlier run of this release. Any other folder must be empty."""
         path = self.folder / MANIFEST
-        if not path.is_file():
-            if any(not is_lock(file) for file in self.folder.iterdir()):
+        with self._disk():
+            content = path.read_bytes() if path.is_file() else None
+            if content is None and any(not is_lock(file) for file in self.folder.iterdir()):
                 raise InputError(f"{self.folder} is not empty. Choose a new work folder (--work).")
+        if content is None:
             return None
         try:
-            manifest = json.loads(path.read_text("utf-8"))
+            manifest = json.loads(content)
             version = manifest["format"]
         except (ValueError, KeyError, TypeError):
             version = "unknown"
@@ -90,17 +103,35 @@ class Folder:
         self.remove()
         return None
 
-    def compare(self, manifest: Mapping[str, Any] | None, identity: Mapping[str, Any]) -> None:
-        if differing := [
-            key for key in identity if manifest and manifest.get(key) != identity[key]
-        ]:
+    def resumable(
+        self, manifest: dict[str, Any] | None, identity: Mapping[str, Any]
+    ) -> dict[str, Any] | None:
+        """The manifest, if its run has this identity. Another run's tiles are never mixed in.
+
+        An interrupted run may have taken hours, so it is kept. One that failed makes way for its
+        correction.
+        """
+        differing = [key for key in identity if manifest and manifest.get(key) != identity[key]]
+        if manifest is None or not differing:
+            return manifest
+        if not manifest.get("failed"):
             raise InputError(
                 f"{self.folder} holds an interrupted run that differs in its "
                 f"{' and '.join(differing)}. Repeat that run to resume it, or delete the folder."
             )
+        notice(f"Dropped the tiles in {self.folder}, which a failed run with other input left.")
+        self.remove()
+        return None
 
-    def begin(self, identity: Mapping[str, Any]) -> None:
-        (self.folder / MANIFEST).write_text(json.dumps({"format": VERSION, **identity}), "utf-8")
+    def describe(self, identity: Mapping[str, Any], failed: bool = False) -> None:
+        """Write the manifest. It is replaced whole, since workers look for it at any time."""
+        draft = self.folder / f"{STAGE}manifest"
+        with self._disk():
+            draft.mkdir(exist_ok=True)
+            content = {"format": VERSION, **identity, "failed": failed}
+            (draft / MANIFEST).write_text(json.dumps(content), "utf-8")
+            os.replace(draft / MANIFEST, self.folder / MANIFEST)
+            draft.rmdir()
 
     def _path(self, stage: str, number: int) -> Path:
         return self.folder / (STAGE + stage) / f"{number}.tile"
@@ -116,29 +147,31 @@ class Folder:
                 "a file system that all workers share."
             )
         final = self._path(stage, number)
-        final.parent.mkdir(exist_ok=True)
         draft = final.with_name(f"draft-{uuid.uuid4().hex}")
-        try:
-            draft.mkdir()
-            for name, values in arrays.items():
-                np.save(draft / f"{name}.npy", values, allow_pickle=False)
-            os.rename(draft, final)
-        except OSError as error:
-            # Another worker may have finished the same tile first.
-            if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
-                raise
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+        with self._disk():
+            try:
+                final.parent.mkdir(exist_ok=True)
+                draft.mkdir()
+                for name, values in arrays.items():
+                    np.save(draft / f"{name}.npy", values, allow_pickle=False)
+                os.rename(draft, final)
+            except OSError as error:
+                # Another worker may have finished the same tile first.
+                if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
+                    raise
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
 
     def array(self, stage: str, number: int, name: str, mode: Any = "r") -> Array:
         """By default it is read only when sliced."""
         path = self._path(stage, number) / f"{name}.npy"
-        try:
-            return np.load(path, mode, allow_pickle=False)
-        except (ValueError, EOFError) as error:
-            raise InputError(
-                f"{path} is damaged. Delete {self.folder}, and start again."
-            ) from error
+        with self._disk():
+            try:
+                return np.load(path, mode, allow_pickle=False)
+            except (ValueError, EOFError) as error:
+                raise InputError(
+                    f"{path} is damaged. Delete {self.folder}, and start again."
+                ) from error
 
     def load(self, stage: str, number: int, *names: str) -> dict[str, Array]:
         """The named arrays, or all."""
@@ -157,6 +190,11 @@ class Folder:
             shutil.rmtree(stage, ignore_errors=True)
         with suppress(OSError):
             (self.folder / MANIFEST).unlink(missing_ok=True)
+
+
+def remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 Store = Memory | Folder

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from itlrr.core.runtime import threads
+from itlrr.core.runtime import single_threaded_blas
 from itlrr.errors import require
 
 
@@ -20,7 +20,7 @@ class Call:
     arguments: tuple[Any, ...]
 
     def __call__(self) -> Any:
-        with threads(1):
+        with single_threaded_blas():
             return self.function(*self.arguments)
 
 
@@ -35,12 +35,16 @@ def in_turn(calls: Iterable[Call]) -> Iterator[Any]:
 def _on_threads(pool: ThreadPoolExecutor, count: int, calls: Iterable[Call]) -> Iterator[Any]:
     # Few calls wait at once, since each may carry a window of the cube.
     running: deque[Future] = deque()
-    for call in calls:
-        running.append(pool.submit(call))
-        if len(running) > count + count // 4:
+    try:
+        for call in calls:
+            running.append(pool.submit(call))
+            if len(running) > count + count // 4:
+                yield running.popleft().result()
+        while running:
             yield running.popleft().result()
-    while running:
-        yield running.popleft().result()
+    finally:
+        for future in running:
+            future.cancel()
 
 
 @contextmanager

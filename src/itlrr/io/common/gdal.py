@@ -1,9 +1,10 @@
 """What every use of GDAL shares."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from itlrr.core.warning_filters import ignoring
 
 
 @contextmanager
@@ -11,8 +12,7 @@ def quiet_gdal() -> Iterator[None]:
     """GDAL's failures arrive as exceptions. Its block cache would take 5% of all memory."""
     import rasterio
 
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=64_000_000):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+    with ignoring(rasterio.errors.NotGeoreferencedWarning), rasterio.Env(GDAL_CACHEMAX=64_000_000):
         yield
 
 

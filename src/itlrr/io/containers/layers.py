@@ -4,7 +4,6 @@ import csv
 import shutil
 import sqlite3
 import tempfile
-import warnings
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
@@ -14,6 +13,7 @@ import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Located
 from itlrr.core.escaping import inert
+from itlrr.core.warning_filters import ignoring
 from itlrr.io.common import metadata
 from itlrr.io.common.areas import pixel_areas
 from itlrr.io.common.gdal import quiet_gdal
@@ -117,8 +117,7 @@ def _write(
         # The format can name a CRS only by a code, and without one means degrees.
         options["layer_options"] = {"RFC7946": "YES", "COORDINATE_PRECISION": 11}
     # Elsewhere first, since pyogrio takes a "!" in a path for the start of a name in an archive.
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
+    with tempfile.TemporaryDirectory() as folder, ignoring(message="'crs' was not provided"):
         try:
             pyogrio.raw.write(
                 str(Path(folder, "layer" + path.suffix.lower())),

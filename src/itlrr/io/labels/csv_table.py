@@ -40,7 +40,7 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         yield reader.line_num, [re.sub("[\0\u200b]", "", cell).strip() for cell in cells]
 
 
-def _places(cells: list[str]) -> dict[str, tuple[int, int]]:
+def find_places(cells: list[str]) -> dict[str, tuple[int, int]]:
     keys, places = [field_key(cell) for cell in cells], {}
     for kind, roles in PLACES.items():
         across, down = ([k for k, key in enumerate(keys) if key in role] for role in roles)
@@ -58,7 +58,7 @@ def parse_table(text: str) -> Table:
             records = _records(text, separator)
             for _, header in itertools.islice(records, 100):
                 titled = header and header[0].startswith("#") and separator == " "
-                if not titled and (places := _places(header)):
+                if not titled and (places := find_places(header)):
                     return Table(header, places, _body(records, header), separator)
     except csv.Error as error:
         raise InputError(f"The labels are not a CSV table ({error}). Save them as CSV.") from error

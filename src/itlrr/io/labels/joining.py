@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import ClassMap, Cube, as_labels, location
+from itlrr.core.arguments import is_path
+from itlrr.core.cube import ClassMap, Cube, as_labels, location, present_classes, real_names
 from itlrr.core.names import folded
 from itlrr.errors import InputError, notice
-from itlrr.io.labels.matching import present, real_names
+from itlrr.io.labels.frames import is_frame
 from itlrr.io.labels.placing import elsewhere, paint
 from itlrr.io.labels.reading import LabelFile, open_labels
 
@@ -18,7 +18,7 @@ from itlrr.io.labels.reading import LabelFile, open_labels
 def listed(labels: Any) -> list[Any]:
     """One set of labels or many. Nested lists of numbers are one."""
     many = isinstance(labels, list | tuple) and all(
-        isinstance(part, str | Path | ClassMap) or np.ndim(part) > 1 for part in labels
+        is_path(part) or isinstance(part, ClassMap) or np.ndim(part) > 1 for part in labels
     )
     if many and not labels:
         raise InputError("The list of labels is empty. Give at least one set.")
@@ -34,7 +34,7 @@ def labels_for(
 ) -> list[ClassMap]:
     """The labels of each cube, with one legend. Files with map coordinates go where they fall."""
     given = [
-        open_labels(part, field, variable, nodata) if isinstance(part, str | Path) else part
+        open_labels(part, field, variable, nodata) if is_path(part) or is_frame(part) else part
         for part in listed(labels)
     ]
     on_map = [k for k, cube in enumerate(cubes) if cube.transform is not None]
@@ -82,7 +82,7 @@ def _join(parts: list[ClassMap]) -> list[ClassMap]:
     """A name keeps its first id, unless another class has that. Unnamed classes join by id."""
     if len(parts) == 1:
         return parts
-    unnamed = {k for part in parts for k in present(part) if k not in real_names(part)}
+    unnamed = {k for part in parts for k in present_classes(part) if k not in real_names(part)}
     ids: dict[str, int] = {}
     names: dict[int, str] = {}
     for label, name in (item for part in parts for item in sorted(real_names(part).items())):
@@ -98,7 +98,7 @@ def _join(parts: list[ClassMap]) -> list[ClassMap]:
         new = {label: ids[folded(name)] for label, name in real_names(part).items()}
         colors |= {new.get(label, label): color for label, color in part.colors.items()}
         data = np.zeros(part.data.shape, np.min_scalar_type(max([*names, *unnamed, 1])))
-        for label in present(part):
+        for label in present_classes(part):
             data[part.data == label] = new.get(label, label)
         datas.append(data)
     legend: Any = {"names": dict(sorted(names.items())), "colors": colors}

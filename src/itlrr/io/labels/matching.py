@@ -2,20 +2,9 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from itlrr.core.cube import ClassMap
+from itlrr.core.cube import ClassMap, present_classes, real_names
 from itlrr.core.names import folded, letters
 from itlrr.errors import InputError, notice
-
-
-def present(image: ClassMap) -> list[int]:
-    return np.unique(image.data[image.data > 0]).tolist()
-
-
-def real_names(image: ClassMap) -> dict[int, str]:
-    """Without the "Class 3" that a legend gives to a class that has no name."""
-    return {k: name for k, name in image.names.items() if k and name not in ("", f"Class {k}")}
 
 
 def _find(name: str, names: dict[int, str], key: Callable[[str], str]) -> list[int]:
@@ -28,11 +17,11 @@ def match_classes(image: ClassMap, labels: ClassMap) -> tuple[dict[int, int], di
     A class that the map lacks gets an id of its own.
     """
     ours, theirs = real_names(image), real_names(labels)
-    mapped = sorted({*present(image), *image.names} - {0})
+    mapped = sorted({*present_classes(image), *image.names} - {0})
     names, ids = {label: image.name(label) for label in mapped}, {}
     if bool(ours) != bool(theirs):
         _check_ids(theirs, mapped)
-    for label in present(labels):
+    for label in present_classes(labels):
         if not (ours and label in theirs):
             ids[label] = label
             continue
@@ -50,11 +39,11 @@ def match_classes(image: ClassMap, labels: ClassMap) -> tuple[dict[int, int], di
             ids[label] = found[0]
     if not set(ids.values()) & set(mapped):
         raise InputError(
-            f"The labels ({', '.join(map(labels.name, present(labels)))}) share no class with the "
-            f"map ({', '.join(names.values())}). Name the classes alike, or choose another field "
-            "with --label-field."
+            f"The labels ({', '.join(map(labels.name, present_classes(labels)))}) share no class "
+            f"with the map ({', '.join(names.values())}). Use the same class names in both, or "
+            "choose another field with --label-field."
         )
-    for label in present(labels):
+    for label in present_classes(labels):
         new = ids.setdefault(label, max([*mapped, *ids.values()]) + 1)
         if new not in names or (label in theirs and new not in ours):
             names[new] = labels.name(label)

@@ -101,7 +101,8 @@ class Placed(NamedTuple):
 
 def placed(data: Array, names: dict[int, str], path: Path, inside: Array, **more: Any) -> Placed:
     parts = (".dbf", ".shx", ".prj", ".cpg") if path.suffix.lower() == ".shp" else ()
-    sources = (path, *(path.with_suffix(part) for part in parts))
+    # A DataFrame has a name for messages, but no file.
+    sources = (path, *(path.with_suffix(part) for part in parts)) if path.is_absolute() else ()
     return Placed(ClassMap(data, names, sources=sources, **more), inside)
 
 

@@ -1,5 +1,7 @@
 """Labels and masks from any kind of file, on the grid of a cube."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,41 +10,43 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube, check_grid, location, map_as_cube
-from itlrr.core.scene import as_cube
+from itlrr.core.arguments import CubeLike, DataFrame, FileName, NodataLike, public
+from itlrr.core.cube import Array, ClassMap, Cube, check_grid, location
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Request, reading
 from itlrr.io.common.fill import parse_nodata
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
-from itlrr.io.labels import envi_rois
+from itlrr.io.labels import envi_rois, frames
 from itlrr.io.labels.annotations import read_annotations
 from itlrr.io.labels.csv_labels import read_csv
-from itlrr.io.labels.csv_table import parse_table
+from itlrr.io.labels.csv_table import Table, parse_table
 from itlrr.io.labels.placing import Placed, check_placed, map_shape, to_swath
 from itlrr.io.labels.rasters import read_raster
-from itlrr.io.labels.shapes import place_shapes
+from itlrr.io.labels.shapes import Shapes, place_shapes
 from itlrr.io.labels.vectors import is_vector, read_outlines, read_vectors
-from itlrr.io.reading import existing
+from itlrr.io.reading import as_grid, existing
 
 TABLES = (".csv", ".tsv", ".txt")
 
 
+@public
 def read_labels(
-    path: str | Path,
-    like: Any = None,
+    path: FileName | DataFrame,
+    like: CubeLike | ClassMap | None = None,
     *,
     field: str | None = None,
     variable: str | None = None,
-    nodata: Any = None,
+    nodata: NodataLike | None = None,
 ) -> ClassMap:
     """Open training labels, or a class map.
 
     Args:
         path: A raster or a colour-coded picture; shapes (GeoPackage, Shapefile, GeoJSON, KML, a
-            geodatabase, ENVI ROIs, labelme or COCO); or a CSV file with a class column and
-            row/column (from 0), x/y, longitude/latitude or WKT.
-        like: The cube or map onto whose grid the labels are put. Only a raster can do without.
+            geodatabase, ENVI ROIs, labelme, COCO or a GeoDataFrame); or a CSV file or a DataFrame
+            with a class column and row/column (from 0), x/y, longitude/latitude or WKT.
+        like: The cube or map, or its file, onto whose grid the labels are put. Only a raster can
+            do without.
         field: The attribute or column that holds the class, as ids or as names.
         variable: The array or layer to take, where a file holds several.
         nodata: The value, values or "#rrggbb" that mean unlabelled, or "none". By default that is
@@ -50,15 +54,22 @@ def read_labels(
 
     Returns:
         A `ClassMap` with 0 at unlabelled pixels. Names are numbered in alphabetical order.
+
+    Examples:
+        >>> import pathlib, tempfile, numpy as np, itlrr
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = pathlib.Path(folder, "points.csv")
+        ...     _ = file.write_text("row,column,class\\n0,0,water\\n1,2,soil")
+        ...     labels = itlrr.read_labels(file, np.ones((2, 3, 5)))
+        >>> labels.data.tolist(), labels.names
+        ([[2, 0, 0], [0, 0, 1]], {1: 'soil', 2: 'water'})
     """
-    if isinstance(like, ClassMap):
-        like = map_as_cube(like)
     file = open_labels(path, field, variable, nodata)
     if like is None:
         if file.raster is None:
-            raise InputError(f"{path} has no grid of its own. Give the cube as `like`.")
+            raise InputError(f"{file.path} has no grid of its own. Give the cube as `like`.")
         return file.raster
-    return file.on([as_cube(like)])[0]
+    return file.on([as_grid(like)])[0]
 
 
 @dataclass(frozen=True)
@@ -78,10 +89,27 @@ class LabelFile:
         return [replace(part.labels, **location(cube, part.labels)) for part, cube in pairs]
 
 
-def open_labels(
-    name: str | Path, field: str | None, variable: str | None, nodata: Any = None
+def _from_table(
+    path: Path, table: Table, field: str | None, unlabelled: list[float] | None
 ) -> LabelFile:
-    path, unlabelled = existing(name), parse_nodata(nodata, "--label-nodata")
+    located = set(table.places) != {"pixel"}
+    return LabelFile(path, located, partial(read_csv, path, table, field, unlabelled))
+
+
+def _from_shapes(path: Path, shapes: Shapes, unlabelled: list[float] | None) -> LabelFile:
+    return LabelFile(path, not shapes.in_pixels, partial(place_shapes, path, shapes, unlabelled))
+
+
+def open_labels(
+    name: Any, field: str | None, variable: str | None, nodata: Any = None
+) -> LabelFile:
+    """`name` is that of a file, or a DataFrame."""
+    unlabelled = parse_nodata(nodata, "--label-nodata")
+    if frames.is_geographic(name):
+        return _from_shapes(frames.NAME, frames.frame_shapes(name, field), unlabelled)
+    if frames.is_frame(name):
+        return _from_table(frames.NAME, frames.frame_table(name), field, unlabelled)
+    path = existing(name)
     suffix, shapes = path.suffix.lower(), None
     if suffix in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{name} is a workbook. Save the sheet as CSV.")
@@ -91,12 +119,7 @@ def open_labels(
         if suffix in TABLES:
             text = read_text(path, MAX_LABEL_BYTES, "a table of labels", announce=True)
             if not envi_rois.is_roi_text(text):
-                table = parse_table(text)
-                return LabelFile(
-                    path,
-                    set(table.places) != {"pixel"},
-                    partial(read_csv, path, table, field, unlabelled),
-                )
+                return _from_table(path, parse_table(text), field, unlabelled)
             shapes = envi_rois.read_roi_text(path, text)
         elif suffix == ".xml":
             shapes = envi_rois.read_roi_xml(path)
@@ -105,9 +128,7 @@ def open_labels(
         if shapes is None and is_vector(path):
             shapes = read_vectors(path, field, variable)
         if shapes is not None:
-            return LabelFile(
-                path, not shapes.in_pixels, partial(place_shapes, path, shapes, unlabelled)
-            )
+            return _from_shapes(path, shapes, unlabelled)
         if field is not None:
             raise InputError(f"{name} is a raster, which has no fields. Leave out {field!r}.")
         raster = read_raster(path, Request(variable, want="labels", nodata=nodata))
@@ -120,7 +141,7 @@ def _placed(raster: ClassMap, what: str, cube: Cube) -> Placed:
     return Placed(replace(raster, data=data), np.array([data.any() or not raster.data.any()]))
 
 
-def read_map(path: str | Path, variable: str | None = None, nodata: Any = None) -> ClassMap:
+def read_map(path: FileName, variable: str | None = None, nodata: Any = None) -> ClassMap:
     """A class map, which unlike labels must be a raster."""
     if (file := existing(path)).suffix.lower() in TABLES or is_vector(file):
         raise InputError(f"{path} is not a raster. Give the class map first, and then --labels.")
@@ -130,16 +151,19 @@ def read_map(path: str | Path, variable: str | None = None, nodata: Any = None) 
         )
 
 
-def read_mask(path: str | Path, like: Cube, variable: str | None = None) -> ClassMap:
-    """1 inside the file's polygons, or where it is neither 0 nor no-data."""
-    file = existing(path)
-    with reading(file):
-        if is_vector(file):
-            parts = [place_shapes(file, part, None, like) for part in read_outlines(file, variable)]
+def read_mask(source: Any, like: Cube, variable: str | None = None) -> ClassMap:
+    """1 inside the polygons of a file or a GeoDataFrame, or where a raster is not 0 or no-data."""
+    path = frames.NAME if (is_frame := frames.is_geographic(source)) else existing(source)
+    with reading(path):
+        if is_frame or is_vector(path):
+            outlines = (
+                [frames.frame_outlines(source)] if is_frame else read_outlines(path, variable)
+            )
+            parts = [place_shapes(path, part, None, like) for part in outlines]
             data = np.max([part.labels.data for part in parts], axis=0)
             mask, inside = replace(parts[0].labels, data=data), data
         else:
-            mask, inside = _placed(read_raster(file, Request(variable, want="mask")), "mask", like)
+            mask, inside = _placed(read_raster(path, Request(variable, want="mask")), "mask", like)
     if not inside.any():
         raise InputError(
             f"All that {path} marks lies outside the scene. Check that the two belong together, "

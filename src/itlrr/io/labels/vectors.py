@@ -122,6 +122,17 @@ def read_vectors(path: Path, field: str | None, layer: str | None) -> Shapes:
             )
             raise InputError(f"{path} has the layers: {listed}. {remedy}")
         crs, geometries, fields = _read(*chosen[0])
+    return classed_shapes(path, geometries, fields, crs, field)
+
+
+def classed_shapes(
+    path: Path,
+    geometries: list[Any],
+    fields: dict[str, list[Any]],
+    crs: str | None,
+    field: str | None,
+) -> Shapes:
+    """The shapes of a layer, with the classes in `field`, or in the one that has a usual name."""
     if not geometries:
         return Shapes([], [])
     name = [*fields][choose_field(path, [*fields], field)]

@@ -1,0 +1,129 @@
+"""What the public functions have in common: the types of their arguments, and their help."""
+
+import functools
+import inspect
+import os
+import re
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ParamSpec, Protocol, TypeGuard, TypeVar
+
+from numpy.typing import ArrayLike
+
+from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.warning_filters import keeping_filters
+
+
+class DataFrame(Protocol):
+    """A DataFrame of pandas, or a GeoDataFrame. Neither library is needed otherwise."""
+
+    @property
+    def columns(self) -> Any: ...
+
+    @property
+    def iloc(self) -> Any: ...
+
+
+class ScikitLearnClassifier(Protocol):
+    def fit(self, x: Array, y: Array, /) -> Any: ...
+
+    def predict(self, x: Array, /) -> Any: ...
+
+
+FileName = str | os.PathLike[str]
+CubeLike = Cube | ArrayLike | FileName
+MapLike = ClassMap | ArrayLike | FileName
+MaskLike = MapLike | DataFrame
+LabelsLike = MapLike | DataFrame | Sequence[MapLike | DataFrame]
+BandsLike = str | slice | Sequence[int] | Array
+NodataLike = float | str | Sequence[float]
+MethodLike = str | Callable[[Array], ArrayLike]
+ParamsLike = FileName | Mapping[str, Any]
+ClassifierLike = str | ScikitLearnClassifier
+P = ParamSpec("P")
+T = TypeVar("T")
+
+DESCRIPTIONS = {
+    "cube": "Rows x columns x bands: a file, a `Cube`, or a NumPy, Dask, Zarr or xarray array.",
+    "variable": "The array to take, where the file holds several.",
+    "axes": 'The stored order of that array\'s axes, such as "band,row,column".',
+    "nodata": "A stored value that marks no data, beside any that the file declares. By default, "
+    'a border of 0 and fill such as -9999 are found in a file, with a notice; "none" keeps them.',
+    "bands": 'The bands to use: text such as "1-100" (from 1) or "400-1300nm", or indices from 0.',
+    "mask": "Where to work: rows x columns that are False or 0 where a pixel is left out, a file "
+    "of such a raster, or polygons in a file or a GeoDataFrame.",
+    "mask_variable": "The mask's array or layer, where its file holds several.",
+    "labels": "Rows x columns of class ids, with 0 for unlabelled; a `ClassMap`; a file, a "
+    "DataFrame or a GeoDataFrame, as for `read_labels`; or a list of those, whose classes are "
+    "joined by name.",
+    "label_field": "The attribute or column of the labels that holds the class.",
+    "label_variable": "The labels' array or layer, where their file holds several.",
+    "label_nodata": 'What means unlabelled in a file or table of labels, such as 255 or "none". '
+    "By default that is 0, unless the file shows otherwise.",
+    "method": "The features: a name from `list_methods`, or a function from a cube to a cube. The "
+    'default is "multiscale", or "itlrr" with a preset.',
+    "preset": 'The paper\'s parameters for "indian-pines", "salinas", "pavia-university" or '
+    '"longkou". They expect unscaled sensor counts.',
+    "params": "A file from `tune`, or a mapping of the method's options.",
+    "**options": 'The method\'s own options, such as `components` for "multiscale", or `p` and '
+    '`segments` (a count, a map of regions or its file) for "itlrr". `list_methods` names them.',
+    "classifier": '"blend", which weighs the spectra, their shape and the features by how well '
+    'each does; "svm"; "forest", on the spectra unless a method is named; the networks '
+    '"spectralformer", "dsnet" or "hyperdid"; or a scikit-learn classifier, of which copies are '
+    "trained. The default is the blend, or the SVM if a method is named.",
+    "epochs": "For a network. The default is its authors' schedule.",
+    "device": 'For a network, such as "cuda". The default is "cpu".',
+    "seed": "Seeds all that is random: samples, folds, the forest and the networks.",
+    "min_confidence": "Pixels whose confidence is lower are left unclassified, as 0.",
+    "min_area": "Smaller patches are merged into their neighbours. It is a number of pixels, or "
+    'text such as "500m2" or "0.5ha".',
+    "output": "A file to write the map to, as a raster or as polygons.",
+    "confidence": "A file to write the confidence to. The result has it in any case.",
+    "probabilities": "True to keep each class's probability, or a file to write them to.",
+    "report": "An HTML file to write.",
+    "save_model": "A file to save the model to, for `load_model`.",
+    "overwrite": "Replace output files that exist. An input is never replaced.",
+    "within": "Where you can check a class, given as a mask is. Unlike a mask, it hides nothing "
+    "from the features.",
+    "memory": 'The budget, in bytes or such as "4GB". The default is most of what is free. A job '
+    "that needs more is done in tiles, and so is any large map.",
+    "tile": "Work in tiles of this many pixels on a side, whatever the budget.",
+    "scheduler": "The address of a Dask scheduler that is to run the tiles.",
+    "work": "The folder for finished tiles, from which an interrupted run resumes. The default "
+    "lies beside the first output file, or is temporary.",
+    "n_jobs": "The number of threads. The default is every core.",
+    "progress": "A function that is called as `progress(stage, done, total)`.",
+}
+"""For the arguments that mean the same in every function."""
+
+
+def is_path(value: object) -> TypeGuard[FileName]:
+    return isinstance(value, str | os.PathLike)
+
+
+def documented(target: T) -> T:
+    """Add to the "Args:" of a function or a class those `DESCRIPTIONS` that it leaves out."""
+    text = inspect.cleandoc(target.__doc__ or "")  # there is none under python -OO
+    if section := re.search(r"(?m)^Args:\n((?: .*\n?)+)", text):
+        own = dict(re.findall(r"(?m)^    ([\w*]+): (.*(?:\n {8}.*)*)", section[1]))
+        lines = []
+        for name, parameter in inspect.signature(target).parameters.items():  # type: ignore[arg-type]
+            name = f"**{name}" if parameter.kind is parameter.VAR_KEYWORD else name
+            if name != "self":
+                words = " ".join((own.get(name) or DESCRIPTIONS[name]).split())
+                lines += textwrap.wrap(
+                    f"    {name}: {words}", 92, subsequent_indent=" " * 8, break_on_hyphens=False
+                )
+        target.__doc__ = "\n".join([text[: section.start(1) - 1], *lines, text[section.end() :]])
+    return target
+
+
+def public(function: Callable[P, T]) -> Callable[P, T]:
+    """A function that users call is `documented`, and leaves their warning filters alone."""
+
+    @functools.wraps(documented(function))
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with keeping_filters():
+            return function(*arguments, **keywords)
+
+    return call

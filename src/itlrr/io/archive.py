@@ -1,0 +1,142 @@
+"""A ZIP archive of one JSON document and the .npy arrays that it names. Nothing is pickled."""
+
+import json
+import math
+import sys
+import zipfile
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from itlrr.core.cube import Array
+from itlrr.io.common.base import reading
+
+MAX_BYTES = 2**31
+
+
+def write_archive(path: Path, name: str, document: Mapping[str, Any]) -> None:
+    """An array is stored in a file that is named after its field, and NaN as null."""
+    arrays: dict[str, Array] = {}
+
+    def plain(value: Any, place: str) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays[file := f"{place[1:]}.npy"] = value
+            return file
+        if isinstance(value, Mapping):
+            return {str(key): plain(item, f"{place}/{key}") for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item, f"{place}/{k}") for k, item in enumerate(value)]
+        value = value.item() if isinstance(value, np.generic) else value
+        return None if isinstance(value, float) and math.isnan(value) else value
+
+    text = json.dumps(plain(document, ""), indent=1, allow_nan=False)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(name), text)
+        for file, values in arrays.items():
+            with archive.open(zipfile.ZipInfo(file), "w") as stream:
+                np.lib.format.write_array(stream, values, allow_pickle=False)
+
+
+@contextmanager
+def open_archive(path: Path, name: str) -> Iterator["Field"]:
+    """The document. Any failure within the block is reported as damage to the file."""
+    with reading(path, ours=True), zipfile.ZipFile(path) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+            raise ValueError("it unpacks to over 2 GB")
+        yield Field(json.loads(archive.read(name)), "", archive)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A part of the document. A method checks what it returns, or else names the field."""
+
+    value: Any
+    name: str
+    archive: zipfile.ZipFile
+    old_names: Mapping[str, str] = field(default_factory=dict)
+    """For a document that was migrated: what the file itself calls some fields."""
+
+    def refuse(self, wanted: str) -> NoReturn:
+        raise ValueError(f"the field {self.name or 'at the top'} must be {wanted}")
+
+    def child(self, key: object, value: Any) -> "Field":
+        name = f"{self.name}.{key}".removeprefix(".")
+        return replace(self, value=value, name=self.old_names.get(name, name))
+
+    def __bool__(self) -> bool:
+        """False for null."""
+        return self.value is not None
+
+    def __getitem__(self, key: str) -> "Field":
+        if not isinstance(self.value, dict):
+            self.refuse("an object")
+        if key not in self.value:
+            self.child(key, None).refuse("present")
+        return self.child(key, self.value[key])
+
+    def items(self) -> dict[str, "Field"]:
+        if not isinstance(self.value, dict):
+            self.refuse("an object")
+        return {key: self[key] for key in self.value}
+
+    def entries(self, count: int | None = None) -> list["Field"]:
+        if not isinstance(self.value, list) or count not in (None, len(self.value)):
+            self.refuse("a list" if count is None else f"a list of {count}")
+        return [self.child(k, item) for k, item in enumerate(self.value)]
+
+    def text(self, choices: Collection[str] = ()) -> str:
+        if not isinstance(self.value, str) or (choices and self.value not in choices):
+            self.refuse(" or ".join(map(repr, choices)) or "text")
+        return self.value
+
+    def integer(self, low: int = 0, high: int = sys.maxsize) -> int:
+        if type(self.value) is not int or not low <= self.value <= high:
+            self.refuse(f"a whole number from {low}" + f" to {high}" * (high < sys.maxsize))
+        return self.value
+
+    def number(self, low: float = -math.inf, high: float = math.inf) -> float:
+        largest = sys.float_info.max
+        if type(self.value) not in (int, float) or not (
+            max(low, -largest) <= self.value <= min(high, largest)
+        ):
+            bounds = f" from {low:g}" * (low > -math.inf) + f" to {high:g}" * (high < math.inf)
+            self.refuse(f"a finite number{bounds}")
+        return float(self.value)
+
+    def array(self, dtype: Any, *shape: int | None, gaps: bool = False) -> Array:
+        """None in `shape` is any length from 1, and `int` any integer type. `gaps` allows NaN."""
+        if isinstance(file := self.value, np.ndarray):  # a migration has read and checked it
+            return file
+        if not isinstance(file, str) or file not in self.archive.namelist():
+            self.refuse("the name of an array in the file")
+        lengths = " x ".join("some" if length is None else str(length) for length in shape)
+        kinds = {"b": "b", "i": "iu", "f": "f"}[np.dtype(dtype).kind]
+        what = {"b": "flags", "iu": "whole numbers", "f": "finite real numbers"}[kinds]
+        with self.archive.open(file) as stream:
+            # The header is checked first, since NumPy would allocate whatever it declares.
+            try:
+                np.lib.format.read_magic(stream)
+                stored_shape, _, stored = np.lib.format.read_array_header_1_0(stream)
+            except (ValueError, EOFError):
+                self.refuse("a .npy array")
+            size = self.archive.getinfo(file).file_size - stream.tell()
+        if math.prod(stored_shape) * stored.itemsize != size:
+            self.refuse(f"an array that holds the {math.prod(stored_shape):,} values it declares")
+        fits = len(stored_shape) == len(shape) and all(
+            have > 0 and want in (None, have)
+            for have, want in zip(stored_shape, shape, strict=True)
+        )
+        if not fits or stored.kind not in kinds:
+            self.refuse(f"an array of {lengths} {what}")
+        with self.archive.open(file) as stream:
+            values = np.lib.format.read_array(stream, allow_pickle=False)
+        if kinds == "f":
+            with np.errstate(over="ignore"):
+                values = values.astype(dtype, copy=False)
+            if not (gaps or np.isfinite(values).all()):
+                self.refuse(f"an array of {lengths} {what}")
+        return values

@@ -1,0 +1,1 @@
+"""The estimators, and the ensemble that weighs several of them. `table` names them."""

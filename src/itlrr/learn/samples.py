@@ -1,0 +1,62 @@
+"""The pixels that classifiers are fitted to and applied to."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from itlrr.core.cube import Array
+
+MAX_TRAINING = 6000
+"""LIBSVM's time and the kernel matrices grow with the square of the training set."""
+
+
+class Samples(NamedTuple):
+    """Each field is an array with a row for each pixel, or None where that is not known."""
+
+    features: Any = None
+    spectra: Any = None
+    labels: Any = None
+    """Class ids."""
+    groups: Any = None
+    """The polygon of each label. Validation never splits one."""
+    images: Any = None
+    """Which image a pixel lies in, counted from 0."""
+    pixels: Any = None
+    """Its flat index there."""
+    positions: Any = None
+    """Its row and column. Several images are laid so far apart that none is near another."""
+
+    @staticmethod
+    def at(pixels: Sequence[Array], shapes: Sequence[tuple[int, ...]]) -> "Samples":
+        """From the flat indices of some pixels of each image, and the images' shapes."""
+        gap = 3 * max(max(shape) for shape in shapes)
+        positions = [
+            places(own, shape[1]) + np.array([image * gap, 0])
+            for image, (own, shape) in enumerate(zip(pixels, shapes, strict=True))
+        ]
+        return Samples(
+            images=np.repeat(np.arange(len(pixels)), [len(own) for own in pixels]),
+            pixels=np.concatenate(pixels),
+            positions=np.concatenate(positions),
+        )
+
+    @staticmethod
+    def joined(parts: Sequence["Samples"]) -> "Samples":
+        """The rows of all, with the fields that all have."""
+        return Samples._make(
+            None if any(part is None for part in field) else np.concatenate(field)
+            for field in zip(*parts, strict=True)
+        )
+
+    def take(self, rows: Array | slice) -> "Samples":
+        return Samples._make(None if field is None else field[rows] for field in self)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(field.nbytes for field in self if field is not None)
+
+
+def places(pixels: Array, columns: int) -> Array:
+    """The row and the column of each flat index."""
+    return np.column_stack(np.divmod(pixels, columns))

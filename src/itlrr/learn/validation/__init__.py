@@ -1,0 +1,1 @@
+"""Folds, splits, accuracy figures and their intervals."""

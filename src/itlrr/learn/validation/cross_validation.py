@@ -1,0 +1,72 @@
+"""Scores for labelled pixels from estimators that have not seen them, and what those show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Map, Progress, silent
+from itlrr.learn.classifiers.base import Estimator, class_scores, fit_copy
+from itlrr.learn.samples import Samples
+from itlrr.learn.validation.estimate import HeldOut, Validation, describe
+from itlrr.learn.validation.metrics import Scores
+from itlrr.learn.validation.splits import Split, nearest
+
+
+def cross_validate(
+    estimators: Sequence[Estimator],
+    samples: Samples,
+    splits: list[Split],
+    thread_map: Map = map,
+    progress: Progress = silent,
+) -> Array:
+    """Estimators x held-out pixels x classes, with the pixels in the order of `held_out_rows`."""
+    classes = np.unique(samples.labels)
+
+    def test(task: tuple[Estimator, Split]) -> Array:
+        estimator, (train, held) = task
+        scores = class_scores(fit_copy(estimator, samples.take(train)), samples.take(held))
+        # A class that this split does not train on scores below all that it does.
+        full = np.repeat(scores.min(axis=1, keepdims=True) - 1e-3, len(classes), axis=1)
+        full[:, np.isin(classes, samples.labels[train])] = scores
+        return full
+
+    tasks, parts = [(estimator, split) for estimator in estimators for split in splits], []
+    for scores in thread_map(test, tasks):
+        parts.append(scores)
+        progress("Cross-validating", len(parts), len(tasks))
+    stacked = np.concatenate(parts or [np.empty((0, len(classes)))])
+    return stacked.reshape(len(estimators), -1, len(classes))
+
+
+def held_out_rows(splits: list[Split]) -> Array:
+    return np.concatenate([held for _, held in splits] or [np.empty(0, int)])
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """How a classifier did on the labels that were held out from it."""
+
+    samples: Samples
+    splits: list[Split]
+    """The folds of polygons, as rows of the samples."""
+    held: HeldOut
+    predicted: Array
+    """The class that each held-out pixel was given."""
+    confidence: Array
+    left_out: dict[int, float]
+    """For each image, the accuracy on it of a classifier that was trained on the others."""
+
+    def scores(self) -> Scores | None:
+        return self.held.scores(self.predicted)
+
+    def position_scores(self) -> Scores | None:
+        """The control: each held-out pixel takes the label of the nearest training pixel."""
+        at = self.samples.positions
+        rows = [train[nearest(at[train], at[held])] for train, held in self.splits]
+        return self.held.scores(self.samples.labels[np.concatenate(rows or [np.empty(0, int)])])
+
+    def validation(self, min_confidence: float = 0) -> Validation:
+        confident = self.confidence >= min_confidence if min_confidence else None
+        return describe(self.samples, self.splits, self.held, self.predicted, confident)

@@ -1,0 +1,104 @@
+"""Folds for spatial cross-validation.
+
+The further a pixel lies from the training pixels of its class, the likelier it is to be wrong. So
+the held-out pixels should lie as far from them as a typical pixel of the map does. Polygons are
+held out whole, and nearby ones together, until that is so.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itlrr.core.cube import Array
+from itlrr.learn.samples import Samples
+from itlrr.learn.validation.splits import Split
+
+COUNT = 5
+GROUPINGS = (3, 5, 10, 20, 40)
+"""The numbers of groups that are tried for each class, beside one for each polygon."""
+MIN_TARGETS = 3
+"""A class that is mapped to fewer sampled pixels takes its distances from all of them."""
+
+
+@dataclass(frozen=True)
+class Folds:
+    """One entry for each training pixel. Both are -1 where a pixel is never held out."""
+
+    fold: Array
+    group: Array
+    whole: bool
+    """False if no class has two polygons, so that polygons had to be cut."""
+
+    def splits(self) -> list[Split]:
+        """As rows of the training pixels."""
+        return [
+            (np.flatnonzero(self.fold != k), np.flatnonzero(self.fold == k))
+            for k in range(self.fold.max() + 1)
+        ]
+
+
+def draw_folds(training: Samples, targets: Array, predicted: Array, seed: int) -> Folds:
+    """`targets` are the positions of some pixels of the map, and `predicted` their classes."""
+    rng = np.random.default_rng(seed)
+    places = training.positions
+    as_index = np.array([max(places[:, 1].max(), targets[:, 1].max()) + 1, 1])
+    free = ~np.isin(targets @ as_index, places @ as_index)
+    classes = np.unique(training.labels)
+    whole = len(np.unique(training.groups)) > len(classes)
+    fold, group = np.full((2, len(places)), -1)
+    for label in classes:
+        own = np.flatnonzero(training.labels == label)
+        units = np.unique(training.groups[own] if whole else own, return_inverse=True)[1]
+        if not units.any():
+            continue
+        mapped = free & (predicted == label)
+        wanted = targets[mapped if np.count_nonzero(mapped) >= MIN_TARGETS else free]
+        groupings = _groupings(places[own], units)[: None if whole else 1]
+        # Every class starts at the first fold. With three polygons each, all then lose one at
+        # once, and no class is outnumbered just when it is tested.
+        assignments = [(rng.permutation(groups.max() + 1) % COUNT)[groups] for groups in groupings]
+        best = _closest(places[own], assignments, wanted)
+        fold[own], group[own] = assignments[best], groupings[best] + group.max() + 1
+    return Folds(fold, group, whole)
+
+
+def leave_images_out(training: Samples) -> dict[int, Split]:
+    """For each image: train on the others, and test on its labels of the classes that they have."""
+    images, splits = training.images, {}
+    for image in np.unique(images).tolist():
+        others = np.flatnonzero(images != image)
+        known = np.unique(training.labels[others])
+        test = np.flatnonzero((images == image) & np.isin(training.labels, known))
+        if len(known) > 1 and len(test):
+            splits[image] = others, test
+    return splits
+
+
+def _groupings(places: Array, units: Array) -> list[Array]:
+    """Each pixel's group, from a few large groups of nearby units to one for each unit."""
+    from scipy.cluster.hierarchy import fcluster, ward
+
+    sizes = np.bincount(units)
+    tree = ward(np.column_stack([np.bincount(units, axis) / sizes for axis in places.T]))
+    cuts = [fcluster(tree, count, "maxclust") - 1 for count in GROUPINGS if count < len(sizes)]
+    return [cut[units] for cut in cuts if cut.any()] + [units]
+
+
+def _closest(places: Array, assignments: list[Array], wanted: Array) -> int:
+    """Which assignment puts the held-out pixels as far from training as `wanted` lies."""
+    from scipy.spatial import KDTree
+
+    if len(assignments) == 1 or not len(wanted):
+        return len(assignments) - 1
+    levels = (np.arange(100) + 0.5) / 100
+    aim = np.quantile(np.log(KDTree(places).query(wanted)[0]), levels)
+
+    def mismatch(assignment: Array) -> float:
+        """The Wasserstein distance between the two sets of log distances."""
+        gaps = [
+            KDTree(places[assignment != k]).query(places[assignment == k])[0]
+            for k in np.unique(assignment)
+        ]
+        return float(np.abs(np.quantile(np.log(np.concatenate(gaps)), levels) - aim).mean())
+
+    return int(np.argmin([mismatch(assignment) for assignment in assignments]))

@@ -1,0 +1,91 @@
+"""Many images, each mapped to files of its own in one folder."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from itlrr.core.arguments import FileName, is_path
+from itlrr.core.journal import Journal, current, keeping
+from itlrr.errors import InputError, listening, notice
+from itlrr.io.naming import distinct_names
+from itlrr.io.outputs import make_folder
+from itlrr.learn.results import Classification
+from itlrr.pipeline.inputs import Files, image_paths, listed_cubes
+from itlrr.pipeline.maps import MapOptions
+from itlrr.tiles.budget import Resources
+
+EXTRAS = ("confidence", "probabilities", "novelty", "report")
+
+
+@dataclass(frozen=True)
+class MappedImage:
+    """What `Model.predict_many` did with one image.
+
+    Attributes:
+        input: Its file, or such as "image 2" if it was given as an array.
+        error: Why it has no map, or None.
+        output: The file of its map, or None.
+        confidence: The file of its confidence, or None.
+        probabilities: The same for its probabilities.
+        novelty: The same for its novelty.
+        report: The same for its report.
+        novel_share: The per cent of its valid pixels that are unlike the training pixels.
+        parameters: What its outputs record.
+    """
+
+    input: Path
+    error: str | None = None
+    output: Path | None = None
+    confidence: Path | None = field(default=None, repr=False)
+    probabilities: Path | None = field(default=None, repr=False)
+    novelty: Path | None = field(default=None, repr=False)
+    report: Path | None = field(default=None, repr=False)
+    novel_share: float | None = field(default=None, repr=False)
+    parameters: dict[str, Any] = field(default_factory=dict, repr=False)
+
+
+def map_many(
+    predict: Callable[[Any, MapOptions, Resources, Files], Classification],
+    cubes: Any,
+    output: FileName,
+    extension: str,
+    options: MapOptions,
+    resources: Resources,
+) -> list[MappedImage]:
+    """`predict` also gets the files that it must not replace. `options` has the files' endings."""
+    cubes = listed_cubes(list(cubes) if isinstance(cubes, Iterator) else cubes)
+    endings = {name: ending for name in EXTRAS if (ending := getattr(options, name))}
+    for name, value in {"output": output, **endings}.items():
+        if not is_path(value):
+            raise InputError(f"Many maps go to files, so {name} needs a name, not {value!r}.")
+    folder, extension, paths = (
+        Path(output).expanduser(),
+        "." + extension.lstrip("."),
+        image_paths(cubes),
+    )
+    make_folder(folder, extension)
+    # One image's map must not replace another image.
+    at_risk = tuple(path for path in paths if path.resolve().parent == folder.resolve())
+    outer, images = current.get(), []
+    for cube, path, name in zip(cubes, paths, distinct_names(paths), strict=True):
+        files: dict[str, Any] = {"output": folder / (name + extension)}
+        files |= {key: folder / f"{name}-{Path(ending).name}" for key, ending in endings.items()}
+        share = replace(resources, work=resources.work and Path(resources.work, name))
+        # Each report has the notes on its own image.
+        journal = Journal(outer.command if outer else "")
+        try:
+            with listening(partial(_name_the_image, path)), keeping(journal):
+                novel = predict(cube, replace(options, **files), share, at_risk).novel_share
+            images.append(
+                MappedImage(path, None, novel_share=novel, parameters=journal.record, **files)
+            )
+        except (InputError, MemoryError) as error:
+            images.append(MappedImage(path, str(error) or "Out of memory."))
+            notice(f"{path} has no map. {images[-1].error}")
+    return images
+
+
+def _name_the_image(path: Path, warning: Warning) -> None:
+    warning.args = (f"{path}: {warning}",)

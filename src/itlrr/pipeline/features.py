@@ -1,0 +1,191 @@
+"""The features of one image: computed tile by tile when they are needed, and kept if they fit."""
+
+import math
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Job
+from itlrr.core.scene import Scene, take_rows
+from itlrr.learn.samples import Samples
+from itlrr.methods.base import Extractor
+from itlrr.methods.multiscale import Multiscale
+from itlrr.tiles.cache import TileCache
+from itlrr.tiles.grid import Bounds, flat_indices
+from itlrr.tiles.run import Run
+from itlrr.tiles.selection import Selection
+from itlrr.tiles.stage import Stage, no_data
+from itlrr.tiles.store import Folder
+from itlrr.tiles.tile import Tile
+
+MAX_STORED = 2**30
+"""Bytes of features that wait in the work folder between the fit and the map, so that the tiles
+with labels are not solved twice. It is enough for eleven tiles, and no burden to a disk."""
+PixelFunction = Callable[[Samples, Job], Mapping[str, Array]]
+"""From some pixels to named arrays, each with a value or a row of values for every pixel."""
+_FIELDS = ("features", "spectra", "pixels")
+
+
+class _Core(NamedTuple):
+    samples: Samples
+    """The valid pixels of a tile's core, in raster order."""
+    segments: Array | None
+
+
+@dataclass(frozen=True)
+class _CoreReader:
+    """It always solves a whole core, so that no value depends on which pixels were asked for."""
+
+    extractor: Extractor
+    width: int
+    cache: TileCache[_Core] = field(compare=False)
+    on_disk: frozenset[int] = field(default=frozenset(), compare=False)
+    """The numbers of the tiles whose features go to the work folder."""
+
+    def __call__(self, tile: Tile, again: bool = False) -> _Core:
+        if core := self.cache.get(number := tile.bounds.number):
+            return core
+        rows, segments = np.flatnonzero(tile.in_core), None
+        if number in self.on_disk:
+
+            def solve() -> Array:
+                return self.extractor.transform(tile, rows).values
+
+            values = tile.stored("features", self.extractor, solve, keep=True)
+        else:
+            values, segments, _ = self.extractor.transform(tile, rows, again)
+        pixels = flat_indices(tile.core_valid, tile.bounds.core, self.width)
+        core = _Core(
+            Samples(values, take_rows(tile.scene().spectra, rows), pixels=pixels), segments
+        )
+        self.cache.put(number, core, core.samples.nbytes + getattr(segments, "nbytes", 0))
+        return core
+
+
+def _pick(tile: Tile, read: _CoreReader, pixels: Array) -> dict[str, Any]:
+    samples = read(tile, again=True).samples
+    picked = samples.take(np.flatnonzero(np.isin(samples.pixels, pixels)))
+    return {name: getattr(picked, name) for name in _FIELDS}
+
+
+def _apply(
+    tile: Tile, read: _CoreReader, function: PixelFunction, selection: Selection
+) -> dict[str, Array]:
+    samples, inside = read(tile).samples, selection.within(tile.bounds.core)
+    valid = tile.core_valid[inside]
+    if valid.shape != tile.core_valid.shape:
+        rows = np.cumsum(tile.core_valid).reshape(tile.core_valid.shape) - 1
+        samples = samples.take(rows[inside][valid])
+    return _as_images(function(samples, tile.job), valid)
+
+
+def _as_images(results: Mapping[str, Array], valid: Array) -> dict[str, Array]:
+    image = Scene(np.empty(0), valid, np.empty(0)).image
+    return {name: image(values, no_data(values.dtype)) for name, values in results.items()}
+
+
+class ImageFeatures:
+    """A whole image's features stay in memory. Those of tiles do up to `cache.limit`, at first 0.
+
+    `lasting` says that the run will go on being used, so that what each call put into the work
+    folder is removed after it. Otherwise that stays, for an interrupted run to resume from.
+    """
+
+    def __init__(self, run: Run, extractor: Extractor, lasting: bool = False) -> None:
+        self.run, self.extractor, self._lasting = run, extractor, lasting
+        # Without a memo, the run is one of several that take turns in the memory.
+        keeps_whole = run.is_whole and run.memo is not None
+        self.cache = TileCache[_Core](math.inf if keeps_whole else 0)
+        self._read = _CoreReader(extractor, run.valid.shape[1], self.cache)
+        self._known: Samples | None = None
+
+    def at(self, pixels: Array, title: str, keep: bool = False) -> Samples:
+        """The features and spectra at the flat indices of some valid pixels, in that order.
+
+        With `keep`, the next call needs only the tiles of other pixels, and a map that follows
+        finds the features of these tiles.
+        """
+        parts = [] if self._known is None else [self._known]
+        wanted = np.setdiff1d(pixels, parts[0].pixels if parts else [])
+        if tiles := self.holding(wanted):
+            if keep:
+                self._store_on_disk(tiles)
+            stage = self._stage(tiles, "pixels", title, _pick, wanted)
+            parts += [Samples(**arrays) for arrays in stage.load(*_FIELDS)]
+            self._release(stage)
+        known = Samples.joined(parts)
+        order = np.argsort(known.pixels)
+        samples = known.take(order[np.searchsorted(known.pixels, pixels, sorter=order)])
+        if keep:
+            self._known = samples
+        return samples
+
+    def holding(self, pixels: Array) -> list[Bounds]:
+        """The tiles whose cores hold any of these flat indices."""
+        row, column = np.divmod(pixels, self.run.valid.shape[1])
+
+        def holds(rows: slice, columns: slice) -> bool:
+            own = column[(row >= rows.start) & (row < rows.stop)]
+            return bool(((own >= columns.start) & (own < columns.stop)).any())
+
+        return [tile for tile in self.run.tiles if holds(*tile.core)]
+
+    @contextmanager
+    def layers(
+        self, title: str, function: PixelFunction, selection: Selection
+    ) -> Iterator[dict[str, Any]]:
+        """An image of each array that `function` gives, with NaN or 0 at invalid pixels.
+
+        Only the tiles that hold a selected pixel are solved. An image with bands may be read
+        lazily, and lasts for the block.
+        """
+        valid = self.run.valid
+        tiles = [t for t in self.run.tiles if valid[t.core][selection.within(t.core)].any()]
+        if not tiles:
+            nothing = Samples(np.empty((0, 0), "f4"), np.empty((0, 0), "f4"))
+            yield _as_images(function(nothing, Job()), np.zeros(selection.shape, bool))
+            return
+        stage = self._stage(tiles, "map", title, _apply, function, selection)
+        parts = [Bounds(t.number, *[selection.part(t.core)] * 2) for t in tiles]
+        stage = replace(stage, tiles=parts, shape=selection.shape)
+        yield {
+            name: stage.image(name) if values.ndim == 3 else stage.plane(name)
+            for name, values in next(stage.load()).items()
+        }
+        self._release(stage)
+
+    def scene(self) -> Scene:
+        """All the features of an image that is worked on whole."""
+        values = self._whole().samples.features
+        return Scene(values, self.run.valid, np.arange(values.shape[1]))
+
+    def segments(self) -> Array | None:
+        """Superpixels end at the edge of a tile, so only a whole image has them to show."""
+        return self._whole().segments if self.run.is_whole else None
+
+    def _whole(self) -> _Core:
+        return self._read(self.run.tile(self.run.tiles[0]))
+
+    def _stage(self, tiles: list[Bounds], name: str, title: str, task: Any, *more: Any) -> Stage:
+        """The tiles that are in memory go first, before others push them out."""
+        ordered = sorted(tiles, key=lambda tile: tile.number not in self.cache)
+        return self.run.only(ordered).stage(name, title, task, self._read, *more)
+
+    def _release(self, stage: Stage) -> None:
+        if self._lasting:
+            stage.drop()
+
+    def _store_on_disk(self, tiles: list[Bounds]) -> None:
+        """Other features cost no more to make than to read."""
+        if isinstance(self.run.store, Folder) and isinstance(self.extractor, Multiscale):
+            room = min(MAX_STORED, shutil.disk_usage(self.run.store.folder).free / 4)
+            size = 4 * self.extractor.axes.shape[1] * (self.run.layout.tile or 0) ** 2
+            stored = self._read.on_disk
+            new = [tile.number for tile in tiles if tile.number not in stored]
+            count = max(int(room // size) - len(stored), 0)
+            self._read = replace(self._read, on_disk=stored.union(new[:count]))

@@ -1,0 +1,112 @@
+"""The second step: from the features of some labelled images to a model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.band_matching import Bands
+from itlrr.core.cube import ClassMap
+from itlrr.core.moments import Moments
+from itlrr.errors import InputError
+from itlrr.io.common.legend import with_legend
+from itlrr.learn.classifiers.table import Classifier
+from itlrr.learn.novelty import Novelty
+from itlrr.learn.samples import Samples
+from itlrr.learn.training import fit_classifier
+from itlrr.learn.validation.cross_validation import CrossValidation
+from itlrr.methods.recipe import Recipe, make_recipe
+from itlrr.methods.table import METHODS
+from itlrr.pipeline.features import ImageFeatures
+from itlrr.pipeline.model import Model
+from itlrr.pipeline.sampling import gather_samples
+from itlrr.tiles.grid import Tiling
+
+
+def with_defaults(recipe: Recipe, classifier: Any, **options: Any) -> tuple[Recipe, Classifier]:
+    """Fill in whichever of the method and the classifier the caller left open.
+
+    A named method is judged alone, by the paper's SVM. The forest is there to be compared with,
+    so it takes the spectra, as it does in other programs. `options` are those of `Classifier`.
+    """
+    if classifier is None:
+        classifier = "svm" if recipe.named else "blend"
+    chosen = Classifier(classifier, **options)
+    if chosen.choice == "forest" and not (recipe.named or recipe.options):
+        recipe = make_recipe("raw")
+    return recipe, chosen
+
+
+def obstacle(classifier: Classifier) -> str:
+    """What, beside the method, needs the whole image at once."""
+    return f"the classifier {classifier.name}" if classifier.is_network else ""
+
+
+def is_carried(recipe: Recipe, classifier: Classifier) -> bool:
+    """Whether their model can map other images."""
+    return recipe.method.carried and not classifier.is_network
+
+
+def check_carried(recipe: Recipe, classifier: Classifier) -> None:
+    if not is_carried(recipe, classifier):
+        others = " or ".join(name for name, method in METHODS.items() if method.carried)
+        raise InputError(
+            f"A model with {obstacle(classifier) or 'the method ' + recipe.method.name} cannot "
+            "be carried to another image, since it is solved for one image as a whole. Use "
+            f"the defaults or the method {others}, or classify each image with its own labels."
+        )
+
+
+def _description(recipe: Recipe, classifier: Classifier) -> str:
+    method = recipe.method
+    if classifier.is_blend:
+        return f"a blend of the spectra, their shape and {method.title}"
+    return f"{classifier.name}, on {'the spectra' if method.name == 'raw' else method.title}"
+
+
+def fit_model(
+    images: Sequence[ImageFeatures],
+    training: Samples,
+    recipe: Recipe,
+    classifier: Classifier,
+    *,
+    bands: Bands,
+    legend: ClassMap,
+    names: Sequence[str],
+    will_map: bool = False,
+) -> tuple[Model, CrossValidation]:
+    """`training` is from `choose_training`. `bands` are those that the images were converted to.
+
+    `legend` has the classes' names and colours, and `names` are the images'. With `will_map`, the
+    features that are computed here are kept for the map.
+    """
+    first, seed = images[0], classifier.seed
+    training, background = gather_samples(images, training, seed, will_map)
+    scene = first.scene() if classifier.is_network else None
+    ensemble, tested = fit_classifier(
+        classifier, training, background, scene, first.run.job.progress
+    )
+    legend = with_legend(legend, ensemble.classes)
+    views = {"features": recipe.method.name}
+    weights = ensemble.weights if classifier.is_blend else {}
+    learning = {"classifier": classifier.name, "epochs": classifier.epochs, "seed": int(seed)}
+    spectra = np.concatenate([training.spectra, background.spectra])
+    model = Model(
+        description=_description(recipe, classifier),
+        names=dict(legend.names),
+        colors=dict(legend.colors),
+        scores=tested.scores(),
+        position=tested.position_scores(),
+        validation=tested.validation(),
+        left_out={name: tested.left_out.get(k) for k, name in enumerate(names) if len(names) > 1},
+        weights={views.get(view, view): weight for view, weight in weights.items()},
+        n_train=len(training.labels),
+        images=tuple(names),
+        parameters=recipe.record() | learning | first.run.record(),
+        _bands=bands.with_moments(Moments.of(spectra, first.run.job.thread_map)),
+        _tiling=Tiling(),
+        _extractor=first.extractor,
+        _classifier=ensemble,
+        _novelty=Novelty.fit(training.spectra, training.labels, training.groups, seed),
+    )
+    return model, tested

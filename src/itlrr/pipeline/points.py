@@ -1,0 +1,94 @@
+"""Points to label: which pixels may be chosen, and the file that they go to."""
+
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.cube import Array, ClassMap, Cube, real_names
+from itlrr.errors import InputError, notice
+from itlrr.io.labels.joining import labels_for
+from itlrr.learn import active_learning
+from itlrr.learn.classifiers.ensemble import Ensemble
+from itlrr.learn.validation.stratified import draw_points
+from itlrr.pipeline.delivery import Delivery, File
+from itlrr.pipeline.features import ImageFeatures
+from itlrr.pipeline.inputs import open_mask
+
+Guesses = dict[str, Array]
+"""Further fields of the points."""
+
+
+def open_pixels(
+    delivery: Delivery, cube: Cube, labels: Any, label_options: tuple[Any, ...], within: Any
+) -> tuple[ClassMap, Array]:
+    """The labels, and a mask of the pixels that have none and are allowed. Files are protected."""
+    given = ClassMap(np.zeros(cube.shape[:2], np.uint8))
+    given = given if labels is None else labels_for([cube], labels, *label_options)[0]
+    delivery.protect(given.sources)
+    free = given.data == 0
+    if within is not None:
+        region = open_mask(within, cube)
+        delivery.protect(region.sources)
+        free &= region.data > 0
+    if cube.lookup is not None:
+        # Of a swath, only the pixels that its map shows can be pointed at.
+        shown = np.zeros_like(free)
+        shown[tuple(cube.lookup[cube.lookup[:, :, 0] >= 0].T)] = True
+        free &= shown
+    return given, free
+
+
+def at_most(count: int, free: Array) -> int:
+    if not (left := int(np.count_nonzero(free))):
+        raise InputError(
+            "No pixel is left to suggest: all are labelled, hold no data, or lie outside --within. "
+            "Allow a larger area."
+        )
+    if left < count:
+        notice(f"Only {left:,} pixel(s) are left to suggest, and not {count:,}.")
+    return min(count, left)
+
+
+def validation_sample(classes: Array, count: int, seed: int) -> Array:
+    """Flat indices, at random within each class of a map."""
+    count, sizes = at_most(count, classes), np.unique(classes[classes > 0], return_counts=True)[1]
+    if count < (least := np.minimum(sizes, 2).sum()):
+        raise InputError(
+            f"Each of the map's {len(sizes)} classes needs two points, and {count} are too few. "
+            f"Ask for {least} at least, and for a figure to publish about 50 a class."
+        )
+    return draw_points(classes, count, seed)
+
+
+def most_useful(
+    features: ImageFeatures,
+    classifier: Ensemble | None,
+    labels: ClassMap,
+    free: Array,
+    count: int,
+    seed: int,
+) -> tuple[Array, Guesses]:
+    """Flat indices of the pixels that a classifier doubts most, or without one, typical pixels."""
+    pool = active_learning.draw_pool(free, count, seed)
+    samples = features.at(pool, "Solving at the candidates")
+    if classifier is None:
+        return pool[active_learning.representatives(samples.features, count, seed)], {}
+    scores = classifier.scores(samples)
+    chosen = active_learning.doubtful(samples.features, scores, count, seed)
+    # As the user would type them.
+    names = np.array([real_names(labels).get(k, str(k)) for k in classifier.classes], object)
+    first, second = names[np.argsort(-scores[chosen], axis=1, kind="stable")[:, :2].T]
+    return pool[chosen], {"likeliest": first, "second": second}
+
+
+def deliver_points(
+    delivery: Delivery, output: File, cube: Cube, pixels: Array, guesses: Guesses
+) -> Array:
+    """Write the points if a file was named, and return their rows and columns."""
+    places = np.column_stack(np.divmod(pixels, cube.shape[1]))
+    if output is not None:
+        fields = {"rank": np.arange(1, len(pixels) + 1), "class": np.full(len(pixels), None)}
+        fields |= guesses | {"row": places[:, 0], "column": places[:, 1]}
+        with delivery:
+            delivery.write_points(output, cube, places, fields)
+    return places

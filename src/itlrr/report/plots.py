@@ -1,0 +1,152 @@
+"""One picture of each cube, map and result: their `plot`, and what a notebook shows."""
+
+import io
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.warning_filters import keeping_filters
+from itlrr.io.common.legend import with_legend
+from itlrr.report import charts, pictures, tables
+from itlrr.report.classification import estimate
+
+MAX_KEYS = 40
+"""A longer legend would leave the map no room. Such maps are of regions, not classes."""
+MAX_NAME = 30
+
+
+def plot(subject: Any, axes: Axes | None = None) -> Axes:
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(layout="constrained")[1]
+    # By name, since some of these types stand above this module.
+    kind = next(kind.__name__ for kind in type(subject).__mro__ if kind.__name__ in _PLOTS)
+    _PLOTS[kind](axes, subject)
+    return axes
+
+
+def to_png(subject: Any) -> bytes:
+    with keeping_filters(), charts.figure(png := io.BytesIO(), 6.4, 4.4) as canvas:
+        plot(subject, canvas.subplots())
+    return png.getvalue()
+
+
+def _image(axes: Axes, picture: Array, shape: tuple[int, ...], title: str = "") -> None:
+    """The axes count the image's own rows and columns, though the picture may be thinned."""
+    extent = (-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5)
+    axes.imshow(picture, extent=extent, interpolation="nearest")
+    axes.set(xlabel="Column", ylabel="Row", title=title)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def _cube(axes: Axes, cube: Cube, title: str = "False colour") -> None:
+    scene = pictures.preview(cube)
+    if len(scene.bands) != 1:
+        return _image(axes, pictures.false_colour(scene, cube.wavelengths), cube.shape, title)
+    name = cube.band_names[scene.bands[0]] if cube.band_names else ""
+    _image(axes, scene.image(scene.spectra[:, 0]), cube.shape)
+    axes.figure.colorbar(axes.images[-1], ax=axes).set_label(name, parse_math=False)
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= MAX_NAME else name[: MAX_NAME - 3] + "..."
+
+
+def _map(axes: Axes, image: ClassMap, title: str = "") -> None:
+    legend = with_legend(image)
+    picture = pictures.painted(pictures.thin_labels(image), legend)
+    _image(axes, picture, image.data.shape, title)
+    if 0 < len(legend.names) <= MAX_KEYS:
+        keys = axes.legend(
+            [Patch(color=charts.rgb(color)) for color in legend.colors.values()],
+            [""] * len(legend.names),  # Matplotlib would hide a name that starts with "_"
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
+            ncols=math.ceil(len(legend.names) / 20),
+            frameon=False,
+            fontsize="small",
+        )
+        for text, name in zip(keys.texts, legend.names.values(), strict=True):
+            text.set(text=_short(str(name)), parse_math=False)
+
+
+def _classification(axes: Axes, result: Any) -> None:
+    title = "" if result.scores is None else f"Estimated accuracy: {estimate(result)}"
+    _map(axes, result.map, title)
+    axes.title.set_fontsize("medium")
+
+
+def _bars(
+    axes: Axes, names: Mapping[int, str], series: Mapping[str, Mapping[int, float]], title: str
+) -> None:
+    """A row for each class, with a bar for each series of accuracies."""
+    rows, height = np.arange(len(names)), 0.8 / len(series)
+    for k, (label, values) in enumerate(series.items()):
+        widths = [values.get(key, np.nan) for key in names]
+        axes.barh(rows + (k + 0.5) * height - 0.4, widths, height, label=label)
+    axes.set_yticks(rows, [_short(str(name)) for name in names.values()], parse_math=False)
+    axes.set(xlim=(0, 100), ylim=(len(names) - 0.5, -0.5), xlabel="Accuracy (%)", title=title)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+
+
+def _means(scores: Any) -> dict[int, float]:
+    return {label: stat.mean for label, stat in scores.per_class.items()}
+
+
+def _assessment(axes: Axes, result: Any) -> None:
+    series = {"User's": result.users, "Producer's": result.producers}
+    _bars(axes, result.names, series, f"Overall accuracy: {result.oa:.1f}%")
+
+
+def _evaluation(axes: Axes, result: Any) -> None:
+    series = {title: _means(scores) for title, scores in tables.with_controls(result).items()}
+    _bars(axes, result.names, series, f"Overall accuracy: {result.oa}%")
+
+
+def _model(axes: Axes, model: Any) -> None:
+    producers = _means(model.scores) if model.validation.interval else {}
+    series = {"User's": model.validation.users, "Producer's": producers}
+    _bars(axes, model.names, series, f"On the training images: {estimate(model)}")
+    axes.title.set_fontsize("medium")
+
+
+def _restoration(axes: Axes, result: Any) -> None:
+    _cube(axes, result.cube, "The restored cube in false colour")
+
+
+def _decomposition(axes: Axes, result: Any) -> None:
+    colour = pictures.false_colour(pictures.preview(Cube(result.low_rank)), None)
+    picture = pictures.outlined(colour, pictures.thin(result.segments))
+    _image(axes, picture, result.low_rank.shape, "The low-rank part and its regions")
+    axes.images[-1].set_interpolation("antialiased")  # or the thin outlines would break up
+
+
+def _tuning(axes: Axes, result: Any) -> None:
+    accuracies = [accuracy for _, accuracy in result.trials]
+    axes.plot(range(1, len(accuracies) + 1), accuracies, "o", label="Candidates")
+    if result.default_accuracy is not None:
+        axes.axhline(result.default_accuracy, color="0.4", linestyle="--", label="The default")
+    axes.set(xlabel="Trial", ylabel="Overall accuracy on held-out polygons (%)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.legend(frameon=False)
+
+
+_PLOTS: dict[str, Any] = {
+    "Assessment": _assessment,
+    "ClassMap": _map,
+    "Classification": _classification,
+    "Cube": _cube,
+    "Decomposition": _decomposition,
+    "Evaluation": _evaluation,
+    "Model": _model,
+    "Restoration": _restoration,
+    "Tuning": _tuning,
+}

@@ -129,20 +129,16 @@ def test_model_files_of_version_1(name):
     assert np.allclose(result.novelty, novelty, atol=0.01)
 
 
-def agreement(found, name, tolerance):
-    """The share of the pixels that have the released class, confidence and novelty."""
-    wanted = np.load(SECOND / "maps.npz")[name]
-    return np.isclose(found, wanted, rtol=0.002, atol=tolerance).all(axis=0).mean()
-
-
-def is_the_released_map(model, name):
+def is_the_released_map(found, name):
     """The maps are stored in half precision. Another processor may round a few pixels otherwise."""
-    return agreement(layers(model, name), name, 0.002) > 0.995
+    wanted = np.load(SECOND / "maps.npz")[name]
+    return np.isclose(found, wanted, rtol=0.002, atol=0.002).all(axis=0).mean() > 0.995
 
 
 @pytest.mark.parametrize("name", MAPS)
 def test_models_of_0_2_0_give_their_maps(name):
-    assert is_the_released_map(itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr"), name)
+    model = itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr")
+    assert is_the_released_map(layers(model, name), name)
 
 
 @pytest.mark.parametrize("name", ["resampled", "two-images", "svm", "raw"])
@@ -160,6 +156,7 @@ def test_saved_again_they_lose_nothing(tmp_path, name):
         ("svm", "features.cut", 0.33),
         ("svm", "features.sigma", 5.5),
         ("svm", "features.p", 0.2),
+        ("svm", "features.together", 1),
         ("svm", "features.balance", 0.6),
         ("svm", "features.tolerance", 2),
         ("svm", "features.region_sizes.5", 80),
@@ -175,7 +172,7 @@ def test_each_parameter_in_the_file_shapes_the_map(tmp_path, name, field, value)
     """This also shows that the frozen maps would notice a change to any of them."""
     itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr").save(tmp_path / "new.itlrr")
     changed = edited_model(tmp_path / "new.itlrr", tmp_path / "changed.itlrr", field, value)
-    assert not is_the_released_map(itlrr.load_model(changed), name)
+    assert not is_the_released_map(layers(itlrr.load_model(changed), name), name)
 
 
 def test_no_constant_of_the_code_shapes_a_saved_map(tmp_path):
@@ -208,5 +205,4 @@ np.savez("maps.npz", **{{name: layers(model, name) for name, model in models.ite
 """
     assert python("-c", code, SECOND, cwd=tmp_path).returncode == 0
     for name, found in np.load(tmp_path / "maps.npz").items():
-        # The slices in one vector share their iterations, so its width moves the SVD's small error.
-        assert agreement(found, name, 0.02) > 0.995, name
+        assert is_the_released_map(found, name), name

@@ -184,7 +184,9 @@ def test_the_transform_as_one_matrix(rng, bands, limit):
     assert np.allclose(slices[:, : wanted.shape[1]], wanted, atol=1e-5)
     assert not slices[:, wanted.shape[1] :].any()
     sines = wanted.imag[:, 1 : (bands + 1) // 2]
-    assert np.allclose(spectrum[:, dft.interleaved], np.hstack([wanted.real, sines]), atol=1e-5)
+    for together in (3, LANES, 99):
+        found = (x @ dft.matrix(together))[:, dft.interleaved(together)]
+        assert np.allclose(found, np.hstack([wanted.real, sines]), atol=1e-5)
 
 
 def test_pixelwise_kernels(rng):

@@ -118,8 +118,7 @@ def test_an_edit_is_named(files, tmp_path, kind, field, value, named):
 def test_no_field_goes_unchecked(files, tmp_path, kind):
     """Each gets a value of a type that none has, and each array a wrong shape."""
     for field, value in fields(document(files[kind])):
-        # These say nothing of the model: who wrote it, and of which of our classes a part was.
-        if field == "software" or re.search(r"parameters\.items\.1\.0", field):
+        if field == "software":  # which is only for people
             continue
         is_array = isinstance(value, str) and value.endswith(".npy")
         for wrong in ([[{}]], np.ones((2, 1, 1)))[: 1 + is_array]:

@@ -155,9 +155,9 @@ print((result.map.data == truth).mean() > 0.98, ports)
     assert python("-c", code, cwd=Path(__file__).parent).stdout.strip() == "True []"
 
 
-@pytest.mark.parametrize(("room", "stored"), [(2**30, 8), (3 * 4 * 156 * 20**2, 3)])
+@pytest.mark.parametrize(("room", "stored"), [(2**30, 7), (3 * 4 * 156 * 20**2, 3)])
 def test_classify_keeps_the_map_and_only_some_features(tmp_path, monkeypatch, room, stored):
-    """Of 36 tiles, six stand for all and two hold labels. Twelve bands give 156 features."""
+    """Of 36 tiles, six stand for all, and one more holds labels. There are 156 features."""
     monkeypatch.setattr("itlrr.pipeline.features.MAX_STORED", room)
     cube, truth = make_scene(120, 120, 12)
     labels, totals, sizes = np.zeros_like(truth), {}, {}
@@ -171,7 +171,7 @@ def test_classify_keeps_the_map_and_only_some_features(tmp_path, monkeypatch, ro
                 sizes[name] = [f.stat().st_size for f in tmp_path.glob(f"stage-{name}-*/*/*")]
 
     itlrr.classify(cube, labels, tile=20, work=tmp_path, progress=watch)
-    assert (totals["Fitting (tiles)"], totals["Solving at the labels (tiles)"]) == (6, 6 + 2)
+    assert (totals["Fitting (tiles)"], totals["Solving at the labels (tiles)"]) == (6, 7)
     assert totals["Classifying (tiles)"] == 36
     assert 0 < sum(sizes["map"]) < 16 * truth.size
     assert len(sizes["features"]) == stored

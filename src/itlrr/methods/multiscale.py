@@ -20,7 +20,7 @@ from itlrr.methods.scales import Scales
 from itlrr.methods.statistics import sample_stages, spectral_statistics
 from itlrr.segment.entropy_rate import BALANCE, SIGMA
 from itlrr.segment.guide import guide_axes, smooth_axes
-from itlrr.solver.lanes import WIDTH
+from itlrr.solver.lanes import LANES
 from itlrr.solver.settings import SVD_TOLERANCE
 from itlrr.tiles.run import Run
 from itlrr.tiles.stage import concatenate
@@ -53,10 +53,9 @@ class Multiscale(Extractor):
         scales, spectra, thread_map = self.scales, tile.scene().spectra, tile.job.thread_map
         dft, sizes = scales.dft, np.array(scales.region_sizes)
         block_axes, raw_axes = np.split(self.axes, [scales.width - scales.raw.shape[1]])
-        pair_axes = np.zeros(
-            (len(sizes), 2, WIDTH * len(dft.batches), len(self.axes.T)), np.float32
-        )
-        pair_axes[:, :, dft.interleaved] = (
+        width = dft.matrix(scales.together).shape[1]
+        pair_axes = np.zeros((len(sizes), 2, width, len(self.axes.T)), np.float32)
+        pair_axes[:, :, dft.interleaved(scales.together)] = (
             block_axes.reshape(len(sizes), 2, len(dft.columns), -1) / dft.norms[:, None]
         )
         mean, raw = scales.mean.astype(np.float32), scales.raw.astype(np.float32)
@@ -90,6 +89,7 @@ def multiscale(
     scales = Scales(
         region_sizes=REGION_SIZES,
         slices=SLICES,
+        together=LANES,
         p=P,
         cut=CUT,
         tolerance=SVD_TOLERANCE,

@@ -27,6 +27,8 @@ class Scales:
 
     region_sizes: tuple[int, ...]
     slices: int
+    together: int
+    """How many slices share their iterations. That moves the SVD's small error, and so the map."""
     p: float
     cut: float
     tolerance: float
@@ -87,7 +89,7 @@ class Scales:
 
         spectra, (thread_map, progress) = tile.scene().spectra, tile.job
         progress(title, 0, len(segments))
-        forward = self.dft.matrix() / np.float32(self.level)
+        forward = self.dft.matrix(self.together) / np.float32(self.level)
         spectrum, pair = (empty_rows(len(spectra), k * forward.shape[1]) for k in (1, 2))
         each(
             thread_map,
@@ -106,9 +108,10 @@ class Scales:
         """Rows x `width`. Each block has the orthonormal cosines, and then the sines."""
         values, dft = np.empty((len(rows), self.width), np.float32), self.dft
         norms, thread_map = np.tile(dft.norms, 2).astype(np.float32), tile.job.thread_map
+        used = dft.interleaved(self.together)
 
         def copy(pair: Array, block: Array, part: slice) -> None:
-            both = pair[rows[part]].reshape(len(block[part]), 2, -1).take(dft.interleaved, 2)
+            both = pair[rows[part]].reshape(len(block[part]), 2, -1).take(used, 2)
             np.divide(both.reshape(block[part].shape), norms, out=block[part])
 
         segments, start = self.segmentations(tile, keep=True), 0

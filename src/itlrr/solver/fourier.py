@@ -37,20 +37,20 @@ class Transform:
     places: Array
     """Where each of them stands among the `bands` columns of the whole transform."""
 
-    @property
-    def interleaved(self) -> Array:
-        """Where each of the `columns` stands in the interleaved layout."""
+    def interleaved(self, together: int) -> Array:
+        """Where each of the `columns` stands, if a batch is filled with only so many slices."""
         part, place = np.divmod(self.columns, LANES * len(self.batches))
-        return place // LANES * WIDTH + part * LANES + place % LANES
+        batch, lane = np.divmod(place, min(together, LANES))
+        return batch * WIDTH + part * LANES + lane
 
-    def matrix(self) -> Array:
-        """`forward` unfolded: spectra @ matrix is their interleaved transform."""
-        band = np.arange(self.bands)[:, None]
+    def matrix(self, together: int = LANES) -> Array:
+        """`forward` unfolded: spectra @ matrix is their transform, `interleaved` in that way."""
+        band, places = np.arange(self.bands)[:, None], self.interleaved(together)
         cosines, sines = self.forward[:, np.minimum(band, self.bands - band).ravel()]
         cosines *= np.where(2 * band % self.bands == 0, 2, 1)
         sines *= np.where(2 * band > self.bands, -1, 1)
-        matrix = np.zeros((self.bands, WIDTH * len(self.batches)), np.float32)
-        matrix[:, self.interleaved] = np.hstack([cosines, sines])[:, self.columns]
+        matrix = np.zeros((self.bands, WIDTH * (places.max() // WIDTH + 1)), np.float32)
+        matrix[:, places] = np.hstack([cosines, sines])[:, self.columns]
         return matrix
 
 

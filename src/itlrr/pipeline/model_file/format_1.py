@@ -15,6 +15,7 @@ from itlrr.io.archive import Field
 FEATURES: dict[str, Any] = {
     "region_sizes": [2800, 1400, 700, 350, 175, 88],
     "slices": 32,
+    "together": 8,
     "p": 0.1,
     "cut": 0.3,
     "tolerance": 0.25,
@@ -25,8 +26,6 @@ BANDS = {"tolerance": 0.02, "reach": 10.0, "statistics": None}
 TILING = {"max_whole": 512**2, "size": 384, "halo": 32}
 MEMBERS = {"gamma": 0.3}
 NOVELTY = {"brightness": 0.25}
-SLICES_TOGETHER = 8
-"""A block held the cosines and then the sines of this many frequencies, and so on."""
 OLD_NAMES = {"features": "plan", "classifier": "mapper", "bands.regression": "bands"}
 
 
@@ -66,8 +65,12 @@ def _unwrapped(field: Field) -> Any:
         return field["file"].text()
     if kind == "table":
         pairs = (pair.entries(2) for pair in field["items"].entries())
-        return {str(k.value): _unwrapped(field.child(k.value, item.value)) for k, item in pairs}
+        return {_key(k): _unwrapped(field.child(k.value, item.value)) for k, item in pairs}
     return None if kind == "nan" else {k: _unwrapped(one) for k, one in field.items().items()}
+
+
+def _key(key: Field) -> str:
+    return str(key.value) if type(key.value) is int else key.text()
 
 
 def _features(plan: Field, bands: int) -> dict[str, Any]:
@@ -82,10 +85,15 @@ def _features(plan: Field, bands: int) -> dict[str, Any]:
 
 
 def _column_order(bands: int, raw: int) -> Array:
-    """For each column of format 2, where format 1 had it."""
+    """For each column of format 2, where format 1 had it.
+
+    There a block had the cosines and then the sines of the slices that are solved together, and
+    then those of the next ones.
+    """
+    together = FEATURES["together"]
     frequencies = range(min(bands // 2 + 1, FEATURES["slices"]))
-    cosines = [(k // SLICES_TOGETHER, "cos", k) for k in frequencies]
-    sines = [(k // SLICES_TOGETHER, "sin", k) for k in frequencies if 0 < 2 * k < bands]
+    cosines = [(k // together, "cos", k) for k in frequencies]
+    sines = [(k // together, "sin", k) for k in frequencies if 0 < 2 * k < bands]
     old = sorted(cosines + sines)
     block = np.array([old.index(column) for column in cosines + sines])
     starts = np.arange(2 * len(FEATURES["region_sizes"]) + 1) * len(block)

@@ -227,6 +227,7 @@ def _extractor(
     scales = Scales(
         region_sizes=sizes,
         slices=fields["slices"].integer(1),
+        together=fields["together"].integer(1),
         p=fields["p"].number(POSITIVE[0], 1),
         cut=fields["cut"].number(*POSITIVE),
         tolerance=fields["tolerance"].number(*POSITIVE),

@@ -95,7 +95,7 @@ def _features(extractor: Extractor) -> dict[str, Any]:
         return {"kind": "spectra"}
     return {
         "kind": "multiscale",
-        **_take(extractor.scales, "region_sizes slices p cut tolerance sigma balance"),
+        **_take(extractor.scales, "region_sizes slices together p cut tolerance sigma balance"),
         **_take(extractor.scales, "mean level brightness grey smooth raw"),
         **_take(extractor, "centre axes"),
     }

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from itlrr.learn.classifiers._cholesky import solve_positive
 from itlrr.learn.classifiers._matern import matern
 from itlrr.solver import batched, operators, pixelwise, single_step, subspace
 from itlrr.solver.folding import to_bands, to_planar, to_slices
@@ -167,6 +168,16 @@ def test_the_folded_transform(rng, bands):
     )
     low = np.fft.irfft(np.fft.rfft(x)[:, :LANES], bands)
     assert np.allclose(to_bands(transform(bands, (0,)), spectrum), low, atol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_the_cholesky_solver(rng, dtype):
+    root, targets = rng.normal(size=(20, 9)), rng.normal(size=(9, 3))
+    found = solve_positive((root.T @ root).astype(dtype), targets)
+    assert found.dtype == dtype
+    assert np.allclose(root.T @ root @ found, targets, atol=1e-4)
+    with pytest.raises(np.linalg.LinAlgError):
+        solve_positive(-np.eye(9, dtype=dtype), targets)
 
 
 def test_matern():

@@ -1,11 +1,15 @@
 """Fitting a classifier. Its members' weights and its confidence come from held-out polygons."""
 
+from collections.abc import Mapping
+from functools import partial
+
 import numpy as np
 
-from itlrr.core.runtime import Progress, count_jobs, silent, threads
+from itlrr.core.moments import Moments
+from itlrr.core.runtime import Progress, chunks, count_jobs, silent, threads
 from itlrr.core.scene import Scene
 from itlrr.learn.classifiers.base import class_scores, fit_copy
-from itlrr.learn.classifiers.ensemble import Ensemble, calibrate, softmax, weigh
+from itlrr.learn.classifiers.ensemble import CHUNK, Ensemble, calibrate, softmax, weigh
 from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.samples import Samples
 from itlrr.learn.validation.cross_validation import CrossValidation, cross_validate, held_out_rows
@@ -22,17 +26,26 @@ def fit_classifier(
     background: Samples,
     scene: Scene | None = None,
     progress: Progress = silent,
+    moments: Mapping[str, Moments] | None = None,
 ) -> tuple[Ensemble, CrossValidation]:
-    """`background` are random pixels that stand for the map. A network needs its `scene`."""
+    """`background` are random pixels that stand for the map. A network needs its `scene`.
+
+    `moments` are the `view_moments` of both sets of pixels, where the caller has them already.
+    """
     labels, classes = training.labels, np.unique(training.labels)
     # A network threads its own arithmetic.
     count = 1 if classifier.is_network else min(count_jobs(classifier.n_jobs), TRAINING_THREADS)
     with threads(count) as thread_map:
         progress("Training", 0, 1)
         both = Samples.joined([training, background])
-        unfitted = classifier.members(both, scene, thread_map, progress)
-        members = list(thread_map(lambda member: fit_copy(member, training), unfitted.values()))
-        map_scores = np.array(list(thread_map(lambda one: class_scores(one, background), members)))
+        unfitted = classifier.members(both, scene, thread_map, progress, moments)
+        parts = [background.take(part) for part in chunks(len(background.features), CHUNK)]
+        members, pending = [], []
+        # Each member is scored as soon as it is fitted, so that no thread waits for the last.
+        for member in thread_map(lambda one: fit_copy(one, training), unfitted.values()):
+            members.append(member)
+            pending.append(thread_map(partial(class_scores, member), parts))
+        map_scores = np.array([np.concatenate(list(scores)) for scores in pending])
         progress("Training", 1, 1)
 
         likeliest = classes[map_scores.sum(axis=0).argmax(axis=1)]

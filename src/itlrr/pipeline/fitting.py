@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from itlrr.core.band_matching import Bands
 from itlrr.core.cube import ClassMap
+from itlrr.core.fingerprints import fingerprint
 from itlrr.core.moments import Moments
+from itlrr.core.runtime import Map
 from itlrr.errors import InputError
 from itlrr.io.common.legend import with_legend
+from itlrr.learn.classifiers.blend import view_moments
 from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.novelty import Novelty
 from itlrr.learn.samples import Samples
@@ -64,6 +65,17 @@ def _description(recipe: Recipe, classifier: Classifier) -> str:
     return f"{classifier.name}, on {'the spectra' if method.name == 'raw' else method.title}"
 
 
+def _moments(
+    training: Samples, background: Samples, memo: dict[str, dict[str, Moments]], thread_map: Map
+) -> dict[str, Moments]:
+    """Of both sets of pixels. The background seldom changes, so its part is kept."""
+    if (key := fingerprint(background.images, background.pixels)) not in memo:
+        memo.clear()
+        memo[key] = view_moments(background.spectra, thread_map)
+    own = view_moments(training.spectra, thread_map)
+    return {view: own[view] + memo[key][view] for view in own}
+
+
 def fit_model(
     images: Sequence[ImageFeatures],
     training: Samples,
@@ -73,24 +85,27 @@ def fit_model(
     bands: Bands,
     legend: ClassMap,
     names: Sequence[str],
-    will_map: bool = False,
+    memo: dict[str, dict[str, Moments]] | None = None,
 ) -> tuple[Model, CrossValidation]:
     """`training` is from `choose_training`. `bands` are those that the images were converted to.
 
-    `legend` has the classes' names and colours, and `names` are the images'. With `will_map`, the
-    features that are computed here are kept for the map.
+    `legend` has the classes' names and colours, and `names` are the images'. A caller that will
+    map the image, or fit it again, gives a `memo`. What those can reuse is then kept.
     """
     first, seed = images[0], classifier.seed
-    training, background = gather_samples(images, training, seed, will_map)
+    training, background = gather_samples(images, training, seed, keep=memo is not None)
     scene = first.scene() if classifier.is_network else None
-    ensemble, tested = fit_classifier(
-        classifier, training, background, scene, first.run.job.progress
+    thread_map, progress = first.run.job
+    moments = _moments(training, background, {} if memo is None else memo, thread_map)
+    # On another thread, which the serial parts of the training would leave idle.
+    novelty = thread_map(
+        lambda one: Novelty.fit(one.spectra, one.labels, one.groups, seed), [training]
     )
+    ensemble, tested = fit_classifier(classifier, training, background, scene, progress, moments)
     legend = with_legend(legend, ensemble.classes)
     views = {"features": recipe.method.name}
     weights = ensemble.weights if classifier.is_blend else {}
     learning = {"classifier": classifier.name, "epochs": classifier.epochs, "seed": int(seed)}
-    spectra = np.concatenate([training.spectra, background.spectra])
     model = Model(
         description=_description(recipe, classifier),
         names=dict(legend.names),
@@ -103,10 +118,10 @@ def fit_model(
         n_train=len(training.labels),
         images=tuple(names),
         parameters=recipe.record() | learning | first.run.record(),
-        _bands=bands.with_moments(Moments.of(spectra, first.run.job.thread_map)),
+        _bands=bands.with_moments(moments["spectra"]),
         _tiling=Tiling(),
         _extractor=first.extractor,
         _classifier=ensemble,
-        _novelty=Novelty.fit(training.spectra, training.labels, training.groups, seed),
+        _novelty=next(novelty),
     )
     return model, tested

@@ -41,16 +41,19 @@ def draw_background(
 
 
 def gather_samples(
-    images: Sequence[ImageFeatures], training: Samples, seed: int, will_map: bool
+    images: Sequence[ImageFeatures], training: Samples, seed: int, keep: bool = False
 ) -> tuple[Samples, Samples]:
-    """The training pixels with their features and spectra, and the same of random pixels."""
+    """The training pixels with their features and spectra, and the same of random pixels.
+
+    `keep` is that of `ImageFeatures.at`.
+    """
     rng = np.random.default_rng(seed)
     share = SAMPLE / sum(np.count_nonzero(image.run.valid) for image in images)
     labelled, random = [], []
     for k, image in enumerate(images):
         own = training.pixels[training.images == k]
         drawn = draw_background(image.run, image.holding(own), share, rng, seed)
-        both = image.at(np.concatenate([own, drawn]), "Solving at the labels", keep=will_map)
+        both = image.at(np.concatenate([own, drawn]), "Solving at the labels", keep)
         labelled.append(both.take(slice(len(own))))
         random.append(both.take(slice(len(own), None)))
     background = Samples.at([part.pixels for part in random], [i.run.valid.shape for i in images])

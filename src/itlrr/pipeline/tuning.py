@@ -226,7 +226,7 @@ def _default(
     with recipe.open(cube, resources, "tune") as run:
         training = choose_training([labels], [run.valid], MAX_LABELS, seed)
         features = ImageFeatures(run, recipe.fit([run]))
-        tested = fit_classifier(blend, *gather_samples([features], training, seed, False))[1]
+        tested = fit_classifier(blend, *gather_samples([features], training, seed))[1]
     return tested, gather(cube, run.survey)
 
 

@@ -9,7 +9,8 @@ from itlrr.core.runtime import Map, Progress, chunks, silent
 from itlrr.learn.classifiers.base import Estimator, class_scores
 from itlrr.learn.samples import Samples
 
-CHUNK = 4096
+CHUNK = 1024
+"""Pixels per task: their spectra stay in a core's own cache, and the threads end together."""
 SOFTNESS = 0.07
 """A view that is this much less accurate than another gets 1/e of its weight."""
 

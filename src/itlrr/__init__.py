@@ -9,7 +9,7 @@ To make a map and know its accuracy:
 To map other images:
     train, load_model, Model.predict, Model.predict_many
 For features, to use with your own classifier:
-    FeatureExtractor, represent, superpixels, decompose
+    FeatureExtractor, represent, superpixels, ers, decompose
 To remove noise and stripes:
     restore
 To compare methods:

@@ -79,7 +79,7 @@ def seams(_):
             given.flat[train] = LABELS.flat[train]
             maps = [itlrr.classify(CUBE, given, tile=tile).map.data.ravel() for tile in (None, 64)]
             changed = maps[0] != maps[1]
-            right = (np.mean(said[test] == LABELS.flat[test]) for said in maps)
+            right = (np.mean(predicted[test] == LABELS.flat[test]) for predicted in maps)
             found.append([*right, changed.mean(), changed[test].mean()])
         row(way, *(f"{value:.1%}" for value in np.mean(found, axis=0)))
 

@@ -25,7 +25,7 @@ def one_draw(judge, cube, labels, train, test):
     given.flat[train] = labels.flat[train]
     result = itlrr.classify(cube, given)
     maps = result.map.data, judge.forest(cube, given)[0], judge.svm(cube, given)[0]
-    true, *rivals = (100 * np.mean(said.flat[test] == truth) for said in maps)
+    true, *rivals = (100 * np.mean(predicted.flat[test] == truth) for predicted in maps)
     low, high = result.validation.interval
     errors = result.scores.oa.mean - true, 100 * result.confidence.flat[test].mean() - true
     return true, *errors, 100 * (low <= true <= high), 100 * (low > true), high - low, *rivals
@@ -103,10 +103,10 @@ def stratified(samples=500):
     given, rng = np.zeros_like(truth), np.random.default_rng(0)
     train = draw_polygons(truth, 1, 0)[0][0]
     given.flat[train] = truth.flat[train]
-    said = np.where(truth > 0, itlrr.classify(cube, given).map.data, 0)
+    predicted = np.where(truth > 0, itlrr.classify(cube, given).map.data, 0)
     true_shares = 100 * np.bincount(truth.ravel())[1:] / np.count_nonzero(truth)
-    true_oa = 100 * np.mean(said[truth > 0] == truth[truth > 0])
-    strata = [np.flatnonzero(said == label) for label in np.unique(said[said > 0])]
+    true_oa = 100 * np.mean(predicted[truth > 0] == truth[truth > 0])
+    strata = [np.flatnonzero(predicted == label) for label in np.unique(predicted[predicted > 0])]
     header("Points in each class", "OA ± margin", "Area ± margin", "Area's interval", "Its worst")
     for size in (25, 50, 100):
         oa, margin, interval = [], [], []
@@ -114,7 +114,7 @@ def stratified(samples=500):
             chosen = np.concatenate([rng.permutation(pool)[:size] for pool in strata])
             labels = np.zeros_like(truth)
             labels.flat[chosen] = truth.flat[chosen]
-            result = itlrr.assess(said, labels, stratified=True)
+            result = itlrr.assess(predicted, labels, stratified=True)
             shares, margins, ends = (
                 np.array(list(values["adjusted_shares"].values()))
                 for values in (vars(result), result.margins, result.intervals)
@@ -136,8 +136,8 @@ def centres():
         given.flat[train] = labels.flat[train]
         for count in (blend.CENTRES, (6000, 6000)):
             with mock.patch.object(blend, "CENTRES", count):
-                said = itlrr.classify(cube, given).map.data
-            found.append(f"{100 * np.mean(said.flat[test] == labels.flat[test]):.2f}")
+                predicted = itlrr.classify(cube, given).map.data
+            found.append(f"{100 * np.mean(predicted.flat[test] == labels.flat[test]):.2f}")
         row(name, len(train), *found)
 
 

@@ -146,7 +146,11 @@ def profile():
 
     def count(name, state):
         if name != "sweep":
-            return {"whitening": product / 2, "aim": 1.5 * product, "settle": product / 2}[name]
+            return {
+                "whitening": product / 2,
+                "aim": 1.5 * product,
+                "update_sparse_part": product / 2,
+            }[name]
         # Four products with a box: expanding N twice, and one pass of the subspace iteration.
         return sum(8 * 8 * s.own.size * 2 * (len(s.left) + len(s.right)) for s in state.slices)
 
@@ -164,7 +168,7 @@ def profile():
     stages = {
         "sweep": "Shrinking the boxes",
         "aim": "T and the forward DFT",
-        "settle": "The inverse DFT, S and Y",
+        "update_sparse_part": "The inverse DFT, S and Y",
         "whitening": "The Gram matrix and its root",
     }
     originals = {name: getattr(State, name) for name in stages}

@@ -31,8 +31,6 @@ features = [
 with open("training.geojson", "w") as file:
     json.dump({"type": "FeatureCollection", "features": features}, file)
 
-cube = itlrr.read("scene.hdr")
-labels = itlrr.read_labels("training.geojson", cube, field="class")
-result = itlrr.classify(cube, labels, output="map.tif", overwrite=True)
+result = itlrr.classify("scene.hdr", "training.geojson", output="map.tif", overwrite=True)
 for label, name in result.map.names.items():
     print(f"{name}: {np.mean(result.map.data == label):.0%} of the scene")

@@ -19,7 +19,7 @@ from itlrr.core import indian_pines
 from itlrr.core.memory import parse_memory
 from itlrr.methods.recipe import make_recipe
 from itlrr.tiles.budget import Resources
-from itlrr.tiles.grid import make_tiles
+from itlrr.tiles.grid import make_tiles, representatives
 
 CUBE, TRUTH = make_scene(60, 70, 12)
 
@@ -194,6 +194,15 @@ def test_features_do_not_depend_on_where_the_labels_lie():
         itlrr.classify(cube, labels, classifier=Spy(), tile=20)
     assert len(seen[0]) == truth.size
     assert seen[0] == seen[1]
+
+
+@pytest.mark.parametrize("full", range(0, 36, 5))
+def test_specks_do_not_stand_for_the_image(full):
+    valid, tiles = np.zeros((120, 120), bool), make_tiles((120, 120), 20, 6)
+    valid[::20, ::20] = valid[tiles[full].core] = True
+    chosen = representatives(tiles, valid)
+    assert tiles[full] in [tile for tile, _ in chosen]
+    assert [tile for _, stretch in chosen for tile in stretch] == tiles
 
 
 def test_one_run_gives_each_method_its_own_features():

@@ -130,7 +130,7 @@ class Image(Option):
         found = [_raster_file(layer) for layer in self.layers(given)]
         if len(variables := {variable for _, variable in found}) > 1:
             raise QgsProcessingException(
-                "The images are arrays of different names. Save them alike."
+                "The images' arrays have different names. Save them all under one name."
             )
         return [path for path, _ in found] + [f"--variable={name}" for name in variables if name]
 

@@ -121,9 +121,9 @@ def shared_bands(images: Sequence[Bands], names: Sequence[str]) -> Bands:
 
 def _mixing(wanted: Bands, given: Bands, name: str) -> tuple[Array, Array, bool]:
     """Given x wanted weights, which wanted bands they cover, and whether any are resampled."""
-    alike = len(wanted.usable) == len(given.usable)
+    same_count = len(wanted.usable) == len(given.usable)
     if wanted.wavelengths is None or given.wavelengths is None:
-        if not alike:
+        if not same_count:
             raise InputError(
                 f"{name} has {len(given.usable)} bands and the model {len(wanted.usable)}, and "
                 "without the wavelengths of both they cannot be matched. Give files that state "
@@ -131,7 +131,7 @@ def _mixing(wanted: Bands, given: Bands, name: str) -> tuple[Array, Array, bool]
             )
         if wanted.wavelengths is not given.wavelengths:
             notice(f"Only one of {name} and the model has wavelengths. Bands are matched in order.")
-    elif not (alike and _same(given.wavelengths[wanted.usable], wanted).all()):
+    elif not (same_count and _same(given.wavelengths[wanted.usable], wanted).all()):
         return _by_wavelength(wanted, given)
     matrix = np.eye(len(given.usable))[np.ix_(given.usable, wanted.usable)]
     return matrix, given.usable[wanted.usable], False

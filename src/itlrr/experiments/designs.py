@@ -65,10 +65,23 @@ def _table(plan: Plan, entries: list[Entry], train: Any, name: str, paper: dict)
     for entry in entries:
         key = "" if callable(entry.method) else entry.name.removesuffix(" (reconstruction)")
         scores, seconds = columns[entry.name], lab.results[Run(entry, train)].get("seconds")
-        said, took = (published.look_up(table, key, scene) for table in (paper, published.SECONDS))
+        reported, reported_seconds = (
+            published.look_up(table, key, scene) for table in (paper, published.SECONDS)
+        )
         apart = lab.scores(Run(entry, train, "disjoint")).oa
         seconds = None if seconds is None else round(float(seconds), 1)  # type: ignore[assignment]
-        rows.append([entry.name, scores.oa, said, scores.aa, scores.kappa, apart, seconds, took])
+        rows.append(
+            [
+                entry.name,
+                scores.oa,
+                reported,
+                scores.aa,
+                scores.kappa,
+                apart,
+                seconds,
+                reported_seconds,
+            ]
+        )
     first = next((entry for entry in entries if lab.results[Run(entry, train)]), entries[0])
     near, far = (
         lab.scores(Run(first, train, split), "position") for split in ("random", "disjoint")

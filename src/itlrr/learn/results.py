@@ -23,7 +23,7 @@ class Classification(Plottable):
             are held out, which gives an upper bound only. None if no class has two pixels.
         position: The same for a control that gives each pixel its nearest neighbour's label.
         n_train: The number of pixels trained on.
-        validation: The estimate's interval, and what it rests on.
+        validation: The estimate's interval, and how it was measured.
         weights: For the blend, the weights of "spectra", "shape" and the method's features.
         probabilities: If asked for, one band for each class, in the order of the ids.
         description: The method and the classifier, in words.

@@ -60,7 +60,7 @@ def _step(
     scene, state = problem.state(tile, last)
     state.aim(step, whitening)
     state.sweep(step, whitening is not None)
-    largest, *norms = state.settle(step)
+    largest, *norms = state.update_sparse_part(step)
     # The halo counts as it does in the blend. Left out, nothing would bound T there.
     gram = state.gram(np.float64, tile.bounds.weights()[scene.valid])
     return {**state.save(), "largest": largest, "norms": norms, "gram": gram}

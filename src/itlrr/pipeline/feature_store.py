@@ -32,7 +32,7 @@ class MethodState:
     run: Run
     closing: ExitStack
     notes: list[Warning]
-    """What was said of the cube when the run was opened, for the reports of later calls."""
+    """The notices that opening the run gave, for the reports of later calls."""
     lasting: bool
     memory: float = 0
     """The bytes that its tiles' features may take."""

@@ -1,7 +1,6 @@
 """The features of one image: computed tile by tile when they are needed, and kept if they fit."""
 
 import math
-import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -183,7 +182,7 @@ class ImageFeatures:
     def _store_on_disk(self, tiles: list[Bounds]) -> None:
         """Other features cost no more to make than to read."""
         if isinstance(self.run.store, Folder) and isinstance(self.extractor, Multiscale):
-            room = min(MAX_STORED, shutil.disk_usage(self.run.store.folder).free / 4)
+            room = min(MAX_STORED, self.run.store.free_space() / 4)
             size = 4 * self.extractor.axes.shape[1] * (self.run.layout.tile or 0) ** 2
             stored = self._read.on_disk
             new = [tile.number for tile in tiles if tile.number not in stored]

@@ -19,7 +19,7 @@ from itlrr.methods.multiscale import Multiscale
 from itlrr.pipeline.delivery import Delivery, File, file_of
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.inputs import name_of
-from itlrr.pipeline.sieve import least_pixels, without_specks
+from itlrr.pipeline.sieve import least_pixels, merge_small_patches
 from itlrr.tiles.selection import Selection
 
 
@@ -122,7 +122,7 @@ def _tidy(classes: Array, confidence: Array, options: MapOptions, cube: Cube) ->
         )
         classes[doubtful] = 0
     if (least := least_pixels(options.min_area, cube)) > 1:
-        before, classes = classes, without_specks(classes, least)
+        before, classes = classes, merge_small_patches(classes, least)
         # The new class is at most as likely as the old one, and as all the others together.
         np.minimum(confidence, 1 - confidence, out=confidence, where=(moved := classes != before))
         notice(

@@ -32,7 +32,7 @@ def draw_background(
         return rng.choice(pool, min(size, len(pool)), replace=False)
 
     drawn = []
-    for chosen, stretch in representatives(run.tiles):
+    for chosen, stretch in representatives(run.tiles, run.valid):
         own = [tile for tile in stretch if tile in labelled and tile != chosen]
         rest = [tile for tile in stretch if tile not in own]
         drawn.append(draw(chosen, count(stretch), rng)[: count(rest)])

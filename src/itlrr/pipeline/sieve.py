@@ -1,4 +1,4 @@
-"""Removing the patches of a map that are under a least area."""
+"""Merging the small patches of a map into their neighbours."""
 
 import math
 import re
@@ -38,7 +38,7 @@ def least_pixels(area: Any, cube: Cube) -> int:
     return math.ceil(round(size, 6))
 
 
-def without_specks(classes: Array, least: int) -> Array:
+def merge_small_patches(classes: Array, least: int) -> Array:
     """A smaller patch takes the class of the largest patch beside it, if there is one."""
     from rasterio.features import sieve
 

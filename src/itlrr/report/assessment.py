@@ -58,5 +58,7 @@ def sections(result: Assessment, image: ClassMap) -> list[Section]:
         AREAS: ADJUSTED if result.margins else "",
         CONFUSION: "Counts of labelled pixels. Each column is the class that the map gives them.",
     }
-    found = [Section(title, texts[title], table=t) for title, t in result_tables(result).items()]
-    return [Section("Accuracy", headline(result), [shown], legend=legend), *found]
+    of_tables = [
+        Section(title, texts[title], table=t) for title, t in result_tables(result).items()
+    ]
+    return [Section("Accuracy", headline(result), [shown], legend=legend), *of_tables]

@@ -1,4 +1,4 @@
-"""A map's accuracy and what it rests on, for the terminal and the page alike."""
+"""A map's estimated accuracy and how it was measured, for the terminal and the page."""
 
 import math
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ def left_out(accuracies: Mapping[str, float | None]) -> str:
 
 
 def basis(result: Classification | AnyModel, names: Mapping[int, str]) -> list[str]:
-    """Sentences on what the estimate rests on, and what it leaves out."""
+    """Sentences on how the estimate was measured, and what it leaves out."""
     validation, lines = result.validation, []
     if validation.interval is not None:
         lines += [

@@ -18,7 +18,8 @@ from itlrr.report.classification import estimate
 
 MAX_KEYS = 40
 """A longer legend would leave the map no room. Such maps are of regions, not classes."""
-MAX_NAME = 30
+MAX_NAME = 32
+BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
 
 
 def plot(subject: Any, axes: Axes | None = None) -> Axes:
@@ -60,10 +61,15 @@ def _short(name: str) -> str:
     return name if len(name) <= MAX_NAME else name[: MAX_NAME - 3] + "..."
 
 
-def _map(axes: Axes, image: ClassMap, title: str = "") -> None:
+def _labels(axes: Axes, image: ClassMap) -> None:
+    """Thinning would lose the points of sparse labels. In a map, it keeps the share of gaps."""
+    sparse = 2 * np.count_nonzero(image.data) < image.data.size
+    _map(axes, image, pictures.thin_labels(image) if sparse else pictures.thin(image.data))
+
+
+def _map(axes: Axes, image: ClassMap, thinned: Array, title: str = "") -> None:
     legend = with_legend(image)
-    picture = pictures.painted(pictures.thin_labels(image), legend)
-    _image(axes, picture, image.data.shape, title)
+    _image(axes, pictures.painted(thinned, legend), image.data.shape, title)
     if 0 < len(legend.names) <= MAX_KEYS:
         keys = axes.legend(
             [Patch(color=charts.rgb(color)) for color in legend.colors.values()],
@@ -80,7 +86,7 @@ def _map(axes: Axes, image: ClassMap, title: str = "") -> None:
 
 def _classification(axes: Axes, result: Any) -> None:
     title = "" if result.scores is None else f"Estimated accuracy: {estimate(result)}"
-    _map(axes, result.map, title)
+    _map(axes, result.map, pictures.thin(result.map.data), title)
     axes.title.set_fontsize("medium")
 
 
@@ -92,9 +98,13 @@ def _bars(
     for k, (label, values) in enumerate(series.items()):
         widths = [values.get(key, np.nan) for key in names]
         axes.barh(rows + (k + 0.5) * height - 0.4, widths, height, label=label)
+    # Or it would look like a class that scored 0.
+    for row, key in enumerate(names):
+        if all(np.isnan(values.get(key, np.nan)) for values in series.values()):
+            axes.text(1, row, "not tested", va="center", fontsize="small", color="0.4")
     axes.set_yticks(rows, [_short(str(name)) for name in names.values()], parse_math=False)
     axes.set(xlim=(0, 100), ylim=(len(names) - 0.5, -0.5), xlabel="Accuracy (%)", title=title)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    axes.legend(**BESIDE)
 
 
 def _means(scores: Any) -> dict[int, float]:
@@ -114,7 +124,9 @@ def _evaluation(axes: Axes, result: Any) -> None:
 def _model(axes: Axes, model: Any) -> None:
     producers = _means(model.scores) if model.validation.interval else {}
     series = {"User's": model.validation.users, "Producer's": producers}
-    _bars(axes, model.names, series, f"On the training images: {estimate(model)}")
+    _bars(
+        axes, model.names, series, f"Estimated accuracy on the training images:\n{estimate(model)}"
+    )
     axes.title.set_fontsize("medium")
 
 
@@ -123,9 +135,9 @@ def _restoration(axes: Axes, result: Any) -> None:
 
 
 def _decomposition(axes: Axes, result: Any) -> None:
-    colour = pictures.false_colour(pictures.preview(Cube(result.low_rank)), None)
+    colour = pictures.components(pictures.preview(Cube(result.low_rank)))
     picture = pictures.outlined(colour, pictures.thin(result.segments))
-    _image(axes, picture, result.low_rank.shape, "The low-rank part and its regions")
+    _image(axes, picture, result.low_rank.shape, "Three components of L, and the regions")
     axes.images[-1].set_interpolation("antialiased")  # or the thin outlines would break up
 
 
@@ -136,12 +148,12 @@ def _tuning(axes: Axes, result: Any) -> None:
         axes.axhline(result.default_accuracy, color="0.4", linestyle="--", label="The default")
     axes.set(xlabel="Trial", ylabel="Overall accuracy on held-out polygons (%)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.legend(frameon=False)
+    axes.legend(**BESIDE)
 
 
 _PLOTS: dict[str, Any] = {
     "Assessment": _assessment,
-    "ClassMap": _map,
+    "ClassMap": _labels,
     "Classification": _classification,
     "Cube": _cube,
     "Decomposition": _decomposition,

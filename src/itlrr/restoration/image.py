@@ -85,8 +85,8 @@ def _sample(tile: Tile, share: float) -> dict[str, Any]:
 def _restore(tile: Tile, model: Model, floor: float) -> dict[str, Any]:
     whole = tile.scene()
     scene = lit(whole)
-    found = restore_scene(scene, model, floor, tile.job) if len(scene.spectra) else None
-    clean, faults = found or (scene.spectra, scene.spectra)
+    restored = restore_scene(scene, model, floor, tile.job) if len(scene.spectra) else None
+    clean, faults = restored or (scene.spectra, scene.spectra)
     change = clean - scene.spectra
     change /= (unit := model.spread.max())
     size = unit * np.sqrt(np.einsum("ij,ij->i", change, change) / change.shape[1])

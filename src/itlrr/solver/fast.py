@@ -32,7 +32,7 @@ def solve(
         with_t = settings.beta > 0 and (bool(history) or settings.variant == "release")
         state.aim(step, state.whitening() if with_t else None)
         state.sweep(step, with_t)
-        motion = state.settle(step)
+        motion = state.update_sparse_part(step)
         history.append(schedule.record(motion, scale))
         converged = schedule.converged(motion, np.sqrt(spectra.size))
     progress("Solving", settings.max_iter, settings.max_iter)

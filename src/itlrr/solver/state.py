@@ -158,7 +158,7 @@ class State:
         each(self.thread_map, update, balanced(self.slices, lambda s: s.cost))
         self._find_live()
 
-    def settle(self, step: float) -> Motion:
+    def update_sparse_part(self, step: float) -> Motion:
         """Transform L back, update S and Y, and measure what moved."""
         threshold = self._threshold(step)
         ratio = np.float32(step / self.last_step if self.last_step else 0)

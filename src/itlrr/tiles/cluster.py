@@ -95,7 +95,7 @@ class _Flight:
         fetched.add_done_callback(lambda result: self._finished.put((future, result)))
 
     def next(self) -> tuple[int, Any]:
-        started, said = time.monotonic(), False
+        started, warned = time.monotonic(), False
         while True:
             self._tend()
             with suppress(Empty):
@@ -103,11 +103,11 @@ class _Flight:
                 if future in self.calls:
                     return self.calls.pop(future)[0], fetched.result()
             if (
-                not said
+                not warned
                 and self.health.threads
                 and time.monotonic() - started > self.health.patience
             ):
-                said = True
+                warned = True
                 notice(
                     f"No tile has finished in {self.health.patience:g} s. Waiting for the workers, "
                     "which are alive, and busy with these tiles or with another job."

@@ -85,12 +85,19 @@ def make_tiles(shape: tuple[int, ...], size: int, halo: int) -> list[Bounds]:
     return [Bounds(k, (a[0], b[0]), (a[1], b[1])) for k, (a, b) in enumerate(pairs)]
 
 
-def representatives(tiles: list[Bounds]) -> list[tuple[Bounds, list[Bounds]]]:
-    """The list is cut into a few stretches. Each comes with one of its tiles, drawn at random."""
+def representatives(tiles: list[Bounds], valid: Array) -> list[tuple[Bounds, list[Bounds]]]:
+    """The list is cut into a few stretches. Each comes with one of its tiles, drawn at random.
+
+    A tile that is mostly empty cannot stand for fuller ones, so the fullest then takes its place.
+    """
     count = min(len(tiles), max(MIN_SAMPLED, math.isqrt(len(tiles))))
     edges = np.arange(count + 1) * len(tiles) // count
+    sizes, chosen = np.array([np.count_nonzero(valid[tile.core]) for tile in tiles]), []
     drawn = np.random.default_rng(0).integers(edges[:-1], edges[1:])
-    return [(tiles[k], tiles[a:b]) for k, (a, b) in zip(drawn, pairwise(edges), strict=True)]
+    for k, (start, stop) in zip(drawn, pairwise(edges), strict=True):
+        fullest = start + sizes[start:stop].argmax()
+        chosen.append((tiles[k if 2 * sizes[k] >= sizes[fullest] else fullest], tiles[start:stop]))
+    return chosen
 
 
 def flat_indices(flags: Array, window: Window, width: int) -> Array:

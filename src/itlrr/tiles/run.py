@@ -65,7 +65,7 @@ class Run:
 
     def sampled(self) -> "Run":
         """With a few tiles that stand for all."""
-        return self.only([tile for tile, _ in representatives(self.tiles)])
+        return self.only([tile for tile, _ in representatives(self.tiles, self.valid)])
 
     def tile(self, bounds: Bounds) -> Tile:
         if self.is_whole:

@@ -137,11 +137,16 @@ class Folder:
         return self.folder / (STAGE + stage) / f"{number}.tile"
 
     def has(self, stage: str, number: int) -> bool:
-        return self._path(stage, number).is_dir()
+        with self._disk():
+            return self._path(stage, number).is_dir()
+
+    def free_space(self) -> int:
+        with self._disk():
+            return shutil.disk_usage(self.folder).free
 
     def save(self, stage: str, number: int, arrays: Mapping[str, Any]) -> None:
         """Under a temporary name first, so that a tile is either whole or absent."""
-        if not (self.folder / MANIFEST).is_file():
+        if not os.path.isfile(self.folder / MANIFEST):
             raise InputError(
                 f"A worker cannot see {self.folder}. Put the work folder (--work) and the input on "
                 "a file system that all workers share."

@@ -41,16 +41,16 @@ COUNTS = ("pixel_row", "pixel_column")
 
 def role(dim: str, attrs: Mapping[str, Any]) -> str:
     """ "x" or "y" if the attributes of a dimension's coordinates say so, and otherwise its name."""
-    said = " ".join(
+    description = " ".join(
         as_text(attrs.get(key, "")) for key in ("axis", "standard_name", "units")
     ).lower()
     for name, words in (
         ("x", r"^x |longitude|_x_|degrees?_e"),
         ("y", r"^y |latitude|_y_|degrees?_n"),
     ):
-        if re.search(words, said):
+        if re.search(words, description):
             return name
-    return "band" if "wavelength" in said + dim.lower() else dim
+    return "band" if "wavelength" in description + dim.lower() else dim
 
 
 def order_from_names(dims: Sequence[str]) -> tuple[int, ...] | None:

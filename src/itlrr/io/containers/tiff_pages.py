@@ -69,10 +69,10 @@ def open_pages(path: Path, dataset: Any, request: Request) -> Source | None:
         return Oriented(pages, parse_axes(request.axes), path)
     # tifffile writes an array's first axis as pages, whatever it means, and then notes the shape.
     array = re.search(r'"shape": \[\d+, \d+, \d+\]', text)
-    said = re.search(r'"axes": "(\w+)"', text)
+    stated = re.search(r'"axes": "(\w+)"', text)
     last = (
-        said[1].startswith("YX")
-        if said
+        stated[1].startswith("YX")
+        if stated
         else array and shape[1] != shape[2] and (shape[0] == shape[1] or shape[2] < shape[0])
     )
     taken, other = ("rows", "band,row,column") if last else ("bands", "row,column,band")

@@ -78,14 +78,14 @@ class HeldOut:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """What the estimate of a map's accuracy rests on. Accuracies are in per cent.
+    """How the accuracy of a map was estimated. Accuracies are in per cent.
 
     Attributes:
         interval: Holds the true overall accuracy about nine times in ten. None if no class has two
             polygons.
         polygons: How many each class has. Those that touch count as one, and so does a point.
-        held_out: How many polygons were held out in turn.
-        groups: The number of groups that they formed, nearby ones being held out together.
+        held_out: How many polygons were tested, each by a classifier that had not seen it.
+        groups: Nearby polygons are held out together. This is the number of such groups.
         unvalidated: The classes with a single polygon, which cannot be held out.
         users: For each class, the chance that a pixel mapped as that class belongs to it, or NaN.
         confident: The accuracy of the held-out pixels that reach `min_confidence`, or None.

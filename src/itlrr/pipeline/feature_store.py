@@ -38,7 +38,6 @@ class MethodState:
     """The bytes that its tiles' features may take."""
     _fits: dict[str, tuple[Model, CrossValidation]] = field(default_factory=dict)
     """The last one, under a fingerprint of all that it depends on."""
-    _memo: dict[str, Any] = field(default_factory=dict)
     _features: ImageFeatures | None = None
 
     @property
@@ -65,7 +64,7 @@ class MethodState:
                 bands=Bands.of(run.cube, run.survey.usable),
                 legend=labels,
                 names=image_names([run.cube]),
-                memo=self._memo,
+                keep=True,
             )
             self._fits = {key: fitted}
         return self._fits[key]

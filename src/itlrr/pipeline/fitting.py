@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from itlrr.core.band_matching import Bands
 from itlrr.core.cube import ClassMap
-from itlrr.core.fingerprints import fingerprint
-from itlrr.core.moments import Moments
-from itlrr.core.runtime import Map
 from itlrr.errors import InputError
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.classifiers.blend import view_moments
@@ -65,17 +64,6 @@ def _description(recipe: Recipe, classifier: Classifier) -> str:
     return f"{classifier.name}, on {'the spectra' if method.name == 'raw' else method.title}"
 
 
-def _moments(
-    training: Samples, background: Samples, memo: dict[str, dict[str, Moments]], thread_map: Map
-) -> dict[str, Moments]:
-    """Of both sets of pixels. The background seldom changes, so its part is kept."""
-    if (key := fingerprint(background.images, background.pixels)) not in memo:
-        memo.clear()
-        memo[key] = view_moments(background.spectra, thread_map)
-    own = view_moments(training.spectra, thread_map)
-    return {view: own[view] + memo[key][view] for view in own}
-
-
 def fit_model(
     images: Sequence[ImageFeatures],
     training: Samples,
@@ -85,18 +73,18 @@ def fit_model(
     bands: Bands,
     legend: ClassMap,
     names: Sequence[str],
-    memo: dict[str, dict[str, Moments]] | None = None,
+    keep: bool = False,
 ) -> tuple[Model, CrossValidation]:
     """`training` is from `choose_training`. `bands` are those that the images were converted to.
 
-    `legend` has the classes' names and colours, and `names` are the images'. A caller that will
-    map the image, or fit it again, gives a `memo`. What those can reuse is then kept.
+    `legend` has the classes' names and colours, and `names` are the images'. With `keep`, the
+    features that are computed here wait for a map, or for another fit.
     """
     first, seed = images[0], classifier.seed
-    training, background = gather_samples(images, training, seed, keep=memo is not None)
+    training, background = gather_samples(images, training, seed, keep)
     scene = first.scene() if classifier.is_network else None
     thread_map, progress = first.run.job
-    moments = _moments(training, background, {} if memo is None else memo, thread_map)
+    moments = view_moments(np.concatenate([training.spectra, background.spectra]), thread_map)
     # On another thread, which the serial parts of the training would leave idle.
     novelty = thread_map(
         lambda one: Novelty.fit(one.spectra, one.labels, one.groups, seed), [training]

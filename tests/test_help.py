@@ -27,7 +27,7 @@ CALLABLES = {name: one for name, one in PUBLIC.items() if inspect.isfunction(one
     for method in methods
 }
 EXAMPLES = CALLABLES | {"itlrr": itlrr, "plot": itlrr.Cube.plot}
-EXAMPLES |= {name: PUBLIC[name] for name in ("Cube", "ClassMap")}
+EXAMPLES |= {name: PUBLIC[name] for name in ("Cube", "ClassMap", "Model")}
 
 
 @pytest.mark.parametrize("name", CALLABLES)

@@ -13,6 +13,8 @@ from helpers import CRS, GRID, few_labels, make_scene
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_info
 
 import itlrr
@@ -81,7 +83,10 @@ def test_a_method_that_is_solved_whole_is_solved_once(tile):
 
 def test_what_the_caller_changes_in_place_is_seen():
     session, labels, near = itlrr.Session(CUBE), FIRST.copy(), KNeighborsClassifier(1)
-    session.classify(labels).map.data[:] = 0
+    result = session.classify(labels)
+    result.map.data[:], result.model.names[1] = 0, "changed"
+    assert_same(session.classify(labels), itlrr.classify(CUBE, FIRST))
+    session.classify(FIRST, classifier=make_pipeline(StandardScaler(copy=False), near))
     assert_same(session.classify(labels), itlrr.classify(CUBE, FIRST))
     labels[labels == 4] = 3
     assert session.classify(labels).map.data.max() == 3

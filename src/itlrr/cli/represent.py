@@ -18,6 +18,9 @@ def represent(
 ) -> None:
     """Turn a cube into features for a classifier.
 
+    Their axes are fitted to this cube, so they do not suit a classifier of another. For that, use
+    'itlrr train', or itlrr.FeatureExtractor in Python.
+
     \b
     Examples:
       itlrr represent scene.hdr -o features.tif

@@ -32,7 +32,7 @@ class MethodState:
     run: Run
     closing: ExitStack
     notes: list[Warning]
-    """The notices that opening the run gave, for the reports of later calls."""
+    """The notices from opening the run and fitting the features, for later reports."""
     lasting: bool
     memory: float = 0
     """The bytes that its tiles' features may take."""
@@ -44,7 +44,8 @@ class MethodState:
     def features(self) -> ImageFeatures:
         """The extractor is fitted on first use, so that mistakes in the labels need not wait."""
         if self._features is None:
-            extractor = self.recipe.fit([self.run])
+            with listening(self.notes.append):
+                extractor = self.recipe.fit([self.run])
             self._features = ImageFeatures(self.run, extractor, lasting=self.lasting)
         if not self.run.is_whole:
             self._features.cache.limit = self.memory

@@ -61,6 +61,16 @@ class Model(Plottable):
 
     `scores`, `position`, `validation`, `weights` and `n_train` are as in `Classification`, for the
     training images.
+
+    Examples:
+        >>> import numpy as np, itlrr
+        >>> cube = np.random.default_rng(0).normal(10, 1, (30, 40, 12))
+        >>> cube[:, 20:] += 3  # the right half is brighter
+        >>> labels = np.zeros((30, 40), int)
+        >>> labels[::6, 4], labels[::6, 34] = 1, 2
+        >>> model = itlrr.train(cube, itlrr.ClassMap(labels, {1: "dark", 2: "bright"}))
+        >>> model.names, model.to_dict()["n_train"]
+        ({1: 'dark', 2: 'bright'}, 10)
     """
 
     description: str

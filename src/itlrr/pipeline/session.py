@@ -196,7 +196,10 @@ class Session:
 
             state = self._state(delivery, recipe, chosen)
             model, tested = state.fit(given, chosen)
-            model = replace(model, _inputs=files)
+            # The fit is kept, so the caller gets a legend of their own.
+            model = replace(
+                model, names=dict(model.names), colors=dict(model.colors), _inputs=files
+            )
 
             delivery.record(model.parameters | wanted.record() | self._reading.record())
             legend = {"names": dict(model.names), "colors": dict(model.colors)}

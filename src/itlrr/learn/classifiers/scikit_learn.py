@@ -55,7 +55,10 @@ def _explained(model: Any) -> Iterator[None]:
 
 @dataclass(eq=False)
 class ScikitLearn(Estimator):
-    """Trains a copy of the `template`. Where that leaves its random state open, `seed` is taken."""
+    """Trains a copy of the `template`. Where that leaves its random state open, `seed` is taken.
+
+    It is given copies of the features, which a step with `copy=False` would overwrite.
+    """
 
     template: Any
     seed: int
@@ -68,7 +71,7 @@ class ScikitLearn(Estimator):
         unseeded = [k for k, v in model.get_params().items() if "random_state" in k and v is None]
         model.set_params(**dict.fromkeys(unseeded, self.seed % 2**32))
         with _explained(model):
-            model.fit(x, y)
+            model.fit(x.copy(), y)
         self.model, self.classes = model, np.unique(y)
         return self
 
@@ -76,11 +79,11 @@ class ScikitLearn(Estimator):
         """The model's `predict` chooses the class, and its probabilities say how clearly."""
         model, count = self.model, len(self.classes)
         with _explained(model):
-            winners = np.searchsorted(self.classes, np.ravel(model.predict(x)))
+            winners = np.searchsorted(self.classes, np.ravel(model.predict(x.copy())))
             if hasattr(model, "predict_proba"):
-                scores = model.predict_proba(x)
+                scores = model.predict_proba(x.copy())
             elif hasattr(model, "decision_function"):
-                scores = model.decision_function(x)
+                scores = model.decision_function(x.copy())
                 scores = np.column_stack([-scores, scores]) if scores.ndim == 1 else scores
             else:
                 scores = np.empty(0)

@@ -237,6 +237,12 @@ def test_calls_from_several_threads_leave_the_hosts_settings_alone(tmp_path):
     assert (warnings.filters, dict.copy(matplotlib.rcParams)) == before
 
 
+def test_a_notice_names_the_callers_own_line():
+    with pytest.warns(itlrr.Notice) as notices:
+        itlrr.classify(CUBE, TRUTH, "raw", bands="1-5")
+    assert [notice.filename for notice in notices] == [__file__] * 2
+
+
 def test_a_filter_that_the_host_adds_meanwhile_stays():
     itlrr.classify(CUBE, LABELS, progress=lambda *_: warnings.simplefilter("error", BytesWarning))
     assert warnings.filters[0][::2] == ("error", BytesWarning, 0)

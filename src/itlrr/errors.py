@@ -4,6 +4,8 @@ import difflib
 import importlib
 import math
 import numbers
+import re
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -53,7 +55,15 @@ def listening(listener: Listener) -> Iterator[None]:
 def notice(message: str, kind: type[UserWarning] = Notice) -> None:
     warning = kind(message)
     if not any(listener(warning) for listener in _listeners.get()):
-        warnings.warn(warning, stacklevel=3)
+        warnings.warn(warning, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """The `stacklevel` at which `notice` names the caller's own line, and none of ours."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and re.match(r"(itlrr|contextlib)\b", str(frame.f_globals.get("__name__"))):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def check_name(kind: str, name: Any, known: Iterable[str]) -> None:

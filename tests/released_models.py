@@ -2,8 +2,9 @@
 
     python tests/released_models.py tests/fixtures/RELEASE
 
-writes them with the installed itlrr. The images are parts of Indian Pines, which comes with
-TensorLy: only real texture makes a map depend on every parameter of the features.
+writes them with the installed itlrr, or where they exist only their maps. Those are kept for each
+system, since its maths library decides ties between superpixels. The images are parts of Indian
+Pines, which comes with TensorLy: only real texture makes a map depend on every parameter.
 """
 
 import sys
@@ -79,9 +80,10 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", itlrr.Notice)
     folder = Path(sys.argv[1])
     for name, train in MODELS.items():
-        train().save(folder / f"{name}.itlrr")
+        if not (folder / f"{name}.itlrr").exists():
+            train().save(folder / f"{name}.itlrr")
     maps = {
         name: layers(itlrr.load_model(folder / f"{model}.itlrr"), name).astype(np.float16)
         for name, (model, _, _) in MAPS.items()
     }
-    np.savez_compressed(folder / "maps.npz", **maps)
+    np.savez_compressed(folder / f"maps-{sys.platform}.npz", **maps)

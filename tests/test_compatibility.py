@@ -6,6 +6,7 @@ import json
 import operator
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -131,7 +132,9 @@ def test_model_files_of_version_1(name):
 
 def is_the_released_map(found, name):
     """The maps are stored in half precision. Another processor may round a few pixels otherwise."""
-    wanted = np.load(SECOND / "maps.npz")[name]
+    if not (file := SECOND / f"maps-{sys.platform}.npz").exists():
+        pytest.skip(f"the maps of 0.2.0 were not recorded on {sys.platform}")
+    wanted = np.load(file)[name]
     return np.isclose(found, wanted, rtol=0.002, atol=0.002).all(axis=0).mean() > 0.995
 
 

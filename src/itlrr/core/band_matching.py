@@ -8,7 +8,7 @@ import numpy as np
 
 from itlrr.core.bands import describe_bands
 from itlrr.core.cube import Array, Cube
-from itlrr.core.moments import Moments, project
+from itlrr.core.moments import project
 from itlrr.core.scene import Scene
 from itlrr.errors import InputError, notice
 
@@ -52,8 +52,8 @@ class Bands:
         known = cube.wavelengths is not None and np.isfinite(cube.wavelengths[usable]).all()
         return Bands(usable, *((cube.wavelengths, cube.fwhm) if known else ()))
 
-    def with_moments(self, moments: Moments) -> "Bands":
-        return replace(self, mean=moments.mean, covariance=moments.covariance)
+    def with_moments(self, mean: Array, covariance: Any) -> "Bands":
+        return replace(self, mean=mean, covariance=covariance)
 
     @property
     def centres(self) -> Array:

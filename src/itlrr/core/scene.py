@@ -21,12 +21,22 @@ class Scene:
 
     def image(self, values: Array, fill: float = np.nan) -> Array:
         """Lay one row of `values` per valid pixel out on the grid."""
-        shape = self.valid.shape + values.shape[1:]
-        if len(values) == self.valid.size:
-            return values.reshape(shape)
-        image = np.full(shape, fill, values.dtype)
-        image[self.valid] = values
-        return image
+        return as_image(values, self.valid, fill)
+
+
+def as_image(values: Array, valid: Array, fill: float) -> Array:
+    """From one row of `values` for each valid pixel. It may be a view."""
+    shape = valid.shape + values.shape[1:]
+    if len(values) == valid.size:
+        return values.reshape(shape)
+    image = np.full(shape, fill, values.dtype)
+    image[valid] = values
+    return image
+
+
+def row_numbers(valid: Array) -> Array:
+    """Rows x columns: each valid pixel's row among the valid ones. At others it means nothing."""
+    return np.cumsum(valid).reshape(valid.shape) - 1
 
 
 def valid_rows(image: Array, valid: Array) -> Array:

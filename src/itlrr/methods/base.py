@@ -44,10 +44,14 @@ class BandStatistics(NamedTuple):
 
     mean: Array
     deviation: Array
+    covariance: Array | None = None
+    """A model file does not hold it."""
 
     @staticmethod
     def of(moments: Moments) -> "BandStatistics":
-        return BandStatistics(moments.mean, np.sqrt(np.diag(moments.covariance)))
+        return BandStatistics(
+            moments.mean, np.sqrt(np.diag(moments.covariance)), moments.covariance
+        )
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,7 @@ METHODS = {
         Method("lpgtrpca", lpgtrpca, "TRPCA with a position graph", "Wang et al., 2022", True),
     )
 }
+CARRIED = tuple(name for name, method in METHODS.items() if method.carried)
 
 
 def list_methods() -> tuple[Method, ...]:

@@ -21,8 +21,7 @@ from itlrr.errors import InputError, check_name
 from itlrr.methods.images import transform_image, with_bands, with_shared_bands
 from itlrr.methods.multiscale import COMPONENTS, RAW_WEIGHT
 from itlrr.methods.recipe import Recipe, make_recipe
-from itlrr.methods.statistics import spectral_moments
-from itlrr.methods.table import DEFAULT, METHODS
+from itlrr.methods.table import CARRIED, DEFAULT, METHODS
 from itlrr.pipeline.delivery import delivering
 from itlrr.pipeline.inputs import Reading, image_names, listed_cubes, name_of
 from itlrr.tiles.budget import Resources
@@ -138,7 +137,8 @@ class FeatureExtractor:
         with recipe.open_all(cubes, self._resources()) as runs:
             bands, runs = with_shared_bands(runs, image_names(cubes))
             extractor = recipe.fit(runs)
-            bands = bands.with_moments(spectral_moments(runs))
+        assert extractor.statistics is not None
+        bands = bands.with_moments(extractor.statistics.mean, extractor.statistics.covariance)
         self._bands, self._extractor, self._fitted_recipe = bands, extractor, recipe
         return self
 
@@ -214,7 +214,7 @@ class FeatureExtractor:
     def _recipe(self) -> Recipe:
         options = {k: v for k, v in self._changed().items() if k in METHODS[DEFAULT].options}
         if not make_recipe(self.method).method.carried:
-            others = " or ".join(name for name, method in METHODS.items() if method.carried)
+            others = " or ".join(CARRIED)
             raise InputError(
                 f"The method {self.method} is solved for one image as a whole, so it cannot be "
                 f"fitted to one and applied to another. Choose {others}, or use represent."

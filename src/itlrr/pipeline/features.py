@@ -10,7 +10,7 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import Job
-from itlrr.core.scene import Scene, take_rows
+from itlrr.core.scene import Scene, as_image, row_numbers, take_rows
 from itlrr.learn.samples import Samples
 from itlrr.methods.base import Extractor
 from itlrr.methods.multiscale import Multiscale
@@ -78,14 +78,12 @@ def _apply(
     samples, inside = read(tile).samples, selection.within(tile.bounds.core)
     valid = tile.core_valid[inside]
     if valid.shape != tile.core_valid.shape:
-        rows = np.cumsum(tile.core_valid).reshape(tile.core_valid.shape) - 1
-        samples = samples.take(rows[inside][valid])
+        samples = samples.take(row_numbers(tile.core_valid)[inside][valid])
     return _as_images(function(samples, tile.job), valid)
 
 
 def _as_images(results: Mapping[str, Array], valid: Array) -> dict[str, Array]:
-    image = Scene(np.empty(0), valid, np.empty(0)).image
-    return {name: image(values, no_data(values.dtype)) for name, values in results.items()}
+    return {name: as_image(rows, valid, no_data(rows.dtype)) for name, rows in results.items()}
 
 
 class ImageFeatures:

@@ -7,6 +7,7 @@ import numpy as np
 
 from itlrr.core.band_matching import Bands
 from itlrr.core.cube import ClassMap
+from itlrr.core.moments import Moments
 from itlrr.errors import InputError
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.classifiers.blend import view_moments
@@ -16,7 +17,7 @@ from itlrr.learn.samples import Samples
 from itlrr.learn.training import fit_classifier
 from itlrr.learn.validation.cross_validation import CrossValidation
 from itlrr.methods.recipe import Recipe, make_recipe
-from itlrr.methods.table import METHODS
+from itlrr.methods.table import CARRIED
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.model import Model
 from itlrr.pipeline.sampling import gather_samples
@@ -49,7 +50,7 @@ def is_carried(recipe: Recipe, classifier: Classifier) -> bool:
 
 def check_carried(recipe: Recipe, classifier: Classifier) -> None:
     if not is_carried(recipe, classifier):
-        others = " or ".join(name for name, method in METHODS.items() if method.carried)
+        others = " or ".join(CARRIED)
         raise InputError(
             f"A model with {obstacle(classifier) or 'the method ' + recipe.method.name} cannot "
             "be carried to another image, since it is solved for one image as a whole. Use "
@@ -84,7 +85,12 @@ def fit_model(
     training, background = gather_samples(images, training, seed, keep)
     scene = first.scene() if classifier.is_network else None
     thread_map, progress = first.run.job
-    moments = view_moments(np.concatenate([training.spectra, background.spectra]), thread_map)
+    spectra = np.concatenate([training.spectra, background.spectra])
+    moments = (
+        view_moments(spectra, thread_map)
+        if classifier.is_blend
+        else {"spectra": Moments.of(spectra, thread_map)}
+    )
     # On another thread, which the serial parts of the training would leave idle.
     novelty = thread_map(
         lambda one: Novelty.fit(one.spectra, one.labels, one.groups, seed), [training]
@@ -106,7 +112,7 @@ def fit_model(
         n_train=len(training.labels),
         images=tuple(names),
         parameters=recipe.record() | learning | first.run.record(),
-        _bands=bands.with_moments(moments["spectra"]),
+        _bands=bands.with_moments(moments["spectra"].mean, moments["spectra"].covariance),
         _tiling=Tiling(),
         _extractor=first.extractor,
         _classifier=ensemble,

@@ -9,6 +9,7 @@ from itlrr.errors import InputError, notice
 from itlrr.io.labels.joining import labels_for
 from itlrr.learn import active_learning
 from itlrr.learn.classifiers.ensemble import Ensemble
+from itlrr.learn.samples import places
 from itlrr.learn.validation.stratified import draw_points
 from itlrr.pipeline.delivery import Delivery, File
 from itlrr.pipeline.features import ImageFeatures
@@ -85,10 +86,10 @@ def deliver_points(
     delivery: Delivery, output: File, cube: Cube, pixels: Array, guesses: Guesses
 ) -> Array:
     """Write the points if a file was named, and return their rows and columns."""
-    places = np.column_stack(np.divmod(pixels, cube.shape[1]))
+    points = places(pixels, cube.shape[1])
     if output is not None:
         fields = {"rank": np.arange(1, len(pixels) + 1), "class": np.full(len(pixels), None)}
-        fields |= guesses | {"row": places[:, 0], "column": places[:, 1]}
+        fields |= guesses | {"row": points[:, 0], "column": points[:, 1]}
         with delivery:
-            delivery.write_points(output, cube, places, fields)
-    return places
+            delivery.write_points(output, cube, points, fields)
+    return points

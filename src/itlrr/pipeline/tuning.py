@@ -22,7 +22,7 @@ from itlrr.core.arguments import (
 from itlrr.core.cube import Array, ClassMap, Cube
 from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Job, Progress, silent, threads
-from itlrr.core.scene import Scene, gather
+from itlrr.core.scene import Scene, gather, row_numbers
 from itlrr.errors import (
     ConvergenceWarning,
     InputError,
@@ -169,7 +169,7 @@ def _search(
         raise InputError("Cross-validation needs a class with two samples. Label more pixels.")
     for line in caveats(default.validation(), {k: given.name(k) for k in held.classes}):
         notice(line)
-    rows = np.cumsum(scene.valid)[training.pixels] - 1
+    rows = row_numbers(scene.valid).flat[training.pixels]
     answers: dict[Point, Array] = {}
     scores: dict[Point, float] = {}
 

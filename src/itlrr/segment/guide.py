@@ -5,7 +5,7 @@ import numpy as np
 from itlrr.core.cube import Array
 from itlrr.core.moments import Moments, principal_axes, project
 from itlrr.core.runtime import Map
-from itlrr.core.scene import Scene
+from itlrr.core.scene import Scene, row_numbers
 
 
 def guide_axes(moments: Moments, components: int) -> Array:
@@ -31,7 +31,7 @@ def guide_image(
 
 def neighbour_pairs(valid: Array) -> tuple[Array, Array]:
     """The spectrum rows of all valid pixels that lie side by side or one above the other."""
-    row = np.cumsum(valid).reshape(valid.shape) - 1
+    row = row_numbers(valid)
     across, down = valid[:, 1:] & valid[:, :-1], valid[1:] & valid[:-1]
     first = np.concatenate([row[:, 1:][across], row[1:][down]])
     return first, np.concatenate([row[:, :-1][across], row[:-1][down]])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from itlrr.core.cube import Array
+from itlrr.core.scene import row_numbers
 
 
 @dataclass(frozen=True)
@@ -47,4 +48,4 @@ def find_regions(segments: Array) -> list[Region]:
 def pixel_rows(segments: Array) -> Array:
     """Each valid pixel's row in the pixels x bands matrix, and -1 elsewhere."""
     valid = segments > 0
-    return np.where(valid, np.cumsum(valid).reshape(valid.shape) - 1, -1).astype(np.int32)
+    return np.where(valid, row_numbers(valid), -1).astype(np.int32)

@@ -8,7 +8,7 @@ import numpy as np
 from itlrr.core.cube import Array, ClassMap, Cube, check_grid
 from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Progress, threads
-from itlrr.core.scene import Scene, prepare
+from itlrr.core.scene import Scene, prepare, row_numbers
 from itlrr.errors import InputError, notice
 from itlrr.learn.classifiers.base import fit_copy
 from itlrr.learn.classifiers.table import Classifier
@@ -151,7 +151,7 @@ def train_and_predict(
     model: Classifier, scene: Scene, train: Array, labels: Array, test: Array, progress: Progress
 ) -> Array:
     """Train on the pixels with some flat indices, tune nothing, and classify those of `test`."""
-    row = np.cumsum(scene.valid) - 1
+    row = row_numbers(scene.valid).ravel()
     known = Samples(scene.spectra[row[train]], labels=labels, pixels=train)
     wanted = Samples(scene.spectra[row[test]], pixels=test)
     estimator, *_ = model.members(known, scene, progress=progress).values()

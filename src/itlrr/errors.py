@@ -30,8 +30,12 @@ class Caveat(Notice):
     """A limit of an accuracy figure. A command prints it beside the figure, and not as a note."""
 
 
-class Unlike(Notice):
-    """An image is unlike those that a model was trained on. Even a quiet command says so."""
+class Alert(Notice):
+    """The result may be much worse than the caller expects. Even a quiet command says so."""
+
+
+class Unlike(Alert):
+    """An image is unlike those that a model was trained on."""
 
 
 Listener = Callable[[Warning], bool | None]

@@ -14,7 +14,7 @@ from typer import Option
 
 from itlrr.core.escaping import printable
 from itlrr.core.journal import Journal, keeping
-from itlrr.errors import Caveat, ConvergenceWarning, Notice, Unlike
+from itlrr.errors import Alert, Caveat, ConvergenceWarning, Notice
 
 if TYPE_CHECKING:
     from itlrr.report.page import Table
@@ -74,7 +74,7 @@ class Terminal(logging.Handler):
             return
         self.notes.append(text)
         self.journal.note(text)
-        is_note = issubclass(category, Notice) and category is not Unlike
+        is_note = issubclass(category, Notice) and not issubclass(category, Alert)
         if category is Caveat or (self.quiet and is_note):
             return
         if self.events:

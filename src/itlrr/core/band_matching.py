@@ -9,7 +9,6 @@ import numpy as np
 from itlrr.core.bands import describe_bands
 from itlrr.core.cube import Array, Cube
 from itlrr.core.moments import project
-from itlrr.core.scene import Scene
 from itlrr.errors import InputError, notice
 
 TOLERANCE = 0.02
@@ -29,10 +28,10 @@ class Conversion:
     matrix: Array
     offset: Array
 
-    def __call__(self, scene: Scene) -> Scene:
-        spectra = project(scene.spectra, np.zeros(len(self.matrix)), self.matrix)
-        spectra += self.offset
-        return Scene(spectra, scene.valid, np.arange(len(self.offset)))
+    def __call__(self, spectra: Array) -> Array:
+        converted = project(spectra, np.zeros(len(self.matrix)), self.matrix)
+        converted += self.offset
+        return converted
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,30 @@ class Scene:
         return as_image(values, self.valid, fill)
 
 
+@dataclass(frozen=True)
+class CompactSpectra:
+    """Pixels x bands, held as compactly as they were stored. Rows become float32 when taken.
+
+    A float32 copy of a whole tile would cost more time than most of the work on it.
+    """
+
+    values: Array
+    rows: Array | None = None
+    """Which of the `values` these are. None is all."""
+
+    def __len__(self) -> int:
+        return len(self.values if self.rows is None else self.rows)
+
+    def __getitem__(self, rows: Array | slice) -> Array:
+        """It may be a view, and must not be changed."""
+        chosen = self.values[rows if self.rows is None else self.rows[rows]]
+        return chosen.astype(np.float32, copy=False)
+
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes + getattr(self.rows, "nbytes", 0)
+
+
 def as_image(values: Array, valid: Array, fill: float) -> Array:
     """From one row of `values` for each valid pixel. It may be a view."""
     shape = valid.shape + values.shape[1:]
@@ -104,14 +128,30 @@ def gather(cube: Cube, survey: Survey, dtype: Any = np.float32) -> Scene:
         if not survey.complete:
             _interpolate(part, cube.missing(values), bands)
         start += len(values)
-    if spectra.size:
-        largest = max(abs(float(spectra.max())), abs(float(spectra.min())))
-        if largest > 1e30 or 0 < largest < 1e-30:
-            raise InputError(
-                f"The cube's largest magnitude is {largest:g}, which cannot be computed with. If "
-                "that marks missing data, replace it with NaN; otherwise rescale the cube."
-            )
+    if np.dtype(cube.data.dtype).kind == "f":
+        _check_magnitude(spectra)
     return Scene(spectra, survey.valid, bands)
+
+
+def gather_compactly(cube: Cube, survey: Survey) -> Array:
+    """The spectra of `gather`, but small integers stay so, and the result may be a view."""
+    data, stored = cube.data, np.dtype(cube.data.dtype)
+    dtype = stored if stored.kind in "iu" and stored.itemsize <= 2 and survey.complete else "f4"
+    is_plain = type(data) is np.ndarray and data.flags.c_contiguous and stored == dtype
+    if not (is_plain and survey.complete and survey.usable.all() and survey.valid.all()):
+        return gather(cube, survey, dtype).spectra
+    if stored.kind == "f":
+        _check_magnitude(data)
+    return valid_rows(data, survey.valid)
+
+
+def _check_magnitude(values: Array) -> None:
+    largest = max(abs(float(values.max(initial=0))), abs(float(values.min(initial=0))))
+    if largest > 1e30 or 0 < largest < 1e-30:
+        raise InputError(
+            f"The cube's largest magnitude is {largest:g}, which cannot be computed with. If "
+            "that marks missing data, replace it with NaN; otherwise rescale the cube."
+        )
 
 
 def prepare(cube: Any, mask: Any = None, bands: Any = None, dtype: Any = np.float32) -> Scene:

@@ -16,6 +16,7 @@ class Samples(NamedTuple):
 
     features: Any = None
     spectra: Any = None
+    """Of a whole tile, they are `CompactSpectra`."""
     labels: Any = None
     """Class ids."""
     groups: Any = None

@@ -1,17 +1,16 @@
 """Fitting a classifier. Its members' weights and its confidence come from held-out polygons."""
 
-from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
-from itlrr.core.moments import Moments
 from itlrr.core.runtime import Progress, chunks, count_jobs, silent, threads
 from itlrr.core.scene import Scene
 from itlrr.learn.classifiers.base import class_scores, fit_copy
 from itlrr.learn.classifiers.ensemble import CHUNK, Ensemble, calibrate, softmax, weigh
 from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.samples import Samples
+from itlrr.learn.thinning import label_weights
 from itlrr.learn.validation.cross_validation import CrossValidation, cross_validate, held_out_rows
 from itlrr.learn.validation.estimate import HeldOut
 from itlrr.learn.validation.folds import draw_folds, leave_images_out
@@ -26,19 +25,15 @@ def fit_classifier(
     background: Samples,
     scene: Scene | None = None,
     progress: Progress = silent,
-    moments: Mapping[str, Moments] | None = None,
 ) -> tuple[Ensemble, CrossValidation]:
-    """`background` are random pixels that stand for the map. A network needs its `scene`.
-
-    `moments` are the `view_moments` of both sets of pixels, where the caller has them already.
-    """
+    """`background` are random pixels that stand for the map. A network needs its `scene`."""
     labels, classes = training.labels, np.unique(training.labels)
     # A network threads its own arithmetic.
     count = 1 if classifier.is_network else min(count_jobs(classifier.n_jobs), TRAINING_THREADS)
     with threads(count) as thread_map:
         progress("Training", 0, 1)
         both = Samples.joined([training, background])
-        unfitted = classifier.members(both, scene, thread_map, progress, moments)
+        unfitted = classifier.members(both, scene, thread_map, progress)
         parts = [background.take(part) for part in chunks(len(background.features), CHUNK)]
         members, pending = [], []
         # Each member is scored as soon as it is fitted, so that no thread waits for the last.
@@ -54,12 +49,14 @@ def fit_classifier(
         polygon_splits = folds.splits()[: 1 if classifier.is_network else None]
         # A model of several images is meant for others, so their scores count beside the polygons'.
         image_splits = leave_images_out(training)
-        splits = [*polygon_splits, *image_splits.values()]
+        splits = [*polygon_splits, *image_splits]
         scores = cross_validate([*unfitted.values()], training, splits, thread_map, progress)
 
     rows = held_out_rows(splits)
     truth, groups = labels[rows], folds.group[rows]
-    weights = weigh(classes[scores.argmax(axis=2)] == truth, classifier.is_blend)
+    weights = weigh(
+        classes[scores.argmax(axis=2)] == truth, classifier.is_blend, label_weights(labels)[rows]
+    )
     scores, map_scores = (np.tensordot(weights, part, 1) for part in (scores, map_scores))
     spread = float(np.ptp(map_scores, axis=1).mean()) / 2 or 1.0
     sharpness = calibrate(scores, np.searchsorted(classes, truth), len(np.unique(groups)), spread)
@@ -67,12 +64,11 @@ def fit_classifier(
     used = {name: member for name, member in zip(unfitted, members, strict=True) if name in shares}
     ensemble = Ensemble(classes, used, shares, sharpness)
 
-    predicted, ends = classes[scores.argmax(axis=1)], np.cumsum([len(held) for _, held in splits])
-    right = np.split(predicted == truth, ends.astype(int))[len(polygon_splits) : -1]
-    left_out = {k: 100 * float(part.mean()) for k, part in zip(image_splits, right, strict=True)}
+    predicted, in_folds = classes[scores.argmax(axis=1)], slice(len(held_out_rows(polygon_splits)))
+    right, images = (part[in_folds.stop :] for part in (predicted == truth, training.images[rows]))
+    left_out = {k: 100 * float(right[images == k].mean()) for k in np.unique(images).tolist()}
     # Half a pixel keeps a class that is too rare for the sample from counting for nothing.
     counts = np.bincount(map_scores.argmax(axis=1), minlength=len(classes)) + 0.5
-    in_folds = slice(len(held_out_rows(polygon_splits)))
     held = HeldOut(truth[in_folds], groups[in_folds], classes, counts / counts.sum(), folds.whole)
     confidence = softmax(sharpness * scores[in_folds]).max(axis=1)
     return ensemble, CrossValidation(

@@ -8,10 +8,10 @@ import numpy as np
 from itlrr.core.cube import Array
 from itlrr.core.moments import Moments, project, whitening
 from itlrr.core.runtime import Job
-from itlrr.core.scene import Scene, take_rows
+from itlrr.core.scene import Scene
 from itlrr.errors import check_number
 from itlrr.methods.base import BandStatistics, Extractor, Features
-from itlrr.methods.statistics import spectral_moments
+from itlrr.methods.statistics import sample_spectra
 from itlrr.tiles.run import Run
 from itlrr.tiles.tile import Tile
 
@@ -19,11 +19,11 @@ from itlrr.tiles.tile import Tile
 @dataclass(frozen=True)
 class Spectra(Extractor):
     def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
-        return Features(take_rows(tile.scene().spectra, rows))
+        return Features(tile.spectra()[rows])
 
 
 def raw(runs: Sequence[Run]) -> Spectra:
-    return Spectra(BandStatistics.of(spectral_moments(runs)))
+    return Spectra(BandStatistics.of(Moments.of(sample_spectra(runs), runs[0].job.thread_map)))
 
 
 def blur(scene: Scene, job: Job, *, sigma: float = 3.0, power: float = 0.5) -> Features:

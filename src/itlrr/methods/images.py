@@ -8,6 +8,7 @@ import numpy as np
 
 from itlrr.core.band_matching import Bands, shared_bands
 from itlrr.core.cube import Cube, location
+from itlrr.core.scene import as_image
 from itlrr.methods.base import Extractor, Representation
 from itlrr.tiles.run import Run
 from itlrr.tiles.tile import Tile
@@ -25,9 +26,9 @@ def with_shared_bands(runs: Sequence[Run], names: Sequence[str]) -> tuple[Bands,
 
 
 def _window_features(tile: Tile, extractor: Extractor) -> dict[str, Any]:
-    values, segments, _ = extractor.transform(tile, np.arange(len(tile.scene().spectra)))
+    values, segments, _ = extractor.transform(tile, np.arange(len(tile.spectra())))
     regions = {} if segments is None else {"segments": segments}
-    return {"features": tile.scene().image(values), **regions}
+    return {"features": as_image(values, tile.survey.valid, np.nan), **regions}
 
 
 def transform_image(extractor: Extractor, run: Run) -> Representation:

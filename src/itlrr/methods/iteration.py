@@ -17,7 +17,7 @@ from itlrr.segment.guide import guide_axes, to_grey
 from itlrr.segment.superpixels import REGION_SIZE, default_count, segment_scene
 from itlrr.solver.decomposition import all_zero_error, warn_unconverged
 from itlrr.solver.operators import inverse_root
-from itlrr.solver.schedule import Motion, Schedule
+from itlrr.solver.schedule import Motion, Schedule, warn_if_ill_conditioned
 from itlrr.solver.settings import Settings, reference_scale
 from itlrr.tiles.run import Run
 from itlrr.tiles.tile import Tile
@@ -107,7 +107,7 @@ def itlrr_tiles(
 ) -> Representation:
     settings, pixels = Settings(**options), int(run.valid.sum())
     size = pixels / check_count(segments, pixels) if np.isscalar(segments) else REGION_SIZE
-    moments, _, grey = spectral_statistics([run])
+    _, _, moments, _, grey = spectral_statistics([run])
     if not moments.rms:
         raise InputError("All or nearly all of the cube is zero. Check the file, and its mask.")
     if np.ndim(segments):
@@ -134,6 +134,8 @@ def itlrr_tiles(
     if not any(arrays["any"] for arrays in result.load("any")):
         run.store.remove()
         raise all_zero_error(settings, moments.rms, rescale)
+    assert motion is not None
+    warn_if_ill_conditioned(motion, norm)
     if not converged:
         warn_unconverged(settings, np.array(history))
     features = Cube(result.image("low_rank"), **location(run.cube))

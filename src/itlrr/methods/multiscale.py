@@ -4,6 +4,7 @@ The constants here are read only when an extractor is fitted. It keeps their val
 saved model.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,9 +15,9 @@ import numpy as np
 from itlrr.core.cube import Array
 from itlrr.core.moments import CHUNK, Moments, principal_axes, whitening
 from itlrr.core.runtime import chunks, each
-from itlrr.errors import check_integer, check_number
-from itlrr.methods.base import BandStatistics, Extractor, Features
-from itlrr.methods.scales import Scales
+from itlrr.errors import InputError, check_integer, check_number
+from itlrr.methods.base import Extractor, Features
+from itlrr.methods.scales import Scales, Solved
 from itlrr.methods.statistics import sample_stages, spectral_statistics
 from itlrr.segment.entropy_rate import BALANCE, SIGMA
 from itlrr.segment.guide import guide_axes, smooth_axes
@@ -24,9 +25,12 @@ from itlrr.solver.lanes import LANES
 from itlrr.solver.settings import SVD_TOLERANCE
 from itlrr.tiles.run import Run
 from itlrr.tiles.stage import concatenate
+from itlrr.tiles.store import Memory
 from itlrr.tiles.tile import Tile
 
 REGION_SIZES = (2800, 1400, 700, 350, 175, 88)
+MAX_SIZES = 12
+"""Each costs as much time as the first, and more than six gain nothing."""
 SHOWN_SIZE = 700
 SLICES = 32
 """Regions are solved on the lowest frequencies, so neither cost nor result follows band count."""
@@ -38,6 +42,11 @@ CUT = 0.3
 POWER, FLOOR = 0.39, 1e-4
 RAW_WEIGHT = 1.0
 COMPONENTS = 160
+LIGHT = {"region_sizes": (2000, 500, 125), "slices": 16, "components": 64, "log": True}
+"""The options that the blend chooses. Beside its other views they map as well as the defaults, in
+a third of the time."""
+MAX_KEPT = 2**28
+"""Bytes of blocks that wait in memory for their projection, so that they are not solved twice."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class Multiscale(Extractor):
 
     def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
         """Each pair of blocks is projected as it is made, so that they never stand side by side."""
-        scales, spectra, thread_map = self.scales, tile.scene().spectra, tile.job.thread_map
+        scales, thread_map = self.scales, tile.job.thread_map
         dft, sizes = scales.dft, np.array(scales.region_sizes)
         block_axes, raw_axes = np.split(self.axes, [scales.width - scales.raw.shape[1]])
         width = dft.matrix(scales.together).shape[1]
@@ -58,7 +67,9 @@ class Multiscale(Extractor):
         pair_axes[:, :, dft.interleaved(scales.together)] = (
             block_axes.reshape(len(sizes), 2, len(dft.columns), -1) / dft.norms[:, None]
         )
-        mean, raw = scales.mean.astype(np.float32), scales.raw.astype(np.float32)
+        segments, raw, pairs = _kept(tile, scales) or scales.solve(
+            tile, rows, "Solving at several scales", again
+        )
         values, parts = (
             np.empty((len(rows), len(self.axes.T)), np.float32),
             chunks(len(rows), CHUNK),
@@ -66,35 +77,41 @@ class Multiscale(Extractor):
         offset = (self.centre @ self.axes).astype(np.float32)
 
         def begin(part: slice) -> None:
-            np.subtract((spectra[rows[part]] - mean) @ raw @ raw_axes, offset, out=values[part])
+            np.subtract(raw[rows[part]] @ raw_axes, offset, out=values[part])
 
         def add(pair: Array, axes: Array, part: slice) -> None:
             values[part] += pair[rows[part]] @ axes.reshape(pair.shape[1], -1)
 
-        segments = scales.segmentations(tile, keep=again)
         each(thread_map, begin, parts)
-        pairs = scales.low_rank_pairs(tile, segments, rows, "Solving at several scales")
         for pair, axes in zip(pairs, pair_axes, strict=True):
             each(thread_map, partial(add, pair, axes), parts)
         return Features(values, segments[np.argmin(np.abs(sizes - SHOWN_SIZE)), 0].astype(np.int32))
 
 
 def multiscale(
-    runs: Sequence[Run], *, raw_weight: float = RAW_WEIGHT, components: int = COMPONENTS
+    runs: Sequence[Run],
+    *,
+    raw_weight: float = RAW_WEIGHT,
+    components: int = COMPONENTS,
+    region_sizes: Sequence[int] | str = REGION_SIZES,
+    slices: int = SLICES,
+    log: bool = False,
 ) -> Multiscale:
     raw_weight = check_number("raw_weight", raw_weight, 0, 1e6)
     components = check_integer("components", components)
-    moments, scatter, grey = spectral_statistics(runs)
+    sizes, slices = _check_sizes(region_sizes), check_integer("slices", slices)
+    statistics, knee, moments, scatter, grey = spectral_statistics(runs, log)
     level = moments.rms * len(moments.mean) or 1.0
     scales = Scales(
-        region_sizes=REGION_SIZES,
-        slices=SLICES,
+        region_sizes=sizes,
+        slices=slices,
         together=LANES,
         p=P,
         cut=CUT,
         tolerance=SVD_TOLERANCE,
         sigma=SIGMA,
         balance=BALANCE,
+        knee=knee,
         mean=moments.mean,
         level=level,
         brightness=guide_axes(moments, 1),
@@ -102,14 +119,51 @@ def multiscale(
         smooth=smooth_axes(moments.covariance, scatter, SMOOTH_COMPONENTS) / level,
         raw=principal_axes(moments.covariance)[1][:, :RAW_COMPONENTS] / level,
     )
-    stages = sample_stages([run.sampled() for run in runs], "blocks", "Fitting", _blocks, scales)
+    pixels = sum(run.valid.size for run in runs)
+    keep = all(run.is_whole for run in runs) and 4 * scales.width * pixels <= MAX_KEPT
+    sampled = [run.sampled() for run in runs]
+    stages = sample_stages(sampled, "blocks", "Fitting", _blocks, scales, keep)
     blocks = Moments.of(concatenate(stages, "blocks"), runs[0].job.thread_map, np.float32)
     axes = final_projection(blocks, scales, raw_weight, components)
-    return Multiscale(BandStatistics.of(moments), scales, blocks.mean, axes)
+    return Multiscale(statistics, scales, blocks.mean, axes)
 
 
-def _blocks(tile: Tile, share: float, scales: Scales) -> dict[str, Any]:
-    return {"blocks": scales.blocks(tile, tile.sample(share))}
+def _check_sizes(given: Any) -> tuple[int, ...]:
+    """From a number, a list of them, or text such as "2000,500,125"."""
+    if isinstance(given, str):
+        words = re.split(r"\s*,\s*|\s+", given.strip(" ,()[]"))
+        sizes = [int(word) if re.fullmatch("[0-9]{1,18}", word) else word for word in words]
+    else:
+        sizes = list(given) if np.iterable(given) else [given]
+    whole = all(isinstance(size, int | np.integer) and size > 1 for size in sizes)
+    if not (whole and 0 < len(set(sizes)) == len(sizes) <= MAX_SIZES):
+        raise InputError(
+            f"region_sizes must be up to {MAX_SIZES} different whole numbers of pixels from 2, "
+            f"such as 2000,500,125, not {given!r}."
+        )
+    return tuple(map(int, sizes))
+
+
+def _blocks(tile: Tile, share: float, scales: Scales, keep: bool) -> dict[str, Any]:
+    """With `keep`, the whole tile is solved, and waits for `_kept`."""
+    rows, is_whole = tile.sample(share), isinstance(tile.store, Memory)
+    wanted = np.arange(len(tile.spectra())) if keep else rows
+    solved = scales.solve(tile, wanted, "Fitting the features", again=is_whole)
+    if keep:
+        shape = len(solved.raw), 2 * scales.dft.matrix(scales.together).shape[1]
+        solved = solved._replace(
+            pairs=np.fromiter(solved.pairs, ("f4", shape), len(solved.segments))
+        )
+        tile.store.save(tile.key("solved", scales), tile.bounds.number, solved._asdict())
+    return {"blocks": scales.blocks(solved, rows, tile.job.thread_map)}
+
+
+def _kept(tile: Tile, scales: Scales) -> Solved | None:
+    if not tile.store.has(key := tile.key("solved", scales), tile.bounds.number):
+        return None
+    solved = Solved(**tile.store.load(key, tile.bounds.number))
+    tile.store.drop(key)
+    return solved
 
 
 def memory(bands: int, _threads: int) -> float:

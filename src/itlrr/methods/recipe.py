@@ -58,7 +58,8 @@ class Recipe:
             obstacle = "the variant release"
         if not (self.method.carried or self.method.tiles):
             obstacle = obstacle or f"the method {self.method.name}"
-        return Demand(self.method.memory, obstacle, streamed=mapping and self.method.carried)
+        streamed, has_regions = mapping and self.method.carried, self.method.name != "raw"
+        return Demand(self.method.memory, obstacle, streamed=streamed, has_regions=has_regions)
 
     def open(
         self, cube: Cube, resources: Resources, obstacle: str = "", mapping: bool = False
@@ -107,7 +108,7 @@ class Recipe:
     def record(self) -> dict[str, Any]:
         """The method and all its options as plain values, for an output's metadata."""
         items = self.parameters.items()
-        return {k: "label map" if np.ndim(v) else np.array(v).item() for k, v in items}
+        return {k: "label map" if np.ndim(v) > 1 else np.array(v).tolist() for k, v in items}
 
 
 def make_recipe(

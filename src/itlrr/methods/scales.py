@@ -1,21 +1,37 @@
 """The first two steps of `multiscale`: superpixels of several sizes, and a tensor step in each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.moments import CHUNK, project
-from itlrr.core.runtime import chunks, each
-from itlrr.core.scene import take_rows
+from itlrr.core.logarithm import log_scale
+from itlrr.core.runtime import Map, chunks, each
+from itlrr.core.scene import as_image
 from itlrr.segment.entropy_rate import segmenter
 from itlrr.segment.guide import contrast_image, to_grey
 from itlrr.segment.superpixels import default_count
 from itlrr.solver.fourier import Transform, transform
 from itlrr.solver.lanes import empty_rows
 from itlrr.tiles.tile import Tile
+
+CHUNK = 1024
+"""Pixels per task: their spectra stay in a core's own cache through all their products."""
+
+
+class Solved(NamedTuple):
+    segments: Array
+    """Region sizes x 2 x rows x columns."""
+    raw: Array
+    """Each valid pixel's own block."""
+    pairs: Iterable[Array]
+    """For each region size, the interleaved DFT of L for its two segmentations, side by side.
+
+    Each pair may take the place of the last in memory.
+    """
 
 
 @dataclass(frozen=True)
@@ -34,6 +50,8 @@ class Scales:
     tolerance: float
     sigma: float
     balance: float
+    knee: float | None
+    """Where the spectra's log scale begins, or None if they are taken as they are."""
     mean: Array
     level: float
     """The spectra are divided by this."""
@@ -55,19 +73,37 @@ class Scales:
         """The number of columns of all blocks."""
         return 2 * len(self.region_sizes) * len(self.dft.columns) + self.raw.shape[1]
 
-    def segmentations(self, tile: Tile, keep: bool) -> Array:
-        """Region sizes x 2 x rows x columns. With `keep`, they wait for the tile's next visit."""
-        return tile.stored("regions", self, partial(self._segment, tile), keep)
+    def solve(self, tile: Tile, rows: Array, title: str, again: bool) -> Solved:
+        """Only the regions that hold `rows` are solved. With `again`, the regions are kept."""
+        scores, spectrum, raw = self._project(tile)
+        segments = tile.stored("regions", self, partial(self._segment, tile, scores), again)
+        return Solved(segments, raw, self._low_rank_pairs(tile, spectrum, segments, rows, title))
 
-    def _segment(self, tile: Tile) -> Array:
-        scene, (thread_map, progress), total = tile.scene(), tile.job, 2 * len(self.region_sizes)
-        progress("Segmenting", 0, total)
-        axes = np.hstack([self.brightness, self.smooth])
-        scores = project(scene.spectra, self.mean, axes, thread_map)
+    def _project(self, tile: Tile) -> tuple[Array, Array, Array]:
+        """In one pass over the spectra: the images to segment, the DFT, and the raw block."""
+        spectra, guides = tile.spectra(), np.hstack([self.brightness, self.smooth])
+        forward = self.dft.matrix(self.together) / np.float32(self.level)
+        count, width = len(spectra), forward.shape[1]
+        axes, offset = np.hstack([forward, self.raw], dtype=np.float32), self.mean @ self.raw
+        scores, spectrum = np.empty((count, guides.shape[1])), empty_rows(count, width)
+        raw = np.empty((count, len(offset)), np.float32)
+
+        def fill(part: slice) -> None:
+            values = log_scale(spectra[part], self.knee)
+            np.matmul(values - self.mean, guides, out=scores[part])
+            products = values @ axes
+            spectrum[part], raw[part] = products[:, :width], products[:, width:] - offset
+
+        each(tile.job.thread_map, fill, chunks(count, CHUNK))
+        return scores, spectrum, raw
+
+    def _segment(self, tile: Tile, scores: Array) -> Array:
+        valid, (thread_map, progress) = tile.survey.valid, tile.job
+        progress("Segmenting", 0, total := 2 * len(self.region_sizes))
         # One image follows brightness, as in the paper. The other also sees faint colours.
         images = [
-            scene.image(to_grey(scores[:, :1], *self.grey)),
-            contrast_image(scene, scores[:, 1:], self.sigma),
+            as_image(to_grey(scores[:, :1], *self.grey), valid, np.nan),
+            contrast_image(as_image(scores[:, 1:], valid, np.nan), self.sigma),
         ]
         cutters = list(
             thread_map(partial(segmenter, sigma=self.sigma, balance=self.balance), images)
@@ -76,26 +112,16 @@ class Scales:
         for segments in thread_map(lambda k: cutters[k % 2](counts[k // 2]), range(total)):
             maps.append(segments.astype(np.min_scalar_type(segments.max())))
             progress("Segmenting", len(maps), total)
-        return np.reshape(maps, (-1, 2, *scene.valid.shape))
+        return np.reshape(maps, (-1, 2, *valid.shape))
 
-    def low_rank_pairs(
-        self, tile: Tile, segments: Array, rows: Array, title: str
+    def _low_rank_pairs(
+        self, tile: Tile, spectrum: Array, segments: Array, rows: Array, title: str
     ) -> Iterator[Array]:
-        """For each region size, the interleaved DFT of L for its two segmentations, side by side.
-
-        Only the regions that hold `rows` are solved, and each pair takes the place of the last.
-        """
         from itlrr.solver.single_step import shrink_regions
 
-        spectra, (thread_map, progress) = tile.scene().spectra, tile.job
+        thread_map, progress = tile.job
         progress(title, 0, len(segments))
-        forward = self.dft.matrix(self.together) / np.float32(self.level)
-        spectrum, pair = (empty_rows(len(spectra), k * forward.shape[1]) for k in (1, 2))
-        each(
-            thread_map,
-            lambda part: np.matmul(spectra[part], forward, out=spectrum[part]),
-            chunks(len(spectra), CHUNK),
-        )
+        pair = empty_rows(len(spectrum), 2 * spectrum.shape[1])
         wanted = np.flatnonzero(tile.survey.valid)[rows]
         shrink = partial(shrink_regions, thread_map=thread_map, tolerance=self.tolerance)
         for done, both in enumerate(segments, 1):
@@ -104,20 +130,18 @@ class Scales:
             yield pair
             progress(title, done, len(segments))
 
-    def blocks(self, tile: Tile, rows: Array) -> Array:
+    def blocks(self, solved: Solved, rows: Array, thread_map: Map = map) -> Array:
         """Rows x `width`. Each block has the orthonormal cosines, and then the sines."""
         values, dft = np.empty((len(rows), self.width), np.float32), self.dft
-        norms, thread_map = np.tile(dft.norms, 2).astype(np.float32), tile.job.thread_map
-        used = dft.interleaved(self.together)
+        norms, used = np.tile(dft.norms, 2).astype(np.float32), dft.interleaved(self.together)
 
         def copy(pair: Array, block: Array, part: slice) -> None:
             both = pair[rows[part]].reshape(len(block[part]), 2, -1).take(used, 2)
             np.divide(both.reshape(block[part].shape), norms, out=block[part])
 
-        segments, start = self.segmentations(tile, keep=True), 0
-        for pair in self.low_rank_pairs(tile, segments, rows, "Fitting the features"):
+        start = 0
+        for pair in solved.pairs:
             block, start = values[:, start : start + len(norms)], start + len(norms)
             each(thread_map, partial(copy, pair, block), chunks(len(rows), CHUNK))
-        spectra = take_rows(tile.scene().spectra, rows)
-        values[:, start:] = project(spectra, self.mean, self.raw.astype(np.float32), thread_map)
+        values[:, start:] = solved.raw[rows]
         return values

@@ -1,12 +1,15 @@
 """What must be the same in every tile, measured on an even sample of the pixels of some images."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.moments import Moments, gram, project
+from itlrr.core.logarithm import find_knee, log_scale
+from itlrr.core.moments import CHUNK, Moments, gram, project
+from itlrr.core.runtime import chunks
+from itlrr.methods.base import BandStatistics
 from itlrr.segment.guide import guide_axes, neighbour_pairs
 from itlrr.tiles.run import Run, Task
 from itlrr.tiles.stage import Stage, concatenate
@@ -25,26 +28,50 @@ def sample_stages(
 
 
 def _spectra(tile: Tile, share: float) -> dict[str, Any]:
-    return {"spectra": tile.scene().spectra[tile.sample(share)]}
+    return {"spectra": tile.spectra()[tile.sample(share)]}
 
 
-def _spectra_and_steps(tile: Tile, share: float) -> dict[str, Any]:
-    spectra, rows = tile.scene().spectra, tile.sample(share)
+def sample_spectra(runs: Sequence[Run]) -> Array:
+    return concatenate(sample_stages(runs, "spectra", "Measuring", _spectra), "spectra")
+
+
+def _with_neighbours(tile: Tile, share: float) -> dict[str, Any]:
+    values, rows = tile.spectra().values, tile.sample(share)
     first, second = neighbour_pairs(tile.survey.valid)
     chosen = np.isin(first, rows, kind="table")
-    return {"spectra": spectra[rows], "steps": spectra[first[chosen]] - spectra[second[chosen]]}
+    return {
+        "spectra": values[rows],
+        "pairs": values[np.column_stack([first[chosen], second[chosen]])],
+    }
 
 
-def spectral_moments(runs: Sequence[Run]) -> Moments:
-    spectra = concatenate(sample_stages(runs, "spectra", "Measuring", _spectra), "spectra")
-    return Moments.of(spectra, runs[0].job.thread_map)
+class SpectralStatistics(NamedTuple):
+    bands: BandStatistics
+    """Of the values as they are. The other fields are of their log scale, if there is a `knee`."""
+    knee: float | None
+    moments: Moments
+    scatter: Array
+    """The Gram matrix of the differences between neighbours."""
+    grey: tuple[float, float]
+    """The range of the first component."""
 
 
-def spectral_statistics(runs: Sequence[Run]) -> tuple[Moments, Array, tuple[float, float]]:
-    """The moments, the scatter between neighbours, and the range of the first component."""
-    stages = sample_stages(runs, "spectra", "Measuring", _spectra_and_steps)
-    spectra, thread_map = concatenate(stages, "spectra"), runs[0].job.thread_map
-    moments = Moments.of(spectra, thread_map)
+def spectral_statistics(runs: Sequence[Run], log: bool = False) -> SpectralStatistics:
+    stages = sample_stages(runs, "spectra", "Measuring", _with_neighbours)
+    spectra, pairs = concatenate(stages, "spectra"), concatenate(stages, "pairs")
+    thread_map, knee = runs[0].job.thread_map, find_knee(spectra) if log else None
+
+    def scaled(values: Array) -> Array:
+        return log_scale(values.astype(np.float32, copy=False), knee)
+
+    def scatter_of(part: slice) -> Array:
+        return gram(scaled(pairs[part, 0]) - scaled(pairs[part, 1]))
+
+    plain = moments = Moments.of(spectra, thread_map)
+    if log:
+        spectra = scaled(spectra)
+        moments = Moments.of(spectra, thread_map)
+    scatter = sum(thread_map(scatter_of, chunks(len(pairs), CHUNK)), np.zeros_like(moments.scatter))
     scores = project(spectra, moments.mean, guide_axes(moments, 1), thread_map)
-    scatter = gram(concatenate(stages, "steps"), thread_map)
-    return moments, scatter, (float(scores.min()), float(scores.max()))
+    grey = float(scores.min()), float(scores.max())
+    return SpectralStatistics(BandStatistics.of(plain), knee, moments, scatter, grey)

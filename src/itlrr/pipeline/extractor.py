@@ -19,7 +19,7 @@ from itlrr.core.cube import Array
 from itlrr.core.runtime import Progress
 from itlrr.errors import InputError, check_name
 from itlrr.methods.images import transform_image, with_bands, with_shared_bands
-from itlrr.methods.multiscale import COMPONENTS, RAW_WEIGHT
+from itlrr.methods.multiscale import COMPONENTS, RAW_WEIGHT, REGION_SIZES, SLICES
 from itlrr.methods.recipe import Recipe, make_recipe
 from itlrr.methods.table import CARRIED, DEFAULT, METHODS
 from itlrr.pipeline.delivery import delivering
@@ -41,6 +41,9 @@ class FeatureExtractor:
         components: For "multiscale": the most features to give.
         raw_weight: For "multiscale": the weight of a pixel's own spectrum, where a region size
             has 1.
+        region_sizes: For "multiscale": the pixels per superpixel at each scale.
+        slices: For "multiscale": how many of the spectrum's lowest frequencies are solved.
+        log: For "multiscale": take the spectra on a log scale.
         bands: The bands to fit to: text such as "1-100" (from 1) or "400-1300nm", or indices
             from 0. `transform` finds them again by wavelength, or else by position.
         memory: The budget, in bytes or such as "4GB". The default is most of what is free. A job
@@ -67,6 +70,9 @@ class FeatureExtractor:
         *,
         components: int = COMPONENTS,
         raw_weight: float = RAW_WEIGHT,
+        region_sizes: Sequence[int] | str = REGION_SIZES,
+        slices: int = SLICES,
+        log: bool = False,
         bands: BandsLike | None = None,
         memory: str | float | None = None,
         tile: int | None = None,
@@ -76,6 +82,7 @@ class FeatureExtractor:
         progress: Progress | None = None,
     ) -> None:
         self.method, self.components, self.raw_weight = method, components, raw_weight
+        self.region_sizes, self.slices, self.log = region_sizes, slices, log
         self.bands, self.memory, self.tile, self.scheduler = bands, memory, tile, scheduler
         self.work, self.n_jobs, self.progress = work, n_jobs, progress
 

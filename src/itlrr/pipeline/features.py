@@ -10,7 +10,7 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import Job
-from itlrr.core.scene import Scene, as_image, row_numbers, take_rows
+from itlrr.core.scene import Scene, as_image, row_numbers
 from itlrr.learn.samples import Samples
 from itlrr.methods.base import Extractor
 from itlrr.methods.multiscale import Multiscale
@@ -59,9 +59,7 @@ class _CoreReader:
         else:
             values, segments, _ = self.extractor.transform(tile, rows, again)
         pixels = flat_indices(tile.core_valid, tile.bounds.core, self.width)
-        core = _Core(
-            Samples(values, take_rows(tile.scene().spectra, rows), pixels=pixels), segments
-        )
+        core = _Core(Samples(values, replace(tile.spectra(), rows=rows), pixels=pixels), segments)
         self.cache.put(number, core, core.samples.nbytes + getattr(segments, "nbytes", 0))
         return core
 

@@ -1,23 +1,22 @@
 """The second step: from the features of some labelled images to a model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from itlrr.core.band_matching import Bands
 from itlrr.core.cube import ClassMap
-from itlrr.core.moments import Moments
-from itlrr.errors import InputError
+from itlrr.errors import InputError, notice
 from itlrr.io.common.legend import with_legend
-from itlrr.learn.classifiers.blend import view_moments
 from itlrr.learn.classifiers.table import Classifier
+from itlrr.learn.classifiers.views import VIEWS, views_for
 from itlrr.learn.novelty import Novelty
 from itlrr.learn.samples import Samples
 from itlrr.learn.training import fit_classifier
 from itlrr.learn.validation.cross_validation import CrossValidation
+from itlrr.methods.multiscale import LIGHT
 from itlrr.methods.recipe import Recipe, make_recipe
-from itlrr.methods.table import CARRIED
+from itlrr.methods.table import CARRIED, DEFAULT, METHODS
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.model import Model
 from itlrr.pipeline.sampling import gather_samples
@@ -30,9 +29,16 @@ def with_defaults(recipe: Recipe, classifier: Any, **options: Any) -> tuple[Reci
     A named method is judged alone, by the paper's SVM. The forest is there to be compared with,
     so it takes the spectra, as it does in other programs. `options` are those of `Classifier`.
     """
-    if classifier is None:
-        classifier = "svm" if recipe.named else "blend"
-    chosen = Classifier(classifier, **options)
+    chosen = Classifier(
+        ("svm" if recipe.named else "blend") if classifier is None else classifier, **options
+    )
+    if recipe.method is METHODS[DEFAULT] and chosen.is_blend:
+        recipe = replace(recipe, options=LIGHT | recipe.options)
+    elif recipe.method is METHODS[DEFAULT] and classifier is None:
+        notice(
+            f"Naming the method {DEFAULT} makes the SVM the classifier, on its features alone. For "
+            "the default map, leave the method out, or choose the classifier blend."
+        )
     if chosen.choice == "forest" and not (recipe.named or recipe.options):
         recipe = make_recipe("raw")
     return recipe, chosen
@@ -58,10 +64,11 @@ def check_carried(recipe: Recipe, classifier: Classifier) -> None:
         )
 
 
-def _description(recipe: Recipe, classifier: Classifier) -> str:
+def _description(recipe: Recipe, classifier: Classifier, bands: int) -> str:
     method = recipe.method
     if classifier.is_blend:
-        return f"a blend of the spectra, their shape and {method.title}"
+        shape = ", their shape" * ("shape" in views_for(bands))
+        return f"a blend of the spectra{shape} and {method.title}"
     return f"{classifier.name}, on {'the spectra' if method.name == 'raw' else method.title}"
 
 
@@ -85,23 +92,19 @@ def fit_model(
     training, background = gather_samples(images, training, seed, keep)
     scene = first.scene() if classifier.is_network else None
     thread_map, progress = first.run.job
-    spectra = np.concatenate([training.spectra, background.spectra])
-    moments = (
-        view_moments(spectra, thread_map)
-        if classifier.is_blend
-        else {"spectra": Moments.of(spectra, thread_map)}
-    )
     # On another thread, which the serial parts of the training would leave idle.
     novelty = thread_map(
         lambda one: Novelty.fit(one.spectra, one.labels, one.groups, seed), [training]
     )
-    ensemble, tested = fit_classifier(classifier, training, background, scene, progress, moments)
+    ensemble, tested = fit_classifier(classifier, training, background, scene, progress)
     legend = with_legend(legend, ensemble.classes)
     views = {"features": recipe.method.name}
-    weights = ensemble.weights if classifier.is_blend else {}
+    weights = dict.fromkeys(VIEWS, 0.0) | ensemble.weights if classifier.is_blend else {}
+    if statistics := first.extractor.statistics:
+        bands = bands.with_moments(statistics.mean, statistics.covariance)
     learning = {"classifier": classifier.name, "epochs": classifier.epochs, "seed": int(seed)}
     model = Model(
-        description=_description(recipe, classifier),
+        description=_description(recipe, classifier, training.spectra.shape[1]),
         names=dict(legend.names),
         colors=dict(legend.colors),
         scores=tested.scores(),
@@ -112,7 +115,7 @@ def fit_model(
         n_train=len(training.labels),
         images=tuple(names),
         parameters=recipe.record() | learning | first.run.record(),
-        _bands=bands.with_moments(moments["spectra"].mean, moments["spectra"].covariance),
+        _bands=bands,
         _tiling=Tiling(),
         _extractor=first.extractor,
         _classifier=ensemble,

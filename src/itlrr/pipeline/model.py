@@ -30,7 +30,7 @@ from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, by_id
 from itlrr.methods.base import Extractor
 from itlrr.methods.images import with_bands
-from itlrr.methods.table import METHODS
+from itlrr.methods.recipe import make_recipe
 from itlrr.pipeline.batch import MappedImage, map_many
 from itlrr.pipeline.delivery import delivering
 from itlrr.pipeline.features import ImageFeatures
@@ -38,7 +38,7 @@ from itlrr.pipeline.inputs import Files, Reading, name_of
 from itlrr.pipeline.maps import MapOptions, deliver_map, make_map
 from itlrr.pipeline.model_file.reading import read_model
 from itlrr.pipeline.model_file.writing import write_model
-from itlrr.tiles.budget import Demand, Resources
+from itlrr.tiles.budget import Resources
 from itlrr.tiles.grid import Tiling
 from itlrr.tiles.run import open_run
 from itlrr.tiles.selection import Selection
@@ -278,8 +278,8 @@ class Model(Plottable):
         resources: Resources,
         overwrite: bool,
     ) -> Classification:
-        memory = METHODS[self.parameters["method"]].memory
-        demand = Demand(memory, bands=len(self.bands), streamed=True, tiling=self._tiling)
+        demand = make_recipe(self.parameters["method"]).demand(mapping=True)
+        demand = demand._replace(bands=len(self.bands), tiling=self._tiling)
         with delivering(self._inputs, overwrite, resources) as delivery:
             cube, files = reading.open(source)
             delivery.protect(files)

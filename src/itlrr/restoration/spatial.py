@@ -25,7 +25,7 @@ def denoise(scene: Scene, scores: Array, job: Job) -> Array:
 
     pixels, count = scores.shape
     columns = np.arange(count) // LANES * WIDTH + np.arange(count) % LANES  # the real parts
-    guide = contrast_image(scene, scores[:, :8].astype(np.float64), SIGMA)
+    guide = contrast_image(scene.image(scores[:, :8].astype(np.float64)), SIGMA)
 
     def shrink(size: int) -> Array:
         segments = merge_regions(guide, default_count(pixels, size))

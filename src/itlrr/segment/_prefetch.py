@@ -1,14 +1,12 @@
 """A hint to the processor, for Numba."""
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 
-# Callers leave out an intrinsic's first parameter, which a type checker cannot know.
-intrinsic: Callable[[Any], Any] = extending.intrinsic
+from itlrr.core.vectors import intrinsic
 
 
 @intrinsic

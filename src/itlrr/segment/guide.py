@@ -47,10 +47,11 @@ def smooth_axes(covariance: Array, scatter: Array, components: int) -> Array:
     return axes @ principal_axes(axes.T @ covariance @ axes)[1][:, :components]
 
 
-def contrast_image(scene: Scene, scores: Array, step: float) -> Array:
-    """`scores` on the grid, scaled so that the typical distance between neighbours is `step`."""
-    first, second = neighbour_pairs(scene.valid)
-    distances = np.linalg.norm(scores[first] - scores[second], axis=1)
+def contrast_image(image: Array, step: float) -> Array:
+    """Scaled so that the typical distance between valid neighbours is `step`."""
+    steps = (np.diff(image, axis=axis) for axis in (1, 0))
+    distances = np.concatenate([np.linalg.norm(one, axis=2).ravel() for one in steps])
+    distances = distances[~np.isnan(distances)]
     # Repeated pixels, as nearest-neighbour resampling leaves them, say nothing about contrast.
     distances = distances[distances > 1e-5 * distances.mean()] if distances.size else distances
-    return scene.image(scores * (step / np.median(distances) if distances.size else 0))
+    return image * (step / np.median(distances) if distances.size else 0)

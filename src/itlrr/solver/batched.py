@@ -9,22 +9,19 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import inline, kernel
+from itlrr.core.vectors import any_greater, negate, sqrt, where_greater
 from itlrr.solver.lanes import (
     BATCH,
     WIDTH,
-    any_greater,
     conjugate,
     load,
     multiply_add,
-    negate,
     reciprocal,
     scale,
     splat,
-    sqrt,
     squared,
     store,
     transposed,
-    where_greater,
     zero,
 )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import Map, Progress
-from itlrr.solver.schedule import Schedule
+from itlrr.solver.schedule import Schedule, warn_if_ill_conditioned
 from itlrr.solver.settings import Settings, Solution
 from itlrr.solver.state import State
 
@@ -22,7 +22,7 @@ def solve(
     state = State(spectra, segments, settings, rms, rms * scale, thread_map)
     schedule = Schedule(settings)
     history: list[Array] = []
-    motion, converged = None, False
+    motion, converged, norm = None, False, np.sqrt(spectra.size)
     while not converged and schedule.taken < settings.max_iter:
         progress("Solving", schedule.taken, settings.max_iter)
         step = schedule.advance(motion)
@@ -34,6 +34,8 @@ def solve(
         state.sweep(step, with_t)
         motion = state.update_sparse_part(step)
         history.append(schedule.record(motion, scale))
-        converged = schedule.converged(motion, np.sqrt(spectra.size))
+        converged = schedule.converged(motion, norm)
     progress("Solving", settings.max_iter, settings.max_iter)
+    assert motion is not None
+    warn_if_ill_conditioned(motion, norm)
     return Solution(*state.finish(converged), np.array(history), converged)

@@ -8,8 +8,9 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import kernel
+from itlrr.core.vectors import MATRIX, store_vector
 from itlrr.solver.fourier import Transform
-from itlrr.solver.lanes import BATCH, LANES, MATRIX, load, load_vector, store, store_vector
+from itlrr.solver.lanes import BATCH, LANES, load, load_vector, store
 
 
 @kernel(f"void({MATRIX}, {MATRIX}, {MATRIX})")

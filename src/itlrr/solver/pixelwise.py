@@ -9,7 +9,7 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import kernel
-from itlrr.solver.lanes import MATRIX
+from itlrr.core.vectors import MATRIX
 
 
 @kernel(f"void({MATRIX}, {MATRIX}, f4[::1], f4, {MATRIX})", fastmath=True)

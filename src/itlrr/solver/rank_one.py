@@ -4,13 +4,13 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import kernel
+from itlrr.core.vectors import any_greater, where_greater
 from itlrr.solver.batched import TINY, empty_batch
 from itlrr.solver.boxes import ROWS
 from itlrr.solver.lanes import (
     BATCH,
     LANES,
     add,
-    any_greater,
     conjugate,
     load,
     multiply_add,
@@ -20,7 +20,6 @@ from itlrr.solver.lanes import (
     squared,
     store,
     subtract,
-    where_greater,
     zero,
 )
 

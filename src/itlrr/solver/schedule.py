@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.errors import InputError
+from itlrr.errors import Alert, InputError, notice
 from itlrr.solver.settings import MU_MAX, Settings
 
 STEP_ERROR = 0.01
@@ -25,6 +25,8 @@ FREEZING, SPAN = 1e-2, 5
 
 L is then not closing in on a solution, but being frozen on its way by the ever shorter steps.
 """
+ILL_CONDITIONED = 100
+"""Once L is this many times larger than X, it is mostly faint directions that T has blown up."""
 
 
 class Motion(NamedTuple):
@@ -39,6 +41,18 @@ class Motion(NamedTuple):
     """|X - L|."""
     turn: float
     """How far the change in L was from what the previous step's velocity predicted."""
+
+
+def warn_if_ill_conditioned(motion: Motion, norm: float) -> None:
+    """For the last iteration. `norm` is |X|."""
+    if motion.size > ILL_CONDITIONED * norm:
+        notice(
+            f"These parameters are ill-conditioned: the global term makes the result "
+            f"{motion.size / norm:,.0f} times larger than the cube, and blows up rounding errors "
+            "with it. It may be tens of per cent from the exact result. Lower beta, or pass "
+            "exact=True (--exact).",
+            Alert,
+        )
 
 
 class Schedule:

@@ -7,9 +7,10 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import inline, kernel
+from itlrr.core.vectors import fma
 from itlrr.solver.batched import FLAGS, empty_batch
 from itlrr.solver.boxes import ROWS, expand, gather, scatter
-from itlrr.solver.lanes import BATCH, LANES, fma, load, splat, squared, store, transposed
+from itlrr.solver.lanes import BATCH, LANES, load, splat, squared, store, transposed
 from itlrr.solver.subspace import shrink_slices
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import kernel
+from itlrr.core.vectors import any_greater, sqrt, where_greater
 from itlrr.solver.batched import (
     TINY,
     empty_batch,
@@ -13,19 +14,7 @@ from itlrr.solver.batched import (
     scale_row,
     singular_vectors,
 )
-from itlrr.solver.lanes import (
-    BATCH,
-    LANES,
-    any_greater,
-    conjugate,
-    load,
-    reciprocal,
-    splat,
-    sqrt,
-    store,
-    transposed,
-    where_greater,
-)
+from itlrr.solver.lanes import BATCH, LANES, conjugate, load, reciprocal, splat, store, transposed
 
 GUARD = 2
 """Directions that are tracked beyond the last survivor, to see new ones coming."""

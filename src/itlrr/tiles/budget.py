@@ -1,8 +1,9 @@
 """How much memory a job needs, and whether it runs whole or in tiles."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from itlrr.core.arguments import FileName
 from itlrr.core.cube import Cube
 from itlrr.core.memory import format_size, parse_memory
 from itlrr.core.runtime import Progress, count_jobs, silent
-from itlrr.errors import InputError, check_integer, notice
+from itlrr.errors import Alert, InputError, check_integer, notice
 from itlrr.tiles.grid import MIN_TILE, Tiling
 
 OVERHEAD = 400e6
 """Python, the libraries and the compiler."""
 TILED_OVERHEAD = 900e6
 """The same with a classifier's kernel matrices and the strips that are being written."""
+SMALLER_TILES = 320, 256, 192, 128
+"""The sizes that a tight budget may choose. Smaller ones cost accuracy (docs/large-scenes.md)."""
 THREADS_PER_TILE = 4
 """Threads that one tile keeps busy. With no budget given, fewer tiles at once save memory."""
 
@@ -31,10 +34,15 @@ class Demand(NamedTuple):
     bands: int = 0
     """Of a second copy of the spectra, where they are converted to other bands."""
     streamed: bool = False
-    """Nothing large is kept of a finished tile, so a large image gains nothing by being whole."""
+    """Nothing large is kept of a finished tile, so a large image gains nothing by being whole.
+
+    Only the caller's `memory` or `tile` then change how it is cut, and never what is free.
+    """
     cached: bool = False
     """Finished tiles are kept in memory, so those in work may take only half of what is spare."""
     tiling: Tiling = Tiling()
+    has_regions: bool = False
+    """Its superpixels end at a tile's edge, so small tiles cost accuracy."""
 
     def cost(self, bands: int, threads: int) -> float:
         return self.per_pixel(bands, threads) + 4 * self.bands
@@ -104,11 +112,19 @@ class Resources:
             count = int(np.clip(room // tile_need(size), 1, threads))
             return Layout(size, count, max(spare - count * tile_need(size), 0))
 
-        if need <= budget and not forced:
-            if demand.streamed and not demand.obstacle and rows * columns > tiling.max_whole:
-                return in_tiles(tiling.size)
-            return Layout(None, 1, budget - need)
         cause = f"This job needs about {format_size(need)}, and the budget is {format_size(budget)}"
+        if demand.streamed and not (demand.obstacle or forced):
+            is_large = rows * columns > tiling.max_whole
+            usual = in_tiles(tiling.size) if is_large else Layout(None, 1, max(budget - need, 0))
+            if need <= budget:
+                return usual
+            if self.memory is None:
+                _warn_if_short(
+                    budget - spare + tile_need(tiling.size) if is_large else need, budget
+                )
+                return usual
+        elif need <= budget and not forced:
+            return Layout(None, 1, budget - need)
         if obstacle := demand.obstacle:
             raise InputError(
                 f"Tiles cannot be used with {obstacle}. Leave out --tile and --scheduler, or use "
@@ -124,22 +140,43 @@ class Resources:
                     f"GeoTIFF, .npy or Zarr, or {self.more_memory}."
                 )
             notice("The file's format cannot be read in windows, so the cube is loaded whole.")
-        size = self._tile_size(spare, tile_need, tiling.size)
+        sizes = self._tile_sizes(demand)
+        # One tile at a time must fit, so that the number of threads does not change the result.
+        size = next((size for size in sizes if tile_need(size) <= spare), sizes[-1])
+        if tile_need(size) > spare and not (self.scheduler and self.tile):
+            least = budget - spare + tile_need(size)
+            self._refuse(least if forced else min(least, need), budget)
+        if demand.has_regions and size < min(SMALLER_TILES[-1], max(rows, columns)):
+            notice(
+                f"Tiles of {size} pixels cut the larger superpixels short, which costs accuracy. "
+                f"Give --tile {SMALLER_TILES[-1]} or more, or leave it out.",
+                Alert,
+            )
         if not forced:
             notice(f"{cause}. Working in tiles of up to {size} x {size} pixels.")
         return in_tiles(size)
 
-    def _tile_size(self, spare: float, need: Callable[[int], float], largest: int) -> int:
-        """It leaves room for two tiles at once, so that threads do not change the result."""
-        if self.scheduler is not None and self.tile is not None:
-            return self.tile
-        smaller = [size for size in (320, 256, 192, 128) if size < largest]
-        sizes = [self.tile] if self.tile else [largest, *smaller]
-        size = next((size for size in sizes if 2 * need(size) <= spare), sizes[-1])
-        if need(size) > spare:
-            raise InputError(
-                f"The budget is {format_size(need(size) - spare)} too small even for tiles of "
-                f"{size} pixels. {'Give a smaller --tile' if self.tile else 'Crop the scene'}, or "
-                f"{self.more_memory}."
-            )
-        return size
+    def _tile_sizes(self, demand: Demand) -> list[int]:
+        """Those that may be chosen, largest first."""
+        largest = demand.tiling.size
+        if self.tile or (demand.streamed and self.memory is None):
+            return [self.tile or largest]
+        return [largest, *(size for size in SMALLER_TILES if size < largest)]
+
+    def _refuse(self, least: float, budget: float) -> NoReturn:
+        step = 10 ** (len(str(int(least))) - 2)
+        enough = format_size(math.ceil(least / step) * step)
+        remedy = "Leave out --tile or lower it" if self.tile else "Crop the scene"
+        raise InputError(
+            f"The budget of {format_size(budget)} is too small: this job needs about {enough}. "
+            f"{remedy}, or {self.more_memory}."
+        )
+
+
+def _warn_if_short(need: float, free: float) -> None:
+    if need > free:
+        notice(
+            f"This job needs about {format_size(need)}, and only {format_size(free)} are spare. If "
+            "it is slow or is killed, free some memory, or give --memory to work in smaller tiles.",
+            Alert,
+        )

@@ -10,8 +10,12 @@ from itlrr.core.cube import Array
 
 MIN_TILE = 16
 MIN_SAMPLED = 4
-"""The tiles that stand for all are solved twice, so they are few: this many, or the square root
-of the number of tiles."""
+"""This many tiles stand for the map in a fit, or the square root of the number of tiles."""
+SAMPLE_WINDOW, MIN_WINDOWS = 128, 9
+"""The side and the least number of the windows that the features of a tiled image are fitted to.
+
+Each holds six of the largest regions, and together they are as much work as one tile.
+"""
 Window = tuple[slice, slice]
 
 
@@ -85,12 +89,14 @@ def make_tiles(shape: tuple[int, ...], size: int, halo: int) -> list[Bounds]:
     return [Bounds(k, (a[0], b[0]), (a[1], b[1])) for k, (a, b) in enumerate(pairs)]
 
 
-def representatives(tiles: list[Bounds], valid: Array) -> list[tuple[Bounds, list[Bounds]]]:
+def representatives(
+    tiles: list[Bounds], valid: Array, least: int = MIN_SAMPLED
+) -> list[tuple[Bounds, list[Bounds]]]:
     """The list is cut into a few stretches. Each comes with one of its tiles, drawn at random.
 
     A tile that is mostly empty cannot stand for fuller ones, so the fullest then takes its place.
     """
-    count = min(len(tiles), max(MIN_SAMPLED, math.isqrt(len(tiles))))
+    count = min(len(tiles), max(least, math.isqrt(len(tiles))))
     edges = np.arange(count + 1) * len(tiles) // count
     sizes, chosen = np.array([np.count_nonzero(valid[tile.core]) for tile in tiles]), []
     drawn = np.random.default_rng(0).integers(edges[:-1], edges[1:])
@@ -98,6 +104,12 @@ def representatives(tiles: list[Bounds], valid: Array) -> list[tuple[Bounds, lis
         fullest = start + sizes[start:stop].argmax()
         chosen.append((tiles[k if 2 * sizes[k] >= sizes[fullest] else fullest], tiles[start:stop]))
     return chosen
+
+
+def sample_windows(valid: Array) -> list[Bounds]:
+    """Some small windows all over an image, which do not depend on how it is tiled."""
+    windows = [one for one in make_tiles(valid.shape, SAMPLE_WINDOW, 0) if valid[one.core].any()]
+    return [one for one, _ in representatives(windows, valid, MIN_WINDOWS)]
 
 
 def flat_indices(flags: Array, window: Window, width: int) -> Array:

@@ -17,12 +17,12 @@ from itlrr.core.band_matching import Conversion
 from itlrr.core.cube import Array, Cube
 from itlrr.core.fingerprints import fingerprint
 from itlrr.core.runtime import Job, Map, Progress, single_threaded_blas, thread_pool
-from itlrr.core.scene import Scene, check_survey, checked_survey
+from itlrr.core.scene import check_survey, checked_survey
 from itlrr.core.value_counts import Survey, ValueCounts, count_values
 from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.tiles.budget import Demand, Layout, Resources
-from itlrr.tiles.grid import Bounds, Tiling, make_tiles, representatives
+from itlrr.tiles.grid import Bounds, Tiling, make_tiles, sample_windows
 from itlrr.tiles.stage import Stage
 from itlrr.tiles.store import Folder, Memory, Store
 from itlrr.tiles.tile import Reader, Tile, opened, reader_for
@@ -43,7 +43,7 @@ class Run:
     job: Job
     layout: Layout
     convert: Conversion | None = None
-    memo: dict[str, Scene] | None = None
+    memo: dict[str, Any] | None = None
     """Where a whole image's spectra stay between tasks. With None they are read for each."""
     helpers: Map = map
     """The threads that the tiles share, so that none is idle while the last tile is solved."""
@@ -64,8 +64,8 @@ class Run:
         return replace(self, tiles=tiles)
 
     def sampled(self) -> "Run":
-        """With a few tiles that stand for all."""
-        return self.only([tile for tile, _ in representatives(self.tiles, self.valid)])
+        """With some small windows in place of the tiles, to stand for all of them."""
+        return self if self.is_whole else self.only(sample_windows(self.valid))
 
     def tile(self, bounds: Bounds) -> Tile:
         if self.is_whole:

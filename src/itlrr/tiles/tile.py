@@ -12,7 +12,7 @@ from itlrr.core.cube import Array, Cube
 from itlrr.core.fingerprints import fingerprint
 from itlrr.core.lazy import Source
 from itlrr.core.runtime import Job
-from itlrr.core.scene import Scene, gather
+from itlrr.core.scene import CompactSpectra, Scene, gather, gather_compactly
 from itlrr.core.value_counts import Survey
 from itlrr.tiles.grid import Bounds, Window
 from itlrr.tiles.store import Store
@@ -34,14 +34,20 @@ class Tile:
     convert: Conversion | None = None
     """To the bands that an extractor expects."""
     job: Job = field(default_factory=Job)
-    memo: dict[str, Scene] = field(default_factory=dict)
-    """Holds the scene for one task, or for the whole run where the image is one tile."""
+    memo: dict[str, Any] = field(default_factory=dict)
+    """Holds what was read for one task, or for the whole run where the image is one tile."""
 
     def scene(self) -> Scene:
-        """The window's valid pixels, which must not be changed."""
+        """The window's valid pixels, in the image's own bands. They must not be changed."""
+        if "scene" not in self.memo:
+            self.memo["scene"] = gather(opened(self.reader), self.survey)
+        return self.memo["scene"]
+
+    def spectra(self) -> CompactSpectra:
+        """Of the window's valid pixels, in the bands that an extractor expects."""
         if (key := fingerprint(self.convert)) not in self.memo:
-            scene = gather(opened(self.reader), self.survey)
-            self.memo[key] = self.convert(scene) if self.convert else scene
+            values = gather_compactly(opened(self.reader), self.survey)
+            self.memo[key] = CompactSpectra(self.convert(values) if self.convert else values)
         return self.memo[key]
 
     @property
@@ -61,9 +67,13 @@ class Tile:
         chosen = (down[:, None] * LATTICE[0] + across * LATTICE[1]) % 1 < share
         return np.flatnonzero(chosen[self.survey.valid] & self.in_core)
 
+    def key(self, name: str, inputs: Any) -> str:
+        """What an array that depends on these `inputs` is kept under."""
+        return f"{name}-{fingerprint(self.convert, inputs)}"
+
     def stored(self, name: str, inputs: Any, compute: Callable[[], Array], keep: bool) -> Array:
         """An array that an earlier task kept for the same `inputs`, or else a new one."""
-        key, number = f"{name}-{fingerprint(self.convert, inputs)}", self.bounds.number
+        key, number = self.key(name, inputs), self.bounds.number
         if self.store.has(key, number):
             return self.store.load(key, number, name)[name]
         values = compute()

@@ -71,9 +71,13 @@ def _guess(cube: Cube, stored: Any) -> list[float]:
     """Values that fill some pixels whole: 0 at the image's edge, or an extreme one anywhere."""
     rows, columns, bands = cube.shape
     size = math.prod(cube.shape) * stored.dtype.itemsize
-    if np.count_nonzero(~cube.bad_bands) < MIN_BANDS or (
-        not stored.windowed and 2 * size > available_memory()
-    ):
+    if np.count_nonzero(~cube.bad_bands) < MIN_BANDS:
+        return []
+    if not stored.windowed and 2 * size > available_memory():
+        notice(
+            "There is too little free memory to search the file for a value that marks no data. If "
+            "it has one, give it with --nodata."
+        )
         return []
     count = int(np.clip(SEARCHED // (columns * bands), min(3, rows), rows))
     chosen = np.linspace(0, rows - 1, count if count == rows else min(count, 9)).round().astype(int)

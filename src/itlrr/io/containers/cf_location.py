@@ -66,8 +66,6 @@ def _metres(units: str) -> float | None:
 
 
 def _crs(attrs: Mapping[str, Any], x: Variable | None) -> str | None:
-    from rasterio.crs import CRS
-
     keys = (
         "crs_wkt",
         GRID,
@@ -79,8 +77,12 @@ def _crs(attrs: Mapping[str, Any], x: Variable | None) -> str | None:
         "proj4_params",
     )
     text = next((as_text(attrs[key]) for key in keys if key in attrs), None)
+    if text is None and "grid_mapping_name" not in attrs:
+        return None
+    from rasterio.crs import CRS
+
     try:
-        if text is None and "grid_mapping_name" in attrs:
+        if text is None:
             text = _from_parameters(
                 attrs, _metres(as_text(x.attrs.get("units", "") if x else "").lower()) or 1
             )

@@ -1,5 +1,6 @@
 """Fitted estimators with their weights, and the probabilities that they give together."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ CHUNK = 1024
 """Pixels per task: their spectra stay in a core's own cache, and the threads end together."""
 SOFTNESS = 0.07
 """A view that is this much less accurate than another gets 1/e of its weight."""
+NEGLIGIBLE = 0.15
+"""A view with less weight is left out. It would take as long as the others, and gain nothing."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Ensemble:
 
     def scores(self, samples: Samples) -> Array:
         weighted = (self.weights[k] * class_scores(one, samples) for k, one in self.members.items())
-        return np.sum(list(weighted), 0)
+        return functools.reduce(np.add, weighted)
 
     def classify(
         self,
@@ -41,8 +44,10 @@ class Ensemble:
         if probabilities:
             result["probabilities"] = np.empty((count, len(self.classes)), np.float32)
 
+        used = {member.takes: getattr(samples, member.takes) for member in self.members.values()}
+
         def fill(part: slice) -> None:
-            scores = self.scores(samples.take(part))
+            scores = self.scores(Samples(**used).take(part))
             chances = softmax(self.sharpness * scores)
             result["class"][part] = self.classes[scores.argmax(axis=1)]
             result["confidence"][part] = chances.max(axis=1)
@@ -62,17 +67,19 @@ def softmax(scores: Array) -> Array:
     return (exponentials / exponentials.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def weigh(right: Array, blended: bool) -> Array:
+def weigh(right: Array, blended: bool, counts_for: Array) -> Array:
     """The members' weights, from which held-out pixels each got right.
 
-    A blend is soft, since a few polygons rank the views only roughly. Otherwise one member is
-    chosen: the first, unless another wins by more than a standard error.
+    A blend is soft, since a few polygons rank the views only roughly, and each pixel
+    `counts_for` as much as in its fit. Otherwise one member is chosen: the first, unless another
+    wins by more than a standard error.
     """
-    accuracy = right.sum(axis=1) / max(right.shape[1], 1)
     if blended:
-        exponentials = np.exp((accuracy - accuracy.max()) / SOFTNESS)
-        return exponentials / exponentials.sum()
-    best = int(accuracy.argmax())
+        accuracy = right @ counts_for / (counts_for.sum() or 1)
+        weights = np.exp((accuracy - accuracy.max()) / SOFTNESS)
+        weights[weights < NEGLIGIBLE * weights.sum()] = 0
+        return weights / weights.sum()
+    best = int(right.sum(axis=1).argmax())
     gains = right[best] * 1 - right[0]
     return np.eye(len(right))[best if gains.sum() > np.sqrt(np.count_nonzero(gains)) else 0]
 
@@ -83,16 +90,17 @@ def calibrate(scores: Array, codes: Array, groups: int, spread: float) -> float:
     Each class is taken to be a little in doubt, by the rule of succession, so that a few polygons
     that all came out right do not make the whole map certain. `spread` sets the scores' scale.
     """
-    from scipy.optimize import minimize_scalar
-    from scipy.special import log_softmax
-
     if not len(codes):
         return 1 / spread
     doubt, count = 1 / (groups + 2), scores.shape[1]
     targets = np.eye(count)[codes] * (1 - doubt) + doubt / count
     scaled = scores.astype(np.float64) / spread
 
-    def loss(exponent: float) -> float:
-        return -float(np.sum(targets * log_softmax(np.exp(exponent) * scaled, axis=1)))
-
-    return float(np.exp(minimize_scalar(loss, bounds=(-4, 5), method="bounded").x) / spread)
+    aim, low, high = np.sum(targets * scaled), -4.0, 5.0
+    # The loss is convex, and least where the expected score is that of the targets. Halving takes
+    # less time than importing SciPy's solvers.
+    for _ in range(16):
+        middle = (low + high) / 2
+        too_soft = np.sum(softmax(np.exp(middle) * scaled) * scaled) < aim
+        low, high = (middle, high) if too_soft else (low, middle)
+    return float(np.exp((low + high) / 2) / spread)

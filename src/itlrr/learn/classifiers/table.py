@@ -1,10 +1,8 @@
 """The one table of classifiers."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from itlrr.core.moments import Moments
 from itlrr.core.runtime import Map, Progress, silent
 from itlrr.core.scene import Scene
 from itlrr.errors import InputError, check_integer, check_name, require
@@ -70,15 +68,13 @@ class Classifier:
         scene: Scene | None = None,
         thread_map: Map = map,
         progress: Progress = silent,
-        moments: Mapping[str, Moments] | None = None,
     ) -> dict[str, Estimator]:
         """The unfitted estimators to weigh: the blend's views, or the SVM's penalties.
 
         The blend needs a `sample` of the scene, and a network the features of the whole `scene`.
-        `moments` are the sample's `view_moments`, where the caller has them already.
         """
         if self.is_blend:
-            return blend.members(sample, moments or {}, thread_map)
+            return blend.members(sample, thread_map)
         if self.choice == "svm":
             return {f"C = {penalty:g}": Svm(penalty) for penalty in PENALTIES}
         if self.choice == "forest":

@@ -62,15 +62,19 @@ def draw_folds(training: Samples, targets: Array, predicted: Array, seed: int) -
     return Folds(fold, group, whole)
 
 
-def leave_images_out(training: Samples) -> dict[int, Split]:
-    """For each image: train on the others, and test on its labels of the classes that they have."""
-    images, splits = training.images, {}
-    for image in np.unique(images).tolist():
-        others = np.flatnonzero(images != image)
+def leave_images_out(training: Samples) -> list[Split]:
+    """Train without some images, and test on their labels of the classes that the others have.
+
+    Of more images than there are folds, several are left out at once, so that the time does not
+    grow with the square of their number.
+    """
+    folds, splits = np.unique(training.images, return_inverse=True)[1] % COUNT, []
+    for fold in range(folds.max() + 1):
+        others = np.flatnonzero(folds != fold)
         known = np.unique(training.labels[others])
-        test = np.flatnonzero((images == image) & np.isin(training.labels, known))
+        test = np.flatnonzero((folds == fold) & np.isin(training.labels, known))
         if len(known) > 1 and len(test):
-            splits[image] = others, test
+            splits.append((others, test))
     return splits
 
 

@@ -21,10 +21,12 @@ FEATURES: dict[str, Any] = {
     "tolerance": 0.25,
     "sigma": 5.0,
     "balance": 0.5,
+    "knee": None,
 }
 BANDS = {"tolerance": 0.02, "reach": 10.0, "statistics": None}
 TILING = {"max_whole": 512**2, "size": 384, "halo": 32}
 MEMBERS = {"gamma": 0.3}
+VIEW = {"knee": None}
 NOVELTY = {"brightness": 0.25}
 OLD_NAMES = {"features": "plan", "classifier": "mapper", "bands.regression": "bands"}
 
@@ -36,7 +38,7 @@ def migrate(document: Field) -> Field:
     bands, mapper = model["bands"], model["mapper"]
     usable = bands["usable"].array(bool, None)
     members = [
-        {**_object(member), **MEMBERS, "name": name, "weight": mapper["weights"][name].number(0, 1)}
+        {**_member(member), "name": name, "weight": mapper["weights"][name].number(0, 1)}
         for name, member in mapper["members"].items().items()
     ]
     listed = {"count": len(usable), "usable": np.flatnonzero(usable).tolist()}
@@ -52,6 +54,11 @@ def migrate(document: Field) -> Field:
 
 def _object(field: Field) -> dict[str, Any]:
     return {key: item.value for key, item in field.items().items()}
+
+
+def _member(member: Field) -> dict[str, Any]:
+    fields = _object(member) | MEMBERS
+    return fields | {"view": _object(member["view"]) | VIEW} if "view" in fields else fields
 
 
 def _unwrapped(field: Field) -> Any:

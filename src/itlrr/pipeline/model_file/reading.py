@@ -14,9 +14,10 @@ from itlrr.io.archive import Field, open_archive
 from itlrr.io.common.base import reading
 from itlrr.io.reading import existing
 from itlrr.learn.classifiers.base import Estimator
-from itlrr.learn.classifiers.blend import KernelRidge, View
+from itlrr.learn.classifiers.blend import KernelRidge
 from itlrr.learn.classifiers.ensemble import Ensemble
 from itlrr.learn.classifiers.svm import Svm
+from itlrr.learn.classifiers.views import VIEWS, View
 from itlrr.learn.novelty import Novelty
 from itlrr.learn.samples import Samples
 from itlrr.learn.validation.estimate import Validation
@@ -138,7 +139,13 @@ def _by_class(
     return by_id
 
 
+def _knee(fields: Field) -> float | None:
+    return fields["knee"].number(*POSITIVE) if fields["knee"] else None
+
+
 def _parameter(value: Field) -> Any:
+    if isinstance(value.value, list):
+        return [size.integer() for size in value.entries()]
     if not (value.value is None or isinstance(value.value, str | int)):
         value.number()
     return value.value
@@ -233,6 +240,7 @@ def _extractor(
         tolerance=fields["tolerance"].number(*POSITIVE),
         sigma=fields["sigma"].number(*POSITIVE),
         balance=fields["balance"].number(*POSITIVE),
+        knee=_knee(fields),
         mean=fields["mean"].array("f8", bands),
         level=fields["level"].number(*POSITIVE),
         brightness=fields["brightness"].array("f8", bands, 1),
@@ -272,12 +280,12 @@ def _member(fields: Field, classes: Array, bands: int, width: int) -> Estimator:
             weights=fields["weights"].array("f8", len(support), pairs),
             intercepts=fields["intercepts"].array("f8", pairs),
         )
-    name = fields["view"]["name"].text(("spectra", "shape", "features"))
+    name = fields["view"]["name"].text(VIEWS)
     columns = width if name == "features" else bands
     axes = fields["view"]["axes"].array("f4", columns, None)
     centres = fields["centres"].array("f4", None, axes.shape[1])
     return KernelRidge(
-        View(name, fields["view"]["mean"].array("f4", columns), axes),
+        View(name, fields["view"]["mean"].array("f4", columns), axes, _knee(fields["view"])),
         classes,
         centres,
         fields["coefficients"].array("f4", len(centres), count),

@@ -96,7 +96,7 @@ def _features(extractor: Extractor) -> dict[str, Any]:
     return {
         "kind": "multiscale",
         **_take(extractor.scales, "region_sizes slices together p cut tolerance sigma balance"),
-        **_take(extractor.scales, "mean level brightness grey smooth raw"),
+        **_take(extractor.scales, "knee mean level brightness grey smooth raw"),
         **_take(extractor, "centre axes"),
     }
 
@@ -106,5 +106,5 @@ def _member(member: Estimator) -> dict[str, Any]:
         fields = _take(member, "gamma centre spread support weights intercepts")
         return {"kind": "svm", **fields}
     assert isinstance(member, KernelRidge)
-    view = _take(member.view, "name mean axes")
+    view = _take(member.view, "name knee mean axes")
     return {"kind": "ridge", "view": view, **_take(member, "centres coefficients offset")}

@@ -1,0 +1,79 @@
+"""The three views in which the blend sees a pixel. See docs/method.md."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from itlrr.core.cube import Array
+from itlrr.core.logarithm import find_knee, log_scale
+from itlrr.core.moments import Moments, whitening
+
+VIEWS = ("spectra", "shape", "features")
+COMPONENTS = 30
+POWERS = {"spectra": 0.2, "shape": 0.25}
+"""They even out the variances of a view's principal components.
+
+Brightness swamps the faint components that tell similar materials apart, so those are raised,
+but not so far that noise takes over. A method's features are taken as the method weighs them.
+"""
+FLOOR = 1e-4
+FAR = 1e6
+"""The kernel is zero long before this. An image in other units could overflow its square."""
+MULTISPECTRAL = 20
+"""With no more bands than this, the shape is too poor a view, and is left out."""
+
+
+def views_for(bands: int) -> tuple[str, ...]:
+    return tuple(name for name in VIEWS if name != "shape" or bands > MULTISPECTRAL)
+
+
+def source(view: str) -> str:
+    """The field of `Samples` that a view is made from."""
+    return "features" if view == "features" else "spectra"
+
+
+def _values(x: Array, view: str, knee: float | None) -> Array:
+    if view != "shape":
+        return log_scale(x, knee)
+    squared = np.einsum("ij,ij->i", x, x, dtype=np.float64)
+    return x / np.sqrt(np.where(squared > 0, squared, 1)).astype(np.float32)[:, None]
+
+
+@dataclass(frozen=True)
+class View:
+    """A projection that centres a scene, and gives its pixels a mean squared length of 1."""
+
+    name: str
+    mean: Array
+    axes: Array
+    knee: float | None = None
+    """Where the spectra's log scale begins, or None if the values are taken as they are."""
+
+    @staticmethod
+    def fit(name: str, x: Array) -> "View":
+        if name not in POWERS:
+            mean = x.mean(axis=0, dtype=np.float64).astype(np.float32)
+            centred = x - mean
+            spread = np.sqrt(np.einsum("ij,ij", centred, centred, dtype=np.float64) / len(x))
+            return View(
+                name, mean, np.eye(len(mean), dtype="f4") * np.float32(spread and 1 / spread)
+            )
+        knee = find_knee(x) if name == "spectra" else None
+        moments = Moments.of(_values(x, name, knee))
+        axes = whitening(moments.covariance, POWERS[name], FLOOR, COMPONENTS)
+        return View(name, moments.mean.astype(np.float32), axes.astype(np.float32), knee)
+
+    @cached_property
+    def _gains(self) -> Array | None:
+        """The diagonal of axes that only scale, which need no matrix product."""
+        diagonal = np.diag(self.axes)
+        return diagonal.copy() if np.array_equal(self.axes, np.diag(diagonal)) else None
+
+    def transform(self, x: Array) -> Array:
+        points = _values(x, self.name, self.knee) - self.mean
+        if self._gains is None:
+            points = points @ self.axes
+        else:
+            points *= self._gains
+        return np.clip(points, -FAR, FAR, out=points)

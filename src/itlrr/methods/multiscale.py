@@ -42,7 +42,13 @@ CUT = 0.3
 POWER, FLOOR = 0.39, 1e-4
 RAW_WEIGHT = 1.0
 COMPONENTS = 160
-LIGHT = {"region_sizes": (2000, 500, 125), "slices": 16, "components": 64, "log": True}
+LIGHT = {
+    "region_sizes": (2000, 500, 125),
+    "shared_size": 8,
+    "slices": 16,
+    "components": 64,
+    "log": True,
+}
 """The options that the blend chooses. Beside its other views they map as well as the defaults, in
 a third of the time."""
 MAX_KEPT = 2**28
@@ -94,16 +100,19 @@ def multiscale(
     raw_weight: float = RAW_WEIGHT,
     components: int = COMPONENTS,
     region_sizes: Sequence[int] | str = REGION_SIZES,
+    shared_size: int = 1,
     slices: int = SLICES,
     log: bool = False,
 ) -> Multiscale:
     raw_weight = check_number("raw_weight", raw_weight, 0, 1e6)
     components = check_integer("components", components)
     sizes, slices = _check_sizes(region_sizes), check_integer("slices", slices)
+    shared_size = check_integer("shared_size", shared_size)
     statistics, knee, moments, scatter, grey = spectral_statistics(runs, log)
     level = moments.rms * len(moments.mean) or 1.0
     scales = Scales(
         region_sizes=sizes,
+        shared_size=shared_size,
         slices=slices,
         together=LANES,
         p=P,

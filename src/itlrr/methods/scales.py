@@ -42,6 +42,8 @@ class Scales:
     """
 
     region_sizes: tuple[int, ...]
+    shared_size: int
+    """Until regions have this many pixels on average, all sizes share the smallest one's merges."""
     slices: int
     together: int
     """How many slices share their iterations. That moves the SVD's small error, and so the map."""
@@ -84,15 +86,19 @@ class Scales:
         spectra, guides = tile.spectra(), np.hstack([self.brightness, self.smooth])
         forward = self.dft.matrix(self.together) / np.float32(self.level)
         count, width = len(spectra), forward.shape[1]
-        axes, offset = np.hstack([forward, self.raw], dtype=np.float32), self.mean @ self.raw
+        axes = np.hstack([forward, self.raw], dtype=np.float32)
+        offset = (self.mean @ self.raw).astype(np.float32)
         scores, spectrum = np.empty((count, guides.shape[1])), empty_rows(count, width)
         raw = np.empty((count, len(offset)), np.float32)
 
         def fill(part: slice) -> None:
             values = log_scale(spectra[part], self.knee)
-            np.matmul(values - self.mean, guides, out=scores[part])
             products = values @ axes
             spectrum[part], raw[part] = products[:, :width], products[:, width:] - offset
+            # In float64, since the least difference can move a superpixel's border.
+            centred = values.astype(np.float64)
+            centred -= self.mean
+            np.matmul(centred, guides, out=scores[part])
 
         each(tile.job.thread_map, fill, chunks(count, CHUNK))
         return scores, spectrum, raw
@@ -105,10 +111,11 @@ class Scales:
             as_image(to_grey(scores[:, :1], *self.grey), valid, np.nan),
             contrast_image(as_image(scores[:, 1:], valid, np.nan), self.sigma),
         ]
-        cutters = list(
-            thread_map(partial(segmenter, sigma=self.sigma, balance=self.balance), images)
-        )
         counts, maps = [default_count(len(scores), size) for size in self.region_sizes], []
+        shared = default_count(len(scores), self.shared_size)
+        start = (max(shared, *counts), max(counts)) if self.shared_size > 1 else None
+        prepare = partial(segmenter, sigma=self.sigma, balance=self.balance, start=start)
+        cutters = list(thread_map(prepare, images))
         for segments in thread_map(lambda k: cutters[k % 2](counts[k // 2]), range(total)):
             maps.append(segments.astype(np.min_scalar_type(segments.max())))
             progress("Segmenting", len(maps), total)

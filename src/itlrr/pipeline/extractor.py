@@ -42,6 +42,8 @@ class FeatureExtractor:
         raw_weight: For "multiscale": the weight of a pixel's own spectrum, where a region size
             has 1.
         region_sizes: For "multiscale": the pixels per superpixel at each scale.
+        shared_size: For "multiscale": all scales share their superpixels up to this many pixels,
+            which saves time.
         slices: For "multiscale": how many of the spectrum's lowest frequencies are solved.
         log: For "multiscale": take the spectra on a log scale.
         bands: The bands to fit to: text such as "1-100" (from 1) or "400-1300nm", or indices
@@ -71,6 +73,7 @@ class FeatureExtractor:
         components: int = COMPONENTS,
         raw_weight: float = RAW_WEIGHT,
         region_sizes: Sequence[int] | str = REGION_SIZES,
+        shared_size: int = 1,
         slices: int = SLICES,
         log: bool = False,
         bands: BandsLike | None = None,
@@ -82,7 +85,8 @@ class FeatureExtractor:
         progress: Progress | None = None,
     ) -> None:
         self.method, self.components, self.raw_weight = method, components, raw_weight
-        self.region_sizes, self.slices, self.log = region_sizes, slices, log
+        self.region_sizes, self.shared_size = region_sizes, shared_size
+        self.slices, self.log = slices, log
         self.bands, self.memory, self.tile, self.scheduler = bands, memory, tile, scheduler
         self.work, self.n_jobs, self.progress = work, n_jobs, progress
 

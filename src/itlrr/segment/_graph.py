@@ -168,30 +168,45 @@ def join(
 
 
 class Graph:
-    """An image's edges before any is chosen. It can be merged to any number of regions."""
+    """An image's edges, of which none is chosen at first. It can be merged to any fewer regions."""
 
     def __init__(self, weights: Array, offsets: Array, n_valid: int, balance: float) -> None:
-        self.offsets, self.n_valid, self.balance = offsets, n_valid, balance
+        self.offsets, self.n_regions, self.balance = offsets, n_valid, balance
         self.weights, self.loops = np.empty((len(weights), 2)), np.zeros((len(weights) // 4, 2))
-        self.entropy = np.empty(len(weights))
+        self.entropy, self.parent = np.empty(len(weights)), np.full(len(self.loops), -1, np.int32)
         self.largest = first_gains(weights, offsets, self.weights, self.loops, self.entropy)
         fractions = np.arange(1, n_valid + 2) / n_valid
         self.share = np.append(0, fractions * np.log2(fractions))
 
     def merge(self, n_segments: int) -> Array:
-        """Join pixels until `n_segments` regions are left, and return each pixel's root."""
-        pixels, edges, share, largest = len(self.loops), len(self.entropy), self.share, self.largest
+        """Join regions until `n_segments` are left, and return each pixel's root."""
+        parent = self.parent.copy()
+        self._join(parent, self.loops.copy(), n_segments, n_segments)
+        return _roots(parent)
+
+    def begin(self, n_regions: int, n_segments: int) -> None:
+        """Go towards `n_segments` as far as `n_regions`. Every later `merge` starts from there."""
+        self._join(self.parent, self.loops, n_regions, n_segments)
+        self.n_regions, roots = n_regions, _roots(self.parent)
+        np.copyto(self.parent, roots, where=self.parent >= 0)
+        for k, offset in enumerate(self.offsets):
+            self.entropy[k::4][roots == np.roll(roots, -offset)] = -np.inf
+
+    def _join(self, parent: Array, loops: Array, n_regions: int, n_segments: int) -> None:
+        pixels, edges, share, largest = len(loops), len(self.entropy), self.share, self.largest
         first = 1 - share[2] + share[1] + share[1]  # what the first merge gains in balance
         # With no entropy to gain anywhere, any positive weight lets the balance term decide.
         kappa = self.balance * n_segments * largest / first if largest > 0 and first > 0 else 1.0
-        parent = np.full(pixels, -1, np.int32)
         heads = np.zeros(min(pixels // 8, BUCKETS) + 1, np.int32)
         blocks = np.empty((edges // (BLOCK - 2) + len(heads) + 2, BLOCK), np.int32)
         blocks[:, 0] = np.arange(1, len(blocks) + 1)
-        graph = self.weights, self.offsets, self.loops.copy(), self.entropy, share
+        graph = self.weights, self.offsets, loops, self.entropy, share
         queue = heads, blocks, np.empty(edges), np.empty(edges, np.int32)
-        join(*graph, largest or 1 / n_segments, kappa, self.n_valid - n_segments, parent, *queue)
-        roots = np.where(parent < 0, np.arange(pixels, dtype=np.int32), parent)
-        while not np.array_equal(above := roots[roots], roots):
-            roots = above
-        return roots
+        join(*graph, largest or 1 / n_segments, kappa, self.n_regions - n_regions, parent, *queue)
+
+
+def _roots(parent: Array) -> Array:
+    roots = np.where(parent < 0, np.arange(len(parent), dtype=np.int32), parent)
+    while not np.array_equal(above := roots[roots], roots):
+        roots = above
+    return roots

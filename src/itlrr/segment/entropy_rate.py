@@ -78,14 +78,23 @@ def edge_weights(grey: Array, sigma: float = SIGMA) -> Array:
 
 
 def segmenter(
-    grey: Array, sigma: float = SIGMA, balance: float = BALANCE
+    grey: Array,
+    sigma: float = SIGMA,
+    balance: float = BALANCE,
+    start: tuple[int, int] | None = None,
 ) -> Callable[[int], Array]:
-    """ERS for any count, on a rows x columns x channels image that is already in grey levels."""
+    """ERS for any count, on a rows x columns x channels image that is already in grey levels.
+
+    Most of the time goes into the first merges. With a `start` of (regions, segments), all counts
+    share those that lead to so many regions, on the way to so many segments.
+    """
     from itlrr.segment._graph import Graph
 
     valid = ~np.isnan(grey[:, :, 0])
     offsets = np.array([down * valid.shape[1] + right for down, right in NEIGHBOURS])
     graph = Graph(edge_weights(grey, sigma).ravel(), offsets, int(valid.sum()), balance)
+    if start:
+        interruptible(graph.begin, *start)
     return lambda count: renumber(interruptible(graph.merge, count).reshape(valid.shape), valid)
 
 

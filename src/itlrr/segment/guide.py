@@ -49,8 +49,9 @@ def smooth_axes(covariance: Array, scatter: Array, components: int) -> Array:
 
 def contrast_image(image: Array, step: float) -> Array:
     """Scaled so that the typical distance between valid neighbours is `step`."""
-    steps = (np.diff(image, axis=axis) for axis in (1, 0))
-    distances = np.concatenate([np.linalg.norm(one, axis=2).ravel() for one in steps])
+    channels = np.ascontiguousarray(np.moveaxis(image, 2, 0))
+    squares = (sum(np.diff(one, axis=axis) ** 2 for one in channels) for axis in (1, 0))
+    distances = np.sqrt(np.concatenate([np.ravel(one) for one in squares]))
     distances = distances[~np.isnan(distances)]
     # Repeated pixels, as nearest-neighbour resampling leaves them, say nothing about contrast.
     distances = distances[distances > 1e-5 * distances.mean()] if distances.size else distances

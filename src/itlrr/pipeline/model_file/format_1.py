@@ -14,6 +14,7 @@ from itlrr.io.archive import Field
 
 FEATURES: dict[str, Any] = {
     "region_sizes": [2800, 1400, 700, 350, 175, 88],
+    "shared_size": 1,
     "slices": 32,
     "together": 8,
     "p": 0.1,

@@ -233,6 +233,7 @@ def _extractor(
         fields["region_sizes"].refuse("a list of one size or more")
     scales = Scales(
         region_sizes=sizes,
+        shared_size=fields["shared_size"].integer(1),
         slices=fields["slices"].integer(1),
         together=fields["together"].integer(1),
         p=fields["p"].number(POSITIVE[0], 1),

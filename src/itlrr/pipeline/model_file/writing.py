@@ -95,7 +95,8 @@ def _features(extractor: Extractor) -> dict[str, Any]:
         return {"kind": "spectra"}
     return {
         "kind": "multiscale",
-        **_take(extractor.scales, "region_sizes slices together p cut tolerance sigma balance"),
+        **_take(extractor.scales, "region_sizes shared_size sigma balance"),
+        **_take(extractor.scales, "slices together p cut tolerance"),
         **_take(extractor.scales, "knee mean level brightness grey smooth raw"),
         **_take(extractor, "centre axes"),
     }

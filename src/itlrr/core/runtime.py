@@ -169,7 +169,7 @@ def _announce_compilation() -> None:
             if not self.done and started.data["dispatcher"].py_func.__module__.startswith("itlrr."):
                 self.done = True
                 logging.getLogger("itlrr").warning(
-                    "Compiling for this machine. It takes about 20 s, and is cached for next time."
+                    "Compiling for this machine. It takes about 10 s, and is cached for next time."
                 )
 
         def on_end(self, _: Any) -> None:
@@ -183,6 +183,16 @@ def inline(function: F) -> F:
     from numba.extending import register_jitable
 
     return register_jitable(forceinline=True, error_model="numpy")(function)
+
+
+def pasted(function: F) -> F:
+    """A long helper whose source is pasted into the one kernel that calls it.
+
+    Numba optimises a function again with each that calls it, so one level less compiles sooner.
+    """
+    import numba
+
+    return numba.njit(inline="always", error_model="numpy")(function)
 
 
 def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:

@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 MATRIX = "f4[:, ::1]"
 
@@ -50,12 +50,10 @@ def _llvm(builder: Any, name: str, *values: Any) -> Any:
 
 
 def _define(symbol: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_typing: Any, a: Any, b: Any) -> Any:
-        return _primitive(a(a, b), lambda ll, x, y: getattr(ll, instruction)(x, y))
-
-    overload(symbol)(
-        lambda a, b: (lambda a, b: apply(a, b)) if isinstance(a, Vector) and a == b else None
+    """An overload would be compiled as a function of its own, which takes longer."""
+    type_callable(symbol)(lambda _: lambda a, b: a if isinstance(a, Vector) and a == b else None)
+    lower_builtin(symbol, Vector, Vector)(
+        lambda _context, ll, _signature, values: getattr(ll, instruction)(*values)
     )
 
 

@@ -50,7 +50,7 @@ def find_root(parent: Array, pixel: int) -> int:
     return pixel
 
 
-@kernel("f8(f8[::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[::1])")
+@kernel("f8(f8[::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[::1])", _nrt=False)
 def first_gains(given: Array, offsets: Array, weights: Array, loops: Array, gains: Array) -> float:
     """Fill in the weights and self-loops as shares of all, and the gains. Returns the largest."""
     total = largest = 0.0
@@ -134,7 +134,7 @@ def join(
             break
         size, count = 0, empty_bucket(heads, blocks, bucket, edges)
         for k in range(count):
-            edge = edges[k]
+            edge = np.intp(edges[k])
             foresee(graph, edges[min(k + AHEAD, count - 1)])
             gain = fresh_gain(graph, kappa, edge)
             if gain == -np.inf:
@@ -145,9 +145,9 @@ def join(
                 gains[size], edges[size] = gain, edge
                 size += 1
         for at in range(size // 2 - 1, -1, -1):
-            sift_down(gains, edges, size, at, gains[at], edges[at])
+            sift_down(gains, edges, size, at, gains[at], np.intp(edges[at]))
         while size and joins:
-            edge = edges[0]
+            edge = np.intp(edges[0])
             gain = fresh_gain(graph, kappa, edge)
             if gain >= gains[0]:
                 a, b = edge >> 2, (edge >> 2) + offsets[edge & 3]
@@ -160,11 +160,11 @@ def join(
                 joins -= 1
             elif gain > -np.inf:
                 if bucket_of(gain, scale) <= bucket:
-                    sift_down(gains, edges, size, 0, gain, edge)
+                    sift_down(gains, edges, size, np.intp(0), gain, edge)
                     continue
                 file_edge(heads, blocks, bucket_of(gain, scale), edge)
             size -= 1
-            sift_down(gains, edges, size, 0, gains[size], edges[size])
+            sift_down(gains, edges, size, np.intp(0), gains[size], np.intp(edges[size]))
 
 
 class Graph:

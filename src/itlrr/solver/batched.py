@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.runtime import inline, kernel
+from itlrr.core.runtime import inline, kernel, pasted
 from itlrr.core.vectors import any_greater, negate, sqrt, where_greater
 from itlrr.solver.lanes import (
     BATCH,
@@ -111,7 +111,7 @@ def scale_row(a: Array, i: int, factor: Any) -> None:
         store(a, i, k, scale(load(a, i, k), factor))
 
 
-@inline
+@pasted
 def project_out(a: Array, basis: Array) -> None:
     """a -= a basis^H basis."""
     shadow = product(product(a, basis, True), transposed(basis), False)
@@ -215,7 +215,7 @@ def jacobi(a: Array, cosine: float) -> None:
             break
 
 
-@inline
+@pasted
 def singular_vectors(a: Array, cosine: float) -> Array:
     """The left singular vectors of `a`, as rows, largest first.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.runtime import inline, kernel
+from itlrr.core.runtime import kernel, pasted
 from itlrr.solver.batched import multiply
 from itlrr.solver.lanes import BATCH, load, store, transposed
 from itlrr.solver.regions import Region
@@ -23,7 +23,7 @@ def box_rows(region: Region, rows: Array) -> tuple[Array, Array]:
     return np.ascontiguousarray(own), np.ascontiguousarray(every)
 
 
-@inline
+@pasted
 def expand(left: Array, right: Array, wanted: Array, box: Array) -> None:
     """N from its factors. Only these are kept between iterations, which saves most of a box."""
     multiply(transposed(left), transposed(right[: len(left)]), True, wanted, box)

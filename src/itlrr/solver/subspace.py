@@ -3,7 +3,7 @@
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.runtime import kernel
+from itlrr.core.runtime import kernel, pasted
 from itlrr.core.vectors import any_greater, sqrt, where_greater
 from itlrr.solver.batched import (
     TINY,
@@ -65,7 +65,7 @@ def weigh(table: Array, p: float, cut: float) -> float:
     return np.sqrt(worst)
 
 
-@kernel(f"UniTuple({BATCH}, 2)({BATCH}, {BATCH}, f8, f8, f8)")
+@pasted
 def shrink_slices(
     a: Array, known: Array, p: float, cut: float, tolerance: float
 ) -> tuple[Array, Array]:

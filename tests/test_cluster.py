@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 
 import dask
 import numpy as np
@@ -15,6 +16,8 @@ from distributed import Client
 from helpers import make_scene
 
 import itlrr
+from itlrr.tiles.cluster import _Flight, connect
+from itlrr.tiles.health import in_background
 
 CUBE = make_scene(60, 70, 12)[0]
 
@@ -138,3 +141,26 @@ def test_a_scheduler_that_is_lost_during_the_run(cluster, fate, monkeypatch, cap
     with pytest.raises(itlrr.InputError, match="was lost"):
         cluster.run(getattr(scheduler, fate))
     assert "Traceback" not in caplog.text
+
+
+def test_a_result_on_a_frozen_worker_holds_up_no_other(cluster, monkeypatch):
+    """Two tiles finish at the same moment, and then the worker of one freezes."""
+    _, frozen, _ = cluster.scheduler(), cluster.worker(), cluster.worker()
+    finished, fetch = [], _Flight._fetch
+
+    def fetch_both_at_once(flight, future):
+        finished.append(future)
+        if len(finished) == 2:
+            frozen.suspend()
+            flight.client.loop.add_callback(time.sleep, 0.3)
+            fetch(flight, finished[0])
+        if len(finished) >= 2:
+            fetch(flight, future)
+
+    monkeypatch.setattr(_Flight, "_fetch", fetch_both_at_once)
+    with dask.config.set({"itlrr.patience": 6}), connect(cluster.address) as health:
+        flight = _Flight(health)
+        for position, name in enumerate(health.look()[0]):
+            flight.send(position, partial(abs, -position), workers=[name])
+        results = in_background(lambda: [flight.next(), flight.next()])
+        assert sorted(results.result(40)) == [(0, 0), (1, 1)]

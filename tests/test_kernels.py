@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from itlrr.learn.classifiers._cholesky import solve_positive
 from itlrr.learn.classifiers import matern
+from itlrr.learn.classifiers._cholesky import solve_positive
 from itlrr.solver import batched, operators, pixelwise, single_step, subspace
 from itlrr.solver.folding import to_bands, to_planar, to_slices
 from itlrr.solver.fourier import in_batches, transform

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -91,8 +92,16 @@ class _Flight:
 
     def _fetch(self, future: Any) -> None:
         """Not in the main thread, since the worker that holds the result may freeze."""
-        fetched = in_background(future.result)
+        fetched = in_background(partial(self._result, future))
         fetched.add_done_callback(lambda result: self._finished.put((future, result)))
+
+    def _result(self, future: Any) -> Any:
+        """Asked for alone. Dask joins such requests, and one frozen worker then holds up all."""
+        if future.status == "finished" and (scheduler := self.client.scheduler):
+            answer = self.client.sync(scheduler.gather, keys=[future.key])
+            if answer["status"] == "OK":
+                return answer["data"][future.key]
+        return future.result()
 
     def next(self) -> tuple[int, Any]:
         started, warned = time.monotonic(), False

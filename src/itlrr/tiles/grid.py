@@ -106,12 +106,6 @@ def representatives(
     return chosen
 
 
-def sample_windows(valid: Array) -> list[Bounds]:
-    """Some small windows all over an image, which do not depend on how it is tiled."""
-    windows = [one for one in make_tiles(valid.shape, SAMPLE_WINDOW, 0) if valid[one.core].any()]
-    return [one for one, _ in representatives(windows, valid, MIN_WINDOWS)]
-
-
 def flat_indices(flags: Array, window: Window, width: int) -> Array:
     """Of the pixels that are flagged in a window, in an image of this width."""
     row, column = np.nonzero(flags)

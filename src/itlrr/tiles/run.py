@@ -22,7 +22,7 @@ from itlrr.core.value_counts import Survey, ValueCounts, count_values
 from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.tiles.budget import Demand, Layout, Resources
-from itlrr.tiles.grid import Bounds, Tiling, make_tiles, sample_windows
+from itlrr.tiles.grid import MIN_WINDOWS, SAMPLE_WINDOW, Bounds, Tiling, make_tiles, representatives
 from itlrr.tiles.stage import Stage
 from itlrr.tiles.store import Folder, Memory, Store
 from itlrr.tiles.tile import Reader, Tile, opened, reader_for
@@ -64,8 +64,16 @@ class Run:
         return replace(self, tiles=tiles)
 
     def sampled(self) -> "Run":
-        """With some small windows in place of the tiles, to stand for all of them."""
-        return self if self.is_whole else self.only(sample_windows(self.valid))
+        """With some small windows in place of the tiles, to stand for all of them.
+
+        Tiles that are smaller still have smaller regions, and so must stand for themselves.
+        """
+        if self.layout.tile is None:
+            return self
+        small = self.layout.tile < SAMPLE_WINDOW
+        windows = self.tiles if small else make_tiles(self.valid.shape, SAMPLE_WINDOW, 0)
+        live = [window for window in windows if self.valid[window.core].any()]
+        return self.only([one for one, _ in representatives(live, self.valid, MIN_WINDOWS)])
 
     def tile(self, bounds: Bounds) -> Tile:
         if self.is_whole:

@@ -93,7 +93,8 @@ def test_classify_with_a_mask_and_tuned_parameters(run, cli, scene):
 
 
 @pytest.mark.parametrize("tiles", ["", "--tile 24"])
-def test_probabilities_and_doubtful_pixels(run, tiles):
+def test_probabilities_and_doubtful_pixels(run, tiles, monkeypatch):
+    monkeypatch.setattr("itlrr.tiles.budget.SMALLER_TILES", (24,))
     np.save("noisy.npy", make_scene(noise=1500)[0])
     line = "classify noisy.npy --labels few.npy -o m.tif --confidence c.tif --probabilities p.tif"
     result = run(f"{line} --min-confidence 0.6 --report r.html {tiles}")

@@ -168,3 +168,11 @@ def test_kernels_compile_where_no_cache_can_be_written():
     result = python("-c", code, env={k: v for k, v in os.environ.items() if "NUMBA" not in k})
     assert result.stdout == "3\n"
     assert "Compiling" in result.stderr
+
+
+@pytest.mark.parametrize("tile", [None, 30])
+def test_ill_conditioned_parameters_draw_a_warning(scene, tile, recwarn):
+    itlrr.represent(scene[0], preset="indian-pines", tile=tile)
+    assert not [warning for warning in recwarn if "ill-conditioned" in str(warning.message)]
+    with pytest.warns(itlrr.Notice, match=r"ill-conditioned.*exact=True"):
+        itlrr.represent(scene[0], preset="salinas", tile=tile)

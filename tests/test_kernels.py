@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from itlrr.core.logarithm import log_scale
 from itlrr.learn.classifiers import matern
 from itlrr.learn.classifiers._cholesky import solve_positive
 from itlrr.solver import batched, operators, pixelwise, single_step, subspace
@@ -198,10 +199,30 @@ def test_the_cholesky_solver(rng, dtype):
         solve_positive(-np.eye(9, dtype=dtype), targets)
 
 
-def test_matern():
+def test_the_matern_kernel_at_every_distance():
     distances = np.concatenate([np.linspace(0, 45, 1001), [1e6, 1e15]])
-    matern(values := np.float32([*distances**2, -1e-3]))
-    assert np.allclose(values, [*(1 + distances) * np.exp(-distances), 1], rtol=1e-5, atol=1e-15)
+    found = matern.kernel_matrix(np.zeros((1, 1)), distances[:, None])
+    assert np.allclose(found, (1 + distances) * np.exp(-distances), rtol=1e-5, atol=1e-15)
+
+
+@pytest.mark.parametrize(("count", "centres"), [(0, 3), (1, 1), (32, 6), (33, 7), (100, 17)])
+def test_kernel_sums_far_from_the_origin(rng, count, centres):
+    a, b = (rng.normal(1000, 1, (n, 5)).astype("f4") for n in (count, centres))
+    distances = np.linalg.norm(a[:, None].astype("f8") - b, axis=2)
+    wanted, coefficients = (1 + distances) * np.exp(-distances), rng.normal(size=(centres, 4))
+    assert np.allclose(matern.kernel_matrix(a, b), wanted, atol=1e-6)
+    assert np.allclose(matern.kernel_sums(a, b, coefficients), wanted @ coefficients, atol=1e-5)
+    with pytest.raises(ValueError, match="do not agree"):
+        matern.kernel_sums(a[:, 1:], b, coefficients)
+
+
+@pytest.mark.parametrize("knee", [1e-20, 0.3, 700.0])
+def test_the_log_scale(rng, knee):
+    x = (rng.normal(size=(50, 41)) * 10 ** rng.uniform(-6, 9, (50, 1))).astype("f4")[:, ::2]
+    x[0] = 0
+    wanted = np.sign(x) * np.log1p(np.abs(x.astype("f8")) / knee)
+    assert np.allclose(log_scale(x, knee), wanted, rtol=1e-6, atol=2e-7)
+    assert np.isfinite(log_scale(np.float32([[-1e30, 1e30]]), knee)).all()
 
 
 @pytest.mark.parametrize("bands", [1, 2, 15, 16, 37])

@@ -119,3 +119,38 @@ def test_bands_by_number_and_wavelength(scene):
         assert np.array_equal(
             itlrr.represent(cube, "raw", bands=bands), scene[0][:, :, [1, 2, 3, 8]]
         )
+
+
+@pytest.mark.parametrize(
+    "sizes", ["300,60", " 300, 60 ", "(300, 60)", "300 60", np.array([300, 60])]
+)
+def test_region_sizes_in_any_form(scene, sizes):
+    wanted = itlrr.represent(scene[0], region_sizes=[300, 60], slices=3)
+    assert wanted.shape[2] == 2 * 2 * 5 + 21, "two sizes of two images, and the raw bands"
+    assert np.array_equal(itlrr.represent(scene[0], region_sizes=sizes, slices=3), wanted)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"region_sizes": sizes} for sizes in ("", "big", "9;5", 1, 2.5, None, [], [9, 9], True)),
+        *({"region_sizes": sizes} for sizes in ([9, [5]], [[9, 5]], range(2, 99), 10**30, {9: 5})),
+        {"slices": 0},
+        {"shared_size": 0.5},
+        {"log": "yes"},
+    ],
+)
+def test_bad_options_of_multiscale(scene, options):
+    with pytest.raises(itlrr.InputError, match=next(iter(options))):
+        itlrr.represent(scene[0], **options)
+
+
+def test_log_is_multiscale_of_the_log_spectra(scene):
+    cube = scene[0].astype("f8")
+    logs = np.log1p(cube / (0.25 * cube.mean()))
+    # One region, since rounding can move a superpixel's border.
+    found, wanted = (
+        itlrr.represent(x, region_sizes=10**6, log=log)[:, :, :3]
+        for x, log in ((cube, True), (logs, False))
+    )
+    assert np.allclose(found, wanted, atol=1e-3 * np.abs(wanted).max())

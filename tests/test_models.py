@@ -12,7 +12,7 @@ from sklearn.linear_model import RidgeClassifier
 
 import itlrr
 from itlrr.core.band_matching import Bands
-from itlrr.core.scene import Scene
+from itlrr.learn.classifiers.blend import KernelRidge
 
 CENTRES = np.linspace(400, 1000, 61)
 NAMES = {1: "a", 2: "b", 3: "c", 4: "d"}
@@ -45,7 +45,8 @@ def test_another_image_is_mapped_without_a_word(model, recwarn, options):
     assert (result.map.names, result.map.colors[1]) == (NAMES, (9, 8, 7))
     assert (result.map.transform, result.scores) == (GRID, None)
     assert result.novel_share < 2
-    assert not [w for w in recwarn if issubclass(w.category, itlrr.Notice)]
+    notes = [str(w.message)[:11] for w in recwarn if issubclass(w.category, itlrr.Notice)]
+    assert notes == ["Tiles of 24"] * len(options)
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "raw"}, {"classifier": "svm"}])
@@ -92,7 +93,7 @@ def test_narrow_bands_are_averaged_as_a_wide_one_would():
     wanted = Bands(np.ones(3, bool), np.array([480.0, 500, 520]), np.full(3, 20.0))
     convert = wanted.conversion(Bands(np.ones(201, bool), fine, np.ones(201)), "it")
     line = np.exp(-4 * np.log(2) * (fine - 500) ** 2 / 15**2)[None].astype("f4")
-    found = convert(Scene(line, np.ones((1, 1), bool), fine)).spectra
+    found = convert(line)
     assert found[0, 1] == pytest.approx(15 / 25, abs=0.01)
 
 
@@ -289,3 +290,15 @@ def test_many_images_go_on_past_a_bad_one(flights, cli):
     result = flights("predict m.itlrr b.tif c.tif -o . --overwrite", status=1)
     assert (len(result["failures"]), Path("b.tif").read_bytes()) == (2, before)
     assert "need a folder" in cli(*["predict", "m.itlrr", "b.tif", "c.tif", "-o", "two.tif"])[2]
+
+
+def test_many_images_are_left_out_in_a_few_groups(monkeypatch):
+    """The last image's labels are swapped, so a model that has not seen it gets them wrong."""
+    fits, fit = [], KernelRidge.fit
+    monkeypatch.setattr(KernelRidge, "fit", lambda *given: fits.append(1) or fit(*given))
+    cubes, truths = zip(*(make_scene(20, 24, 6, noise=100, seed=k) for k in range(12)), strict=True)
+    labels = [few_labels(truth, seed=k) for k, truth in enumerate((*truths[:-1], 5 - truths[-1]))]
+    *others, swapped = itlrr.train(list(cubes), labels).left_out.values()
+    assert len(others) == 11
+    assert swapped < 10 < 90 < min(others)
+    assert len(fits) == 2 * (1 + 5 + 5), "two views: the model, and folds of polygons and of images"

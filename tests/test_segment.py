@@ -9,6 +9,7 @@ from skimage.measure import label
 from sklearn.metrics import adjusted_rand_score
 
 import itlrr
+from itlrr.segment.entropy_rate import segmenter
 
 
 def greedy_ers(image, count):
@@ -84,3 +85,16 @@ def test_superpixels_follow_the_classes_better_than_a_grid(method, components):
 
     regions = itlrr.superpixels(cube, 12, method=method, components=components)
     assert purity(regions) > purity(itlrr.superpixels(cube, 12, method="grid"))
+
+
+def test_counts_that_share_their_first_merges(rng):
+    grey = rng.normal(0, 5, (40, 50, 2)) + 30 * (np.arange(50) > 20)[:, None]
+    grey[5:9, 30:] = np.nan
+    shared = segmenter(grey, start=(250, 16))
+    assert np.array_equal(shared(16) == 0, np.isnan(grey[:, :, 0]))
+    # On the way to its own count, the shared start is no detour.
+    assert len(np.unique(shared(16) * 1000 + segmenter(grey)(16))) == 16 + 1
+    for count in (2, 5):
+        assert shared(count).max() == count
+        assert len(np.unique(shared(250) * 1000 + shared(count))) == 250 + 1
+    assert len(np.unique(shared(2)[10:, :21])) == 1

@@ -185,13 +185,15 @@ def test_tiles_are_kept_within_the_budget_and_the_map_is_the_same(monkeypatch, s
     wanted = itlrr.classify(cube, labels, tile=20)
     tracemalloc.start()
     try:
-        session = itlrr.Session(cube, tile=20, memory="16MB")
+        session = itlrr.Session(cube, tile=20, memory="10MB")
         session.classify(labels)
         gc.collect()
-        held = tracemalloc.get_traced_memory()[0]
+        # Arrays only: Python's own table of names grows by megabytes at unforeseeable times.
+        traces = tracemalloc.take_snapshot().traces
+        held = sum(trace.size for trace in traces if trace.domain == np.lib.tracemalloc_domain)
     finally:
         tracemalloc.stop()
-    assert 8e6 < held < 16e6 < truth.size * 4 * 156
+    assert 4e6 < held < 10e6 < truth.size * 4 * 64
     del solved[:]
     assert_same(session.classify(labels), wanted)
     assert 50 < len(solved) < 85, "the tiles that were kept should be used before they make room"

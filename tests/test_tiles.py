@@ -1,5 +1,6 @@
 import errno
 import json
+import re
 import subprocess
 import sys
 import time
@@ -18,6 +19,7 @@ import itlrr
 from itlrr.core import indian_pines
 from itlrr.core.memory import parse_memory
 from itlrr.methods.recipe import make_recipe
+from itlrr.solver import single_step
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.grid import make_tiles, representatives
 
@@ -155,9 +157,9 @@ print((result.map.data == truth).mean() > 0.98, ports)
     assert python("-c", code, cwd=Path(__file__).parent).stdout.strip() == "True []"
 
 
-@pytest.mark.parametrize(("room", "stored"), [(2**30, 7), (3 * 4 * 156 * 20**2, 3)])
+@pytest.mark.parametrize(("room", "stored"), [(2**30, 7), (3 * 4 * 64 * 20**2, 3)])
 def test_classify_keeps_the_map_and_only_some_features(tmp_path, monkeypatch, room, stored):
-    """Of 36 tiles, six stand for all, and one more holds labels. There are 156 features."""
+    """Of 36 tiles, six stand for all, and one more holds labels. There are 64 features."""
     monkeypatch.setattr("itlrr.pipeline.features.MAX_STORED", room)
     cube, truth = make_scene(120, 120, 12)
     labels, totals, sizes = np.zeros_like(truth), {}, {}
@@ -171,7 +173,7 @@ def test_classify_keeps_the_map_and_only_some_features(tmp_path, monkeypatch, ro
                 sizes[name] = [f.stat().st_size for f in tmp_path.glob(f"stage-{name}-*/*/*")]
 
     itlrr.classify(cube, labels, tile=20, work=tmp_path, progress=watch)
-    assert (totals["Fitting (tiles)"], totals["Solving at the labels (tiles)"]) == (6, 7)
+    assert totals["Solving at the labels (tiles)"] == 7
     assert totals["Classifying (tiles)"] == 36
     assert 0 < sum(sizes["map"]) < 16 * truth.size
     assert len(sizes["features"]) == stored
@@ -335,7 +337,7 @@ def test_the_budget_decides(monkeypatch):
     demand = make_recipe().demand()
     assert Resources("40GB").layout(large, demand).tile is None
     with pytest.warns(itlrr.Notice, match="Working in tiles"):
-        roomy, tight = (Resources(m, n_jobs=2).layout(large, demand) for m in ("4GB", "2GB"))
+        roomy, tight = (Resources(m, n_jobs=2).layout(large, demand) for m in ("4GB", "1.5GB"))
     assert roomy.tile > tight.tile
     for options, message in (
         ({"memory": "4GB", "method": "trpca"}, "cannot be used with the method trpca"),
@@ -358,6 +360,68 @@ def test_a_large_map_is_tiled_alike_on_any_machine():
     ]
     assert {layout.tile for layout in layouts} == {384}
     assert Resources("1TB").layout(small, demand).tile is None
+
+
+@pytest.mark.parametrize("side", [60, 530])
+def test_the_map_does_not_depend_on_the_free_memory(side, monkeypatch):
+    cube, truth = make_scene(side, side, 4, noise=600)
+    labels = few_labels(truth, 60 / side**2)
+    roomy = itlrr.classify(cube, labels)
+    monkeypatch.setattr("itlrr.core.memory.available_memory", lambda: 3e8)
+    with pytest.warns(itlrr.Notice, match="only 240 MB are spare"):
+        tight, carried = itlrr.classify(cube, labels), roomy.model.predict(cube)
+    assert np.array_equal(tight.confidence, roomy.confidence)
+    assert np.array_equal(carried.confidence, roomy.confidence)
+
+
+@pytest.mark.parametrize("side", [60, 145, 500, 3000])
+@pytest.mark.parametrize("tile", [None, 200])
+def test_a_budget_that_is_too_small_names_the_least_that_works(side, tile):
+    cube = itlrr.Cube(da.zeros((side, side, 200), dtype="u2"))
+    demand = make_recipe().demand(mapping=True)
+    with pytest.raises(itlrr.InputError, match="budget of 400 MB is too small") as refusal:
+        Resources("400MB", tile).layout(cube, demand)
+    enough = parse_memory(re.search(r"needs about (.*?B)", str(refusal.value))[1])
+    assert Resources(enough, tile).layout(cube, demand).threads
+    with pytest.raises(itlrr.InputError, match="too small"):
+        Resources(0.9 * enough, tile).layout(cube, demand)
+
+
+def test_small_tiles_draw_a_warning_only_where_they_cut_regions(cli, tmp_path):
+    np.save(tmp_path / "cube.npy", CUBE)
+    np.save(tmp_path / "few.npy", few_labels(TRUTH))
+    line = ["classify", tmp_path / "cube.npy", "--labels", tmp_path / "few.npy", "--quiet"]
+    line += ["-o", tmp_path / "map.npy", "--overwrite", "--tile"]
+    assert "Warning: Tiles of 40 pixels" in cli(*line, "40")[2]
+    assert cli(*line, "70")[2] == cli(*line, "40", "--method", "raw")[2] == ""
+
+
+@pytest.mark.parametrize(("side", "tile", "most"), [(60, None, 1), (800, 200, 1.8)])
+def test_no_tile_is_solved_twice(side, tile, most, monkeypatch):
+    """At 800 pixels the halos add 54%, and the windows of the fit a fifth."""
+    solved, shrink = [], single_step.shrink_regions
+
+    def count(spectrum, segments, *arguments, **options):
+        solved.append(segments.shape)
+        return shrink(spectrum, segments, *arguments, **options)
+
+    monkeypatch.setattr(single_step, "shrink_regions", count)
+    cube, truth = make_scene(side, side, 4)
+    result = itlrr.classify(cube, few_labels(truth, 200 / side**2), tile=tile)
+    assert np.mean(result.map.data == truth) > 0.97
+    tiles = [shape for shape in solved if min(shape) >= (tile or side)]
+    assert len(tiles) == 6 * (side // (tile or side)) ** 2, "three sizes of two images each"
+    assert np.prod(solved, axis=1).sum() <= 6 * most * side**2
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", "u2", "i4", "f4", "f8"])
+@pytest.mark.parametrize("tile", [None, 40])
+def test_the_type_that_a_cube_is_stored_in_changes_nothing(dtype, tile):
+    counts, labels = np.round(CUBE / 25).clip(0, 255), few_labels(TRUTH)
+    wanted = itlrr.classify(np.asfortranarray(counts), labels, tile=tile).confidence
+    assert np.array_equal(
+        itlrr.classify(counts.astype(dtype), labels, tile=tile).confidence, wanted
+    )
 
 
 def test_threads_change_nothing_in_tiles():

@@ -141,10 +141,10 @@ def _check_sizes(given: Any) -> tuple[int, ...]:
     """From a number, a list of them, or text such as "2000,500,125"."""
     if isinstance(given, str):
         words = re.split(r"\s*,\s*|\s+", given.strip(" ,()[]"))
-        sizes = [int(word) if re.fullmatch("[0-9]{1,18}", word) else word for word in words]
+        sizes = [int(word) if re.fullmatch("[0-9]{1,19}", word) else word for word in words]
     else:
-        sizes = list(given) if np.iterable(given) else [given]
-    whole = all(isinstance(size, int | np.integer) and size > 1 for size in sizes)
+        sizes = list(given) if isinstance(given, Sequence) or np.ndim(given) else [given]
+    whole = all(isinstance(size, int | np.integer) and 1 < size < 2**63 for size in sizes)
     if not (whole and 0 < len(set(sizes)) == len(sizes) <= MAX_SIZES):
         raise InputError(
             f"region_sizes must be up to {MAX_SIZES} different whole numbers of pixels from 2, "

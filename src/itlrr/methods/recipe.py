@@ -108,7 +108,14 @@ class Recipe:
     def record(self) -> dict[str, Any]:
         """The method and all its options as plain values, for an output's metadata."""
         items = self.parameters.items()
-        return {k: "label map" if np.ndim(v) > 1 else np.array(v).tolist() for k, v in items}
+        return {k: _plain(v) for k, v in items}
+
+
+def _plain(option: Any) -> Any:
+    if isinstance(option, Sequence) and not isinstance(option, str):
+        option = [_plain(item) for item in option]
+        return "label map" if any(isinstance(item, list) for item in option) else option
+    return "label map" if np.ndim(option) > 1 else np.array(option).tolist()
 
 
 def make_recipe(

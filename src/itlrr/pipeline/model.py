@@ -332,6 +332,6 @@ def load_model(path: FileName) -> Model:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     _ = itlrr.train(cube, labels, output=f"{folder}/halves.itlrr")
         ...     itlrr.load_model(f"{folder}/halves.itlrr")
-        Model(2 classes, 12 bands, a blend of the spectra, their shape and multiscale)
+        Model(2 classes, 12 bands, a blend of the spectra and multiscale)
     """
     return Model(**read_model(path))

@@ -89,7 +89,7 @@ def train(
         >>> labels = np.zeros((30, 40), int)
         >>> labels[::6, 4], labels[::6, 34] = 1, 2
         >>> itlrr.train(cube, labels)
-        Model(2 classes, 12 bands, a blend of the spectra, their shape and multiscale)
+        Model(2 classes, 12 bands, a blend of the spectra and multiscale)
     """
     reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)

@@ -1,6 +1,6 @@
 """Whole processes against scikit-learn's random forest. Run nothing else meanwhile.
 
-python benchmarks/forest.py [classify] [budget] [predict] [growth]
+python benchmarks/forest.py [classify] [ten_bands] [budget] [predict] [growth] [train]
 
 The scene is Indian Pines with 10% of its labels, and its mirror images. Both sides read the same
 .npy files and write a map. They take turns, so that a slow spell of the machine hits both.
@@ -37,7 +37,7 @@ CLASSIFY = "-m", "itlrr", "classify", "cube.npy", "--labels", "labels.npy", *OUT
 PREDICT = "-m", "itlrr", "predict", "model.itlrr", "cube.npy", *OUTPUT
 
 
-def prepare(folder, side, way="mirrored"):
+def prepare(folder, side, way="mirrored", cube=CUBE):
     """The labels are mirrored too, left in a corner, or as many as that, spread over the copies."""
     labels = mirrored(TRAINING, (side, side))
     if way == "in a corner":
@@ -48,7 +48,7 @@ def prepare(folder, side, way="mirrored"):
                 np.count_nonzero(TRAINING) :
             ]
         ] = 0
-    np.save(folder / "cube.npy", np.ascontiguousarray(mirrored(CUBE, (side, side))))
+    np.save(folder / "cube.npy", np.ascontiguousarray(mirrored(cube, (side, side))))
     np.save(folder / "labels.npy", labels)
     return labels
 
@@ -89,6 +89,15 @@ def classify(folder):
         compare(folder, title, labels, CLASSIFY, ("-c", FOREST))
 
 
+def ten_bands(folder):
+    """Means of twenty bands each. A forest is quick on few bands, and superpixels are not."""
+    table("`classify`, ten bands")
+    cube = CUBE.reshape(*LABELS.shape, 10, -1).mean(axis=3).astype(CUBE.dtype)
+    labels = prepare(folder, 3000, "spread out", cube)
+    title = f"3000 x 3000, {np.count_nonzero(labels):,} labels spread out"
+    compare(folder, title, labels, CLASSIFY, ("-c", FOREST))
+
+
 def budget(folder):
     header("`classify`, mirrored labels", "Seconds", "Peak GB")
     prepare(folder, SIDE)
@@ -122,8 +131,28 @@ def growth(folder):
         last = seconds
 
 
+def train(folder):
+    """Each image is the scene, turned, with its own labels."""
+    header(
+        "`train`, images of 145 x 145 with 100 labels each", "Seconds", "Times the last", "Peak GB"
+    )
+    rng, last = np.random.default_rng(0), None
+    for count in (4, 40):
+        command = ["-m", "itlrr", "train", *OUTPUT[:-1], "model.itlrr"]
+        for k in range(count):
+            labels = np.zeros_like(LABELS)
+            chosen = rng.choice(np.flatnonzero(LABELS), 100, replace=False)
+            labels.flat[chosen] = LABELS.flat[chosen]
+            for name, image in (("cube", CUBE), ("labels", labels)):
+                np.save(folder / f"{name}{k}.npy", np.ascontiguousarray(np.rot90(image, k)))
+            command += [f"cube{k}.npy", "--labels", f"labels{k}.npy"]
+        seconds, peak = race(folder, command)[0]
+        row(count, f"{seconds:.1f}", f"{seconds / last:.1f}" if last else "", f"{peak:.2f}")
+        last = seconds
+
+
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (classify, budget, predict, growth)}
+    sections = {f.__name__: f for f in (classify, ten_bands, budget, predict, growth, train)}
     for name in sys.argv[1:] or sections:
         with tempfile.TemporaryDirectory() as scratch:
             sections[name](Path(scratch))

@@ -95,7 +95,7 @@ def test_only_the_blend_chooses_light_features(scene):
         parameters = itlrr.train(cube, labels, **given).parameters
         return [parameters[name] for name in ("region_sizes", "slices", "components")]
 
-    assert options() == [[2000, 500, 125], 16, 64]
+    assert options() == [[2400, 800, 270, 90], 16, 64]
     assert options(region_sizes=(300, 50), components=9) == [[300, 50], 16, 9]
     assert options(classifier="svm") == [[2800, 1400, 700, 350, 175, 88], 32, 160]
 

@@ -410,8 +410,8 @@ def test_no_tile_is_solved_twice(side, tile, most, monkeypatch):
     result = itlrr.classify(cube, few_labels(truth, 200 / side**2), tile=tile)
     assert np.mean(result.map.data == truth) > 0.97
     tiles = [shape for shape in solved if min(shape) >= (tile or side)]
-    assert len(tiles) == 6 * (side // (tile or side)) ** 2, "three sizes of two images each"
-    assert np.prod(solved, axis=1).sum() <= 6 * most * side**2
+    assert len(tiles) == 8 * (side // (tile or side)) ** 2, "four sizes of two images each"
+    assert np.prod(solved, axis=1).sum() <= 8 * most * side**2
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "u2", "i4", "f4", "f8"])

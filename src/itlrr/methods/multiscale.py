@@ -23,6 +23,7 @@ from itlrr.segment.entropy_rate import BALANCE, SIGMA
 from itlrr.segment.guide import guide_axes, smooth_axes
 from itlrr.solver.lanes import LANES
 from itlrr.solver.settings import SVD_TOLERANCE
+from itlrr.tiles.grid import MAX_WHOLE
 from itlrr.tiles.run import Run
 from itlrr.tiles.stage import concatenate
 from itlrr.tiles.store import Memory
@@ -43,16 +44,17 @@ POWER, FLOOR = 0.39, 1e-4
 RAW_WEIGHT = 1.0
 COMPONENTS = 160
 LIGHT = {
-    "region_sizes": (2000, 500, 125),
-    "shared_size": 8,
+    "region_sizes": (2400, 800, 270, 90),
+    "shared_size": 16,
     "slices": 16,
     "components": 64,
     "log": True,
 }
 """The options that the blend chooses. Beside its other views they map as well as the defaults, in
 a third of the time."""
-MAX_KEPT = 2**28
-"""Bytes of blocks that wait in memory for their projection, so that they are not solved twice."""
+MAX_KEPT = 300
+"""Blocks with up to this many columns wait in memory for their projection, and are not solved
+twice. Wider ones would take more than `memory` allows."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ def multiscale(
         raw=principal_axes(moments.covariance)[1][:, :RAW_COMPONENTS] / level,
     )
     pixels = sum(run.valid.size for run in runs)
-    keep = all(run.is_whole for run in runs) and 4 * scales.width * pixels <= MAX_KEPT
+    keep = all(run.is_whole for run in runs) and pixels <= MAX_WHOLE and scales.width <= MAX_KEPT
     sampled = [run.sampled() for run in runs]
     stages = sample_stages(sampled, "blocks", "Fitting", _blocks, scales, keep)
     blocks = Moments.of(concatenate(stages, "blocks"), runs[0].job.thread_map, np.float32)
@@ -176,7 +178,7 @@ def _kept(tile: Tile, scales: Scales) -> Solved | None:
 
 
 def memory(bands: int, _threads: int) -> float:
-    """Bytes for each pixel: its spectrum twice, three blocks, its features and its regions."""
+    """Bytes for each pixel: its spectrum twice, some blocks, its features and its regions."""
     return 8 * bands + 1600
 
 

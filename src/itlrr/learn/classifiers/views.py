@@ -10,7 +10,7 @@ from itlrr.core.logarithm import find_knee, log_scale
 from itlrr.core.moments import Moments, whitening
 
 VIEWS = ("spectra", "shape", "features")
-COMPONENTS = 30
+COMPONENTS = 48
 POWERS = {"spectra": 0.2, "shape": 0.25}
 """They even out the variances of a view's principal components.
 

@@ -71,17 +71,22 @@ def seams(_):
                 f"{score(features, LABELS, name):.2f}" for name in ("random 10%", "random 1%")
             )
             row(f"{title}, {'tiles of 80' if tile else 'whole'}", *figures)
-    header("classify, --tile 64", "OA whole", "OA in tiles", "Changed", "Of the test pixels")
-    for way in ("dense", "polygons"):
+    sizes = None, 128, 64, 32, 16
+    header("classify, OA (pixels that change)", *(size or "Whole" for size in sizes))
+    sessions = [itlrr.Session(CUBE, tile=size) for size in sizes]
+    for way in ("dense", "points", "polygons"):
         found = []
         for train, test in script("judge").draws(LABELS, way):
             given = np.zeros_like(LABELS)
             given.flat[train] = LABELS.flat[train]
-            maps = [itlrr.classify(CUBE, given, tile=tile).map.data.ravel() for tile in (None, 64)]
-            changed = maps[0] != maps[1]
-            right = (np.mean(predicted[test] == LABELS.flat[test]) for predicted in maps)
-            found.append([*right, changed.mean(), changed[test].mean()])
-        row(way, *(f"{value:.1%}" for value in np.mean(found, axis=0)))
+            maps = [session.classify(given).map.data.ravel() for session in sessions]
+            found.append(
+                [(np.mean(m[test] == LABELS.flat[test]), np.mean(m != maps[0])) for m in maps]
+            )
+        row(
+            way,
+            *(f"{100 * right:.1f} ({changed:.0%})" for right, changed in np.mean(found, axis=0)),
+        )
 
 
 if __name__ == "__main__":

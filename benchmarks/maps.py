@@ -1,6 +1,6 @@
 """Whole maps from labels placed as analysts place them, and whether what is claimed is true.
 
-python benchmarks/maps.py [maps] [others] [transfer] [novelty] [stratified] [centres]
+python benchmarks/maps.py [drawn] [uneven] [maps] [others] [transfer] [novelty] [stratified] [centres]
 """
 
 import sys
@@ -59,6 +59,29 @@ def compare(judge, names):
             *(found[figure][k] for figure in ("true", "claim", "svm", "forest")), strict=True
         )
         row(name, *(f"{a:.1f} ({a + b:.0f}) / {c:.1f} / {d:.1f}" for a, b, c, d in parts))
+
+
+def drawn():
+    judge, polygons = script("judge"), script("drawn")
+    header("Drawn polygons", *(path.stem for path in polygons.SCENES), "Mean")
+    for mapper in (judge.itlrr, judge.svm, judge.forest):
+        with redirect_stdout(None):
+            found = polygons.drawn(mapper)
+        row(mapper.__name__, *(f"{value:.1f}" for value in (*found, found.mean())))
+
+
+def uneven():
+    judge, brush = script("judge"), script("uneven")
+
+    def unweighted(cube, labels):
+        with mock.patch("itlrr.learn.thinning.STEEPNESS", 0):
+            return judge.itlrr(cube, labels)
+
+    header("Mean of eight scenes", *brush.WAYS)
+    for mapper in (judge.itlrr, unweighted, judge.svm, judge.forest):
+        with redirect_stdout(None):
+            found = brush.uneven(mapper).mean(axis=0)
+        row(mapper.__name__, *(f"{value:.1f}" for value in found))
 
 
 def maps():
@@ -143,6 +166,8 @@ def centres():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    sections = {f.__name__: f for f in (maps, others, transfer, novelty, stratified, centres)}
+    sections = {
+        f.__name__: f for f in (drawn, uneven, maps, others, transfer, novelty, stratified, centres)
+    }
     for name in sys.argv[1:] or sections:
         sections[name]()

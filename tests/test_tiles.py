@@ -157,7 +157,7 @@ print((result.map.data == truth).mean() > 0.98, ports)
     assert python("-c", code, cwd=Path(__file__).parent).stdout.strip() == "True []"
 
 
-@pytest.mark.parametrize(("room", "stored"), [(2**30, 7), (3 * 4 * 64 * 20**2, 3)])
+@pytest.mark.parametrize(("room", "stored"), [(2**32, 7), (3 * 4 * 64 * 20**2, 3)])
 def test_classify_keeps_the_map_and_only_some_features(tmp_path, monkeypatch, room, stored):
     """Of 36 tiles, six stand for all, and one more holds labels. There are 64 features."""
     monkeypatch.setattr("itlrr.pipeline.features.MAX_STORED", room)

@@ -22,9 +22,9 @@ from itlrr.tiles.stage import Stage, no_data
 from itlrr.tiles.store import Folder
 from itlrr.tiles.tile import Tile
 
-MAX_STORED = 2**30
+MAX_STORED = 2**32
 """Bytes of features that wait in the work folder between the fit and the map, so that the tiles
-with labels are not solved twice. It is enough for eleven tiles, and no burden to a disk."""
+with labels are not solved twice. It is enough for 16 megapixels of the blend's features."""
 PixelFunction = Callable[[Samples, Job], Mapping[str, Array]]
 """From some pixels to named arrays, each with a value or a row of values for every pixel."""
 _FIELDS = ("features", "spectra", "pixels")

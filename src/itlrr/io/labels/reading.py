@@ -173,15 +173,15 @@ def read_mask(source: Any, like: Cube, variable: str | None = None) -> ClassMap:
 
 
 def _resample(labels: ClassMap, cube: Cube, what: str) -> Array:
-    from rasterio import Affine
-    from rasterio.crs import CRS
-    from rasterio.warp import reproject
-
     if labels.transform is None or cube.transform is None or labels.lookup is not None:
         if labels.data.shape != cube.shape[:2] and labels.data.shape == map_shape(cube):
             return to_swath(labels.data, cube)
         check_grid(labels.data, cube.shape, what)
         return labels.data
+    from rasterio import Affine
+    from rasterio.crs import CRS
+    from rasterio.warp import reproject
+
     # With a CRS missing on either side, both are taken to be in the same one.
     source, target = (
         CRS.from_string(first or second or "EPSG:3857")

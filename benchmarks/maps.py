@@ -1,6 +1,7 @@
 """Whole maps from labels placed as analysts place them, and whether what is claimed is true.
 
-python benchmarks/maps.py [drawn] [uneven] [maps] [others] [transfer] [novelty] [stratified] [centres]
+python benchmarks/maps.py [drawn] [uneven] [maps] [others] [transfer]
+    [novelty] [stratified] [centres]
 """
 
 import sys

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, NamedTuple, TypeVar
 
+from itlrr.core.version import __version__
 from itlrr.errors import check_integer
 
 Progress = Callable[[str, int, int], None]
@@ -202,6 +203,9 @@ def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:
     _announce_compilation()
 
     def compile_(function: F) -> Any:
+        # The cache is named after this. Numba looks only at a kernel's own file, and after an
+        # upgrade would keep the old code of what that calls.
+        function.__qualname__ += "_" + __version__.replace(".", "_")
         jit = functools.partial(
             numba.njit, signature, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options
         )

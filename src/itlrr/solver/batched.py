@@ -12,15 +12,19 @@ from itlrr.core.runtime import inline, kernel, pasted
 from itlrr.core.vectors import any_greater, negate, sqrt, where_greater
 from itlrr.solver.lanes import (
     BATCH,
+    STACKED,
     WIDTH,
     conjugate,
     load,
+    load_stack,
     multiply_add,
     reciprocal,
     scale,
     splat,
+    splat_stack,
     squared,
     store,
+    store_stack,
     transposed,
     zero,
 )
@@ -48,33 +52,38 @@ def empty_batch(rows: int, columns: int) -> Array:
 def multiply(a: Array, b: Array, conjugated: bool, wanted: Array, out: Array) -> None:
     """out <- a b^T, or a b^H if `conjugated`: at least the `wanted` entries, or all if it is empty.
 
-    Two rows of each are kept in registers.
+    Two rows of `a` are kept in registers, and two or four of `b`.
     """
-    rows, columns = len(a), len(b)
+    rows, columns, more = len(a), len(b), 2 * (STACKED - 1)
     # The longer operand goes outside, so that it streams through the cache only once.
-    outer, inner = max(rows, columns), min(rows, columns)
-    for first in range(0, outer, 2):
-        for second in range(0, inner, 2):
+    down, across = range(0, rows, 2), range(0, columns, 2 * STACKED)
+    for first in down if rows >= columns else across:
+        for second in across if rows >= columns else down:
             i, j = (first, second) if rows >= columns else (second, first)
             i1, j1 = min(i + 1, rows - 1), min(j + 1, columns - 1)
-            if len(wanted) and not wanted[i, j] | wanted[i, j1] | wanted[i1, j] | wanted[i1, j1]:
+            j2, j3 = min(j + more, columns - 1), min(j1 + more, columns - 1)
+            needed = len(wanted) == 0
+            for k in range(j, j if needed else j3 + 1):
+                needed |= wanted[i, k] | wanted[i1, k]
+            if not needed:
                 continue
-            c00 = c01 = c10 = c11 = zero()
+            c00 = c01 = c10 = c11 = splat_stack(0.0), splat_stack(0.0)
             if conjugated:
                 for k in range(a.shape[1]):
-                    a0, a1 = load(a, i, k), load(a, i1, k)
-                    b0, b1 = conjugate(load(b, j, k)), conjugate(load(b, j1, k))
+                    a0, a1 = load_stack(a, i, i, k), load_stack(a, i1, i1, k)
+                    b0, b1 = conjugate(load_stack(b, j, j2, k)), conjugate(load_stack(b, j1, j3, k))
                     c00, c01 = multiply_add(a0, b0, c00), multiply_add(a0, b1, c01)
                     c10, c11 = multiply_add(a1, b0, c10), multiply_add(a1, b1, c11)
             else:
                 for k in range(a.shape[1]):
-                    a0, a1, b0, b1 = load(a, i, k), load(a, i1, k), load(b, j, k), load(b, j1, k)
+                    a0, a1 = load_stack(a, i, i, k), load_stack(a, i1, i1, k)
+                    b0, b1 = load_stack(b, j, j2, k), load_stack(b, j1, j3, k)
                     c00, c01 = multiply_add(a0, b0, c00), multiply_add(a0, b1, c01)
                     c10, c11 = multiply_add(a1, b0, c10), multiply_add(a1, b1, c11)
-            store(out, i, j, c00)
-            store(out, i, j1, c01)
-            store(out, i1, j, c10)
-            store(out, i1, j1, c11)
+            store_stack(out, i, j, j2, c00)
+            store_stack(out, i, j1, j3, c01)
+            store_stack(out, i1, j, j2, c10)
+            store_stack(out, i1, j1, j3, c11)
 
 
 @kernel(f"{BATCH}({BATCH}, {BATCH}, b1)")

@@ -11,19 +11,32 @@ then LANES imaginary parts. In a kernel, a complex entry is a pair (real, imagin
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 from itlrr.core.runtime import inline
-from itlrr.core.vectors import Vector, address, fma, intrinsic, negate, vector_makers, where_greater
+from itlrr.core.vectors import (
+    REGISTER,
+    Vector,
+    address,
+    fma,
+    intrinsic,
+    negate,
+    vector_makers,
+    where_greater,
+)
 
 LANES = 8
 WIDTH = 2 * LANES
+STACKED = 2 if REGISTER >= 2 * LANES else 1
+"""Entries that fit in one register. No result depends on it."""
 BATCH = "f4[:, :, :]"
 
 vector = Vector(LANES)
 entry = types.UniTuple(vector, 2)
 splat, load_vector = vector_makers(LANES)
+splat_stack, _ = vector_makers(STACKED * LANES)
 
 
 @intrinsic
@@ -46,6 +59,42 @@ def store(_typing: Any, batch: Any, i: Any, j: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(batch, types.intp, types.intp, entry), emit
+
+
+def _shuffle(ll: Any, x: Any, y: Any, lanes: range) -> Any:
+    return ll.shuffle_vector(x, y, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
+
+
+@intrinsic
+def load_stack(_typing: Any, batch: Any, i: Any, other_i: Any, j: Any) -> Any:
+    """Entries (i, j) and (other_i, j) as one of twice the lanes, or the first if `STACKED` is 1."""
+    kind = types.UniTuple(Vector(STACKED * LANES), 2)
+
+    def emit(context: Any, ll: Any, _signature: Any, values: Any) -> Any:
+        def part(row: Any, k: int) -> Any:
+            place = address(context, ll, batch, (values[0], row, values[3]), vector, k)
+            return ll.load(place, align=4)
+
+        lanes = range(STACKED * LANES)
+        parts = [_shuffle(ll, part(values[1], k), part(values[2], k), lanes) for k in (0, 1)]
+        return context.make_tuple(ll, kind, parts)
+
+    return kind(batch, types.intp, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_stack(_typing: Any, batch: Any, i: Any, j: Any, other_j: Any, value: Any) -> Any:
+    """The entries that were stacked go to (i, j) and (i, other_j)."""
+
+    def emit(context: Any, ll: Any, _signature: Any, values: Any) -> Any:
+        for k, part in enumerate(cgutils.unpack_tuple(ll, values[4])):
+            for half in range(STACKED):
+                place = address(context, ll, batch, (*values[:2], values[2 + half]), vector, k)
+                lanes = range(half * LANES, (half + 1) * LANES)
+                ll.store(_shuffle(ll, part, part, lanes), place, align=4)
+        return context.get_dummy_value()
+
+    return types.void(batch, types.intp, types.intp, types.intp, value), emit
 
 
 @intrinsic

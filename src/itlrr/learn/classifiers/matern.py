@@ -8,12 +8,12 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite.binding import get_host_cpu_features
 
 from itlrr.core.cube import Array
 from itlrr.core.runtime import inline, kernel
 from itlrr.core.vectors import (
     MATRIX,
+    REGISTER,
     fma,
     power_of_two,
     sqrt,
@@ -23,8 +23,8 @@ from itlrr.core.vectors import (
 )
 from itlrr.solver.lanes import empty_rows
 
-POINTS = 32 if get_host_cpu_features().get("avx512f") else 16
-"""Two registers' worth. Times `GROUP`, they fill most of the registers. No result depends on it."""
+POINTS = 2 * REGISTER
+"""Times `GROUP`, they fill most of the registers. No result depends on it."""
 GROUP = 6
 """Centres that are taken at once."""
 REACH = 40.0

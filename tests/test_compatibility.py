@@ -17,6 +17,7 @@ from released_models import MAPS, layers
 
 import itlrr
 from itlrr.cli import app
+from itlrr.core.vectors import REGISTER
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FIRST, SECOND = FIXTURES / "0.1.0", FIXTURES / "0.2.0"
@@ -178,13 +179,15 @@ def test_each_parameter_in_the_file_shapes_the_map(tmp_path, name, field, value)
     assert not is_the_released_map(layers(itlrr.load_model(changed), name), name)
 
 
-def test_no_constant_of_the_code_shapes_a_saved_map(tmp_path):
-    """In a copy of the package with other defaults, and vectors twice as wide."""
+@pytest.mark.parametrize(("lanes", "register"), [(16, 8), (8, 24 - REGISTER)])
+def test_no_constant_of_the_code_shapes_a_saved_map(tmp_path, lanes, register):
+    """In a copy of the package with other defaults, and other widths of vectors and registers."""
     changes = {
         "methods/multiscale.py": {"CUT": 0.6, "P": 0.5, "SLICES": 16, "REGION_SIZES": (900, 300)},
         "segment/entropy_rate.py": {"SIGMA": 8.0, "BALANCE": 0.9},
         "solver/settings.py": {"SVD_TOLERANCE": 2.0},
-        "solver/lanes.py": {"LANES": 16},
+        "solver/lanes.py": {"LANES": lanes},
+        "core/vectors.py": {"REGISTER": register},
         "learn/classifiers/svm.py": {"GAMMA": 0.1},
         "learn/novelty.py": {"BRIGHTNESS": 0.5},
         "core/band_matching.py": {"TOLERANCE": 0.5},

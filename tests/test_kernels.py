@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from itlrr.core.logarithm import log_scale
 from itlrr.learn.classifiers import matern
 from itlrr.learn.classifiers._cholesky import solve_positive
-from itlrr.solver import batched, operators, pixelwise, single_step, subspace
+from itlrr.solver import batched, operators, pixelwise, products, single_step, subspace
 from itlrr.solver.folding import to_bands, to_planar, to_slices
 from itlrr.solver.fourier import in_batches, transform
 from itlrr.solver.lanes import LANES
@@ -197,6 +197,16 @@ def test_the_cholesky_solver(rng, dtype):
     assert np.allclose(root.T @ root @ found, targets, atol=1e-4)
     with pytest.raises(np.linalg.LinAlgError):
         solve_positive(-np.eye(9, dtype=dtype), targets)
+
+
+@pytest.mark.parametrize("shape", [(1, 3, 40), (6, 1, 32), (7, 9, 33), (50, 101, 104), (9, 4, 5)])
+def test_multiply_rows(rng, shape, monkeypatch):
+    monkeypatch.setattr(products, "REGISTER", 16)
+    x, matrix = (rng.normal(size=size).astype("f4") for size in (shape[:2], shape[1:]))
+    wide = np.zeros((shape[0], 3, shape[2]), "f4")
+    products.multiply_rows(x, matrix, wide[:, 1])
+    assert np.allclose(wide[:, 1], x.astype("f8") @ matrix, atol=1e-4)
+    assert not wide[:, ::2].any()
 
 
 def test_the_matern_kernel_at_every_distance():

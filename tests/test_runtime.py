@@ -38,3 +38,19 @@ with threads(1):
     print({p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"})
 """
     assert python("-c", code).stdout.strip() == "{1}"
+
+
+def test_each_begins_no_item_after_one_has_failed():
+    begun = []
+
+    def task(item):
+        begun.append(item)
+        if item == 3:
+            raise KeyError
+        time.sleep(0.01)
+
+    with threads(2) as thread_map:
+        assert all_of(thread_map, abs, range(0, -50, -1)) == list(range(50))
+        with pytest.raises(KeyError):
+            each(thread_map, task, range(1000))
+    assert set(range(4)) <= set(begun) < set(range(1000))

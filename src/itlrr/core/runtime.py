@@ -4,7 +4,8 @@ import functools
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, NamedTuple, TypeVar
@@ -153,9 +154,35 @@ def interruptible(function: Callable[..., T], *arguments: Any) -> T:
 
 
 def each(thread_map: Map, task: Callable[[Any], Any], items: Iterable[Any]) -> None:
-    """Run `task` on every item for its effect."""
-    for _ in thread_map(task, items):
-        pass
+    """Run `task` on every item for its effect.
+
+    The threads fetch the items themselves. Waking this one after each would cost a core's turn.
+    """
+    waiting = deque(items)
+
+    def work(_: int) -> None:
+        try:
+            while True:
+                try:
+                    item = waiting.popleft()
+                except IndexError:
+                    return
+                task(item)
+        finally:
+            waiting.clear()
+
+    try:
+        list(thread_map(work, range(min(len(waiting), count_jobs(None)))))
+    finally:
+        # After an interrupt, no further item is begun.
+        waiting.clear()
+
+
+def all_of(thread_map: Map, task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """As `each`, with the results in the order of the items."""
+    results: dict[int, T] = {}
+    each(thread_map, lambda k: results.update({k: task(items[k])}), range(len(items)))
+    return [results[k] for k in range(len(items))]
 
 
 @functools.cache

@@ -11,6 +11,7 @@ from itlrr.core.runtime import kernel
 from itlrr.core.vectors import MATRIX, store_vector
 from itlrr.solver.fourier import Transform
 from itlrr.solver.lanes import BATCH, LANES, load, load_vector, store
+from itlrr.solver.products import multiply_rows
 
 
 @kernel(f"void({MATRIX}, {MATRIX}, {MATRIX})")
@@ -69,11 +70,12 @@ def to_slices(dft: Transform, x: Array, spectrum: Array) -> None:
     folded = np.empty((2, len(x), dft.forward.shape[1]), np.float32)
     fold(x, folded[0], folded[1])
     planar = np.empty((len(x), 2 * dft.forward.shape[2]), np.float32)
-    np.matmul(folded, dft.forward, out=_halves(planar))
+    for half, matrix, out in zip(folded, dft.forward, _halves(planar), strict=True):
+        multiply_rows(half, matrix, out)
     interleave(planar, spectrum, dft.batches)
 
 
 def to_bands(dft: Transform, spectrum: Array) -> Array:
-    folded = _halves(to_planar(dft, spectrum)) @ dft.inverse
-    unfold(folded[0], folded[1], x := np.empty((len(spectrum), dft.bands), np.float32))
+    even, odd = map(multiply_rows, _halves(to_planar(dft, spectrum)), dft.inverse)
+    unfold(even, odd, x := np.empty((len(spectrum), dft.bands), np.float32))
     return x

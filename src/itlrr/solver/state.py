@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.runtime import Map, balanced, chunks, each
+from itlrr.core.runtime import Map, all_of, balanced, chunks, each
 from itlrr.solver.boxes import box_rows
 from itlrr.solver.folding import interleave, to_bands, to_planar, to_slices
 from itlrr.solver.fourier import transform
 from itlrr.solver.lanes import WIDTH, empty_rows
 from itlrr.solver.operators import inverse_root
 from itlrr.solver.pixelwise import shrink_target, update_sparse
+from itlrr.solver.products import multiply_rows
 from itlrr.solver.regions import find_regions, pixel_rows
 from itlrr.solver.schedule import STEP_ERROR, Motion
 from itlrr.solver.settings import SVD_TOLERANCE, Settings, survival_cut
@@ -129,13 +130,15 @@ class State:
                 rank,
                 rank == live.bands or 0 < rank <= 1.1 * self.directions,
             )
-            root = np.zeros((WIDTH * len(live.batches),) * 2, np.float32)
+            root = empty_rows(*(WIDTH * len(live.batches),) * 2)
+            root.fill(0)
             own = whitening[np.ix_(live.places, live.places)]
             root[np.ix_(live.columns, live.columns)] = own * live.norms / live.norms[:, None]
 
         def prepare(part: slice) -> None:
             if with_t:
-                interleave(to_planar(live, self.spectrum[part]) @ root, self.t[part], live.batches)
+                t = multiply_rows(to_planar(live, self.spectrum[part]), root)
+                interleave(t, self.t[part], live.batches)
             target = np.empty_like(self.x[part])
             shrink_target(self.rest[part], self.dual[part], self.weight[part], threshold, target)
             to_slices(self.dft, target, self.spectrum[part])
@@ -172,7 +175,7 @@ class State:
             turn, self.last_change[k] = sample - ratio * self.last_change[k], sample
             return np.append(sums, float(np.vdot(turn, turn)) * len(change) / len(sample))
 
-        sums = np.array(list(self.thread_map(update, range(len(self.parts)))))
+        sums = np.array(all_of(self.thread_map, update, range(len(self.parts))))
         self.last_step = step
         return Motion(sums[:, :3].max(axis=0) * self.unit, *np.sqrt(sums[:, 3:].sum(axis=0)))
 

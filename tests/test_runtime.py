@@ -31,6 +31,9 @@ def test_the_limit_on_blas_holds_whichever_thread_sets_and_lifts_it():
 
 def test_the_limit_covers_a_blas_that_is_imported_later():
     code = """
+import time
+import pytest
+from itlrr.core.runtime import all_of, each
 import numpy, threadpoolctl
 from itlrr.core.runtime import threads
 with threads(1):

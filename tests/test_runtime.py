@@ -1,9 +1,11 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from helpers import python
 from threadpoolctl import threadpool_info
 
-from itlrr.core.runtime import threads
+from itlrr.core.runtime import all_of, each, threads
 
 
 def blas_threads():
@@ -35,7 +37,7 @@ import time
 import pytest
 from itlrr.core.runtime import all_of, each
 import numpy, threadpoolctl
-from itlrr.core.runtime import threads
+from itlrr.core.runtime import all_of, each, threads
 with threads(1):
     import scipy.linalg
     print({p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"})

@@ -220,7 +220,8 @@ def pasted(function: F) -> F:
     """
     import numba
 
-    return numba.njit(inline="always", error_model="numpy")(function)
+    helper: Any = numba.njit(inline="always", error_model="numpy")(function)
+    return helper
 
 
 def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:

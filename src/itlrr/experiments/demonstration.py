@@ -10,11 +10,12 @@ from itlrr.core import indian_pines
 from itlrr.core.runtime import Progress
 from itlrr.experiments.trials import Trial, try_out
 from itlrr.learn.classifiers.svm import Svm
-from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.validation.metrics import Scores
 from itlrr.learn.validation.splits import draw_polygons, draw_splits
-from itlrr.methods.recipe import make_recipe
+from itlrr.methods.base import Representation
+from itlrr.methods.recipe import Recipe, make_recipe
 from itlrr.pipeline.evaluation import evaluate
+from itlrr.pipeline.fitting import with_defaults
 from itlrr.report.overview import Drawn, overview
 from itlrr.tiles.budget import Resources
 
@@ -26,8 +27,8 @@ TITLES = {
     "forest": "Random forest",
     "classify": "itlrr classify",
 }
-CLASSIFIERS = {"raw": ("forest", "forest"), "multiscale": ("classify", "blend")}
-"""For these features, the name of a trial on polygons and its classifier."""
+TRIALS = {"forest": "forest", "classify": "blend"}
+"""The classifier of each trial on polygons. It takes the features that `classify` gives it."""
 DRAWS = 3
 
 
@@ -41,18 +42,24 @@ def demonstrate(seed: int, resources: Resources) -> Demonstration:
     cube, labels = indian_pines.load()
     scores, maps, trials = {}, {}, {}
     splits = draw_polygons(labels.data, DRAWS, seed)
+
+    def features_of(recipe: Recipe, progress: Progress) -> Representation:
+        with recipe.open(cube, replace(resources, progress=progress), "the demo") as run:
+            return recipe.represent(run)
+
+    for name, choice in TRIALS.items():
+        progress = partial(_titled, resources.on_progress, TITLES[name])
+        recipe, classifier = with_defaults(
+            make_recipe(), choice, n_jobs=resources.n_jobs, seed=seed
+        )
+        own = features_of(recipe, progress).features
+        trials[name] = try_out(cube, own, labels.data, splits, classifier, progress)
     for method in ("raw", "itlrr", "multiscale"):
         progress = partial(_titled, resources.on_progress, TITLES[method])
         recipe = make_recipe(method, "indian-pines" if method == "itlrr" else None)
-        with recipe.open(cube, replace(resources, progress=progress), "the demo") as run:
-            representation = recipe.represent(run)
+        representation = features_of(recipe, progress)
         features = np.asarray(representation.features.data)
-        if method in CLASSIFIERS:
-            name, classifier = CLASSIFIERS[method]
-            model = Classifier(classifier, n_jobs=resources.n_jobs, seed=seed)
-            own = partial(_titled, resources.on_progress, TITLES[name])
-            trials[name] = try_out(cube, representation.features, labels.data, splits, model, own)
-        else:
+        if method == "itlrr":
             segments, residuals = representation.segments, representation.residuals
         scores[method] = evaluate(
             features, labels, seed=seed, n_jobs=resources.n_jobs, progress=progress

@@ -13,6 +13,7 @@ from itlrr.io.common.legend import with_legend
 from itlrr.learn.validation.metrics import Stat
 from itlrr.learn.validation.splits import parse_train
 from itlrr.methods.irregular import PRESETS
+from itlrr.methods.multiscale import LIGHT
 from itlrr.methods.table import METHODS
 from itlrr.report import charts, pictures, tables
 from itlrr.report.page import Picture, Section, Table
@@ -21,7 +22,7 @@ from itlrr.segment.superpixels import default_count
 RIVALS = ("raw", "lsstrpca", "s3lrr", "lpgtrpca", "tensorssa", "itlrr", "multiscale", "blur")
 ABLATIONS = (*published.ABLATION, "multiscale")
 POSITION = "position alone"
-CLASSIFY = Entry("classify", "multiscale", (), "blend")
+CLASSIFY = Entry("classify", "multiscale", tuple(LIGHT.items()), "blend")
 
 Steps = Generator[list[Run], None, dict[str, Section]]
 

@@ -31,7 +31,7 @@ from itlrr.tiles.tile import Tile
 
 REGION_SIZES = (2800, 1400, 700, 350, 175, 88)
 MAX_SIZES = 12
-"""Each costs as much time as the first, and more than six gain nothing."""
+"""Twice the default. The final projection's time grows with the cube of their number."""
 SHOWN_SIZE = 700
 SLICES = 32
 """Regions are solved on the lowest frequencies, so neither cost nor result follows band count."""
@@ -50,8 +50,8 @@ LIGHT = {
     "components": 64,
     "log": True,
 }
-"""The options that the blend chooses. Beside its other views they map as well as the defaults, in
-a third of the time."""
+"""The options that the blend chooses. Beside its other views they map about as well as the
+defaults, and much sooner (docs/accuracy.md)."""
 MAX_KEPT = 300
 """Blocks with up to this many columns wait in memory for their projection, and are not solved
 twice. Wider ones would take more than `memory` allows."""

@@ -55,8 +55,8 @@ class Model(Plottable):
         bands: The bands that it uses, counted from 0 in the first training image.
         wavelengths: Their centres in nanometres, or None.
         images: The names of the training images.
-        left_out: With several, the accuracy in per cent on each when the others were trained on,
-            or None if they do not have its classes.
+        left_out: With several, the accuracy in per cent on each of a model that was trained
+            without it, or None if the other images do not have its classes.
         parameters: The method's options and the classifier.
 
     `scores`, `position`, `validation`, `weights` and `n_train` are as in `Classification`, for the

@@ -24,6 +24,7 @@ from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Job, Progress, silent, threads
 from itlrr.core.scene import Scene, gather, row_numbers
 from itlrr.errors import (
+    Alert,
     ConvergenceWarning,
     InputError,
     check_integer,
@@ -179,7 +180,7 @@ def _search(
         if spent > budget and scores:
             raise _OutOfTime
 
-    with threads(n_jobs) as thread_map, listening(_raise_if_unconverged):
+    with threads(n_jobs) as thread_map, listening(_judge_warning):
 
         def classes(options: dict[str, Any]) -> Array:
             """Of the held-out pixels, or 0 if these options give no features."""
@@ -213,9 +214,11 @@ def _search(
     return result
 
 
-def _raise_if_unconverged(warning: Warning) -> None:
+def _judge_warning(warning: Warning) -> bool:
+    """A candidate that does not converge is dropped. An ill-conditioned one warns when used."""
     if isinstance(warning, ConvergenceWarning):
         raise warning
+    return isinstance(warning, Alert)
 
 
 def _default(

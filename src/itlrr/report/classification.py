@@ -116,8 +116,8 @@ def sections(result: Classification) -> list[Section]:
 def _weights(result: Classification) -> list[Section]:
     rows = [[view, f"{100 * weight:.0f}"] for view, weight in result.weights.items()]
     text = (
-        "The map blends three views of a pixel: its spectrum, the spectrum's shape without its "
-        "brightness, and features of the regions around it. Each counts by how well it classified "
-        "the held-out labels."
+        "The map blends up to three views of a pixel: its spectrum, the spectrum's shape without "
+        "its brightness, and features of the regions around it. Each counts by how well it "
+        "classified the held-out labels. A view at 0 would add too little, and is left out."
     )
     return [Section("Weights", text, table=Table(["View", "Weight (%)"], rows))] if rows else []

@@ -4,6 +4,8 @@ Edge 4 i + k joins pixel i to pixel i + offsets[k], and a negative weight means 
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from itlrr.segment._queue import BLOCK, empty_bucket, file_edge, sift_down
 
 BUCKETS = 2**14
 AHEAD = 6
+index: Callable[[Any], int] = np.intp  # type: ignore[assignment]
+"""A helper is compiled again for each type of integer that it is given, so all get this one."""
 
 
 @inline
@@ -134,7 +138,7 @@ def join(
             break
         size, count = 0, empty_bucket(heads, blocks, bucket, edges)
         for k in range(count):
-            edge = np.intp(edges[k])
+            edge = index(edges[k])
             foresee(graph, edges[min(k + AHEAD, count - 1)])
             gain = fresh_gain(graph, kappa, edge)
             if gain == -np.inf:
@@ -145,9 +149,9 @@ def join(
                 gains[size], edges[size] = gain, edge
                 size += 1
         for at in range(size // 2 - 1, -1, -1):
-            sift_down(gains, edges, size, at, gains[at], np.intp(edges[at]))
+            sift_down(gains, edges, size, at, gains[at], index(edges[at]))
         while size and joins:
-            edge = np.intp(edges[0])
+            edge = index(edges[0])
             gain = fresh_gain(graph, kappa, edge)
             if gain >= gains[0]:
                 a, b = edge >> 2, (edge >> 2) + offsets[edge & 3]
@@ -160,11 +164,11 @@ def join(
                 joins -= 1
             elif gain > -np.inf:
                 if bucket_of(gain, scale) <= bucket:
-                    sift_down(gains, edges, size, np.intp(0), gain, edge)
+                    sift_down(gains, edges, size, index(0), gain, edge)
                     continue
                 file_edge(heads, blocks, bucket_of(gain, scale), edge)
             size -= 1
-            sift_down(gains, edges, size, np.intp(0), gains[size], np.intp(edges[size]))
+            sift_down(gains, edges, size, index(0), gains[size], index(edges[size]))
 
 
 class Graph:

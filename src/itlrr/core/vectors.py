@@ -9,13 +9,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from llvmlite.binding import get_host_cpu_features
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 MATRIX = "f4[:, ::1]"
-REGISTER = 16 if get_host_cpu_features().get("avx512f") else 8
+# Those that Numba compiles for, and keys its cache by.
+_FEATURES = vars(config)["CPU_FEATURES"]
+_FEATURES = codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES
+REGISTER = 16 if "+avx512f" in _FEATURES else 8
 """The lanes of this processor's widest registers, or of two narrow ones."""
 
 # Callers leave out an intrinsic's first parameter, which a type checker cannot know.

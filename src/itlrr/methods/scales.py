@@ -134,8 +134,8 @@ class Scales:
         for done, both in enumerate(segments, 1):
             for regions, out in zip(both, np.hsplit(pair, 2), strict=True):
                 shrink(spectrum, regions.astype(np.int32), self.p, self.cut, out=out, wanted=wanted)
-            yield pair
             progress(title, done, len(segments))
+            yield pair
 
     def blocks(self, solved: Solved, rows: Array, thread_map: Map = map) -> Array:
         """Rows x `width`. Each block has the orthonormal cosines, and then the sines."""

@@ -57,8 +57,8 @@ def ablation():
     header("Change to `multiscale`", *SCENES, "Mean")
     with mock.patch("itlrr.solver.single_step.shrink_regions", region_means):
         line("Region means in place of the tensor step", method())
+    line("One region size (700)", method(region_sizes=700))
     changes = {
-        "One region size (700)": {"REGION_SIZES": (700,)},
         "No whitening (no global term)": {"POWER": 0},
         "5 components in the second guide, not 7": {"SMOOTH_COMPONENTS": 5},
         "10 components": {"SMOOTH_COMPONENTS": 10},

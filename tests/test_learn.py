@@ -135,5 +135,5 @@ def test_tune_compares_with_the_default_on_its_folds():
 def test_tune_says_when_it_has_found_better(monkeypatch):
     cube, truth = make_scene(noise=700)
     # A default that sees nothing: every view is constant.
-    monkeypatch.setattr("itlrr.learn.classifiers.blend._values", lambda x, _: 0 * x)
+    monkeypatch.setattr("itlrr.learn.classifiers.views._values", lambda x, *_: 0 * x)
     assert itlrr.tune(cube, few_labels(truth), budget=1e-9).beats_default

@@ -11,6 +11,7 @@ import itlrr
 from itlrr.core import indian_pines
 from itlrr.experiments.trials import try_out
 from itlrr.learn.classifiers.table import Classifier
+from itlrr.methods.multiscale import LIGHT
 
 FLOORS = {
     "indian_pines": (98.9, 88.0, 69.5),
@@ -33,30 +34,55 @@ def test_the_global_term_does_not_inflate_the_fast_paths_error():
     assert error(fast.low_rank, exact.low_rank) < 0.01
 
 
-@pytest.mark.parametrize(
-    ("name", "way", "floor"),
-    [
-        ("indian_pines", "dense", 99.3),
-        ("indian_pines", "polygons", 70),
-        ("enmap_potsdam", "polygons", 62),
-        ("jasper", "polygons", 92),
-    ],
-)
-def test_maps_and_their_estimates(shared, monkeypatch, name, way, floor):
+@pytest.fixture
+def judge(shared, monkeypatch):
+    """The scoring script, whose mapper here computes each scene's features once."""
     monkeypatch.syspath_prepend(shared)
+    module, sessions = importlib.import_module("judge"), {}
+
+    def mapper(cube, labels):
+        if id(cube) not in sessions:
+            sessions.clear()
+            sessions[id(cube)] = itlrr.Session(cube), cube
+        result = sessions[id(cube)][0].classify(labels)
+        return result.map.data, result.scores.oa.mean, result.confidence
+
+    monkeypatch.setattr(module, "itlrr", mapper)
+    return module
+
+
+def test_maps_and_their_estimates(judge):
+    true, claims, _ = judge.judge(judge.itlrr).transpose(2, 0, 1)
+    assert true[:, :3].mean() >= 81
+    assert true[:, 3].mean() >= 92.5
+    assert true[0, 3] >= 99, "dense Indian Pines"
+    assert (np.abs(claims).mean(axis=0) <= [5, 6, 8, 4]).all()
+
+
+@pytest.mark.parametrize("name", ["indian_pines", "enmap_potsdam", "jasper"])
+def test_intervals_hold(shared, judge, name):
     data = np.load(shared / f"scenes/{name}.npz")
     cube, truth = itlrr.Cube(data["cube"]), data["labels"]
-    splits = list(importlib.import_module("judge").draws(truth, way))
-    trial = try_out(cube, itlrr.Cube(itlrr.represent(cube)), truth, splits, Classifier("blend"))
-    assert trial.scores.oa.mean >= floor
+    splits, features = list(judge.draws(truth, "polygons")), itlrr.represent(cube, **LIGHT)
+    trial = try_out(cube, itlrr.Cube(features), truth, splits, Classifier("blend"))
     assert trial.claimed.mean == pytest.approx(trial.scores.oa.mean, abs=10)
     assert trial.covered >= 0.75 * len(splits)
+
+
+def test_uneven_labels(judge):
+    points, lopsided, strokes = importlib.import_module("uneven").uneven(judge.itlrr).mean(axis=0)
+    assert points - lopsided <= 2
+    assert strokes >= 74
+
+
+def test_polygons_that_people_drew(judge):
+    assert importlib.import_module("drawn").drawn(judge.itlrr).mean() >= 85
 
 
 def test_models_map_other_images(shared, monkeypatch):
     monkeypatch.syspath_prepend(shared)
     transfer = importlib.import_module("transfer")
-    assert transfer.transfer(transfer.itlrr).mean() >= 72.5
+    assert transfer.transfer(transfer.itlrr).mean() >= 74.5
 
 
 def test_the_default(shared, scorer):

@@ -44,8 +44,9 @@ def test_knowing_the_field_is_not_knowing_the_class(options):
 
 
 def test_the_estimate_is_about_right_and_its_interval_holds():
+    """Of ten draws, chance alone would often leave three outside."""
     errors, held = [], 0
-    for seed in range(10):
+    for seed in range(200):
         cube, truth, labels, unseen = fields(seed, signal=0.6)
         result = itlrr.classify(cube, labels)
         true = 100 * np.mean((result.map.data == truth)[unseen])
@@ -53,8 +54,8 @@ def test_the_estimate_is_about_right_and_its_interval_holds():
         errors.append(result.scores.oa.mean - true)
         held += low <= true <= high
         assert high - low < 55
-    assert abs(np.mean(errors)) < 8
-    assert held >= 8
+    assert abs(np.mean(errors)) < 4
+    assert held >= 160
 
 
 @given(arrays(np.uint8, (12, 14), elements=st.sampled_from([0, 0, 0, 1, 2, 9])))

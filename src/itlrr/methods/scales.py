@@ -9,6 +9,7 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.logarithm import log_scale
+from itlrr.core.moments import CHUNK
 from itlrr.core.runtime import Map, chunks, each
 from itlrr.core.scene import as_image
 from itlrr.segment.entropy_rate import segmenter
@@ -17,9 +18,6 @@ from itlrr.segment.superpixels import default_count
 from itlrr.solver.fourier import Transform, transform
 from itlrr.solver.lanes import empty_rows
 from itlrr.tiles.tile import Tile
-
-CHUNK = 1024
-"""Pixels per task: their spectra stay in a core's own cache through all their products."""
 
 
 class Solved(NamedTuple):
@@ -86,15 +84,14 @@ class Scales:
         spectra, guides = tile.spectra(), np.hstack([self.brightness, self.smooth])
         forward = self.dft.matrix(self.together) / np.float32(self.level)
         count, width = len(spectra), forward.shape[1]
-        axes = np.hstack([forward, self.raw], dtype=np.float32)
-        offset = (self.mean @ self.raw).astype(np.float32)
+        mean, axes = self.mean.astype(np.float32), self.raw.astype(np.float32)
         scores, spectrum = np.empty((count, guides.shape[1])), empty_rows(count, width)
-        raw = np.empty((count, len(offset)), np.float32)
+        raw = np.empty((count, axes.shape[1]), np.float32)
 
         def fill(part: slice) -> None:
             values = log_scale(spectra[part], self.knee)
-            products = values @ axes
-            spectrum[part], raw[part] = products[:, :width], products[:, width:] - offset
+            np.matmul(values, forward, out=spectrum[part])
+            np.matmul(values - mean, axes, out=raw[part])
             # In float64, since the least difference can move a superpixel's border.
             centred = values.astype(np.float64)
             centred -= self.mean

@@ -35,6 +35,16 @@ def scorer(shared):
     return module
 
 
+@pytest.fixture(scope="module")
+def browser():
+    from labelling import chromium, find_chromium
+
+    if find_chromium() is None:
+        pytest.skip("Chromium is not on the PATH")
+    with chromium() as launched:
+        yield launched
+
+
 @pytest.fixture
 def scene():
     """A small cube that cannot be written to, and its true classes."""

@@ -1,26 +1,10 @@
-import shutil
-
 import numpy as np
 import pytest
 from helpers import few_labels
-from playwright.sync_api import sync_playwright
 
 import itlrr
 
 NAME = "<script>document.title='x'</script> $\\frac$ 水"
-FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-FLAGS += "--disable-component-update --disable-sync"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if path is None:
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=FLAGS.split())
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,14 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 import itlrr
-from itlrr.learn.polygons import choose_training
+from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.thinning import thin
 from itlrr.learn.validation.estimate import HeldOut
 from itlrr.learn.validation.folds import draw_folds
 
 
 def training_of(labels):
-    return choose_training([itlrr.ClassMap(labels)], [labels > 0], 6000, 0)
+    return choose_training([Labelled.of(itlrr.ClassMap(labels))], [labels > 0], 6000, 0)
 
 
 def fields(seed, signal):

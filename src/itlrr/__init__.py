@@ -5,7 +5,8 @@ made low-rank as a tensor, and a global term keeps the classes apart. Cubes are 
 bands. Functions take them as arrays or as files, such as ENVI or GeoTIFF.
 
 To make a map and know its accuracy:
-    classify, suggest (where to label next), assess, and Session (to try many sets of labels)
+    label (paint labels in the browser), classify, suggest (where to label next), assess, and
+    Session (to try many sets of labels)
 To map other images:
     train, load_model, Model.predict, Model.predict_many
 For features, to use with your own classifier:
@@ -35,6 +36,7 @@ from typing import TYPE_CHECKING, Any
 from itlrr.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from itlrr.app.labelling import label
     from itlrr.core.cube import ClassMap, Cube
     from itlrr.errors import ConvergenceWarning, InputError, Notice
     from itlrr.experiments.reproduction import reproduce
@@ -84,6 +86,7 @@ __all__ = [
     "ers",
     "evaluate",
     "info",
+    "label",
     "list_methods",
     "load_model",
     "read",
@@ -100,6 +103,7 @@ __all__ = [
 
 # Imported on first use, so that `import itlrr` and `itlrr --help` do not wait for NumPy.
 _MODULES = {
+    "app.labelling": ("label",),
     "core.cube": ("ClassMap", "Cube"),
     "errors": ("ConvergenceWarning", "InputError", "Notice"),
     "experiments.reproduction": ("reproduce",),

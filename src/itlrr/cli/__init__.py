@@ -15,6 +15,7 @@ from itlrr.cli.demo import demo
 from itlrr.cli.evaluate import evaluate
 from itlrr.cli.groups import expand
 from itlrr.cli.info import info
+from itlrr.cli.label import label
 from itlrr.cli.methods import methods
 from itlrr.cli.predict import predict
 from itlrr.cli.represent import represent
@@ -37,6 +38,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (
+    label,
     demo,
     classify,
     suggest,
@@ -74,7 +76,8 @@ def _root(
 
     \b
     Examples:
-      itlrr demo
+      itlrr label --demo
+      itlrr label scene.hdr
       itlrr classify scene.hdr --labels training.gpkg -o map.tif --report map.html
       itlrr classify --help
     """
@@ -84,6 +87,7 @@ def _less_memory(arguments: list[str]) -> str:
     if any(argument.startswith("--memory") for argument in arguments):
         return "Give a lower --memory, or crop the scene."
     if arguments and arguments[0] in (
+        "label",
         "classify",
         "suggest",
         "train",

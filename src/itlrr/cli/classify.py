@@ -8,6 +8,7 @@ from itlrr.cli.options import (
     Device,
     Epochs,
     ManyLabels,
+    MapClassifier,
     MapFiles,
     Method,
     Output,
@@ -29,13 +30,7 @@ def classify(
         Path | None, Option(help="Also save the model, for 'itlrr predict'.")
     ] = None,
     reading: Reading,
-    classifier: Annotated[
-        str | None,
-        Option(
-            help="blend, svm, forest (on the spectra, unless a method is named), spectralformer, "
-            "dsnet or hyperdid. Default: blend, or svm if a method is named."
-        ),
-    ] = None,
+    classifier: MapClassifier = None,
     epochs: Epochs = None,
     device: Device = None,
     choice: Method,

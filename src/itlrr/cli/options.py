@@ -30,6 +30,13 @@ Axes = Annotated[str | None, Option(help="That array's axis order, such as band,
 Nodata = Annotated[
     str | None, Option(help="A value that marks no data, or none. Default: guessed.")
 ]
+MapClassifier = Annotated[
+    str | None,
+    Option(
+        help="blend, svm, forest (on the spectra, unless a method is named), spectralformer, "
+        "dsnet or hyperdid. Default: blend, or svm if a method is named."
+    ),
+]
 Epochs = Annotated[int | None, Option(help="For a network. Default: its authors' schedule.")]
 Device = Annotated[str | None, Option(help="For a network, such as cuda.")]
 LabelField = Annotated[str | None, Option(help="The attribute or column with the class.")]
@@ -179,6 +186,6 @@ class Scale:
     ] = None
     jobs: Jobs = None
 
-    def keywords(self, progress: "Progress") -> dict[str, Any]:
+    def keywords(self, progress: "Progress | None") -> dict[str, Any]:
         given = dict(vars(self))
         return {"n_jobs": given.pop("jobs"), "progress": progress, **given}

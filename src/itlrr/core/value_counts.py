@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-_STRIP_VALUES = 2**22
+STRIP_VALUES = 2**22
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Survey:
 
 def strips(shape: tuple[int, ...]) -> list[slice]:
     """Runs of rows that are small enough to hold at once."""
-    height = max(1, _STRIP_VALUES // int(np.prod(shape[1:])))
+    height = max(1, STRIP_VALUES // int(np.prod(shape[1:])))
     return [slice(top, min(top + height, shape[0])) for top in range(0, shape[0], height)]
 
 
@@ -38,9 +38,10 @@ class ValueCounts(NamedTuple):
     infinite: int
 
     def survey(self) -> Survey:
-        bands = self.filled.sum()
-        valid = (self.present >= (bands + 1) // 2) & (self.present > 0)
-        return Survey(valid, self.filled, bool((self.present[valid] == bands).all()), self.infinite)
+        bands = int(self.filled.sum())
+        valid = self.present >= max((bands + 1) // 2, 1)
+        complete = np.min(self.present, initial=bands, where=valid) == bands
+        return Survey(valid, self.filled, bool(complete), self.infinite)
 
 
 def survey_cube(cube: Any) -> Survey:
@@ -53,8 +54,8 @@ def count_values(cube: Any) -> ValueCounts:
     mask = np.ones((rows, columns), bool) if cube.mask is None else cube.mask
     good = ~cube.bad_bands
     if np.dtype(cube.data.dtype).kind != "f" and cube.nodata is None and cube._blank is None:
-        return ValueCounts(mask * np.int32(good.sum()), good & mask.any(), 0)
-    present = np.zeros((rows, columns), np.int32)
+        return ValueCounts(mask * np.min_scalar_type(bands).type(good.sum()), good & mask.any(), 0)
+    present = np.zeros((rows, columns), np.min_scalar_type(bands))
     filled = np.zeros(bands, bool)
     infinite = 0
     for strip in strips(cube.shape):

@@ -125,7 +125,7 @@ class Outputs:
     def reserve(
         self,
         name: FileName | None,
-        kind: Literal["cube", "map", "points", "page", "model", "file"] = "file",
+        kind: Literal["cube", "map", "points", "labels", "page", "model", "file"] = "file",
         like: Cube | ClassMap | None = None,
     ) -> None:
         if name is None:
@@ -154,7 +154,8 @@ class Outputs:
             # ENVI files of several extensions share one header.
             is_envi = WRITERS.get(path.suffix.lower()) is envi_writing.write_envi
             lock = lock_beside(envi_writing.envi_files(path)[1] if is_envi else path)
-            self._locks.enter_context(locked(lock, f"writing {name}", "choose another name"))
+            remedy = "use its page" if kind == "labels" else "choose another name"
+            self._locks.enter_context(locked(lock, f"writing {name}", remedy))
             for file in files_of(path):
                 self._check_free(file)
             if is_envi:

@@ -22,7 +22,7 @@ from itlrr.io.labels.joining import labels_for, listed
 from itlrr.io.labels.matching import match_classes
 from itlrr.io.labels.placing import elsewhere
 from itlrr.io.labels.reading import read_map
-from itlrr.learn.polygons import find_polygons
+from itlrr.learn.polygons import Labelled, find_polygons
 from itlrr.learn.results import Assessment, Classification
 from itlrr.learn.validation import stratified as design
 from itlrr.learn.validation.metrics import confusion_matrix, ratio, summarise
@@ -110,7 +110,8 @@ def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
     cells = counts
     estimates: dict[str, Any] = {}
     if stratified:
-        _check_sample(counts, areas, names, find_polygons(labels, marked))
+        polygons = find_polygons(Labelled.of(labels), labels.data.shape[1])
+        _check_sample(counts, areas, names, polygons)
         weights = np.array(list(areas.shares.values())) / 100
         cells, margins = design.proportions(counts, weights), design.margins(counts, weights)
         total = sum(areas.hectares.values()) if areas.hectares else None

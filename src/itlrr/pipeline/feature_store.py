@@ -10,7 +10,7 @@ from itlrr.core.cube import ClassMap, Cube
 from itlrr.core.fingerprints import fingerprint
 from itlrr.errors import listening
 from itlrr.learn.classifiers.table import Classifier
-from itlrr.learn.polygons import choose_training
+from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.samples import MAX_TRAINING
 from itlrr.learn.validation.cross_validation import CrossValidation
 from itlrr.methods.recipe import Recipe
@@ -51,10 +51,13 @@ class MethodState:
             self._features.cache.limit = self.memory
         return self._features
 
-    def fit(self, labels: ClassMap, classifier: Classifier) -> tuple[Model, CrossValidation]:
+    def fit(
+        self, labelled: Labelled, legend: ClassMap, classifier: Classifier
+    ) -> tuple[Model, CrossValidation]:
+        """Of the `legend`, only the names and the colours are used."""
         run = self.run
-        training = choose_training([labels], [run.valid], MAX_TRAINING, classifier.seed)
-        key = fingerprint(training, classifier, repr((labels.names, labels.colors)))
+        training = choose_training([labelled], [run.valid], MAX_TRAINING, classifier.seed)
+        key = fingerprint(training, classifier, repr((legend.names, legend.colors)))
         # The caller's own classifier may have been redefined, with nothing to show it.
         if key not in self._fits or not isinstance(classifier.choice, str):
             fitted = fit_model(
@@ -63,7 +66,7 @@ class MethodState:
                 self.recipe,
                 classifier,
                 bands=Bands.of(run.cube, run.survey.usable),
-                legend=labels,
+                legend=legend,
                 names=image_names([run.cube]),
                 keep=True,
             )
@@ -76,10 +79,13 @@ class MethodState:
 
 
 class FeatureStore:
-    """Unless it is `lasting`, it serves one call, and keeps no tile in memory."""
+    """Unless it is `lasting`, it serves one call, and keeps no tile in memory.
 
-    def __init__(self, cube: Cube, lasting: bool) -> None:
-        self._cube, self._lasting = cube, lasting
+    `on_screen` is that of `Demand`.
+    """
+
+    def __init__(self, cube: Cube, lasting: bool, on_screen: bool) -> None:
+        self._cube, self._lasting, self._on_screen = cube, lasting, on_screen
         self._states: dict[tuple[Any, ...], MethodState] = {}
 
     def state(self, recipe: Recipe, obstacle: str, resources: Resources) -> MethodState:
@@ -99,7 +105,8 @@ class FeatureStore:
         return sum(state.nbytes for state in self._states.values())
 
     def _open(self, recipe: Recipe, obstacle: str, resources: Resources) -> MethodState:
-        demand = recipe.demand(obstacle, mapping=True)._replace(cached=self._lasting)
+        demand = recipe.demand(obstacle, mapping=True)
+        demand = demand._replace(cached=self._lasting, on_screen=self._on_screen)
         notes: list[Warning] = []
         with ExitStack() as stack, listening(notes.append):
             if self._lasting and resources.work is not None:

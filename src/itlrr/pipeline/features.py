@@ -21,6 +21,7 @@ from itlrr.tiles.selection import Selection
 from itlrr.tiles.stage import Stage, no_data
 from itlrr.tiles.store import Folder
 from itlrr.tiles.tile import Tile
+from itlrr.tiles.workers import Call
 
 MAX_STORED = 2**32
 """Bytes of features that wait in the work folder between the fit and the map, so that the tiles
@@ -120,12 +121,19 @@ class ImageFeatures:
             self._known = samples
         return samples
 
+    def cores(self, tiles: list[Bounds], keep: bool) -> Iterator[Samples]:
+        """The valid pixels of each tile's core. With `keep`, they also go to the work folder."""
+        if keep:
+            self._store_on_disk(tiles)
+        calls = (Call(self._read, (self.run.tile(bounds),)) for bounds in tiles)
+        return (core.samples for core in self.run.workers(calls))
+
     def holding(self, pixels: Array) -> list[Bounds]:
         """The tiles whose cores hold any of these flat indices."""
-        row, column = np.divmod(pixels, self.run.valid.shape[1])
+        row, column = np.divmod(np.sort(pixels), self.run.valid.shape[1])
 
         def holds(rows: slice, columns: slice) -> bool:
-            own = column[(row >= rows.start) & (row < rows.stop)]
+            own = column[slice(*np.searchsorted(row, [rows.start, rows.stop]))]
             return bool(((own >= columns.start) & (own < columns.stop)).any())
 
         return [tile for tile in self.run.tiles if holds(*tile.core)]

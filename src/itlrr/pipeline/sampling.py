@@ -7,7 +7,7 @@ import numpy as np
 from itlrr.core.cube import Array
 from itlrr.learn.samples import Samples
 from itlrr.pipeline.features import ImageFeatures
-from itlrr.tiles.grid import Bounds, flat_indices, representatives
+from itlrr.tiles.grid import MIN_SAMPLED, Bounds, flat_indices, representatives
 from itlrr.tiles.run import Run
 
 SAMPLE = 4000
@@ -15,13 +15,18 @@ SAMPLE = 4000
 
 
 def draw_background(
-    run: Run, labelled: list[Bounds], share: float, rng: np.random.Generator, seed: int
+    run: Run,
+    labelled: list[Bounds],
+    share: float,
+    rng: np.random.Generator,
+    seed: int,
+    least: int = MIN_SAMPLED,
 ) -> Array:
     """The rising flat indices of about this share of an image's valid pixels.
 
-    They come from the `labelled` tiles, and from a few that stand for the others. A tile gives
-    the same pixels, or fewer of them, when more labels are added, so that it need not be solved
-    again.
+    They come from the `labelled` tiles, and from `least` or more that stand for the others. A tile
+    gives the same pixels, or fewer of them, when more labels are added, so that it need not be
+    solved again.
     """
 
     def count(tiles: list[Bounds]) -> int:
@@ -32,12 +37,19 @@ def draw_background(
         return rng.choice(pool, min(size, len(pool)), replace=False)
 
     drawn = []
-    for chosen, stretch in representatives(run.tiles, run.valid):
+    for chosen, stretch in representatives(run.tiles, run.valid, least):
         own = [tile for tile in stretch if tile in labelled and tile != chosen]
         rest = [tile for tile in stretch if tile not in own]
         drawn.append(draw(chosen, count(stretch), rng)[: count(rest)])
         drawn += [draw(t, count([t]), np.random.default_rng([seed, t.number])) for t in own]
     return np.sort(np.concatenate(drawn))
+
+
+def gather_background(image: ImageFeatures, seed: int) -> None:
+    """Compute and keep the features that any fit on this one image will need."""
+    share = SAMPLE / np.count_nonzero(image.run.valid)
+    drawn = draw_background(image.run, [], share, np.random.default_rng(seed), seed)
+    image.at(drawn, "Solving", keep=True)
 
 
 def gather_samples(

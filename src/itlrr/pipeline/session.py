@@ -30,6 +30,7 @@ from itlrr.core.runtime import Progress, silent, single_threaded_blas
 from itlrr.errors import Caveat, InputError, check_integer, listening, notice
 from itlrr.io.labels.joining import labels_for
 from itlrr.learn.classifiers.table import Classifier
+from itlrr.learn.polygons import Labelled
 from itlrr.learn.results import Classification
 from itlrr.learn.validation.estimate import caveats
 from itlrr.learn.validation.splits import usable_labels
@@ -74,7 +75,7 @@ class Session:
         11
     """
 
-    _lasting = True
+    _lasting, _on_screen = True, False
 
     def __init__(
         self,
@@ -105,7 +106,8 @@ class Session:
             self.cube, self._files = self._reading.open(cube)
             self._method = open_method(self.cube, method, preset, params, options)
         self._named = method, preset, params, options
-        self._store, self._lock = FeatureStore(self.cube, self._lasting), threading.RLock()
+        self._store = FeatureStore(self.cube, self._lasting, self._on_screen)
+        self._lock = threading.RLock()
         weakref.finalize(self, self._store.close)
 
     def __repr__(self) -> str:
@@ -189,13 +191,14 @@ class Session:
                 fitting.check_carried(recipe, chosen)
                 check_savable(chosen.name)
             given = labels_for([self.cube], labels, label_field, label_variable, label_nodata)[0]
-            usable_labels(given.data, given.data > 0)
+            labelled = Labelled.of(given)
+            usable_labels(labelled.classes, labelled.classes > 0)
             delivery.protect(files := (*self._files, *given.sources, *method_files))
-            wanted.reserve(delivery, self.cube, int(given.data.max()))
+            wanted.reserve(delivery, self.cube, int(labelled.classes.max()))
             delivery.reserve(save_model, "model")
 
             state = self._state(delivery, recipe, chosen)
-            model, tested = state.fit(given, chosen)
+            model, tested = state.fit(labelled, given, chosen)
             # The fit is kept, so the caller gets a legend of their own.
             model = replace(
                 model, names=dict(model.names), colors=dict(model.colors), _inputs=files
@@ -269,7 +272,7 @@ class Session:
             free &= state.run.valid
             n, classifier = points.at_most(n, free), None
             if len(np.unique(given.data[state.run.valid & (given.data > 0)])) > 1:
-                classifier = state.fit(given, chosen)[0]._classifier
+                classifier = state.fit(Labelled.of(given), given, chosen)[0]._classifier
             elif given.data.any():
                 notice(
                     "The labels hold under two classes, so the points represent the whole scene."

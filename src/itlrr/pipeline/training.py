@@ -23,7 +23,7 @@ from itlrr.core.arguments import (
 from itlrr.core.runtime import Progress
 from itlrr.errors import Caveat, notice
 from itlrr.io.labels.joining import labels_for
-from itlrr.learn.polygons import choose_training
+from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.samples import MAX_TRAINING
 from itlrr.learn.validation.estimate import caveats
 from itlrr.learn.validation.splits import usable_labels
@@ -112,7 +112,8 @@ def train(
             notice(f"Left out the image(s) on which no label falls: {', '.join(bare)}.")
         names, given = [names[k] for k in used], [given[k] for k in used]
         with recipe.open_all([images[k] for k in used], delivery.resources, mapping=True) as runs:
-            training = choose_training(given, [run.valid for run in runs], MAX_TRAINING, seed)
+            labelled = [Labelled.of(part) for part in given]
+            training = choose_training(labelled, [run.valid for run in runs], MAX_TRAINING, seed)
             shared, runs = with_shared_bands(runs, names)
             extractor = recipe.fit(runs)
             features = [ImageFeatures(run, extractor) for run in runs]

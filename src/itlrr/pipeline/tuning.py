@@ -35,7 +35,7 @@ from itlrr.errors import (
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.outputs import Outputs
 from itlrr.learn.classifiers.svm import Svm
-from itlrr.learn.polygons import choose_training
+from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.samples import Samples
 from itlrr.learn.training import fit_classifier
 from itlrr.learn.validation.cross_validation import CrossValidation, cross_validate
@@ -227,7 +227,7 @@ def _default(
     """How the default of `classify` does on these labels, and the spectra."""
     recipe, blend = with_defaults(make_recipe(), None, n_jobs=resources.n_jobs, seed=seed)
     with recipe.open(cube, resources, "tune") as run:
-        training = choose_training([labels], [run.valid], MAX_LABELS, seed)
+        training = choose_training([Labelled.of(labels)], [run.valid], MAX_LABELS, seed)
         features = ImageFeatures(run, recipe.fit([run]))
         tested = fit_classifier(blend, *gather_samples([features], training, seed))[1]
     return tested, gather(cube, run.survey)

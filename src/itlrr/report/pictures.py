@@ -7,13 +7,10 @@ import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Cube
 from itlrr.core.moments import Moments, principal_axes
-from itlrr.core.runtime import chunks
 from itlrr.core.scene import Scene, gather
 from itlrr.core.value_counts import survey_cube
 
 MAX_PIXELS = 400**2
-SPARSE_ROWS = 8
-"""At this step, reading only the rows that are shown is quicker than reading all."""
 INFRARED = (850, 660, 550)
 """In nm: the bands shown as red, green and blue."""
 
@@ -38,14 +35,9 @@ def thin_labels(labels: ClassMap) -> Array:
 
 
 def preview(cube: Cube) -> Scene:
-    """The pixels that `thin` keeps, read strip by strip, or row by row where those are few."""
-    step, (rows, columns, bands) = thinning(cube.shape), cube.shape
-    parts = chunks(rows, step * max(1, 2**23 // (step * columns * bands)))
-    if step >= SPARSE_ROWS:
-        parts = [slice(row, row + 1) for row in range(0, rows, step)]
-    data = np.concatenate([np.asarray(cube.data[part])[::step, ::step].copy() for part in parts])
-    mask = None if cube.mask is None else thin(cube.mask)
-    small = Cube(data, bad_bands=cube.bad_bands, nodata=cube.nodata, mask=mask, _blank=cube._blank)
+    """The pixels that `thin` keeps."""
+    spaced = slice(None, None, thinning(cube.shape))
+    small = cube.window(spaced, spaced)
     return gather(small, survey_cube(small))
 
 
@@ -57,14 +49,23 @@ def _stretched(scene: Scene, channels: Array, reference: Array) -> Array:
 
 def false_colour(scene: Scene, wavelengths: Array | None, like: Scene | None = None) -> Array:
     """Colour infrared where the wavelengths allow. `like` lends its contrast."""
-    count = len(scene.bands)
-    if not count:
+    if not len(scene.bands):
         return np.zeros((*scene.valid.shape, 4), np.uint8)
-    chosen = [int(share * count) for share in (0.6, 0.25, 0.08)]
-    if wavelengths is not None:
-        nearest = [int(np.abs(wavelengths[scene.bands] - nm).argmin()) for nm in INFRARED]
-        chosen = nearest if len(set(nearest)) == 3 else chosen
+    chosen = false_colour_bands(scene.bands, wavelengths)
     return _stretched(scene, scene.spectra[:, chosen], (like or scene).spectra[:, chosen])
+
+
+def nearest_bands(bands: Array, wavelengths: Array, wanted: tuple[int, ...]) -> list[int]:
+    """The positions among `bands` of those nearest to some wavelengths."""
+    centres = np.nan_to_num(wavelengths[bands], nan=np.inf)
+    return [int(np.abs(centres - nm).argmin()) for nm in wanted]
+
+
+def false_colour_bands(bands: Array, wavelengths: Array | None) -> list[int]:
+    """The positions among `bands` of those to show as red, green and blue."""
+    nearest = [] if wavelengths is None else nearest_bands(bands, wavelengths, INFRARED)
+    spread = [int(share * len(bands)) for share in (0.6, 0.25, 0.08)]
+    return nearest if len(set(nearest)) == 3 else spread
 
 
 def components(scene: Scene) -> Array:

@@ -43,6 +43,13 @@ class Demand(NamedTuple):
     tiling: Tiling = Tiling()
     has_regions: bool = False
     """Its superpixels end at a tile's edge, so small tiles cost accuracy."""
+    on_screen: bool = False
+    """Only a screenful is mapped at a time, beside the programs that the user works in."""
+
+    @property
+    def planes(self) -> int:
+        """Bytes for each pixel of a tiled image: its mask, and its labels, map and confidence."""
+        return 4 if self.on_screen else 40
 
     def cost(self, bands: int, threads: int) -> float:
         return self.per_pixel(bands, threads) + 4 * self.bands
@@ -99,9 +106,12 @@ class Resources:
             held = 0
         need = demand.whole(cube.shape, threads) + held
         forced = self.tile is not None or self.scheduler is not None
-        spare, tiling = budget - TILED_OVERHEAD - held - 40 * rows * columns, demand.tiling
+        spare, tiling = (
+            budget - TILED_OVERHEAD - held - demand.planes * rows * columns,
+            demand.tiling,
+        )
         if demand.streamed and self.memory is None:
-            threads = min(threads, max(2, threads // THREADS_PER_TILE))
+            threads = min(threads, 2 if demand.on_screen else max(2, threads // THREADS_PER_TILE))
 
         def tile_need(size: int) -> float:
             side = min(size + 2 * tiling.halo_for(size), max(rows, columns))

@@ -1,6 +1,7 @@
-"""What has been computed of some tiles, kept in memory up to a number of bytes."""
+"""What has been computed of some tiles, kept in memory up to a key of bytes."""
 
 import threading
+from collections.abc import Hashable
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
@@ -11,30 +12,35 @@ class TileCache(Generic[T]):
 
     def __init__(self, limit: float = 0) -> None:
         self.limit = limit
-        self._entries: dict[int, tuple[T, int]] = {}
+        self._entries: dict[Hashable, tuple[T, int]] = {}
+        self.nbytes = 0
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker in another process is sent an empty one, which keeps nothing."""
         return TileCache, ()
 
-    def __contains__(self, number: int) -> bool:
-        return number in self._entries
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._entries
 
-    @property
-    def nbytes(self) -> int:
-        return sum(size for _, size in list(self._entries.values()))
-
-    def get(self, number: int) -> T | None:
+    def get(self, key: Hashable) -> T | None:
         with self._lock:
-            if number not in self._entries:
+            if key not in self._entries:
                 return None
-            self._entries[number] = entry = self._entries.pop(number)
+            self._entries[key] = entry = self._entries.pop(key)
         return entry[0]
 
-    def put(self, number: int, value: T, size: int) -> None:
+    def put(self, key: Hashable, value: T, size: int) -> None:
         if size <= self.limit:
             with self._lock:
-                self._entries[number] = value, size
-                while self.nbytes > self.limit:
-                    del self._entries[next(iter(self._entries))]
+                self.nbytes += size - self._entries.pop(key, (None, 0))[1]
+                self._entries[key] = value, size
+                self._shrink(self.limit)
+
+    def clear(self) -> None:
+        with self._lock:
+            self._shrink(-1)
+
+    def _shrink(self, limit: float) -> None:
+        while self._entries and self.nbytes > limit:
+            self.nbytes -= self._entries.pop(next(iter(self._entries)))[1]

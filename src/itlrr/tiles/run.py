@@ -201,8 +201,8 @@ def _survey(
     cube: Cube, tiles: list[Bounds], tile_workers: Workers, progress: Progress
 ) -> tuple[Survey, str]:
     """The valid pixels and bands, and a fingerprint of those and of the values."""
-    present, filled = np.zeros(cube.shape[:2], np.int32), np.zeros(cube.shape[2], bool)
-    infinite, checksums = 0, []
+    present = np.zeros(cube.shape[:2], np.min_scalar_type(cube.shape[2]))
+    filled, infinite, checksums = np.zeros(cube.shape[2], bool), 0, []
     results = tile_workers(Call(_count, (reader_for(cube, bounds.core),)) for bounds in tiles)
     counted = _counted("Reading", results, 0, len(tiles), progress)
     for bounds, (counts, checksum) in zip(tiles, counted, strict=True):

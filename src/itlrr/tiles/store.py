@@ -202,4 +202,11 @@ def remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
+def clear_abandoned(parent: Path) -> None:
+    """Remove the work folders in `parent`, for a caller that knows that no run is using them."""
+    for manifest in parent.glob(f"*/{MANIFEST}"):
+        with (folder := Folder(manifest.parent)).held():
+            folder.remove()
+
+
 Store = Memory | Folder

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.cube import Array, blank_pixels
-from itlrr.core.lazy import Source
+from itlrr.core.lazy import Source, as_slice
+from itlrr.core.value_counts import strips
 from itlrr.errors import InputError
 from itlrr.io.common.base import reading
 
@@ -35,6 +36,14 @@ class Oriented(Source):
         with reading(self.path):
             window = np.asarray(self.stored[tuple(key)])
         return np.atleast_3d(window.transpose(np.argsort(np.argsort(self.order))))
+
+    def read_spaced(self, rows: range, columns: range) -> Array:
+        if not isinstance(self.stored, RawArray | Deferred):
+            return super().read_spaced(rows, columns)
+        parts = strips((len(rows), len(columns) * columns.step, self.shape[2]))
+        return np.concatenate(
+            [self.read(as_slice(rows[part]), as_slice(columns)).copy() for part in parts]
+        )
 
 
 class Retyped(Source):
@@ -91,6 +100,9 @@ class Scaled(Source):
         if self.blank is not None:
             values[blank_pixels(stored, self.blank, np.isnan(values), self.bad_bands)] = np.nan
         return values
+
+    def read_spaced(self, rows: range, columns: range) -> Array:
+        return self.read(as_slice(rows), as_slice(columns))
 
 
 def calibrated(

@@ -36,14 +36,20 @@ def raster_style(image: ClassMap) -> str:
     return _text(root)
 
 
-def polygon_style(image: ClassMap) -> str:
-    root = _root()
-    renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr="code")
+def polygon_style(image: ClassMap, by_name: bool = False) -> str:
+    """For polygons with the field "code", or `by_name` for those with only "class"."""
+    root, field = _root(), "class" if by_name else "code"
+    renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr=field)
     categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
     for code, name in image.names.items():
-        key = str(code)
+        key, label = str(code), printable(name)
         SubElement(
-            categories, "category", value=key, label=printable(name), symbol=key, render="true"
+            categories,
+            "category",
+            value=label if by_name else key,
+            label=label,
+            symbol=key,
+            render="true",
         )
         symbol = SubElement(symbols, "symbol", type="fill", name=key, alpha="1")
         options = SubElement(

@@ -1,6 +1,9 @@
 """Reading GeoTIFF and the other rasters that GDAL knows."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -36,13 +39,38 @@ class Raster(Source):
         self.dtype = np.result_type(*(name.replace("_int16", "64") for name in dataset.dtypes))
 
     def read(self, rows: slice, columns: slice) -> Array:
+        with self._open() as dataset:
+            return self._window(
+                dataset, range(rows.start, rows.stop), range(columns.start, columns.stop)
+            )
+
+    def read_spaced(self, rows: range, columns: range) -> Array:
+        """Block by block, so that none is unpacked twice."""
+        with self._open() as dataset:
+            down, across = map(_by_block, (rows, columns), dataset.block_shapes[0])
+            parts = [[self._window(dataset, a, b).copy() for b in across] for a in down]
+        return np.vstack([np.hstack(row) for row in parts])
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
         import rasterio
 
-        window = (rows.start, rows.stop), (columns.start, columns.stop)
         with reading(self.path), quiet_gdal(), rasterio.open(self.name) as dataset:
-            if len(set(dataset.dtypes)) > 1:
-                return np.dstack([dataset.read(band, window=window) for band in self.bands])
-            return dataset.read(self.bands, window=window).transpose(1, 2, 0)
+            yield dataset
+
+    def _window(self, dataset: Any, rows: range, columns: range) -> Array:
+        window = (rows[0], rows[-1] + 1), (columns[0], columns[-1] + 1)
+        if len(set(dataset.dtypes)) > 1:
+            values = np.dstack([dataset.read(band, window=window) for band in self.bands])
+        else:
+            values = dataset.read(self.bands, window=window).transpose(1, 2, 0)
+        return values[:: rows.step, :: columns.step]
+
+
+def _by_block(indices: range, size: int) -> list[range]:
+    """Cut rising indices at the edges of blocks of this size."""
+    groups = (list(group) for _, group in groupby(indices, lambda index: index // size))
+    return [range(group[0], group[-1] + 1, indices.step) for group in groups]
 
 
 def open_raster(path: Path, request: Request) -> Opened:

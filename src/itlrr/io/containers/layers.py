@@ -43,7 +43,7 @@ def write_points(path: Path, image: Located, pixels: Array, fields: Fields) -> N
     a, b, c, d, e, f = image.transform or UNPLACED
     x, y = a * across + b * down + c, d * across + e * down + f
     if path.suffix.lower() != ".csv":
-        return _write(path, "suggestions", image, shapely.points(x, y), "Point", fields)
+        return write_layer(path, "suggestions", image, shapely.points(x, y), "Point", fields)
     columns = {**fields, **({"x": x, "y": y} if image.transform else {})}
     # Without the mark, Excel would misread the names of classes.
     plain = all(str(value).isascii() for values in fields.values() for value in values)
@@ -92,12 +92,12 @@ def write_polygons(path: Path, stream: Stream, parameters: Mapping[str, Any]) ->
     fields["color"] = np.array([hues.get(code) for code in codes.tolist()], object)
     fields = {name: values[1:] for name, values in fields.items()}
     record = metadata.describe(image, parameters, whole=False)
-    _write(path, "map", image, geometries[1:], "Polygon", fields, {metadata.KEY: record})
+    write_layer(path, "map", image, geometries[1:], "Polygon", fields, {metadata.KEY: record})
     if path.suffix.lower() == ".gpkg":
-        _embed_style(path, "map", polygon_style(image))
+        embed_style(path, "map", polygon_style(image))
 
 
-def _write(
+def write_layer(
     path: Path,
     layer: str,
     image: Located,
@@ -105,6 +105,7 @@ def _write(
     kind: str,
     fields: Fields,
     tags: dict[str, str] | None = None,
+    index: bool = True,
 ) -> None:
     import pyogrio
     import shapely
@@ -113,6 +114,7 @@ def _write(
     if options["driver"] == "GPKG":
         # Older programs warn of a later version, of which nothing is used here.
         options |= {"dataset_options": {"VERSION": "1.2"}, "layer_metadata": tags}
+        options["layer_options"] = {"SPATIAL_INDEX": "YES" if index else "NO"}
     if options["driver"] == "GeoJSON" and image.transform and _lacks_code(image.crs):
         # The format can name a CRS only by a code, and without one means degrees.
         options["layer_options"] = {"RFC7946": "YES", "COORDINATE_PRECISION": 11}
@@ -139,7 +141,7 @@ def _lacks_code(crs: str | None) -> bool:
     return crs is not None and not crs.upper().startswith("EPSG:")
 
 
-def _embed_style(path: Path, layer: str, style: str) -> None:
+def embed_style(path: Path, layer: str, style: str) -> None:
     """The table in which QGIS keeps a layer's default style."""
     texts = "f_table_catalog f_table_schema f_table_name f_geometry_column styleName styleQML"
     columns = ", ".join(f"{name} TEXT" for name in f"{texts} styleSLD description owner ui".split())

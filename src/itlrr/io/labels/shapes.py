@@ -1,5 +1,6 @@
 """Polygons, lines and points with their classes, from whatever file, put on an image."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.cube import Array, Cube
+from itlrr.core.painting import PaintedClass
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Color
 from itlrr.io.common.gdal import quiet_gdal
@@ -28,6 +30,8 @@ class Shapes:
     colors: dict[str, Color] = field(default_factory=dict)
     optional: bool = False
     """Whether all their classes may be blank."""
+    legend: Sequence[PaintedClass] | None = None
+    """If the file has one, the values are its ids."""
 
 
 def place_shapes(
@@ -44,7 +48,7 @@ def place_shapes(
         )
     if cube.crs and not (shapes.crs or shapes.in_pixels):
         notice(f"{path.name} names no CRS; the cube's is assumed.")
-    labels, names = number_classes(shapes.values, unlabelled, shapes.optional)
+    labels, names, colors = _classes(shapes, unlabelled)
     cube = replace(cube, lookup=None) if shapes.in_pixels else cube
     shape, geometries = placing.map_shape(cube), np.array(shapes.geometries, object)
 
@@ -54,25 +58,46 @@ def place_shapes(
         )
 
     with quiet_gdal():
-        parts, owners = (
-            geometries if shapes.in_pixels else shapely.transform(geometries, project),
-            np.arange(len(labels)),
-        )
-        # A collection may hold multipolygons.
-        for _ in range(2):
-            parts, within = shapely.get_parts(parts, return_index=True)
-            owners = owners[within]
-        covered = [_pixels(part, shape) for part in parts]
-    sizes = np.array([len(pixels) for pixels in covered], int)
-    inside = np.isin(np.arange(len(labels)), owners[sizes > 0])
-    pixels, part = np.concatenate(covered or [sizes]), np.repeat(np.arange(len(parts)), sizes)
+        on_grid = geometries if shapes.in_pixels else shapely.transform(geometries, project)
+        pixels, part, owners = covered_pixels(on_grid, shape)
+    inside = np.isin(np.arange(len(labels)), owners[part])
     data = placing.to_swath(placing.paint(shape, pixels, labels[owners[part]]), cube)
-    drawn = np.zeros(cube.shape[:2], np.min_scalar_type(len(parts)))
+    drawn = np.zeros(cube.shape[:2], np.min_scalar_type(len(owners)))
     pixels = placing.swath_pixels(pixels, cube)
     kept = (pixels >= 0) & (labels[owners[part]] > 0)
     drawn.flat[pixels[kept]] = part[kept] + 1
-    colors = class_colors(shapes.colors, shapes.values, labels)
     return placing.placed(data, names, path, inside, colors=colors, _drawn=drawn)
+
+
+def _classes(
+    shapes: Shapes, unlabelled: list[float] | None
+) -> tuple[Array, dict[int, str], dict[int, Color]]:
+    """Each shape's id, and the name and the colour of each id."""
+    if shapes.legend is None:
+        labels, names = number_classes(shapes.values, unlabelled, shapes.optional)
+        return labels, names, class_colors(shapes.colors, shapes.values, labels)
+    if blank := shapes.values.count(0):
+        notice(f"Left out {blank} label(s) as unlabelled, whose class is blank.")
+    used = sorted((one for one in shapes.legend if one.id in shapes.values), key=lambda one: one.id)
+    names, colors = {one.id: one.name for one in used}, {one.id: one.color for one in used}
+    return np.array(shapes.values, np.int64), names, colors
+
+
+def covered_pixels(geometries: Array, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
+    """For shapes in columns and rows: flat indices, the part over each, and each part's shape.
+
+    A part is a single polygon, line or point.
+    """
+    import shapely
+
+    parts, owners = geometries, np.arange(len(geometries))
+    # A collection may hold multipolygons.
+    for _ in range(2):
+        parts, within = shapely.get_parts(parts, return_index=True)
+        owners = owners[within]
+    covered = [_pixels(part, shape) for part in parts]
+    sizes = np.array([len(pixels) for pixels in covered], np.int64)
+    return np.concatenate(covered or [sizes]), np.repeat(np.arange(len(parts)), sizes), owners
 
 
 def _pixels(geometry: Any, shape: tuple[int, int]) -> Array:

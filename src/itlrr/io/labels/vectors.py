@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from itlrr.errors import InputError, notice
-from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key, is_suggested
+from itlrr.io.labels.classes import CLASS_FIELDS, SUGGESTED, choose_field, field_key, is_suggested
 from itlrr.io.labels.colors import field_colors
+from itlrr.io.labels.painted_record import LAYER, Record, read_record
 from itlrr.io.labels.shapes import Shapes
 
 FILES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".sqlite", ".gdb", ".tab")
@@ -106,9 +107,15 @@ def _read(dataset: str, layer: str) -> tuple[str | None, list[Any], dict[str, li
 
 
 def read_vectors(path: Path, field: str | None, layer: str | None) -> Shapes:
+    record = read_record(path)
     with _plain(path) as copy:
         layers = _layers(path, copy)
         chosen = [pair for pair in layers if layer in (None, pair[1])]
+        # The options that describe other labels do not bind a file of ours.
+        if record and (str(copy), LAYER) in (layers if layer is None or not chosen else chosen):
+            crs, geometries, fields = _read(str(copy), LAYER)
+            if "class" in fields and (field == "class" or field not in fields):
+                return _painted(record, geometries, fields, crs)
         if not chosen and len(layers) == 1 and is_suggested([*_read(*layers[0])[2]]):
             chosen = layers
         if chosen and all(dataset.lower().endswith(".kml") for dataset, _ in chosen):
@@ -123,6 +130,21 @@ def read_vectors(path: Path, field: str | None, layer: str | None) -> Shapes:
             raise InputError(f"{path} has the layers: {listed}. {remedy}")
         crs, geometries, fields = _read(*chosen[0])
     return classed_shapes(path, geometries, fields, crs, field)
+
+
+def _painted(
+    record: Record, geometries: list[Any], fields: dict[str, list[Any]], crs: str | None
+) -> Shapes:
+    """The shapes of a file of `itlrr label`, with the ids and colours that they had in the page."""
+    import shapely
+
+    ids, record = record.number(fields["class"])
+    if any(flag == 1 for flag in fields.get("suggested", ())):
+        notice(SUGGESTED)
+    if record.transform is not None:
+        return Shapes(geometries, ids, crs, legend=record.classes)
+    upright = shapely.transform(geometries, lambda points: points * (1, -1))
+    return Shapes(upright, ids, in_pixels=True, size=record.shape, legend=record.classes)
 
 
 def classed_shapes(

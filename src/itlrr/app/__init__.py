@@ -1,0 +1,1 @@
+"""The labelling page: its server, and in `page` its static files. The routes are private."""

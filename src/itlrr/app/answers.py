@@ -1,0 +1,153 @@
+"""What the page can ask. Each function turns a request into a call of the workspace, and back."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from itlrr.app import messages
+from itlrr.app.messages import Fields
+from itlrr.core.cube import crs_name
+from itlrr.core.painting import MAX_CLASSES, MAX_LABELLED
+from itlrr.errors import InputError
+from itlrr.io.common.legend import default_color, hex_color
+from itlrr.pipeline.labelling import cells, viewer
+from itlrr.pipeline.labelling.exports import FORMATS
+from itlrr.pipeline.labelling.workspace import Workspace
+from itlrr.tiles.grid import Window
+
+MAX_SIDE = 512
+"""Of a picture, and of the window that is cut into superpixels."""
+MAX_STEP = 2**24
+MAX_CELLS = 1024
+
+
+def scene(space: Workspace, _: Fields) -> dict[str, Any]:
+    cube = space.session.cube
+    return {
+        "title": space.title,
+        "rows": cube.shape[0],
+        "columns": cube.shape[1],
+        "bands": space.viewer.bands.tolist(),
+        "wavelengths": None if cube.wavelengths is None else messages.numbers(cube.wavelengths),
+        "bandNames": cube.band_names,
+        "range": space.viewer.usual_range,
+        "views": space.viewer.views,
+        "levels": [viewer.DARK, viewer.BRIGHT],
+        "overviewStep": space.viewer.step,
+        "cell": cells.SIDE,
+        "transform": cube.transform if cube.lookup is None else None,
+        "crs": cube.crs and crs_name(cube.crs),
+        "file": str(space.store.path),
+        "identity": space.store.identity,
+        "palette": [hex_color(default_color(rank)) for rank in range(MAX_CLASSES)],
+        "maxLabelled": MAX_LABELLED,
+        "formats": FORMATS,
+        "hasModel": space.session.has_model,
+    }
+
+
+def status(space: Workspace, _: Fields) -> dict[str, Any]:
+    activity = space.activity
+    return messages.revisions(space.store.refresh()) | {
+        "ready": activity.ready.is_set() and activity.failure is None,
+        "failure": activity.failure and str(activity.failure),
+        "progress": activity.progress,
+        "notes": activity.notes,
+    }
+
+
+def labels(space: Workspace, _: Fields) -> dict[str, Any]:
+    return messages.labels(space.store.refresh(), space.session.cube.shape[1])
+
+
+def edit(space: Workspace, fields: Fields) -> dict[str, Any]:
+    tab, number = fields.text("tab"), fields.integer("number", 1, messages.MAX_ID)
+    now = space.store.apply(messages.read_edit(fields, _size(space)), tab, number)
+    return messages.revisions(now) | {"classes": messages.classes(now.painting)}
+
+
+def picture(space: Workspace, fields: Fields) -> bytes:
+    """Without a window, the overview."""
+    channels = fields.entries("bands", int, 3)
+    if len(channels) not in (0, 3) or not set(channels) <= set(space.viewer.bands.tolist()):
+        raise InputError("A picture needs three of the cube's usable bands.")
+    window = _window(space, fields) if "step" in fields.content else None
+    levels = space.viewer.picture(tuple(channels), window)
+    return messages.packed({"rows": levels.shape[0], "columns": levels.shape[1]}, levels)
+
+
+def superpixels(space: Workspace, fields: Fields) -> bytes:
+    size = fields.integer("size", 2, MAX_SIDE**2)
+    regions = space.viewer.superpixels(_window(space, fields), size)
+    return messages.packed({"rows": regions.shape[0], "columns": regions.shape[1]}, regions)
+
+
+def spectrum(space: Workspace, fields: Fields) -> dict[str, Any]:
+    row, column = divmod(fields.integer("pixel", 0, _size(space) - 1), space.session.cube.shape[1])
+    return {"values": messages.numbers(space.viewer.spectrum(row, column))}
+
+
+def class_spectra(space: Workspace, _: Fields) -> dict[str, Any]:
+    painting = space.store.now.painting
+    spreads = space.viewer.class_spectra(painting.marks)
+    return {
+        key: {name: messages.numbers(values) for name, values in spread._asdict().items()}
+        for key, spread in zip(messages.keys(painting, spreads), spreads.values(), strict=True)
+    }
+
+
+def map_cells(space: Workspace, fields: Fields) -> bytes:
+    """For each cell that is answered: its classes, and its confidence in per cent."""
+    step = fields.integer("step", 1, MAX_STEP)
+    places = (
+        fields.integers(name, _size(space), MAX_CELLS).tolist() for name in ("rows", "columns")
+    )
+    wanted = [cells.Cell(step, row, column) for row, column in zip(*places, strict=False)]
+    now = space.store.now
+    mapped = space.session.map_cells(now.painting.marks, wanted)
+    header = messages.revisions(now) | messages.fit(mapped.fit, now.painting)
+    header["cells"] = [
+        [cell.row, cell.column, *both[0].shape] for cell, both in mapped.cells.items()
+    ]
+    layers = [[ids, np.round(100 * sure).astype(np.uint8)] for ids, sure in mapped.cells.values()]
+    return messages.packed(header | {"unsolved": mapped.unsolved}, *map(np.array, layers))
+
+
+def next_pixels(space: Workspace, fields: Fields) -> dict[str, Any]:
+    skipped = fields.integers("skipped", _size(space), 10_000)
+    return {"pixels": space.session.next_pixels(space.store.now.painting.marks, skipped).tolist()}
+
+
+def chances(space: Workspace, fields: Fields) -> dict[str, Any]:
+    painting = space.store.now.painting
+    found = space.session.chances(painting.marks, fields.integer("pixel", 0, _size(space) - 1))
+    return dict(zip(messages.keys(painting, found), found.values(), strict=True))
+
+
+def _size(space: Workspace) -> int:
+    rows, columns, _ = space.session.cube.shape
+    return rows * columns
+
+
+def _window(space: Workspace, fields: Fields) -> Window:
+    step, side = fields.integer("step", 1, MAX_STEP), fields.integer("side", 1, MAX_SIDE)
+    rows, columns, _ = space.session.cube.shape
+    top, left = fields.integer("top", 0, rows - 1), fields.integer("left", 0, columns - 1)
+    return slice(top, top + side * step, step), slice(left, left + side * step, step)
+
+
+Answer = Callable[[Workspace, Fields], dict[str, Any] | bytes]
+ANSWERS: dict[str, Answer] = {
+    "scene": scene,
+    "status": status,
+    "labels": labels,
+    "edit": edit,
+    "picture": picture,
+    "superpixels": superpixels,
+    "spectrum": spectrum,
+    "class-spectra": class_spectra,
+    "map": map_cells,
+    "next": next_pixels,
+    "chances": chances,
+}

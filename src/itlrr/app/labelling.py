@@ -1,0 +1,135 @@
+"""Painting labels in the browser."""
+
+from __future__ import annotations
+
+import contextvars
+import threading
+import time
+import webbrowser
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from itlrr.app.guard import Guard, check_hosts
+from itlrr.app.routes import make_app
+from itlrr.app.server import listen, serving
+from itlrr.core.arguments import (
+    BandsLike,
+    ClassifierLike,
+    CubeLike,
+    FileName,
+    LabelsLike,
+    MaskLike,
+    MethodLike,
+    NodataLike,
+    ParamsLike,
+    public,
+)
+from itlrr.core.cube import ClassMap, location
+from itlrr.core.escaping import printable
+from itlrr.core.runtime import Progress
+from itlrr.pipeline.inputs import Reading
+from itlrr.pipeline.labelling.workspace import open_workspace
+from itlrr.tiles.budget import Resources
+
+
+def announce(address: str, file: str) -> None:
+    print(f"The page is at {address}")
+    print(f"Each edit is saved to {printable(file)}. Press Ctrl-C to stop.", flush=True)
+
+
+@public
+def label(
+    cube: CubeLike,
+    labels: LabelsLike | None = None,
+    method: MethodLike | None = None,
+    *,
+    output: FileName | None = None,
+    port: int | None = None,
+    browser: bool = True,
+    allow_host: str | Sequence[str] | None = None,
+    on_start: Callable[[str, str], object] = announce,
+    classifier: ClassifierLike | None = None,
+    epochs: int | None = None,
+    device: str | None = None,
+    seed: int = 0,
+    label_field: str | None = None,
+    label_variable: str | None = None,
+    label_nodata: NodataLike | None = None,
+    preset: str | None = None,
+    params: ParamsLike | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: NodataLike | None = None,
+    bands: BandsLike | None = None,
+    mask: MaskLike | None = None,
+    mask_variable: str | None = None,
+    memory: str | float | None = None,
+    tile: int | None = None,
+    scheduler: str | None = None,
+    work: FileName | None = None,
+    n_jobs: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> ClassMap:
+    """Open a page on which you paint labels, and the map follows. It runs until it is interrupted.
+
+    Args:
+        labels: Those to start from, as for `classify`. Their files are never changed.
+        output: The .gpkg file to which each edit is saved, and from which a later call resumes.
+            The default is NAME-labels.gpkg beside the cube, or for an array in the current folder.
+        port: The default is 8642, or the next that is free. 0 is any free port.
+        browser: Open the page in the default browser.
+        allow_host: The name of a proxy through which the page is reached, or a list of them.
+        on_start: Called with the page's address and the labels' file. By default both are printed.
+        memory: The budget, in bytes or such as "4GB". The default is 2 GB.
+        work: A folder for the tiles of a large image. The default lies beside the labels.
+
+    Returns:
+        The labels, as they were when it was interrupted.
+
+    Examples:
+        >>> import signal, tempfile, numpy as np, itlrr
+        >>> cube = np.random.default_rng(0).normal(10, 1, (30, 40, 12))
+        >>> def press_ctrl_c(address, file):
+        ...     signal.raise_signal(signal.SIGINT)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = f"{folder}/labels.gpkg"
+        ...     itlrr.label(cube, output=file, browser=False, on_start=press_ctrl_c)
+        ClassMap(30 x 40 pixels, 0 classes)
+    """
+    hosts = check_hosts(allow_host)
+    opening = open_workspace(
+        cube,
+        labels,
+        (label_field, label_variable, label_nodata),
+        output,
+        Reading(variable, axes, nodata, bands, mask, mask_variable),
+        Resources(memory, tile, scheduler, work, n_jobs, progress),
+        {"method": method, "preset": preset, "params": params},
+        {"classifier": classifier, "epochs": epochs, "device": device, "seed": seed},
+        options,
+    )
+    with listen(port) as listener, opening as space:
+        guard, root = Guard(make_app(space), hosts), f"http://127.0.0.1:{listener.getsockname()[1]}"
+        with serving(guard, listener) as server:
+            try:
+                with suppress(KeyboardInterrupt):
+                    on_start(f"{root}/{guard.token}/", str(space.store.path))
+                    _in_background(space.prepare)
+                    if browser:
+                        _in_background(webbrowser.open, f"{root}/{guard.ticket()}/")
+                    while server.is_alive():
+                        if space.activity.failure:
+                            raise space.activity.failure
+                        time.sleep(0.1)
+            finally:
+                space.activity.closing.set()
+        image = space.session.cube
+        return space.store.now.painting.class_map(image.shape, **location(image))
+
+
+def _in_background(function: Callable[..., object], *arguments: Any) -> None:
+    """In this thread's context, so that notices reach the caller's listeners."""
+    run = contextvars.copy_context().run
+    threading.Thread(target=run, args=(function, *arguments), daemon=True).start()

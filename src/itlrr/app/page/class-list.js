@@ -1,0 +1,153 @@
+/** The list of classes, and the dialog that renames, merges and deletes one. */
+
+import { button, byId, counted, dialog, input, make, select, toast } from "./dom.js";
+
+/** @import {Editor} from "./editor.js" */
+/** @import {LabelClass} from "./labels.js" */
+/** @import {LiveMap} from "./live-map.js" */
+
+/** @param {number} place In the list, from 0. Only the first ten classes have a key. */
+export const digitOf = (place) => (place < 10 ? String((place + 1) % 10) : "");
+
+/**
+ * @param {Editor} editor
+ * @param {LiveMap} map
+ */
+export function showClasses(editor, map) {
+  const { labels } = editor;
+  /** @type {Map<string, ReturnType<typeof makeRow>>} Rows are kept, and with them the focus. */
+  const rows = new Map();
+  let lastChosen = "";
+
+  function update() {
+    for (const [key, { row }] of rows) {
+      if (labels.classes.has(key)) continue;
+      row.remove();
+      rows.delete(key);
+    }
+    const unvalidated = new Set(map.fit.estimate?.unvalidated);
+    for (const [place, { key }] of labels.list.entries()) {
+      const own = rows.get(key) ?? makeRow(editor, key);
+      rows.set(key, own);
+      own.update(place, unvalidated.has(key));
+      const present = byId("classes").children[place];
+      if (present !== own.row) byId("classes").insertBefore(own.row, present ?? null);
+    }
+    const chosen = editor.current?.key ?? "";
+    if (chosen !== lastChosen) rows.get(chosen)?.row.scrollIntoView({ block: "nearest" });
+    lastChosen = chosen;
+  }
+
+  byId("add-class").onsubmit = (event) => {
+    event.preventDefault();
+    const same = named(editor, input("new-name").value);
+    if (same) toast(`There is already a class named ${same.name}. It is now chosen.`);
+    editor.choose(same ?? editor.addClass(input("new-name").value));
+    input("new-name").value = "";
+    byId("surface").focus();
+  };
+  editor.changed.on(update);
+  map.changed.on(update);
+  update();
+}
+
+/**
+ * @param {Editor} editor
+ * @param {string} name
+ */
+function named(editor, name) {
+  const folded = (/** @type {string} */ text) =>
+    text.normalize("NFKC").trim().replace(/\s+/g, " ").toLowerCase();
+  return editor.labels.list.find((label) => folded(label.name) === folded(name));
+}
+
+/**
+ * @param {Editor} editor
+ * @param {string} key
+ */
+function makeRow(editor, key) {
+  const label = () => /** @type {LabelClass} */ (editor.labels.known(key));
+  const color = make("input", {
+    type: "color",
+    onchange: () => editor.make({ classes: [{ ...label(), color: color.value }] }),
+  });
+  const [name, count, digit] = [
+    make("span", { className: "name" }),
+    make("span", { className: "count" }),
+    make("kbd"),
+  ];
+  const warning = make(
+    "span",
+    { className: "unvalidated", title: "Not validated: paint it in a second place" },
+    "⚠\ufe0e",
+  );
+  const change = () => changeClass(editor, label());
+  const choose = make(
+    "button",
+    { className: "choose", onclick: () => editor.choose(label()), ondblclick: change },
+    digit,
+    name,
+    warning,
+    count,
+  );
+  const more = make("button", { title: "Rename, merge or delete", onclick: change }, "…");
+  let shownColor = "";
+  return {
+    row: make("li", {}, color, choose, more),
+    /**
+     * @param {number} place
+     * @param {boolean} isUnvalidated
+     */
+    update(place, isUnvalidated) {
+      const own = label();
+      // Setting it again would disturb a colour picker that is open.
+      if (own.color !== shownColor) color.value = own.color;
+      shownColor = own.color;
+      color.ariaLabel = `Colour of ${own.name}`;
+      more.ariaLabel = `Change ${own.name}`;
+      Object.assign(name, { textContent: own.name, title: own.name });
+      Object.assign(digit, { textContent: digitOf(place), hidden: !digitOf(place) });
+      count.textContent = counted(editor.labels.count(key));
+      warning.hidden = !isUnvalidated;
+      choose.ariaPressed = String(editor.current?.key === key);
+    },
+  };
+}
+
+/**
+ * @param {Editor} editor
+ * @param {LabelClass} label
+ */
+export function changeClass(editor, label) {
+  const { labels } = editor;
+  const [box, name] = [dialog("class-dialog"), input("class-name")];
+  const others = labels.list.filter(({ key }) => key !== label.key);
+  name.value = label.name;
+  name.oninput = () => {
+    const taken = (named(editor, name.value) ?? label).key !== label.key;
+    name.setCustomValidity(
+      taken ? "Another class has this name. To join the two, merge them." : "",
+    );
+  };
+  name.setCustomValidity("");
+  select("merge-into").replaceChildren(...others.map((other) => new Option(other.name)));
+  byId("merging").hidden = !others.length;
+  byId("rename").onsubmit = (event) => {
+    event.preventDefault();
+    if (name.value.trim() && name.value !== label.name)
+      editor.make({ classes: [{ ...label, name: name.value.trim() }] });
+    box.close();
+  };
+  button("merge").onclick = () => {
+    const into = others[select("merge-into").selectedIndex];
+    editor.make({ paints: labels.repainting(label.key, into), removed: [label.key] });
+    editor.choose(into);
+    box.close();
+  };
+  button("delete").onclick = () => {
+    editor.make({ removed: [label.key] });
+    box.close();
+  };
+  box.showModal();
+  name.select();
+}

@@ -1,0 +1,98 @@
+/** The dialog that takes the map, the labels, the model or the report away. */
+
+import { ask } from "./api.js";
+import { button, byId, dialog, input, make, select, setText } from "./dom.js";
+import { oneAtATime } from "./tasks.js";
+
+/** @import {Scene} from "./api.js" */
+/** @import {Sync} from "./sync.js" */
+
+/**
+ * @param {Scene} scene
+ * @param {Sync} sync
+ */
+export function showExport(scene, sync) {
+  const kinds = [...byId("kinds").querySelectorAll("button")].filter((one) => one.dataset.kind);
+  const formats = Object.entries(scene.formats);
+  select("format").append(
+    ...formats.map(([suffix, name]) => new Option(`${name} (${suffix})`, suffix)),
+  );
+  let cancel = false;
+
+  const request = (kind = "map") => ({
+    kind,
+    format: select("format").value,
+    minConfidence: Math.min(Math.max(input("min-confidence").valueAsNumber || 0, 0), 100) / 100,
+    minArea: input("min-area").value,
+  });
+
+  const showCommand = oneAtATime(
+    async () => {
+      const { command } = await ask("command", request());
+      setText(
+        "command",
+        command ??
+          `Not all of the inputs are files. In Python, give itlrr.classify the same ones, with the labels ${scene.file}`,
+      );
+      button("copy").hidden = !command;
+    },
+    (error) => setText("command", error.message),
+  );
+
+  /** @param {boolean} busy */
+  function setBusy(busy) {
+    for (const kind of kinds)
+      kind.disabled = busy || (kind.dataset.kind === "model" && !scene.hasModel);
+    button("cancel-export").hidden = !busy;
+    cancel = false;
+  }
+
+  /** @param {string | undefined} kind */
+  async function run(kind) {
+    setText("export-status", "Exporting…");
+    await sync.saved();
+    const { id } = await ask("export", request(kind));
+    let state = await ask("wait", { id, cancel });
+    while (!state.done) {
+      const [stage, done, total] = state.progress;
+      setText("export-status", done < total ? `${stage}: ${done} of ${total}` : "Exporting…");
+      state = await ask("wait", { id, cancel });
+    }
+    if (state.error) throw new Error(state.error);
+    const link = make("a", { href: `download/${id}`, download: state.name }, state.name);
+    const unpack = state.name.endsWith(".zip") ? "Unpack it, and keep its files together." : "";
+    byId("export-status").replaceChildren(
+      "Downloaded ",
+      link,
+      [".", unpack, ...state.notes].join(" "),
+    );
+    link.click();
+  }
+
+  for (const kind of kinds) {
+    kind.onclick = async () => {
+      setBusy(true);
+      await run(kind.dataset.kind).catch((error) => setText("export-status", error.message));
+      setBusy(false);
+      kind.focus();
+    };
+  }
+  button("cancel-export").onclick = () => {
+    cancel = true;
+  };
+  for (const id of ["format", "min-confidence", "min-area"]) byId(id).oninput = showCommand;
+  button("copy").onclick = async () => {
+    getSelection()?.selectAllChildren(byId("command"));
+    try {
+      await navigator.clipboard.writeText(byId("command").textContent ?? "");
+      setText("export-status", "Copied the command.");
+    } catch {
+      setText("export-status", "The browser does not let this page copy. Press Ctrl+C.");
+    }
+  };
+  button("open-export").onclick = () => {
+    dialog("export-dialog").showModal();
+    showCommand();
+  };
+  setBusy(false);
+}

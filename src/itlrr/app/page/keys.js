@@ -1,0 +1,154 @@
+/** The keys, and their list. */
+
+import { changeClass } from "./class-list.js";
+import { nextView } from "./display.js";
+import { button, byId, dialog, input, make } from "./dom.js";
+
+/** @import {Guide} from "./guide.js" */
+/** @import {Surface} from "./surface.js" */
+/** @typedef {[shown: string, meaning: string, actions: Record<string, () => void>]} Binding */
+
+const PAN = 80;
+
+/**
+ * @param {Surface} surface
+ * @param {Guide} guide
+ * @returns {Binding[]}
+ */
+function bindings(surface, guide) {
+  const { editor, viewport } = surface;
+  const tool = (/** @type {string} */ name) => () => surface.choose(name);
+  const click = (/** @type {string} */ id) => () => byId(id).click();
+  const pan = (/** @type {number} */ dx, /** @type {number} */ dy) => () =>
+    viewport.pan(PAN * dx, PAN * dy);
+  const digit = (/** @type {number} */ place) => () => {
+    const label = editor.labels.list[place];
+    if (guide.isOpen) guide.answer(label);
+    else if (label) editor.choose(label);
+  };
+  const neighbour = (/** @type {number} */ offset) => () => {
+    const { list } = editor.labels;
+    if (editor.current)
+      editor.choose(list[(list.indexOf(editor.current) + offset + list.length) % list.length]);
+  };
+  const digits = Object.fromEntries([..."1234567890"].map((key, place) => [key, digit(place)]));
+  return [
+    ["B", "Brush", { b: tool("brush") }],
+    ["1 to 9, 0", "Choose a class, or answer with it", digits],
+    ["E", "Eraser", { e: tool("eraser") }],
+    [", .", "The class before, or after", { ",": neighbour(-1), ".": neighbour(1) }],
+    ["P", "Polygon", { p: tool("polygon") }],
+    ["A", "Add a class", { a: () => input("new-name").focus() }],
+    ["O", "Point", { o: tool("point") }],
+    [
+      "R",
+      "Rename, merge or delete the class",
+      { r: () => editor.current && changeClass(editor, editor.current) },
+    ],
+    ["S", "Superpixel", { s: tool("superpixel") }],
+    ["M", "Hide or show the map", { m: click("show-map") }],
+    ["H", "Pan, or hold Space or the right button", { h: tool("pan") }],
+    ["C", "Confidence", { c: click("show-confidence") }],
+    [
+      "[ ]",
+      "A smaller or a larger tool",
+      { "[": () => surface.resize(-1), "]": () => surface.resize(1) },
+    ],
+    ["L", "Hide or show the labels", { l: click("show-labels") }],
+    ["Backspace", "Take back a polygon's last corner", { backspace: () => surface.act("back") }],
+    ["V", "Another view of the image", { v: nextView }],
+    [
+      "Enter",
+      "Close the polygon, or answer with the likeliest class",
+      { enter: () => (guide.isOpen ? guide.acceptLikeliest() : surface.act("finish")) },
+    ],
+    ["N", "The next pixel to label", { n: click("next") }],
+    [
+      "Esc",
+      "Drop the polygon, or stop asking",
+      { escape: () => (guide.isOpen ? guide.stop() : surface.act("cancel")) },
+    ],
+    ["X", "Skip that pixel", { x: () => guide.isOpen && guide.next() }],
+    ["Ctrl+Z", "Undo", { "ctrl+z": () => editor.undo() }],
+    [
+      "+ -",
+      "Zoom, as the wheel does",
+      { "+": click("zoom-in"), "=": click("zoom-in"), "-": click("zoom-out") },
+    ],
+    ["Ctrl+Y", "Redo", { "ctrl+y": () => editor.redo(), "ctrl+shift+z": () => editor.redo() }],
+    ["F", "Fit the whole image", { f: click("fit") }],
+    ["?", "This list", { "?": click("open-keys") }],
+    [
+      "Arrows",
+      "Pan",
+      { arrowleft: pan(1, 0), arrowright: pan(-1, 0), arrowup: pan(0, 1), arrowdown: pan(0, -1) },
+    ],
+  ];
+}
+
+/**
+ * As the bindings name it, on any keyboard.
+ * @param {KeyboardEvent} event
+ */
+function nameOf(event) {
+  const [, kind, place] = /^(Digit|Key)(\w)$/.exec(event.code) ?? [];
+  // Some layouts have symbols in the row of digits, and some have no Latin letters.
+  const byPlace =
+    kind === "Digit"
+      ? !(event.shiftKey || event.altKey || event.getModifierState("AltGraph"))
+      : kind && event.key > "~";
+  const key = (byPlace ? place : event.key).toLowerCase();
+  const isCommand = (event.ctrlKey && !event.altKey) || event.metaKey;
+  if (isCommand) return `ctrl+${event.shiftKey ? "shift+" : ""}${key}`;
+  // Alt makes brackets on some layouts. With a letter or an arrow it belongs to the browser.
+  return event.altKey && /\w/.test(key) ? "" : key;
+}
+
+/**
+ * Whether the control that has the focus needs this key itself.
+ * @param {EventTarget | null} target
+ * @param {string} name
+ */
+function isTaken(target, name) {
+  if (document.querySelector("dialog[open]") || target === input("new-name")) return true;
+  if (target === byId("surface") || target === document.body) return false;
+  return (
+    name === " " ||
+    name === "enter" ||
+    (name.startsWith("arrow") && !(target instanceof HTMLButtonElement))
+  );
+}
+
+/**
+ * @param {Surface} surface
+ * @param {Guide} guide
+ */
+export function listenToKeys(surface, guide) {
+  const table = bindings(surface, guide);
+  const actions = new Map(table.flatMap(([, , own]) => Object.entries(own)));
+  actions.set(" ", () => surface.holdSpace(true));
+  byId("keys").append(
+    ...table.flatMap(([shown, meaning]) => [
+      make("dt", {}, make("kbd", {}, shown)),
+      make("dd", {}, meaning),
+    ]),
+  );
+  button("open-keys").onclick = () => dialog("keys-dialog").showModal();
+
+  addEventListener("keydown", (event) => {
+    const name = nameOf(event);
+    if (name === "escape" && event.target === input("new-name")) byId("surface").focus();
+    if (!actions.has(name) || isTaken(event.target, name)) return;
+    event.preventDefault();
+    // A key that is held down must not answer question after question.
+    if (!(event.repeat && guide.isOpen)) actions.get(name)?.();
+  });
+  addEventListener("keyup", (event) => event.key === " " && surface.holdSpace(false));
+  addEventListener("blur", () => surface.holdSpace(false));
+  // After a click on a control, Space, Enter and the arrows are meant for the image again.
+  addEventListener("click", ({ target, detail }) => {
+    const isControl =
+      target instanceof Element && target.closest("button, [type=range], [type=checkbox]");
+    if (detail && isControl && !document.querySelector("dialog[open]")) byId("surface").focus();
+  });
+}

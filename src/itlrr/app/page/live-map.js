@@ -1,0 +1,159 @@
+/** The map of what is on the screen, cell by cell. A cell stays until a newer one replaces it. */
+
+import { askForArrays } from "./api.js";
+import { oneAtATime, Recent, Signal } from "./tasks.js";
+
+/** @import {Refusal, Scene} from "./api.js" */
+/** @import {Editor} from "./editor.js" */
+/** @import {Viewport} from "./viewport.js" */
+
+/**
+ * @typedef {object} Cell
+ * @property {number} step
+ * @property {number} top
+ * @property {number} left
+ * @property {number} rows
+ * @property {number} columns
+ * @property {number} revision
+ * @property {string[]} keys Of the classes.
+ * @property {Uint8Array} classes Counted from 1 in `keys`. 0 is no data.
+ * @property {Uint8Array} confidence In per cent.
+ */
+/** @typedef {{accuracy: number | null, interval: number[] | null, heldOut: number, unvalidated: string[]}} Estimate */
+/** @typedef {{pixelRevision: number, keys: string[], estimate: Estimate | null, notes: string[]}} Fit */
+
+/** The most pixels that are mapped for one view. They bound the server's memory and its time. */
+const MAX_PIXELS = 2 ** 19;
+const KEPT_CELLS = 2000;
+const RETRY = 3000;
+
+export class LiveMap {
+  changed = new Signal();
+  /** @type {Fit} */
+  fit = { pixelRevision: -1, keys: [], estimate: null, notes: [] };
+  /** Tiles of the image that the view still waits for. */
+  unsolved = 0;
+  /** Why there is no new map. */
+  failure = "";
+  #failedAt = -Infinity;
+  /** @type {Recent<Cell>} */
+  #cells = new Recent(KEPT_CELLS);
+
+  /**
+   * @param {Scene} scene
+   * @param {Viewport} viewport
+   * @param {Editor} editor
+   */
+  constructor(scene, viewport, editor) {
+    this.side = scene.cell;
+    this.viewport = viewport;
+    this.editor = editor;
+    this.sync = editor.sync;
+    this.update = oneAtATime(
+      () => this.#update(),
+      (error) => {
+        this.failure = [400, 500].includes(/** @type {Refusal} */ (error).status)
+          ? error.message
+          : "";
+        this.#failedAt = performance.now();
+        this.changed.emit();
+      },
+    );
+    viewport.changed.on(this.update);
+    this.sync.changed.on(this.update);
+  }
+
+  /** Every so many rows and columns are mapped, since the screen cannot show more. */
+  get step() {
+    const { left, top, right, bottom } = this.viewport.visible;
+    const least = Math.max(
+      0.99 / this.viewport.scale,
+      Math.sqrt(((right - left) * (bottom - top)) / MAX_PIXELS),
+      1,
+    );
+    return 2 ** Math.ceil(Math.log2(least));
+  }
+
+  /** Whether all that is on the screen comes from the labels as they are now. */
+  get isCurrent() {
+    const { latest, unsent, labels } = this.sync;
+    if (unsent.length || labels.held || this.fit.pixelRevision < latest.pixelRevision) return false;
+    return !this.fit.keys.length || !this.#outdated().length;
+  }
+
+  /**
+   * @param {number} step
+   * @param {number} top Any row of the image within the cell.
+   * @param {number} left
+   */
+  cell(step, top, left) {
+    const size = this.side * step;
+    return this.#cells.get(`${step} ${Math.floor(top / size)} ${Math.floor(left / size)}`);
+  }
+
+  /**
+   * The class and the confidence of a pixel, if it has been mapped at the present step.
+   * @param {number} row
+   * @param {number} column
+   */
+  at(row, column) {
+    const cell = this.cell(this.step, row, column);
+    if (!cell || row % cell.step || column % cell.step) return null;
+    const k = ((row - cell.top) * cell.columns + column - cell.left) / cell.step;
+    return cell.classes[k]
+      ? { key: cell.keys[cell.classes[k] - 1], confidence: cell.confidence[k] }
+      : null;
+  }
+
+  #outdated() {
+    const { step, side, viewport } = this;
+    const { lastPixel } = this.editor;
+    const squares = viewport.squares(
+      side * step,
+      lastPixel === null ? undefined : viewport.centreOf(lastPixel),
+    );
+    return squares.filter(({ row, column }) => {
+      const cell = this.cell(step, row * side * step, column * side * step);
+      return !cell || cell.revision < this.sync.latest.pixelRevision;
+    });
+  }
+
+  async #update() {
+    const { sync, step, side } = this;
+    // An edit on its way, or a view on its way, would outdate the answer at once.
+    const early = !sync.status.ready || sync.problem || sync.unsent.length || this.viewport.goal;
+    if (early || performance.now() < this.#failedAt + RETRY) return;
+    const wanted = this.#outdated();
+    if (
+      this.fit.pixelRevision >= sync.latest.pixelRevision &&
+      !(this.fit.keys.length && wanted.length)
+    )
+      return;
+    const question = {
+      step,
+      rows: wanted.map(({ row }) => row),
+      columns: wanted.map(({ column }) => column),
+    };
+    const [answer, bytes] = await askForArrays("map", question);
+    sync.hear(answer);
+    Object.assign(this, { fit: answer, unsolved: answer.unsolved, failure: "" });
+    if (!answer.keys.length) this.#cells.clear();
+    let offset = 0;
+    for (const [row, column, rows, columns] of answer.cells) {
+      const [classes, confidence] = [0, 1].map(
+        (k) => new Uint8Array(bytes, offset + k * rows * columns, rows * columns),
+      );
+      const place = { step, top: row * side * step, left: column * side * step, rows, columns };
+      this.#cells.set(`${step} ${row} ${column}`, {
+        ...place,
+        revision: answer.pixelRevision,
+        keys: answer.keys,
+        classes,
+        confidence,
+      });
+      offset += 2 * rows * columns;
+    }
+    this.changed.emit();
+    this.update();
+  }
+}

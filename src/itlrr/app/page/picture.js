@@ -1,0 +1,136 @@
+/** The image itself, in tiles that are read at the step that the screen can show. */
+
+import { askForArrays } from "./api.js";
+import { packColor, rendered } from "./canvases.js";
+import { toast } from "./dom.js";
+import { Layer } from "./layer.js";
+import { oneAtATime, Recent } from "./tasks.js";
+
+/** @import {Refusal, Scene} from "./api.js" */
+/** @import {Viewport} from "./viewport.js" */
+
+/**
+ * @typedef {object} Tile
+ * @property {string} bands
+ * @property {number} rows
+ * @property {number} columns
+ * @property {Uint16Array} levels Three for each pixel. 0 is no data.
+ * @property {HTMLCanvasElement} [canvas]
+ * @property {Uint8ClampedArray} [tones] Those that the canvas was drawn with.
+ */
+
+const SIDE = 256;
+const KEPT_TILES = 300;
+
+export class Picture {
+  /** @type {Recent<Tile>} */
+  #tiles = new Recent(KEPT_TILES);
+  /** @type {Tile | null} */
+  #overview = null;
+  /** @type {number[]} */
+  #bands = [];
+  #tones = new Uint8ClampedArray();
+
+  /**
+   * @param {Scene} scene
+   * @param {Viewport} viewport
+   */
+  constructor(scene, viewport) {
+    this.scene = scene;
+    this.viewport = viewport;
+    this.layer = new Layer("image-layer", viewport, () => this.#draw());
+    this.load = oneAtATime(
+      () => this.#loadNext(),
+      (error) => /** @type {Refusal} */ (error).status === 400 && toast(error.message),
+    );
+    viewport.changed.on(this.load);
+  }
+
+  /**
+   * The old picture stays until the new one has come.
+   * @param {number[]} bands
+   */
+  setBands(bands) {
+    this.#bands = bands;
+    this.load();
+  }
+
+  /**
+   * @param {number} contrast 0 stretches from the 2nd to the 98th percentile, and 1 twice as much.
+   * @param {number} brightness From -1 to 1.
+   */
+  setTones(contrast, brightness) {
+    const [dark, bright] = this.scene.levels;
+    this.#tones = Uint8ClampedArray.from({ length: 2 ** 16 }, (_, level) => {
+      const share = (level - dark) / (bright - dark) + brightness / 2;
+      return 255 * (0.5 + (share - 0.5) * 2 ** contrast);
+    });
+    this.layer.redraw();
+  }
+
+  get #step() {
+    const fitting = 2 ** Math.round(Math.log2(1 / this.viewport.scale));
+    return Math.min(Math.max(fitting, 1), this.scene.overviewStep);
+  }
+
+  async #loadNext() {
+    const [bands, step] = [this.#bands, this.#step];
+    if (this.#overview?.bands !== String(bands)) {
+      this.#overview = await read(bands, {});
+    } else {
+      const key = (/** @type {{row: number, column: number}} */ at) =>
+        `${step} ${at.row} ${at.column}`;
+      const next = this.viewport
+        .squares(SIDE * step)
+        .find((at) => this.#tiles.get(key(at))?.bands !== String(bands));
+      this.layer.canvas.ariaBusy = String(Boolean(next));
+      if (!next) return;
+      const window = {
+        step,
+        side: SIDE,
+        top: next.row * SIDE * step,
+        left: next.column * SIDE * step,
+      };
+      this.#tiles.set(key(next), await read(bands, window));
+    }
+    this.layer.redraw();
+    this.load();
+  }
+
+  /** From coarse to fine, so that whatever has come is shown. */
+  #draw() {
+    if (!this.#overview) return;
+    this.layer.put(this.#canvas(this.#overview), this.scene.overviewStep, 0, 0);
+    for (let step = this.scene.overviewStep; step >= Math.max(this.#step / 2, 1); step /= 2) {
+      for (const { row, column } of this.viewport.squares(SIDE * step)) {
+        const tile = this.#tiles.get(`${step} ${row} ${column}`);
+        if (tile && (step === this.#step || tile.bands === this.#overview.bands)) {
+          this.layer.put(this.#canvas(tile), step, row * SIDE * step, column * SIDE * step);
+        }
+      }
+    }
+  }
+
+  /** @param {Tile} tile */
+  #canvas(tile) {
+    const [{ levels }, tones] = [tile, this.#tones];
+    if (!tile.canvas || tile.tones !== tones) {
+      const colorAt = (/** @type {number} */ k) =>
+        levels[3 * k] &&
+        packColor(tones[levels[3 * k]], tones[levels[3 * k + 1]], tones[levels[3 * k + 2]]);
+      tile.canvas = rendered(tile.columns, tile.rows, colorAt, tile.canvas);
+      tile.tones = tones;
+    }
+    return tile.canvas;
+  }
+}
+
+/**
+ * @param {number[]} bands
+ * @param {object} window
+ * @returns {Promise<Tile>}
+ */
+async function read(bands, window) {
+  const [size, bytes] = await askForArrays("picture", { bands, ...window });
+  return { ...size, bands: String(bands), levels: new Uint16Array(bytes) };
+}

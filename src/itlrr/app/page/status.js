@@ -1,0 +1,135 @@
+/** What the page says of its state: saving, progress, notes, what to do first, and the estimate. */
+
+import { button, byId, counted, make, setText, showText } from "./dom.js";
+
+/** @import {Editor} from "./editor.js" */
+/** @import {Labels} from "./labels.js" */
+/** @import {LiveMap} from "./live-map.js" */
+/** @import {Sync} from "./sync.js" */
+
+/** Work that takes less than this many milliseconds shows no bar, which would only flash. */
+const SLOW = 700;
+const LISTED_CLASSES = 4;
+
+/**
+ * @param {Editor} editor
+ * @param {LiveMap} map
+ */
+export function showStatus(editor, map) {
+  const { labels, sync } = editor;
+  let lastIdle = performance.now();
+  function update() {
+    setText("saved", sync.unsent.length ? (sync.problem ? "Not saved" : "Saving…") : "Saved");
+    showText("problem", problem(sync) || (map.failure && `The map cannot be made. ${map.failure}`));
+    showText("hint", hint(labels));
+    button("undo").disabled = !editor.undoable.length;
+    button("redo").disabled = !editor.redoable.length;
+    button("next").disabled = !sync.status.ready;
+    if (map.isCurrent || labels.held || sync.problem || map.failure) lastIdle = performance.now();
+    showProgress(map, performance.now() - lastIdle > SLOW);
+    showNotes([...sync.status.notes, ...map.fit.notes]);
+    showEstimate(map, labels);
+  }
+  for (const source of [editor, sync, map]) source.changed.on(update);
+  update();
+}
+
+/** @param {Sync} sync */
+function problem({ problem, unsent, unstored, status }) {
+  if (!problem) return status.failure ? `There can be no map. ${status.failure}` : "";
+  const edits =
+    unsent.length === 1 ? "1 unsaved edit is" : `${counted(unsent.length)} unsaved edits are`;
+  const kept = unsent.length
+    ? `${edits} kept in this ${unstored.size ? "tab, so leave it open" : "browser"}.`
+    : "All your edits are saved.";
+  if (problem.status === 507) return `${problem.message} ${kept} Saving is tried again by itself.`;
+  const port = ["127.0.0.1", "localhost"].includes(location.hostname)
+    ? ` with --port ${location.port},`
+    : "";
+  const remedy =
+    problem.status === 403
+      ? "It has been started again: open its new address in this browser."
+      : `If it has stopped, start it again${port} and open its address in this browser.`;
+  return `The server does not answer. ${kept} ${remedy}`;
+}
+
+/** @param {Labels} labels */
+function hint(labels) {
+  const painted = labels.list.filter(({ key }) => labels.count(key)).length;
+  if (painted > 1) return "";
+  if (!labels.list.length)
+    return "To begin, add a class at the right, and paint a few small strokes where you see it. The wheel zooms, and the right button pans.";
+  if (!painted) return "Paint a few small strokes where you see this class, well apart.";
+  return labels.list.length > 1
+    ? "Paint a second class, and the map appears."
+    : "Add a second class and paint it, and the map appears.";
+}
+
+/**
+ * @param {LiveMap} map
+ * @param {boolean} isSlow
+ */
+function showProgress(map, isSlow) {
+  const {
+    ready,
+    progress: [stage, done, total],
+  } = map.sync.status;
+  const bar = byId("working-bar", HTMLProgressElement);
+  const counting = done < total && total > 1;
+  byId("working").hidden = !isSlow;
+  if (counting) Object.assign(bar, { max: total, value: done });
+  else bar.removeAttribute("value");
+  const tiles = map.unsolved
+    ? `Mapping: ${counted(map.unsolved)} tiles to go. Zoom in to see a part sooner.`
+    : "Mapping";
+  setText("working-text", ready ? (counting ? stage : tiles) : `Computing the features: ${stage}`);
+}
+
+/** @param {string[]} notes */
+function showNotes(notes) {
+  if (byId("notes").textContent === notes.join("")) return;
+  byId("notes").replaceChildren(...notes.map((note) => make("li", {}, note)));
+  showText("open-notes", notes.length ? `Notes (${notes.length})` : "");
+}
+
+/**
+ * @param {LiveMap} map
+ * @param {Labels} labels
+ */
+function showEstimate({ fit: { estimate } }, labels) {
+  const [accuracy, [low, high]] = [estimate?.accuracy ?? null, estimate?.interval ?? [0, 0]];
+  setText(
+    "accuracy",
+    accuracy === null ? (estimate ? "Unknown" : "No map yet") : `${Math.floor(accuracy + 0.05)}%`,
+  );
+  setText("interval", accuracy === null ? "" : `likely ${Math.floor(low)} to ${Math.ceil(high)}%`);
+  byId("interval").title = "This interval holds the true accuracy about nine times in ten.";
+  Object.assign(byId("gauge-interval").style, { left: `${low}%`, width: `${high - low}%` });
+  Object.assign(byId("gauge-mark").style, {
+    left: `${accuracy}%`,
+    display: accuracy === null ? "none" : "",
+  });
+
+  const names = estimate?.unvalidated.map((key) => labels.known(key)?.name) ?? [];
+  const more = names.length > LISTED_CLASSES ? ` and ${names.length - LISTED_CLASSES} more` : "";
+  const lines = [];
+  if (!estimate)
+    lines.push(
+      "It needs two classes. If you do not know where to begin, Next shows typical pixels.",
+    );
+  else if (accuracy === null)
+    lines.push(
+      "Each class lies in one patch, so none can be held out and tested. Paint each in a second place, well apart.",
+    );
+  else if (names.length)
+    lines.push(
+      `Not validated: ${names.slice(0, LISTED_CLASSES).join(", ")}${more}. Paint ${names.length > 1 ? "each" : "it"} in a second place, well apart.`,
+    );
+  else
+    lines.push(
+      `Spatial cross-validation on ${counted(estimate.heldOut)} patches. More patches narrow its 90% interval.`,
+    );
+  if (accuracy !== null && labels.anySuggested)
+    lines.push("Suggested pixels are hard ones, so it can read far too low.");
+  setText("advice", lines.join(" "));
+}

@@ -1,0 +1,111 @@
+"""What a GeoPackage of `itlrr label` holds beside its polygons. See docs/labelling.md."""
+
+import json
+import sqlite3
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.cube import Cube, Transform
+from itlrr.core.names import folded, tidy
+from itlrr.core.painting import PaintedClass, made_distinct
+from itlrr.errors import InputError
+from itlrr.io.common.base import damaged
+from itlrr.io.common.legend import default_color
+from itlrr.io.common.metadata import SOFTWARE
+
+VERSION = 1
+LAYER, TABLE = "labels", "itlrr"
+
+
+@dataclass(frozen=True)
+class Record:
+    shape: tuple[int, ...]
+    transform: Transform | None
+    """None if the polygons are in pixels: x is the column, and y is minus the row."""
+    sample: Sequence[float | None]
+    """A few of the scene's values, by which it is known wherever its file has moved."""
+    classes: Sequence[PaintedClass] = ()
+    imported: Sequence[str] = ()
+    """A fingerprint of each set of labels that has been taken over."""
+    edits: dict[str, int] = field(default_factory=dict)
+    """For each recent tab, the number of its last edit, so that none is applied twice."""
+
+    @staticmethod
+    def of(cube: Cube) -> "Record":
+        rows, columns, bands = cube.shape
+        places = [(rows * k // 7, columns * (3 * k % 7) // 7) for k in range(1, 7)]
+        chosen = np.linspace(0, bands - 1, 8).astype(int)
+        values = np.ravel([np.asarray(cube.data[row, column])[chosen] for row, column in places])
+        sample = [float(value) if np.isfinite(value) else None for value in values]
+        # A swath's pixels are not those of its map, which may show some twice and others never.
+        return Record((rows, columns), cube.transform if cube.lookup is None else None, sample)
+
+    def is_of_same_scene(self, other: "Record") -> bool:
+        grids = [np.append(one.shape, one.transform or np.zeros(6)) for one in (self, other)]
+        ours, theirs = np.array([self.sample, other.sample], float)
+        # Another choice of no-data leaves other values out.
+        known = ~np.isnan(ours + theirs)
+        return np.allclose(grids[0], grids[1], 1e-9, 0) and np.allclose(
+            ours[known], theirs[known], 1e-6, 0
+        )
+
+    def number(self, names: Sequence[Any]) -> tuple[list[int], "Record"]:
+        """The id of each name, or 0 for a blank. A name from another program makes a new class."""
+        classes, ids = {folded(label.name): label for label in self.classes}, []
+        for name in ("" if name is None else tidy(str(name)) for name in names):
+            if name and (key := folded(name)) not in classes:
+                new = PaintedClass(f"named {key}", 1, name, default_color(len(classes)))
+                classes[key] = made_distinct(new, classes.values())
+            ids.append(classes[key].id if name else 0)
+        return ids, replace(self, classes=tuple(classes.values()))
+
+    def to_json(self) -> str:
+        classes = [label._asdict() for label in self.classes]
+        return json.dumps(
+            {"format": VERSION, "software": SOFTWARE, **vars(self), "classes": classes}
+        )
+
+
+def record_in(database: sqlite3.Connection, path: Path) -> Record | None:
+    if not database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (TABLE,)).fetchone():
+        return None
+    try:
+        content = json.loads(database.execute(f"SELECT record FROM {TABLE}").fetchone()[0])
+        if (version := content["format"]) == VERSION:
+            return _parse(content)
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(path, f"its table {TABLE} cannot be understood") from error
+    raise InputError(
+        f"{path} has labels of format version {version}, and this release reads version "
+        f"{VERSION}. Upgrade itlrr."
+    )
+
+
+def _parse(content: dict[str, Any]) -> Record:
+    def painted(one: dict[str, Any]) -> PaintedClass:
+        red, green, blue = bytes(one["color"])
+        return PaintedClass(str(one["key"]), int(one["id"]), str(one["name"]), (red, green, blue))
+
+    rows, columns = map(int, content["shape"])
+    transform: Any = content["transform"] and tuple(np.reshape(content["transform"], 6).tolist())
+    return Record(
+        (rows, columns),
+        transform,
+        list(content["sample"]),
+        tuple(map(painted, content["classes"])),
+        tuple(content["imported"]),
+        {tab: int(number) for tab, number in dict(content["edits"]).items()},
+    )
+
+
+def read_record(path: Path) -> Record | None:
+    """None for any other file. SQLite also undoes a save that was cut short, which GDAL cannot."""
+    if path.suffix.lower() == ".gpkg" and path.is_file():
+        with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
+            return record_in(database, path)
+    return None

@@ -1,0 +1,1 @@
+"""What the labelling page does, without its server: labels, pictures, the live map and exports."""

@@ -1,0 +1,103 @@
+"""Taking results away. They are made from a copy of the saved labels, as the command makes them."""
+
+import importlib.util
+import shutil
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from itlrr.core.journal import Journal, keeping
+from itlrr.errors import InputError, check_name, listening
+from itlrr.io.outputs import writing
+from itlrr.pipeline.labelling.command import classify_command
+from itlrr.pipeline.labelling.live import LiveSession
+from itlrr.pipeline.labelling.store import LabelStore
+
+FORMATS = {
+    ".tif": "GeoTIFF",
+    ".img": "ENVI",
+    ".png": "PNG",
+    ".gpkg": "Polygons: GeoPackage",
+    ".shp": "Polygons: Shapefile",
+    ".geojson": "Polygons: GeoJSON",
+    ".nc": "NetCDF",
+    ".npy": "NumPy",
+    ".mat": "MATLAB",
+} | ({".zarr": "Zarr"} if importlib.util.find_spec("zarr") else {})
+KINDS = ("map", "confidence", "labels", "model", "report")
+
+
+class Request(NamedTuple):
+    kind: str
+    format: str = ".tif"
+    min_confidence: float = 0
+    min_area: str | None = None
+
+
+class Cancelled(Exception):
+    """Raised from a progress callback, to end the work that reports to it."""
+
+
+@dataclass
+class Exports:
+    session: LiveSession
+    store: LabelStore
+    folder: Path
+    """Scratch. It holds the last export only."""
+    name: str
+    cube: Any
+    """As the caller gave it, and so are the next three."""
+    reading: Mapping[str, Any]
+    learning: Mapping[str, Any]
+    options: Mapping[str, Any]
+    fixed_tiles: bool
+    """Whether the caller's options chose the tiles, so that the command must name their size."""
+
+    def command(self, request: Request) -> str | None:
+        check_name("format", request.format, FORMATS)
+        flags = {**self.reading, **self.learning, "seed": self.learning["seed"] or None}
+        flags |= {"min_confidence": request.min_confidence or None, "min_area": request.min_area}
+        flags |= {"tile": self.session.tile if self.fixed_tiles else None}
+        output = f"{self.name.lstrip('-')}-map{request.format}"
+        return classify_command(self.cube, self.store.path, output, flags, self.options)
+
+    def make(
+        self, request: Request, report: Callable[[str, int, int], None], cancelled: threading.Event
+    ) -> tuple[Path, list[str]]:
+        """One file, which is a ZIP archive where the format has several, and the notices."""
+        check_name("export", request.kind, KINDS)
+        journal, files = Journal(self.command(request) or ""), self.folder / "files"
+
+        def progress(stage: str, done: int, total: int) -> None:
+            if cancelled.is_set():
+                raise Cancelled
+            report(stage, done, total)
+
+        with writing(self.folder):
+            shutil.rmtree(self.folder, ignore_errors=True)
+            files.mkdir(parents=True)
+        self.store.copy_to(labels := self.folder / self.store.path.name)
+        if request.kind == "labels":
+            return labels, []
+        if len(np.unique(self.store.now.painting.marks.ids)) < 2:
+            raise InputError("There is no map yet. Paint at least two classes.")
+        stem = f"{self.name}-{request.kind}"
+        outputs: dict[str, dict[str, Any]] = {
+            "map": {"output": files / f"{stem}{request.format}"},
+            "confidence": {"confidence": files / f"{stem}.tif"},
+            "report": {"report": files / f"{stem}.html"},
+            "model": {"save_model": files / f"{self.name}.itlrr", "window": np.s_[:1, :1]},
+        }
+        wanted = outputs[request.kind]
+        if request.kind != "model":
+            wanted |= {"min_confidence": request.min_confidence, "min_area": request.min_area}
+        with listening(lambda _: True), keeping(journal), self.session.mapping_whole():
+            self.session.classify(labels, progress=progress, **wanted, **self.learning)
+        if len(made := list(files.iterdir())) == 1 and made[0].is_file():
+            return made[0], journal.notes
+        with writing(self.folder):
+            return Path(shutil.make_archive(str(self.folder / stem), "zip", files)), journal.notes

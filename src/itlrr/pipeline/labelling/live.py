@@ -1,0 +1,207 @@
+"""A session whose map follows the labels as they are painted."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from itlrr.core.cube import Array, ClassMap
+from itlrr.core.memory import parse_memory
+from itlrr.core.painting import Marks
+from itlrr.core.runtime import all_of
+from itlrr.errors import listening
+from itlrr.learn import active_learning
+from itlrr.learn.polygons import Labelled
+from itlrr.learn.samples import Samples
+from itlrr.methods.recipe import Recipe
+from itlrr.pipeline import fitting
+from itlrr.pipeline.feature_store import MethodState
+from itlrr.pipeline.labelling.cells import Cell, CellFeatures
+from itlrr.pipeline.model import Model
+from itlrr.pipeline.sampling import draw_background, gather_background
+from itlrr.pipeline.session import Session
+from itlrr.tiles.budget import TILED_OVERHEAD
+
+MEMORY = 2e9
+"""The budget where none is given. A browser and a GIS run beside the page."""
+MIN_KEPT = 100e6
+"""Bytes of features that are kept however tight the budget is."""
+CELLS_AT_ONCE = 24
+"""About a tenth of a second's work, after which a newer stroke may take over."""
+POOL_TILES = 16
+"""Suggestions come from this many tiles, or from the square root of the number of tiles."""
+SKIPPED_REACH = 3
+"""Where a pixel could not be told, neither can those within this distance."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    marks: Marks
+    model: Model | None
+    """None if the labels hold under two classes on valid pixels."""
+    notes: list[str] = field(default_factory=list)
+
+
+class Mapped(NamedTuple):
+    fit: Fit
+    cells: dict[Cell, tuple[Array, Array]]
+    """Each pixel's class, counted from 1 among the model's, and its confidence. 0 is no data."""
+    unsolved: int
+    """The number of tiles that the other cells still wait for."""
+
+
+class LiveSession(Session):
+    """Its maps are those of `classify`. Nothing here takes time in proportion to the image."""
+
+    _on_screen = True
+
+    def __init__(
+        self, cube: Any, method: Any, classifier: Any, training: Mapping[str, Any], **options: Any
+    ) -> None:
+        """`training` has the options of `Classifier`."""
+        super().__init__(cube, method, **options)
+        self._recipe, self._classifier = fitting.with_defaults(
+            self._method[0], classifier, n_jobs=self._resources.n_jobs, **training
+        )
+        given = self._resources.memory
+        budget = min(MEMORY, parse_memory(None)) if given is None else parse_memory(given)
+        planes = 4 * self.cube.shape[0] * self.cube.shape[1]
+        self._kept = max(budget - TILED_OVERHEAD - planes, MIN_KEPT) / 2
+        """For whole tiles, and as much again for cells."""
+        self._cells: CellFeatures | None = None
+        self._fit: Fit | None = None
+        self._pool: Samples | None = None
+        self._mapping_whole = False
+        self.tile: int | None = None
+        """The size of the tiles, once `prepare` has chosen it."""
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return self._files + self._method[1]
+
+    @property
+    def has_model(self) -> bool:
+        return fitting.is_carried(self._recipe, self._classifier)
+
+    def work_in(self, folder: Path) -> None:
+        """Before any work, in place of a temporary folder that a killed run would leave."""
+        self._resources = replace(self._resources, work=folder)
+
+    def prepare(self) -> None:
+        """Do all that needs no label, so that the first stroke is answered as soon as any other."""
+        import scipy.cluster.hierarchy  # noqa: F401
+
+        import itlrr.learn.classifiers._cholesky
+        import itlrr.learn.classifiers.matern  # noqa: F401
+
+        with self._working() as state:
+            self.tile = state.run.layout.tile
+            gather_background(state.features, self._classifier.seed)
+
+    def fit(self, marks: Marks) -> Fit:
+        with self._working() as state:
+            if self._fit is None or self._fit.marks is not marks:
+                self._fit = self._new_fit(state, marks)
+            return self._fit
+
+    def map_cells(self, marks: Marks, cells: Sequence[Cell]) -> Mapped:
+        """The first few of the cells whose features are at hand, or soon will be."""
+        with self._working() as state:
+            fit = self.fit(marks)
+            if fit.model is None:
+                return Mapped(fit, {}, 0)
+            if self._cells is None or self._cells.features is not state.features:
+                self._cells = CellFeatures(state.features, self._kept)
+            ready, unsolved = self._cells.gather(cells, CELLS_AT_ONCE)
+            ensemble, shape = fit.model._classifier, self.cube.shape
+
+            def classify(cell: Cell) -> tuple[Array, Array]:
+                size = cell.selection(shape).shape
+                classes, confidence = np.zeros(size, np.uint8), np.zeros(size, np.float32)
+                for place, valid, samples in ready[cell]:
+                    layers = ensemble.classify(samples)
+                    classes[place][valid] = np.searchsorted(ensemble.classes, layers["class"]) + 1
+                    confidence[place][valid] = layers["confidence"]
+                return classes, confidence
+
+            thread_map = map if self._classifier.is_network else state.run.job.thread_map
+            maps = all_of(thread_map, classify, list(ready))
+            return Mapped(fit, dict(zip(ready, maps, strict=True)), unsolved)
+
+    def next_pixels(self, marks: Marks, skipped: Array) -> Array:
+        """Flat indices of a round of suggestions, as `suggest` chooses them."""
+        with self._working() as state:
+            pool, model, seed = (
+                self._candidates(state),
+                self.fit(marks).model,
+                self._classifier.seed,
+            )
+            reach = np.arange(-SKIPPED_REACH, SKIPPED_REACH + 1)
+            near = skipped[:, None, None] + reach[:, None] * self.cube.shape[1] + reach
+            pool = pool.take((marks.codes_at(pool.pixels) == 0) & ~np.isin(pool.pixels, near))
+            # Rounds of twice as many points as classes are what docs/accuracy.md measures.
+            count = min(2 * max(len(model.names) if model else 0, 4), len(pool.pixels))
+            if not count:
+                return pool.pixels
+            if model is None:
+                return pool.pixels[active_learning.representatives(pool.features, count, seed)]
+            scores = model._classifier.scores(pool)
+            return pool.pixels[active_learning.doubtful(pool.features, scores, count, seed)]
+
+    def chances(self, marks: Marks, pixel: int) -> dict[int, float]:
+        """Each class's probability at a pixel that `next_pixels` gave."""
+        with self._working() as state:
+            pool, model = self._candidates(state), self.fit(marks).model
+            if model is None or not len(rows := np.flatnonzero(pool.pixels == pixel)):
+                return {}
+            chances = model._classifier.classify(pool.take(rows), True)["probabilities"][0]
+            return dict(zip(model._classifier.classes.tolist(), chances.tolist(), strict=True))
+
+    @contextmanager
+    def mapping_whole(self) -> Iterator[None]:
+        """For `classify`. A map of a large image needs the memory in which features are kept."""
+        with self._working() as state:
+            self._mapping_whole = 8 * state.run.valid.size > self._kept
+            if self._mapping_whole:
+                self._cells = None
+                state.features.cache.clear()
+            try:
+                yield
+            finally:
+                self._mapping_whole = False
+
+    @contextmanager
+    def _working(self) -> Iterator[MethodState]:
+        with self._call(False, None) as delivery:
+            yield self._state(delivery, self._recipe, self._classifier)
+
+    def _state(self, delivery: Any, recipe: Recipe, classifier: Any) -> MethodState:
+        state = super()._state(delivery, recipe, classifier)
+        state.memory = 0 if self._mapping_whole else self._kept
+        return state
+
+    def _new_fit(self, state: MethodState, marks: Marks) -> Fit:
+        usable = marks.ids[state.run.valid.flat[marks.pixels]]
+        if not len(usable) or usable.min() == usable.max():
+            lost = len(usable) < len(marks.ids)
+            return Fit(marks, None, ["Labels on pixels that hold no data do not count."] * lost)
+        notes: list[str] = []
+
+        def keep(note: Warning) -> bool:
+            notes.append(str(note))
+            return True
+
+        labelled, legend = Labelled(marks.pixels, marks.ids), ClassMap(np.zeros((1, 1), int))
+        with listening(keep):
+            return Fit(marks, state.fit(labelled, legend, self._classifier)[0], notes)
+
+    def _candidates(self, state: MethodState) -> Samples:
+        if self._pool is None:
+            run, seed = state.run, self._classifier.seed
+            share = active_learning.POOL / np.count_nonzero(run.valid)
+            pixels = draw_background(run, [], share, np.random.default_rng(seed), seed, POOL_TILES)
+            self._pool = state.features.at(pixels, "Solving at the candidates")
+        return self._pool

@@ -1,0 +1,177 @@
+"""The labels of one scene: which file they live in, what they start from, and their edits."""
+
+import os
+import re
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from itlrr.core.cube import Array, ClassMap, Cube, real_names
+from itlrr.core.fingerprints import fingerprint
+from itlrr.core.names import folded, tidy
+from itlrr.core.painting import Edit, Paint, PaintedClass, Painting, check_size, made_distinct
+from itlrr.errors import InputError, notice
+from itlrr.io.common.legend import default_color
+from itlrr.io.labels.painted_file import PaintedFile
+from itlrr.io.labels.painted_record import Record, read_record
+from itlrr.learn.polygons import Labelled
+
+REMEMBERED_TABS = 200
+"""Each reload counts as one. Only the edits of a forgotten tab could be applied twice."""
+
+
+class Snapshot(NamedTuple):
+    painting: Painting
+    revision: int
+    """It rises with each change."""
+    pixel_revision: int
+    """The last revision at which a pixel changed. A map of that revision is up to date."""
+    edits: dict[str, int]
+    """As in `Record`."""
+
+
+def choose_file(stem: Path, scene: Record, inputs: Sequence[Path]) -> Path:
+    """The labels that were last painted on this scene under this stem, or else a free name.
+
+    They lie beside the scene, or in the current folder if nothing can be written there.
+    """
+    folder = stem.parent if _is_writable(stem.parent) else Path.cwd()
+    pattern = re.compile(rf"{re.escape(stem.name)}-labels(-\d+)?\.gpkg")
+    own = []
+    for path in sorted(path for path in folder.iterdir() if pattern.fullmatch(path.name)):
+        if path.is_file() and any(source.exists() and path.samefile(source) for source in inputs):
+            notice(f"{path.name} is an input, and stays as it is.")
+        elif (record := read_record(path)) and record.is_of_same_scene(scene):
+            own.append(path)
+        else:
+            notice(f"{path.name} was not painted on this scene, and stays as it is.")
+    names = (folder / f"{stem.name}-labels{f'-{k}' * (k > 1)}.gpkg" for k in count(1))
+    free = next(name for name in names if not os.path.lexists(name))
+    return max(own, key=lambda path: path.stat().st_mtime_ns, default=free)
+
+
+def _is_writable(folder: Path) -> bool:
+    """By trying, since `os.access` knows nothing of Windows' permissions."""
+    with suppress(OSError):
+        (probe := folder / f".itlrr-{os.getpid()}").touch()
+        probe.unlink()
+        return True
+    return False
+
+
+class LabelStore:
+    """Each edit is on the disk before anyone sees it in `now`."""
+
+    def __init__(self, path: Path, cube: Cube, scene: Record) -> None:
+        if path.exists() and not ((record := read_record(path)) and record.is_of_same_scene(scene)):
+            raise InputError(
+                f"{path} exists, and was not painted on this scene. Choose another name. To start "
+                "from its labels, also give it as --labels."
+            )
+        self.path, self._cube = path, cube
+        self.identity = fingerprint(scene.shape, scene.transform, scene.sample, path.name)
+        """The same in every run, so that a browser finds the edits that it could not send."""
+        self._file, self._lock = PaintedFile(path, cube, scene), threading.Lock()
+        self._seen: list[tuple[int, int]] = []
+        self.now = Snapshot(self._file.painting, 0, 0, {})
+        self.refresh()
+
+    def refresh(self) -> Snapshot:
+        """Take up what another program has saved to the file."""
+        with self._lock:
+            seen = []
+            for path in (self.path, Path(f"{self.path}-wal")):
+                with suppress(OSError):
+                    seen.append((path.stat().st_mtime_ns, path.stat().st_size))
+            if seen != self._seen:
+                self._file.refresh()
+                self._seen = seen
+            return self._publish()
+
+    def apply(self, edit: Edit, tab: str, number: int) -> Snapshot:
+        """A tab numbers its edits from 1, and may send one again if it heard no answer."""
+
+        def change(painting: Painting, record: Record) -> tuple[Painting, Record]:
+            if number <= record.edits.get(tab, 0):
+                return painting, record
+            others = [item for item in record.edits.items() if item[0] != tab]
+            edits = dict([*others[-REMEMBERED_TABS:], (tab, number)])
+            return painting.edited(edit), replace(record, edits=edits)
+
+        self.refresh()
+        with self._lock:
+            self._file.change(change)
+            return self._publish()
+
+    def take_over(self, given: ClassMap) -> None:
+        """Add labels from elsewhere, once, so that the same command resumes and undoes no edit."""
+        labelled = Labelled.of(given)
+        check_size(len(labelled.pixels), len(np.unique(labelled.classes)))
+        key = fingerprint(labelled.pixels, labelled.classes.astype(np.int64), real_names(given))
+
+        def change(painting: Painting, record: Record) -> tuple[Painting, Record]:
+            edit = _additions(painting, given, labelled, self._suggested(given.sources))
+            return painting.edited(edit), replace(record, imported=(*record.imported, key))
+
+        if key in self._file.record.imported:
+            notice(f"{self.path.name} began from the same labels, so they are not added again.")
+        else:
+            self._file.change(change)
+            self._publish()
+
+    def copy_to(self, path: Path) -> None:
+        with self._lock:
+            self._file.change(lambda *unchanged: unchanged)
+            self._file.copy_to(path)
+
+    def _suggested(self, sources: Sequence[Path]) -> Array:
+        """The pixels that were suggested, in those files that were painted on this scene."""
+        pixels = [np.empty(0, np.int64)]
+        for path in sources:
+            if (record := read_record(path)) and record.is_of_same_scene(self._file.record):
+                (file := PaintedFile(path, self._cube, record)).refresh()
+                pixels.append(file.painting.marks.pixels[file.painting.marks.suggested])
+        return np.concatenate(pixels)
+
+    def _publish(self) -> Snapshot:
+        old, new = self.now, self._file.painting
+        if new is not old.painting:
+            revision = old.revision + 1
+            pixels = old.pixel_revision if new.marks is old.painting.marks else revision
+            self.now = Snapshot(new, revision, pixels, self._file.record.edits)
+        return self.now
+
+
+def _additions(painting: Painting, given: ClassMap, labelled: Labelled, suggested: Array) -> Edit:
+    """Classes are joined by name. What has been painted stays."""
+    codes, was_suggested = (
+        painting.marks.codes_at(labelled.pixels),
+        np.isin(labelled.pixels, suggested),
+    )
+    classes = {folded(one.name): one for one in painting.classes.values()}
+    paints, disputed, keys = [], 0, set(painting.classes)
+    for label in np.unique(labelled.classes).tolist():
+        name = tidy(given.name(label)) or f"Class {label}"
+        # Two ids of one file stay two classes, whatever their names.
+        if (joined := classes.get(folded(name))) is None or joined.key not in keys:
+            color = given.colors.get(label, default_color(len(classes)))
+            new = PaintedClass(
+                os.urandom(8).hex(), label, name, (int(color[0]), int(color[1]), int(color[2]))
+            )
+            joined = made_distinct(new, classes.values())
+            classes[folded(joined.name)] = joined
+        own = labelled.classes == label
+        disputed += int(np.sum(own & (codes > 0) & (codes // 2 != joined.id)))
+        for flag in (False, True):
+            paints.append(
+                Paint(labelled.pixels[own & (codes == 0) & (was_suggested == flag)], joined, flag)
+            )
+    if disputed:
+        notice(f"Left out {disputed:,} of the new labels, where another class has been painted.")
+    return Edit(paints=paints)

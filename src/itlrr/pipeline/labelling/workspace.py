@@ -1,0 +1,146 @@
+"""All that the page works with, opened together and closed together."""
+
+import re
+import shutil
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from itlrr.core.arguments import FileName, is_path
+from itlrr.core.runtime import Progress
+from itlrr.errors import InputError, listening, notice
+from itlrr.io.labels.joining import labels_for
+from itlrr.io.labels.painted_record import Record
+from itlrr.io.outputs import Outputs
+from itlrr.pipeline.inputs import Reading
+from itlrr.pipeline.labelling.exports import Cancelled, Exports
+from itlrr.pipeline.labelling.live import LiveSession
+from itlrr.pipeline.labelling.store import LabelStore, choose_file
+from itlrr.pipeline.labelling.viewer import Viewer
+from itlrr.tiles.budget import Resources
+from itlrr.tiles.store import clear_abandoned, remove_if_empty
+
+
+@dataclass
+class Activity:
+    """What the session is doing, and what it has had to say."""
+
+    callback: Progress
+    """The caller's, for the work that comes before the first label."""
+    progress: tuple[str, int, int] = ("Reading", 0, 1)
+    ready: threading.Event = field(default_factory=threading.Event)
+    closing: threading.Event = field(default_factory=threading.Event)
+    notes: list[str] = field(default_factory=list)
+    failure: BaseException | None = None
+    """Why there can be no map."""
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        if self.closing.is_set():
+            raise Cancelled
+        self.progress = stage, int(done), int(total)
+        if not self.ready.is_set():
+            self.callback(stage, done, total)
+
+    def note(self, warning: Warning) -> None:
+        if str(warning) not in self.notes:
+            self.notes.append(str(warning))
+
+
+@dataclass
+class Workspace:
+    title: str
+    session: LiveSession
+    store: LabelStore
+    viewer: Viewer
+    exports: Exports
+    activity: Activity
+
+    def prepare(self) -> None:
+        """Compute the features. The image can be looked at and painted meanwhile."""
+        try:
+            with listening(self.activity.note):
+                self.session.prepare()
+        except Exception as error:
+            self.activity.failure = error
+        finally:
+            self.activity.ready.set()
+
+
+@contextmanager
+def open_workspace(
+    cube: Any,
+    labels: Any,
+    label_options: tuple[Any, ...],
+    output: FileName | None,
+    reading: Reading,
+    resources: Resources,
+    method: Mapping[str, Any],
+    learning: Mapping[str, Any],
+    options: Mapping[str, Any],
+) -> Iterator[Workspace]:
+    """`method`, `learning` and `options` are arguments of `classify`."""
+    activity = Activity(resources.on_progress)
+    with ExitStack() as stack:
+        with listening(activity.note):
+            training = {name: value for name, value in learning.items() if name != "classifier"}
+            session = LiveSession(
+                cube,
+                classifier=learning["classifier"],
+                training=training,
+                **vars(reading),
+                **vars(replace(resources, progress=activity.report)),
+                **method,
+                **options,
+            )
+            image, scene = session.cube, Record.of(session.cube)
+            given = None if labels is None else labels_for([image], labels, *label_options)[0]
+            inputs = session.files + (() if given is None else given.sources)
+            stem = _stem(cube, reading.variable)
+            path = choose_file(stem, scene, inputs) if output is None else _named_file(output)
+            stack.callback((outputs := Outputs(inputs, overwrite=True)).release)
+            outputs.reserve(path, "labels")
+            store = LabelStore(path, image, scene)
+            if count := len(store.now.painting.marks.pixels):
+                notice(f"Resuming from the {count:,} labelled pixel(s) in {path.name}.")
+            if given is not None:
+                store.take_over(given)
+            viewer = Viewer(image)
+
+        scratch = Path(f"{path}.work")
+        stack.callback(remove_if_empty, scratch)
+        stack.callback(shutil.rmtree, scratch / "export", ignore_errors=True)
+        if resources.work is None:
+            clear_abandoned(scratch)
+            session.work_in(scratch)
+        stack.callback(session.close)
+        stack.callback(activity.closing.set)
+        fixed = any(
+            value is not None for value in (resources.memory, resources.tile, resources.scheduler)
+        )
+        flags = {**vars(reading), **method}
+        exports = Exports(
+            session, store, scratch / "export", stem.name, cube, flags, learning, options, fixed
+        )
+        title = Path(cube).name if is_path(cube) else stem.name
+        yield Workspace(title, session, store, viewer, exports, activity)
+
+
+def _stem(cube: Any, variable: str | None) -> Path:
+    """What the files are named after: the scene's path without its extension."""
+    if not is_path(cube):
+        return Path.cwd() / (getattr(cube, "sources", None) or [Path("image")])[0].stem
+    path = Path(cube).expanduser().resolve() if Path(cube).name in ("", "..") else Path(cube)
+    part = "-" + re.sub(r"\W+", "_", variable).strip("_") if variable else ""
+    return path.expanduser().absolute().with_name(path.stem + part)
+
+
+def _named_file(name: FileName) -> Path:
+    if not is_path(name) or Path(name).suffix.lower() != ".gpkg":
+        raise InputError(
+            f"The labels are saved as a GeoPackage. End the name with .gpkg, not {name}. The map "
+            "is exported from the page."
+        )
+    return Path(name).expanduser().absolute()

@@ -46,6 +46,26 @@ def browser():
 
 
 @pytest.fixture
+def new_tab(browser):
+    """Opens an address. Tabs of one density share their storage. None may meet a script's error."""
+    from labelling import Tab
+
+    contexts, tabs = {}, []
+
+    def open_tab(address, density=1):
+        if density not in contexts:
+            window = {"width": 1280, "height": 720}
+            contexts[density] = browser.new_context(viewport=window, device_scale_factor=density)
+        tabs.append(Tab(contexts[density], address))
+        return tabs[-1]
+
+    yield open_tab
+    for context in contexts.values():
+        context.close()
+    assert [error for tab in tabs for error in tab.errors] == []
+
+
+@pytest.fixture
 def scene():
     """A small cube that cannot be written to, and its true classes."""
     return make_scene()

@@ -1,17 +1,25 @@
 """Running `itlrr label`, and using its page as a person would. The benchmark does so too."""
 
+import base64
 import http.client
+import io
 import json
+import queue
 import re
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import numpy as np
+from PIL import Image
+
+import itlrr
 
 FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
 FLAGS += "--disable-component-update --disable-sync"
@@ -26,8 +34,9 @@ def find_chromium():
 
 @contextmanager
 def chromium():
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=1000 * PATIENCE)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=find_chromium(), args=FLAGS.split())
 
@@ -75,6 +84,29 @@ class Client:
         while not self.ask("status")["ready"]:
             assert time.monotonic() < deadline
             time.sleep(0.05)
+
+
+@contextmanager
+def serving(cube, labels=None, **options):
+    """The same server on a thread, which starts sooner."""
+    started, done = queue.Queue(), threading.Event()
+
+    def on_start(address, _):
+        started.put(address)
+        done.wait()
+        raise KeyboardInterrupt
+
+    with ThreadPoolExecutor(1) as pool:
+        options |= {"port": 0, "browser": False, "on_start": on_start}
+        running = pool.submit(itlrr.label, cube, labels, **options)
+        running.add_done_callback(started.put)
+        try:
+            if not isinstance(address := started.get(timeout=PATIENCE), str):
+                running.result()
+            yield Client(address)
+        finally:
+            done.set()
+        running.result()
 
 
 class Server(Client):
@@ -139,11 +171,6 @@ class Tab:
 
     def layer(self, name):
         """Rows x columns x 4 of one canvas."""
-        import base64
-        import io
-
-        from PIL import Image
-
         self.frames()
         address = self.page.locator(f"#{name}").evaluate("canvas => canvas.toDataURL()")
         return np.array(Image.open(io.BytesIO(base64.b64decode(address.split(",")[1]))))

@@ -45,6 +45,7 @@ def folder(cli):
 @pytest.mark.parametrize(
     ("command", "function"),
     [(name, name) for name in ("classify", "suggest", "train", "assess", "info", "represent")]
+    + [("label", "label")]
     + [(name, name) for name in ("evaluate", "restore", "tune", "reproduce")]
     + [("segment", "superpixels"), ("predict", "Model.predict_many")],
 )
@@ -59,7 +60,7 @@ def test_each_option_of_a_command_is_an_argument_of_its_function(command, functi
         if p.opts[0].startswith("-") and not p.hidden
         for name in [renamed.get(p.name, p.name)]
     }
-    assert options - {"quiet", "as_json", "events"} <= arguments
+    assert options - {"quiet", "as_json", "events", "demo"} <= arguments
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,9 @@ def test_no_region_crosses_invalid_pixels():
     assert itlrr.ers(image, 1)[0].tolist() == [1, 1, 1, 1, 0, 2, 2, 2, 2]
 
 
-@pytest.mark.parametrize(("method", "components"), [("ers", 1), ("ers", 3), ("slic", 3)])
+@pytest.mark.parametrize(
+    ("method", "components"), [("ers", 1), ("ers", 3), ("mnf", 7), ("slic", 3)]
+)
 def test_superpixels_follow_the_classes_better_than_a_grid(method, components):
     cube, truth = make_scene(noise=60)
 

@@ -51,7 +51,6 @@ def status(space: Workspace, _: Fields) -> dict[str, Any]:
     activity = space.activity
     return messages.revisions(space.store.refresh()) | {
         "ready": activity.ready.is_set() and activity.failure is None,
-        "failure": activity.failure and str(activity.failure),
         "progress": activity.progress,
         "notes": activity.notes,
     }

@@ -115,8 +115,8 @@ def label(
         with serving(guard, listener) as server:
             try:
                 with suppress(KeyboardInterrupt):
-                    on_start(f"{root}/{guard.token}/", str(space.store.path))
                     _in_background(space.prepare)
+                    on_start(f"{root}/{guard.token}/", str(space.store.path))
                     if browser:
                         _in_background(webbrowser.open, f"{root}/{guard.ticket()}/")
                     while server.is_alive():

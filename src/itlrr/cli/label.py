@@ -22,7 +22,9 @@ def label(
         Path | None, Argument(metavar="[CUBE]", help="An image file.", readable=False)
     ] = None,
     *,
-    demo: Annotated[bool, Option("--demo", help="Open Indian Pines, which is installed.")] = False,
+    demo: Annotated[
+        bool, Option("--demo", help="Open Indian Pines, in a new folder itlrr-demo.")
+    ] = False,
     output: Annotated[
         Path | None,
         Option("--output", "-o", help="Where the labels are kept. Default: CUBE-labels.gpkg."),
@@ -61,8 +63,7 @@ def label(
         raise InputError("Give either a cube, as in itlrr label scene.hdr, or --demo.")
     import itlrr
     from itlrr.app.labelling import announce
-    from itlrr.core import indian_pines
-    from itlrr.errors import notice
+    from itlrr.experiments.demo_scene import demo_scene
 
     with display.open() as terminal:
 
@@ -73,14 +74,8 @@ def label(
             else:
                 announce(address, labels)
 
-        if file is None:
-            notice(indian_pines.CREDIT)
-            file, output = (
-                indian_pines.file("corrected"),
-                output or Path("indian-pines-labels.gpkg"),
-            )
         labels = itlrr.label(
-            file,
+            file or demo_scene(),
             output=output,
             port=port,
             browser=browser,

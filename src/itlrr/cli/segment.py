@@ -13,7 +13,7 @@ def segment(
     segments: Annotated[
         int | None, Option("--segments", "-n", help="How many. Default: one per 700 pixels.")
     ] = None,
-    method: Annotated[str, Option(help="ers, slic or grid.")] = "ers",
+    method: Annotated[str, Option(help="ers, mnf (ERS on MNF components), slic or grid.")] = "ers",
     components: Annotated[int, Option(help="The principal components to segment.")] = 1,
     reading: Reading,
     overwrite: Overwrite = False,

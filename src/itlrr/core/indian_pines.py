@@ -32,17 +32,11 @@ CLASSES = (
 )
 
 
-def file(part: str) -> Path:
-    """The part "corrected" is the cube, and "gt" is its labels.
-
-    TensorLy is only located: importing it would take longer than solving the scene.
-    """
+def load() -> tuple[Cube, ClassMap]:
+    """TensorLy is only located: importing it would take longer than solving the scene."""
     spec = importlib.util.find_spec("tensorly")
     if spec is None or spec.origin is None:
         raise InputError("Indian Pines comes with TensorLy, which is missing. Install tensorly.")
-    return Path(spec.origin).parent / "datasets" / "data" / f"Indian_pines_{part}.npy"
-
-
-def load() -> tuple[Cube, ClassMap]:
-    cube, labels = (np.load(file(part)) for part in ("corrected", "gt"))
+    folder = Path(spec.origin).parent / "datasets" / "data"
+    cube, labels = (np.load(folder / f"Indian_pines_{part}.npy") for part in ("corrected", "gt"))
     return Cube(cube), ClassMap(labels, dict(enumerate(CLASSES, 1)))

@@ -41,8 +41,9 @@ def superpixels(
     Args:
         n_segments: The number of regions; SLIC and the grid come close to it. The default is
             one for every 700 pixels.
-        method: "ers", "slic" or "grid".
-        components: The principal components to segment. The paper says 3; its code uses 1.
+        method: "ers"; "mnf", which is ERS on the minimum noise fraction components, as in the
+            labelling page with 7 of them; "slic"; or "grid".
+        components: How many components to segment. The paper says 3; its code uses 1.
         output: A file to write the regions to, as a raster or as polygons.
 
     Returns:

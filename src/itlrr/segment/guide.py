@@ -3,7 +3,7 @@
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.moments import Moments, principal_axes, project
+from itlrr.core.moments import Moments, gram, principal_axes, project
 from itlrr.core.runtime import Map
 from itlrr.core.scene import Scene, row_numbers
 
@@ -45,6 +45,16 @@ def smooth_axes(covariance: Array, scatter: Array, components: int) -> Array:
     noise, axes = principal_axes(scatter)
     axes = axes / np.sqrt(noise / noise[0] + 1e-6) if noise[0] > 0 else axes
     return axes @ principal_axes(axes.T @ covariance @ axes)[1][:, :components]
+
+
+def smooth_image(scene: Scene, moments: Moments, components: int, thread_map: Map = map) -> Array:
+    """The leading minimum noise fraction components, as `guide_image` gives principal ones."""
+    first, second = neighbour_pairs(scene.valid)
+    # Some tens of thousands of pairs show the noise as well as all do.
+    some = slice(None, None, len(first) // 2**15 + 1)
+    scatter = gram(scene.spectra[first[some]] - scene.spectra[second[some]], thread_map)
+    axes = smooth_axes(moments.covariance, scatter, components)
+    return scene.image(project(scene.spectra, moments.mean, axes, thread_map))
 
 
 def contrast_image(image: Array, step: float) -> Array:

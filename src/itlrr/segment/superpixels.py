@@ -10,10 +10,10 @@ from itlrr.core.moments import Moments
 from itlrr.core.runtime import Map
 from itlrr.core.scene import Scene
 from itlrr.errors import InputError
-from itlrr.segment.entropy_rate import check_count, merge_regions, renumber
-from itlrr.segment.guide import guide_image
+from itlrr.segment.entropy_rate import SIGMA, check_count, merge_regions, renumber
+from itlrr.segment.guide import contrast_image, guide_image, smooth_image
 
-SEGMENTERS = ("ers", "slic", "grid")
+SEGMENTERS = ("ers", "mnf", "slic", "grid")
 REGION_SIZE = 700
 """Pixels per region when no count is given: the paper's 30 regions on Indian Pines."""
 
@@ -43,9 +43,11 @@ def segment_scene(
     count = default_count(pixels) if segments is None else check_count(segments, pixels)
     if method == "grid" or count == 1:
         return _grid(scene.valid, count)
-    grey = guide_image(
-        scene, moments or Moments.of(scene.spectra, thread_map), components, thread_map
-    )
+    moments = moments or Moments.of(scene.spectra, thread_map)
+    if method == "mnf":
+        image = smooth_image(scene, moments, components, thread_map)
+        return merge_regions(contrast_image(image, SIGMA), count)
+    grey = guide_image(scene, moments, components, thread_map)
     return merge_regions(grey, count) if method == "ers" else _slic(grey, scene.valid, count)
 
 

@@ -6,6 +6,7 @@ import { Shelf } from "./storage.js";
 
 /** @import {Scene} from "./api.js" */
 /** @import {Layer} from "./layer.js" */
+/** @import {LiveMap} from "./live-map.js" */
 /** @import {Picture} from "./picture.js" */
 
 const OWN_BANDS = "Choose bands…";
@@ -28,10 +29,11 @@ function bandTitle({ wavelengths, bandNames }, band) {
 /**
  * @param {Scene} scene
  * @param {Picture} picture
+ * @param {LiveMap} live
  * @param {Layer} map
  * @param {Layer} labels
  */
-export function showDisplayControls(scene, picture, map, labels) {
+export function showDisplayControls(scene, picture, live, map, labels) {
   select("view").append(
     ...[...Object.keys(scene.views), OWN_BANDS].map((name) => new Option(name)),
   );
@@ -64,6 +66,7 @@ export function showDisplayControls(scene, picture, map, labels) {
     picture.setTones(input("contrast").valueAsNumber, input("brightness").valueAsNumber);
   }
 
+  let hasMap = false;
   function setLayers() {
     const [confidence, opacity] = [
       input("show-confidence").checked,
@@ -72,7 +75,10 @@ export function showDisplayControls(scene, picture, map, labels) {
     map.canvas.style.opacity = String(confidence ? Math.max(opacity, CONFIDENCE_OPACITY) : opacity);
     map.canvas.style.visibility = input("show-map").checked ? "" : "hidden";
     labels.canvas.style.visibility = input("show-labels").checked ? "" : "hidden";
-    byId("ramp").style.visibility = confidence ? "" : "hidden";
+    byId("ramp").hidden = !(confidence && input("show-map").checked);
+    // Under the map the image fades to grey, or its colours would mix with those of the classes.
+    const covered = input("show-map").checked && hasMap;
+    picture.layer.canvas.style.filter = covered ? `grayscale(${Math.min(2 * opacity, 1)})` : "";
   }
 
   for (const id of ["view", ...CHANNELS]) byId(id).onchange = setBands;
@@ -85,6 +91,10 @@ export function showDisplayControls(scene, picture, map, labels) {
       map.redraw();
     };
   }
+  live.changed.on(() => {
+    hasMap = live.fit.keys.length > 0;
+    setLayers();
+  });
   setBands();
   setTones();
   setLayers();

@@ -34,50 +34,50 @@ function bindings(surface, guide) {
   const digits = Object.fromEntries([..."1234567890"].map((key, place) => [key, digit(place)]));
   return [
     ["B", "Brush", { b: tool("brush") }],
-    ["1 to 9, 0", "Choose a class, or answer with it", digits],
     ["E", "Eraser", { e: tool("eraser") }],
-    [", .", "The class before, or after", { ",": neighbour(-1), ".": neighbour(1) }],
     ["P", "Polygon", { p: tool("polygon") }],
-    ["A", "Add a class", { a: () => input("new-name").focus() }],
     ["O", "Point", { o: tool("point") }],
-    [
-      "R",
-      "Rename, merge or delete the class",
-      { r: () => editor.current && changeClass(editor, editor.current) },
-    ],
     ["S", "Superpixel", { s: tool("superpixel") }],
-    ["M", "Hide or show the map", { m: click("show-map") }],
     ["H", "Pan, or hold Space or the right button", { h: tool("pan") }],
-    ["C", "Confidence", { c: click("show-confidence") }],
     [
       "[ ]",
       "A smaller or a larger tool",
       { "[": () => surface.resize(-1), "]": () => surface.resize(1) },
     ],
-    ["L", "Hide or show the labels", { l: click("show-labels") }],
-    ["Backspace", "Take back a polygon's last corner", { backspace: () => surface.act("back") }],
-    ["V", "Another view of the image", { v: nextView }],
     [
       "Enter",
       "Close the polygon, or answer with the likeliest class",
       { enter: () => (guide.isOpen ? guide.acceptLikeliest() : surface.act("finish")) },
     ],
-    ["N", "The next pixel to label", { n: click("next") }],
+    ["Backspace", "Take back a polygon's last corner", { backspace: () => surface.act("back") }],
     [
       "Esc",
       "Drop the polygon, or stop asking",
       { escape: () => (guide.isOpen ? guide.stop() : surface.act("cancel")) },
     ],
-    ["X", "Skip that pixel", { x: () => guide.isOpen && guide.next() }],
     ["Ctrl+Z", "Undo", { "ctrl+z": () => editor.undo() }],
+    ["Ctrl+Y", "Redo", { "ctrl+y": () => editor.redo(), "ctrl+shift+z": () => editor.redo() }],
+    ["?", "This list", { "?": click("open-keys") }],
+    ["1 to 9, 0", "Choose a class, or answer with it", digits],
+    [", .", "The class before, or after", { ",": neighbour(-1), ".": neighbour(1) }],
+    ["A", "Add a class", { a: () => input("new-name").focus() }],
+    [
+      "R",
+      "Rename, merge or delete the class",
+      { r: () => editor.current && changeClass(editor, editor.current) },
+    ],
+    ["N", "The next pixel to label", { n: click("next") }],
+    ["X", "Skip that pixel", { x: () => guide.isOpen && guide.next() }],
+    ["M", "Hide or show the map", { m: click("show-map") }],
+    ["C", "Confidence", { c: click("show-confidence") }],
+    ["L", "Hide or show the labels", { l: click("show-labels") }],
+    ["V", "Another view of the image", { v: nextView }],
     [
       "+ -",
       "Zoom, as the wheel does",
       { "+": click("zoom-in"), "=": click("zoom-in"), "-": click("zoom-out") },
     ],
-    ["Ctrl+Y", "Redo", { "ctrl+y": () => editor.redo(), "ctrl+shift+z": () => editor.redo() }],
     ["F", "Fit the whole image", { f: click("fit") }],
-    ["?", "This list", { "?": click("open-keys") }],
     [
       "Arrows",
       "Pan",
@@ -127,12 +127,11 @@ export function listenToKeys(surface, guide) {
   const table = bindings(surface, guide);
   const actions = new Map(table.flatMap(([, , own]) => Object.entries(own)));
   actions.set(" ", () => surface.holdSpace(true));
-  byId("keys").append(
-    ...table.flatMap(([shown, meaning]) => [
-      make("dt", {}, make("kbd", {}, shown)),
-      make("dd", {}, meaning),
-    ]),
-  );
+  for (const [shown, meaning] of table) {
+    byId("keys").append(
+      make("div", {}, make("dt", {}, make("kbd", {}, shown)), make("dd", {}, meaning)),
+    );
+  }
   button("open-keys").onclick = () => dialog("keys-dialog").showModal();
 
   addEventListener("keydown", (event) => {

@@ -63,6 +63,7 @@ async function start() {
   showDisplayControls(
     scene,
     new Picture(scene, viewport),
+    map,
     mapLayer(map, labels, viewport),
     labelLayer(labels, viewport),
   );

@@ -52,6 +52,7 @@ export class Picture {
    */
   setBands(bands) {
     this.#bands = bands;
+    this.layer.canvas.ariaBusy = "true";
     this.load();
   }
 

@@ -35,8 +35,8 @@ export function showStatus(editor, map) {
 }
 
 /** @param {Sync} sync */
-function problem({ problem, unsent, unstored, status }) {
-  if (!problem) return status.failure ? `There can be no map. ${status.failure}` : "";
+function problem({ problem, unsent, unstored }) {
+  if (!problem) return "";
   const edits =
     unsent.length === 1 ? "1 unsaved edit is" : `${counted(unsent.length)} unsaved edits are`;
   const kept = unsent.length
@@ -58,7 +58,7 @@ function hint(labels) {
   const painted = labels.list.filter(({ key }) => labels.count(key)).length;
   if (painted > 1) return "";
   if (!labels.list.length)
-    return "To begin, add a class at the right, and paint a few small strokes where you see it. The wheel zooms, and the right button pans.";
+    return "To begin, add a class, and paint a few small strokes where you see it in the image. The wheel zooms, and the right button pans.";
   if (!painted) return "Paint a few small strokes where you see this class, well apart.";
   return labels.list.length > 1
     ? "Paint a second class, and the map appears."

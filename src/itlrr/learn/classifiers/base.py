@@ -26,6 +26,10 @@ class Estimator:
         """Pixels x classes. The largest score of a row wins."""
         raise NotImplementedError
 
+    def for_folds(self) -> Self:
+        """As it is fitted in cross-validation, where it scores only a few pixels."""
+        return self
+
     def predict(self, x: Array) -> Array:
         return self.classes[self.decision_function(x).argmax(axis=1)]
 

@@ -1,6 +1,6 @@
 """The blend: kernel ridge regression in three views of a pixel. See docs/method.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,8 @@ RIDGE = 0.05
 CENTRES = 512, 1024
 """A quarter of the labels are centres, within these limits. The time to map a pixel grows with
 them, and more gain next to nothing (docs/accuracy.md)."""
+CENTRES_IN_FOLDS = 1500
+"""A fold maps nothing. Up to this many labels, it is solved sooner with all of them as centres."""
 
 
 @dataclass(eq=False)
@@ -31,9 +33,13 @@ class KernelRidge(Estimator):
     centres: Any = None
     coefficients: Any = None
     offset: Any = None
+    in_fold: bool = False
 
     def __post_init__(self) -> None:
         self.takes = source(self.view.name)
+
+    def for_folds(self) -> Self:
+        return replace(self, in_fold=True)
 
     def fit(self, x: Array, y: Array) -> Self:
         """C = (K + RIDGE / W)^-1 (Y - mean Y), unless the labels are many more than the centres."""
@@ -44,7 +50,8 @@ class KernelRidge(Estimator):
         weights, targets = label_weights(y), y[:, None] == self.classes
         self.offset = np.average(targets, axis=0, weights=weights).astype(np.float32)
         targets = targets - self.offset
-        if count > 1.25 * (fewer := int(np.clip(count // 4, *CENTRES))):
+        fewer = int(np.clip(count // 4, *CENTRES))
+        if count > max(1.25 * fewer, CENTRES_IN_FOLDS * self.in_fold):
             centres, coefficients = _on_some_centres(centres, y, targets, weights, fewer)
         else:
             kernel = kernel_matrix(centres, centres)

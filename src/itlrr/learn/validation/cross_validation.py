@@ -32,7 +32,7 @@ def cross_validate(
         full[:, np.isin(classes, samples.labels[train])] = scores
         return full
 
-    tasks, parts = [(estimator, split) for estimator in estimators for split in splits], []
+    tasks, parts = [(one.for_folds(), split) for one in estimators for split in splits], []
     for scores in thread_map(test, tasks):
         parts.append(scores)
         progress("Cross-validating", len(parts), len(tasks))

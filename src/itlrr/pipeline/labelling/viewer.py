@@ -11,6 +11,7 @@ from itlrr.core.painting import Marks
 from itlrr.core.scene import gather
 from itlrr.core.value_counts import survey_cube
 from itlrr.learn.thinning import shuffle
+from itlrr.methods.multiscale import SMOOTH_COMPONENTS
 from itlrr.report.pictures import false_colour_bands, nearest_bands
 from itlrr.segment.superpixels import default_count, segment_scene
 from itlrr.tiles.grid import Window
@@ -153,10 +154,10 @@ class Viewer:
         return spreads
 
     def superpixels(self, window: Window, size: int) -> Array:
-        """Those of `itlrr.superpixels` with three components, of about this many pixels."""
+        """Those of `itlrr.superpixels` by the method "mnf", of about this many pixels."""
         part = self.cube.window(*window)
         if not (survey := survey_cube(part)).valid.any():
             return np.zeros(part.shape[:2], "<u4")
         scene = gather(part, survey)
         count = default_count(len(scene.spectra), size)
-        return segment_scene(scene, count, components=3).astype("<u4")
+        return segment_scene(scene, count, method="mnf", components=SMOOTH_COMPONENTS).astype("<u4")

@@ -1,0 +1,171 @@
+"""What the page shows, without a page: the live map, pictures, and the command."""
+
+import os
+import shlex
+
+import numpy as np
+import pytest
+import rasterio
+from helpers import few_labels, make_scene
+
+import itlrr
+from itlrr.core.painting import NO_MARKS, Marks
+from itlrr.methods.multiscale import Multiscale
+from itlrr.pipeline.labelling import cells, live, viewer
+from itlrr.pipeline.labelling.command import classify_command, join_for_windows
+from itlrr.pipeline.labelling.live import LiveSession
+
+CUBE, TRUTH = make_scene(70, 90, noise=600)
+LABELS = few_labels(TRUTH, 0.01) * 3
+MASK = np.add(*np.indices(TRUTH.shape)) > 40
+
+
+def marks_of(labels):
+    pixels = np.flatnonzero(labels)
+    return Marks(pixels, labels.flat[pixels], np.zeros(len(pixels), bool))
+
+
+def live_map(session, marks, step):
+    """Cell by cell, as the page asks for it."""
+    classes, confidence = np.zeros((2, *TRUTH[::step, ::step].shape))
+    counts = [-(-side // cells.SIDE) for side in classes.shape]
+    wanted = [cells.Cell(step, *at) for at in np.ndindex(*counts)]
+    for _ in range(200):
+        mapped = session.map_cells(marks, wanted)
+        for cell, (codes, sure) in mapped.cells.items():
+            place = tuple(slice(k * cells.SIDE, (k + 1) * cells.SIDE) for k in cell[1:])
+            classes[place], confidence[place] = np.array([0, *mapped.fit.model.names])[codes], sure
+            wanted.remove(cell)
+        if not wanted:
+            return classes, confidence
+    pytest.fail("The map was never finished.")
+
+
+@pytest.mark.parametrize(
+    ("options", "kept"),
+    [
+        ({}, 1e8),
+        ({"tile": 32}, 1e8),
+        ({"tile": 32}, 1e5),
+        ({"method": "itlrr"}, 1e8),
+        ({"classifier": "forest"}, 1e8),
+    ],
+)
+def test_the_live_map_is_that_of_classify(monkeypatch, options, kept):
+    monkeypatch.setattr(cells, "SIDE", 16)
+    monkeypatch.setattr(live, "MEMORY", 0)
+    monkeypatch.setattr(live, "MIN_KEPT", 2 * kept)
+    wanted, marks = itlrr.classify(CUBE, LABELS, mask=MASK, **options), marks_of(LABELS)
+    with LiveSession(
+        CUBE, **{"method": None, "classifier": None} | options, training={}, mask=MASK
+    ) as session:
+        session.prepare()
+        for step in (4, 1):
+            classes, confidence = live_map(session, marks, step)
+            assert np.array_equal(classes, wanted.map.data[::step, ::step])
+            assert np.allclose(
+                confidence, np.nan_to_num(wanted.confidence[::step, ::step]), atol=1e-4
+            )
+        assert session.fit(marks).model.validation.interval == wanted.validation.interval
+
+
+def test_a_view_solves_only_its_tiles_a_few_at_a_time_and_once(monkeypatch):
+    cube, truth = make_scene(200, 200, 6)
+    solved, transform = [], Multiscale.transform
+
+    def counting(self, tile, *more):
+        solved.append(tile.bounds.number)
+        return transform(self, tile, *more)
+
+    monkeypatch.setattr(Multiscale, "transform", counting)
+    labels = np.zeros_like(truth)
+    labels[3, 3], labels[9, 9] = 1, 2
+    with LiveSession(cube, None, None, {}, tile=20, n_jobs=2) as session:
+        session.fit(marks := marks_of(labels))
+        before, view, calls = set(solved), [cells.Cell(1, 2, 2)], 1
+        while not session.map_cells(marks, view).cells:
+            calls += 1
+        assert (
+            set(solved) - before
+            == {10 * a + b for a in range(6, 10) for b in range(6, 10)} - before
+        )
+        assert calls == 8
+        labels[5, 5], count = 1, len(solved)
+        assert session.map_cells(marks_of(labels), view).cells
+        assert len(solved) == count
+
+
+def test_next_is_what_suggest_gives_but_for_what_was_skipped():
+    with LiveSession(CUBE, None, None, {}) as session:
+        for labels, marks in ((None, NO_MARKS), (LABELS, marks_of(LABELS))):
+            found = session.next_pixels(marks, np.empty(0, int))
+            assert np.array_equal(found, itlrr.suggest(CUBE, labels, 8) @ [90, 1])
+        others = np.array(np.divmod(session.next_pixels(marks, found), 90))
+        assert (
+            np.abs(others[:, :, None] - np.array(np.divmod(found, 90))[:, None]).max(axis=0).min()
+            > 3
+        )
+        wanted = itlrr.classify(CUBE, LABELS, probabilities=True).probabilities.data
+        chances = session.chances(marks, found[0])
+        assert list(chances) == [3, 6, 9, 12]
+        assert np.allclose(list(chances.values()), wanted.reshape(-1, 4)[found[0]], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["c.npy", "c.bil", "c.tif", "blocks.tif", "c.nc"])
+def test_a_file_read_at_a_step(tmp_path, name):
+    itlrr.write(path := tmp_path / name, CUBE)
+    if name == "blocks.tif":
+        layout = {"tiled": True, "blockxsize": 16, "blockysize": 32, "compress": "deflate"}
+        with rasterio.open(path, "w", "GTiff", 90, 70, 21, dtype="float32", **layout) as file:
+            file.write(CUBE.transpose(2, 0, 1))
+            file.scales = [2] * 21
+    data = itlrr.read(path, lazy=True).data
+    for key in np.s_[::3, ::3], np.s_[5::16, 7:80:9], np.s_[::-2, 4], np.s_[3, ::40], np.s_[9:9:2]:
+        assert np.array_equal(data[key], CUBE[key] * (1 + (name == "blocks.tif")))
+
+
+def test_pictures_and_spectra_leave_out_what_holds_no_data():
+    data = np.where(np.eye(70, 90, dtype=bool)[:, :, None], -1, CUBE)
+    centres, bad = np.linspace(400, 900, 21), np.arange(21) == 6
+    shown = viewer.Viewer(itlrr.Cube(data, centres, bad_bands=bad, nodata=-1, mask=MASK))
+    valid = MASK & ~np.eye(70, 90, dtype=bool)
+    assert shown.views == {
+        "True colour": (10, 5, 3),
+        "False colour": (18, 10, 5),
+        "Principal components": (),
+    }
+    for channels in shown.views.values():
+        levels = shown.picture(channels, np.s_[:, :])
+        assert np.array_equal(levels.all(axis=2), valid)
+        assert np.allclose(
+            np.percentile(levels[valid], (2, 98), axis=0).T, [viewer.DARK, viewer.BRIGHT], atol=2
+        )
+    assert np.corrcoef(shown.picture((10, 5, 3), None)[valid, 2], CUBE[valid, 3])[0, 1] > 0.9999
+    spread = shown.class_spectra(marks_of(LABELS))[12]
+    own = CUBE[valid & (LABELS == 12)]
+    assert np.allclose(
+        [spread.mean[~bad], spread.deviation[~bad]], [own.mean(0)[~bad], own.std(0)[~bad]], 1e-4
+    )
+    assert np.isnan(spread.mean[6])
+    assert "True colour" not in viewer.Viewer(itlrr.Cube(CUBE, centres + 500)).views
+
+
+def test_a_slow_file_shows_from_the_rows_that_there_was_time_for(monkeypatch):
+    monkeypatch.setattr(viewer, "PATIENCE", -1)
+    data = np.where(np.arange(70)[:, None, None] < 60, CUBE, np.nan)
+    shown = viewer.Viewer(itlrr.Cube(data))
+    overview = shown.picture((0, 1, 2), None)
+    assert np.array_equal(overview[0], shown.picture((0, 1, 2), np.s_[32:33, :])[0])
+    assert overview.shape == (70, 90, 3)
+
+
+def test_the_command_keeps_names_as_text(tmp_path):
+    cube, labels = tmp_path / "a b; $(x)'.tif", tmp_path / "l.gpkg"
+    command = classify_command(cube, labels, "m.tif", {"nodata": [-1, 0]}, {"log": False})
+    if os.name != "nt":
+        wanted = ["itlrr", "classify", str(cube), "--labels", str(labels), "-o", "m.tif"]
+        assert shlex.split(command) == [*wanted, "--nodata", "-1,0", "--option", "log=False"]
+    for flags in ({"mask": MASK}, {"bands": [0, 1]}, {"method": print}):
+        assert classify_command(cube, labels, "m.tif", flags, {}) is None
+    words = [r"C:\a\b.tif", r"C:\a b&c.tif", "1-5,9", "it's $5.tif"]
+    assert join_for_windows(words) == r"""C:\a\b.tif "C:\a b&c.tif" "1-5,9" 'it''s $5.tif'"""

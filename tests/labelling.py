@@ -204,7 +204,8 @@ class Tab:
         fixed = np.round(self.at(row, column))
         self.page.mouse.move(*fixed)
         for _ in range(abs(doublings)):
-            self.page.mouse.wheel(0, -250 * int(np.sign(doublings)))
+            # An emulated dense screen divides the wheel's travel.
+            self.page.mouse.wheel(0, -250 * self.density * int(np.sign(doublings)))
             self.wait_until_still()
         self.corner = fixed + (self.corner - fixed) * 2.0**doublings
         self.scale *= 2.0**doublings

@@ -257,7 +257,7 @@ def test_views_contrast_and_panning(start):
     first = np.linalg.svd(centred, full_matrices=False)[0][:, 0]
     assert abs(np.corrcoef(first, shown()[:, :, 0].ravel())[0, 1]) > 0.99
     page.get_by_label("How the image is shown").select_option("Choose bands…")
-    page.get_by_label("Red", exact=True).select_option("900 nm (21)")
+    page.get_by_role("combobox", name="Red").select_option("900 nm (21)")
     tab.wait_for_image()
     assert np.allclose(usual := shown(), stretched([20, 6, 3]), atol=1)
     page.get_by_label("Contrast").fill("1")
@@ -316,7 +316,13 @@ def test_a_large_image_is_read_and_mapped_at_the_screens_step(start):
     asked.clear()
     tab.zoom(200, 1010, 4)
     tab.wait_for_map()
-    assert (asked[-1]["step"], len(asked[-1]["rows"]) <= 12) == (1, True)
+    cells = {
+        at
+        for one in asked
+        if one["step"] == 1
+        for at in zip(one["rows"], one["columns"], strict=True)
+    }
+    assert 0 < len(cells) * 64**2 < truth.size / 4
     window = np.s_[180:220, 990:1030]
     wanted = itlrr.Session(cube, "raw").classify(labels, classifier="blend", window=window).map
     assert len(np.unique(truth[window])) == 2

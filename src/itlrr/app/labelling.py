@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextvars
+import os
+import sys
 import threading
 import time
 import webbrowser
@@ -117,7 +119,7 @@ def label(
                 with suppress(KeyboardInterrupt):
                     _in_background(space.prepare)
                     on_start(f"{root}/{guard.token}/", str(space.store.path))
-                    if browser:
+                    if browser and _has_screen():
                         _in_background(webbrowser.open, f"{root}/{guard.ticket()}/")
                     while server.is_alive():
                         if space.activity.failure:
@@ -127,6 +129,12 @@ def label(
                 space.activity.closing.set()
         image = space.session.cube
         return space.store.now.painting.class_map(image.shape, **location(image))
+
+
+def _has_screen() -> bool:
+    """Without one, a browser for text would take over the terminal."""
+    names = "DISPLAY", "WAYLAND_DISPLAY", "BROWSER"
+    return sys.platform != "linux" or any(map(os.environ.get, names))
 
 
 def _in_background(function: Callable[..., object], *arguments: Any) -> None:

@@ -10,7 +10,6 @@ from typing import Any, NoReturn
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.escaping import printable
 from itlrr.core.names import tidy
 from itlrr.core.painting import MAX_CLASSES, Edit, Paint, PaintedClass, Painting, check_size
 from itlrr.core.patches import from_runs, run_starts
@@ -22,7 +21,9 @@ from itlrr.report.classification import estimate
 
 MAX_ID = 2**53
 """JavaScript's numbers are exact up to here."""
-MAX_TEXT = 1000
+MAX_TEXT = 10_000
+CONTROLS = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]"
+"""With the halves of a character, which no file can hold."""
 
 
 class Fields:
@@ -84,7 +85,7 @@ def read_edit(fields: Fields, size: int) -> Edit:
 
 def _read_class(content: Any) -> PaintedClass:
     fields = Fields(content)
-    if not (name := tidy(printable(fields.text("name")))):
+    if not (name := tidy(re.sub(CONTROLS, " ", fields.text("name")))):
         raise InputError("A class needs a name.")
     if not re.fullmatch("#[0-9a-fA-F]{6}", color := fields.text("color")):
         _refuse("color", "such as #2ca02c")

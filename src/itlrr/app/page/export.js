@@ -18,6 +18,7 @@ export function showExport(scene, sync) {
     ...formats.map(([suffix, name]) => new Option(`${name} (${suffix})`, suffix)),
   );
   let cancel = false;
+  let wasReady = false;
 
   const request = (kind = "map") => ({
     kind,
@@ -94,5 +95,10 @@ export function showExport(scene, sync) {
     dialog("export-dialog").showModal();
     showCommand();
   };
+  // The size of the tiles is known only once the features are.
+  sync.changed.on(() => {
+    if (sync.status.ready && !wasReady) showCommand();
+    wasReady = sync.status.ready;
+  });
   setBusy(false);
 }

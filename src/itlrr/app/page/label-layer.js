@@ -74,7 +74,7 @@ export function labelLayer(labels, viewport) {
         paths.push(...drawing.rims);
       }
     }
-    for (const [, path] of paths) layer.stroke(path, ["#ffffff", scale < SMALL ? 4 : 1]);
+    for (const [, path] of paths) layer.stroke(path, ["#ffffff", scale < SMALL ? 4 : 1.25]);
     if (scale < SMALL) for (const [value, path] of paths) layer.stroke(path, [colorOf(value), 2]);
   });
   labels.changed.on(() => layer.redraw());

@@ -24,6 +24,8 @@ import { oneAtATime, Recent, Signal } from "./tasks.js";
 
 /** The most pixels that are mapped for one view. They bound the server's memory and its time. */
 const MAX_PIXELS = 2 ** 19;
+/** So few are mapped in a moment, and are not thinned further for being small on the screen. */
+const FEW_PIXELS = 2 ** 17;
 const KEPT_CELLS = 2000;
 const RETRY = 3000;
 
@@ -66,11 +68,9 @@ export class LiveMap {
   /** Every so many rows and columns are mapped, since the screen cannot show more. */
   get step() {
     const { left, top, right, bottom } = this.viewport.visible;
-    const least = Math.max(
-      0.99 / this.viewport.scale,
-      Math.sqrt(((right - left) * (bottom - top)) / MAX_PIXELS),
-      1,
-    );
+    const count = (right - left) * (bottom - top);
+    const fitting = Math.min(0.99 / this.viewport.scale, Math.sqrt(count / FEW_PIXELS));
+    const least = Math.max(fitting, Math.sqrt(count / MAX_PIXELS), 1);
     return 2 ** Math.ceil(Math.log2(least));
   }
 

@@ -21,6 +21,8 @@ import { oneAtATime, Recent } from "./tasks.js";
 
 const SIDE = 256;
 const KEPT_TILES = 300;
+/** A picture whose median is darker than this share of white is brightened to it. */
+const MEDIAN = 0.3;
 
 export class Picture {
   /** @type {Recent<Tile>} */
@@ -30,6 +32,8 @@ export class Picture {
   /** @type {number[]} */
   #bands = [];
   #tones = new Uint8ClampedArray();
+  /** @type {[contrast: number, brightness: number]} */
+  #setting = [0, 0];
 
   /**
    * @param {Scene} scene
@@ -58,15 +62,25 @@ export class Picture {
 
   /**
    * @param {number} contrast 0 stretches from the 2nd to the 98th percentile, and 1 twice as much.
-   * @param {number} brightness From -1 to 1.
+   * @param {number} brightness 1 halves the gamma.
    */
   setTones(contrast, brightness) {
+    this.#setting = [contrast, brightness];
     const [dark, bright] = this.scene.levels;
+    const gamma = this.#gamma * 2 ** -brightness;
     this.#tones = Uint8ClampedArray.from({ length: 2 ** 16 }, (_, level) => {
-      const share = (level - dark) / (bright - dark) + brightness / 2;
-      return 255 * (0.5 + (share - 0.5) * 2 ** contrast);
+      const share = (level - dark) / (bright - dark);
+      return 255 * (0.5 + (Math.sign(share) * Math.abs(share) ** gamma - 0.5) * 2 ** contrast);
     });
     this.layer.redraw();
+  }
+
+  /** Under 1 where a few bright things, such as clouds or a ruler, would leave the rest black. */
+  get #gamma() {
+    const [dark, bright] = this.scene.levels;
+    const levels = this.#overview?.levels.filter(Boolean).sort() ?? [];
+    const median = ((levels[levels.length >> 1] ?? bright) - dark) / (bright - dark);
+    return median < MEDIAN ? Math.log(MEDIAN) / Math.log(Math.max(median, 0.01)) : 1;
   }
 
   get #step() {
@@ -78,6 +92,7 @@ export class Picture {
     const [bands, step] = [this.#bands, this.#step];
     if (this.#overview?.bands !== String(bands)) {
       this.#overview = await read(bands, {});
+      this.setTones(...this.#setting);
     } else {
       const key = (/** @type {{row: number, column: number}} */ at) =>
         `${step} ${at.row} ${at.column}`;

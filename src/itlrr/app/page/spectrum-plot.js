@@ -36,12 +36,14 @@ export function plotSpectra(canvas, scene, classes, spectrum) {
   const inNanometres = !centres.includes(null);
   const places = scene.bands.map((band, k) => (inNanometres ? Number(centres[k]) : band + 1));
   // The axis keeps still as the cursor moves, unless a spectrum would leave it.
-  const values = [
-    ...scene.range,
-    ...[spectrum ?? [], ...classes.map(({ mean }) => mean)]
-      .flat()
-      .filter((value) => value !== null),
-  ];
+  const spread = classes.length
+    ? classes.flatMap(({ mean, deviation }) =>
+        [-1, 1].flatMap((side) =>
+          mean.map((value, k) => value && value + side * Number(deviation[k])),
+        ),
+      )
+    : scene.range;
+  const values = [...spread, ...(spectrum ?? [])].filter((value) => value !== null);
   const [[first, last], [low, high]] = [places, values].map((all) => {
     const [least, most] = [
       all.reduce((a, b) => Math.min(a, b)),
@@ -107,10 +109,6 @@ export function plotSpectra(canvas, scene, classes, spectrum) {
     Object.assign(context, { strokeStyle: color, lineWidth, lineCap: "round" }).stroke();
   }
 
-  context.save();
-  context.beginPath();
-  context.rect(MARGIN.left - 2, 0, width, height - MARGIN.bottom + 2);
-  context.clip();
   for (const { color, mean, deviation, stressed } of classes.toSorted(
     (a, b) => Number(a.stressed) - Number(b.stressed),
   )) {
@@ -125,5 +123,4 @@ export function plotSpectra(canvas, scene, classes, spectrum) {
     line(mean, color + (stressed ? "" : "a0"), stressed ? 1.5 : 1);
   }
   if (spectrum) line(spectrum, "#ffffff", 1.25);
-  context.restore();
 }

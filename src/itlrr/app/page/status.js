@@ -43,6 +43,8 @@ function problem({ problem, unsent, unstored }) {
     ? `${edits} kept in this ${unstored.size ? "tab, so leave it open" : "browser"}.`
     : "All your edits are saved.";
   if (problem.status === 507) return `${problem.message} ${kept} Saving is tried again by itself.`;
+  if ([400, 500].includes(problem.status))
+    return `The server has failed: ${problem.message} ${kept}`;
   const port = ["127.0.0.1", "localhost"].includes(location.hostname)
     ? ` with --port ${location.port},`
     : "";

@@ -108,9 +108,16 @@ class PaintedFile:
         rows = _features(database)
         if (digest := _digest(rows)) == self._digest:
             return
-        record = record_in(database, self.path)
+        try:
+            self._take_up(rows, record_in(database, self.path))
+        except InputError as error:
+            # It is the file's fault, so the edit that met it must not be dropped.
+            raise NotSaved(str(error)) from error
+        self._digest = digest
+
+    def _take_up(self, rows: list[tuple], record: Record | None) -> None:
         if record is None or not record.is_of_same_scene(self.record):
-            raise NotSaved(f"{self.path} has been replaced by another file. Move that one away.")
+            raise InputError(f"{self.path} has been replaced by another file. Move that one away.")
         fids, names, suggested, blobs = zip(*rows, strict=True) if rows else [()] * 4
         ids, record = record.number(names)
         shapes = _moved(np.array([from_blob(blob) for blob in blobs], object), ~self._affine)
@@ -125,7 +132,7 @@ class PaintedFile:
         self._covers = np.stack([np.array(fids, np.int64)[owner], pixels])[
             :, np.array(ids)[owner] > 0
         ]
-        self.record, self._digest = record, digest
+        self.record = record
 
     def _save(
         self, database: sqlite3.Connection, old: Painting, new: Painting, record: Record

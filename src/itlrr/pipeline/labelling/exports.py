@@ -54,14 +54,12 @@ class Exports:
     reading: Mapping[str, Any]
     learning: Mapping[str, Any]
     options: Mapping[str, Any]
-    fixed_tiles: bool
-    """Whether the caller's options chose the tiles, so that the command must name their size."""
 
     def command(self, request: Request) -> str | None:
         check_name("format", request.format, FORMATS)
         flags = {**self.reading, **self.learning, "seed": self.learning["seed"] or None}
         flags |= {"min_confidence": request.min_confidence or None, "min_area": request.min_area}
-        flags |= {"tile": self.session.tile if self.fixed_tiles else None}
+        flags |= {"tile": self.session.tile}
         output = f"{self.name.lstrip('-')}-map{request.format}"
         return classify_command(self.cube, self.store.path, output, flags, self.options)
 

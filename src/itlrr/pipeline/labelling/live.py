@@ -24,6 +24,7 @@ from itlrr.pipeline.model import Model
 from itlrr.pipeline.sampling import draw_background, gather_background
 from itlrr.pipeline.session import Session
 from itlrr.tiles.budget import TILED_OVERHEAD
+from itlrr.tiles.grid import MAX_TILE, MAX_WHOLE
 
 MEMORY = 2e9
 """The budget where none is given. A browser and a GIS run beside the page."""
@@ -76,7 +77,7 @@ class LiveSession(Session):
         self._pool: Samples | None = None
         self._mapping_whole = False
         self.tile: int | None = None
-        """The size of the tiles, once `prepare` has chosen it."""
+        """The size of the tiles, once `prepare` has chosen one that `classify` might not."""
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -98,7 +99,10 @@ class LiveSession(Session):
         import itlrr.learn.classifiers.matern  # noqa: F401
 
         with self._working() as state:
-            self.tile = state.run.layout.tile
+            size, is_large = state.run.layout.tile, state.run.valid.size > MAX_WHOLE
+            self.tile = (
+                None if size == MAX_TILE and is_large and self._recipe.method.carried else size
+            )
             gather_background(state.features, self._classifier.seed)
 
     def fit(self, marks: Marks) -> Fit:

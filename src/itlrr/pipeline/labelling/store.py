@@ -41,7 +41,12 @@ def choose_file(stem: Path, scene: Record, inputs: Sequence[Path]) -> Path:
 
     They lie beside the scene, or in the current folder if nothing can be written there.
     """
-    folder = stem.parent if _is_writable(stem.parent) else Path.cwd()
+    if not _is_writable(folder := stem.parent):
+        notice(
+            f"Nothing can be written in {folder}, so the labels are kept in the current folder. "
+            "To start from any that lie there, give them as --labels."
+        )
+        folder = Path.cwd()
     pattern = re.compile(rf"{re.escape(stem.name)}-labels(-\d+)?\.gpkg")
     own = []
     for path in sorted(path for path in folder.iterdir() if pattern.fullmatch(path.name)):

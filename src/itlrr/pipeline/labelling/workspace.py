@@ -117,12 +117,9 @@ def open_workspace(
             session.work_in(scratch)
         stack.callback(session.close)
         stack.callback(activity.closing.set)
-        fixed = any(
-            value is not None for value in (resources.memory, resources.tile, resources.scheduler)
-        )
         flags = {**vars(reading), **method}
         exports = Exports(
-            session, store, scratch / "export", stem.name, cube, flags, learning, options, fixed
+            session, store, scratch / "export", stem.name, cube, flags, learning, options
         )
         title = Path(cube).name if is_path(cube) else stem.name
         yield Workspace(title, session, store, viewer, exports, activity)

@@ -18,7 +18,8 @@ CENTRES = 512, 1024
 """A quarter of the labels are centres, within these limits. The time to map a pixel grows with
 them, and more gain next to nothing (docs/accuracy.md)."""
 CENTRES_IN_FOLDS = 1500
-"""A fold maps nothing. Up to this many labels, it is solved sooner with all of them as centres."""
+"""A fold maps nothing, so it takes whichever is solved sooner: up to this many labels all are
+centres, and of more the fewest of `CENTRES`."""
 
 
 @dataclass(eq=False)
@@ -50,7 +51,7 @@ class KernelRidge(Estimator):
         weights, targets = label_weights(y), y[:, None] == self.classes
         self.offset = np.average(targets, axis=0, weights=weights).astype(np.float32)
         targets = targets - self.offset
-        fewer = int(np.clip(count // 4, *CENTRES))
+        fewer = CENTRES[0] if self.in_fold else int(np.clip(count // 4, *CENTRES))
         if count > max(1.25 * fewer, CENTRES_IN_FOLDS * self.in_fold):
             centres, coefficients = _on_some_centres(centres, y, targets, weights, fewer)
         else:

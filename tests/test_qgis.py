@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 import pytest
 from helpers import CRS, GRID, fill_in, make_scene, python, write_layer
+from labelling import serving
 
 import itlrr
 
@@ -179,3 +180,12 @@ def test_bands_show_their_wavelength_once(qgis, tmp_path, suffix, name):
 def test_an_image_without_a_place_is_upright(qgis, tmp_path, suffix):
     itlrr.write(tmp_path / f"c{suffix}", DATA)
     assert np.allclose(qgis("look", tmp_path / f"c{suffix}")["first_column"], DATA[:, 0, 0])
+
+
+@pytest.mark.parametrize("cube", [CUBE, itlrr.Cube(DATA)], ids=["located", "in pixels"])
+def test_painted_labels_open_with_their_legend(qgis, tmp_path, cube):
+    with serving(cube, output=tmp_path / "l.gpkg") as client:
+        client.paint(TRUTH)
+    shown = qgis("look", tmp_path / "l.gpkg")
+    assert shown["legend"] == [[f"kind {k}", f"#00000{k}"] for k in range(1, 5)]
+    assert (shown["features"], shown["crs"]) == (4, cube.crs or "")

@@ -84,7 +84,7 @@ function showProgress(map, isSlow) {
   const tiles = map.unsolved
     ? `Mapping: ${counted(map.unsolved)} tiles to go. Zoom in to see a part sooner.`
     : "Mapping";
-  setText("working-text", ready ? (counting ? stage : tiles) : `Computing the features: ${stage}`);
+  setText("working-text", ready ? (counting ? stage : tiles) : `Preparing the map: ${stage}`);
 }
 
 /** @param {string[]} notes */

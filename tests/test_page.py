@@ -92,9 +92,9 @@ def test_polygons_superpixels_and_strokes_over_the_edge(start):
     for corner in [(30, 30), (33, 30), (33, 35)]:
         tab.click(*corner)
     tab.press("Escape")
-    for corner in [*corners[:-1], (30, 2)]:
+    for corner in [*corners[:-1], (30, 2), (30, 9)]:
         tab.click(*corner)
-    tab.press("Backspace")
+    tab.press("Backspace", "Control+z")
     tab.page.mouse.dblclick(*tab.at(*corners[-1]))
     inside = Outline(corners).contains_points(EVERY_PIXEL.reshape(2, -1).T)
     wanted[inside.reshape(TRUTH.shape)] = 2

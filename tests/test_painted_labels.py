@@ -253,3 +253,24 @@ def test_a_file_of_format_1_resumes(tmp_path):
     assert np.array_equal(itlrr.read_labels(store.path, cube).data, wanted)
     assert list(store.now.painting.classes.values()) == CLASSES
     assert store.now.painting.marks.suggested.tolist() == [False] * 18 + [True]
+
+
+def test_a_style_that_the_user_has_saved_stays(tmp_path):
+    store = Store(tmp_path / "l.gpkg")
+    store.paint(np.s_[0], CLASSES[0])
+    with closing(sqlite3.connect(store.path, isolation_level=None)) as database:
+        database.execute("UPDATE layer_styles SET styleQML = 'mine'")
+        store.paint(np.s_[1], CLASSES[1])
+        assert database.execute("SELECT styleQML FROM layer_styles").fetchall() == [("mine",)]
+        database.execute("DROP TABLE layer_styles")
+    assert len(store.paint(np.s_[2], CLASSES[2]).painting.classes) == 3
+
+
+def test_labels_that_are_taken_over_stay_marked_as_suggested(tmp_path):
+    first, second = Store(tmp_path / "a.gpkg"), Store(tmp_path / "b.gpkg")
+    first.paint(np.s_[0, :2], CLASSES[0])
+    first.paint(np.s_[0, 1], CLASSES[0], True)
+    before = first.path.read_bytes()
+    second.take_over(itlrr.read_labels(first.path, LOCATED))
+    assert second.now.painting.marks.suggested.tolist() == [False, True]
+    assert first.path.read_bytes() == before

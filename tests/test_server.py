@@ -11,7 +11,6 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
-import psutil
 import pytest
 from helpers import CRS, GRID, few_labels, make_scene, python
 from labelling import Server, serving
@@ -19,6 +18,7 @@ from labelling import Server, serving
 import itlrr
 from itlrr.app.answers import ANSWERS
 from itlrr.app.guard import MAX_BODY
+from itlrr.app.server import listen
 
 CUBE, TRUTH = make_scene(noise=700)
 LABELS = few_labels(TRUTH)
@@ -78,8 +78,8 @@ def test_hosts_origins_and_sizes(client, headers, status):
 
 
 def test_it_listens_on_loopback_and_serves_only_the_page(client):
-    listening = [one.laddr for one in psutil.Process().net_connections() if one.status == "LISTEN"]
-    assert [ip for ip, port in listening if port == client.port] == ["127.0.0.1"]
+    with listen(0) as listener:
+        assert listener.getsockname()[0] == "127.0.0.1"
     for path in ("../guard.py", "%2e%2e/guard.py", "download/..%2fscene.tif", "page/main.js"):
         assert client.request("GET", path)[0] == 404
     assert client.request("GET", "main.js")[2]["content-type"].startswith("text/javascript")
@@ -223,7 +223,7 @@ def test_the_demo_opens_the_browser_with_an_address_that_works_once(tmp_path):
         ("c.npy -o no/l.gpkg", "Create it first"),
         ("c.npy --port 70000", "at most 65535"),
         ("c.npy --port TAKEN", "Cannot use port"),
-        ("c.npy --allow-host *", "one host's name"),
+        ("c.npy --allow-host *.example.org", "one host's name"),
         ("c.npy --classifier tree", "Unknown classifier"),
         ("c.npy --memory 1MB", "too small"),
         ("empty.npy", "No pixel is valid"),

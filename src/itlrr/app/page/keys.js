@@ -21,6 +21,7 @@ function bindings(surface, guide) {
   const click = (/** @type {string} */ id) => () => byId(id).click();
   const pan = (/** @type {number} */ dx, /** @type {number} */ dy) => () =>
     viewport.pan(PAN * dx, PAN * dy);
+  const isDrawing = () => surface.tool.isUnfinished?.();
   const digit = (/** @type {number} */ place) => () => {
     const label = editor.labels.list[place];
     if (guide.isOpen) guide.answer(label);
@@ -47,15 +48,15 @@ function bindings(surface, guide) {
     [
       "Enter",
       "Close the polygon, or answer with the likeliest class",
-      { enter: () => (guide.isOpen ? guide.acceptLikeliest() : surface.act("finish")) },
+      { enter: () => (isDrawing() ? surface.act("finish") : guide.acceptLikeliest()) },
     ],
     ["Backspace", "Take back a polygon's last corner", { backspace: () => surface.act("back") }],
     [
       "Esc",
       "Drop the polygon, or stop asking",
-      { escape: () => (guide.isOpen ? guide.stop() : surface.act("cancel")) },
+      { escape: () => (isDrawing() ? surface.act("cancel") : guide.stop()) },
     ],
-    ["Ctrl+Z", "Undo", { "ctrl+z": () => editor.undo() }],
+    ["Ctrl+Z", "Undo", { "ctrl+z": () => (isDrawing() ? surface.act("back") : editor.undo()) }],
     ["Ctrl+Y", "Redo", { "ctrl+y": () => editor.redo(), "ctrl+shift+z": () => editor.redo() }],
     ["?", "This list", { "?": click("open-keys") }],
     ["1 to 9, 0", "Choose a class, or answer with it", digits],

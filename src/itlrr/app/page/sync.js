@@ -60,7 +60,8 @@ export class Sync {
   send(edit) {
     const entry = { ...edit, tab: this.#tab, number: ++this.#number, time: Date.now() };
     this.unsent.push(entry);
-    if (!this.shelf.set(nameOf(entry), entry)) this.unstored.add(entry);
+    // Another tab must not find a later edit without an earlier one, which would then be skipped.
+    if (this.unstored.size || !this.shelf.set(nameOf(entry), entry)) this.unstored.add(entry);
     this.changed.emit();
     this.work();
   }

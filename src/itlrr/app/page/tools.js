@@ -15,6 +15,7 @@ import { oneAtATime } from "./tasks.js";
  * @property {(point: Point) => void} [drag]
  * @property {() => void} [release]
  * @property {(point: Point | null) => Path2D | null} [shape] At the cursor, if that is on the canvas.
+ * @property {() => boolean} [isUnfinished] Then Enter, Escape and undo are meant for it.
  * @property {() => void} [finish] On Enter, and on a double click.
  * @property {() => void} [back] On Backspace.
  * @property {() => void} [cancel] On Escape, and when another tool is chosen.
@@ -106,6 +107,7 @@ function polygon(editor, viewport) {
         corners.push(point);
       }
     },
+    isUnfinished: () => corners.length > 0,
     finish,
     back: () => corners.pop(),
     cancel: () => corners.splice(0),

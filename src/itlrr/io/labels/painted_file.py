@@ -22,9 +22,9 @@ from itlrr.core.painting import NO_MARKS, Marks, Painting, check_size, with_clas
 from itlrr.core.patches import number_patches, run_starts
 from itlrr.errors import InputError
 from itlrr.io.common.gdal import quiet_gdal
-from itlrr.io.common.styles import polygon_style
+from itlrr.io.common.styles import MARK, polygon_style
 from itlrr.io.containers.geopackage import from_blob, to_blob, transaction
-from itlrr.io.containers.layers import UNPLACED, embed_style, write_layer
+from itlrr.io.containers.layers import UNPLACED, embed_style, layer_files, write_layer
 from itlrr.io.labels.painted_record import LAYER, TABLE, Record, record_in
 from itlrr.io.labels.shapes import covered_pixels
 
@@ -90,11 +90,13 @@ class PaintedFile:
         fields = {"class": np.empty(0, object), "suggested": np.empty(0, bool)}
         self._classes, self._covers = {}, self._covers[:, :0]
         try:
-            draft.unlink(missing_ok=True)
+            # SQLite would apply a journal that was left behind to the new file.
+            for file in [*layer_files(draft), *layer_files(self.path)[1:]]:
+                file.unlink(missing_ok=True)
             write_layer(
                 draft, LAYER, self._place, np.empty(0, object), "Polygon", fields, index=False
             )
-            embed_style(draft, LAYER, "")
+            embed_style(draft, LAYER, MARK)
             with transaction(draft) as database:
                 database.execute(f"CREATE TABLE {TABLE} (record TEXT NOT NULL)")
                 database.execute(f"INSERT INTO {TABLE} VALUES ('')")
@@ -125,13 +127,11 @@ class PaintedFile:
             pixels, parts, owners = covered_pixels(shapes, (record.shape[0], record.shape[1]))
         owner = owners[parts]
         marks = Marks(pixels, np.array(ids, np.int64)[owner], np.array(suggested, bool)[owner])
-        marks = _undisputed(marks.take(marks.ids > 0))
+        marks = _undisputed(marks.take(classed := marks.ids > 0))
         check_size(len(marks.pixels), len(record.classes))
         self.painting = Painting({label.key: label for label in record.classes}, marks)
         self._classes = dict(zip(fids, ids, strict=True))
-        self._covers = np.stack([np.array(fids, np.int64)[owner], pixels])[
-            :, np.array(ids)[owner] > 0
-        ]
+        self._covers = np.stack([np.array(fids, np.int64)[owner], pixels])[:, classed]
         self.record = record
 
     def _save(
@@ -146,9 +146,7 @@ class PaintedFile:
         if new.classes != old.classes:
             renamed = [(names[label], fid) for fid, label in classes.items() if label]
             database.executemany(f"UPDATE {LAYER} SET class = ? WHERE fid = ?", renamed)
-            legend = with_classes(ClassMap(np.zeros((1, 1), int)), new.classes.values())
-            style = polygon_style(legend, by_name=True)
-            database.execute("UPDATE layer_styles SET styleQML = ? WHERE id = 1", (style,))
+            _restyle(database, new)
 
         marks = new.marks.take(np.isin(new.marks.pixels, pixels, assume_unique=True))
         patches = number_patches(marks.pixels, marks.codes, width, corners=False)
@@ -157,12 +155,9 @@ class PaintedFile:
         (srs_id,) = database.execute(
             "SELECT srs_id FROM gpkg_geometry_columns WHERE table_name = ?", (LAYER,)
         ).fetchone()
-        fids = []
-        for polygon, label, suggested in zip(
-            polygons, firsts.ids.tolist(), firsts.suggested, strict=True
-        ):
-            row = to_blob(polygon, srs_id), names[label], bool(suggested)
-            insert = f"INSERT INTO {LAYER} (geom, class, suggested) VALUES (?, ?, ?)"
+        fids, insert = [], f"INSERT INTO {LAYER} (geom, class, suggested) VALUES (?, ?, ?)"
+        for k, label in enumerate(firsts.ids.tolist()):
+            row = to_blob(polygons[k], srs_id), names[label], bool(firsts.suggested[k])
             fids.append(database.execute(insert, row).lastrowid or 0)
             classes[fids[-1]] = label
 
@@ -182,6 +177,14 @@ def _features(database: sqlite3.Connection) -> list[tuple]:
     return database.execute(
         f"SELECT fid, class, suggested, geom FROM {LAYER} ORDER BY fid"
     ).fetchall()
+
+
+def _restyle(database: sqlite3.Connection, painting: Painting) -> None:
+    """Unless the user has removed our style, or has saved their own over it."""
+    if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'layer_styles'").fetchone():
+        legend = with_classes(ClassMap(np.zeros((1, 1), int)), painting.classes.values())
+        update = "UPDATE layer_styles SET styleQML = ? WHERE instr(styleQML, ?) = 1"
+        database.execute(update, (polygon_style(legend, by_name=True), MARK))
 
 
 def _digest(rows: list[tuple]) -> bytes:

@@ -50,14 +50,15 @@ class Exports:
     """Scratch. It holds the last export only."""
     name: str
     cube: Any
-    """As the caller gave it, and so are the next three."""
-    reading: Mapping[str, Any]
+    """As the caller gave it. The others are their arguments: of the session, of each call, and of
+    the method."""
+    flags: Mapping[str, Any]
     learning: Mapping[str, Any]
     options: Mapping[str, Any]
 
     def command(self, request: Request) -> str | None:
         check_name("format", request.format, FORMATS)
-        flags = {**self.reading, **self.learning, "seed": self.learning["seed"] or None}
+        flags = {**self.flags, **self.learning, "seed": self.learning["seed"] or None}
         flags |= {"min_confidence": request.min_confidence or None, "min_area": request.min_area}
         flags |= {"tile": self.session.tile}
         output = f"{self.name.lstrip('-')}-map{request.format}"

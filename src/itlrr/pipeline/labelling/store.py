@@ -155,20 +155,16 @@ class LabelStore:
 
 def _additions(painting: Painting, given: ClassMap, labelled: Labelled, suggested: Array) -> Edit:
     """Classes are joined by name. What has been painted stays."""
-    codes, was_suggested = (
-        painting.marks.codes_at(labelled.pixels),
-        np.isin(labelled.pixels, suggested),
-    )
+    codes = painting.marks.codes_at(labelled.pixels)
+    was_suggested = np.isin(labelled.pixels, suggested)
     classes = {folded(one.name): one for one in painting.classes.values()}
     paints, disputed, keys = [], 0, set(painting.classes)
     for label in np.unique(labelled.classes).tolist():
         name = tidy(given.name(label)) or f"Class {label}"
         # Two ids of one file stay two classes, whatever their names.
         if (joined := classes.get(folded(name))) is None or joined.key not in keys:
-            color = given.colors.get(label, default_color(len(classes)))
-            new = PaintedClass(
-                os.urandom(8).hex(), label, name, (int(color[0]), int(color[1]), int(color[2]))
-            )
+            red, green, blue = map(int, given.colors.get(label, default_color(len(classes))))
+            new = PaintedClass(os.urandom(8).hex(), label, name, (red, green, blue))
             joined = made_distinct(new, classes.values())
             classes[folded(joined.name)] = joined
         own = labelled.classes == label

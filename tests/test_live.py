@@ -46,15 +46,15 @@ def live_map(session, marks, step):
     [
         ({}, 1e8),
         ({"tile": 32}, 1e8),
-        ({"tile": 32}, 1e5),
+        ({"tile": 32}, 2e5),
         ({"method": "itlrr"}, 1e8),
         ({"classifier": "forest"}, 1e8),
     ],
 )
 def test_the_live_map_is_that_of_classify(monkeypatch, options, kept):
     monkeypatch.setattr(cells, "SIDE", 16)
-    monkeypatch.setattr(live, "MEMORY", 0)
-    monkeypatch.setattr(live, "MIN_KEPT", 2 * kept)
+    monkeypatch.setattr(live, "ON_SCREEN", 0)
+    monkeypatch.setattr(live, "MIN_KEPT", kept)
     wanted, marks = itlrr.classify(CUBE, LABELS, mask=MASK, **options), marks_of(LABELS)
     with LiveSession(
         CUBE, **{"method": None, "classifier": None} | options, training={}, mask=MASK
@@ -111,8 +111,9 @@ def test_next_is_what_suggest_gives_but_for_what_was_skipped():
         assert np.allclose(list(chances.values()), wanted.reshape(-1, 4)[found[0]], atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["c.npy", "c.bil", "c.tif", "blocks.tif", "c.nc"])
-def test_a_file_read_at_a_step(tmp_path, name):
+@pytest.mark.parametrize("name", ["c.npy", "c.bil", "c.bsq", "c.tif", "blocks.tif", "c.nc"])
+def test_a_file_read_at_a_step(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("itlrr.io.common.source.MAX_MAPPED", 50_000)
     itlrr.write(path := tmp_path / name, CUBE)
     if name == "blocks.tif":
         layout = {"tiled": True, "blockxsize": 16, "blockysize": 32, "compress": "deflate"}
@@ -120,7 +121,14 @@ def test_a_file_read_at_a_step(tmp_path, name):
             file.write(CUBE.transpose(2, 0, 1))
             file.scales = [2] * 21
     data = itlrr.read(path, lazy=True).data
-    for key in np.s_[::3, ::3], np.s_[5::16, 7:80:9], np.s_[::-2, 4], np.s_[3, ::40], np.s_[9:9:2]:
+    for key in (
+        np.s_[2:60, 5:9],
+        np.s_[::3, ::3],
+        np.s_[5::16, 7:80:9],
+        np.s_[::-2, 4],
+        np.s_[3, ::40],
+        np.s_[9:9:2],
+    ):
         assert np.array_equal(data[key], CUBE[key] * (1 + (name == "blocks.tif")))
 
 
@@ -155,8 +163,8 @@ def test_a_slow_file_shows_from_the_rows_that_there_was_time_for(monkeypatch):
     data = np.where(np.arange(70)[:, None, None] < 60, CUBE, np.nan)
     shown = viewer.Viewer(itlrr.Cube(data))
     overview = shown.picture((0, 1, 2), None)
-    assert np.array_equal(overview[0], shown.picture((0, 1, 2), np.s_[32:33, :])[0])
-    assert overview.shape == (70, 90, 3)
+    assert np.array_equal(overview[24], shown.picture((0, 1, 2), np.s_[32:33, :])[0])
+    assert np.flatnonzero(overview.any(axis=(1, 2))).tolist() == list(range(24, 41))
 
 
 def test_the_command_keeps_names_as_text(tmp_path):

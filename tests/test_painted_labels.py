@@ -19,7 +19,7 @@ from skimage.measure import label
 import itlrr
 from itlrr.core.painting import Edit, Paint, PaintedClass
 from itlrr.core.patches import number_patches
-from itlrr.io.labels.painted_record import Record
+from itlrr.io.labels.painted_record import Record, read_record
 from itlrr.learn.thinning import thin
 from itlrr.pipeline.labelling.store import LabelStore, choose_file
 
@@ -274,3 +274,19 @@ def test_labels_that_are_taken_over_stay_marked_as_suggested(tmp_path):
     second.take_over(itlrr.read_labels(first.path, LOCATED))
     assert second.now.painting.marks.suggested.tolist() == [False, True]
     assert first.path.read_bytes() == before
+
+
+def test_reading_leaves_a_file_with_another_programs_log_as_it_is(tmp_path):
+    store = Store(path := tmp_path / "50% #1 \u00e9.gpkg")
+    store.paint(np.s_[0], CLASSES[0])
+    code = f"""import os, sqlite3
+database = sqlite3.connect({str(path)!a}, isolation_level=None)
+database.execute("PRAGMA journal_mode = WAL")
+database.execute("UPDATE labels SET class = 'reed'")
+os._exit(0)"""
+    python("-c", code)
+    before = path.read_bytes()
+    assert read_record(path).classes == (CLASSES[0],)
+    assert path.read_bytes() == before
+    assert itlrr.read_labels(path, LOCATED).names == {1: "reed"}
+    assert store.refresh().painting.marks.ids.tolist() == [1] * 44

@@ -52,6 +52,7 @@ def status(space: Workspace, _: Fields) -> dict[str, Any]:
     return messages.revisions(space.store.refresh()) | {
         "ready": activity.ready.is_set() and activity.failure is None,
         "progress": activity.progress,
+        "maxPixels": space.session.max_pixels,
         "notes": activity.notes,
     }
 

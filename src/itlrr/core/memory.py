@@ -1,8 +1,10 @@
 """Sizes of memory: how much is free, and as people write them."""
 
+import ctypes
 import math
 import numbers
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,12 @@ def available_memory() -> float:
         except (OSError, ValueError):
             continue
     return free
+
+
+def return_freed_memory() -> None:
+    """Linux's allocator keeps what each thread has freed, which in a long session adds up."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def format_size(size: float) -> str:

@@ -133,10 +133,15 @@ def gather(cube: Cube, survey: Survey, dtype: Any = np.float32) -> Scene:
     return Scene(spectra, survey.valid, bands)
 
 
+def compact_type(cube: Cube, survey: Survey) -> np.dtype:
+    stored = np.dtype(cube.data.dtype)
+    is_small = stored.kind in "iu" and stored.itemsize <= 2
+    return stored if is_small and survey.complete else np.dtype(np.float32)
+
+
 def gather_compactly(cube: Cube, survey: Survey) -> Array:
     """The spectra of `gather`, but small integers stay so, and the result may be a view."""
-    data, stored = cube.data, np.dtype(cube.data.dtype)
-    dtype = stored if stored.kind in "iu" and stored.itemsize <= 2 and survey.complete else "f4"
+    data, stored, dtype = cube.data, np.dtype(cube.data.dtype), compact_type(cube, survey)
     is_plain = type(data) is np.ndarray and data.flags.c_contiguous and stored == dtype
     if not (is_plain and survey.complete and survey.usable.all() and survey.valid.all()):
         return gather(cube, survey, dtype).spectra

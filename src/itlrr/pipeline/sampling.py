@@ -45,11 +45,11 @@ def draw_background(
     return np.sort(np.concatenate(drawn))
 
 
-def gather_background(image: ImageFeatures, seed: int) -> None:
+def gather_background(image: ImageFeatures, seed: int) -> Samples:
     """Compute and keep the features that any fit on this one image will need."""
     share = SAMPLE / np.count_nonzero(image.run.valid)
     drawn = draw_background(image.run, [], share, np.random.default_rng(seed), seed)
-    image.at(drawn, "Solving", keep=True)
+    return image.at(drawn, "Solving", keep=True)
 
 
 def gather_samples(

@@ -18,6 +18,10 @@ OVERHEAD = 400e6
 """Python, the libraries and the compiler."""
 TILED_OVERHEAD = 900e6
 """The same with a classifier's kernel matrices and the strips that are being written."""
+ON_SCREEN = 2e9
+"""The budget of the labelling page, where none is given. A browser and a GIS run beside it."""
+USUAL = 0.7
+"""The share of its estimate that a tile usually takes."""
 SMALLER_TILES = 320, 256, 192, 128
 """The sizes that a tight budget may choose. Smaller ones cost accuracy (docs/large-scenes.md)."""
 THREADS_PER_TILE = 4
@@ -70,6 +74,8 @@ class Layout(NamedTuple):
     """How many tiles are worked on at once."""
     spare: float
     """The bytes of the budget that this leaves."""
+    working: float = 0
+    """The bytes that the tiles in work usually take."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +117,7 @@ class Resources:
             demand.tiling,
         )
         if demand.streamed and self.memory is None:
-            threads = min(threads, 2 if demand.on_screen else max(2, threads // THREADS_PER_TILE))
+            threads = min(threads, max(2, threads // THREADS_PER_TILE))
 
         def tile_need(size: int) -> float:
             side = min(size + 2 * tiling.halo_for(size), max(rows, columns))
@@ -120,7 +126,10 @@ class Resources:
         def in_tiles(size: int) -> Layout:
             room = spare / 2 if demand.cached else spare
             count = int(np.clip(room // tile_need(size), 1, threads))
-            return Layout(size, count, max(spare - count * tile_need(size), 0))
+            if demand.on_screen and self.memory is None:
+                count = min(count, 2 if 2 * USUAL * tile_need(size) < 0.6 * ON_SCREEN else 1)
+            need = count * tile_need(size)
+            return Layout(size, count, max(spare - need, 0), USUAL * need)
 
         cause = f"This job needs about {format_size(need)}, and the budget is {format_size(budget)}"
         if demand.streamed and not (demand.obstacle or forced):

@@ -14,6 +14,8 @@ class TileCache(Generic[T]):
         self.limit = limit
         self._entries: dict[Hashable, tuple[T, int]] = {}
         self.nbytes = 0
+        self.puts = 0
+        """How many values it has been offered."""
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -31,6 +33,7 @@ class TileCache(Generic[T]):
         return entry[0]
 
     def put(self, key: Hashable, value: T, size: int) -> None:
+        self.puts += 1
         if size <= self.limit:
             with self._lock:
                 self.nbytes += size - self._entries.pop(key, (None, 0))[1]

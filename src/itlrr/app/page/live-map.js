@@ -22,8 +22,6 @@ import { oneAtATime, Recent, Signal } from "./tasks.js";
 /** @typedef {{accuracy: number | null, interval: number[] | null, heldOut: number, unvalidated: string[]}} Estimate */
 /** @typedef {{pixelRevision: number, keys: string[], estimate: Estimate | null, notes: string[]}} Fit */
 
-/** The most pixels that are mapped for one view. They bound the server's memory and its time. */
-const MAX_PIXELS = 2 ** 19;
 /** So few are mapped in a moment, and are not thinned further for being small on the screen. */
 const FEW_PIXELS = 2 ** 17;
 const KEPT_CELLS = 2000;
@@ -70,7 +68,7 @@ export class LiveMap {
     const { left, top, right, bottom } = this.viewport.visible;
     const count = (right - left) * (bottom - top);
     const fitting = Math.min(0.99 / this.viewport.scale, Math.sqrt(count / FEW_PIXELS));
-    const least = Math.max(fitting, Math.sqrt(count / MAX_PIXELS), 1);
+    const least = Math.max(fitting, Math.sqrt(count / this.sync.status.maxPixels), 1);
     return 2 ** Math.ceil(Math.log2(least));
   }
 

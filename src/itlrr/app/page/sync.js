@@ -9,7 +9,7 @@ import { oneAtATime, Signal } from "./tasks.js";
 /** @import {Edit, LabelClass, Labels} from "./labels.js" */
 /** @typedef {{tab: string, number: number, time: number} & Edit} Entry */
 /** @typedef {{revision: number, pixelRevision: number}} Revisions */
-/** @typedef {{ready: boolean, progress: [string, number, number], notes: string[]}} Status */
+/** @typedef {{ready: boolean, progress: [string, number, number], maxPixels: number, notes: string[]}} Status */
 
 const POLL = 500;
 
@@ -22,7 +22,7 @@ export class Sync {
   /** @type {Revisions} The latest that the server is known to have. */
   latest = { revision: 0, pixelRevision: 0 };
   /** @type {Status} */
-  status = { ready: false, progress: ["Starting", 0, 1], notes: [] };
+  status = { ready: false, progress: ["Starting", 0, 1], maxPixels: Infinity, notes: [] };
   /** @type {Refusal | null} Why edits are not being saved. */
   problem = null;
   #tab = randomKey();

@@ -14,9 +14,15 @@ import numpy as np
 
 from itlrr.core.cube import Array, blank_pixels
 from itlrr.core.lazy import Source, as_slice
+from itlrr.core.runtime import chunks
 from itlrr.core.value_counts import strips
 from itlrr.errors import InputError
 from itlrr.io.common.base import reading
+
+MAX_MAPPED = 2**26
+"""Bytes of a file that one read holds in memory, beside what it returns."""
+HUGE_PAGE = 2**21
+"""To read one byte, the system may map this many."""
 
 
 class Oriented(Source):
@@ -168,8 +174,22 @@ class RawArray:
             )
 
     def __getitem__(self, key: Any) -> Array:
-        # Mapped afresh each time, so that the pages do not pile up in resident memory.
-        return self.view(np.memmap(self.path, np.uint8, "r", 0, self.end))[key]
+        def mapped() -> Array:
+            """Afresh each time, so that the pages do not pile up in resident memory."""
+            return self.view(np.memmap(self.path, np.uint8, "r", 0, self.end))[key]
+
+        if np.ndim(values := mapped()) < 2 or not values.size:
+            return values
+        # A narrow window touches pages all over the file, so it is copied a few planes at a time.
+        spans = np.abs(values.strides) * (np.array(values.shape) - 1)
+        outer = int(spans.argmax())
+        touched = min(abs(values.strides[outer]), spans.sum() - spans[outer] + HUGE_PAGE)
+        if values.shape[outer] <= (count := max(MAX_MAPPED // int(touched), 1)):
+            return values
+        copy = np.empty_like(values, subok=False)
+        for part in chunks(values.shape[outer], count):
+            copy.swapaxes(0, outer)[part] = mapped().swapaxes(0, outer)[part]
+        return copy
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,14 @@
 """What a GeoPackage of `itlrr label` holds beside its polygons. See docs/labelling.md."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -105,7 +107,12 @@ def _parse(content: dict[str, Any]) -> Record:
 
 def read_record(path: Path) -> Record | None:
     """None for any other file. SQLite also undoes a save that was cut short, which GDAL cannot."""
-    if path.suffix.lower() == ".gpkg" and path.is_file():
-        with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
-            return record_in(database, path)
+    if path.suffix.lower() != ".gpkg" or not path.is_file():
+        return None
+    # Where it may write, SQLite would move another program's log into the file.
+    mode = "ro" if Path(f"{path}-wal").exists() else "rw"
+    name = path.absolute().as_posix()
+    uri = f"file://{'/' * (name[0] != '/')}{quote(os.fsencode(name))}?mode={mode}"
+    with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as database:
+        return record_in(database, path)
     return None

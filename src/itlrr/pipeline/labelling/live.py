@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap
-from itlrr.core.memory import parse_memory
+from itlrr.core.memory import parse_memory, return_freed_memory
 from itlrr.core.painting import Marks
 from itlrr.core.runtime import all_of
+from itlrr.core.scene import compact_type
 from itlrr.errors import listening
 from itlrr.learn import active_learning
 from itlrr.learn.polygons import Labelled
@@ -23,11 +24,13 @@ from itlrr.pipeline.labelling.cells import Cell, CellFeatures
 from itlrr.pipeline.model import Model
 from itlrr.pipeline.sampling import draw_background, gather_background
 from itlrr.pipeline.session import Session
-from itlrr.tiles.budget import TILED_OVERHEAD
+from itlrr.tiles.budget import ON_SCREEN, OVERHEAD
 from itlrr.tiles.grid import MAX_TILE, MAX_WHOLE
 
-MEMORY = 2e9
-"""The budget where none is given. A browser and a GIS run beside the page."""
+FOR_CELLS = 0.7
+"""The share of the kept features that are those on the screen. The rest are whole tiles."""
+MAX_PIXELS = 2**19
+"""More would take over a second after each stroke."""
 MIN_KEPT = 100e6
 """Bytes of features that are kept however tight the budget is."""
 CELLS_AT_ONCE = 24
@@ -55,7 +58,7 @@ class Mapped(NamedTuple):
 
 
 class LiveSession(Session):
-    """Its maps are those of `classify`. Nothing here takes time in proportion to the image."""
+    """Its maps are those of `classify`. After `prepare`, no time grows with the image."""
 
     _on_screen = True
 
@@ -68,14 +71,14 @@ class LiveSession(Session):
             self._method[0], classifier, n_jobs=self._resources.n_jobs, **training
         )
         given = self._resources.memory
-        budget = min(MEMORY, parse_memory(None)) if given is None else parse_memory(given)
-        planes = 4 * self.cube.shape[0] * self.cube.shape[1]
-        self._kept = max(budget - TILED_OVERHEAD - planes, MIN_KEPT) / 2
-        """For whole tiles, and as much again for cells."""
+        self._budget = min(ON_SCREEN, parse_memory(None)) if given is None else parse_memory(given)
+        self._kept = MIN_KEPT
+        self.max_pixels = MAX_PIXELS
+        """Of one view. `prepare` lowers it if their features would not all be kept."""
         self._cells: CellFeatures | None = None
         self._fit: Fit | None = None
         self._pool: Samples | None = None
-        self._mapping_whole = False
+        self._mapping_whole, self._solved = False, 0
         self.tile: int | None = None
         """The size of the tiles, once `prepare` has chosen one that `classify` might not."""
 
@@ -99,11 +102,14 @@ class LiveSession(Session):
         import itlrr.learn.classifiers.matern  # noqa: F401
 
         with self._working() as state:
-            size, is_large = state.run.layout.tile, state.run.valid.size > MAX_WHOLE
-            self.tile = (
-                None if size == MAX_TILE and is_large and self._recipe.method.carried else size
-            )
-            gather_background(state.features, self._classifier.seed)
+            is_streamed = state.run.valid.size > MAX_WHOLE and self._recipe.method.carried
+            if not (is_streamed and state.run.layout.tile == MAX_TILE):
+                self.tile = state.run.layout.tile
+            known = gather_background(state.features, self._classifier.seed)
+            band = compact_type(self.cube, state.run.survey).itemsize
+            each = known.features[0].nbytes + band * known.spectra.shape[1]
+            # The cells at the edges of a view add up to a third to it.
+            self.max_pixels = min(int(FOR_CELLS * self._kept / each / 1.35), MAX_PIXELS)
 
     def fit(self, marks: Marks) -> Fit:
         with self._working() as state:
@@ -118,7 +124,7 @@ class LiveSession(Session):
             if fit.model is None:
                 return Mapped(fit, {}, 0)
             if self._cells is None or self._cells.features is not state.features:
-                self._cells = CellFeatures(state.features, self._kept)
+                self._cells = CellFeatures(state.features, FOR_CELLS * self._kept)
             ready, unsolved = self._cells.gather(cells, CELLS_AT_ONCE)
             ensemble, shape = fit.model._classifier, self.cube.shape
 
@@ -138,16 +144,13 @@ class LiveSession(Session):
     def next_pixels(self, marks: Marks, skipped: Array) -> Array:
         """Flat indices of a round of suggestions, as `suggest` chooses them."""
         with self._working() as state:
-            pool, model, seed = (
-                self._candidates(state),
-                self.fit(marks).model,
-                self._classifier.seed,
-            )
+            pool, model = self._candidates(state), self.fit(marks).model
             reach = np.arange(-SKIPPED_REACH, SKIPPED_REACH + 1)
             near = skipped[:, None, None] + reach[:, None] * self.cube.shape[1] + reach
             pool = pool.take((marks.codes_at(pool.pixels) == 0) & ~np.isin(pool.pixels, near))
             # Rounds of twice as many points as classes are what docs/accuracy.md measures.
             count = min(2 * max(len(model.names) if model else 0, 4), len(pool.pixels))
+            seed = self._classifier.seed
             if not count:
                 return pool.pixels
             if model is None:
@@ -168,10 +171,11 @@ class LiveSession(Session):
     def mapping_whole(self) -> Iterator[None]:
         """For `classify`. A map of a large image needs the memory in which features are kept."""
         with self._working() as state:
-            self._mapping_whole = 8 * state.run.valid.size > self._kept
+            self._mapping_whole = 8 * state.run.valid.size > MIN_KEPT
             if self._mapping_whole:
                 self._cells = None
                 state.features.cache.clear()
+                return_freed_memory()
             try:
                 yield
             finally:
@@ -180,11 +184,18 @@ class LiveSession(Session):
     @contextmanager
     def _working(self) -> Iterator[MethodState]:
         with self._call(False, None) as delivery:
-            yield self._state(delivery, self._recipe, self._classifier)
+            state = self._state(delivery, self._recipe, self._classifier)
+            yield state
+        # Not after every stroke, since memory that has been given back is slow to get again.
+        if (solved := state.features.cache.puts) != self._solved:
+            self._solved = solved
+            return_freed_memory()
 
     def _state(self, delivery: Any, recipe: Recipe, classifier: Any) -> MethodState:
         state = super()._state(delivery, recipe, classifier)
-        state.memory = 0 if self._mapping_whole else self._kept
+        run = state.run
+        self._kept = max(self._budget - OVERHEAD - run.layout.working - run.valid.size, MIN_KEPT)
+        state.memory = 0 if self._mapping_whole else (1 - FOR_CELLS) * self._kept
         return state
 
     def _new_fit(self, state: MethodState, marks: Marks) -> Fit:

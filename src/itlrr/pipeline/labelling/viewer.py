@@ -18,8 +18,10 @@ from itlrr.tiles.grid import Window
 
 OVERVIEW = 256
 """At most this many rows and columns are read first, for the contrast and for a first picture."""
-PATIENCE = 0.7
+PATIENCE = 1.0
 """Seconds after which no further rows of the overview are begun. Each pass doubles the time."""
+REACH = 8
+"""Rows of the overview that are further from any that was read stay blank."""
 VISIBLE, VISIBLE_REACH = (640, 550, 470), 50
 """In nm: red, green and blue, and how far off a band may be to count as one."""
 LEVELS, DARK, BRIGHT = 2**16, 3 * 2**13, 4 * 2**13
@@ -68,7 +70,7 @@ class Viewer:
         return values
 
     def _read_overview(self) -> Array:
-        """Ever denser rows, for as long as there is time. The nearest stands for one not read."""
+        """Ever denser rows, for as long as there is time. A near one stands for one not read."""
         count, start = -(-self.cube.shape[0] // self.step), time.monotonic()
         across, gap = slice(None, None, self.step), 1 << (count - 1).bit_length()
         read: dict[int, Array] = {}
@@ -78,7 +80,9 @@ class Viewer:
             read |= dict(zip(range(first, count, stride), rows, strict=True))
             if time.monotonic() - start > PATIENCE and not np.isnan(rows).all():
                 break
-        return np.array([read[min(read, key=lambda k: abs(k - row))] for row in range(count)])
+        nearest = {row: min(read, key=lambda k: abs(k - row)) for row in range(count)}
+        blank = np.full_like(rows[0], np.nan)
+        return np.array([read[k] if abs(k - row) <= REACH else blank for row, k in nearest.items()])
 
     def _is_valid(self, values: Array) -> Array:
         return 2 * np.count_nonzero(~np.isnan(values), axis=-1) >= max(len(self.bands), 1)

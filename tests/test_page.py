@@ -271,6 +271,12 @@ def test_views_contrast_and_panning(start):
     tab.find_image()
     assert np.allclose(tab.corner, corner, atol=1.5)
     assert tab.counts() == {}
+    page.mouse.move(*tab.at(9, 9))
+    page.mouse.down()
+    tab.press("ArrowLeft")
+    page.mouse.move(*tab.at(9, 8.9))
+    page.mouse.up()
+    assert tab.counts() == {"Class 1": 9}
 
 
 def test_next_flies_to_a_pixel_and_one_key_answers(start):

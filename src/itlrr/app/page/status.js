@@ -4,7 +4,7 @@ import { button, byId, counted, make, setText, showText } from "./dom.js";
 
 /** @import {Editor} from "./editor.js" */
 /** @import {Labels} from "./labels.js" */
-/** @import {LiveMap} from "./live-map.js" */
+/** @import {Estimate, LiveMap} from "./live-map.js" */
 /** @import {Sync} from "./sync.js" */
 
 /** Work that takes less than this many milliseconds shows no bar, which would only flash. */
@@ -112,26 +112,26 @@ function showEstimate({ fit: { estimate } }, labels) {
     display: accuracy === null ? "none" : "",
   });
 
-  const names = estimate?.unvalidated.map((key) => labels.known(key)?.name) ?? [];
+  const isLow = accuracy !== null && labels.anySuggested;
+  const caveat = isLow ? " Suggested pixels are hard ones, so it can read far too low." : "";
+  setText("advice", advice(estimate, labels) + caveat);
+}
+
+/**
+ * @param {Estimate | null} estimate
+ * @param {Labels} labels
+ */
+function advice(estimate, labels) {
+  if (!estimate) {
+    return "It needs two classes. If you do not know where to begin, Next shows typical pixels.";
+  }
+  const names = estimate.unvalidated.map((key) => labels.known(key)?.name);
+  const remedy = `Paint ${names.length > 1 ? "each" : "it"} in a second place, well apart.`;
+  if (estimate.accuracy === null) {
+    return `Each class lies in one patch, so none can be held out and tested. ${remedy}`;
+  }
   const more = names.length > LISTED_CLASSES ? ` and ${names.length - LISTED_CLASSES} more` : "";
-  const lines = [];
-  if (!estimate)
-    lines.push(
-      "It needs two classes. If you do not know where to begin, Next shows typical pixels.",
-    );
-  else if (accuracy === null)
-    lines.push(
-      "Each class lies in one patch, so none can be held out and tested. Paint each in a second place, well apart.",
-    );
-  else if (names.length)
-    lines.push(
-      `Not validated: ${names.slice(0, LISTED_CLASSES).join(", ")}${more}. Paint ${names.length > 1 ? "each" : "it"} in a second place, well apart.`,
-    );
-  else
-    lines.push(
-      `Spatial cross-validation on ${counted(estimate.heldOut)} patches. More patches narrow its 90% interval.`,
-    );
-  if (accuracy !== null && labels.anySuggested)
-    lines.push("Suggested pixels are hard ones, so it can read far too low.");
-  setText("advice", lines.join(" "));
+  return names.length
+    ? `Not validated: ${names.slice(0, LISTED_CLASSES).join(", ")}${more}. ${remedy}`
+    : `Spatial cross-validation on ${counted(estimate.heldOut)} patches. More patches narrow its 90% interval.`;
 }

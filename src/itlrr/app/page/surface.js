@@ -33,6 +33,8 @@ export class Surface {
     this.layer = new Layer("surface", viewport, () => this.#draw());
     this.tools = makeTools(editor, viewport, () => this.layer.redraw());
     editor.changed.on(() => this.layer.redraw());
+    // If the view moved under a stroke, that would go on across the image.
+    viewport.changed.on(() => this.tool.release?.());
     this.#listenToPointer();
     for (const choice of byId("tools").querySelectorAll("button")) {
       choice.onclick = () => this.choose(choice.dataset.tool ?? "");

@@ -12,12 +12,11 @@ import numpy as np
 from itlrr.core.cube import Array
 from itlrr.core.names import tidy
 from itlrr.core.painting import MAX_CLASSES, Edit, Paint, PaintedClass, Painting, check_size
-from itlrr.core.patches import from_runs, run_starts
+from itlrr.core.patches import find_runs, from_runs
 from itlrr.errors import InputError
 from itlrr.io.common.legend import hex_color
 from itlrr.pipeline.labelling.live import Fit
 from itlrr.pipeline.labelling.store import Snapshot
-from itlrr.report.classification import estimate
 
 MAX_ID = 2**53
 """JavaScript's numbers are exact up to here."""
@@ -106,8 +105,8 @@ def classes(painting: Painting) -> list[dict[str, Any]]:
 def labels(snapshot: Snapshot, width: int) -> dict[str, Any]:
     """All the labels, as an edit that makes them from nothing."""
     marks, paints = snapshot.painting.marks, []
-    starts = run_starts(marks.pixels, marks.codes, width)
-    runs = np.column_stack([marks.pixels[starts], np.diff(starts, append=len(marks.pixels))])
+    starts, lengths = find_runs(marks.pixels, marks.codes, width)
+    runs = np.column_stack([marks.pixels[starts], lengths])
     firsts = marks.take(starts)
     for label in (legend := classes(snapshot.painting)):
         for flag in (False, True):
@@ -128,7 +127,6 @@ def fit(found: Fit, painting: Painting) -> dict[str, Any]:
         return {"keys": [], "estimate": None, "notes": found.notes}
     validation = model.validation
     accuracy = {
-        "text": estimate(model),
         "accuracy": model.scores.oa.mean if model.scores and validation.interval else None,
         "interval": validation.interval,
         "heldOut": validation.held_out,

@@ -21,7 +21,7 @@ from itlrr.pipeline.labelling.workspace import Workspace
 TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 """Not from `mimetypes`, to which Windows' registry may say that a script is plain text."""
 STATUSES = {InputError: 400, NotSaved: 507, Cancelled: 503, ClientDisconnect: 400}
-"""The page drops an edit that gets a 4xx, and sends any other again."""
+"""The page drops an edit that gets a 400 or a 413, and sends any other again."""
 Endpoint = Callable[[Request], Awaitable[Response]]
 
 

@@ -5,11 +5,12 @@ import numpy as np
 from itlrr.core.cube import Array
 
 
-def run_starts(pixels: Array, values: Array, width: int) -> Array:
-    """The positions at which a run begins: of pixels with one value, side by side in a row."""
+def find_runs(pixels: Array, values: Array, width: int) -> tuple[Array, Array]:
+    """The first position and the length of each run: pixels of one value, side by side in a row."""
     first = np.ones(len(pixels), bool)
     first[1:] = (np.diff(pixels) != 1) | (values[1:] != values[:-1]) | (pixels[1:] % width == 0)
-    return np.flatnonzero(first)
+    starts = np.flatnonzero(first)
+    return starts, np.diff(starts, append=len(pixels))
 
 
 def from_runs(starts: Array, lengths: Array) -> Array:
@@ -24,9 +25,9 @@ def number_patches(pixels: Array, values: Array, width: int, corners: bool) -> A
     """
     from scipy.sparse import coo_array, csgraph
 
-    if not len(starts := run_starts(pixels, values, width)):
+    if not len(pixels):
         return np.empty(0, np.int64)
-    lengths = np.diff(starts, append=len(pixels))
+    starts, lengths = find_runs(pixels, values, width)
     # With a spare column, so that the end of a row touches no other row's start.
     first = pixels[starts] + pixels[starts] // width
     last, below = first + lengths - 1, width + 1

@@ -89,11 +89,12 @@ def assess(
 def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
     _check_same_grid(image, labels)
     ids, names = match_classes(image, labels)
-    marked = np.flatnonzero(labels.data)
+    labelled = Labelled.of(labels)
+    marked = labelled.pixels
     predicted, scored = image.data.flat[marked], image.data.flat[marked] > 0
     if not scored.any():
         raise InputError("Every label lies where the map has no class. Check that they match.")
-    given, codes = np.unique(labels.data.flat[marked], return_inverse=True)
+    given, codes = np.unique(labelled.classes, return_inverse=True)
     truth, classes = np.array([ids[label] for label in given])[codes], np.array(list(names))
     counts = confusion_matrix(truth[scored], predicted[scored], classes)
     if lost := int(np.count_nonzero(~scored)):
@@ -110,7 +111,7 @@ def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
     cells = counts
     estimates: dict[str, Any] = {}
     if stratified:
-        polygons = find_polygons(Labelled.of(labels), labels.data.shape[1])
+        polygons = find_polygons(labelled, labels.data.shape[1])
         _check_sample(counts, areas, names, polygons)
         weights = np.array(list(areas.shares.values())) / 100
         cells, margins = design.proportions(counts, weights), design.margins(counts, weights)

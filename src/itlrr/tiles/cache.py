@@ -1,4 +1,4 @@
-"""What has been computed of some tiles, kept in memory up to a key of bytes."""
+"""What has been computed of some tiles, kept in memory up to a number of bytes."""
 
 import threading
 from collections.abc import Hashable

@@ -19,7 +19,7 @@ from rasterio import Affine
 
 from itlrr.core.cube import Array, ClassMap, Cube, Located
 from itlrr.core.painting import NO_MARKS, Marks, Painting, check_size, with_classes
-from itlrr.core.patches import number_patches, run_starts
+from itlrr.core.patches import find_runs, number_patches
 from itlrr.errors import InputError
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.styles import MARK, polygon_style
@@ -228,8 +228,8 @@ def _outdated(covers: Array, pixels: Array) -> tuple[set[int], Array]:
 
 def _outlines(pixels: Array, patches: Array, width: int) -> Array:
     """A polygon for each patch, in columns and rows."""
-    starts = run_starts(pixels, patches, width)
-    (row, column), lengths = np.divmod(pixels[starts], width), np.diff(starts, append=len(pixels))
+    starts, lengths = find_runs(pixels, patches, width)
+    row, column = np.divmod(pixels[starts], width)
     order = np.argsort(patches[starts], kind="stable")
     boxes = shapely.box(column, row, column + lengths, row + 1)[order]
     groups = np.split(boxes, np.cumsum(np.bincount(patches[starts])))[:-1]

@@ -78,7 +78,8 @@ def _classes(
         return labels, names, class_colors(shapes.colors, shapes.values, labels)
     if blank := shapes.values.count(0):
         notice(f"Left out {blank} label(s) as unlabelled, whose class is blank.")
-    used = sorted((one for one in shapes.legend if one.id in shapes.values), key=lambda one: one.id)
+    present = set(shapes.values)
+    used = sorted((one for one in shapes.legend if one.id in present), key=lambda one: one.id)
     names, colors = {one.id: one.name for one in used}, {one.id: one.color for one in used}
     return np.array(shapes.values, np.int64), names, colors
 

@@ -20,7 +20,7 @@ from itlrr.tiles.selection import Selection
 SIDE = 64
 """Of a cell, in its own pixels. Little is then mapped beyond the edge of the screen."""
 SMALL_IMAGE = 64
-"""Tiles. The work folder has room for them all, so it is not saved for those seen close up."""
+"""Tiles. Of up to this many, all go to the work folder. Of more, only those seen close up do."""
 
 
 class Cell(NamedTuple):

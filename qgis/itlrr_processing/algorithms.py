@@ -38,6 +38,7 @@ BANDS = Text("BANDS", "Bands to use, such as 1-100,120 or 400-1300nm", "--bands"
 MEMORY = Text("MEMORY", "Memory to use, such as 4GB", "--memory", True, True)
 REPORT = Page("REPORT", "Report", "--report", True)
 MAP = (
+    Switch("UNKNOWN", "Leave ground that is unlike every label unclassified", "--unknown"),
     Text("MIN_AREA", "Remove specks under: pixels (5) or an area (500m2)", "--min-area", True),
     Share(
         "MIN_CONFIDENCE",
@@ -49,6 +50,7 @@ MAP = (
     MEMORY,
     Raster("OUTPUT", "Class map", "--output"),
     Raster("CONFIDENCE", "Confidence", "--confidence", True),
+    Raster("NOVELTY", "Novelty", "--novelty", True),
     REPORT,
 )
 
@@ -119,7 +121,8 @@ class Algorithm(QgsProcessingAlgorithm):
 class Classify(Algorithm):
     """Makes a class map from a few labelled polygons or points.
 
-    The log and the report give its accuracy, estimated on polygons that were held out whole.
+    The log and the report give its estimated accuracy, and that of each class. The novelty is
+    above 1 on ground that is unlike every label.
     """
 
     options = (IMAGE, LABELS, FIELD, MORE, *MAP, ModelFile("MODEL", "Model", "--save-model", True))
@@ -136,12 +139,17 @@ class Train(Algorithm):
 
 
 class Predict(Algorithm):
-    """Maps an image with a model from Train or Classify. Both must be in the same units.
+    """Maps an image with a model from Train or Classify.
 
-    The novelty is above 1 where the image is unlike the training pixels.
+    For an image of another date or light, tick Adapt. The log says whether that helped. The novelty
+    is above 1 where the image is unlike the training pixels.
     """
 
-    options = (File("MODEL", "Model"), IMAGE, *MAP, Raster("NOVELTY", "Novelty", "--novelty", True))
+    options = (
+        *(File("MODEL", "Model"), IMAGE),
+        Switch("ADAPT", "Adapt to another date or light, if that helps", "--adapt"),
+        *MAP,
+    )
 
 
 class Suggest(Algorithm):
@@ -169,11 +177,16 @@ class Suggest(Algorithm):
 
 
 class Assess(Algorithm):
-    """Scores a class map against labels that it was not trained on."""
+    """Scores a class map against labels that it was not trained on.
+
+    A validation sample from Suggest is weighted by area, and gives each class's true area.
+    """
 
     options = (
         *(Image("INPUT", "Class map"), LABELS, FIELD),
-        Switch("STRATIFIED", "The labels are a validation sample from Suggest", "--stratified"),
+        Switch(
+            "STRATIFIED", "The labels are random points in each class of this map", "--stratified"
+        ),
         REPORT,
     )
 

@@ -98,19 +98,22 @@ def class_spectra(space: Workspace, _: Fields) -> dict[str, Any]:
 
 
 def map_cells(space: Workspace, fields: Fields) -> bytes:
-    """For each cell that is answered: its classes, and its confidence in per cent."""
+    """For each cell that is answered: its classes, confidence in per cent, and unknown pixels."""
     step = fields.integer("step", 1, MAX_STEP)
     places = (
         fields.integers(name, _size(space), MAX_CELLS).tolist() for name in ("rows", "columns")
     )
     wanted = [cells.Cell(step, row, column) for row, column in zip(*places, strict=False)]
     now = space.store.now
-    mapped = space.session.map_cells(now.painting.marks, wanted)
+    mapped = space.session.map_cells(now.painting.marks, wanted, fields.flag("unknown"))
     header = messages.revisions(now) | messages.fit(mapped.fit, now.painting)
     header["cells"] = [
-        [cell.row, cell.column, *both[0].shape] for cell, both in mapped.cells.items()
+        [cell.row, cell.column, *parts[0].shape] for cell, parts in mapped.cells.items()
     ]
-    layers = [[ids, np.round(100 * sure).astype(np.uint8)] for ids, sure in mapped.cells.values()]
+    layers = [
+        [ids, np.round(100 * sure).astype(np.uint8), novel]
+        for ids, sure, novel in mapped.cells.values()
+    ]
     return messages.packed(header | {"unsolved": mapped.unsolved}, *map(np.array, layers))
 
 
@@ -121,8 +124,9 @@ def next_pixels(space: Workspace, fields: Fields) -> dict[str, Any]:
 
 def chances(space: Workspace, fields: Fields) -> dict[str, Any]:
     painting = space.store.now.painting
-    found = space.session.chances(painting.marks, fields.integer("pixel", 0, _size(space) - 1))
-    return dict(zip(messages.keys(painting, found), found.values(), strict=True))
+    pixel = fields.integer("pixel", 0, _size(space) - 1)
+    found, unknown = space.session.chances(painting.marks, pixel)
+    return {"chances": messages.by_key(painting, found), "unknown": unknown}
 
 
 def _size(space: Workspace) -> int:

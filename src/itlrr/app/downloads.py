@@ -64,9 +64,8 @@ class Downloads:
 
 def _request(fields: Fields) -> Request:
     least = check_number("The least confidence", fields.content.get("minConfidence"), 0, 1)
-    return Request(
-        fields.text("kind"), fields.text("format"), least, fields.text("minArea").strip() or None
-    )
+    area = fields.text("minArea").strip() or None
+    return Request(fields.text("kind"), fields.text("format"), least, area, fields.flag("unknown"))
 
 
 def _make(space: Workspace, request: Request, export: Export) -> None:

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
@@ -50,6 +50,9 @@ class Fields:
             _refuse(name, f"text of up to {MAX_TEXT} characters")
         return value
 
+    def flag(self, name: str) -> bool:
+        return self.content.get(name) is True
+
     def entries(self, name: str, kind: type, most: int) -> list[Any]:
         values = self.content.get(name, [])
         if type(values) is not list or len(values) > most or set(map(type, values)) - {kind}:
@@ -76,8 +79,7 @@ def read_edit(fields: Fields, size: int) -> Edit:
             _refuse("runs", "pairs of a start and a length, within the image")
         check_size(total := total + int(runs[1::2].sum()))
         label = None if paint.content.get("label") is None else _read_class(paint.content["label"])
-        suggested = paint.content.get("suggested") is True
-        paints.append(Paint(from_runs(runs[::2], runs[1::2]), label, suggested))
+        paints.append(Paint(from_runs(runs[::2], runs[1::2]), label, paint.flag("suggested")))
     classes = [_read_class(one) for one in fields.entries("classes", dict, MAX_CLASSES)]
     return Edit(classes, paints, fields.entries("removed", str, MAX_CLASSES))
 
@@ -121,16 +123,24 @@ def keys(painting: Painting, ids: Iterable[int]) -> list[str]:
     return [by_id[label] for label in ids]
 
 
+def by_key(painting: Painting, values: Mapping[int, float]) -> dict[str, float | None]:
+    return dict(zip(keys(painting, values), numbers(np.array([*values.values()])), strict=True))
+
+
 def fit(found: Fit, painting: Painting) -> dict[str, Any]:
     """The classes of a map, in the order of its values, and its accuracy."""
     if (model := found.model) is None:
         return {"keys": [], "estimate": None, "notes": found.notes}
     validation = model.validation
+    per_class = model.scores.per_class if model.scores and validation.interval else {}
     accuracy = {
         "accuracy": model.scores.oa.mean if model.scores and validation.interval else None,
         "interval": validation.interval,
         "heldOut": validation.held_out,
         "unvalidated": keys(painting, validation.unvalidated),
+        "users": by_key(painting, validation.users),
+        "producers": by_key(painting, {label: one.mean for label, one in per_class.items()}),
+        "unknownShare": validation.unknown_share,
     }
     return {"keys": keys(painting, model.names), "estimate": accuracy, "notes": found.notes}
 

@@ -27,13 +27,13 @@ def assess(
 ) -> None:
     """Score a class map against labels that it was not trained on.
 
-    With --stratified, accuracies are weighted by area, and the true area of each class is
-    estimated with a 95% interval.
+    A sample from 'itlrr suggest --validation' is weighted by area, and gives the true area of each
+    class with a 95% interval. For such a sample from elsewhere, add --stratified.
 
     \b
     Examples:
       itlrr assess map.tif --labels test.gpkg
-      itlrr assess map.tif --labels sample.csv --stratified --report accuracy.html
+      itlrr assess map.tif --labels sample.csv --report accuracy.html
     """
     import itlrr
     from itlrr.report import assessment

@@ -44,12 +44,12 @@ def classify(
     \b
     Examples:
       itlrr classify scene.hdr --labels training.gpkg -o map.tif --report map.html
-      itlrr classify scene.tif --labels points.csv -o map.img --min-confidence 0.6
+      itlrr classify scene.tif --labels points.csv -o map.img --unknown --min-confidence 0.6
       itlrr classify scene.tif --labels training.gpkg -o forest.tif --classifier forest
       itlrr classify large.npy --labels labels.npy -o map.npy --memory 4GB
     """
     import itlrr
-    from itlrr.report.classification import summary
+    from itlrr.report.classification import class_table, summary
 
     with display.open() as terminal:
         result = itlrr.classify(
@@ -68,6 +68,7 @@ def classify(
             **scale.keywords(terminal.progress),
         )
         terminal.say(*summary(result))
+        terminal.table(class_table(result, result.map.names))
         terminal.wrote(output, *more.files.values(), save_model)
         terminal.result(
             output=output,
@@ -79,5 +80,7 @@ def classify(
             validation=result.validation.to_dict(),
             position=result.position and result.position.to_dict(),
             weights=result.weights,
+            novel_share=result.novel_share,
+            unclassified=result.unclassified,
             parameters=terminal.journal.record,
         )

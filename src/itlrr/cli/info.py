@@ -65,7 +65,8 @@ def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
     accuracy = "unknown, since no class has two polygons"
     if interval := facts["validation"]["interval"]:
         oa = facts["cross_validation"]["oa"]["mean"]
-        accuracy = f"{with_interval(oa, *interval)}, on the training images"
+        unvalidated = len(facts["validation"]["unvalidated"])
+        accuracy = f"{with_interval(oa, interval, unvalidated)}, on the training images"
     return {
         "Format": facts["format"],
         "Method": facts["description"],

@@ -101,6 +101,13 @@ class MapFiles:
     probabilities: Annotated[
         Path | None, Option(help="Also write one band for each class, with its probability.")
     ] = None
+    novelty: Annotated[
+        Path | None,
+        Option(help="Also write how unlike the labels each pixel is: over 1 is unknown ground."),
+    ] = None
+    unknown: Annotated[
+        bool, Option("--unknown", help="Leave ground that is unlike every label unclassified.")
+    ] = False
     min_confidence: Annotated[
         float, Option(help="Leave pixels unclassified under this confidence, such as 0.6.")
     ] = 0
@@ -111,7 +118,8 @@ class MapFiles:
 
     @property
     def files(self) -> dict[str, Path | None]:
-        return {name: path for name, path in vars(self).items() if not name.startswith("min_")}
+        names = "confidence", "probabilities", "novelty", "report"
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass

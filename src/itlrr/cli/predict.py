@@ -18,9 +18,13 @@ def predict(
     ],
     *,
     more: MapFiles,
-    novelty: Annotated[
-        Path | None, Option(help="Also write how unlike the labels each pixel is: over 1 is novel.")
-    ] = None,
+    adapt: Annotated[
+        bool,
+        Option(
+            "--adapt",
+            help="For another date or light: match each band to the training images', if it helps.",
+        ),
+    ] = False,
     extension: Annotated[str, Option("--format", help="Of the maps in a folder.")] = "tif",
     reading: Reading,
     scale: Scale,
@@ -34,30 +38,29 @@ def predict(
 
     \b
     Examples:
-      itlrr predict crops.itlrr c.tif -o map.tif --novelty new.tif --report map.html
+      itlrr predict crops.itlrr c.tif -o map.tif --unknown --report map.html
+      itlrr predict crops.itlrr autumn.tif -o map.tif --adapt
       itlrr predict seeds.itlrr trays/*.hdr -o maps --confidence sure.tif
     """
     import itlrr
-    from itlrr.report.classification import model_summary
+    from itlrr.pipeline.batch import facts_of
+    from itlrr.report.classification import prediction_summary
 
-    extras: dict[str, Any] = more.files | {"novelty": novelty}
+    extras: dict[str, Any] = more.files
     with display.open() as terminal:
         model = itlrr.load_model(model_file)
-        options = vars(more) | extras | vars(reading) | scale.keywords(terminal.progress)
-        terminal.say(*model_summary(model))
+        options = vars(more) | vars(reading) | scale.keywords(terminal.progress)
+        options |= {"adapt": adapt, "overwrite": overwrite}
+        terminal.say(*prediction_summary(model))
         single = (
             len(files) == 1 and output.suffix and (not output.is_dir() or output.suffix == ".zarr")
         )
         if single:
-            share = model.predict(
-                files[0], output=output, overwrite=overwrite, **options
-            ).novel_share
-            facts: dict[str, Any] = {"novel_share": share, "parameters": terminal.journal.record}
+            facts = facts_of(model.predict(files[0], output=output, **options))
+            facts["parameters"] = terminal.journal.record
             images = [itlrr.MappedImage(files[0], None, output, **extras, **facts)]
         else:
-            images = model.predict_many(
-                files, output, format=extension, overwrite=overwrite, **options
-            )
+            images = model.predict_many(files, output, format=extension, **options)
         maps = [
             {k: v for k, v in vars(one).items() if k != "error"} for one in images if not one.error
         ]

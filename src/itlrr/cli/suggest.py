@@ -26,7 +26,7 @@ def suggest(
     ] = None,
     validation: Annotated[
         bool,
-        Option("--validation", help="Draw a random sample of a map, for 'assess --stratified'."),
+        Option("--validation", help="Draw a random sample of a map, for 'itlrr assess'."),
     ] = False,
     reading: Reading,
     scale: Scale,
@@ -66,7 +66,7 @@ def suggest(
         elif validation:
             terminal.say(
                 f"Fill in the class of all {len(places)} points, without looking at the map. Then "
-                "give them to 'itlrr assess --stratified' as --labels."
+                "give them to 'itlrr assess' as --labels."
             )
         else:
             terminal.say(

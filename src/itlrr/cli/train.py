@@ -35,7 +35,7 @@ def train(
       itlrr train tray1.hdr tray2.hdr --labels tray1.png --labels tray2.png -o seeds.itlrr
     """
     import itlrr
-    from itlrr.report.classification import model_summary
+    from itlrr.report.classification import class_table, model_summary
 
     with display.open() as terminal:
         model = itlrr.train(
@@ -50,5 +50,6 @@ def train(
             **scale.keywords(terminal.progress),
         )
         terminal.say(*model_summary(model))
+        terminal.table(class_table(model, model.names))
         terminal.wrote(output)
         terminal.result(output=output, **model.to_dict())

@@ -75,6 +75,12 @@ DESCRIPTIONS = {
     "device": 'For a network, such as "cuda". The default is "cpu".',
     "seed": "Seeds all that is random: samples, folds, the forest and the networks.",
     "min_confidence": "Pixels whose confidence is lower are left unclassified, as 0.",
+    "unknown": "Leave ground that is unlike every label unclassified, as 0, and do not map it as "
+    "the nearest class. The result's `unknown` marks it.",
+    "novelty": "True to keep how unlike the training pixels each pixel is, or a file to write that "
+    "to. Above 1 is unknown ground.",
+    "adapt": "For an image of another date or light: give each band the mean and the deviation "
+    "that it had in the training images, if that raises the map's confidence.",
     "min_area": "Smaller patches are merged into their neighbours. It is a number of pixels, or "
     'text such as "500m2" or "0.5ha".',
     "output": "A file to write the map to, as a raster or as polygons.",

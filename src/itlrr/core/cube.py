@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from itlrr.core.design import Design
 from itlrr.core.plottable import Plottable
 from itlrr.core.value_counts import survey_cube
 from itlrr.errors import InputError, require
@@ -206,6 +207,10 @@ class ClassMap(Located):
     colors: Mapping[int, tuple[int, int, int]] = field(default_factory=dict, repr=False)
     _drawn: Array | None = field(default=None, repr=False, kw_only=True)
     """For labels from a vector file: the number of the shape that covers each pixel, from 1."""
+    _designs: tuple[Design, ...] = field(default=(), repr=False, kw_only=True)
+    """For labels: how those of each file were chosen, where it shows that."""
+    _training: Array | None = field(default=None, repr=False, kw_only=True)
+    """For a map of ours: the x and y of some training pixels, and how many each stands for."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

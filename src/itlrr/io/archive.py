@@ -78,6 +78,10 @@ class Field:
             self.child(key, None).refuse("present")
         return self.child(key, self.value[key])
 
+    def get(self, key: str) -> "Field":
+        """Null if it is absent."""
+        return self.items().get(key, self.child(key, None))
+
     def items(self) -> dict[str, "Field"]:
         if not isinstance(self.value, dict):
             self.refuse("an object")

@@ -3,12 +3,20 @@
 import numpy as np
 
 from itlrr.core.cube import Array
+from itlrr.core.runtime import chunks
 from itlrr.core.warning_filters import ignoring
+from itlrr.learn.classifiers.ensemble import CHUNK, Ensemble
+from itlrr.learn.samples import Samples
 
 POOL = 20_000
 """Pixels that are considered. Of more, a random sample shows the same kinds of doubt."""
 DOUBTFUL = 1 / 6
 """The share of them that are candidates. Half or twice as many do about as well."""
+FOR_UNKNOWN, EAGERNESS = 1 / 3, 4
+"""Unknown ground gets this many times its share of the points, up to this share of them.
+
+More would find a missing class little sooner, and leave too few points for the known ones.
+"""
 
 
 def draw_pool(open_pixels: Array, count: int, seed: int) -> Array:
@@ -16,6 +24,26 @@ def draw_pool(open_pixels: Array, count: int, seed: int) -> Array:
     pixels = np.flatnonzero(open_pixels)
     size = min(len(pixels), max(POOL, 4 * count))
     return np.sort(np.random.default_rng(seed).choice(pixels, size, replace=False))
+
+
+def most_useful(
+    classifier: Ensemble, pool: Samples, count: int, seed: int
+) -> tuple[Array, Array, Array]:
+    """Rows of the pool, the most useful first, with their scores and whether each is unknown."""
+    parts = [pool.take(part) for part in chunks(len(pool.features), CHUNK)]
+    scored = [classifier.scores(part) for part in parts]
+    novelty = np.concatenate(list(map(classifier.novelty.measure, parts, scored)))
+    scores, unknown = np.concatenate(scored), np.flatnonzero(novelty > 1)
+    share = min(EAGERNESS * len(unknown) / len(novelty), FOR_UNKNOWN)
+    if wanted := min(round(share * count), len(unknown)):
+        # A pixel that is barely unknown counts for next to nothing.
+        weights = np.log(novelty[unknown], dtype=np.float64) + 0.01
+        unknown = unknown[representatives(pool.features[unknown], wanted, seed, weights)]
+    rest = np.delete(np.arange(len(scores)), unknown[:wanted])
+    rest = rest[doubtful(pool.features[rest], scores[rest], count - wanted, seed)]
+    # The two kinds take turns, so that the first few points hold both.
+    rows = np.insert(rest, 2 * np.arange(wanted).clip(max=len(rest) // 2), unknown[:wanted])
+    return rows, scores[rows], novelty[rows] > 1
 
 
 def doubtful(features: Array, scores: Array, count: int, seed: int) -> Array:

@@ -1,73 +1,123 @@
-"""How unlike the training pixels a spectrum is."""
+"""How unlike the training pixels a pixel is. Above 1 it is unknown ground. See docs/method.md."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.moments import CHUNK
-from itlrr.core.runtime import Map, chunks, each
+from itlrr.learn.classifiers.views import View, source
+from itlrr.learn.samples import Samples
 from itlrr.learn.thinning import fair_share
+from itlrr.learn.validation.splits import Split
 
+COMPONENTS = {"spectra": 6, "shape": 6, "features": 24}
+"""Fainter ones add the same noise to every distance, and take longer."""
 REFERENCES = 512
-SHARES, MARGINS = (0.95, 0.8), (1.5, 2.5)
-"""A pixel is novel this many times further off than this share of the labels lie from the others.
+"""Training pixels that are kept. The time to measure a pixel grows with them."""
+SETS, SET_SIZE = 12, 42
+"""Random pixels of the scene. The nearest of each set shows how crowded a pixel's spot is."""
+CROWDING = 0.5
+"""The power of that distance. With 1, a pixel far from everything would seem known."""
+SCORE_WEIGHT = 1 / 3
+"""Of the amount by which the blend's best score falls short of 1, beside the log distances."""
+FLOOR = 1e-3
+"""Is added to each distance, whose usual size is 1. Smaller ones are float32's rounding."""
+SHARE, MARGIN = 0.9, 1.5
+"""The limit lies above this share of the held-out pixels, and this many times above their median.
 
-The lower limit counts. The second keeps one odd polygon among a dozen from setting it.
+The second spares a scene whose known ground is all alike from losing a share of it by design.
 """
-MUCH = 0.25
-"""The share of novel pixels above which an image draws a warning."""
-BRIGHTNESS = 0.25
-"""The weight of log brightness against the angle between spectra.
-
-Shade changes brightness far more than shape, so a factor of 2 counts as an angle of only 10°.
-"""
 
 
-def _squared_distances(a: Array, b: Array) -> Array:
-    squared = (-2 * a) @ b.T
-    squared += np.einsum("ij,ij->i", a, a)[:, None]
-    squared += np.einsum("ij,ij->i", b, b)
-    return np.maximum(squared, 0, out=squared)
+@dataclass(frozen=True)
+class References:
+    """Some training pixels and some random ones, as points in one view."""
+
+    view: View
+    weight: float
+    labelled: Array
+    """Pixels x components."""
+    random: Array
+    """Sets x pixels x components."""
+
+    def log_ratio(self, samples: Samples, crowding: float) -> Array:
+        points = self.view.transform(getattr(samples, source(self.view.name)))
+        to_labels, to_scene = (
+            np.log(_nearest(sets, points).mean(axis=0) + FLOOR)
+            for sets in (self.labelled[None], self.random)
+        )
+        return to_labels - crowding * to_scene
 
 
-def _points(spectra: Array, brightness: float) -> Array:
-    """Direction and log brightness, in which other units lie far from even the darkest label."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", spectra, spectra, dtype=np.float64))
-    lengths = np.maximum(lengths, 1e-30)[:, None]
-    return np.hstack([spectra / lengths, brightness * np.log(lengths)])
+def _nearest(sets: Array, points: Array) -> Array:
+    """Sets x points: the distance from each point to the nearest member of each set."""
+    members = sets.reshape(-1, sets.shape[2])
+    # One product gives |m|² - 2 m p, with the points along the rows, where the minimum is quickest.
+    left = np.column_stack([-2 * members, np.einsum("ij,ij->i", members, members)])
+    right = np.column_stack([points, np.ones(len(points), np.float32)])
+    squared = (left @ right.T).reshape(*sets.shape[:2], -1).min(axis=1)
+    return np.sqrt(np.maximum(squared + np.einsum("ij,ij->i", points, points), 0))
 
 
 @dataclass(frozen=True)
 class Novelty:
-    """The distance to the nearest of some training pixels, in units in which 1 is novel."""
+    """A pixel is novel if the scene has many like it, and the labels none."""
 
-    centre: Array
-    references: Array
+    views: tuple[References, ...]
+    crowding: float
+    score_weight: float
     limit: float
-    brightness: float
 
-    @staticmethod
-    def fit(spectra: Array, labels: Array, polygons: Array, seed: int) -> "Novelty":
-        """Distances are measured to other polygons, since a polygon is much like itself."""
-        points, chosen = (
-            _points(spectra, BRIGHTNESS),
-            fair_share(labels, polygons, REFERENCES, seed),
-        )
-        centre = np.median(points, axis=0)
-        points -= centre
-        squared = _squared_distances(points, points[chosen])
-        squared[polygons[:, None] == polygons[chosen]] = np.inf
-        limit = float(np.min(np.sqrt(np.quantile(squared.min(axis=1), SHARES)) * MARGINS))
-        return Novelty(centre, points[chosen].astype(np.float32), max(limit, 1e-3), BRIGHTNESS)
+    def measure(self, samples: Samples, scores: Array) -> Array:
+        """`scores` are the classifier's for these samples."""
+        logs = sum(one.weight * one.log_ratio(samples, self.crowding) for one in self.views)
+        shortfall = 1 - np.clip(scores.max(axis=1), 0, 2)
+        return np.exp(logs + self.score_weight * shortfall) / self.limit
 
-    def measure(self, spectra: Array, thread_map: Map = map) -> Array:
-        novelty = np.empty(len(spectra), np.float32)
 
-        def fill(part: slice) -> None:
-            points = (_points(spectra[part], self.brightness) - self.centre).astype(np.float32)
-            nearest = _squared_distances(points, self.references).min(axis=1)
-            novelty[part] = np.sqrt(nearest) / self.limit
+def fit_novelty(
+    views: Sequence[View], training: Samples, background: Samples, is_blend: bool, seed: int
+) -> tuple[Novelty, Array]:
+    """As yet without a limit. It comes with the rows of the training pixels that it keeps."""
+    kept = fair_share(training.labels, training.groups, REFERENCES, seed, training.pixels)
+    shuffled = np.random.default_rng(seed).permutation(len(background.features))
+    random, parts = background.take(np.resize(shuffled, SETS * SET_SIZE)), []
+    for view in views:
+        field = source(view.name)
+        view = view.leading(COMPONENTS[view.name], getattr(background, field))
+        # The features count as much as the spectral views together.
+        weight = 0.5 if view.name == "features" else 0.5 / (len(views) - 1)
+        labelled = view.transform(getattr(training, field)[kept])
+        sets = view.transform(getattr(random, field)).reshape(SETS, SET_SIZE, -1)
+        parts.append(References(view, weight, labelled, sets))
+    return Novelty(tuple(parts), CROWDING, SCORE_WEIGHT * is_blend, 1.0), kept
 
-        each(thread_map, fill, chunks(len(spectra), CHUNK))
-        return novelty
+
+def held_out_novelty(
+    novelty: Novelty, kept: Array, training: Samples, splits: list[Split], scores: Array
+) -> Array:
+    """Of the `kept` pixels that each split holds out, against those that it trains on.
+
+    `scores` has a row for each held-out pixel, split after split.
+    """
+    parts, start = [np.empty(0, np.float32)], 0
+    for train, held in splits:
+        known, tested = np.isin(kept, train), np.flatnonzero(np.isin(held, kept))
+        if known.any() and len(tested):
+            views = tuple(replace(one, labelled=one.labelled[known]) for one in novelty.views)
+            samples, own = training.take(held[tested]), scores[start + tested]
+            parts.append(replace(novelty, views=views).measure(samples, own))
+        start += len(held)
+    return np.concatenate(parts)
+
+
+def find_limit(held_out: Array, of_scene: Array, whole: bool) -> float:
+    """From the novelty of held-out pixels and of random ones. `whole` is that of `Folds`.
+
+    Parts of one polygon are too alike to show how far a class spreads. The scene's median then
+    stands in, up to 1, since most of a scene may be unknown.
+    """
+    if not (whole and len(held_out)):
+        return MARGIN * min(float(np.median(of_scene)), 1)
+    return float(max(MARGIN * np.median(held_out), np.quantile(held_out, SHARE)))

@@ -6,10 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap
+from itlrr.core.ground import Ground
 from itlrr.core.patches import number_patches
+from itlrr.errors import notice
 from itlrr.learn.samples import Samples
 from itlrr.learn.thinning import thin
 from itlrr.learn.validation.splits import usable_labels
+
+TOUCHING = 1.5
+"""Pixels whose centres are closer than this touch, at least at a corner."""
 
 
 class Labelled(NamedTuple):
@@ -36,22 +41,55 @@ def find_polygons(labelled: Labelled, width: int) -> Array:
     polygons that touch would test on the neighbours of training pixels. So are the pieces into
     which the grid has cut a drawn polygon.
     """
-    from scipy.sparse import coo_array, csgraph
-
     pixels, classes, drawn = labelled
     polygons = number_patches(pixels, classes, width, corners=True)
     if drawn is not None and drawn.any():
         pieces = np.column_stack([classes.astype(np.int64), drawn])[drawn > 0]
         owners = polygons.max() + 1 + np.unique(pieces, axis=0, return_inverse=True)[1].ravel()
-        size = owners.max() + 1
-        links = coo_array((np.ones(len(owners), bool), (polygons[drawn > 0], owners)), (size, size))
-        polygons = csgraph.connected_components(links, directed=False)[1][polygons]
-        polygons = np.unique(polygons, return_inverse=True)[1]
+        polygons = _merged(polygons, polygons[drawn > 0], owners)
     return polygons
 
 
+def _merged(polygons: Array, first: Array, second: Array) -> Array:
+    """The polygons numbered anew from 0, after each of `first` is joined to that of `second`."""
+    from scipy.sparse import coo_array, csgraph
+
+    size = max(polygons.max(), second.max(initial=0)) + 1
+    links = coo_array((np.ones(len(first), bool), (first, second)), (size, size))
+    joined = csgraph.connected_components(links, directed=False)[1][polygons]
+    return np.unique(joined, return_inverse=True)[1]
+
+
+def _join_across_images(labelled: Samples, ground: Ground) -> Array:
+    """The groups, where those of one class that share ground or touch in two images are one."""
+    from scipy.spatial import KDTree
+
+    rows = [np.flatnonzero(labelled.images == image) for image in range(len(ground.sites))]
+    # A third axis keeps the classes apart.
+    codes = np.unique(labelled.labels, return_inverse=True)[1]
+    points = np.column_stack([labelled.positions, 2 * TOUCHING * ground.pixel_sizes.max() * codes])
+    links = [np.empty((2, 0), int)]
+    for image, own in enumerate(rows):
+        tree = KDTree(points[own])
+        for other in np.flatnonzero(ground.sites == ground.sites[image]).tolist():
+            if other != image:
+                reach = TOUCHING * ground.pixel_sizes[[image, other]].max()
+                nearest = tree.query(points[rows[other]], distance_upper_bound=reach)[1]
+                found = nearest < len(own)
+                links.append(labelled.groups[np.array([rows[other][found], own[nearest[found]]])])
+    first, second = np.hstack(links)
+    if not len(first):
+        return labelled.groups
+    groups = _merged(labelled.groups, first, second)
+    notice(
+        f"{len(np.unique(groups[np.isin(labelled.groups, first)])):,} polygon(s) or point(s) lie "
+        "on more than one image. Each counts once, and is held out from all images at once."
+    )
+    return groups
+
+
 def choose_training(
-    labels: Sequence[Labelled], valid: Sequence[Array], limit: int, seed: int
+    labels: Sequence[Labelled], valid: Sequence[Array], ground: Ground, limit: int, seed: int
 ) -> Samples:
     """At most `limit` of the images' labels on valid pixels, as yet without spectra or features.
 
@@ -63,7 +101,10 @@ def choose_training(
         parts.append((image.classes, polygons, usable.flat[image.pixels]))
         count += len(image.pixels)
     classes, polygons, usable = map(np.concatenate, zip(*parts, strict=True))
-    located = Samples.at([image.pixels for image in labels], [part.shape for part in valid])
     kept = np.flatnonzero(usable_labels(classes, usable))
-    kept = kept[thin(classes[kept], polygons[kept], limit, seed, located.pixels[kept])]
-    return located._replace(labels=classes, groups=polygons).take(kept)
+    located = Samples.at([image.pixels for image in labels], ground)
+    located = located._replace(labels=classes, groups=polygons)
+    if len(np.unique(ground.sites)) < len(labels):
+        located = located._replace(groups=_join_across_images(located, ground))
+    thinned = thin(classes[kept], located.groups[kept], limit, seed, located.pixels[kept])
+    return located.take(kept[thinned])

@@ -18,21 +18,26 @@ class Classification(Plottable):
     Attributes:
         map: The class of every valid pixel, in the ids of the labels, and 0 elsewhere.
         confidence: Rows x columns: the estimated chance that the class is right, or NaN.
-        scores: The estimated accuracy, from polygons that were held out whole. `oa` and `kappa`
-            count each class by its area in the map. If no class has two polygons, parts of them
-            are held out, which gives an upper bound only. None if no class has two pixels.
-        position: The same for a control that gives each pixel its nearest neighbour's label.
+        scores: The estimated accuracy on ground that is like the labels. It comes from the map's
+            confidence, which is calibrated on polygons that were held out whole. If no class has
+            two polygons, parts of them are held out, which gives an upper bound only. None if no
+            class has two pixels.
+        position: The held-out accuracy of a control that gives each pixel its nearest neighbour's
+            label.
         n_train: The number of pixels trained on.
         validation: The estimate's interval, and how it was measured.
         weights: For the blend, the weights of "spectra", "shape" and the method's features.
         probabilities: If asked for, one band for each class, in the order of the ids.
         description: The method and the classifier, in words.
         model: The `Model` that made the map, or None if it cannot be carried to another image.
-        novelty: From `predict`, rows x columns: above 1 where a pixel is unlike the training
-            pixels, or NaN.
+        novelty: Rows x columns: above 1 where a pixel is unlike the training pixels, or NaN.
+            `classify` gives it with `unknown` or `novelty`, and `predict` always.
+        shift: From `predict`: how far the means of the image's bands lie from the training
+            images', in their standard deviations. None for a model of release 0.2.0.
+        adapted: Whether `predict` matched the image's bands to the training images'.
 
     From `predict`, `scores` and `position` are None, since no label of that image is known. Those
-    of the training images are the model's.
+    of the training images are the model's. Each 0 in the map is `unknown`, `doubtful` or `no_data`.
     """
 
     map: ClassMap
@@ -46,16 +51,44 @@ class Classification(Plottable):
     description: str = ""
     model: Any = field(default=None, repr=False)
     novelty: Array | None = field(default=None, repr=False)
+    shift: float | None = None
+    adapted: bool = False
+    _leaves_unknown: bool = False
 
     def __repr__(self) -> str:
         accuracy = ""
         if self.scores and self.validation.interval:
             accuracy = f", estimated accuracy {self.scores.oa.mean:.1f}%"
+            if count := len(self.validation.unvalidated):
+                accuracy += f" with {count} not validated"
         return f"Classification({self.map._summary()}{accuracy})"
 
     @property
+    def no_data(self) -> Array:
+        """Rows x columns: True where the image has no data, or is masked."""
+        return np.isnan(self.confidence)
+
+    @property
+    def unknown(self) -> Array:
+        """Rows x columns: True where `unknown=True` left a pixel unclassified."""
+        if self.novelty is None or not self._leaves_unknown:
+            return np.zeros(self.confidence.shape, bool)
+        return self.novelty > 1
+
+    @property
+    def doubtful(self) -> Array:
+        """Rows x columns: True where `min_confidence` left a known pixel unclassified."""
+        return (self.map.data == 0) & ~self.no_data & ~self.unknown
+
+    @property
+    def unclassified(self) -> dict[str, int]:
+        """How many pixels are "unknown", "doubtful" and "no_data"."""
+        kinds = "unknown", "doubtful", "no_data"
+        return {kind: int(np.count_nonzero(getattr(self, kind))) for kind in kinds}
+
+    @property
     def novel_share(self) -> float | None:
-        """From `predict`: the per cent of the valid pixels that are unlike the training pixels."""
+        """With `novelty`: the per cent of the valid pixels that are unlike the training pixels."""
         if self.novelty is None:
             return None
         return 100 * float(np.mean(self.novelty[~np.isnan(self.novelty)] > 1))
@@ -87,7 +120,11 @@ class Assessment(Plottable):
         intervals: For the last two, each class's 95% interval as [low, high]. It is wider than
             the margin where the sample could have missed a rare error.
         n_test: The labelled pixels that were scored.
-        n_unclassified: Those that were not, since the map gives them no class.
+        strata: If stratified, "stored" where the sample stated its strata, and "assumed" where they
+            were taken to be the map's classes.
+        sampled_share: If stratified, the area that the sample was drawn from, as a share of the
+            map's classified area. The accuracies and the adjusted figures are of that area.
+        n_unclassified: The labelled pixels that were not scored, since the map gives them no class.
     """
 
     oa: float
@@ -106,6 +143,8 @@ class Assessment(Plottable):
     adjusted_hectares: dict[int, float] | None = None
     margins: dict[str, Any] | None = None
     intervals: dict[str, Any] | None = None
+    strata: str | None = None
+    sampled_share: float | None = None
 
     def __repr__(self) -> str:
         figures = f"OA {self.oa:.1f}%, kappa {self.kappa:.1f}%"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array
+from itlrr.core.ground import Ground
 
 MAX_TRAINING = 6000
 """LIBSVM's time and the kernel matrices grow with the square of the training set."""
@@ -26,16 +27,12 @@ class Samples(NamedTuple):
     pixels: Any = None
     """Its flat index there."""
     positions: Any = None
-    """Its row and column. Several images are laid so far apart that none is near another."""
+    """Its row and column on a `Ground`, which for one image is that image's own grid."""
 
     @staticmethod
-    def at(pixels: Sequence[Array], shapes: Sequence[tuple[int, ...]]) -> "Samples":
-        """From the flat indices of some pixels of each image, and the images' shapes."""
-        gap = 3 * max(max(shape) for shape in shapes)
-        positions = [
-            places(own, shape[1]) + np.array([image * gap, 0])
-            for image, (own, shape) in enumerate(zip(pixels, shapes, strict=True))
-        ]
+    def at(pixels: Sequence[Array], ground: Ground) -> "Samples":
+        """From the flat indices of some pixels of each image."""
+        positions = [ground.positions(image, own) for image, own in enumerate(pixels)]
         return Samples(
             images=np.repeat(np.arange(len(pixels)), [len(own) for own in pixels]),
             pixels=np.concatenate(pixels),

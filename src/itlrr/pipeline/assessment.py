@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,12 @@ from itlrr.io.labels.joining import labels_for, listed
 from itlrr.io.labels.matching import match_classes
 from itlrr.io.labels.placing import elsewhere
 from itlrr.io.labels.reading import read_map
-from itlrr.learn.polygons import Labelled, find_polygons
 from itlrr.learn.results import Assessment, Classification
-from itlrr.learn.validation import stratified as design
 from itlrr.learn.validation.metrics import confusion_matrix, ratio, summarise
 from itlrr.pipeline.delivery import delivering
 from itlrr.pipeline.inputs import name_of, refuse_file_options
+from itlrr.pipeline.training_places import warn_if_trained_on
+from itlrr.pipeline.validation_sample import Weighed, weigh_sample
 
 MAX_CLASSES = 1000
 """More distinct values than this are measurements or object ids."""
@@ -56,7 +57,8 @@ def assess(
             by name where both have names, and by id otherwise.
         stratified: The labels are a random sample of pixels from each class of the map. Weigh
             them by those classes' areas, and estimate the true areas, with 95% intervals
-            (Olofsson et al., 2014).
+            (Olofsson et al., 2014). A file from `suggest` with `validation` states its own
+            strata, and is always weighed by those, whichever map they came from (Stehman, 2014).
         variable: The map's array, where its file holds several.
         nodata: What means unclassified in the map's file. That is usually 0.
 
@@ -89,53 +91,32 @@ def assess(
 def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
     _check_same_grid(image, labels)
     ids, names = match_classes(image, labels)
-    labelled = Labelled.of(labels)
-    marked = labelled.pixels
-    predicted, scored = image.data.flat[marked], image.data.flat[marked] > 0
-    if not scored.any():
-        raise InputError("Every label lies where the map has no class. Check that they match.")
-    given, codes = np.unique(labelled.classes, return_inverse=True)
-    truth, classes = np.array([ids[label] for label in given])[codes], np.array(list(names))
-    counts = confusion_matrix(truth[scored], predicted[scored], classes)
-    if lost := int(np.count_nonzero(~scored)):
-        notice(
-            f"Left out {lost:,} of {len(marked):,} labelled pixels, to which the map gives no "
-            f"class. Counted as errors, they would leave {np.mean(predicted == truth):.1%} right."
-        )
     measured, nothing = class_areas(image), dict.fromkeys(names, 0)
     areas = Areas(nothing | measured.pixels, measured.hectares and nothing | measured.hectares)
+    marked = np.flatnonzero(labels.data)
+    _check_some_classified(image.data.flat[marked])
+    weighed = weigh_sample(image, areas, labels, names, stratified)
+    _warn_if_biased(image, labels, marked, weighed)
 
-    def each(values: Array, factor: float = 100) -> dict[int, float]:
-        return dict(zip(names, (factor * values).tolist(), strict=True))
-
-    cells = counts
-    estimates: dict[str, Any] = {}
-    if stratified:
-        polygons = find_polygons(labelled, labels.data.shape[1])
-        _check_sample(counts, areas, names, polygons)
-        weights = np.array(list(areas.shares.values())) / 100
-        cells, margins = design.proportions(counts, weights), design.margins(counts, weights)
-        total = sum(areas.hectares.values()) if areas.hectares else None
-        ends = design.share_intervals(counts, weights)
-        estimates = {
-            "intervals": {
-                "adjusted_shares": each(ends),
-                "adjusted_hectares": total and each(ends, total),
-            },
-            "adjusted_shares": each(cells.sum(axis=1)),
-            "adjusted_hectares": total and each(cells.sum(axis=1), total),
-            "margins": {
-                "oa": 100 * margins.oa,
-                "users": each(margins.users),
-                "producers": each(margins.producers),
-                "adjusted_shares": each(margins.shares),
-                "adjusted_hectares": total and each(margins.shares, total),
-            },
-        }
+    pixels = marked if weighed is None else weighed.pixels
+    predicted, given = (np.where(pixels < 0, 0, one.data.flat[pixels]) for one in (image, labels))
+    _check_some_classified(predicted)
+    given, codes = np.unique(given, return_inverse=True)
+    truth, classes = np.array([ids.get(k, 0) for k in given.tolist()])[codes], np.array(list(names))
+    scored, weights = predicted > 0, None if weighed is None else weighed.sample.weights
+    if lost := int(np.count_nonzero(~scored)):
+        right = np.average(scored & (predicted == truth), weights=weights)
+        notice(
+            f"Left out {lost:,} of {len(pixels):,} labelled pixels, to which the map gives no "
+            f"class. Counted as errors, they would leave {right:.1%} right."
+        )
+    cells = counts = confusion_matrix(truth[scored], predicted[scored], classes)
+    if weights is not None:
+        cells = confusion_matrix(truth[scored], predicted[scored], classes, weights[scored])
     scores = summarise(cells[None], classes)
-    right, true, mapped = np.diag(cells), cells.sum(axis=1), cells.sum(axis=0)
-    accuracies = ratio(right, mapped), ratio(right, true), ratio(2 * right, true + mapped)
-    users, producers, f1 = (each(values) for values in accuracies)
+    hits, true, mapped = np.diag(cells), cells.sum(axis=1), cells.sum(axis=0)
+    accuracies = ratio(hits, mapped), ratio(hits, true), ratio(2 * hits, true + mapped)
+    users, producers, f1 = (_by_class(classes, values) for values in accuracies)
     return Assessment(
         oa=scores.oa.mean,
         kappa=scores.kappa.mean,
@@ -147,10 +128,56 @@ def _score(image: ClassMap, labels: ClassMap, stratified: bool) -> Assessment:
         pixels=areas.pixels,
         hectares=areas.hectares,
         shares=areas.shares,
-        n_test=len(marked) - lost,
+        n_test=len(pixels) - lost,
         n_unclassified=lost,
-        **estimates,
+        **({} if weighed is None else _estimates(weighed, truth, predicted, classes)),
     )
+
+
+def _estimates(weighed: Weighed, truth: Array, predicted: Array, classes: Array) -> dict[str, Any]:
+    """The fields of an `Assessment` that only a stratified sample has."""
+    sample, scored = weighed.sample, (predicted > 0)[:, None]
+    true, mapped = ((values[:, None] == classes) & scored for values in (truth, predicted))
+    right = true & mapped
+
+    def areas(figure: Callable[[Array, Array], Array]) -> dict[str, Any]:
+        total, everywhere = weighed.hectares, np.ones_like(scored)
+        return {
+            "adjusted_shares": _by_class(classes, figure(true, scored)),
+            "adjusted_hectares": total and _by_class(classes, figure(true, everywhere), total),
+        }
+
+    margins = {
+        "oa": 100 * float(sample.margin(right.any(axis=1, keepdims=True), scored)[0]),
+        "users": _by_class(classes, sample.margin(right, mapped)),
+        "producers": _by_class(classes, sample.margin(right, true)),
+    }
+    return areas(sample.ratio) | {
+        "margins": margins | areas(sample.margin),
+        "intervals": areas(sample.interval),
+        "strata": weighed.source,
+        "sampled_share": 100 * min(weighed.share, 1.0),
+    }
+
+
+def _by_class(classes: Array, values: Array, factor: float = 100) -> dict[int, Any]:
+    return dict(zip(classes.tolist(), (factor * values).tolist(), strict=True))
+
+
+def _check_some_classified(predicted: Array) -> None:
+    if not predicted.any():
+        raise InputError("Every label lies where the map has no class. Check that they match.")
+
+
+def _warn_if_biased(
+    image: ClassMap, labels: ClassMap, marked: Array, weighed: Weighed | None
+) -> None:
+    warn_if_trained_on(image, marked, weighed is not None)
+    if weighed is None and "hard" in labels._designs:
+        notice(
+            "Some labels are pixels that suggest chose for being hard, so the accuracy on them is "
+            "not the map's. For a true one, use suggest --validation."
+        )
 
 
 def open_map(source: Any, variable: str | None, nodata: Any) -> ClassMap:
@@ -181,17 +208,3 @@ def _check_same_grid(image: ClassMap, labels: ClassMap) -> None:
         raise InputError("The map is {}, but the labels are {}. ".format(*sizes) + remedy)
     if elsewhere(labels, image):
         raise InputError(f"The map and the labels lie in different places. {remedy}")
-
-
-def _check_sample(counts: Array, areas: Areas, names: dict[int, str], polygons: Array) -> None:
-    drawn = dict(zip(names, counts.sum(axis=0), strict=True))
-    if few := [names[k] for k, size in areas.pixels.items() if drawn[k] < min(size, 2)]:
-        raise InputError(
-            "A stratified sample needs two labels or more in every class of the map, but these "
-            f"have fewer: {', '.join(few)}. Label more points there, or leave out --stratified."
-        )
-    if len(polygons) > 2 * (polygons.max() + 1):
-        notice(
-            "Most labelled pixels touch one another, so they are not a random sample of points, "
-            "and the intervals are too narrow."
-        )

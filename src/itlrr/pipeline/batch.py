@@ -33,6 +33,9 @@ class MappedImage:
         report: The same for its report.
         novel_share: The per cent of its valid pixels that are unlike the training pixels.
         parameters: What its outputs record.
+        unclassified: How many of its pixels are "unknown", "doubtful" and "no_data".
+        shift: How far its bands lie from the training images', as in `Classification`.
+        adapted: Whether its bands were matched to the training images'.
     """
 
     input: Path
@@ -44,6 +47,15 @@ class MappedImage:
     report: Path | None = field(default=None, repr=False)
     novel_share: float | None = field(default=None, repr=False)
     parameters: dict[str, Any] = field(default_factory=dict, repr=False)
+    unclassified: dict[str, int] = field(default_factory=dict, repr=False)
+    shift: float | None = field(default=None, repr=False)
+    adapted: bool = field(default=False, repr=False)
+
+
+def facts_of(result: Classification) -> dict[str, Any]:
+    """The fields of a `MappedImage` that its map gives."""
+    names = "novel_share", "unclassified", "shift", "adapted"
+    return {name: getattr(result, name) for name in names}
 
 
 def map_many(
@@ -77,10 +89,8 @@ def map_many(
         journal = Journal(outer.command if outer else "")
         try:
             with listening(partial(_name_the_image, path)), keeping(journal):
-                novel = predict(cube, replace(options, **files), share, at_risk).novel_share
-            images.append(
-                MappedImage(path, None, novel_share=novel, parameters=journal.record, **files)
-            )
+                facts = facts_of(predict(cube, replace(options, **files), share, at_risk))
+            images.append(MappedImage(path, None, parameters=journal.record, **facts, **files))
         except (InputError, MemoryError) as error:
             images.append(MappedImage(path, str(error) or "Out of memory."))
             notice(f"{path} has no map. {images[-1].error}")

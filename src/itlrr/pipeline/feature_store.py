@@ -8,6 +8,7 @@ from typing import Any
 from itlrr.core.band_matching import Bands
 from itlrr.core.cube import ClassMap, Cube
 from itlrr.core.fingerprints import fingerprint
+from itlrr.core.ground import Ground
 from itlrr.errors import listening
 from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.polygons import Labelled, choose_training
@@ -55,13 +56,14 @@ class MethodState:
         self, labelled: Labelled, legend: ClassMap, classifier: Classifier
     ) -> tuple[Model, CrossValidation]:
         """Of the `legend`, only the names and the colours are used."""
-        run = self.run
-        training = choose_training([labelled], [run.valid], MAX_TRAINING, classifier.seed)
+        run, ground = self.run, Ground([self.run.cube])
+        training = choose_training([labelled], [run.valid], ground, MAX_TRAINING, classifier.seed)
         key = fingerprint(training, classifier, repr((legend.names, legend.colors)))
         # The caller's own classifier may have been redefined, with nothing to show it.
         if key not in self._fits or not isinstance(classifier.choice, str):
             fitted = fit_model(
                 [self.features],
+                ground,
                 training,
                 self.recipe,
                 classifier,

@@ -6,11 +6,11 @@ from typing import Any
 
 from itlrr.core.band_matching import Bands
 from itlrr.core.cube import ClassMap
+from itlrr.core.ground import Ground
 from itlrr.errors import InputError, notice
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.classifiers.views import VIEWS, views_for
-from itlrr.learn.novelty import Novelty
 from itlrr.learn.samples import Samples
 from itlrr.learn.training import fit_classifier
 from itlrr.learn.validation.cross_validation import CrossValidation
@@ -74,6 +74,7 @@ def _description(recipe: Recipe, classifier: Classifier, bands: int) -> str:
 
 def fit_model(
     images: Sequence[ImageFeatures],
+    ground: Ground,
     training: Samples,
     recipe: Recipe,
     classifier: Classifier,
@@ -89,13 +90,9 @@ def fit_model(
     features that are computed here wait for a map, or for another fit.
     """
     first, seed = images[0], classifier.seed
-    training, background = gather_samples(images, training, seed, keep)
+    training, background = gather_samples(images, ground, training, seed, keep)
     scene = first.scene() if classifier.is_network else None
-    thread_map, progress = first.run.job
-    # On another thread, which the serial parts of the training would leave idle.
-    novelty = thread_map(
-        lambda one: Novelty.fit(one.spectra, one.labels, one.groups, seed), [training]
-    )
+    progress = first.run.job.progress
     ensemble, tested = fit_classifier(classifier, training, background, scene, progress)
     legend = with_legend(legend, ensemble.classes)
     views = {"features": recipe.method.name}
@@ -119,6 +116,5 @@ def fit_model(
         _tiling=Tiling(),
         _extractor=first.extractor,
         _classifier=ensemble,
-        _novelty=next(novelty),
     )
     return model, tested

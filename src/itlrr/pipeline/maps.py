@@ -11,7 +11,6 @@ from itlrr.core.cube import Array, ClassMap, Cube, location
 from itlrr.core.runtime import Job
 from itlrr.errors import InputError, check_number, notice
 from itlrr.learn.classifiers.ensemble import Ensemble
-from itlrr.learn.novelty import Novelty
 from itlrr.learn.results import Classification
 from itlrr.learn.samples import Samples
 from itlrr.methods.base import Precomputed, Representation
@@ -34,12 +33,14 @@ class MapOptions:
     report: File = None
     min_confidence: float = 0
     min_area: float | str | None = None
+    unknown: bool = False
 
     def __post_init__(self) -> None:
         check_number("min_confidence", self.min_confidence, 0, 1)
 
     def record(self) -> dict[str, Any]:
         limits = {"min_confidence": self.min_confidence, "min_area": self.min_area}
+        limits["unknown"] = bool(self.unknown)
         return {name: limit for name, limit in limits.items() if limit}
 
     def check_selection(self, selection: Selection, cube: Cube) -> None:
@@ -64,14 +65,12 @@ class _ClassifyPixels:
 
     classifier: Ensemble
     probabilities: bool
-    novelty: Novelty | None
+    novelty: bool
     preview: bool
     """The first three features, for a report."""
 
     def __call__(self, samples: Samples, job: Job) -> dict[str, Array]:
-        layers = self.classifier.classify(samples, self.probabilities, *job)
-        if self.novelty is not None:
-            layers["novelty"] = self.novelty.measure(samples.spectra, job.thread_map)
+        layers = self.classifier.classify(samples, self.probabilities, self.novelty, *job)
         if self.preview:
             layers["preview"] = samples.features[:, :3].copy()
         return layers
@@ -84,22 +83,23 @@ def make_map(
     legend: dict[str, Any],
     options: MapOptions,
     selection: Selection,
-    novelty: Novelty | None = None,
 ) -> Iterator[tuple[dict[str, Any], Representation | None]]:
     """The images of a `Classification`, and for a report the features. Both last for the block.
 
-    `legend` has the map's other fields: its names, colours and location.
+    `legend` has the map's other fields: its names, colours, location and training places.
     """
     run, extractor = features.run, features.extractor
     preview = options.report is not None and isinstance(extractor, Multiscale)
+    novelty = bool(options.novelty or options.unknown)
     function = _ClassifyPixels(classifier, bool(options.probabilities), novelty, preview)
     with features.layers("Classifying", function, selection) as layers:
-        classes = _tidy(layers["class"], layers["confidence"], options, run.cube)
+        classes = _tidy(layers, options, run.cube)
         image = ClassMap(classes, **legend)
         images = {
             "map": image,
             "confidence": layers["confidence"],
             "novelty": layers.get("novelty"),
+            "_leaves_unknown": bool(options.unknown),
         }
         if options.probabilities:
             names = tuple(map(image.name, classifier.classes))
@@ -112,15 +112,21 @@ def make_map(
         yield images, shown
 
 
-def _tidy(classes: Array, confidence: Array, options: MapOptions, cube: Cube) -> Array:
-    """Apply the least confidence and the least area. Both arrays may be changed."""
-    doubtful = confidence < options.min_confidence
-    if count := np.count_nonzero(doubtful):
-        notice(
-            f"Left {count:,} pixels ({count / np.count_nonzero(classes):.1%}) unclassified, "
-            f"since their confidence is under {options.min_confidence:g}."
-        )
-        classes[doubtful] = 0
+def _tidy(layers: dict[str, Array], options: MapOptions, cube: Cube) -> Array:
+    """Leave out unknown and doubtful pixels, and apply the least area. It changes the layers."""
+    classes, confidence = layers["class"], layers["confidence"]
+    valid = np.count_nonzero(classes)
+
+    def leave_out(pixels: Array, reason: str) -> None:
+        if count := np.count_nonzero(pixels):
+            notice(f"Left {count:,} pixels ({count / valid:.1%}) unclassified, since {reason}.")
+            classes[pixels] = 0
+
+    if options.unknown:
+        leave_out(layers["novelty"] > 1, "they are unknown ground, unlike every label")
+    if least_confidence := options.min_confidence:
+        doubtful = (confidence < least_confidence) & (classes > 0)
+        leave_out(doubtful, f"their confidence is under {least_confidence:g}")
     if (least := least_pixels(options.min_area, cube)) > 1:
         before, classes = classes, merge_small_patches(classes, least)
         # The new class is at most as likely as the old one, and as all the others together.

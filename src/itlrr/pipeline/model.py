@@ -21,23 +21,23 @@ from itlrr.core.band_matching import Bands
 from itlrr.core.cube import Array, location
 from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Progress
-from itlrr.errors import InputError, Unlike, notice
+from itlrr.errors import InputError
 from itlrr.io.outputs import Outputs
 from itlrr.learn.classifiers.ensemble import Ensemble
-from itlrr.learn.novelty import MUCH, Novelty
 from itlrr.learn.results import Classification
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, by_id
 from itlrr.methods.base import Extractor
 from itlrr.methods.images import with_bands
 from itlrr.methods.recipe import make_recipe
+from itlrr.pipeline import adaptation
 from itlrr.pipeline.batch import MappedImage, map_many
 from itlrr.pipeline.delivery import delivering
-from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.inputs import Files, Reading, name_of
 from itlrr.pipeline.maps import MapOptions, deliver_map, make_map
 from itlrr.pipeline.model_file.reading import read_model
 from itlrr.pipeline.model_file.writing import write_model
+from itlrr.pipeline.training_places import TrainingImage, places_on
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.grid import Tiling
 from itlrr.tiles.run import open_run
@@ -88,7 +88,7 @@ class Model(Plottable):
     _tiling: Tiling
     _extractor: Extractor
     _classifier: Ensemble
-    _novelty: Novelty
+    _training_images: tuple[TrainingImage, ...] = ()
     _inputs: Files = ()
     """The files that it came from, which its outputs will not replace."""
 
@@ -154,6 +154,8 @@ class Model(Plottable):
         *,
         min_confidence: float = 0,
         min_area: float | str | None = None,
+        unknown: bool = False,
+        adapt: bool = False,
         output: FileName | None = None,
         confidence: FileName | bool | None = None,
         probabilities: FileName | bool = False,
@@ -173,16 +175,16 @@ class Model(Plottable):
         n_jobs: int | None = None,
         progress: Progress | None = None,
     ) -> Classification:
-        """Map an image. It must be in the units of the training images.
+        """Map an image. How accurate that map is stays unknown, until you `assess` it.
 
         Its bands are matched to the model's by wavelength, and resampled where they differ. A
-        notice says so if much of it is unlike the training pixels.
+        notice warns if its values are far from the training images', as on another date.
 
         Args:
             novelty: A file to write the novelty to. The result has it in any case.
 
         Returns:
-            The map, with its `confidence` and its `novelty`.
+            The map, with its `confidence` and its `novelty`, and whether it was `adapted`.
 
         Examples:
             >>> import numpy as np, itlrr
@@ -197,11 +199,11 @@ class Model(Plottable):
         if isinstance(cube, list | tuple) and any(is_path(one) or np.ndim(one) > 2 for one in cube):
             raise InputError("predict maps one image. Give a list of them to predict_many.")
         options = MapOptions(
-            output, confidence, probabilities, novelty, report, min_confidence, min_area
+            output, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
         )
         reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
-        return self._predict(cube, reading, options, resources, overwrite)
+        return self._predict(cube, reading, options, adapt, resources, overwrite)
 
     @public
     def predict_many(
@@ -212,6 +214,8 @@ class Model(Plottable):
         format: str = "tif",
         min_confidence: float = 0,
         min_area: float | str | None = None,
+        unknown: bool = False,
+        adapt: bool = False,
         confidence: FileName | None = None,
         probabilities: FileName | None = None,
         novelty: FileName | None = None,
@@ -259,14 +263,17 @@ class Model(Plottable):
             [('image 1.tif', None), ('image 2.tif', None)]
         """
         options = MapOptions(
-            None, confidence, probabilities, novelty, report, min_confidence, min_area
+            None, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
         )
         reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
 
+        if adapt:
+            adaptation.check_adaptable(self._extractor)
+
         def predict(cube: Any, own: MapOptions, share: Resources, kept: Files) -> Classification:
             model = replace(self, _inputs=self._inputs + kept)
-            return model._predict(cube, reading, own, share, overwrite)
+            return model._predict(cube, reading, own, adapt, share, overwrite)
 
         return map_many(predict, cubes, output, format, options, resources)
 
@@ -275,11 +282,15 @@ class Model(Plottable):
         source: Any,
         reading: Reading,
         options: MapOptions,
+        adapt: bool,
         resources: Resources,
         overwrite: bool,
     ) -> Classification:
+        if adapt:
+            adaptation.check_adaptable(self._extractor)
+        options = replace(options, novelty=options.novelty or True)
         demand = make_recipe(self.parameters["method"]).demand(mapping=True)
-        demand = demand._replace(bands=len(self.bands), tiling=self._tiling)
+        demand = demand._replace(bands=len(self.bands) * (2 if adapt else 1), tiling=self._tiling)
         with delivering(self._inputs, overwrite, resources) as delivery:
             cube, files = reading.open(source)
             delivery.protect(files)
@@ -287,31 +298,29 @@ class Model(Plottable):
             legend = {"names": dict(self.names), "colors": dict(self.colors), **location(cube)}
             with open_run(cube, demand, delivery.resources, {"task": "predict"}) as run:
                 run = with_bands(run, self._bands, name_of(cube, "The image"))
-                features, everything = ImageFeatures(run, self._extractor), Selection.of(cube.shape)
+                features, shift, adapted = adaptation.features_for(
+                    run, self._extractor, self._classifier, adapt, name_of(cube)
+                )
                 trained = {k: v for k, v in self.parameters.items() if k != "tile"}
-                trained["trained_on"] = list(self.images)
+                trained |= {"trained_on": list(self.images)} | (
+                    {"adapted": adapted} if adapt else {}
+                )
                 delivery.record(trained | options.record() | run.record() | reading.record())
-                with make_map(
-                    features, self._classifier, legend, options, everything, self._novelty
-                ) as (images, shown):
-                    result = self._result(scores=None, position=None, **images)
-                    _warn_if_unlike(result, name_of(cube))
+                legend["_training"] = places_on(cube, self._training_images)
+                mapping = make_map(
+                    features, self._classifier, legend, options, Selection.of(cube.shape)
+                )
+                with mapping as (images, shown):
+                    result = self._result(
+                        scores=None, position=None, shift=shift, adapted=adapted, **images
+                    )
+                    adaptation.warn_if_unlike(result, adapt, name_of(cube))
                     return deliver_map(delivery, options, result, cube, None, shown)
 
     def _result(self, **fields: Any) -> Classification:
         fields.setdefault("model", self)
         return Classification(
             n_train=self.n_train, weights=dict(self.weights), description=self.description, **fields
-        )
-
-
-def _warn_if_unlike(result: Classification, name: str) -> None:
-    if (share := result.novel_share or 0) > 100 * MUCH:
-        notice(
-            f"{share:.0f}% of {name} is unlike the training pixels, and its map cannot be trusted "
-            "there. Check that both have the same units and processing (reflectance or radiance), "
-            "or label the new materials.",
-            Unlike,
         )
 
 

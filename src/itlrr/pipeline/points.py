@@ -10,12 +10,11 @@ from itlrr.io.labels.joining import labels_for
 from itlrr.learn import active_learning
 from itlrr.learn.classifiers.ensemble import Ensemble
 from itlrr.learn.samples import places
-from itlrr.learn.validation.stratified import draw_points
 from itlrr.pipeline.delivery import Delivery, File
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.inputs import open_mask
 
-Guesses = dict[str, Array]
+Fields = dict[str, Array]
 """Further fields of the points."""
 
 
@@ -50,17 +49,6 @@ def at_most(count: int, free: Array) -> int:
     return min(count, left)
 
 
-def validation_sample(classes: Array, count: int, seed: int) -> Array:
-    """Flat indices, at random within each class of a map."""
-    count, sizes = at_most(count, classes), np.unique(classes[classes > 0], return_counts=True)[1]
-    if count < (least := np.minimum(sizes, 2).sum()):
-        raise InputError(
-            f"Each of the map's {len(sizes)} classes needs two points, and {count} are too few. "
-            f"Ask for {least} at least, and for a figure to publish about 50 a class."
-        )
-    return draw_points(classes, count, seed)
-
-
 def most_useful(
     features: ImageFeatures,
     classifier: Ensemble | None,
@@ -68,28 +56,28 @@ def most_useful(
     free: Array,
     count: int,
     seed: int,
-) -> tuple[Array, Guesses]:
-    """Flat indices of the pixels that a classifier doubts most, or without one, typical pixels."""
+) -> tuple[Array, Fields]:
+    """Flat indices of pixels that a classifier doubts or does not know, or else of typical ones."""
     pool = active_learning.draw_pool(free, count, seed)
     samples = features.at(pool, "Solving at the candidates")
     if classifier is None:
         return pool[active_learning.representatives(samples.features, count, seed)], {}
-    scores = classifier.scores(samples)
-    chosen = active_learning.doubtful(samples.features, scores, count, seed)
+    chosen, scores, unknown = active_learning.most_useful(classifier, samples, count, seed)
     # As the user would type them.
     names = np.array([real_names(labels).get(k, str(k)) for k in classifier.classes], object)
-    first, second = names[np.argsort(-scores[chosen], axis=1, kind="stable")[:, :2].T]
-    return pool[chosen], {"likeliest": first, "second": second}
+    first, second = names[np.argsort(-scores, axis=1, kind="stable")[:, :2].T]
+    reasons = np.where(unknown, "unknown ground", "doubtful").astype(object)
+    return pool[chosen], {"likeliest": first, "second": second, "reason": reasons}
 
 
 def deliver_points(
-    delivery: Delivery, output: File, cube: Cube, pixels: Array, guesses: Guesses
+    delivery: Delivery, output: File, cube: Cube, pixels: Array, more: Fields
 ) -> Array:
     """Write the points if a file was named, and return their rows and columns."""
     points = places(pixels, cube.shape[1])
     if output is not None:
         fields = {"rank": np.arange(1, len(pixels) + 1), "class": np.full(len(pixels), None)}
-        fields |= guesses | {"row": points[:, 0], "column": points[:, 1]}
+        fields |= more | {"row": points[:, 0], "column": points[:, 1]}
         with delivery:
             delivery.write_points(output, cube, points, fields)
     return points

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from itlrr.core.cube import Array
+from itlrr.core.ground import Ground
 from itlrr.learn.samples import Samples
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.tiles.grid import MIN_SAMPLED, Bounds, flat_indices, representatives
@@ -53,7 +54,11 @@ def gather_background(image: ImageFeatures, seed: int) -> Samples:
 
 
 def gather_samples(
-    images: Sequence[ImageFeatures], training: Samples, seed: int, keep: bool = False
+    images: Sequence[ImageFeatures],
+    ground: Ground,
+    training: Samples,
+    seed: int,
+    keep: bool = False,
 ) -> tuple[Samples, Samples]:
     """The training pixels with their features and spectra, and the same of random pixels.
 
@@ -68,7 +73,7 @@ def gather_samples(
         both = image.at(np.concatenate([own, drawn]), "Solving at the labels", keep)
         labelled.append(both.take(slice(len(own))))
         random.append(both.take(slice(len(own), None)))
-    background = Samples.at([part.pixels for part in random], [i.run.valid.shape for i in images])
+    background = Samples.at([part.pixels for part in random], ground)
     return _with_values(training, labelled), _with_values(background, random)
 
 

@@ -41,6 +41,7 @@ from itlrr.pipeline.feature_store import FeatureStore, MethodState
 from itlrr.pipeline.inputs import Files, Reading, open_method
 from itlrr.pipeline.maps import MapOptions, deliver_map, make_map
 from itlrr.pipeline.model_file.writing import check_savable
+from itlrr.pipeline.training_places import TrainingImage
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.selection import Selection
 
@@ -137,9 +138,11 @@ class Session:
         classifier: ClassifierLike | None = None,
         min_confidence: float = 0,
         min_area: float | str | None = None,
+        unknown: bool = False,
         output: FileName | None = None,
         confidence: FileName | bool | None = None,
         probabilities: FileName | bool = False,
+        novelty: FileName | bool | None = None,
         report: FileName | None = None,
         save_model: FileName | None = None,
         overwrite: bool = False,
@@ -179,7 +182,7 @@ class Session:
             [[1, 1, 1, 2, 2, 2], [1, 1, 1, 2, 2, 2]]
         """
         wanted = MapOptions(
-            output, confidence, probabilities, None, report, min_confidence, min_area
+            output, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
         )
         selection = Selection.of(self.cube.shape, window, step)
         wanted.check_selection(selection, self.cube)
@@ -200,13 +203,15 @@ class Session:
             state = self._state(delivery, recipe, chosen)
             model, tested = state.fit(labelled, given, chosen)
             # The fit is kept, so the caller gets a legend of their own.
-            model = replace(
-                model, names=dict(model.names), colors=dict(model.colors), _inputs=files
-            )
+            model = replace(model, names=dict(model.names), colors=dict(model.colors))
+            trained_on = TrainingImage.of(self.cube, labelled.pixels)
+            model = replace(model, _inputs=files, _training_images=(trained_on,))
 
             delivery.record(model.parameters | wanted.record() | self._reading.record())
             legend = {"names": dict(model.names), "colors": dict(model.colors)}
             place = selection.location(self.cube, self.cube.shape) | {"sources": files}
+            # A window without a location of its own does not say where in the image it lies.
+            place["_training"] = trained_on.places if "transform" in place else None
             mapping = make_map(state.features, model._classifier, legend | place, wanted, selection)
             with mapping as (images, shown), delivery:
                 result = model._result(

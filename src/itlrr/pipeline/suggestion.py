@@ -21,6 +21,7 @@ from itlrr.pipeline import points
 from itlrr.pipeline.assessment import open_map
 from itlrr.pipeline.delivery import delivering
 from itlrr.pipeline.session import OneCall
+from itlrr.pipeline.validation_sample import draw_sample
 
 
 @public
@@ -52,15 +53,16 @@ def suggest(
 ) -> Array:
     """Choose the pixels whose labels would improve a map most.
 
-    They are hard ones, so the accuracy that `classify` then estimates is too low.
+    Most are pixels that the map is unsure of. Up to a third lie on ground that is unlike every
+    label, where a class may be missing.
 
     Args:
         cube: The image, as for `classify`. With `validation`, a class map, as for `assess`.
         labels: Those you have, as for `classify`. None of their pixels is chosen. Without two
             classes, the pixels are those that best represent the scene's materials.
         n: How many pixels to choose.
-        validation: Instead draw a random sample from each class of a map, for `assess` with
-            `stratified`.
+        validation: Instead draw a random sample from each class of a map, for `assess`. Its
+            file holds each point's stratum, so it can assess any map of that area.
         output: A .gpkg, .geojson, .shp or .csv file to write the points to, with an empty field
             "class". Filled in, it is a file of labels.
         seed: Seeds the samples and the clusters.
@@ -91,10 +93,10 @@ def suggest(
         with delivering(image.sources, overwrite) as delivery:
             free = points.open_pixels(delivery, grid, labels, label_options, within)[1]
             delivery.reserve(output, "points")
-            pixels = points.validation_sample(image.data * free, n, seed)
+            pixels, strata = draw_sample(image, free, n, seed)
             if within is not None:
                 notice("The sample speaks only for the area that it was drawn within.")
-            return points.deliver_points(delivery, output, grid, pixels, {})
+            return points.deliver_points(delivery, output, grid, pixels, strata)
     if isinstance(cube, ClassMap | Classification):
         raise InputError("This is a class map. Give the cube, or ask for validation points.")
     with OneCall(

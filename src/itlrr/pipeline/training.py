@@ -20,6 +20,7 @@ from itlrr.core.arguments import (
     ParamsLike,
     public,
 )
+from itlrr.core.ground import Ground
 from itlrr.core.runtime import Progress
 from itlrr.errors import Caveat, notice
 from itlrr.io.labels.joining import labels_for
@@ -34,6 +35,7 @@ from itlrr.pipeline.fitting import check_carried, fit_model, with_defaults
 from itlrr.pipeline.inputs import Reading, image_names, listed_cubes, open_method
 from itlrr.pipeline.model import Model
 from itlrr.pipeline.model_file.writing import check_savable
+from itlrr.pipeline.training_places import TrainingImage
 from itlrr.tiles.budget import Resources
 
 
@@ -113,14 +115,24 @@ def train(
         names, given = [names[k] for k in used], [given[k] for k in used]
         with recipe.open_all([images[k] for k in used], delivery.resources, mapping=True) as runs:
             labelled = [Labelled.of(part) for part in given]
-            training = choose_training(labelled, [run.valid for run in runs], MAX_TRAINING, seed)
+            ground, valid = Ground([run.cube for run in runs]), [run.valid for run in runs]
+            training = choose_training(labelled, valid, ground, MAX_TRAINING, seed)
             shared, runs = with_shared_bands(runs, names)
             extractor = recipe.fit(runs)
             features = [ImageFeatures(run, extractor) for run in runs]
             model, _ = fit_model(
-                features, training, recipe, chosen, bands=shared, legend=given[0], names=names
+                features,
+                ground,
+                training,
+                recipe,
+                chosen,
+                bands=shared,
+                legend=given[0],
+                names=names,
             )
-        model = replace(model, _inputs=inputs)
+            pairs = zip(runs, labelled, strict=True)
+            trained_on = tuple(TrainingImage.of(run.cube, own.pixels) for run, own in pairs)
+        model = replace(model, _inputs=inputs, _training_images=trained_on)
         if output is not None:
             with delivery:
                 model._write(delivery, output)

@@ -20,6 +20,7 @@ from itlrr.core.arguments import (
     public,
 )
 from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.ground import Ground
 from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Job, Progress, silent, threads
 from itlrr.core.scene import Scene, gather, row_numbers
@@ -227,9 +228,10 @@ def _default(
     """How the default of `classify` does on these labels, and the spectra."""
     recipe, blend = with_defaults(make_recipe(), None, n_jobs=resources.n_jobs, seed=seed)
     with recipe.open(cube, resources, "tune") as run:
-        training = choose_training([Labelled.of(labels)], [run.valid], MAX_LABELS, seed)
+        ground = Ground([cube])
+        training = choose_training([Labelled.of(labels)], [run.valid], ground, MAX_LABELS, seed)
         features = ImageFeatures(run, recipe.fit([run]))
-        tested = fit_classifier(blend, *gather_samples([features], training, seed))[1]
+        tested = fit_classifier(blend, *gather_samples([features], ground, training, seed))[1]
     return tested, gather(cube, run.survey)
 
 

@@ -8,8 +8,8 @@ from itlrr.report.page import Picture, Section, Table
 
 AREAS, ACCURACIES, CONFUSION = "Area of each class", "Accuracy of each class", "Confusion matrix"
 ADJUSTED = (
-    "Adjusted figures allow for the map's errors. The interval is wider than the ± where the "
-    "sample could have missed a rare error."
+    "Adjusted figures allow for the map's errors. The interval also allows for a rare error that "
+    "the sample could have missed."
 )
 
 
@@ -17,9 +17,12 @@ def headline(result: Assessment) -> str:
     oa, kappa = tables.number(result.oa), tables.number(result.kappa)
     if result.margins is None:
         return f"Overall accuracy {oa}%, kappa {kappa}%, on {result.n_test:,} labelled pixels."
+    part = result.sampled_share or 100
+    where = f" These figures are for the sampled area, {part:.1f}% of the map." * (part < 100)
     return (
         f"Overall accuracy {oa} ± {result.margins['oa']:.1f}%, kappa {kappa}%, weighted by area, "
         f"from a stratified sample of {result.n_test:,} pixels. Each ± is 1.96 standard errors."
+        f"{where}"
     )
 
 
@@ -32,11 +35,12 @@ def result_tables(result: Assessment) -> dict[str, Table]:
     }
     areas = tables.area_columns(result.pixels, result.hectares, result.shares)
     if result.intervals:
-        key = "adjusted_hectares" if result.hectares else "adjusted_shares"
-        values = getattr(result, key)
-        places = tables.hectare_decimals(values) if result.hectares else 1
-        title = "Adjusted hectares" if result.hectares else "Adjusted share (%)"
-        areas[title] = tables.cells(values, margins[key], places)
+        hectares = result.adjusted_hectares
+        key = "adjusted_hectares" if hectares else "adjusted_shares"
+        places = tables.hectare_decimals(hectares) if hectares else 1
+        title = "Adjusted hectares" if hectares else "Adjusted share (%)"
+        title += " in the sampled area" * ((result.sampled_share or 100) < 100)
+        areas[title] = tables.cells(getattr(result, key), None, places)
         areas["95% interval"] = {
             label: " to ".join(tables.number(end, places) for end in ends)
             for label, ends in result.intervals[key].items()

@@ -1,7 +1,8 @@
 """A map's estimated accuracy and how it was measured, for the terminal and the page."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from itlrr.io.common.areas import class_areas
@@ -12,16 +13,29 @@ from itlrr.report.page import Section, Table
 
 AnyModel = Any
 """An `itlrr.Model`, which stands above the reports."""
+NOT_MEASURED = (
+    "The accuracy on a new image is not known, since none of its labels was used. To measure it, "
+    "draw a sample of the map with suggest --validation, and assess that."
+)
+UNCLASSIFIED = {
+    "unknown": "Unknown: unlike every label",
+    "doubtful": "Doubtful: under the least confidence",
+    "no_data": "No data, or masked",
+}
 
 
 def estimate(result: Classification | AnyModel) -> str:
     if result.scores is None or result.validation.interval is None:
         return "unknown"
-    return with_interval(result.scores.oa.mean, *result.validation.interval)
+    unvalidated = len(result.validation.unvalidated)
+    return with_interval(result.scores.oa.mean, result.validation.interval, unvalidated)
 
 
-def with_interval(accuracy: float, low: float, high: float) -> str:
-    return f"{accuracy:.1f}% (90% interval: {math.floor(low)} to {math.ceil(high)}%)"
+def with_interval(accuracy: float, interval: Sequence[float], unvalidated: int) -> str:
+    low, high = interval
+    text = f"{accuracy:.1f}% (90% interval: {math.floor(low)} to {math.ceil(high)}%)"
+    classes = f"{unvalidated} class{'es' * (unvalidated > 1)}"
+    return f"{text}, with {classes} not validated" if unvalidated else text
 
 
 def left_out(accuracies: Mapping[str, float | None]) -> str:
@@ -35,14 +49,18 @@ def basis(result: Classification | AnyModel, names: Mapping[int, str]) -> list[s
     """Sentences on how the estimate was measured, and what it leaves out."""
     validation, lines = result.validation, []
     if validation.interval is not None:
-        lines += [
-            f"Spatial cross-validation on {validation.held_out:,} polygons or points.",
-            "Each class is weighted by its area in the map. Ground of no class is not counted.",
-        ]
+        lines.append(
+            "It comes from the map's confidence, calibrated by spatial cross-validation on "
+            f"{validation.held_out:,} polygons or points."
+        )
+    if validation.interval is not None and (validation.unknown_share or 0) >= 0.5:
+        lines.append(
+            f"It leaves out about {validation.unknown_share:.0f}% of the pixels, which are unlike "
+            "every label. With --unknown those are left unclassified."
+        )
     if validation.confident is not None:
         lines.append(
-            f"That is for all pixels. Of those above the least confidence, "
-            f"{validation.confident:.1f}% were right."
+            f"For the pixels above the least confidence, it is {validation.confident:.1f}%."
         )
     return lines + caveats(validation, names)
 
@@ -79,38 +97,62 @@ def model_summary(model: AnyModel) -> list[str]:
     return _method(model) + _model_accuracy(model)
 
 
+def prediction_summary(model: AnyModel) -> list[str]:
+    return [*_method(model), NOT_MEASURED]
+
+
+def class_table(result: Classification | AnyModel, names: Mapping[int, str]) -> Table:
+    """Each class's own figures, to stand beside the total."""
+    return tables.by_class(names, _class_columns(result))
+
+
+def _class_columns(result: Classification | AnyModel) -> dict[str, tables.Column]:
+    validation = result.validation
+    per_class = result.scores.per_class if result.scores and validation.interval else {}
+    absent = dict.fromkeys(validation.unvalidated, "not validated")
+    return {
+        "Polygons": {label: f"{count:,}" for label, count in validation.polygons.items()},
+        "User's (%)": tables.cells(validation.users, decimals=0) | absent,
+        "Producer's (%)": tables.cells({k: one.mean for k, one in per_class.items()}, decimals=0)
+        | absent,
+    }
+
+
 def predicted_sections(result: Classification) -> list[Section]:
     """For an image without labels."""
     areas = class_areas(result.map)
     table = tables.by_class(result.map.names, tables.area_columns(*areas, areas.shares))
-    text = " ".join(["No label of this image was used.", *_model_accuracy(result.model)])
-    return [Section("Accuracy", text), Section("Classes", table=table), *_weights(result)]
+    accuracy = Section("Accuracy", NOT_MEASURED)
+    return [accuracy, Section("Classes", table=table), *_unclassified(result), *_weights(result)]
 
 
 def sections(result: Classification) -> list[Section]:
     scores, validation, names = result.scores, result.validation, result.map.names
     areas, text = class_areas(result.map), " ".join(_accuracy(result))
-    columns = {"Polygons": {label: f"{count:,}" for label, count in validation.polygons.items()}}
-    columns |= tables.area_columns(*areas, areas.shares)
+    table = tables.by_class(
+        names, _class_columns(result) | tables.area_columns(*areas, areas.shares)
+    )
+    rest = [*_unclassified(result), *_weights(result)]
     if validation.interval is None or scores is None or result.position is None:
-        classes = Section("Classes", table=tables.by_class(names, columns))
-        return [Section("Accuracy", text), classes, *_weights(result)]
-    producers = {label: stat.mean for label, stat in scores.per_class.items()}
-    columns |= {
-        "User's (%)": tables.cells(validation.users),
-        "Producer's (%)": tables.cells(producers),
-    }
-    rows = {"This map": scores, tables.CONTROLS["position"]: result.position}
-    return [
-        Section("Accuracy", f"{text} {tables.POSITION}", table=tables.summary(rows)),
-        Section(
-            "Classes",
-            f"{tables.ACCURACIES} With few polygons, each is far less certain than the total.",
-            table=tables.by_class(names, columns),
-        ),
-        *_weights(result),
-        tables.held_out_confusion(scores, names),
-    ]
+        return [Section("Accuracy", text, table=table), *rest]
+    text += f" {tables.ACCURACIES} With few polygons, each is far less certain than the total."
+    held_out = (
+        f"Of the held-out labels, {validation.held_out_accuracy:.1f}% were right, with each class "
+        "counted by its area in the map. That is far under the map's accuracy where the labels "
+        "are hard ones, as suggested pixels are. The label of the nearest training pixel, with no "
+        f"spectra at all, was right for {result.position.oa.mean:.1f}%."
+    )
+    confusion = tables.held_out_confusion(scores, names)
+    confusion = replace(confusion, title="Held-out labels", text=f"{held_out} {confusion.text}")
+    return [Section("Accuracy", text, table=table), *rest, confusion]
+
+
+def _unclassified(result: Classification) -> list[Section]:
+    counts, size = result.unclassified, result.map.data.size
+    rows = [[UNCLASSIFIED[k], f"{n:,}", f"{100 * n / size:.1f}"] for k, n in counts.items()]
+    table = Table(["Reason", "Pixels", "Share of the image (%)"], rows)
+    text = "In the map's file all of these are 0."
+    return [Section("Unclassified pixels", text, table=table)] if any(counts.values()) else []
 
 
 def _weights(result: Classification) -> list[Section]:

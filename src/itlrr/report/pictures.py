@@ -103,9 +103,13 @@ def marked(picture: Array, labels: ClassMap, legend: ClassMap) -> Array:
 
     small = thin_labels(labels)
     small = np.where(small > 0, small, maximum_filter(small, 2 * (max(small.shape) // 200) + 1))
+    return over_grey(picture, small, legend)
+
+
+def over_grey(picture: Array, data: Array, legend: ClassMap) -> Array:
     pale = picture.copy()
     pale[:, :, :3] = 160 + picture[:, :, :3].mean(axis=2, keepdims=True) * 95 / 255
-    colours = painted(small, legend)
+    colours = painted(data, legend)
     return np.where(colours[:, :, 3:] > 0, colours, pale)
 
 

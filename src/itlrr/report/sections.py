@@ -13,6 +13,9 @@ from itlrr.report import charts, classification, pictures, tables
 from itlrr.report.page import Picture, Section
 from itlrr.report.pictures import thin, to_png
 
+REASON_COLORS = {1: (200, 0, 160), 2: (255, 160, 0), 3: (0, 0, 0)}
+"""Of unknown, doubtful and no-data pixels. They differ in lightness too."""
+
 
 def describe(cube: Cube) -> dict[str, str]:
     facts = {"Size": "{} x {} pixels, {} bands".format(*cube.shape)}
@@ -64,10 +67,15 @@ class Sections:
         if labels is not None:
             shown["Where the labels lie"] = pictures.marked(self.colour, labels, result.map)
         shown["The class map"] = pictures.painted(thin(result.map.data), result.map)
+        reasons = thin(result.unknown) + 2 * thin(result.doubtful)
+        if reasons.any():
+            legend = ClassMap(reasons + 3 * thin(result.no_data), colors=REASON_COLORS)
+            caption = "Unclassified: unknown in magenta, doubtful in orange, no data in black"
+            shown[caption] = pictures.over_grey(self.colour, legend.data, legend)
         sure = pictures.shaded(thin(result.confidence), 0, 1)
         shown["Confidence, from 0 (dark) to 1 (yellow)"] = sure
         if result.novelty is not None:
-            novel = pictures.shaded(thin(result.novelty), 0, 1)
+            novel = pictures.shaded(thin(result.novelty), 0.5, 1)
             shown["Novelty: yellow is unlike the training pixels"] = novel
         figures = [Picture(caption, to_png(picture)) for caption, picture in shown.items()]
         return [Section("Map", pictures=figures, legend=result.map)]
@@ -124,11 +132,16 @@ def map_page(
 ) -> Page:
     """Without labels, the map is a model's from other images."""
     if labels is None:
-        facts = {"Unlike the training pixels": f"{result.novel_share:.0f}%"}
+        facts = {"Accuracy": "not measured"}
+        if result.shift is not None:
+            matched = ", then adapted" * result.adapted
+            facts["Shift of the bands"] = f"{result.shift:.1f} deviations{matched}"
         figures = classification.predicted_sections(result)
     else:
         facts = {"Estimated accuracy": classification.estimate(result)}
         figures = classification.sections(result)
+    if result.novel_share is not None:
+        facts["Unlike the training pixels"] = f"{result.novel_share:.0f}%"
     facts |= {
         "Method": result.description,
         **describe(cube),

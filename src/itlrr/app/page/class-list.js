@@ -4,7 +4,7 @@ import { button, byId, counted, dialog, input, make, select, toast } from "./dom
 
 /** @import {Editor} from "./editor.js" */
 /** @import {LabelClass} from "./labels.js" */
-/** @import {LiveMap} from "./live-map.js" */
+/** @import {Estimate, LiveMap} from "./live-map.js" */
 
 /** @param {number} place In the list, from 0. Only the first ten classes have a key. */
 export const digitOf = (place) => (place < 10 ? String((place + 1) % 10) : "");
@@ -25,11 +25,10 @@ export function showClasses(editor, map) {
       row.remove();
       rows.delete(key);
     }
-    const unvalidated = new Set(map.fit.estimate?.unvalidated);
     for (const [place, { key }] of labels.list.entries()) {
       const own = rows.get(key) ?? makeRow(editor, key);
       rows.set(key, own);
-      own.update(place, unvalidated.has(key));
+      own.update(place, map.fit.estimate);
       const present = byId("classes").children[place];
       if (present !== own.row) byId("classes").insertBefore(own.row, present ?? null);
     }
@@ -76,19 +75,15 @@ function makeRow(editor, key) {
     make("span", { className: "count" }),
     make("kbd"),
   ];
-  const warning = make(
-    "span",
-    { className: "unvalidated", title: "Not validated: paint it in a second place" },
-    "⚠\ufe0e",
-  );
+  const accuracy = make("span");
   const change = () => changeClass(editor, label());
   const choose = make(
     "button",
     { className: "choose", onclick: () => editor.choose(label()), ondblclick: change },
     digit,
     name,
-    warning,
     count,
+    accuracy,
   );
   const more = make("button", { title: "Rename, merge or delete", onclick: change }, "…");
   let shownColor = "";
@@ -96,9 +91,9 @@ function makeRow(editor, key) {
     row: make("li", {}, color, choose, more),
     /**
      * @param {number} place
-     * @param {boolean} isUnvalidated
+     * @param {Estimate | null} estimate
      */
-    update(place, isUnvalidated) {
+    update(place, estimate) {
       const own = label();
       // Setting it again would disturb a colour picker that is open.
       if (own.color !== shownColor) color.value = own.color;
@@ -108,9 +103,30 @@ function makeRow(editor, key) {
       Object.assign(name, { textContent: own.name, title: own.name });
       Object.assign(digit, { textContent: digitOf(place), hidden: !digitOf(place) });
       count.textContent = counted(editor.labels.count(key));
-      warning.hidden = !isUnvalidated;
+      Object.assign(accuracy, ownFigure(estimate, key));
       choose.ariaPressed = String(editor.current?.key === key);
     },
+  };
+}
+
+/**
+ * What a class's row shows of its accuracy. One figure must do, so it is the lower of the two.
+ * @param {Estimate | null} estimate
+ * @param {string} key
+ */
+function ownFigure(estimate, key) {
+  if (estimate?.unvalidated.includes(key)) {
+    const title = "Not validated: paint it in a second place";
+    return { className: "figure unvalidated", textContent: "⚠\ufe0e", title };
+  }
+  const [users, producers] = [estimate?.users[key] ?? null, estimate?.producers[key] ?? null];
+  if (producers === null) return { className: "figure", textContent: "", title: "" };
+  const right =
+    users === null ? "" : `${Math.floor(users)}% of what is mapped as it is right, and `;
+  return {
+    className: "figure",
+    textContent: `${Math.floor(Math.min(users ?? 100, producers))}%`,
+    title: `About ${right}${Math.floor(producers)}% of it is found.`,
   };
 }
 

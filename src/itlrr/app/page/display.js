@@ -91,6 +91,13 @@ export function showDisplayControls(scene, picture, live, map, labels) {
       map.redraw();
     };
   }
+  byId("leave-unknown").oninput = () => {
+    input("show-map").checked = true;
+    live.leavesUnknown = input("leave-unknown").checked;
+    live.changed.emit();
+    live.update();
+  };
+  live.leavesUnknown = input("leave-unknown").checked;
   live.changed.on(() => {
     hasMap = live.fit.keys.length > 0;
     setLayers();

@@ -25,6 +25,7 @@ export function showExport(scene, sync) {
     format: select("format").value,
     minConfidence: Math.min(Math.max(input("min-confidence").valueAsNumber || 0, 0), 100) / 100,
     minArea: input("min-area").value,
+    unknown: input("export-unknown").checked,
   });
 
   const showCommand = oneAtATime(
@@ -81,7 +82,8 @@ export function showExport(scene, sync) {
   button("cancel-export").onclick = () => {
     cancel = true;
   };
-  for (const id of ["format", "min-confidence", "min-area"]) byId(id).oninput = showCommand;
+  for (const id of ["format", "min-confidence", "min-area", "export-unknown"])
+    byId(id).oninput = showCommand;
   button("copy").onclick = async () => {
     getSelection()?.selectAllChildren(byId("command"));
     try {
@@ -92,6 +94,7 @@ export function showExport(scene, sync) {
     }
   };
   button("open-export").onclick = () => {
+    input("export-unknown").checked = input("leave-unknown").checked;
     dialog("export-dialog").showModal();
     showCommand();
   };

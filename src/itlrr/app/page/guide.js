@@ -93,15 +93,17 @@ export class Guide {
       scale: Math.max(surface.viewport.scale, SCALE),
     });
     await sync.saved();
-    const chances = await ask("chances", { pixel });
-    if (surface.marked === pixel) this.#mark(pixel, chances);
+    const { chances, unknown } = await ask("chances", { pixel });
+    if (surface.marked === pixel) this.#mark(pixel, chances, unknown);
   }
 
   /**
    * @param {number | null} pixel
    * @param {Record<string, number> | null} chances
+   * @param {boolean} isUnknown Whether the pixel is unlike every label.
    */
-  #mark(pixel, chances = null) {
+  #mark(pixel, chances = null, isUnknown = false) {
+    byId("question-unknown").hidden = !isUnknown;
     this.surface.marked = pixel;
     this.#chances = chances;
     this.surface.layer.redraw();

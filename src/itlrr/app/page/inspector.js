@@ -82,6 +82,10 @@ export function showInspector(scene, surface, map) {
       setText("coordinates", `${east}, ${north}${scene.crs ? ` (${scene.crs})` : ""}`);
     }
     const mapped = map.at(row, column);
+    if (mapped?.unknown) {
+      byId("pixel-class").replaceChildren("Unknown: unlike every label");
+      return undefined;
+    }
     const label = mapped && labels.known(mapped.key);
     const parts = label
       ? [

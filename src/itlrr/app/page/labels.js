@@ -47,10 +47,6 @@ export class Labels {
     return this.plane.counts.reduce((sum, count) => sum + count, 0);
   }
 
-  get anySuggested() {
-    return this.plane.counts.some((count, value) => count && value % 2);
-  }
-
   /**
    * A map that is not yet renewed may still show a class that is gone.
    * @param {string} key

@@ -18,8 +18,18 @@ import { oneAtATime, Recent, Signal } from "./tasks.js";
  * @property {string[]} keys Of the classes.
  * @property {Uint8Array} classes Counted from 1 in `keys`. 0 is no data.
  * @property {Uint8Array} confidence In per cent.
+ * @property {Uint8Array | null} unknown 1 where a pixel is unlike every label. Null if not asked for.
  */
-/** @typedef {{accuracy: number | null, interval: number[] | null, heldOut: number, unvalidated: string[]}} Estimate */
+/**
+ * @typedef {object} Estimate Figures are in per cent, and classes are named by their keys.
+ * @property {number | null} accuracy
+ * @property {number[] | null} interval
+ * @property {number} heldOut
+ * @property {string[]} unvalidated
+ * @property {Record<string, number | null>} users
+ * @property {Record<string, number | null>} producers
+ * @property {number} unknownShare
+ */
 /** @typedef {{pixelRevision: number, keys: string[], estimate: Estimate | null, notes: string[]}} Fit */
 
 /** So few are mapped in a moment, and are not thinned further for being small on the screen. */
@@ -35,6 +45,8 @@ export class LiveMap {
   unsolved = 0;
   /** Why there is no new map. */
   failure = "";
+  /** Whether ground that is unlike every label is left unclassified. */
+  leavesUnknown = false;
   #failedAt = -Infinity;
   /** @type {Recent<Cell>} */
   #cells = new Recent(KEPT_CELLS);
@@ -98,9 +110,9 @@ export class LiveMap {
     const cell = this.cell(this.step, row, column);
     if (!cell || row % cell.step || column % cell.step) return null;
     const k = ((row - cell.top) * cell.columns + column - cell.left) / cell.step;
-    return cell.classes[k]
-      ? { key: cell.keys[cell.classes[k] - 1], confidence: cell.confidence[k] }
-      : null;
+    if (!cell.classes[k]) return null;
+    const unknown = this.leavesUnknown && Boolean(cell.unknown?.[k]);
+    return { key: cell.keys[cell.classes[k] - 1], confidence: cell.confidence[k], unknown };
   }
 
   #outdated() {
@@ -112,7 +124,8 @@ export class LiveMap {
     );
     return squares.filter(({ row, column }) => {
       const cell = this.cell(step, row * side * step, column * side * step);
-      return !cell || cell.revision < this.sync.latest.pixelRevision;
+      if (!cell || (this.leavesUnknown && !cell.unknown)) return true;
+      return cell.revision < this.sync.latest.pixelRevision;
     });
   }
 
@@ -129,6 +142,7 @@ export class LiveMap {
       return;
     const question = {
       step,
+      unknown: this.leavesUnknown,
       rows: wanted.map(({ row }) => row),
       columns: wanted.map(({ column }) => column),
     };
@@ -138,7 +152,7 @@ export class LiveMap {
     if (!answer.keys.length) this.#cells.clear();
     let offset = 0;
     for (const [row, column, rows, columns] of answer.cells) {
-      const [classes, confidence] = [0, 1].map(
+      const [classes, confidence, unknown] = [0, 1, 2].map(
         (k) => new Uint8Array(bytes, offset + k * rows * columns, rows * columns),
       );
       const place = { step, top: row * side * step, left: column * side * step, rows, columns };
@@ -148,8 +162,9 @@ export class LiveMap {
         keys: answer.keys,
         classes,
         confidence,
+        unknown: question.unknown ? unknown : null,
       });
-      offset += 2 * rows * columns;
+      offset += 3 * rows * columns;
     }
     this.changed.emit();
     this.update();

@@ -38,9 +38,12 @@ export function mapLayer(map, labels, viewport) {
     if (drawing?.style === style) return drawing.canvas;
     const { classes, confidence, keys } = cell;
     const colors = keys.map((key) => packColor(...channels(labels.known(key)?.color ?? "#808080")));
-    const shaded = style === "confidence";
-    const colorAt = (/** @type {number} */ k) =>
-      classes[k] && (shaded ? SHADES[confidence[k]] : colors[classes[k] - 1]);
+    const shaded = input("show-confidence").checked;
+    const unknown = map.leavesUnknown ? cell.unknown : null;
+    const colorAt = (/** @type {number} */ k) => {
+      if (!classes[k] || unknown?.[k]) return 0;
+      return shaded ? SHADES[confidence[k]] : colors[classes[k] - 1];
+    };
     const canvas = rendered(cell.columns, cell.rows, colorAt, drawing?.canvas);
     drawings.set(cell, { style, canvas });
     return canvas;
@@ -75,6 +78,7 @@ export function mapLayer(map, labels, viewport) {
     const { step } = map;
     const size = map.side * step;
     style = input("show-confidence").checked ? "confidence" : colorsOf(labels);
+    style += map.leavesUnknown;
     for (const { row, column } of viewport.squares(size)) {
       const [top, left] = [row * size, column * size];
       for (const cell of covering(step, top, left)) {

@@ -112,8 +112,11 @@ function showEstimate({ fit: { estimate } }, labels) {
     display: accuracy === null ? "none" : "",
   });
 
-  const isLow = accuracy !== null && labels.anySuggested;
-  const caveat = isLow ? " Suggested pixels are hard ones, so it can read far too low." : "";
+  const share = Math.round(estimate?.unknownShare ?? 0);
+  const caveat =
+    accuracy !== null && share
+      ? ` It leaves out the ${share}% of the image that is unlike every label. U blanks that.`
+      : "";
   setText("advice", advice(estimate, labels) + caveat);
 }
 
@@ -133,5 +136,5 @@ function advice(estimate, labels) {
   const more = names.length > LISTED_CLASSES ? ` and ${names.length - LISTED_CLASSES} more` : "";
   return names.length
     ? `Not validated: ${names.slice(0, LISTED_CLASSES).join(", ")}${more}. ${remedy}`
-    : `Spatial cross-validation on ${counted(estimate.heldOut)} patches. More patches narrow its 90% interval.`;
+    : `Calibrated on ${counted(estimate.heldOut)} held-out patches.`;
 }

@@ -56,6 +56,8 @@ class Opened:
     colors: dict[int, Color] = field(default_factory=dict)
     ours: bool = False
     """Whether it carries an itlrr record."""
+    training: Array | None = None
+    """That of a `ClassMap`."""
 
 
 @dataclass(frozen=True)

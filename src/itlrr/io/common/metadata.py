@@ -26,6 +26,8 @@ def describe(image: Cube | ClassMap, parameters: Mapping[str, Any], whole: bool 
     if isinstance(image, ClassMap):
         record["names"] = {str(label): name for label, name in image.names.items()}
         record["colors"] = {str(label): color for label, color in image.colors.items()}
+        if image._training is not None:
+            record["training"] = image._training
     elif whole:
         record |= {name: getattr(image, name) for name in (*_BAND_FIELDS, "nodata")}
     elif image.band_names is not None:
@@ -63,6 +65,9 @@ def apply(opened: Opened, text: str | None, located: bool = False) -> Opened:
         {int(label): tuple(rgb) for label, rgb in record.get("colors", {}).items()}
         or opened.colors,
         ours=True,
+        training=np.array(places, float).reshape(-1, 3)
+        if (places := record.get("training"))
+        else None,
     )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Located
 from itlrr.core.escaping import inert
+from itlrr.core.ground import UNPLACED, coordinates
 from itlrr.core.warning_filters import ignoring
 from itlrr.io.common import metadata
 from itlrr.io.common.areas import pixel_areas
@@ -22,8 +23,6 @@ from itlrr.io.common.streaming import Stream
 from itlrr.io.common.styles import polygon_style
 
 DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile"}
-UNPLACED = (1.0, 0.0, 0.0, 0.0, -1.0, 0.0)
-"""Where QGIS lays out an image that has no georeferencing."""
 Fields = Mapping[str, Array]
 
 
@@ -39,9 +38,7 @@ def write_points(path: Path, image: Located, pixels: Array, fields: Fields) -> N
     """At the centres of n x 2 rows and columns of the image."""
     import shapely
 
-    down, across = (_on_map(image, pixels) + 0.5).T
-    a, b, c, d, e, f = image.transform or UNPLACED
-    x, y = a * across + b * down + c, d * across + e * down + f
+    x, y = coordinates(image, pixels).T
     if path.suffix.lower() != ".csv":
         return write_layer(path, "suggestions", image, shapely.points(x, y), "Point", fields)
     columns = {**fields, **({"x": x, "y": y} if image.transform else {})}
@@ -50,18 +47,6 @@ def write_points(path: Path, image: Located, pixels: Array, fields: Fields) -> N
     with open(path, "w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
         rows = zip(*(map(inert, values.tolist()) for values in columns.values()), strict=True)
         csv.writer(file).writerows([list(columns), *rows])
-
-
-def _on_map(image: Located, pixels: Array) -> Array:
-    """For a swath, the first cell of the map that shows each pixel."""
-    if image.lookup is None:
-        return pixels
-    key = np.array([int(image.lookup[:, :, 1].max()) + 1, 1])
-    shown, wanted = (image.lookup @ key).ravel(), pixels @ key
-    distinct, first = np.unique(shown, return_index=True)
-    return np.column_stack(
-        np.divmod(first[np.searchsorted(distinct, wanted)], image.lookup.shape[1])
-    )
 
 
 def write_polygons(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:

@@ -16,10 +16,6 @@ CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "landcover
 """Where no field is named, the first of these that exists holds the class."""
 BLANKS = ("nan", "na", "n/a", "#n/a", "null")
 """But not as a proper word: "Na" is sodium."""
-SUGGESTED = (
-    "Some labels are suggested pixels. Those are hard ones, so an accuracy that is measured on "
-    "them can be far too low. For a true one, use suggest --validation."
-)
 
 
 def field_key(name: str) -> str:
@@ -35,8 +31,6 @@ def is_suggested(fields: Sequence[str]) -> bool:
 def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
     if is_suggested(fields) and wanted not in fields:
         wanted = "class"
-    if is_suggested(fields) and "likeliest" in fields:
-        notice(SUGGESTED)
     if not fields:
         raise InputError(
             f"{path} has no field for the class. Add one, such as 'class', and fill it in."

@@ -12,6 +12,7 @@ from itlrr.io.labels import placing
 from itlrr.io.labels.classes import choose_field, field_key, is_suggested, number_classes
 from itlrr.io.labels.colors import class_colors, field_colors
 from itlrr.io.labels.csv_table import PLACES, Table, decimal_mark, parse_number
+from itlrr.io.labels.designs import placed_design, read_design
 from itlrr.io.labels.shapes import Shapes, place_shapes
 
 
@@ -31,8 +32,9 @@ def read_csv(
     values, kind = [cells[chosen] for _, cells in table.rows], _kind(path, table, cube)
     fields = {name: [cells[k] for _, cells in table.rows] for k, name in enumerate(table.header)}
     colors = field_colors(path, fields, table.header[chosen])
+    design = read_design(path, fields, table.separator)
     if kind == "wkt":
-        shapes = replace(_shapes(path, table, values, cube), colors=colors)
+        shapes = replace(_shapes(path, table, values, cube), colors=colors, design=design)
         return place_shapes(path, shapes, unlabelled, cube)
     x, y = _coordinates(path, table, kind)
     labels, names = number_classes(values, unlabelled, suggested)
@@ -47,7 +49,10 @@ def read_csv(
     pixels = y[inside].astype(np.int64) * shape[1] + x[inside].astype(np.int64)
     data = placing.paint(shape, pixels, labels[inside])
     data = data if kind == "pixel" else placing.to_swath(data, cube)
-    return placing.placed(data, names, path, inside, colors=class_colors(colors, values, labels))
+    under = np.full(len(labels), -1)
+    under[inside] = pixels if kind == "pixel" else placing.swath_pixels(pixels, cube)
+    legend, designs = class_colors(colors, values, labels), placed_design(design, labels, under)
+    return placing.placed(data, names, path, inside, colors=legend, _designs=designs)
 
 
 def _kind(path: Path, table: Table, cube: Cube) -> str:

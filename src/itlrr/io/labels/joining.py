@@ -116,4 +116,5 @@ def _overlay(cube: Cube, parts: list[ClassMap], legend: ClassMap) -> ClassMap:
     for part in parts:
         if part._drawn is not None:
             drawn = np.where(part._drawn > 0, part._drawn + drawn.max(), drawn)
-    return ClassMap(data, legend.names, legend.colors, _drawn=drawn, **location(cube, *parts))
+    designs, place = sum((part._designs for part in parts), ()), location(cube, *parts)
+    return ClassMap(data, legend.names, legend.colors, _drawn=drawn, _designs=designs, **place)

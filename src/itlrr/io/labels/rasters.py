@@ -56,7 +56,7 @@ def read_raster(
         data[(plane == 0) & ~missing] = ids[0]
     names = {new: names[old] for old, new in ids.items() if old in names}
     colors = {new: opened.colors[old] for old, new in ids.items() if old in opened.colors}
-    return ClassMap(data, names, colors, **location(raster))
+    return ClassMap(data, names, colors, _training=opened.training, **location(raster))
 
 
 def _unlabelled(opened: Opened, counts: dict[int, int], missing: int, option: str) -> list[float]:

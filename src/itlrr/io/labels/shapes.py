@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.cube import Array, Cube
+from itlrr.core.design import Design
 from itlrr.core.painting import PaintedClass
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Color
@@ -15,6 +16,7 @@ from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.labels import placing
 from itlrr.io.labels.classes import number_classes
 from itlrr.io.labels.colors import class_colors
+from itlrr.io.labels.designs import placed_design
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Shapes:
     """Whether all their classes may be blank."""
     legend: Sequence[PaintedClass] | None = None
     """If the file has one, the values are its ids."""
+    design: Design | None = None
 
 
 def place_shapes(
@@ -66,7 +69,10 @@ def place_shapes(
     pixels = placing.swath_pixels(pixels, cube)
     kept = (pixels >= 0) & (labels[owners[part]] > 0)
     drawn.flat[pixels[kept]] = part[kept] + 1
-    return placing.placed(data, names, path, inside, colors=colors, _drawn=drawn)
+    under = np.full(len(labels), -1)
+    under[owners[part]] = pixels
+    designs = placed_design(shapes.design, labels, under)
+    return placing.placed(data, names, path, inside, colors=colors, _drawn=drawn, _designs=designs)
 
 
 def _classes(

@@ -6,12 +6,15 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from itlrr.core.design import Design
 from itlrr.errors import InputError, notice
-from itlrr.io.labels.classes import CLASS_FIELDS, SUGGESTED, choose_field, field_key, is_suggested
+from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key, is_suggested
 from itlrr.io.labels.colors import field_colors
+from itlrr.io.labels.designs import read_design
 from itlrr.io.labels.painted_record import LAYER, Record, read_record
 from itlrr.io.labels.shapes import Shapes
 
@@ -139,12 +142,12 @@ def _painted(
     import shapely
 
     ids, record = record.number(fields["class"])
-    if any(flag == 1 for flag in fields.get("suggested", ())):
-        notice(SUGGESTED)
+    design: Design | None = "hard" if 1 in fields.get("suggested", ()) else None
+    shapes = Shapes(geometries, ids, crs, legend=record.classes, design=design)
     if record.transform is not None:
-        return Shapes(geometries, ids, crs, legend=record.classes)
+        return shapes
     upright = shapely.transform(geometries, lambda points: points * (1, -1))
-    return Shapes(upright, ids, in_pixels=True, size=record.shape, legend=record.classes)
+    return replace(shapes, geometries=upright, crs=None, in_pixels=True, size=record.shape)
 
 
 def classed_shapes(
@@ -159,7 +162,8 @@ def classed_shapes(
         return Shapes([], [])
     name = [*fields][choose_field(path, [*fields], field)]
     colors = field_colors(path, fields, name)
-    return Shapes(geometries, fields[name], crs, colors=colors, optional=is_suggested([*fields]))
+    optional, design = is_suggested([*fields]), read_design(path, fields)
+    return Shapes(geometries, fields[name], crs, colors=colors, optional=optional, design=design)
 
 
 def read_outlines(path: Path, layer: str | None) -> list[Shapes]:

@@ -6,10 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from itlrr.core.cube import Array
-from itlrr.core.runtime import Map
 from itlrr.learn.classifiers.base import Estimator
-from itlrr.learn.classifiers.views import View, source, views_for
-from itlrr.learn.samples import Samples
+from itlrr.learn.classifiers.views import View, source
 from itlrr.learn.thinning import fair_share, label_weights
 
 RIDGE = 0.05
@@ -99,14 +97,3 @@ def _on_some_centres(
     mixed = first.T @ second
     gram = np.block([[gram, mixed], [mixed.T, second.T @ second]])
     return points[chosen], regress(gram, np.vstack([across, second.T @ targets]), chosen)
-
-
-def members(scene: Samples, thread_map: Map) -> dict[str, Estimator]:
-    """An unfitted regression for each view. The views are fitted to a sample of the scene."""
-
-    def view(name: str) -> View:
-        return View.fit(name, getattr(scene, source(name)))
-
-    return {
-        one.name: KernelRidge(one) for one in thread_map(view, views_for(scene.spectra.shape[1]))
-    }

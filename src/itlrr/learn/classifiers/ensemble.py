@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -18,6 +19,11 @@ NEGLIGIBLE = 0.15
 """A view with less weight is left out. It would take as long as the others, and gain nothing."""
 
 
+class NoveltyMeasure(Protocol):
+    def measure(self, samples: Samples, scores: Array) -> Array:
+        """Above 1 where a pixel is unlike the training pixels."""
+
+
 @dataclass(frozen=True)
 class Ensemble:
     """Its probabilities are softmax(`sharpness` x the weighted sum of its members' scores)."""
@@ -26,6 +32,7 @@ class Ensemble:
     members: dict[str, Estimator]
     weights: dict[str, float]
     sharpness: float
+    novelty: NoveltyMeasure
 
     def scores(self, samples: Samples) -> Array:
         weighted = (self.weights[k] * class_scores(one, samples) for k, one in self.members.items())
@@ -35,24 +42,32 @@ class Ensemble:
         self,
         samples: Samples,
         probabilities: bool = False,
+        novelty: bool = False,
         thread_map: Map = map,
         progress: Progress = silent,
     ) -> dict[str, Array]:
-        """Each pixel's "class" and "confidence", and on request its "probabilities"."""
+        """Each pixel's "class" and "confidence", and on request "probabilities" and "novelty"."""
         count = len(samples.features)
         result = {"class": np.empty(count, self.classes.dtype), "confidence": np.empty(count, "f4")}
         if probabilities:
             result["probabilities"] = np.empty((count, len(self.classes)), np.float32)
-
-        used = {member.takes: getattr(samples, member.takes) for member in self.members.values()}
+        fields = {member.takes for member in self.members.values()}
+        if novelty:
+            result["novelty"], fields = (
+                np.empty(count, np.float32),
+                fields | {"features", "spectra"},
+            )
+        used = Samples(**{field: getattr(samples, field) for field in fields})
 
         def fill(part: slice) -> None:
-            scores = self.scores(Samples(**used).take(part))
+            scores = self.scores(own := used.take(part))
             chances = softmax(self.sharpness * scores)
             result["class"][part] = self.classes[scores.argmax(axis=1)]
             result["confidence"][part] = chances.max(axis=1)
             if probabilities:
                 result["probabilities"][part] = chances
+            if novelty:
+                result["novelty"][part] = self.novelty.measure(own, scores)
 
         parts = chunks(count, CHUNK)
         if any(member.has_threads for member in self.members.values()):
@@ -82,25 +97,3 @@ def weigh(right: Array, blended: bool, counts_for: Array) -> Array:
     best = int(right.sum(axis=1).argmax())
     gains = right[best] * 1 - right[0]
     return np.eye(len(right))[best if gains.sum() > np.sqrt(np.count_nonzero(gains)) else 0]
-
-
-def calibrate(scores: Array, codes: Array, groups: int, spread: float) -> float:
-    """The factor on the scores under which the held-out classes are likeliest.
-
-    Each class is taken to be a little in doubt, by the rule of succession, so that a few polygons
-    that all came out right do not make the whole map certain. `spread` sets the scores' scale.
-    """
-    if not len(codes):
-        return 1 / spread
-    doubt, count = 1 / (groups + 2), scores.shape[1]
-    targets = np.eye(count)[codes] * (1 - doubt) + doubt / count
-    scaled = scores.astype(np.float64) / spread
-
-    aim, low, high = np.sum(targets * scaled), -4.0, 5.0
-    # The loss is convex, and least where the expected score is that of the targets. Halving takes
-    # less time than importing SciPy's solvers.
-    for _ in range(16):
-        middle = (low + high) / 2
-        too_soft = np.sum(softmax(np.exp(middle) * scaled) * scaled) < aim
-        low, high = (middle, high) if too_soft else (low, middle)
-    return float(np.exp((low + high) / 2) / spread)

@@ -1,16 +1,17 @@
 """The one table of classifiers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from itlrr.core.runtime import Map, Progress, silent
+from itlrr.core.runtime import Progress, silent
 from itlrr.core.scene import Scene
 from itlrr.errors import InputError, check_integer, check_name, require
-from itlrr.learn.classifiers import blend
 from itlrr.learn.classifiers.base import Estimator
+from itlrr.learn.classifiers.blend import KernelRidge
 from itlrr.learn.classifiers.scikit_learn import Forest, ScikitLearn, is_classifier
 from itlrr.learn.classifiers.svm import PENALTIES, Svm
-from itlrr.learn.samples import Samples
+from itlrr.learn.classifiers.views import View
 
 NETWORKS = ("spectralformer", "dsnet", "hyperdid")
 CLASSIFIERS = ("blend", "svm", "forest", *NETWORKS)
@@ -64,17 +65,16 @@ class Classifier:
 
     def members(
         self,
-        sample: Samples,
+        views: Sequence[View] = (),
         scene: Scene | None = None,
-        thread_map: Map = map,
         progress: Progress = silent,
     ) -> dict[str, Estimator]:
         """The unfitted estimators to weigh: the blend's views, or the SVM's penalties.
 
-        The blend needs a `sample` of the scene, and a network the features of the whole `scene`.
+        The blend needs its fitted `views`, and a network the features of the whole `scene`.
         """
         if self.is_blend:
-            return blend.members(sample, thread_map)
+            return {view.name: KernelRidge(view) for view in views}
         if self.choice == "svm":
             return {f"C = {penalty:g}": Svm(penalty) for penalty in PENALTIES}
         if self.choice == "forest":

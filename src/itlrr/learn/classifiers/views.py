@@ -1,13 +1,15 @@
 """The three views in which the blend sees a pixel. See docs/method.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.logarithm import find_knee, log_scale
-from itlrr.core.moments import Moments, whitening
+from itlrr.core.moments import Moments, principal_axes, whitening
+from itlrr.core.runtime import Map
+from itlrr.learn.samples import Samples
 
 VIEWS = ("spectra", "shape", "features")
 COMPONENTS = 48
@@ -64,6 +66,13 @@ class View:
         axes = whitening(moments.covariance, POWERS[name], FLOOR, COMPONENTS)
         return View(name, moments.mean.astype(np.float32), axes.astype(np.float32), knee)
 
+    def leading(self, count: int, x: Array) -> "View":
+        """With only its strongest components. Those of the spectral views are in order already."""
+        if self.name in POWERS:
+            return replace(self, axes=self.axes[:, :count].copy())
+        axes = principal_axes(Moments.of(x, precision=np.float32).covariance)[1][:, :count]
+        return replace(self, axes=(self.axes @ axes).astype(np.float32))
+
     @cached_property
     def _gains(self) -> Array | None:
         """The diagonal of axes that only scale, which need no matrix product."""
@@ -77,3 +86,9 @@ class View:
         else:
             points *= self._gains
         return np.clip(points, -FAR, FAR, out=points)
+
+
+def fit_views(scene: Samples, thread_map: Map = map) -> list[View]:
+    """Each view, fitted to a sample of the scene."""
+    names = views_for(scene.spectra.shape[1])
+    return list(thread_map(lambda name: View.fit(name, getattr(scene, source(name))), names))

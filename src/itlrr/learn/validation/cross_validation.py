@@ -1,7 +1,7 @@
 """Scores for labelled pixels from estimators that have not seen them, and what those show."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,14 @@ from itlrr.core.cube import Array
 from itlrr.core.runtime import Map, Progress, silent
 from itlrr.learn.classifiers.base import Estimator, class_scores, fit_copy
 from itlrr.learn.samples import Samples
-from itlrr.learn.validation.estimate import HeldOut, Validation, describe
+from itlrr.learn.validation.estimate import (
+    HeldOut,
+    KnownGround,
+    Validation,
+    combine,
+    describe,
+    estimate,
+)
 from itlrr.learn.validation.metrics import Scores
 from itlrr.learn.validation.splits import Split, nearest
 
@@ -55,11 +62,15 @@ class CrossValidation:
     predicted: Array
     """The class that each held-out pixel was given."""
     confidence: Array
+    known: KnownGround
     left_out: dict[int, float]
     """For each image, the accuracy on it of a classifier that was trained on the others."""
 
     def scores(self) -> Scores | None:
-        return self.held.scores(self.predicted)
+        """The estimate for the map. Polygons that were cut give only their own, upper bound."""
+        if not self.held.whole:
+            return self.held.scores(self.predicted)
+        return estimate(self.held, self.predicted, self.known).scores
 
     def position_scores(self) -> Scores | None:
         """The control: each held-out pixel takes the label of the nearest training pixel."""
@@ -68,5 +79,11 @@ class CrossValidation:
         return self.held.scores(self.samples.labels[np.concatenate(rows or [np.empty(0, int)])])
 
     def validation(self, min_confidence: float = 0) -> Validation:
-        confident = self.confidence >= min_confidence if min_confidence else None
-        return describe(self.samples, self.splits, self.held, self.predicted, confident)
+        validation = describe(self.samples, self.splits, self.held, self.predicted, self.known)
+        confident, sure = self.confidence >= min_confidence, self.known.confidence >= min_confidence
+        if not (min_confidence and self.held.whole and sure.any()):
+            return validation
+        right, weights = self.predicted == self.held.truth, self.held.weights * confident
+        held_out = right @ weights / weights.sum() if confident.any() else 0
+        accuracy = combine(self.known.confidence[sure].mean(), held_out)
+        return replace(validation, confident=100 * accuracy)

@@ -1,13 +1,14 @@
-"""What held-out polygons say of a map: an estimate of its accuracy, and an interval."""
+"""An estimate of a map's accuracy, from its confidence and from held-out polygons."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.learn.samples import Samples
-from itlrr.learn.validation.metrics import Scores, by_id, confusion_matrix, ratio, summarise
+from itlrr.learn.validation.metrics import Scores, by_id, confusion_matrix, ratio, stat, summarise
 from itlrr.learn.validation.splits import Split
 
 Z = 1.645
@@ -18,6 +19,43 @@ ALLOWANCE = 0.1
 It is a deviation of arcsin(sqrt(accuracy)): 10 points at an accuracy of 50%, and 6 at 90%. This
 value makes the interval hold nine times in ten on the scenes of docs/accuracy.md.
 """
+UNVALIDATED = 0.99
+"""The most that is claimed while a class is not validated."""
+LEAST_KNOWN = 0.01
+"""Where less of the scene than this is known ground, the least novel pixels make up the rest."""
+
+
+@dataclass(frozen=True, eq=False)
+class KnownGround:
+    """Random pixels of the map that are like some training pixel. The estimate is for those."""
+
+    probabilities: Array
+    unknown_share: float
+    """Of the scene, in per cent."""
+
+    @staticmethod
+    def of(probabilities: Array, novelty: Array) -> "KnownGround":
+        known = novelty <= max(np.quantile(novelty, LEAST_KNOWN), 1)
+        return KnownGround(
+            probabilities[known].astype(np.float64), 100 * float(np.mean(novelty > 1))
+        )
+
+    @property
+    def confidence(self) -> Array:
+        return self.probabilities.max(axis=1)
+
+    @property
+    def shares(self) -> Array:
+        """Of each class. Half a pixel keeps a rare one from counting for nothing."""
+        count = self.probabilities.shape[1]
+        counts = np.bincount(self.probabilities.argmax(axis=1), minlength=count) + 0.5
+        return counts / counts.sum()
+
+    @property
+    def matrix(self) -> Array:
+        """The confusion matrix that the probabilities predict, as shares of the map."""
+        mapped = np.eye(self.probabilities.shape[1])[self.probabilities.argmax(axis=1)]
+        return self.probabilities.T @ mapped / len(mapped)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +77,11 @@ class HeldOut:
         weights = self.shares[codes] / np.bincount(codes)[codes]
         return weights / weights.sum()
 
+    @property
+    def tested(self) -> Array:
+        """Whether each class was ever held out."""
+        return np.isin(self.classes, self.truth)
+
     def accuracy(self, predicted: Array) -> float:
         return 100 * float(self.weights @ (predicted == self.truth))
 
@@ -58,22 +101,65 @@ class HeldOut:
         totals = np.bincount(groups, self.weights * (values - self.weights @ values))
         return float(np.sqrt(totals @ totals * len(totals) / max(len(totals) - 1, 1)))
 
-    def interval(self, predicted: Array) -> tuple[float, float]:
-        """A normal interval for arcsin(sqrt(accuracy)), whose variance is 1 / (4 trials).
+    def trials(self, predicted: Array) -> float:
+        """As how many independent pixels the held-out ones count.
 
         At worst a group is one trial, all right or all wrong. The spread between the groups says
         how many it really is, but a few groups often hide their spread, so the geometric mean of
-        the two counts is taken. A class that was never held out may be all right or all wrong.
+        the two counts is taken.
         """
         accuracy = min(self.accuracy(predicted) / 100, 1)
         fewest, most = (1 / (w @ w) for w in (np.bincount(self.groups, self.weights), self.weights))
         variance = self.standard_error(predicted == self.truth) ** 2
         measured = accuracy * (1 - accuracy) / variance if variance > 1e-18 else fewest
-        trials = np.sqrt(fewest * np.clip(measured, fewest, most))
-        reach = Z * np.sqrt(1 / (4 * trials) + ALLOWANCE**2) * np.array([-1, 1])
-        low, high = np.sin(np.clip(np.arcsin(np.sqrt(accuracy)) + reach, 0, np.pi / 2)) ** 2
-        unknown = self.shares[~np.isin(self.classes, self.truth)].sum()
-        return float(100 * low * (1 - unknown)), float(100 * (high + unknown * (1 - high)))
+        return float(np.sqrt(fewest * np.clip(measured, fewest, most)))
+
+
+def combine(confidence: float, held_out: float) -> float:
+    """The accuracy, from the map's mean confidence and the share of held-out pixels that was right.
+
+    Labels that were chosen for being hard are often wrong when held out, but no more often than
+    their confidence says. So a lower `held_out` changes nothing. A higher one shows either easy
+    labels or a timid confidence, and counts half.
+    """
+    return float(max(confidence, (confidence + held_out) / 2))
+
+
+class Estimate(NamedTuple):
+    scores: Scores
+    users: Array
+    interval: tuple[float, float]
+
+
+def estimate(held: HeldOut, predicted: Array, known: KnownGround) -> Estimate:
+    """The held-out pixels and the probabilities have an equal say in where the errors lie."""
+    accuracy, tested = combine(known.confidence.mean(), held.accuracy(predicted) / 100), held.tested
+    accuracy = min(accuracy, 1 if tested.all() else UNVALIDATED)
+    matrix = known.matrix + held.matrix(predicted) * held.shares[tested].sum()
+    hits = np.diag(np.diag(matrix))
+    misses = matrix - hits
+    matrix = accuracy * hits / hits.sum() + (1 - accuracy) * misses / (misses.sum() or 1)
+    counts = confusion_matrix(held.truth, predicted, held.classes)
+    scores = summarise(matrix[None], held.classes, counts)
+    producers = ratio(np.diag(matrix), matrix.sum(axis=1) * tested)
+    per_class = {k: stat(producers[[rank]]) for rank, k in enumerate(scores.per_class)}
+    return Estimate(
+        replace(scores, aa=stat(np.nanmean(producers, keepdims=True)), per_class=per_class),
+        100 * ratio(np.diag(matrix), matrix.sum(axis=0) * tested),
+        _interval(accuracy, held.trials(predicted), held.shares[~tested].sum()),
+    )
+
+
+def _interval(accuracy: float, trials: float, unvalidated: float) -> tuple[float, float]:
+    """A normal interval for arcsin(sqrt(accuracy)).
+
+    A share of that many `trials` has the variance 1 / (4 trials). The confidence draws on margins
+    and not only on right and wrong, and has about half of that. The `unvalidated` share of the map
+    may be all right or all wrong.
+    """
+    reach = Z * np.sqrt(1 / (8 * trials) + ALLOWANCE**2) * np.array([-1, 1])
+    low, high = np.sin(np.clip(np.arcsin(np.sqrt(accuracy)) + reach, 0, np.pi / 2)) ** 2
+    return float(100 * low * (1 - unvalidated)), float(100 * (high + unvalidated * (1 - high)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +174,11 @@ class Validation:
         groups: Nearby polygons are held out together. This is the number of such groups.
         unvalidated: The classes with a single polygon, which cannot be held out.
         users: For each class, the chance that a pixel mapped as that class belongs to it, or NaN.
-        confident: The accuracy of the held-out pixels that reach `min_confidence`, or None.
+        confident: The estimated accuracy of the pixels that reach `min_confidence`, or None.
+        held_out_accuracy: The share of the held-out pixels that was right, with each class counted
+            by its area in the map, or None. It is far too low where the labels are hard ones.
+        unknown_share: The share of the image that is unlike every label, from a sample of it. The
+            estimate leaves that ground out. None for a model of release 0.2.0.
     """
 
     interval: tuple[float, float] | None = None
@@ -98,6 +188,8 @@ class Validation:
     unvalidated: tuple[int, ...] = ()
     users: dict[int, float] = field(default_factory=dict, repr=False)
     confident: float | None = None
+    held_out_accuracy: float | None = None
+    unknown_share: float | None = None
 
     def to_dict(self) -> dict[str, object]:
         """As plain values, for JSON."""
@@ -109,29 +201,26 @@ def describe(
     splits: list[Split],
     held: HeldOut,
     predicted: Array,
-    is_confident: Array | None,
+    known: KnownGround,
 ) -> Validation:
-    """`predicted` and `is_confident` have one entry for each held-out pixel."""
+    """`predicted` has one entry for each held-out pixel."""
     ids, firsts = held.classes.tolist(), np.unique(training.groups, return_index=True)[1]
     counts = np.unique(training.labels[firsts], return_counts=True)[1]
     polygons = dict(zip(ids, counts.tolist(), strict=True))
     if not held.whole:
-        return Validation(polygons=polygons, unvalidated=tuple(ids))
-    matrix, tested = held.matrix(predicted), np.isin(held.classes, held.truth)
-    users = ratio(np.diag(matrix), matrix.sum(axis=0) * tested)
-    confident = None
-    if is_confident is not None and is_confident.any():
-        confident = 100 * float(
-            np.average((predicted == held.truth)[is_confident], weights=held.weights[is_confident])
+        return Validation(
+            polygons=polygons, unvalidated=tuple(ids), unknown_share=known.unknown_share
         )
+    _, users, interval = estimate(held, predicted, known)
     return Validation(
-        held.interval(predicted),
+        interval,
         polygons,
         sum(len(np.unique(training.groups[test])) for _, test in splits),
         len(np.unique(held.groups)),
-        tuple(held.classes[~tested].tolist()),
-        dict(zip(ids, (100 * users).tolist(), strict=True)),
-        confident,
+        tuple(held.classes[~held.tested].tolist()),
+        dict(zip(ids, users.tolist(), strict=True)),
+        held_out_accuracy=held.accuracy(predicted),
+        unknown_share=known.unknown_share,
     )
 
 

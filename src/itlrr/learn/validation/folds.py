@@ -40,7 +40,7 @@ class Folds:
 def draw_folds(training: Samples, targets: Array, predicted: Array, seed: int) -> Folds:
     """`targets` are the positions of some pixels of the map, and `predicted` their classes."""
     rng = np.random.default_rng(seed)
-    places = training.positions
+    places, targets = (np.round(at).astype(np.int64) for at in (training.positions, targets))
     as_index = np.array([max(places[:, 1].max(), targets[:, 1].max()) + 1, 1])
     free = ~np.isin(targets @ as_index, places @ as_index)
     classes = np.unique(training.labels)
@@ -62,17 +62,22 @@ def draw_folds(training: Samples, targets: Array, predicted: Array, seed: int) -
     return Folds(fold, group, whole)
 
 
-def leave_images_out(training: Samples) -> list[Split]:
+def leave_images_out(training: Samples, folds: Folds) -> list[Split]:
     """Train without some images, and test on their labels of the classes that the others have.
 
     Of more images than there are folds, several are left out at once, so that the time does not
-    grow with the square of their number.
+    grow with the square of their number. A polygon that the other images show too is either
+    tested or trained on. Those of the first fold are tested, so that two dates of one place, which
+    share all their polygons, still get a figure.
     """
-    folds, splits = np.unique(training.images, return_inverse=True)[1] % COUNT, []
-    for fold in range(folds.max() + 1):
-        others = np.flatnonzero(folds != fold)
+    turns, splits = np.unique(training.images, return_inverse=True)[1] % COUNT, []
+    for turn in range(turns.max() + 1):
+        own = turns == turn
+        shared = np.isin(training.groups, training.groups[~own])
+        tested = own & (~shared | ((folds.fold == 0) & folds.whole))
+        others = np.flatnonzero(~own & ~np.isin(training.groups, training.groups[tested]))
         known = np.unique(training.labels[others])
-        test = np.flatnonzero((folds == fold) & np.isin(training.labels, known))
+        test = np.flatnonzero(tested & np.isin(training.labels, known))
         if len(known) > 1 and len(test):
             splits.append((others, test))
     return splits

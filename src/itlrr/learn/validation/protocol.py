@@ -154,7 +154,7 @@ def train_and_predict(
     row = row_numbers(scene.valid).ravel()
     known = Samples(scene.spectra[row[train]], labels=labels, pixels=train)
     wanted = Samples(scene.spectra[row[test]], pixels=test)
-    estimator, *_ = model.members(known, scene, progress=progress).values()
+    estimator, *_ = model.members(scene=scene, progress=progress).values()
     return fit_copy(estimator, known).predict(getattr(wanted, estimator.takes))
 
 

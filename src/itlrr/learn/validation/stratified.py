@@ -1,10 +1,12 @@
-"""A random sample in each class of a map, and the estimates from it.
+"""A random sample in each stratum of a map, and the estimates from it.
 
-Olofsson, Foody, Herold, Stehman, Woodcock and Wulder (2014), "Good practices for estimating area
-and assessing accuracy of land change". Matrices here have the true classes in rows.
+Stehman (2014), "Estimating area and map accuracy for stratified random sampling when the strata
+are different from the map classes". Where the strata are the map's classes, the estimates are those
+of Olofsson et al. (2014), "Good practices for estimating area and assessing accuracy of land
+change".
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,50 +16,51 @@ from itlrr.learn.validation.metrics import ratio
 Z = 1.96
 
 
-class Margins(NamedTuple):
-    """Half-widths of 95% intervals, as fractions."""
+@dataclass(frozen=True)
+class StratifiedSample:
+    """The methods take points x figures of flags, and give a fraction for each figure."""
 
-    oa: float
-    users: Array
-    producers: Array
+    strata: Array
+    """Each point's, counted from 0. Each stratum has two points or more, unless it is one pixel."""
     shares: Array
+    """Each stratum's share of the area that was sampled."""
 
+    @property
+    def weights(self) -> Array:
+        """The share of that area that each point stands for."""
+        return (self.shares / np.bincount(self.strata))[self.strata]
 
-def proportions(counts: Array, weights: Array) -> Array:
-    """The share of the map in each cell. `weights` are the shares of the map's classes."""
-    return counts * weights / np.maximum(counts.sum(axis=0), 1)
+    def ratio(self, part: Array, whole: Array) -> Array:
+        """The share of the area flagged in `whole` that is flagged in `part` too."""
+        return ratio(self.weights @ part, self.weights @ np.broadcast_to(whole, part.shape))
 
+    def margin(self, part: Array, whole: Array) -> Array:
+        """1.96 standard errors of that share."""
+        whole = np.broadcast_to(whole, part.shape)
+        residuals = part - np.nan_to_num(self.ratio(part, whole)) * whole
+        sizes = np.bincount(self.strata)[self.strata, None]
+        residuals -= self._means(residuals)[self.strata]
+        variance = self.weights**2 @ (residuals**2 * sizes / np.maximum(sizes - 1, 1))
+        return Z * ratio(np.sqrt(variance), self.weights @ whole)
 
-def margins(counts: Array, weights: Array) -> Margins:
-    """Every class that the map holds must have two samples or more."""
-    drawn = counts.sum(axis=0)
-    rates = counts / np.maximum(drawn, 1)
-    rate_variances = rates * (1 - rates) / np.maximum(drawn - 1, 1)
-    variances = weights**2 * rate_variances
-    hits, misses = np.diag(variances), (variances * (1 - np.eye(len(counts)))).sum(axis=1)
-    cells = proportions(counts, weights)
-    shares = cells.sum(axis=1)
-    producers = ratio(np.diag(cells), shares)
-    return Margins(
-        Z * float(np.sqrt(hits.sum())),
-        Z * np.sqrt(np.where(drawn > 0, np.diag(rate_variances), np.nan)),
-        Z * ratio(np.sqrt((1 - producers) ** 2 * hits + producers**2 * misses), shares),
-        Z * np.sqrt(hits + misses),
-    )
+    def interval(self, part: Array, whole: Array) -> Array:
+        """Figures x 2: the ends of a 95% interval for that share.
 
+        Where the sample misses the few pixels of a class that lie in a large stratum, their
+        variance is missed with them, and the margin holds far too seldom. So each end also allows
+        for the variance of one more such pixel, in the stratum where it would count most.
+        """
+        step = (self.shares / np.bincount(self.strata))[:, None] * (1 - 2 * self._means(part))
+        step = step / (self.weights @ whole)
+        unseen = np.column_stack([(sign * step).max(axis=0, initial=0) for sign in (-1, 1)])
+        reach = np.hypot(self.margin(part, whole)[:, None], Z * unseen) * [-1, 1]
+        return np.clip(self.ratio(part, whole)[:, None] + reach, 0, 1)
 
-def share_intervals(counts: Array, weights: Array) -> Array:
-    """Classes x 2: the ends of a 95% interval for each class's true share.
-
-    Where the sample misses the few pixels of a class that lie in a large stratum, their variance
-    is missed with them, and the margin holds far too seldom. So each end also allows for the
-    variance of one more such pixel, in the stratum where it would count most.
-    """
-    drawn = np.maximum(counts.sum(axis=0), 1)
-    step = weights / drawn * (1 - 2 * counts / drawn)
-    unseen = np.column_stack([(sign * step).max(axis=1, initial=0) for sign in (-1, 1)])
-    reach = np.hypot(margins(counts, weights).shares[:, None], Z * unseen) * [-1, 1]
-    return np.clip(proportions(counts, weights).sum(axis=1, keepdims=True) + reach, 0, 1)
+    def _means(self, values: Array) -> Array:
+        """Strata x figures."""
+        sums = np.zeros((len(self.shares), values.shape[1]))
+        np.add.at(sums, self.strata, values)
+        return sums / np.bincount(self.strata)[:, None]
 
 
 def allocate(sizes: Array, count: int) -> Array:

@@ -32,8 +32,11 @@ def classify_command(
             name == "bands" and not isinstance(value, str)
         ):
             return None
-        flag = "--option" if name in options else "--" + name.replace("_", "-")
-        words += [flag, f"{name}={value}" if name in options else str(value)]
+        flag = "--" + name.replace("_", "-")
+        if name in options:
+            words += ["--option", f"{name}={value}"]
+        else:
+            words += [flag] if value is True else [flag, str(value)]
     return join_for_windows(words) if os.name == "nt" else shlex.join(words)
 
 

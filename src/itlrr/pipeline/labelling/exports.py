@@ -36,6 +36,7 @@ class Request(NamedTuple):
     format: str = ".tif"
     min_confidence: float = 0
     min_area: str | None = None
+    unknown: bool = False
 
 
 class Cancelled(Exception):
@@ -60,7 +61,7 @@ class Exports:
         check_name("format", request.format, FORMATS)
         flags = {**self.flags, **self.learning, "seed": self.learning["seed"] or None}
         flags |= {"min_confidence": request.min_confidence or None, "min_area": request.min_area}
-        flags |= {"tile": self.session.tile}
+        flags |= {"unknown": request.unknown or None, "tile": self.session.tile}
         output = f"{self.name.lstrip('-')}-map{request.format}"
         return classify_command(self.cube, self.store.path, output, flags, self.options)
 
@@ -94,6 +95,7 @@ class Exports:
         wanted = outputs[request.kind]
         if request.kind != "model":
             wanted |= {"min_confidence": request.min_confidence, "min_area": request.min_area}
+            wanted |= {"unknown": request.unknown}
         with listening(lambda _: True), keeping(journal), self.session.mapping_whole():
             self.session.classify(labels, progress=progress, **wanted, **self.learning)
         if len(made := list(files.iterdir())) == 1 and made[0].is_file():

@@ -51,8 +51,9 @@ class Fit:
 
 class Mapped(NamedTuple):
     fit: Fit
-    cells: dict[Cell, tuple[Array, Array]]
-    """Each pixel's class, counted from 1 among the model's, and its confidence. 0 is no data."""
+    cells: dict[Cell, tuple[Array, Array, Array]]
+    """Each pixel's class, counted from 1 among the model's, with 0 for no data; its confidence; and
+    whether it is unknown ground, if that was asked for."""
     unsolved: int
     """The number of tiles that the other cells still wait for."""
 
@@ -117,7 +118,7 @@ class LiveSession(Session):
                 self._fit = self._new_fit(state, marks)
             return self._fit
 
-    def map_cells(self, marks: Marks, cells: Sequence[Cell]) -> Mapped:
+    def map_cells(self, marks: Marks, cells: Sequence[Cell], unknown: bool = False) -> Mapped:
         """The first few of the cells whose features are at hand, or soon will be."""
         with self._working() as state:
             fit = self.fit(marks)
@@ -128,14 +129,16 @@ class LiveSession(Session):
             ready, unsolved = self._cells.gather(cells, CELLS_AT_ONCE)
             ensemble, shape = fit.model._classifier, self.cube.shape
 
-            def classify(cell: Cell) -> tuple[Array, Array]:
+            def classify(cell: Cell) -> tuple[Array, Array, Array]:
                 size = cell.selection(shape).shape
                 classes, confidence = np.zeros(size, np.uint8), np.zeros(size, np.float32)
+                novel = np.zeros(size, bool)
                 for place, valid, samples in ready[cell]:
-                    layers = ensemble.classify(samples)
+                    layers = ensemble.classify(samples, novelty=unknown)
                     classes[place][valid] = np.searchsorted(ensemble.classes, layers["class"]) + 1
                     confidence[place][valid] = layers["confidence"]
-                return classes, confidence
+                    novel[place][valid] = layers.get("novelty", 0) > 1
+                return classes, confidence, novel
 
             thread_map = map if self._classifier.is_network else state.run.job.thread_map
             maps = all_of(thread_map, classify, list(ready))
@@ -155,17 +158,17 @@ class LiveSession(Session):
                 return pool.pixels
             if model is None:
                 return pool.pixels[active_learning.representatives(pool.features, count, seed)]
-            scores = model._classifier.scores(pool)
-            return pool.pixels[active_learning.doubtful(pool.features, scores, count, seed)]
+            return pool.pixels[active_learning.most_useful(model._classifier, pool, count, seed)[0]]
 
-    def chances(self, marks: Marks, pixel: int) -> dict[int, float]:
-        """Each class's probability at a pixel that `next_pixels` gave."""
+    def chances(self, marks: Marks, pixel: int) -> tuple[dict[int, float], bool]:
+        """Each class's probability at a pixel that `next_pixels` gave, and if it is unknown."""
         with self._working() as state:
             pool, model = self._candidates(state), self.fit(marks).model
             if model is None or not len(rows := np.flatnonzero(pool.pixels == pixel)):
-                return {}
-            chances = model._classifier.classify(pool.take(rows), True)["probabilities"][0]
-            return dict(zip(model._classifier.classes.tolist(), chances.tolist(), strict=True))
+                return {}, False
+            layers = model._classifier.classify(pool.take(rows), probabilities=True, novelty=True)
+            pairs = model._classifier.classes.tolist(), layers["probabilities"][0].tolist()
+            return dict(zip(*pairs, strict=True)), bool(layers["novelty"][0] > 1)
 
     @contextmanager
     def mapping_whole(self) -> Iterator[None]:

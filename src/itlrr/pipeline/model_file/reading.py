@@ -15,11 +15,12 @@ from itlrr.io.common.base import reading
 from itlrr.io.reading import existing
 from itlrr.learn.classifiers.base import Estimator
 from itlrr.learn.classifiers.blend import KernelRidge
-from itlrr.learn.classifiers.ensemble import Ensemble
+from itlrr.learn.classifiers.ensemble import Ensemble, NoveltyMeasure
 from itlrr.learn.classifiers.svm import Svm
 from itlrr.learn.classifiers.views import VIEWS, View
-from itlrr.learn.novelty import Novelty
+from itlrr.learn.novelty import Novelty, References
 from itlrr.learn.samples import Samples
+from itlrr.learn.spectral_novelty import SpectralNovelty
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, Stat
 from itlrr.methods.base import BandStatistics, Extractor
@@ -28,6 +29,7 @@ from itlrr.methods.multiscale import Multiscale
 from itlrr.methods.scales import Scales
 from itlrr.pipeline.model_file import format_1
 from itlrr.pipeline.model_file.writing import CLASSIFIERS, DOCUMENT, VERSION
+from itlrr.pipeline.training_places import TrainingImage
 from itlrr.tiles.grid import MIN_TILE, Tiling
 
 FORMAT = "itlrr model"
@@ -100,17 +102,16 @@ def _mapping(document: Field, description: dict[str, Any]) -> dict[str, Any]:
     count = len(bands.mean)
     document["features"]["kind"].text([KINDS[description["parameters"]["method"]]])
     extractor, width = _extractor(document["features"], statistics, count)
-    classifier = _classifier(document["classifier"], description["names"], count, width)
-    tiling, novelty = document["tiling"], _novelty(document["novelty"], count)
+    novelty, tiling = _novelty(document["novelty"], count, width), document["tiling"]
+    classifier = _classifier(document["classifier"], description["names"], count, width, novelty)
     # Numbers that are finite can still overflow together, so a made-up pixel is classified.
     pixel = Samples(np.zeros((1, width), np.float32), bands.mean[None].astype(np.float32))
     with np.errstate(all="ignore"):
-        for name, result in (
-            ("classifier", classifier.classify(pixel)["confidence"]),
-            ("novelty", novelty.measure(pixel.spectra)),
-        ):
-            if not np.isfinite(result).all():
-                document[name].refuse("made of numbers that can be computed with")
+        layers = classifier.classify(pixel, novelty=True)
+    for name, layer in (("classifier", "confidence"), ("novelty", "novelty")):
+        if not np.isfinite(layers[layer]).all():
+            document[name].refuse("made of numbers that can be computed with")
+    images = document.get("training_images")
     return {
         "_bands": bands,
         "_tiling": Tiling(
@@ -120,7 +121,7 @@ def _mapping(document: Field, description: dict[str, Any]) -> dict[str, Any]:
         ),
         "_extractor": extractor,
         "_classifier": classifier,
-        "_novelty": novelty,
+        "_training_images": tuple(map(_training_image, images.entries() if images else ())),
     }
 
 
@@ -191,6 +192,8 @@ def _validation(fields: Field, names: dict[int, str]) -> Validation:
         unvalidated,
         {label: _percent(one) for label, one in _by_class(fields["users"], names).items()},
         _percent(fields["confident"], None),
+        _percent(fields.get("held_out_accuracy"), None),
+        _percent(fields.get("unknown_share"), None),
     )
 
 
@@ -255,7 +258,9 @@ def _extractor(
     return Multiscale(statistics, scales, centre, axes), axes.shape[1]
 
 
-def _classifier(fields: Field, names: dict[int, str], bands: int, width: int) -> Ensemble:
+def _classifier(
+    fields: Field, names: dict[int, str], bands: int, width: int, novelty: NoveltyMeasure
+) -> Ensemble:
     classes = fields["classes"].array(int, None)
     if len(classes) < 2 or classes.tolist() != sorted(set(classes.tolist()) & set(names)):
         fields["classes"].refuse("two or more of the classes that have names, in rising order")
@@ -265,7 +270,7 @@ def _classifier(fields: Field, names: dict[int, str], bands: int, width: int) ->
     if len(members) < len(listed) or not math.isclose(sum(weights.values()), 1, abs_tol=1e-6):
         fields["members"].refuse("of different names, with weights that sum to 1")
     estimators = {name: _member(one, classes, bands, width) for name, one in members.items()}
-    return Ensemble(classes, estimators, weights, fields["sharpness"].number(*POSITIVE))
+    return Ensemble(classes, estimators, weights, fields["sharpness"].number(*POSITIVE), novelty)
 
 
 def _member(fields: Field, classes: Array, bands: int, width: int) -> Estimator:
@@ -281,12 +286,10 @@ def _member(fields: Field, classes: Array, bands: int, width: int) -> Estimator:
             weights=fields["weights"].array("f8", len(support), pairs),
             intercepts=fields["intercepts"].array("f8", pairs),
         )
-    name = fields["view"]["name"].text(VIEWS)
-    columns = width if name == "features" else bands
-    axes = fields["view"]["axes"].array("f4", columns, None)
-    centres = fields["centres"].array("f4", None, axes.shape[1])
+    view = _view(fields["view"], bands, width)
+    centres = fields["centres"].array("f4", None, view.axes.shape[1])
     return KernelRidge(
-        View(name, fields["view"]["mean"].array("f4", columns), axes, _knee(fields["view"])),
+        view,
         classes,
         centres,
         fields["coefficients"].array("f4", len(centres), count),
@@ -294,10 +297,34 @@ def _member(fields: Field, classes: Array, bands: int, width: int) -> Estimator:
     )
 
 
-def _novelty(fields: Field, bands: int) -> Novelty:
-    return Novelty(
-        fields["centre"].array("f8", bands + 1),
-        fields["references"].array("f4", None, bands + 1),
-        fields["limit"].number(*POSITIVE),
-        fields["brightness"].number(0),
+def _view(fields: Field, bands: int, width: int) -> View:
+    columns = width if (name := fields["name"].text(VIEWS)) == "features" else bands
+    mean, axes = fields["mean"].array("f4", columns), fields["axes"].array("f4", columns, None)
+    return View(name, mean, axes, _knee(fields))
+
+
+def _novelty(fields: Field, bands: int, width: int) -> NoveltyMeasure:
+    limit = fields["limit"].number(*POSITIVE)
+    if not fields.get("views"):
+        centre = fields["centre"].array("f8", bands + 1)
+        references = fields["references"].array("f4", None, bands + 1)
+        return SpectralNovelty(centre, references, limit, fields["brightness"].number(0))
+    if not (views := tuple(_references(one, bands, width) for one in fields["views"].entries())):
+        fields["views"].refuse("a list of one view or more")
+    crowding, score_weight = (fields[name].number(0, 1) for name in ("crowding", "score_weight"))
+    return Novelty(views, crowding, score_weight, limit)
+
+
+def _references(fields: Field, bands: int, width: int) -> References:
+    view = _view(fields["view"], bands, width)
+    return References(
+        view,
+        fields["weight"].number(0, 1),
+        fields["labelled"].array("f4", None, view.axes.shape[1]),
+        fields["random"].array("f4", None, None, view.axes.shape[1]),
     )
+
+
+def _training_image(fields: Field) -> TrainingImage:
+    crs, signature = (one.text() if one else None for one in (fields["crs"], fields["signature"]))
+    return TrainingImage(crs, signature, fields["places"].array("f8", None, 3))

@@ -12,7 +12,10 @@ from itlrr.io.archive import write_archive
 from itlrr.io.common.metadata import SOFTWARE
 from itlrr.learn.classifiers.base import Estimator
 from itlrr.learn.classifiers.blend import KernelRidge
+from itlrr.learn.classifiers.ensemble import NoveltyMeasure
 from itlrr.learn.classifiers.svm import Svm
+from itlrr.learn.classifiers.views import View
+from itlrr.learn.novelty import Novelty
 from itlrr.learn.validation.metrics import Scores
 from itlrr.methods.base import BandStatistics, Extractor
 from itlrr.methods.multiscale import Multiscale
@@ -50,7 +53,9 @@ def write_model(path: Path, model: Mapping[str, Any]) -> None:
         "scores": _scores(model["scores"]),
         "position": _scores(model["position"]),
         "validation": _take(
-            model["validation"], "interval polygons held_out groups unvalidated users confident"
+            model["validation"],
+            "interval polygons held_out groups unvalidated users confident held_out_accuracy "
+            "unknown_share",
         ),
         "left_out": model["left_out"],
         "weights": model["weights"],
@@ -58,7 +63,8 @@ def write_model(path: Path, model: Mapping[str, Any]) -> None:
         "tiling": _take(model["_tiling"], "max_whole size halo"),
         "features": _features(extractor),
         "classifier": {**_take(classifier, "classes sharpness"), "members": members},
-        "novelty": _take(model["_novelty"], "centre references limit brightness"),
+        "novelty": _novelty(classifier.novelty),
+        "training_images": [image._asdict() for image in model["_training_images"]],
     }
     write_archive(path, DOCUMENT, document)
 
@@ -107,5 +113,18 @@ def _member(member: Estimator) -> dict[str, Any]:
         fields = _take(member, "gamma centre spread support weights intercepts")
         return {"kind": "svm", **fields}
     assert isinstance(member, KernelRidge)
-    view = _take(member.view, "name knee mean axes")
-    return {"kind": "ridge", "view": view, **_take(member, "centres coefficients offset")}
+    fields = _take(member, "centres coefficients offset")
+    return {"kind": "ridge", "view": _view(member.view), **fields}
+
+
+def _view(view: View) -> dict[str, Any]:
+    return _take(view, "name knee mean axes")
+
+
+def _novelty(novelty: NoveltyMeasure) -> dict[str, Any]:
+    if not isinstance(novelty, Novelty):
+        return _take(novelty, "centre references limit brightness")
+    views = [
+        {"view": _view(one.view), **_take(one, "weight labelled random")} for one in novelty.views
+    ]
+    return {"views": views, **_take(novelty, "crowding score_weight limit")}

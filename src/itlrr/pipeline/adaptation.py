@@ -1,0 +1,99 @@
+"""An image of another date or light than a model's: noticing that, and matching its bands."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from itlrr.core.band_matching import Conversion
+from itlrr.core.moments import Moments
+from itlrr.errors import InputError, Unlike, notice
+from itlrr.learn.classifiers.ensemble import Ensemble
+from itlrr.learn.results import Classification
+from itlrr.methods.base import BandStatistics, Extractor
+from itlrr.methods.statistics import sample_spectra
+from itlrr.pipeline.features import ImageFeatures
+from itlrr.pipeline.sampling import gather_background
+from itlrr.tiles.run import Run
+
+MAX_SHIFT = 1.5
+"""In the training images' deviations. Other places and mild seasons stay under 1, and images that
+a model fails on lie above 2 (docs/accuracy.md)."""
+FAR, MUCH = 3.0, 0.25
+"""An image draws a warning if this share of it has this novelty. Good maps of other places often
+have much of it just above 1."""
+LEAST_GAIN = 0.01
+"""In mean confidence. Less is no reason to change an image's values."""
+
+
+def check_adaptable(extractor: Extractor) -> None:
+    if extractor.statistics is None:
+        raise InputError(
+            "This model was saved by release 0.2.0, and lacks the statistics of its training "
+            "images that --adapt needs. Train it again, or leave out --adapt."
+        )
+
+
+def features_for(
+    run: Run, extractor: Extractor, classifier: Ensemble, adapt: bool, name: str
+) -> tuple[ImageFeatures, float | None, bool]:
+    """The features to map an image with, its shift, and whether its bands were matched."""
+    plain, trained = ImageFeatures(run, extractor), extractor.statistics
+    if trained is None:
+        return plain, None, False
+    # For a warning alone, a few windows will do, and spare a pass over a large image.
+    spectra = sample_spectra([run if adapt else run.sampled()])
+    image = BandStatistics.of(Moments.of(spectra, run.job.thread_map))
+    varied = trained.deviation > 0
+    shifts = np.abs(image.mean - trained.mean)[varied] / trained.deviation[varied]
+    shift = float(shifts.mean()) if varied.any() else 0.0
+    if not adapt:
+        return plain, shift, False
+    matched = ImageFeatures(_matched(run, image, trained), extractor)
+    before, after = (_confidence(features, classifier) for features in (plain, matched))
+    if after > before + LEAST_GAIN:
+        notice(f"Adapted {name}: matching its bands to the training images' made the map surer.")
+        return matched, shift, True
+    notice(f"Mapped {name} as it is, since adapting it made the map no surer.")
+    return plain, shift, False
+
+
+def _matched(run: Run, image: BandStatistics, trained: BandStatistics) -> Run:
+    """With each band given the training images' mean and deviation.
+
+    That presumes the same mix of classes, and harms where it fails. The confidence shows which.
+    """
+    varied = image.deviation > 1e-6 * np.abs(image.mean)
+    gains = np.divide(trained.deviation, image.deviation, np.ones(len(varied)), where=varied)
+    convert = Conversion.scaled(run.convert, gains, trained.mean - gains * image.mean)
+    return replace(run, convert=convert)
+
+
+def _confidence(features: ImageFeatures, classifier: Ensemble) -> float:
+    """Far from all its training pixels an SVM or a forest may be sure, so those count less."""
+    samples = gather_background(features, 0)
+    layers = classifier.classify(samples, False, True, features.run.job.thread_map)
+    return float(np.mean(layers["confidence"] / np.maximum(layers["novelty"] / 2, 1)))
+
+
+def warn_if_unlike(result: Classification, tried: bool, name: str) -> None:
+    """`tried` says that --adapt was given."""
+    novelty, shift = np.asarray(result.novelty), result.shift
+    valid = np.count_nonzero(~np.isnan(novelty))
+    if np.count_nonzero(novelty > FAR) > MUCH * valid:
+        cause = (
+            f"{np.count_nonzero(novelty > 1) / valid:.0%} of {name} is unlike the training pixels"
+        )
+    elif shift is not None and shift > MAX_SHIFT and not result.adapted:
+        cause = (
+            f"The bands of {name} are shifted by {shift:.1f} deviations from the training images'"
+        )
+    else:
+        return
+    adapt = "train the model again and give --adapt" if shift is None else "give --adapt"
+    remedy = (
+        "Label some of this image, and train on it too."
+        if tried
+        else f"If the date, the light or the units differ, {adapt}. If it shows other ground, "
+        "label some of it."
+    )
+    notice(f"{cause}, so its map cannot be trusted. {remedy}", Unlike)

@@ -122,7 +122,9 @@ def test_a_map_is_assessed_and_not_evaluated(run, cli, scene):
     for name in ("m.tif", "m.npy", "m.img", "m.nc", "m.png"):
         run(f"classify scene.hdr --labels few.npy -o {name} --classifier forest")
         wanted = 100 * np.mean(itlrr.read_labels(name).data == scene[1])
-        result = run(f"assess {name} --labels gt.mat")
+        status, out, err = cli("assess", name, "--labels", "gt.mat", "--json")
+        assert (status, "% of the test labels are those that trained this map" in err) == (0, True)
+        result = json.loads(out)
         assert result["oa"] == pytest.approx(wanted)
         assert sum(result["hectares"].values()) == pytest.approx(36 * 44 * 0.09)
         status, _, err = cli("evaluate", name, "--labels", "gt.mat")

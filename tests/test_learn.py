@@ -129,7 +129,8 @@ def test_tune_compares_with_the_default_on_its_folds():
     with pytest.warns(itlrr.Notice, match="default is as good"):
         result = itlrr.tune(cube, labels, budget=1e-9)
     assert not result.beats_default
-    assert result.default_accuracy == pytest.approx(itlrr.classify(cube, labels).scores.oa.mean)
+    held_out = itlrr.classify(cube, labels).validation.held_out_accuracy
+    assert result.default_accuracy == pytest.approx(held_out)
 
 
 def test_tune_says_when_it_has_found_better(monkeypatch):

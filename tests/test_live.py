@@ -25,16 +25,17 @@ def marks_of(labels):
     return Marks(pixels, labels.flat[pixels], np.zeros(len(pixels), bool))
 
 
-def live_map(session, marks, step):
+def live_map(session, marks, step, unknown=False):
     """Cell by cell, as the page asks for it."""
     classes, confidence = np.zeros((2, *TRUTH[::step, ::step].shape))
     counts = [-(-side // cells.SIDE) for side in classes.shape]
     wanted = [cells.Cell(step, *at) for at in np.ndindex(*counts)]
     for _ in range(200):
-        mapped = session.map_cells(marks, wanted)
-        for cell, (codes, sure) in mapped.cells.items():
+        mapped = session.map_cells(marks, wanted, unknown)
+        for cell, (codes, sure, novel) in mapped.cells.items():
             place = tuple(slice(k * cells.SIDE, (k + 1) * cells.SIDE) for k in cell[1:])
             classes[place], confidence[place] = np.array([0, *mapped.fit.model.names])[codes], sure
+            classes[place][novel] = 0
             wanted.remove(cell)
         if not wanted:
             return classes, confidence
@@ -67,6 +68,10 @@ def test_the_live_map_is_that_of_classify(monkeypatch, options, kept):
                 confidence, np.nan_to_num(wanted.confidence[::step, ::step]), atol=1e-4
             )
         assert session.fit(marks).model.validation.interval == wanted.validation.interval
+        blanked = itlrr.classify(CUBE, LABELS * (LABELS < 12), mask=MASK, unknown=True, **options)
+        classes = live_map(session, marks_of(LABELS * (LABELS < 12)), 1, unknown=True)[0]
+        assert blanked.unknown.any()
+        assert np.array_equal(classes, blanked.map.data)
 
 
 def test_a_view_solves_only_its_tiles_a_few_at_a_time_and_once(monkeypatch):
@@ -106,7 +111,7 @@ def test_next_is_what_suggest_gives_but_for_what_was_skipped():
             > 3
         )
         wanted = itlrr.classify(CUBE, LABELS, probabilities=True).probabilities.data
-        chances = session.chances(marks, found[0])
+        chances = session.chances(marks, found[0])[0]
         assert list(chances) == [3, 6, 9, 12]
         assert np.allclose(list(chances.values()), wanted.reshape(-1, 4)[found[0]], atol=1e-4)
 

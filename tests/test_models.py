@@ -121,7 +121,7 @@ def test_without_wavelengths_bands_match_in_order(model):
 
 @pytest.mark.parametrize("gain", [1e-4, 10, 1e20, np.exp(-(((CENTRES - 500) / 500) ** 2))])
 def test_other_units_and_radiance_draw_a_warning(model, gain):
-    with pytest.warns(itlrr.Notice, match="100% of the image is unlike"):
+    with pytest.warns(itlrr.Notice, match="cannot be trusted.*--adapt"):
         model.predict(itlrr.Cube(image(1)[0].data * gain, CENTRES))
 
 
@@ -213,7 +213,7 @@ def test_reports_from_python(model, scene, tmp_path):
         assert f"<h1>{name} of" in page
         assert "Left out 1 of 22 bands" in page
     model.predict(image(1)[0], report=tmp_path / "p.html")
-    assert "No label of this image" in (tmp_path / "p.html").read_text("utf-8")
+    assert "accuracy on a new image is not known" in (tmp_path / "p.html").read_text("utf-8")
 
 
 @pytest.fixture

@@ -279,6 +279,35 @@ def test_views_contrast_and_panning(start):
     assert tab.counts() == {"Class 1": 9}
 
 
+def test_each_class_has_its_figure_and_unknown_ground_can_be_left_blank(new_tab, tmp_path):
+    labels = few_labels(TRUTH, 0.03) * (TRUTH < 3)
+    labels[tuple(np.argwhere(TRUTH == 3)[50])] = 3
+    wanted = itlrr.classify(SCENE, labels, unknown=True)
+    itlrr.write(tmp_path / "scene.tif", SCENE)
+    with serving(tmp_path / "scene.tif", labels) as client:
+        tab, everywhere = new_tab(client.address), np.indices(TRUTH.shape)
+        tab.wait_for_map()
+        users, producers = wanted.validation.users, wanted.scores.per_class
+        figures = [f"{int(min(users[k], producers[k].mean))}%" for k in (1, 2)]
+        expect(tab.page.locator("#classes .figure")).to_have_text([*figures, "\u26a0\ufe0e"])
+        share = round(wanted.validation.unknown_share)
+        expect(tab.page.locator("#advice")).to_contain_text(f"leaves out the {share}% of the image")
+        assert tab.shown("map-layer", *everywhere)[:, :, 3].all()
+        tab.press("u")
+        tab.frames()
+        tab.wait_for_map()
+        assert np.array_equal(tab.shown("map-layer", *everywhere)[:, :, 3] == 0, wanted.unknown)
+        tab.page.mouse.move(*tab.at(*np.argwhere(wanted.unknown)[-1]))
+        expect(tab.page.locator("#pixel-class")).to_have_text("Unknown: unlike every label")
+        tab.page.locator("#open-export").click()
+        expect(tab.page.locator("#command")).to_contain_text("--unknown")
+        tab.page.locator("#format").select_option(".gpkg")
+        exported = itlrr.read_labels(tab.export("Map", tmp_path), SCENE, field="code")
+        assert np.array_equal(exported.data, wanted.map.data)
+        tab.press("Escape", "n")
+        expect(tab.page.locator("#question-unknown")).to_be_visible()
+
+
 def test_next_flies_to_a_pixel_and_one_key_answers(start):
     tab = start(LABELS)
     page, wanted = tab.page, LABELS.data.copy()

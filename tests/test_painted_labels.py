@@ -121,8 +121,9 @@ def test_its_polygons_lie_where_a_gis_shows_the_pixels(tmp_path):
         assert layer.drop(columns="geometry").to_dict("records") == [
             {"class": "water", "suggested": True}
         ]
-        with pytest.warns(itlrr.Notice, match="Some labels are suggested"):
-            itlrr.read_labels(path, cube, field="for other files", variable="so is this")
+        labels = itlrr.read_labels(path, cube, field="for other files", variable="so is this")
+        with pytest.warns(itlrr.Notice, match="suggest chose for being hard"):
+            itlrr.assess(labels.data, labels)
     with pytest.raises(itlrr.InputError, match="drawn on an image of 36 x 44"):
         itlrr.read_labels(path, CUBE[:20])
 

@@ -89,6 +89,7 @@ def test_labels_are_what_qgis_shows_and_the_map_loads_styled(qgis, files, kind):
     assert names(shown) == [*NAMES.values(), *["wrong"] * (kind in ("memory", "file"))]
     assert any(0 < step < 100 for step in answer["steps"])
     assert any("Estimated overall accuracy" in line for line in answer["log"])
+    assert any(line.startswith("Gerste ") for line in answer["log"]), "each class has its figures"
 
 
 def test_the_whole_loop(qgis, files):
@@ -114,11 +115,22 @@ def test_the_whole_loop(qgis, files):
     run("predict", parameters | {"OUTPUT": folder / "map.tif"})
     assert (itlrr.read_labels(folder / "map.tif").data == TRUTH).mean() > 0.95
 
+    later = DATA * 0.6 + 2500
+    later[:9, :9] = 3000 + 900 * (-1) ** np.arange(DATA.shape[2])
+    itlrr.write(folder / "later.tif", replace(CUBE, data=later))
+    parameters |= {"INPUT": folder / "later.tif", "ADAPT": True, "UNKNOWN": True}
+    adapted = run("predict", parameters | {"OUTPUT": folder / "later-map.tif"})
+    assert any("Adapted later.tif" in line for line in adapted["log"])
+    classes = itlrr.read_labels(folder / "later-map.tif").data
+    assert not classes[:9, :9].any()
+    assert (classes == TRUTH).mean() > 0.7
+
     sample = {"INPUT": folder / "map.tif", "VALIDATION": True, "OUTPUT": folder / "test.gpkg"}
     run("suggest", sample)
     fill_in(folder / "test.gpkg", TRUTH, NAMES)
-    scoring = {"LABELS": folder / "test.gpkg", "FIELD": "class", "STRATIFIED": True}
+    scoring = {"LABELS": folder / "test.gpkg", "FIELD": "class"}
     scored = run("assess", {"INPUT": folder / "map.tif", "REPORT": "TEMPORARY_OUTPUT"} | scoring)
+    assert any("strata that are stored" in line for line in scored["log"])
     assert "Gerste" in Path(scored["results"]["REPORT"]).read_text("utf-8")
 
     clean = run("restore", {"INPUT": given["INPUT"], "OUTPUT": "TEMPORARY_OUTPUT"})

@@ -1,6 +1,8 @@
 """The figures that the project promises, on real data."""
 
 import importlib
+from itertools import compress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -56,7 +58,7 @@ def test_maps_and_their_estimates(judge):
     assert true[:, :3].mean() >= 81
     assert true[:, 3].mean() >= 92.5
     assert true[0, 3] >= 99, "dense Indian Pines"
-    assert (np.abs(claims).mean(axis=0) <= [5, 6, 8, 4]).all()
+    assert (np.abs(claims).mean(axis=0) <= [5, 6, 8, 3]).all()
 
 
 @pytest.mark.parametrize("name", ["indian_pines", "enmap_potsdam", "jasper"])
@@ -79,10 +81,60 @@ def test_polygons_that_people_drew(judge):
     assert importlib.import_module("drawn").drawn(judge.itlrr).mean() >= 85
 
 
-def test_models_map_other_images(shared, monkeypatch):
+@pytest.fixture
+def trust(shared, monkeypatch):
+    """The script that judges single runs, here with each scene's features computed once."""
     monkeypatch.syspath_prepend(shared)
-    transfer = importlib.import_module("transfer")
+    module, last = importlib.import_module("trust"), {}
+
+    def session(cube):
+        if last.get("cube") is not cube:
+            last.update(cube=cube, session=itlrr.Session(cube))
+        return last["session"]
+
+    calls = SimpleNamespace(
+        classify=lambda cube, *given, **more: session(cube).classify(*given, **more),
+        suggest=lambda cube, *given, **more: session(cube).suggest(*given, **more),
+    )
+    monkeypatch.setattr(module, "itlrr", calls)
+    return module
+
+
+def test_the_estimate_holds_however_the_labels_were_chosen(trust):
+    errors, _, held, widths = trust.estimate().T
+    assert errors.mean() <= 7.5
+    assert errors[trust.WAYS.index("suggested")] <= 6
+    assert held.min() >= 80
+    assert widths.mean() <= 32
+
+
+def test_a_class_without_labels_is_left_unclassified(trust):
+    auc, found, lost = trust.unknown().mean(axis=0)
+    assert (auc >= 83, found >= 50, lost <= 12) == (True, True, True)
+
+
+def test_flight_lines_that_overlap(judge):
+    (alone, _), (true, claimed) = importlib.import_module("uneven").overlap()
+    assert alone - true <= 6
+    assert claimed - true <= 5
+
+
+def test_models_map_other_places_and_dates(shared, monkeypatch, recwarn):
+    monkeypatch.syspath_prepend(shared)
+    transfer, warned = importlib.import_module("transfer"), []
+
+    def adapted(cube, labels, other):
+        model = itlrr.train(cube, labels)
+        recwarn.clear()
+        model.predict(other)
+        warned.append(any("--adapt" in str(one.message) for one in recwarn))
+        return model.predict(other, adapt=True).map.data
+
     assert transfer.transfer(transfer.itlrr).mean() >= 74.5
+    assert transfer.transfer(adapted).mean() >= 74.5
+    assert transfer.transfer(adapted, transfer.DATES).mean() >= 80.5
+    names = [first.stem for first, _ in transfer.PAIRS + transfer.DATES]
+    assert list(compress(names, warned)) == ["chiapas_1999", "chiapas_2002", "costarica_1986"]
 
 
 def test_the_default(shared, scorer):

@@ -12,7 +12,7 @@ NAME = "<script>document.title='x'</script> $\\frac$ 水"
     [
         (
             "classify --labels l.tif -o m.tif",
-            {"Map", "Classes", "Weights", "Confusion matrix", "Class spectra", "Features"},
+            {"Map", "Accuracy", "Weights", "Confusion matrix", "Class spectra", "Features"},
         ),
         ("assess --labels l.tif", {"Area of each class", "Confusion matrix"}),
         ("evaluate --labels l.tif --method blur", {"Accuracy of each class", "Scene"}),

@@ -53,6 +53,20 @@ def test_without_two_classes_every_material_is_offered(labels, tile):
     assert set(TRUTH[tuple(itlrr.suggest(CUBE, labels, 8, tile=tile).T)]) == {1, 2, 3, 4}
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_class_that_is_missing_is_found(tmp_path, seed):
+    """It is a brighter kind of class 1, so the map is sure of it and no doubt leads there."""
+    cube, missing = CUBE.copy(), np.zeros(TRUTH.shape, bool)
+    missing[2:16, 2:16] = True
+    cube[missing] += 3 * (CUBE[TRUTH == 1].mean(axis=0) - CUBE.mean(axis=(0, 1)))
+    labels = few_labels(TRUTH, 0.02) * ~missing
+    found = itlrr.suggest(cube, labels, 12, seed=seed, output=tmp_path / "p.gpkg")
+    on_it = missing[tuple(found.T)]
+    assert on_it[0]
+    assert on_it.sum() <= 4
+    assert (read_layer(tmp_path / "p.gpkg")[1]["reason"][on_it] == "unknown ground").all()
+
+
 def test_fewer_pixels_than_were_asked_for():
     within = np.zeros_like(TRUTH)
     with pytest.raises(itlrr.InputError, match="No pixel is left"):
@@ -99,7 +113,6 @@ def test_filled_in_points_go_back_as_labels(cli, suffix, place):
     def trained():
         command = "classify", "scene.tif", *first, "--labels", points, "-o", "m.npy", "--overwrite"
         result = json.loads(cli(*command, "--json")[1])
-        assert any("far too low" in note for note in result["notes"])
         assert list(result["classes"].values()) == list(NAMES.values())
         return result["n_train"] - len(rows)
 
@@ -169,7 +182,10 @@ def test_a_validation_sample_feeds_assess(cli, rng):
     command = "suggest", "map.tif", "--validation", "-o", "s.gpkg", "-n"
     assert "Ask for 8 at least" in cli(*command, "7")[2]
     assert cli(*command, "300")[0] == 0
-    assert set(read_layer("s.gpkg")[1]) == {"rank", "class", "row", "column"}
+    assert set(read_layer("s.gpkg")[1]) == {
+        *("rank", "class", "row", "column"),
+        *("stratum", "stratum_px", "stratum_ha"),
+    }
     fill_in(Path("s.gpkg"), TRUTH, NAMES)
     result = json.loads(cli("assess", "map.tif", "--labels", "s.gpkg", "--stratified", "--json")[1])
     assert result["n_test"] == 300

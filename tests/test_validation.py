@@ -1,7 +1,12 @@
 """Polygons, folds, and the accuracy that `classify` claims."""
 
+import json
+import re
+from itertools import product
+
 import numpy as np
 import pytest
+from helpers import few_labels, make_scene
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -9,6 +14,8 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 import itlrr
+from itlrr.core import indian_pines
+from itlrr.core.ground import Ground
 from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.thinning import thin
 from itlrr.learn.validation.estimate import HeldOut
@@ -16,7 +23,8 @@ from itlrr.learn.validation.folds import draw_folds
 
 
 def training_of(labels):
-    return choose_training([Labelled.of(itlrr.ClassMap(labels))], [labels > 0], 6000, 0)
+    ground = Ground([itlrr.Cube(labels[:, :, None])])
+    return choose_training([Labelled.of(itlrr.ClassMap(labels))], [labels > 0], ground, 6000, 0)
 
 
 def fields(seed, signal):
@@ -44,18 +52,88 @@ def test_knowing_the_field_is_not_knowing_the_class(options):
 
 
 def test_the_estimate_is_about_right_and_its_interval_holds():
-    """Of ten draws, chance alone would often leave three outside."""
+    """The estimate is for the whole map, and the held-out accuracy for fields without a label.
+
+    Of ten draws, chance alone would often leave three outside.
+    """
     errors, held = [], 0
     for seed in range(200):
         cube, truth, labels, unseen = fields(seed, signal=0.6)
         result = itlrr.classify(cube, labels)
-        true = 100 * np.mean((result.map.data == truth)[unseen])
+        right = 100.0 * (result.map.data == truth)
+        true, held_out = right.mean(), result.validation.held_out_accuracy
         low, high = result.validation.interval
-        errors.append(result.scores.oa.mean - true)
+        errors.append((result.scores.oa.mean - true, held_out - right[unseen].mean()))
         held += low <= true <= high
         assert high - low < 55
-    assert abs(np.mean(errors)) < 4
+    assert np.abs(np.mean(errors, axis=0)).max() < 4
     assert held >= 160
+
+
+@pytest.mark.parametrize("classifier", ["blend", "svm", "forest"])
+def test_labels_that_were_chosen_for_being_hard_do_not_pull_the_estimate_down(classifier):
+    """Nothing marks them: they are the pixels that the best possible rule is least sure of."""
+    errors = []
+    for seed in range(5):
+        cube, truth = make_scene(60, 70, noise=500, seed=seed)
+        means = np.array([cube[truth == k].mean(axis=0) for k in range(1, 5)])
+        gaps = np.sort(cdist(cube.reshape(truth.size, -1), means), axis=1)
+        hard = np.argsort(gaps[:, 1] - gaps[:, 0])[:80]
+        labels = few_labels(truth, 0.02, seed)
+        labels.flat[hard] = truth.flat[hard]
+        result = itlrr.classify(cube, labels, "raw", classifier=classifier)
+        true = 100 * np.mean(result.map.data == truth)
+        errors.append((result.validation.held_out_accuracy - true, result.scores.oa.mean - true))
+    held_out, estimate = np.mean(errors, axis=0)
+    assert held_out < -12
+    assert abs(estimate) < -held_out / 2
+
+
+def test_a_few_suggestions_do_not_take_all_confidence_from_a_map_of_two_strokes():
+    cube, truth = (np.asarray(part) for part in indian_pines.load())
+    session, runs = itlrr.Session(cube), []
+    for pair, seed in product([(5, 6), (6, 14), (8, 14), (6, 13)], range(3)):
+        own, labels = truth * np.isin(truth, pair), np.zeros_like(truth)
+        for label in pair:
+            row, column = np.random.default_rng(seed).choice(np.argwhere(own == label))
+            stroke = np.s_[max(row - 3, 0) : row + 4, max(column - 1, 0) : column + 2]
+            labels[stroke][own[stroke] == label] = label
+        asked = tuple(session.suggest(labels, 3, within=own > 0).T)
+        labels[asked] = own[asked]
+        result = session.classify(labels)
+        true = 100 * np.mean((result.map.data == own)[own > 0])
+        runs.append((true, result.validation.held_out_accuracy, result.scores.oa.mean))
+    true, held_out, estimate = np.transpose(runs)
+    assert held_out.min() < 50, "chance"
+    assert min(true.min(), estimate.min()) > 60
+    assert np.abs(estimate - true).mean() < np.abs(held_out - true).mean()
+
+
+def test_the_classes_own_figures_add_up_to_the_total():
+    cube, _, labels, _ = fields(2, signal=0.6)
+    result = itlrr.classify(cube, labels, min_confidence=0.6)
+    full = itlrr.classify(cube, labels).map.data
+    shares, users = np.bincount(full.ravel())[1:] / full.size, result.validation.users
+    assert shares @ [*users.values()] == pytest.approx(result.scores.oa.mean, abs=4)
+    assert result.validation.confident > result.scores.oa.mean + 3
+
+
+def test_no_100_is_headlined_while_a_class_is_not_validated(cli):
+    cube, truth = make_scene(60, 70, noise=20)
+    cube, labels = cube.copy(), few_labels(truth, 0.2)
+    cube[0, 0], labels[0, 0] = 9000, 5
+    np.save("cube.npy", cube)
+    itlrr.write("labels.tif", itlrr.ClassMap(labels, {1: "oak", 5: "roof"}))
+    for line in ("classify -o m.tif", "train -o m.itlrr"):
+        command = *line.split(), "cube.npy", "--labels", "labels.tif", "--overwrite"
+        result = json.loads(cli(*command, "--json")[1])
+        assert result["validation"]["held_out_accuracy"] == pytest.approx(100)
+        assert 95 < result["cross_validation"]["oa"]["mean"] <= 99 + 1e-9
+        out = cli(*command)[1]
+        assert re.search(r"accuracy.*: 9\d\.\d% .*, with 1 class not validated", out)
+        assert re.search(r"(?m)^roof +1 +not validated +not validated$", out)
+        assert re.search(r"(?m)^oak +\d+ +(9\d|100) +(9\d|100)$", out)
+    assert "1 class not validated" in cli("info", "m.itlrr")[1]
 
 
 @given(arrays(np.uint8, (12, 14), elements=st.sampled_from([0, 0, 0, 1, 2, 9])))

@@ -42,7 +42,7 @@ class References:
     """Sets x pixels x components."""
 
     def log_ratio(self, samples: Samples, crowding: float) -> Array:
-        points = self.view.transform(getattr(samples, source(self.view.name)))
+        points = self.view.transform_with_rest(getattr(samples, source(self.view.name)))
         to_labels, to_scene = (
             np.log(_nearest(sets, points).mean(axis=0) + FLOOR)
             for sets in (self.labelled[None], self.random)
@@ -88,8 +88,8 @@ def fit_novelty(
         view = view.leading(COMPONENTS[view.name], getattr(background, field))
         # The features count as much as the spectral views together.
         weight = 0.5 if view.name == "features" else 0.5 / (len(views) - 1)
-        labelled = view.transform(getattr(training, field)[kept])
-        sets = view.transform(getattr(random, field)).reshape(SETS, SET_SIZE, -1)
+        labelled = view.transform_with_rest(getattr(training, field)[kept])
+        sets = view.transform_with_rest(getattr(random, field)).reshape(SETS, SET_SIZE, -1)
         parts.append(References(view, weight, labelled, sets))
     return Novelty(tuple(parts), CROWDING, SCORE_WEIGHT * is_blend, 1.0), kept
 

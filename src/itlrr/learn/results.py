@@ -33,7 +33,8 @@ class Classification(Plottable):
         novelty: Rows x columns: above 1 where a pixel is unlike the training pixels, or NaN.
             `classify` gives it with `unknown` or `novelty`, and `predict` always.
         shift: From `predict`: how far the means of the image's bands lie from the training
-            images', in their standard deviations. None for a model of release 0.2.0.
+            images', in their standard deviations, as a root mean square. None for a model of
+            release 0.2.0.
         adapted: Whether `predict` matched the image's bands to the training images'.
 
     From `predict`, `scores` and `position` are None, since no label of that image is known. Those

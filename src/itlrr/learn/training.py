@@ -72,7 +72,9 @@ def fit_classifier(
             lambda k: novelty.measure(parts[k], map_scores[cuts[k]]), range(len(cuts))
         )
         of_held_out = held_out_novelty(novelty, kept, training, splits, scores)
-        sharpness = calibrate(scores, np.searchsorted(classes, truth), groups, map_scores)
+        sharpness = calibrate(
+            scores, np.searchsorted(classes, labels), folds.group, splits, map_scores
+        )
         of_scene = np.concatenate(list(of_parts))
 
     novelty = replace(novelty, limit=find_limit(of_held_out, of_scene, folds.whole))

@@ -15,9 +15,9 @@ from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.sampling import gather_background
 from itlrr.tiles.run import Run
 
-MAX_SHIFT = 1.5
-"""In the training images' deviations. Other places and mild seasons stay under 1, and images that
-a model fails on lie above 2 (docs/accuracy.md)."""
+MAX_SHIFT = 1.25
+"""In the training images' deviations. Other places and mild seasons stay under it, and an image
+that is half as bright does not (docs/accuracy.md)."""
 FAR, MUCH = 3.0, 0.25
 """An image draws a warning if this share of it has this novelty. Good maps of other places often
 have much of it just above 1."""
@@ -44,8 +44,8 @@ def features_for(
     spectra = sample_spectra([run if adapt else run.sampled()])
     image = BandStatistics.of(Moments.of(spectra, run.job.thread_map))
     varied = trained.deviation > 0
-    shifts = np.abs(image.mean - trained.mean)[varied] / trained.deviation[varied]
-    shift = float(shifts.mean()) if varied.any() else 0.0
+    shifts = (image.mean - trained.mean)[varied] / trained.deviation[varied]
+    shift = float(np.sqrt(np.mean(shifts**2))) if varied.any() else 0.0
     if not adapt:
         return plain, shift, False
     matched = ImageFeatures(_matched(run, image, trained), extractor)

@@ -93,6 +93,12 @@ def _stored(points: Strata, areas: Areas, labels: ClassMap) -> Weighed:
         )
     # A pixel that was given two classes has none.
     answered = points.answered & ((points.pixels < 0) | (labels.data.flat[points.pixels] > 0))
+    if disputed := np.count_nonzero(points.answered & ~answered):
+        notice(
+            f"{disputed:,} points of the sample are left out, since they share a pixel with a "
+            "label of another class. That hides errors, so the accuracy is overstated.",
+            Alert,
+        )
     counts = np.bincount(strata[answered], minlength=len(numbers))
     if len(few := numbers[counts < np.minimum(sizes, 2)]):
         raise InputError(

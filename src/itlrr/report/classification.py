@@ -143,7 +143,7 @@ def sections(result: Classification) -> list[Section]:
         f"spectra at all, was right for {result.position.oa.mean:.1f}%."
     )
     confusion = tables.held_out_confusion(scores, names)
-    confusion = replace(confusion, title="Held-out labels", text=f"{held_out} {confusion.text}")
+    confusion = replace(confusion, text=f"{held_out} {confusion.text}")
     return [Section("Accuracy", text, table=table), *rest, confusion]
 
 

@@ -87,6 +87,20 @@ class View:
             points *= self._gains
         return np.clip(points, -FAR, FAR, out=points)
 
+    def transform_with_rest(self, x: Array) -> Array:
+        """With one more column: the length of what the axes miss, scaled as the last of them.
+
+        A material that the scene did not hold may differ from it in no other way. Features would
+        pass that on to all the regions around it, so theirs is 0.
+        """
+        if self.name not in POWERS:
+            return np.pad(self.transform(x), ((0, 0), (0, 1)))
+        centred = np.clip(_values(x, self.name, self.knee) - self.mean, -1e15, 1e15)
+        points, lengths = centred @ self.axes, np.linalg.norm(self.axes, axis=0)
+        centred -= points @ (self.axes / np.where(lengths > 0, lengths**2, 1)).T
+        rest = np.linalg.norm(centred * lengths[-1], axis=1)
+        return np.clip(np.column_stack([points, rest]), -FAR, FAR)
+
 
 def fit_views(scene: Samples, thread_map: Map = map) -> list[View]:
     """Each view, fitted to a sample of the scene."""

@@ -320,8 +320,8 @@ def _references(fields: Field, bands: int, width: int) -> References:
     return References(
         view,
         fields["weight"].number(0, 1),
-        fields["labelled"].array("f4", None, view.axes.shape[1]),
-        fields["random"].array("f4", None, None, view.axes.shape[1]),
+        fields["labelled"].array("f4", None, view.axes.shape[1] + 1),
+        fields["random"].array("f4", None, None, view.axes.shape[1] + 1),
     )
 
 

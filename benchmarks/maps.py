@@ -1,7 +1,7 @@
 """Whole maps from labels placed as analysts place them, and whether what is claimed is true.
 
-python benchmarks/maps.py [drawn] [uneven] [maps] [others] [transfer]
-    [novelty] [stratified] [centres]
+python benchmarks/maps.py [drawn] [uneven] [maps] [others] [estimate] [unknown] [overlap]
+    [transfer] [dates] [gains] [stratified] [centres]
 """
 
 import sys
@@ -13,8 +13,8 @@ import numpy as np
 from common import SCENES, header, row, scene, script
 
 import itlrr
+from itlrr.errors import Unlike
 from itlrr.learn.classifiers import blend
-from itlrr.learn.novelty import MUCH
 from itlrr.learn.validation.splits import draw_polygons
 
 OTHERS = ("potsdam_2", "potsdam_3", "neon_mlbs_2", "urban_2", "abu_airport_2", "san_diego")
@@ -94,29 +94,70 @@ def others():
     compare(script("judge"), OTHERS)
 
 
-def transfer():
-    judge = script("transfer")
-    header("Trained on the first", *(f"{a.stem} to {b.stem}" for a, b in judge.PAIRS), "Mean")
-    for mapper in (judge.itlrr, judge.forest):
+def estimate():
+    trust = script("trust")
+    with redirect_stdout(None):
+        found = trust.estimate().T
+    header("One run", *trust.WAYS, "Mean")
+    for title, values in zip(("Error", "Bias", "Held (%)", "Width"), found, strict=True):
+        row(title, *(f"{value:.1f}" for value in (*values, values.mean())))
+
+
+def unknown():
+    trust = script("trust")
+    with redirect_stdout(None):
+        found = trust.unknown().T
+    header("One class unlabelled", *(path.stem for path in trust.SCENES), "Mean")
+    for title, values in zip(("AUC", "Found (%)", "Lost (%)"), found, strict=True):
+        row(title, *(f"{value:.1f}" for value in (*values, values.mean())))
+
+
+def overlap():
+    script("uneven").overlap()
+
+
+def predicted(model, cube):
+    """The result of `predict`, and whether it warned."""
+    with warnings.catch_warnings(record=True, action="always") as given:
+        result = model.predict(cube)
+    return result, any(one.category is Unlike for one in given)
+
+
+def transfer(dates=False):
+    judge, shifts = script("transfer"), []
+    pairs = judge.DATES if dates else judge.PAIRS
+
+    def plain(cube, labels, other):
+        result, warned = predicted(itlrr.train(cube, labels), other)
+        shifts.append(f"{result.shift:.1f}{', warned' * warned}; {result.novel_share:.0f}%")
+        return result.map.data
+
+    header("Trained on the first", *(f"{a.stem} to {b.stem}" for a, b in pairs), "Mean")
+    for mapper in (plain, judge.adapted, judge.forest):
         with redirect_stdout(None):
-            found = judge.transfer(mapper)
+            found = judge.transfer(mapper, pairs)
         row(mapper.__name__, *(f"{value:.1f}" for value in (*found, found.mean())))
+    row("Shift; unknown", *shifts, "")
 
 
-def novelty():
+def dates():
+    transfer(dates=True)
+
+
+def gains():
     """How often `predict` warns, for models from points, polygons and dense labels."""
     judge, warned = script("judge"), []
     pairs = [(a.stem, b.stem) for a, b in script("transfer").PAIRS]
     for first, second in pairs + [(name, name) for name in SCENES]:
         (cube, labels), other = scene(first), scene(second)[0][::3, ::3]
-        other = np.where(other.any(axis=2, keepdims=True), other, np.nan)
-        gains = 1, 2, 10, 1e-4, 2 * np.exp(-np.linspace(0, 3, cube.shape[2]))
+        cube, other = (np.where(x.any(axis=2, keepdims=True), x, np.nan) for x in (cube, other))
+        factors = 1, 2, 10, 1e-4, 2 * np.exp(-np.linspace(0, 3, cube.shape[2]))
         for way in ("points", "polygons", "dense"):
             for train, _ in list(judge.draws(labels, way))[:2]:
                 given = np.zeros_like(labels)
                 given.flat[train] = labels.flat[train]
                 model = itlrr.train(cube, given, "raw")
-                warned.append([model.predict(other * g).novel_share > 100 * MUCH for g in gains])
+                warned.append([predicted(model, other * factor)[1] for factor in factors])
     header("Models", "As it is", "Times 2", "Times 10", "Times 0.0001", "Times a falling curve")
     row(len(warned), *(f"{share:.0%}" for share in np.mean(warned, axis=0)))
 
@@ -167,8 +208,7 @@ def centres():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    sections = {
-        f.__name__: f for f in (drawn, uneven, maps, others, transfer, novelty, stratified, centres)
-    }
+    of_maps = drawn, uneven, maps, others, estimate, unknown, overlap
+    sections = {f.__name__: f for f in (*of_maps, transfer, dates, gains, stratified, centres)}
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -279,24 +279,25 @@ def test_views_contrast_and_panning(start):
     assert tab.counts() == {"Class 1": 9}
 
 
-def test_each_class_has_its_figure_and_unknown_ground_can_be_left_blank(new_tab, tmp_path):
+def test_each_class_has_its_figure_and_unknown_ground_can_be_shown(new_tab, tmp_path):
     labels = few_labels(TRUTH, 0.03) * (TRUTH < 3)
     labels[tuple(np.argwhere(TRUTH == 3)[50])] = 3
     wanted = itlrr.classify(SCENE, labels, unknown=True)
     itlrr.write(tmp_path / "scene.tif", SCENE)
     with serving(tmp_path / "scene.tif", labels) as client:
-        tab, everywhere = new_tab(client.address), np.indices(TRUTH.shape)
+        tab = new_tab(client.address)
         tab.wait_for_map()
         users, producers = wanted.validation.users, wanted.scores.per_class
         figures = [f"{int(min(users[k], producers[k].mean))}%" for k in (1, 2)]
         expect(tab.page.locator("#classes .figure")).to_have_text([*figures, "\u26a0\ufe0e"])
         share = round(wanted.validation.unknown_share)
         expect(tab.page.locator("#advice")).to_contain_text(f"leaves out the {share}% of the image")
-        assert tab.shown("map-layer", *everywhere)[:, :, 3].all()
+        assert tab.shown("map-layer", *EVERY_PIXEL)[:, :, :3].any(axis=2).all()
         tab.press("u")
         tab.frames()
         tab.wait_for_map()
-        assert np.array_equal(tab.shown("map-layer", *everywhere)[:, :, 3] == 0, wanted.unknown)
+        black = (tab.shown("map-layer", *EVERY_PIXEL) == (0, 0, 0, 255)).all(axis=2)
+        assert np.array_equal(black, wanted.unknown)
         tab.page.mouse.move(*tab.at(*np.argwhere(wanted.unknown)[-1]))
         expect(tab.page.locator("#pixel-class")).to_have_text("Unknown: unlike every label")
         tab.page.locator("#open-export").click()

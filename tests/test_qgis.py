@@ -116,13 +116,13 @@ def test_the_whole_loop(qgis, files):
     assert (itlrr.read_labels(folder / "map.tif").data == TRUTH).mean() > 0.95
 
     later = DATA * 0.6 + 2500
-    later[:9, :9] = 3000 + 900 * (-1) ** np.arange(DATA.shape[2])
+    later[:5, :5] += 900 * (-1) ** np.arange(DATA.shape[2])
     itlrr.write(folder / "later.tif", replace(CUBE, data=later))
     parameters |= {"INPUT": folder / "later.tif", "ADAPT": True, "UNKNOWN": True}
     adapted = run("predict", parameters | {"OUTPUT": folder / "later-map.tif"})
     assert any("Adapted later.tif" in line for line in adapted["log"])
     classes = itlrr.read_labels(folder / "later-map.tif").data
-    assert not classes[:9, :9].any()
+    assert not classes[:5, :5].any()
     assert (classes == TRUTH).mean() > 0.7
 
     sample = {"INPUT": folder / "map.tif", "VALIDATION": True, "OUTPUT": folder / "test.gpkg"}

@@ -71,7 +71,7 @@ function bindings(surface, guide) {
     ["X", "Skip that pixel", { x: () => guide.isOpen && guide.next() }],
     ["M", "Hide or show the map", { m: click("show-map") }],
     ["C", "Confidence", { c: click("show-confidence") }],
-    ["U", "Leave unknown ground blank", { u: click("leave-unknown") }],
+    ["U", "Unknown ground, in black", { u: click("leave-unknown") }],
     ["L", "Hide or show the labels", { l: click("show-labels") }],
     ["V", "Another view of the image", { v: nextView }],
     [

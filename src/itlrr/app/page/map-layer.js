@@ -12,6 +12,8 @@ import { Layer } from "./layer.js";
 export const RAMP = ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"];
 /** While a cell is on its way, one at up to this many times its step stands in. */
 const COARSEST = 256;
+/** Left blank, unknown ground would look like a grey class. */
+const UNKNOWN = packColor(0, 0, 0);
 
 const SHADES = Array.from({ length: 101 }, (_, percent) => {
   const at = (percent / 100) * (RAMP.length - 1);
@@ -41,7 +43,8 @@ export function mapLayer(map, labels, viewport) {
     const shaded = input("show-confidence").checked;
     const unknown = map.leavesUnknown ? cell.unknown : null;
     const colorAt = (/** @type {number} */ k) => {
-      if (!classes[k] || unknown?.[k]) return 0;
+      if (!classes[k]) return 0;
+      if (unknown?.[k]) return UNKNOWN;
       return shaded ? SHADES[confidence[k]] : colors[classes[k] - 1];
     };
     const canvas = rendered(cell.columns, cell.rows, colorAt, drawing?.canvas);

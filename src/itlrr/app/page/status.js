@@ -115,7 +115,7 @@ function showEstimate({ fit: { estimate } }, labels) {
   const share = Math.round(estimate?.unknownShare ?? 0);
   const caveat =
     accuracy !== null && share
-      ? ` It leaves out the ${share}% of the image that is unlike every label. U blanks that.`
+      ? ` It leaves out the ${share}% of the image that is unlike every label. U shows it.`
       : "";
   setText("advice", advice(estimate, labels) + caveat);
 }

@@ -72,6 +72,16 @@ def test_it_is_not_kept_where_it_does_not_help(model, recwarn, part):
     assert not warnings_of(recwarn)
 
 
+@pytest.mark.parametrize("classifier", ["blend", "svm"])
+def test_a_map_that_is_sure_of_one_class_everywhere_is_no_reason_to_keep_it(classifier):
+    cube, truth = make_scene(bands=6)
+    model = itlrr.train(cube, few_labels(truth, 0.03), classifier=classifier)
+    brighter = make_scene(bands=6, seed=1)[0] + 900
+    plain = model.predict(brighter)
+    assert accuracy(plain, truth) < 0.5 < plain.confidence.mean()
+    assert accuracy(model.predict(brighter, adapt=True), truth) > 0.95
+
+
 def test_a_band_that_never_varies(model):
     data = HAZY.copy()
     data[:, :, 3] = 7

@@ -21,6 +21,11 @@ that is half as bright does not (docs/accuracy.md)."""
 FAR, MUCH = 3.0, 0.25
 """An image draws a warning if this share of it has this novelty. Good maps of other places often
 have much of it just above 1."""
+TRUSTED = 2.0
+"""Beyond this novelty a pixel's confidence counts less."""
+ONE_CLASS = 0.25
+"""How much it counts against a map of unknown ground that it is all of one class. With more, good
+maps of a clouded scene lose to their adapted ones."""
 LEAST_GAIN = 0.01
 """In mean confidence. Less is no reason to change an image's values."""
 
@@ -51,9 +56,9 @@ def features_for(
     matched = ImageFeatures(_matched(run, image, trained), extractor)
     before, after = (_confidence(features, classifier) for features in (plain, matched))
     if after > before + LEAST_GAIN:
-        notice(f"Adapted {name}: matching its bands to the training images' made the map surer.")
+        notice(f"Adapted {name}: its bands were matched to the training images'.")
         return matched, shift, True
-    notice(f"Mapped {name} as it is, since adapting it made the map no surer.")
+    notice(f"Mapped {name} as it is, since adapting it does not seem to help.")
     return plain, shift, False
 
 
@@ -69,10 +74,16 @@ def _matched(run: Run, image: BandStatistics, trained: BandStatistics) -> Run:
 
 
 def _confidence(features: ImageFeatures, classifier: Ensemble) -> float:
-    """Far from all its training pixels an SVM or a forest may be sure, so those count less."""
+    """The map's mean confidence, less what is owed to its lying far from the training pixels.
+
+    A classifier is often sure there for no reason, and gives every pixel the same class.
+    """
     samples = gather_background(features, 0)
-    layers = classifier.classify(samples, False, True, features.run.job.thread_map)
-    return float(np.mean(layers["confidence"] / np.maximum(layers["novelty"] / 2, 1)))
+    layers = classifier.classify(samples, True, True, features.run.job.thread_map)
+    novelty, shares = layers["novelty"], layers["probabilities"].mean(axis=0, dtype=np.float64)
+    evenness = max(-shares @ np.log(np.maximum(shares, 1e-30)), 0) / np.log(len(shares))
+    confidence = np.mean(layers["confidence"] / np.maximum(novelty / TRUSTED, 1))
+    return float(confidence * evenness ** (ONE_CLASS * np.mean(novelty > 1)))
 
 
 def warn_if_unlike(result: Classification, tried: bool, name: str) -> None:

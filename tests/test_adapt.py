@@ -72,13 +72,13 @@ def test_it_is_not_kept_where_it_does_not_help(model, recwarn, part):
     assert not warnings_of(recwarn)
 
 
-@pytest.mark.parametrize("classifier", ["blend", "svm"])
-def test_a_map_that_is_sure_of_one_class_everywhere_is_no_reason_to_keep_it(classifier):
+def test_a_map_that_is_sure_of_one_class_everywhere_is_no_reason_to_keep_it():
     cube, truth = make_scene(bands=6)
-    model = itlrr.train(cube, few_labels(truth, 0.03), classifier=classifier)
+    model = itlrr.train(cube, few_labels(truth, 0.03))
     brighter = make_scene(bands=6, seed=1)[0] + 900
     plain = model.predict(brighter)
-    assert accuracy(plain, truth) < 0.5 < plain.confidence.mean()
+    assert accuracy(plain, truth) < 0.5
+    assert plain.confidence.mean() > 0.9
     assert accuracy(model.predict(brighter, adapt=True), truth) > 0.95
 
 

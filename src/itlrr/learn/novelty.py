@@ -23,7 +23,7 @@ SCORE_WEIGHT = 1 / 3
 """Of the amount by which the blend's best score falls short of 1, beside the log distances."""
 FLOOR = 1e-3
 """Is added to each distance, whose usual size is 1. Smaller ones are float32's rounding."""
-SHARE, MARGIN = 0.9, 1.5
+SHARE, MARGIN = 7 / 8, 1.5
 """The limit lies above this share of the held-out pixels, and this many times above their median.
 
 The second spares a scene whose known ground is all alike from losing a share of it by design.

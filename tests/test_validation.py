@@ -18,8 +18,8 @@ from itlrr.core import indian_pines
 from itlrr.core.ground import Ground
 from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.thinning import thin
-from itlrr.learn.validation.estimate import HeldOut
 from itlrr.learn.validation.folds import draw_folds
+from itlrr.learn.validation.held_out import HeldOut
 
 
 def training_of(labels):

@@ -134,6 +134,14 @@ def test_a_spreadsheet_may_split_sort_and_reformat_it(tmp_path, recwarn):
     assert f"Left out {np.count_nonzero(others)} labelled pixel(s) that are not" in notes(recwarn)
 
 
+@pytest.mark.parametrize("rows", [slice(0, 9), slice(None)])
+def test_hectares_that_were_deleted_from_it_are_made_up_for(tmp_path, rows):
+    table = pd.read_csv(sample(tmp_path / "s.csv"))
+    wanted = itlrr.assess(located(SECOND), table).adjusted_hectares
+    table.loc[rows, "stratum_ha"] = np.nan
+    assert itlrr.assess(located(SECOND), table).adjusted_hectares == pytest.approx(wanted)
+
+
 def test_samples_that_cannot_be_weighed(tmp_path):
     table, image = pd.read_csv(sample(tmp_path / "s.csv")), located(SECOND)
     blank = table.assign(**{"class": table["class"].where(table["stratum"] != 2)})

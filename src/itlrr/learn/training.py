@@ -1,5 +1,4 @@
-"""Fitting a classifier. Its members' weights, its confidence and its limit of novelty come from
-held-out polygons."""
+"""Fitting a classifier. Its weights, confidence and limit of novelty come from held-out labels."""
 
 from dataclasses import replace
 from functools import partial
@@ -17,8 +16,9 @@ from itlrr.learn.samples import Samples
 from itlrr.learn.thinning import label_weights
 from itlrr.learn.validation.calibration import calibrate
 from itlrr.learn.validation.cross_validation import CrossValidation, cross_validate, held_out_rows
-from itlrr.learn.validation.estimate import HeldOut, KnownGround
+from itlrr.learn.validation.estimate import KnownGround
 from itlrr.learn.validation.folds import draw_folds, leave_images_out
+from itlrr.learn.validation.held_out import HeldOut
 
 TRAINING_THREADS = 2
 """Each holds a kernel matrix of up to 300 MB, and the memory budget allows for two."""
@@ -39,8 +39,7 @@ def fit_classifier(
         progress("Training", 0, 1)
         views = fit_views(Samples.joined([training, background]), thread_map)
         unfitted = classifier.members(views, scene, progress)
-        cuts = chunks(len(background.features), CHUNK)
-        parts = [background.take(part) for part in cuts]
+        parts = [background.take(part) for part in chunks(len(background.features), CHUNK)]
         members, pending = [], []
         # Each member is scored as soon as it is fitted, so that no thread waits for the last.
         for member in thread_map(lambda one: fit_copy(one, training), unfitted.values()):
@@ -68,13 +67,13 @@ def fit_classifier(
         scores, map_scores = (np.tensordot(weights, part, 1) for part in (scores, map_scores))
 
         novelty, kept = next(pending_novelty)
+        part_scores = (map_scores[part] for part in chunks(len(map_scores), CHUNK))
         of_parts = thread_map(
-            lambda k: novelty.measure(parts[k], map_scores[cuts[k]]), range(len(cuts))
+            lambda pair: novelty.measure(*pair), zip(parts, part_scores, strict=True)
         )
         of_held_out = held_out_novelty(novelty, kept, training, splits, scores)
-        sharpness = calibrate(
-            scores, np.searchsorted(classes, labels), folds.group, splits, map_scores
-        )
+        codes = np.searchsorted(classes, labels)
+        sharpness = calibrate(scores, codes, folds.group, splits, map_scores)
         of_scene = np.concatenate(list(of_parts))
 
     novelty = replace(novelty, limit=find_limit(of_held_out, of_scene, folds.whole))

@@ -89,14 +89,13 @@ def _confidence(features: ImageFeatures, classifier: Ensemble) -> float:
 def warn_if_unlike(result: Classification, tried: bool, name: str) -> None:
     """`tried` says that --adapt was given."""
     novelty, shift = np.asarray(result.novelty), result.shift
-    valid = np.count_nonzero(~np.isnan(novelty))
-    if np.count_nonzero(novelty > FAR) > MUCH * valid:
-        cause = (
-            f"{np.count_nonzero(novelty > 1) / valid:.0%} of {name} is unlike the training pixels"
-        )
+    # A model of release 0.2.0 has no shift to go by, and keeps that release's rule.
+    far = np.count_nonzero(novelty > (1 if shift is None else FAR))
+    if far > MUCH * np.count_nonzero(~result.no_data):
+        cause = f"{result.novel_share:.0f}% of {name} is unlike the training pixels"
     elif shift is not None and shift > MAX_SHIFT and not result.adapted:
         cause = (
-            f"The bands of {name} are shifted by {shift:.1f} deviations from the training images'"
+            f"The bands of {name} are shifted from the training images' by {shift:.1f} deviations"
         )
     else:
         return

@@ -302,9 +302,9 @@ class Model(Plottable):
                     run, self._extractor, self._classifier, adapt, name_of(cube)
                 )
                 trained = {k: v for k, v in self.parameters.items() if k != "tile"}
-                trained |= {"trained_on": list(self.images)} | (
-                    {"adapted": adapted} if adapt else {}
-                )
+                trained["trained_on"] = list(self.images)
+                if adapt:
+                    trained["adapted"] = adapted
                 delivery.record(trained | options.record() | run.record() | reading.record())
                 legend["_training"] = places_on(cube, self._training_images)
                 mapping = make_map(

@@ -83,7 +83,8 @@ def weigh_sample(
 def _stored(points: Strata, areas: Areas, labels: ClassMap) -> Weighed:
     points = Strata._make(field[points.stratum > 0] for field in points)
     numbers, first, strata = np.unique(points.stratum, return_index=True, return_inverse=True)
-    sizes, hectares = points.size[first], points.hectares[first]
+    sizes, hectares = points.size[first], np.full(len(numbers), np.nan)
+    np.fmax.at(hectares, strata, points.hectares)
     if not len(numbers):
         raise InputError("No point of the sample has its stratum. Give it as suggest wrote it.")
     if (points.size != sizes[strata]).any():
@@ -114,6 +115,8 @@ def _stored(points: Strata, areas: Areas, labels: ClassMap) -> Weighed:
         share = float(sizes.sum()) / sum(areas.pixels.values())
     share = 1 if abs(share - 1) <= SAME_AREA else share
     weights = hectares if total else sizes
+    if share == 1 and areas.hectares and not total:
+        total = sum(areas.hectares.values())
     sample = StratifiedSample(strata[answered], weights / weights.sum())
     notice(f"The points are weighted by the {len(numbers)} strata that are stored with the sample.")
     if share < 1:

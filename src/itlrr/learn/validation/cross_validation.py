@@ -10,13 +10,13 @@ from itlrr.core.runtime import Map, Progress, silent
 from itlrr.learn.classifiers.base import Estimator, class_scores, fit_copy
 from itlrr.learn.samples import Samples
 from itlrr.learn.validation.estimate import (
-    HeldOut,
     KnownGround,
     Validation,
     combine,
     describe,
     estimate,
 )
+from itlrr.learn.validation.held_out import HeldOut
 from itlrr.learn.validation.metrics import Scores
 from itlrr.learn.validation.splits import Split, nearest
 

@@ -8,19 +8,11 @@ import numpy as np
 
 from itlrr.core.arguments import FileName
 from itlrr.core.band_matching import Bands
-from itlrr.core.cube import Array
 from itlrr.errors import InputError
 from itlrr.io.archive import Field, open_archive
 from itlrr.io.common.base import reading
 from itlrr.io.reading import existing
-from itlrr.learn.classifiers.base import Estimator
-from itlrr.learn.classifiers.blend import KernelRidge
-from itlrr.learn.classifiers.ensemble import Ensemble, NoveltyMeasure
-from itlrr.learn.classifiers.svm import Svm
-from itlrr.learn.classifiers.views import VIEWS, View
-from itlrr.learn.novelty import Novelty, References
 from itlrr.learn.samples import Samples
-from itlrr.learn.spectral_novelty import SpectralNovelty
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, Stat
 from itlrr.methods.base import BandStatistics, Extractor
@@ -28,6 +20,12 @@ from itlrr.methods.controls import Spectra
 from itlrr.methods.multiscale import Multiscale
 from itlrr.methods.scales import Scales
 from itlrr.pipeline.model_file import format_1
+from itlrr.pipeline.model_file.classifier_fields import (
+    POSITIVE,
+    read_classifier,
+    read_knee,
+    read_novelty,
+)
 from itlrr.pipeline.model_file.writing import CLASSIFIERS, DOCUMENT, VERSION
 from itlrr.pipeline.training_places import TrainingImage
 from itlrr.tiles.grid import MIN_TILE, Tiling
@@ -36,8 +34,6 @@ FORMAT = "itlrr model"
 SUFFIX = ".itlrr"
 KINDS = {"multiscale": "multiscale", "raw": "spectra"}
 """The kind of features of each method."""
-POSITIVE = 1e-37, 1e37
-"""The range of a number that float32 must be able to divide by."""
 MAX_BANDS = 2**20
 
 
@@ -102,8 +98,10 @@ def _mapping(document: Field, description: dict[str, Any]) -> dict[str, Any]:
     count = len(bands.mean)
     document["features"]["kind"].text([KINDS[description["parameters"]["method"]]])
     extractor, width = _extractor(document["features"], statistics, count)
-    novelty, tiling = _novelty(document["novelty"], count, width), document["tiling"]
-    classifier = _classifier(document["classifier"], description["names"], count, width, novelty)
+    novelty, tiling = read_novelty(document["novelty"], count, width), document["tiling"]
+    classifier = read_classifier(
+        document["classifier"], description["names"], count, width, novelty
+    )
     # Numbers that are finite can still overflow together, so a made-up pixel is classified.
     pixel = Samples(np.zeros((1, width), np.float32), bands.mean[None].astype(np.float32))
     with np.errstate(all="ignore"):
@@ -138,10 +136,6 @@ def _by_class(
     if names is not None and (set(by_id) - set(names) or (complete and len(by_id) < len(names))):
         table.refuse("given for the classes that have names")
     return by_id
-
-
-def _knee(fields: Field) -> float | None:
-    return fields["knee"].number(*POSITIVE) if fields["knee"] else None
 
 
 def _parameter(value: Field) -> Any:
@@ -244,7 +238,7 @@ def _extractor(
         tolerance=fields["tolerance"].number(*POSITIVE),
         sigma=fields["sigma"].number(*POSITIVE),
         balance=fields["balance"].number(*POSITIVE),
-        knee=_knee(fields),
+        knee=read_knee(fields),
         mean=fields["mean"].array("f8", bands),
         level=fields["level"].number(*POSITIVE),
         brightness=fields["brightness"].array("f8", bands, 1),
@@ -256,73 +250,6 @@ def _extractor(
         fields["centre"].refuse(f"{scales.width} long, for these region_sizes, slices and raw")
     axes = fields["axes"].array("f4", scales.width, None)
     return Multiscale(statistics, scales, centre, axes), axes.shape[1]
-
-
-def _classifier(
-    fields: Field, names: dict[int, str], bands: int, width: int, novelty: NoveltyMeasure
-) -> Ensemble:
-    classes = fields["classes"].array(int, None)
-    if len(classes) < 2 or classes.tolist() != sorted(set(classes.tolist()) & set(names)):
-        fields["classes"].refuse("two or more of the classes that have names, in rising order")
-    listed = fields["members"].entries()
-    members = {one["name"].text(): one for one in listed}
-    weights = {name: one["weight"].number(0, 1) for name, one in members.items()}
-    if len(members) < len(listed) or not math.isclose(sum(weights.values()), 1, abs_tol=1e-6):
-        fields["members"].refuse("of different names, with weights that sum to 1")
-    estimators = {name: _member(one, classes, bands, width) for name, one in members.items()}
-    return Ensemble(classes, estimators, weights, fields["sharpness"].number(*POSITIVE), novelty)
-
-
-def _member(fields: Field, classes: Array, bands: int, width: int) -> Estimator:
-    count = len(classes)
-    if fields["kind"].text(("ridge", "svm")) == "svm":
-        support, pairs = fields["support"].array("f8", None, width), count * (count - 1) // 2
-        return Svm(
-            gamma=fields["gamma"].number(*POSITIVE),
-            classes=classes,
-            centre=fields["centre"].array("f8", width),
-            spread=fields["spread"].number(*POSITIVE),
-            support=support,
-            weights=fields["weights"].array("f8", len(support), pairs),
-            intercepts=fields["intercepts"].array("f8", pairs),
-        )
-    view = _view(fields["view"], bands, width)
-    centres = fields["centres"].array("f4", None, view.axes.shape[1])
-    return KernelRidge(
-        view,
-        classes,
-        centres,
-        fields["coefficients"].array("f4", len(centres), count),
-        fields["offset"].array("f4", count),
-    )
-
-
-def _view(fields: Field, bands: int, width: int) -> View:
-    columns = width if (name := fields["name"].text(VIEWS)) == "features" else bands
-    mean, axes = fields["mean"].array("f4", columns), fields["axes"].array("f4", columns, None)
-    return View(name, mean, axes, _knee(fields))
-
-
-def _novelty(fields: Field, bands: int, width: int) -> NoveltyMeasure:
-    limit = fields["limit"].number(*POSITIVE)
-    if not fields.get("views"):
-        centre = fields["centre"].array("f8", bands + 1)
-        references = fields["references"].array("f4", None, bands + 1)
-        return SpectralNovelty(centre, references, limit, fields["brightness"].number(0))
-    if not (views := tuple(_references(one, bands, width) for one in fields["views"].entries())):
-        fields["views"].refuse("a list of one view or more")
-    crowding, score_weight = (fields[name].number(0, 1) for name in ("crowding", "score_weight"))
-    return Novelty(views, crowding, score_weight, limit)
-
-
-def _references(fields: Field, bands: int, width: int) -> References:
-    view = _view(fields["view"], bands, width)
-    return References(
-        view,
-        fields["weight"].number(0, 1),
-        fields["labelled"].array("f4", None, view.axes.shape[1] + 1),
-        fields["random"].array("f4", None, None, view.axes.shape[1] + 1),
-    )
 
 
 def _training_image(fields: Field) -> TrainingImage:

@@ -132,9 +132,10 @@ def fit(found: Fit, painting: Painting) -> dict[str, Any]:
     if (model := found.model) is None:
         return {"keys": [], "estimate": None, "notes": found.notes}
     validation = model.validation
-    per_class = model.scores.per_class if model.scores and validation.interval else {}
+    scores = model.scores if validation.interval else None
+    per_class = scores.per_class if scores else {}
     accuracy = {
-        "accuracy": model.scores.oa.mean if model.scores and validation.interval else None,
+        "accuracy": scores.oa.mean if scores else None,
         "interval": validation.interval,
         "heldOut": validation.held_out,
         "unvalidated": keys(painting, validation.unvalidated),

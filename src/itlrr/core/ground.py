@@ -14,6 +14,17 @@ UNPLACED = (1.0, 0.0, 0.0, 0.0, -1.0, 0.0)
 """Where QGIS lays out an image that has no georeferencing."""
 
 
+def places(pixels: Array, columns: int) -> Array:
+    """The row and the column of each flat index."""
+    return np.column_stack(np.divmod(pixels, columns))
+
+
+def map_shape(cube: Cube) -> tuple[int, int]:
+    """The size of the grid that the cube's transform describes."""
+    rows, columns = (cube if cube.lookup is None else cube.lookup).shape[:2]
+    return rows, columns
+
+
 def coordinates(image: Located, pixels: Array) -> Array:
     """n x 2: the x and y of the centres of n x 2 rows and columns of the image."""
     return _from_grid(image, _on_map(image, pixels) + 0.5)
@@ -71,15 +82,15 @@ class Ground:
     def positions(self, image: int, pixels: Array) -> Array:
         """n x 2: the row and the column, maybe in fractions, of each of an image's pixels."""
         cube = self._images[image]
-        places = np.column_stack(np.divmod(pixels, cube.shape[1]))
+        at = places(pixels, cube.shape[1])
         if np.count_nonzero(self.sites == self.sites[image]) > 1:
-            places = _on_grid_of(self._frames[image], cube, _on_map(cube, places) + 0.5) - 0.5
-        return places - self._origins[image]
+            at = _on_grid_of(self._frames[image], cube, _on_map(cube, at) + 0.5) - 0.5
+        return at - self._origins[image]
 
 
-def _from_grid(image: Located, places: Array) -> Array:
+def _from_grid(image: Located, positions: Array) -> Array:
     matrix = np.reshape(image.transform or UNPLACED, (2, 3))
-    return places[:, ::-1] @ matrix[:, :2].T + matrix[:, 2]
+    return positions[:, ::-1] @ matrix[:, :2].T + matrix[:, 2]
 
 
 def _on_map(image: Located, pixels: Array) -> Array:
@@ -89,7 +100,7 @@ def _on_map(image: Located, pixels: Array) -> Array:
     key = np.array([int(image.lookup[:, :, 1].max()) + 1, 1])
     distinct, first = np.unique((image.lookup @ key).ravel(), return_index=True)
     cells = first[np.searchsorted(distinct, pixels @ key).clip(max=len(first) - 1)]
-    return np.column_stack(np.divmod(cells, image.lookup.shape[1]))
+    return places(cells, image.lookup.shape[1])
 
 
 @cache
@@ -102,15 +113,15 @@ def _transformer(source: str, target: str) -> Any:
         return None
 
 
-def _on_grid_of(frame: Cube, image: Cube, places: Array) -> Array:
+def _on_grid_of(frame: Cube, image: Cube, positions: Array) -> Array:
     """From fractional rows and columns of the map of `image` to those of `frame`."""
     if image is frame:
-        return places
-    return grid_positions(frame, reproject(_from_grid(image, places), image.crs, frame.crs))
+        return positions
+    return grid_positions(frame, reproject(_from_grid(image, positions), image.crs, frame.crs))
 
 
 def _outline(image: Cube) -> Array:
-    rows, columns = (image if image.lookup is None else image.lookup).shape[:2]
+    rows, columns = map_shape(image)
     return np.array([[0, 0], [0, columns], [rows, columns], [rows, 0]], float)
 
 

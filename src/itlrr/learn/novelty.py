@@ -22,7 +22,10 @@ CROWDING = 0.5
 SCORE_WEIGHT = 1 / 3
 """Of the amount by which the blend's best score falls short of 1, beside the log distances."""
 FLOOR = 1e-3
-"""Is added to each distance, whose usual size is 1. Smaller ones are float32's rounding."""
+"""Is added to each distance, whose usual size is 1. Smaller ones are float32's rounding.
+
+A model's file does not hold it, so it must not change (docs/model-file.md).
+"""
 SHARE, MARGIN = 7 / 8, 1.5
 """The limit lies above this share of the held-out pixels, and this many times above their median.
 

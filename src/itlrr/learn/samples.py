@@ -53,8 +53,3 @@ class Samples(NamedTuple):
     @property
     def nbytes(self) -> int:
         return sum(field.nbytes for field in self if field is not None)
-
-
-def places(pixels: Array, columns: int) -> Array:
-    """The row and the column of each flat index."""
-    return np.column_stack(np.divmod(pixels, columns))

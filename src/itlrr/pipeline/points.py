@@ -5,17 +5,15 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Cube, real_names
+from itlrr.core.ground import places
 from itlrr.errors import InputError, notice
+from itlrr.io.containers.layers import Fields
 from itlrr.io.labels.joining import labels_for
 from itlrr.learn import active_learning
 from itlrr.learn.classifiers.ensemble import Ensemble
-from itlrr.learn.samples import places
 from itlrr.pipeline.delivery import Delivery, File
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.inputs import open_mask
-
-Fields = dict[str, Array]
-"""Further fields of the points."""
 
 
 def open_pixels(
@@ -77,7 +75,7 @@ def deliver_points(
     points = places(pixels, cube.shape[1])
     if output is not None:
         fields = {"rank": np.arange(1, len(pixels) + 1), "class": np.full(len(pixels), None)}
-        fields |= more | {"row": points[:, 0], "column": points[:, 1]}
+        fields |= {**more, "row": points[:, 0], "column": points[:, 1]}
         with delivery:
             delivery.write_points(output, cube, points, fields)
     return points

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.cube import Array, Cube
+from itlrr.core.ground import map_shape
 from itlrr.errors import InputError
 from itlrr.io.common.areas import pixel_areas
-from itlrr.io.labels.placing import map_shape
 
 SQUARE_METRES = {"m2": 1, "m²": 1, "m^2": 1, "sqm": 1, "ha": 1e4, "km2": 1e6, "km²": 1e6}
 

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Cube, map_as_cube
-from itlrr.core.ground import coordinates, grid_positions, reproject, signature
+from itlrr.core.ground import coordinates, grid_positions, map_shape, places, reproject, signature
 from itlrr.core.patches import find_runs
 from itlrr.errors import Alert, notice
-from itlrr.io.labels.placing import map_shape, swath_pixels
-from itlrr.learn.samples import places
+from itlrr.io.labels.placing import swath_pixels
 
 COUNT = 64
 """They show any overlap of a tenth or more, and still fit in a file's header."""

@@ -9,10 +9,11 @@ from itlrr.core.cube import Array, ClassMap
 from itlrr.core.design import Strata
 from itlrr.errors import Alert, InputError, notice
 from itlrr.io.common.areas import Areas, class_areas
+from itlrr.io.containers.layers import Fields
 from itlrr.io.labels import designs
 from itlrr.learn.polygons import Labelled, find_polygons
 from itlrr.learn.validation.stratified import StratifiedSample, draw_points
-from itlrr.pipeline.points import Fields, at_most
+from itlrr.pipeline.points import at_most
 
 SAME_AREA = 0.005
 """A sample whose strata add up to within this share of a map's area speaks for that map."""

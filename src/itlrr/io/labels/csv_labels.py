@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from itlrr.core.cube import Array, Cube
+from itlrr.core.ground import map_shape
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.labels import placing
@@ -42,7 +43,7 @@ def read_csv(
         shape = cube.shape[:2]
         _check_pixels(path, table, x, y, shape)
     else:
-        shape = placing.map_shape(cube)
+        shape = map_shape(cube)
         with quiet_gdal():
             x, y = placing.to_pixels(x, y, "EPSG:4326" if kind == "degrees" else None, cube, path)
     inside = (x >= 0) & (x < shape[1]) & (y >= 0) & (y < shape[0])

@@ -18,13 +18,14 @@ import shapely
 from rasterio import Affine
 
 from itlrr.core.cube import Array, ClassMap, Cube, Located
+from itlrr.core.ground import UNPLACED
 from itlrr.core.painting import NO_MARKS, Marks, Painting, check_size, with_classes
 from itlrr.core.patches import find_runs, number_patches
 from itlrr.errors import InputError
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.styles import MARK, polygon_style
 from itlrr.io.containers.geopackage import from_blob, to_blob, transaction
-from itlrr.io.containers.layers import UNPLACED, embed_style, layer_files, write_layer
+from itlrr.io.containers.layers import embed_style, layer_files, write_layer
 from itlrr.io.labels.painted_record import LAYER, TABLE, Record, record_in
 from itlrr.io.labels.shapes import covered_pixels
 

@@ -7,13 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Cube, Located
+from itlrr.core.ground import map_shape
 from itlrr.errors import InputError, notice
-
-
-def map_shape(cube: Cube) -> tuple[int, int]:
-    """The size of the grid that the cube's transform describes."""
-    rows, columns = (cube if cube.lookup is None else cube.lookup).shape[:2]
-    return rows, columns
 
 
 def _map_to_pixels(x: Array, y: Array, cube: Cube) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from itlrr.core.arguments import CubeLike, DataFrame, FileName, NodataLike, public
 from itlrr.core.cube import Array, ClassMap, Cube, check_grid, location
+from itlrr.core.ground import map_shape
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Request, reading
 from itlrr.io.common.fill import parse_nodata
@@ -21,7 +22,7 @@ from itlrr.io.labels import envi_rois, frames
 from itlrr.io.labels.annotations import read_annotations
 from itlrr.io.labels.csv_labels import read_csv
 from itlrr.io.labels.csv_table import Table, parse_table
-from itlrr.io.labels.placing import Placed, check_placed, map_shape, to_swath
+from itlrr.io.labels.placing import Placed, check_placed, to_swath
 from itlrr.io.labels.rasters import read_raster
 from itlrr.io.labels.shapes import Shapes, place_shapes
 from itlrr.io.labels.vectors import is_vector, read_outlines, read_vectors

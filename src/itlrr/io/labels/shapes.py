@@ -9,6 +9,7 @@ import numpy as np
 
 from itlrr.core.cube import Array, Cube
 from itlrr.core.design import Design
+from itlrr.core.ground import map_shape
 from itlrr.core.painting import PaintedClass
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Color
@@ -53,7 +54,7 @@ def place_shapes(
         notice(f"{path.name} names no CRS; the cube's is assumed.")
     labels, names, colors = _classes(shapes, unlabelled)
     cube = replace(cube, lookup=None) if shapes.in_pixels else cube
-    shape, geometries = placing.map_shape(cube), np.array(shapes.geometries, object)
+    shape, geometries = map_shape(cube), np.array(shapes.geometries, object)
 
     def project(points: Array) -> Array:
         return np.column_stack(

@@ -53,10 +53,8 @@ class Ensemble:
             result["probabilities"] = np.empty((count, len(self.classes)), np.float32)
         fields = {member.takes for member in self.members.values()}
         if novelty:
-            result["novelty"], fields = (
-                np.empty(count, np.float32),
-                fields | {"features", "spectra"},
-            )
+            result["novelty"] = np.empty(count, np.float32)
+            fields |= {"features", "spectra"}
         used = Samples(**{field: getattr(samples, field) for field in fields})
 
         def fill(part: slice) -> None:

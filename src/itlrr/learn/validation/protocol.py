@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Cube, check_grid
+from itlrr.core.ground import places
 from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Progress, threads
 from itlrr.core.scene import Scene, prepare, row_numbers
 from itlrr.errors import InputError, notice
 from itlrr.learn.classifiers.base import fit_copy
 from itlrr.learn.classifiers.table import Classifier
-from itlrr.learn.samples import MAX_TRAINING, Samples, places
+from itlrr.learn.samples import MAX_TRAINING, Samples
 from itlrr.learn.validation.metrics import Scores, confusion_matrix, summarise
 from itlrr.learn.validation.splits import Split, cap_training, draw_splits, nearest, usable_labels
 

@@ -16,7 +16,7 @@ from distributed import Client
 from helpers import make_scene
 
 import itlrr
-from itlrr.tiles.cluster import _Flight, connect
+from itlrr.tiles.cluster import _Flight, connect, in_order
 from itlrr.tiles.health import in_background
 
 CUBE = make_scene(60, 70, 12)[0]
@@ -141,6 +141,25 @@ def test_a_scheduler_that_is_lost_during_the_run(cluster, fate, monkeypatch, cap
     with pytest.raises(itlrr.InputError, match="was lost"):
         cluster.run(getattr(scheduler, fate))
     assert "Traceback" not in caplog.text
+
+
+def test_a_scheduler_that_dies_while_it_is_asked_for_a_result(cluster, monkeypatch):
+    """It is frozen until the request is out, and no other question gets to notice first."""
+    monkeypatch.setattr("itlrr.tiles.cluster.CONNECT_SECONDS", 3)
+    monkeypatch.setattr("itlrr.tiles.cluster.LOOK_SECONDS", 60)
+    scheduler, _ = cluster.scheduler(), cluster.worker()
+    cluster.client.close()
+    fetch = _Flight._fetch
+
+    def fetch_and_kill(flight, future):
+        scheduler.suspend()
+        fetch(flight, future)
+        time.sleep(0.5)
+        scheduler.kill()
+
+    monkeypatch.setattr(_Flight, "_fetch", fetch_and_kill)
+    with connect(cluster.address) as health, pytest.raises(itlrr.InputError, match="was lost"):
+        list(in_order(health, [partial(abs, -1)]))
 
 
 def test_a_result_on_a_frozen_worker_holds_up_no_other(cluster, monkeypatch):

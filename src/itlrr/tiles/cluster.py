@@ -14,7 +14,7 @@ from distributed import Client, KilledWorker
 from distributed.client import ClosedClientError, FutureCancelledError
 
 from itlrr.errors import InputError, notice
-from itlrr.tiles.health import Health, in_background
+from itlrr.tiles.health import UNANSWERED, Health, in_background
 
 LOOK_SECONDS = 0.5
 CONNECT_SECONDS = 10
@@ -98,7 +98,11 @@ class _Flight:
     def _result(self, future: Any) -> Any:
         """Asked for alone. Dask joins such requests, and one frozen worker then holds up all."""
         if future.status == "finished" and (scheduler := self.client.scheduler):
-            answer = self.client.sync(scheduler.gather, keys=[future.key])
+            try:
+                answer = self.client.sync(scheduler.gather, keys=[future.key])
+            except UNANSWERED as error:
+                # Dask's own errors are of kinds that a tile's task may raise too.
+                raise ConnectionError from error
             if answer["status"] == "OK":
                 return answer["data"][future.key]
         return future.result()

@@ -19,6 +19,8 @@ PATIENCE = 60
 SETTING = "DASK_ITLRR__PATIENCE"
 RELEASE = "itlrr.tiles.run:__version__"
 """The standard library looks this up, so the question reaches a process that lacks itlrr."""
+UNANSWERED = OSError, CancelledError, RuntimeError
+"""What Dask raises when the process that it asks is gone."""
 
 
 def in_background(function: Callable[[], Any]) -> Future:
@@ -50,7 +52,7 @@ class Health:
         answer = in_background(partial(question, *arguments, **options))
         try:
             return answer.result(min(self.patience, threading.TIMEOUT_MAX))
-        except (OSError, CancelledError, RuntimeError) as error:
+        except UNANSWERED as error:
             raise InputError(
                 f"{who} was lost, or gave no answer in {self.patience:g} s. Restart it, and repeat "
                 "the command to resume."

@@ -11,7 +11,7 @@ from helpers import CRS, GRID, few_labels, make_scene, python
 from sklearn.linear_model import RidgeClassifier
 
 import itlrr
-from itlrr.core.band_matching import Bands
+from itlrr.core.band_set import Bands
 from itlrr.learn.classifiers.blend import KernelRidge
 
 CENTRES = np.linspace(400, 1000, 61)

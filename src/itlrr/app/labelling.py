@@ -25,6 +25,8 @@ from itlrr.core.arguments import (
     MethodLike,
     NodataLike,
     ParamsLike,
+    ValuesLike,
+    WavelengthsLike,
     public,
 )
 from itlrr.core.cube import ClassMap, location
@@ -66,6 +68,8 @@ def label(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -106,7 +110,7 @@ def label(
         labels,
         (label_field, label_variable, label_nodata),
         output,
-        Reading(variable, axes, nodata, bands, mask, mask_variable),
+        Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths),
         Resources(memory, tile, scheduler, work, n_jobs, progress),
         {"method": method, "preset": preset, "params": params},
         {"classifier": classifier, "epochs": epochs, "device": device, "seed": seed},

@@ -18,6 +18,7 @@ from itlrr.cli.info import info
 from itlrr.cli.label import label
 from itlrr.cli.methods import methods
 from itlrr.cli.predict import predict
+from itlrr.cli.repeats import NoRepeats
 from itlrr.cli.represent import represent
 from itlrr.cli.reproduce import reproduce
 from itlrr.cli.restore import restore
@@ -54,7 +55,7 @@ for _command in (
     methods,
     reproduce,
 ):
-    app.command()(expand(_command))
+    app.command(cls=NoRepeats)(expand(_command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from itlrr.cli.options import Labels, Overwrite, Report, Variable
+from itlrr.cli.options import ManyLabels, Overwrite, Report, Variable
 from itlrr.cli.terminal import Display
 
 
@@ -12,7 +12,7 @@ def assess(
         Path, Argument(metavar="MAP", help="A class map, from any program.", readable=False)
     ],
     *,
-    truth: Labels,
+    truth: ManyLabels,
     stratified: Annotated[
         bool,
         Option("--stratified", help="The labels are random points in each class of the map."),

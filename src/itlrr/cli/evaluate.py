@@ -6,7 +6,7 @@ from typer import Argument, Option
 from itlrr.cli.options import (
     ClassifierOptions,
     Jobs,
-    Labels,
+    ManyLabels,
     Method,
     Overwrite,
     Reading,
@@ -22,7 +22,7 @@ def evaluate(
         Argument(metavar="FEATURES", help="Features, or a cube with --method.", readable=False),
     ],
     *,
-    truth: Labels,
+    truth: ManyLabels,
     train: Annotated[str, Option(help="A share of each class (10%) or a count (5).")] = "10%",
     split: Annotated[str, Option(help="random, or disjoint to test far from training.")] = "random",
     repeats: Annotated[int, Option(help="The number of splits.")] = 10,

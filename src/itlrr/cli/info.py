@@ -1,7 +1,7 @@
 import math
 from typing import Any
 
-from itlrr.cli.options import Axes, CubeFile, Nodata, Variable
+from itlrr.cli.options import Axes, CubeFile, Nodata, Variable, Wavelengths
 from itlrr.cli.terminal import Display
 
 
@@ -11,6 +11,7 @@ def info(
     variable: Variable = None,
     axes: Axes = None,
     nodata: Nodata = None,
+    wavelengths: Wavelengths = None,
     display: Display,
 ) -> None:
     """Describe an image or a model, without loading it whole.
@@ -24,7 +25,9 @@ def info(
     import itlrr
 
     with display.open() as terminal:
-        facts = itlrr.info(file, variable=variable, axes=axes, nodata=nodata)
+        facts = itlrr.info(
+            file, variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths
+        )
         lines = _model_lines(facts) if "images" in facts else _lines(facts)
         terminal.say(*(f"{name:<14}{text}" for name, text in lines.items() if text))
         terminal.result(**facts)

@@ -30,6 +30,11 @@ Axes = Annotated[str | None, Option(help="That array's axis order, such as band,
 Nodata = Annotated[
     str | None, Option(help="A value that marks no data, or none. Default: guessed.")
 ]
+Wavelengths = Annotated[
+    str | None,
+    Option(help="For a cube without them: 490,560,665 or 400-1000nm, or a file that lists them."),
+]
+_MASK = "Polygons, a raster that is 0 where pixels are left out, or a band's name, such as SCL."
 MapClassifier = Annotated[
     str | None,
     Option(
@@ -54,20 +59,22 @@ class Reading:
     bands: Annotated[
         str | None, Option(help="The bands to use, such as 1-100,120 or 400-1300nm.")
     ] = None
-    mask: Annotated[
-        Path | None, Option(help="Polygons, or a raster that is 0 where pixels are left out.")
+    wavelengths: Wavelengths = None
+    mask: Annotated[Path | None, Option(help=_MASK)] = None
+    mask_variable: Annotated[
+        str | None, Option(help="The mask's array or band, among several.")
     ] = None
-    mask_variable: Annotated[str | None, Option(help="The mask's array, among several.")] = None
+    mask_values: Annotated[
+        str | None,
+        Option(help="The mask's values to keep, such as 4-6 or 'not 3,8-10' or 'not bits 3,4'."),
+    ] = None
 
 
 @dataclass
-class Labels:
-    labels: Annotated[
-        Path, Option(help="A raster, polygons, points or a CSV file.", readable=False)
-    ]
-    label_field: LabelField = None
-    label_variable: LabelVariable = None
-    label_nodata: LabelNodata = None
+class ReadingMany(Reading):
+    mask: Annotated[
+        list[Path] | None, Option(metavar="<path>", help=f"{_MASK} Once, or for each image.")
+    ] = None  # type: ignore[assignment]
 
 
 @dataclass
@@ -156,7 +163,12 @@ class Method:
             name, equals, value = item.partition("=")
             if not equals:
                 raise InputError(f"--option takes NAME=VALUE, such as max_iter=100, not {item!r}.")
-            options[name.strip().replace("-", "_")] = _value(value)
+            name = name.strip().replace("-", "_")
+            if options.setdefault(name, _value(value)) != _value(value):
+                raise InputError(
+                    f"The option {name} is given more than once ({options[name]}, {value}). Give "
+                    "it once."
+                )
         # This refuses an --option that names one of the function's own arguments.
         make_recipe(self.method, self.preset, self.params, options)
         return {"method": self.method, "preset": self.preset, "params": self.params, **options}

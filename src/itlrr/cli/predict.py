@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from itlrr.cli.options import MapFiles, Overwrite, Reading, Scale
+from itlrr.cli.options import MapFiles, Overwrite, ReadingMany, Scale
 from itlrr.cli.terminal import Display
 from itlrr.errors import InputError
 
@@ -26,7 +26,7 @@ def predict(
         ),
     ] = False,
     extension: Annotated[str, Option("--format", help="Of the maps in a folder.")] = "tif",
-    reading: Reading,
+    reading: ReadingMany,
     scale: Scale,
     overwrite: Overwrite = False,
     display: Display,

@@ -3,14 +3,14 @@ from typing import Annotated
 
 from typer import Option
 
-from itlrr.cli.options import CubeFile, Jobs, Labels, Overwrite, Reading, Seed
+from itlrr.cli.options import CubeFile, Jobs, ManyLabels, Overwrite, Reading, Seed
 from itlrr.cli.terminal import Display
 
 
 def tune(
     file: CubeFile,
     *,
-    training: Labels,
+    training: ManyLabels,
     output: Annotated[Path, Option("--output", "-o", help="A TOML file.")] = Path("params.toml"),
     budget: Annotated[float, Option(help="Seconds to search for.")] = 60,
     reading: Reading,

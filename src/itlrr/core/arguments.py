@@ -36,6 +36,9 @@ MapLike = ClassMap | ArrayLike | FileName
 MaskLike = MapLike | DataFrame
 LabelsLike = MapLike | DataFrame | Sequence[MapLike | DataFrame]
 BandsLike = str | slice | Sequence[int] | Array
+MasksLike = MaskLike | Sequence[MaskLike | None]
+ValuesLike = str | int | Sequence[int]
+WavelengthsLike = FileName | Sequence[float] | Array
 NodataLike = float | str | Sequence[float]
 MethodLike = str | Callable[[Array], ArrayLike]
 ParamsLike = FileName | Mapping[str, Any]
@@ -51,8 +54,13 @@ DESCRIPTIONS = {
     'a border of 0 and fill such as -9999 are found in a file, with a notice; "none" keeps them.',
     "bands": 'The bands to use: text such as "1-100" (from 1) or "400-1300nm", or indices from 0.',
     "mask": "Where to work: rows x columns that are False or 0 where a pixel is left out, a file "
-    "of such a raster, or polygons in a file or a GeoDataFrame.",
-    "mask_variable": "The mask's array or layer, where its file holds several.",
+    'of such a raster, polygons in a file or a GeoDataFrame, or a band of the cube, such as "SCL" '
+    'or "band 8".',
+    "mask_variable": "The mask's array, layer or band, where its file holds several.",
+    "mask_values": 'The values of the mask at which to work, such as [4, 5, 6] or "4-6"; or those '
+    'to leave out, such as "not 3,8-10" or "not bits 1,3,4". The default is all but 0.',
+    "wavelengths": "For a cube that states none, or wrong ones: each band's centre in nm; text "
+    'such as "490,560,665" or, evenly spaced, "400-1000nm"; a file that lists them; or "none".',
     "labels": "Rows x columns of class ids, with 0 for unlabelled; a `ClassMap`; a file, a "
     "DataFrame or a GeoDataFrame, as for `read_labels`; or a list of those, whose classes are "
     "joined by name.",

@@ -1,174 +1,172 @@
-"""The bands that a model was trained on, and how another image's are brought to them."""
+"""How an image's bands are brought to a model's: by wavelength, by name, or by position."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from itlrr.core.band_pairing import pair_dates, pair_names
+from itlrr.core.band_set import Bands
 from itlrr.core.bands import describe_bands
-from itlrr.core.cube import Array, Cube
-from itlrr.core.moments import project
+from itlrr.core.conversion import Conversion
+from itlrr.core.cube import Array
 from itlrr.errors import InputError, notice
 
-TOLERANCE = 0.02
-"""Centres within this share of the band spacing are the same: headers round them."""
-REACH = 10.0
-"""In nm. Reflectance is smooth enough to be interpolated this far, or one band if that is more."""
 MAX_MISSING = 0.15
 """The share of a model's bands that may be estimated. Water absorption takes about as many."""
 MIN_SHARED = 0.5
 """The share of the first image's bands that all training images must have."""
+BROAD = 3
+"""Bands that are more than this many times the reach apart are no samples of a smooth curve."""
 
 
-@dataclass(frozen=True)
-class Conversion:
-    """spectra @ matrix + offset. A matrix with one axis is a diagonal."""
-
-    matrix: Array
-    offset: Array
-
-    @staticmethod
-    def scaled(first: "Conversion | None", gains: Array, offsets: Array) -> "Conversion":
-        """`first`, and then a gain and an offset for each band."""
-        matrix, offset = (first.matrix, first.offset) if first else (1, 0)
-        parts = matrix * gains, offset * gains + offsets
-        return Conversion(*(part.astype(np.float32) for part in parts))
-
-    def __call__(self, spectra: Array) -> Array:
-        if self.matrix.ndim == 1:
-            converted = np.multiply(spectra, self.matrix, dtype=np.float32)
-        else:
-            converted = project(spectra, np.zeros(len(self.matrix)), self.matrix)
-        converted += self.offset
-        return converted
+class Mixing(NamedTuple):
+    weights: Array
+    """Usable given bands x usable wanted ones."""
+    covered: Array
+    """Which of the wanted ones they make."""
+    note: str = ""
 
 
-@dataclass(frozen=True)
-class Bands:
-    usable: Array
-    """One flag for each band of the training file."""
-    wavelengths: Any = None
-    fwhm: Any = None
-    mean: Any = None
-    covariance: Any = None
-    """The mean and this are of the usable bands, to estimate those that another image lacks."""
-    tolerance: float = TOLERANCE
-    reach: float = REACH
+def conversion(wanted: Bands, given: Bands, name: str) -> Conversion | None:
+    """From the usable bands of the image `name` to the wanted. None if they are the same."""
+    matrix, covered, note = _mixing(wanted, given, name)
+    if note:
+        notice(note)
+    gains = np.ones(len(covered)) if wanted.gains is None else wanted.gains
+    offset = np.zeros(len(covered)) if wanted.offsets is None else wanted.offsets.copy()
+    matrix = matrix * gains
+    if not covered.all():
+        slopes = _estimates(wanted, given, covered, name)
+        matrix[:, ~covered] = matrix[:, covered] @ slopes
+        offset[~covered] = wanted.mean[~covered] + (offset - wanted.mean)[covered] @ slopes
+    elif np.array_equal(matrix, np.diag(gains)):
+        return None if wanted.gains is None else Conversion.scaled(None, gains, offset)
+    return Conversion(matrix.astype(np.float32), offset.astype(np.float32))
 
-    @staticmethod
-    def of(cube: Cube, usable: Array) -> "Bands":
-        known = cube.wavelengths is not None and np.isfinite(cube.wavelengths[usable]).all()
-        return Bands(usable, *((cube.wavelengths, cube.fwhm) if known else ()))
 
-    def with_moments(self, mean: Array, covariance: Any) -> "Bands":
-        return replace(self, mean=mean, covariance=covariance)
-
-    @property
-    def centres(self) -> Array:
-        return self.wavelengths[self.usable]
-
-    @property
-    def spacing(self) -> Array:
-        """For each usable band, the larger of the usual gap and that to its nearest neighbour."""
-        gaps = np.abs(self.centres[:, None] - self.centres)
-        nearest = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
-        return (
-            np.maximum(nearest, np.median(nearest))
-            if np.isfinite(nearest).all()
-            else 0 * self.centres + self.reach
+def _estimates(wanted: Bands, given: Bands, covered: Array, name: str) -> Array:
+    """Covered x missing: the slopes of the training pixels' regression."""
+    variances = np.diag(wanted.covariance)
+    missing = ~covered & (variances > 1e-12 * variances.max())
+    flags = wanted.usable.copy()
+    flags[wanted.usable] = missing
+    listed = describe_bands(flags, wanted.names)
+    if missing.sum() > MAX_MISSING * len(covered):
+        raise InputError(
+            f"{name} has {given}, and lacks {missing.sum()} of the model's {wanted}: {listed}. "
+            "Train a model on the bands that both have, with --bands."
         )
-
-    def __str__(self) -> str:
-        span = "" if self.wavelengths is None else " from {:.0f} to {:.0f} nm"
-        ends = () if self.wavelengths is None else (self.centres.min(), self.centres.max())
-        return f"{np.count_nonzero(self.usable)} usable bands{span.format(*ends)}"
-
-    def conversion(self, other: "Bands", name: str) -> Conversion | None:
-        """From the usable bands of `other` to these. None if they are the same."""
-        matrix, covered, resampled = _mixing(self, other, name)
-        if (missing := np.count_nonzero(~covered)) > MAX_MISSING * len(covered):
-            raise InputError(
-                f"{name} has {other}, and lacks {missing} of the model's {self}. Train a model on "
-                "the bands that both have, with --bands."
-            )
-        if resampled:
-            notice(f"The band centres of {name} differ from the model's, and were resampled.")
-        offset = np.zeros(len(covered))
-        if missing:
-            flags = self.usable.copy()
-            flags[self.usable] = ~covered
-            notice(
-                f"{name} lacks the model's band(s) {describe_bands(flags)}. They were estimated "
-                "from the others."
-            )
-            known = self.covariance[np.ix_(covered, covered)]
-            # The ridge keeps another sensor's noise from being amplified.
-            known = known + np.eye(len(known)) * (1e-4 * np.trace(known) / len(known) or 1)
-            slopes = np.linalg.solve(known, self.covariance[np.ix_(covered, ~covered)])
-            matrix[:, ~covered] = matrix[:, covered] @ slopes
-            offset[~covered] = self.mean[~covered] - self.mean[covered] @ slopes
-        elif np.array_equal(matrix, np.eye(len(matrix))):
-            return None
-        return Conversion(matrix.astype(np.float32), offset.astype(np.float32))
+    known = wanted.covariance[np.ix_(covered, covered)]
+    # The ridge keeps another sensor's noise from being amplified.
+    known = known + np.eye(len(known)) * (1e-4 * np.trace(known) / len(known) or 1)
+    shared = wanted.covariance[np.ix_(covered, ~covered)]
+    slopes = np.linalg.solve(known, shared)
+    unrelated = (slopes * shared).sum(axis=0) < variances[~covered] / 2
+    if wanted.gains is not None and (unrelated & (wanted.gains[~covered] != 1)).any():
+        raise InputError(
+            f"{name} lacks the model's band(s) {listed}, which the others say little about. Add "
+            "them to the image, or train a model without them, with --bands."
+        )
+    if missing.any():
+        notice(f"{name} lacks the model's band(s) {listed}. They were estimated from the others.")
+    return slopes
 
 
 def shared_bands(images: Sequence[Bands], names: Sequence[str]) -> Bands:
     """Those of the first image that all the others cover."""
     first, usable = images[0], images[0].usable.copy()
     for other, name in zip(images[1:], names[1:], strict=True):
-        usable[first.usable] &= _mixing(first, other, name)[1]
+        usable[first.usable] &= _mixing(first, other, name).covered
         if usable.sum() < MIN_SHARED * first.usable.sum():
             raise InputError(
                 f"{name} has {other}, which overlap too little with the {first} of {names[0]}. "
                 "Choose the bands that all images have with --bands, or train on them apart."
             )
     if (lost := first.usable & ~usable).any():
-        notice(f"Left out band(s) {describe_bands(lost)} of {names[0]}, which another image lacks.")
+        listed = describe_bands(lost, first.names)
+        notice(f"Left out band(s) {listed} of {names[0]}, which another image lacks.")
     return replace(first, usable=usable)
 
 
-def _mixing(wanted: Bands, given: Bands, name: str) -> tuple[Array, Array, bool]:
-    """Given x wanted weights, which wanted bands they cover, and whether any are resampled."""
-    same_count = len(wanted.usable) == len(given.usable)
-    if wanted.wavelengths is None or given.wavelengths is None:
-        if not same_count:
+def _mixing(wanted: Bands, given: Bands, name: str) -> Mixing:
+    if wanted.wavelengths is not None and given.wavelengths is not None:
+        return _date_by_date(wanted, given, name)
+    if (partners := pair_names(wanted, given, name)) is not None:
+        return _picked(wanted, given, partners)
+    partners = np.arange(len(wanted.usable))
+    if len(wanted.usable) != len(given.usable):
+        if wanted.usable.sum() != given.usable.sum():
             raise InputError(
                 f"{name} has {len(given.usable)} bands and the model {len(wanted.usable)}, and "
-                "without the wavelengths of both they cannot be matched. Give files that state "
-                "their wavelengths, or that have the same bands."
+                "without the wavelengths or the names of both they cannot be matched. Choose the "
+                "same bands with --bands, or give --wavelengths, in training too."
             )
-        if wanted.wavelengths is not given.wavelengths:
-            notice(f"Only one of {name} and the model has wavelengths. Bands are matched in order.")
-    elif not (same_count and _same(given.wavelengths[wanted.usable], wanted).all()):
-        return _by_wavelength(wanted, given)
-    matrix = np.eye(len(given.usable))[np.ix_(given.usable, wanted.usable)]
-    return matrix, given.usable[wanted.usable], False
+        partners[wanted.usable] = np.flatnonzero(given.usable)
+    cause = f"{name} and the model have no wavelengths or band names to go by"
+    if wanted.wavelengths is not given.wavelengths:
+        cause = f"Only one of {name} and the model has wavelengths"
+    elif wanted.names and given.names:
+        cause = f"{name} and the model name their bands differently"
+    return _picked(wanted, given, partners)._replace(note=f"{cause}. Bands are matched in order.")
 
 
-def _same(centres: Array, wanted: Bands) -> Array:
-    return np.abs(centres - wanted.centres) <= wanted.tolerance * wanted.spacing
+def _picked(wanted: Bands, given: Bands, partners: Array) -> Mixing:
+    """`partners` has the given band for each wanted one, or -1."""
+    weights = np.flatnonzero(given.usable)[:, None] == partners[wanted.usable]
+    return Mixing(weights.astype(float), weights.any(axis=0))
 
 
-def _by_wavelength(wanted: Bands, given: Bands) -> tuple[Array, Array, bool]:
-    """Linear interpolation, averaged over as much of a wider band as the given ones lack."""
+def _date_by_date(wanted: Bands, given: Bands, name: str) -> Mixing:
+    pairs = pair_dates(wanted, given, name)
+    in_place = len(wanted.usable) == len(given.usable) and all(
+        np.array_equal(ours, theirs) for ours, theirs in pairs
+    )
+    if in_place and np.any([ours for ours, _ in pairs], axis=0)[wanted.usable].all():
+        apart = np.abs(given.wavelengths[wanted.usable] - wanted.centres)
+        if (apart <= wanted.tolerance * wanted.spacing).all():
+            return _picked(wanted, given, np.arange(len(wanted.usable)))
+    weights, note = np.zeros((given.usable.sum(), wanted.usable.sum())), ""
+    for ours, theirs in pairs:
+        part, resampled = _by_wavelength(
+            replace(wanted, usable=wanted.usable & ours),
+            replace(given, usable=given.usable & theirs),
+        )
+        weights[np.ix_(theirs[given.usable], ours[wanted.usable])] = part
+        if resampled:
+            note = f"The band centres of {name} differ from the model's, and were resampled."
+    return Mixing(weights, np.count_nonzero(weights, axis=0) > 0, note)
+
+
+def _by_wavelength(wanted: Bands, given: Bands) -> tuple[Array, bool]:
+    """Linear interpolation, averaged over as much of a wider band as the given ones lack.
+
+    Returns the weights, and whether any band is not simply picked.
+    """
     order = np.argsort(given.centres, kind="stable")
     x, to, rows = given.centres[order], wanted.centres, np.eye(len(order))[order]
     nearest = np.abs(x[:, None] - to).argmin(axis=0)
-    above = np.searchsorted(x, to)
-    gaps = np.diff(x, prepend=-np.inf, append=np.inf)[above]
-    covered = np.abs(x[nearest] - to) <= wanted.spacing / 2
-    covered |= gaps <= 2 * np.maximum(wanted.spacing, wanted.reach)
+    apart, given_spacing = np.abs(x[nearest] - to), given.spacing[order][nearest]
+    gaps = np.diff(x, prepend=-np.inf, append=np.inf)[np.searchsorted(x, to)]
+    covered = (apart <= wanted.spacing / 2) | (gaps <= 2 * np.maximum(wanted.spacing, wanted.reach))
+    same = apart <= wanted.tolerance * np.minimum(wanted.spacing, given_spacing)
+    # Of one sensor's broad bands, a missing one is not half way between its neighbours.
+    if one_sensor := same.mean() > 2 / 3:
+        covered &= same | (wanted.spacing <= BROAD * wanted.reach) | (gaps <= 2 * wanted.reach)
 
-    stated = wanted.fwhm is not None and given.fwhm is not None
-    ours, theirs = (b.fwhm[b.usable] if stated else b.spacing for b in (wanted, given))
-    theirs = theirs[order][nearest]
-    wider = ours > 1.25 * theirs
+    if wanted.fwhm is not None and given.fwhm is not None:
+        ours, theirs = wanted.fwhm[wanted.usable], given.fwhm[given.usable][order][nearest]
+        wider = ours > 1.25 * theirs
+    else:
+        # The spacing stands for the width only where a dense spectrum is to be made coarser.
+        ours, theirs = wanted.spacing, given_spacing
+        wider = (ours > 1.25 * theirs) & (theirs <= BROAD * wanted.reach) & (not one_sensor)
     sigma = np.sqrt(np.where(wider, ours**2 - theirs**2, 0) / (8 * np.log(2)))
     steps = np.linspace(-2.5, 2.5, 21)
     weights, points = np.exp(-(steps**2) / 2), to[:, None] + sigma[:, None] * steps
     hats = np.array([np.interp(points, x, row) for row in rows.T])
     matrix = hats @ (weights / weights.sum()) * covered
-    same = _same(x[nearest], wanted) & ~wider
+    same &= ~wider
     matrix[:, same] = rows[nearest[same]].T
-    return matrix, covered, bool((covered & ~same).any())
+    return matrix, bool((covered & ~same).any())

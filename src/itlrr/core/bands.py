@@ -1,6 +1,7 @@
 """Band lists as people write them: "1-100,120" or "400-1300nm"."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -56,8 +57,29 @@ def _choose_item(item: str, count: int, wavelengths: Array | None) -> Array:
     return chosen
 
 
-def describe_bands(flags: Array) -> str:
-    """The flagged bands as ranges counted from 1."""
+def describe_bands(flags: Array, names: Sequence[str] | None = None) -> str:
+    """The flagged bands as ranges counted from 1, and with their names if they are few."""
     numbers = np.flatnonzero(flags) + 1
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1) if numbers.size else []
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    text = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    is_short = names is not None and 0 < len(numbers) <= 6
+    return (
+        f"{text} ({', '.join(names[k - 1] for k in numbers.tolist())})"
+        if names and is_short
+        else text
+    )
+
+
+def dates_of(wavelengths: Array) -> Array:
+    """For each band, its date from 0: a stack of dates has the same wavelengths several times."""
+    count = len(wavelengths)
+    for size in (size for size in range(2, count // 2 + 1) if not count % size):
+        dates = wavelengths.reshape(-1, size)
+        # Two satellites of one kind differ by up to 1%.
+        slack = np.minimum(0.01 * dates[0], np.diff(np.sort(dates[0])).min() / 2)
+        if (np.abs(dates - dates[0]) <= slack).all() and slack.all():
+            return np.arange(count) // size
+    twins = np.isclose(wavelengths[:, None], wavelengths, 1e-6, 0)
+    # Where two detectors overlap, a few centres may come twice in one spectrum.
+    is_stack = np.mean(twins.sum(axis=1) > 1) > 0.5
+    return np.tril(twins, -1).sum(axis=1) * is_stack

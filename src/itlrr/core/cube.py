@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 Array = NDArray[Any]
 Transform = tuple[float, float, float, float, float, float]
+Axes = tuple[tuple[str, Array | None], ...]
+ZERO = "Class 0"
+"""The name of a class that its file numbers 0, and that has another id here."""
 _XARRAY = "itlrr.io.containers.xarrays"
 """Two methods of `Cube` convert through the CF conventions, which live with the file formats."""
 
@@ -44,6 +47,8 @@ class Located(Plottable):
     transform: Transform | None = None
     lookup: Array | None = field(default=None, repr=False)
     sources: tuple[Path, ...] = ()
+    _axes: Axes = field(default=(), repr=False)
+    """From xarray or NetCDF: the name and the coordinates of the rows, and of the columns."""
 
     def __post_init__(self) -> None:
         if self.transform is not None:
@@ -69,6 +74,7 @@ def location(image: Located, *others: Located) -> dict[str, Any]:
         "transform": image.transform,
         "lookup": image.lookup,
         "sources": sources,
+        "_axes": image._axes,
     }
 
 
@@ -167,6 +173,7 @@ class Cube(Located):
             crs=None,
             transform=None,
             lookup=None,
+            _axes=(),
         )
 
     def to_xarray(self) -> xarray.DataArray:
@@ -211,6 +218,8 @@ class ClassMap(Located):
     """For labels: how those of each file were chosen, where it shows that."""
     _training: Array | None = field(default=None, repr=False, kw_only=True)
     """For a map of ours: the x and y of some training pixels, and how many each stands for."""
+    _zero: int | None = field(default=None, repr=False, kw_only=True)
+    """The id of a named class that its file numbers 0."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -243,7 +252,14 @@ def present_classes(image: ClassMap) -> list[int]:
 
 def real_names(image: ClassMap) -> dict[int, str]:
     """Without the "Class 3" that a legend gives to a class that has no name."""
-    return {k: name for k, name in image.names.items() if k and name not in ("", f"Class {k}")}
+    return {
+        k: name for k, name in image.names.items() if k and name not in ("", ZERO, f"Class {k}")
+    }
+
+
+def zero_class(image: ClassMap) -> int | None:
+    """The id of the class that its file numbers 0, if there is one."""
+    return image._zero or next((k for k, name in image.names.items() if k and name == ZERO), None)
 
 
 def blank_pixels(values: Array, blank: float, gaps: Array, bad_bands: Array) -> Array:
@@ -283,7 +299,7 @@ def _check_cube(data: Any) -> None:
         raise InputError(f"The cube holds {data.dtype} values. Convert them to real numbers.")
 
 
-def _as_plane(values: Any, what: str) -> Array:
+def as_plane(values: Any, what: str) -> Array:
     plane = _as_array(np.ma.filled(values, 0) if np.ma.isMaskedArray(values) else values, what)
     if plane.ndim == 3 and plane.shape[2] == 1:
         plane = plane[:, :, 0]
@@ -307,7 +323,7 @@ def check_grid(plane: Array, shape: tuple[int, ...], what: str) -> None:
 
 def as_integer_map(values: Any, what: str) -> Array:
     """A rows x columns array of integers. NaN becomes 0."""
-    plane = _as_plane(values, what)
+    plane = as_plane(values, what)
     if plane.dtype.kind in "iu":
         return plane
     plane = np.where(np.isnan(plane), 0, plane).astype(np.float64)
@@ -318,7 +334,7 @@ def as_integer_map(values: Any, what: str) -> Array:
 
 
 def as_mask(values: Any, shape: tuple[int, ...]) -> Array:
-    plane = _as_plane(values, "mask")
+    plane = as_plane(values, "mask")
     check_grid(plane, shape, "mask")
     return np.nan_to_num(plane) != 0
 

@@ -1,6 +1,9 @@
 """Users' text stays text, wherever it is written."""
 
+import re
 from typing import Any
+
+_RISKY = re.compile(r"'*\s*[=+@-]")
 
 
 def printable(text: Any) -> str:
@@ -10,5 +13,9 @@ def printable(text: Any) -> str:
 
 def inert(cell: Any) -> Any:
     """For a CSV file. A spreadsheet would run text that starts so as a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell
+    return f"'{cell}" if isinstance(cell, str) and _RISKY.match(cell) else cell
+
+
+def unguarded(cell: str) -> str:
+    """What `inert` was given."""
+    return cell[1:] if cell.startswith("'") and _RISKY.match(cell) else cell

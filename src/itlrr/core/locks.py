@@ -5,13 +5,15 @@ The locks are the operating system's, so they end with their process, however it
 
 import errno
 import hashlib
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from itlrr.errors import InputError, notice
 
-_UNSUPPORTED = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_UNSUPPORTED = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
+"""The last two are one on Linux, and differ on macOS."""
 
 
 def lock_beside(path: Path) -> Path:
@@ -27,23 +29,38 @@ def is_lock(file: Path) -> bool:
 
 
 @contextmanager
-def locked(file: Path, what: str, remedy: str) -> Iterator[None]:
-    """Hold `file` for the block, or refuse at once. `what` completes "Another run is"."""
+def trying(file: Path) -> Iterator[bool | None]:
+    """Hold `file` for the block if it is free, and say whether. None where there are no locks."""
     from filelock import FileLock, Timeout
 
-    lock = FileLock(file, timeout=0, thread_local=False)
+    lock, held = FileLock(file, timeout=0, thread_local=False), None
     try:
         lock.acquire()
+        held = True
     except Timeout:
-        raise InputError(f"Another run is {what}. Wait until it ends, or {remedy}.") from None
+        held = False
     except (OSError, NotImplementedError) as error:
         if getattr(error, "errno", errno.ENOSYS) not in _UNSUPPORTED:
             raise
-        notice(f"The disk of {file.parent} has no locks. See that no other run is {what}.")
     try:
-        yield
+        yield held
     finally:
-        # While it is held, or it might be the next run's. On Windows the library removes it.
-        with suppress(OSError):
-            file.unlink()
-        lock.release()
+        # While it is held, or it might be the next run's. Windows allows that only afterwards.
+        if held is not False:
+            with suppress(OSError):
+                file.unlink()
+            lock.release()
+            if os.name == "nt":
+                with suppress(OSError):
+                    file.unlink()
+
+
+@contextmanager
+def locked(file: Path, what: str, remedy: str) -> Iterator[None]:
+    """Hold `file` for the block, or refuse at once. `what` completes "Another run is"."""
+    with trying(file) as held:
+        if held is False:
+            raise InputError(f"Another run is {what}. Wait until it ends, or {remedy}.")
+        if held is None:
+            notice(f"The disk of {file.parent} has no locks. See that no other run is {what}.")
+        yield

@@ -7,7 +7,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from itlrr.core.version import __version__
@@ -237,9 +238,34 @@ def kernel(signature: Any = None, **options: Any) -> Callable[[F], F]:
         jit = functools.partial(
             numba.njit, signature, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options
         )
+        config: Any = numba.config
+        chosen = config.CACHE_DIR
+        if (folder := _cache_folder(chosen, Path(function.__code__.co_filename).parent)) is None:
+            return jit()(function)
         try:
+            config.CACHE_DIR = folder
             return jit(cache=True)(function)
         except (RuntimeError, OSError):
             return jit()(function)
+        finally:
+            config.CACHE_DIR = chosen
 
     return compile_
+
+
+@functools.cache
+def _cache_folder(chosen: str, source: Path) -> str | None:
+    """The first of Numba's places that can be written, with "" for that beside the source.
+
+    Numba's own probe retries for hours in a protected folder on Windows, before Python 3.13.
+    """
+    from numba.misc.appdirs import AppDirs
+
+    for name in [chosen] * bool(chosen) + ["", AppDirs("numba", False).user_cache_dir]:
+        folder = Path(name or source / "__pycache__")
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            (probe := folder / f".itlrr-{os.getpid()}-{threading.get_ident()}").touch()
+            probe.unlink()
+            return name
+    return None

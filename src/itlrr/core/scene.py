@@ -1,5 +1,6 @@
 """From a cube with its gaps to the finite spectra that the methods work on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from itlrr.core.bands import choose_bands, describe_bands
 from itlrr.core.cube import Array, Cube, as_mask
+from itlrr.core.gaps import interpolate, without_wide_gaps
 from itlrr.core.value_counts import Survey, strips, survey_cube
 from itlrr.errors import InputError, notice
 
@@ -22,6 +24,11 @@ class Scene:
     def image(self, values: Array, fill: float = np.nan) -> Array:
         """Lay one row of `values` per valid pixel out on the grid."""
         return as_image(values, self.valid, fill)
+
+    def converted(self, convert: Callable[[Array], Array] | None) -> "Scene":
+        if convert is None:
+            return self
+        return replace(self, spectra=convert(self.spectra).astype(self.spectra.dtype, copy=False))
 
 
 @dataclass(frozen=True)
@@ -107,7 +114,7 @@ def check_survey(cube: Cube, survey: Survey) -> Survey:
             f"Left out {np.count_nonzero(~survey.usable)} of {survey.usable.size} bands as bad, "
             f"empty or not chosen: {describe_bands(~survey.usable)}."
         )
-    if not survey.complete:
+    if not (survey := without_wide_gaps(cube, survey)).complete:
         notice("Some pixels lack a few bands; these were interpolated along the spectrum.")
     return survey
 
@@ -126,7 +133,7 @@ def gather(cube: Cube, survey: Survey, dtype: Any = np.float32) -> Scene:
         with np.errstate(over="ignore"):
             part[...] = values
         if not survey.complete:
-            _interpolate(part, cube.missing(values), bands)
+            interpolate(part, cube.missing(values), bands)
         start += len(values)
     if np.dtype(cube.data.dtype).kind == "f":
         _check_magnitude(spectra)
@@ -162,17 +169,3 @@ def _check_magnitude(values: Array) -> None:
 def prepare(cube: Any, mask: Any = None, bands: Any = None, dtype: Any = np.float32) -> Scene:
     cube = as_cube(cube, mask, bands)
     return gather(cube, checked_survey(cube), dtype)
-
-
-def _interpolate(spectra: Array, gaps: Array, bands: Array) -> None:
-    """Fill each gap from the nearest measured band on either side, in place."""
-    pixels = np.flatnonzero(gaps.any(axis=1))
-    gaps, count = gaps[pixels], len(bands)
-    index = np.arange(count, dtype=np.int32)
-    row, band = np.nonzero(gaps)
-    left = np.maximum.accumulate(np.where(gaps, -1, index), axis=1)[row, band]
-    right = np.minimum.accumulate(np.where(gaps, count, index)[:, ::-1], axis=1)[:, ::-1][row, band]
-    left, right = np.where(left < 0, right, left), np.where(right == count, left, right)
-    share = (bands[band] - bands[left]) / np.maximum(bands[right] - bands[left], 1)
-    low, high = spectra[pixels[row], left], spectra[pixels[row], right]
-    spectra[pixels[row], band] = low + share * (high - low)

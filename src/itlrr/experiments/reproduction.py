@@ -19,6 +19,8 @@ from itlrr.core.arguments import (
     LabelsLike,
     MaskLike,
     NodataLike,
+    ValuesLike,
+    WavelengthsLike,
     public,
 )
 from itlrr.core.locks import locked
@@ -69,6 +71,8 @@ def reproduce(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Path:
@@ -118,7 +122,7 @@ def reproduce(
     check_integer("seed", seed, 0)
     count_jobs(n_jobs)
     Classifier("dsnet" if networks else "svm", epochs, device)
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
     subjects = _subjects(
         data, cube, labels, train, reading, (label_field, label_variable, label_nodata)
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -22,7 +21,8 @@ from itlrr.core.memory import format_size
 from itlrr.core.runtime import Progress, silent
 from itlrr.core.scene import as_cube
 from itlrr.errors import InputError
-from itlrr.io.common.replacing import Stranded, replace_all
+from itlrr.io.common.drafts import clear_drafts, draft_folder
+from itlrr.io.common.replacing import replace_all
 from itlrr.io.common.streaming import Stream
 from itlrr.io.containers import envi_writing, zarr_files
 from itlrr.io.containers.layers import Fields, write_points
@@ -110,7 +110,7 @@ class Outputs:
         self.overwrite = overwrite
         self._reserved: list[Path] = []
         self._staged: dict[Path, Path] = {}
-        self._locks = ExitStack()
+        self._locks, self._drafts = ExitStack(), ExitStack()
         self.protect(inputs)
 
     def protect(self, inputs: Iterable[Path]) -> None:
@@ -149,8 +149,9 @@ class Outputs:
         with writing(path):
             if not path.parent.is_dir():
                 raise InputError(f"The folder {path.parent} does not exist. Create it first.")
-            with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
-                probe.write(bytes(4096))
+            clear_drafts(path.parent)
+            with draft_folder(path.parent) as folder:
+                (folder / "probe").write_bytes(bytes(4096))
             # ENVI files of several extensions share one header.
             is_envi = WRITERS.get(path.suffix.lower()) is envi_writing.write_envi
             lock = lock_beside(envi_writing.envi_files(path)[1] if is_envi else path)
@@ -188,7 +189,7 @@ class Outputs:
         """A temporary path to write to, which takes the reserved name when all has gone well."""
         path = _absolute(name)
         with writing(path):
-            folder = Path(tempfile.mkdtemp(prefix=".itlrr-", dir=path.parent))
+            folder = self._drafts.enter_context(draft_folder(path.parent))
             self._staged[path] = folder
             yield folder / path.name
 
@@ -235,21 +236,15 @@ class Outputs:
 
     def __exit__(self, error: type | None, *_: object) -> None:
         staged, self._staged = self._staged, {}
-        try:
+        with self._locks, self._drafts:
             if error is None:
                 replace_all(
                     [(at / f.name, f) for path, at in staged.items() for f in files_of(path)]
                 )
-        except Stranded:
-            staged = {}
-            raise
-        finally:
-            for folder in staged.values():
-                shutil.rmtree(folder, ignore_errors=True)
-            self.release()
 
     def release(self) -> None:
         """Let other runs have the reserved names."""
+        self._drafts.close()
         self._locks.close()
 
 

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.arguments import FileName, NodataLike, is_path, public
+from itlrr.core.arguments import FileName, NodataLike, WavelengthsLike, is_path, public
 from itlrr.core.cube import ClassMap, Cube, map_as_cube
 from itlrr.core.memory import available_memory, format_size
 from itlrr.core.scene import as_cube
 from itlrr.errors import InputError
 from itlrr.io.common.base import Opened, Request, reading
 from itlrr.io.common.fill import with_fill
+from itlrr.io.common.given_wavelengths import with_wavelengths
 from itlrr.io.common.legend import is_background
 from itlrr.io.containers import envi, matlab, netcdf, numpy_files
 from itlrr.io.containers.band_files import open_band_files
@@ -35,6 +36,7 @@ def read(
     variable: str | None = None,
     axes: str | None = None,
     nodata: NodataLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     lazy: bool = False,
 ) -> Cube:
     """Open an image cube.
@@ -56,6 +58,7 @@ def read(
         Cube(4 x 5 pixels, 2 bands of float64, 500 to 600 nm)
     """
     cube = open_image(path, Request(variable, axes, nodata=nodata)).cube
+    cube = with_wavelengths(cube, wavelengths, as_grid)
     return cube if lazy else load(cube)
 
 
@@ -178,10 +181,7 @@ def _open_hdf5(path: Path, request: Request) -> Opened:
             return emit.open_emit(path, variables, groups[""], request)
         if request.axes is None:
             data = neon.find_neon(variables)
-            if data and (request.variable or data.name).strip("/").lower() in (
-                data.name.lower(),
-                data.leaf,
-            ):
+            if data and data.is_called(request.variable or data.name):
                 return neon.open_neon(path, data, variables, groups)
             if cubes := prisma.find_cubes(variables, request.variable):
                 return prisma.open_prisma(path, cubes, groups[""])

@@ -78,7 +78,7 @@ class Classification(Plottable):
 
     @property
     def doubtful(self) -> Array:
-        """Rows x columns: True where `min_confidence` left a known pixel unclassified."""
+        """Rows x columns: True where `min_confidence` or `min_area` took away a pixel's class."""
         return (self.map.data == 0) & ~self.no_data & ~self.unknown
 
     @property

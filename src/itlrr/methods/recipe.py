@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.arguments import ParamsLike
+from itlrr.core.band_set import Bands
 from itlrr.core.cube import Array, Cube, location
 from itlrr.core.fingerprints import fingerprint
 from itlrr.core.runtime import Job
@@ -17,6 +18,7 @@ from itlrr.core.scene import Scene, gather
 from itlrr.errors import InputError, check_name
 from itlrr.methods.base import Extractor, Features, Precomputed, Representation
 from itlrr.methods.images import transform_image
+from itlrr.methods.inputs import on_one_scale, with_shared_bands
 from itlrr.methods.irregular import PRESETS
 from itlrr.methods.parameters import read_parameters
 from itlrr.methods.table import DEFAULT, METHODS, Method
@@ -92,15 +94,23 @@ class Recipe:
         if self.method.carried:
             return self.method._function(runs, **self.options)
         (run,) = runs
-        return Precomputed(None, self.represent(run))
+        return Precomputed(None, self._solve(run))
 
     def represent(self, run: Run) -> Representation:
-        if self.method.carried:
+        """For a run as it was opened. Only the method "raw" keeps layers in their own units."""
+        if self.method.name == "raw":
             return transform_image(self.fit([run]), run)
+        if self.method.carried:
+            (run,) = with_shared_bands([run], ["the image"])[1]
+            return transform_image(self.fit([run]), run)
+        # These give a feature for each band, so a dead one stays.
+        return self._solve(on_one_scale(Bands.of(run.cube, run.survey.usable), [run])[1][0])
+
+    def _solve(self, run: Run) -> Representation:
         if not run.is_whole and self.method.tiles:
             return self.method.tiles(run, **self.method.options | self.options)
         dtype = np.float64 if self.options.get("exact") else np.float32
-        scene = gather(run.cube, run.survey, dtype)
+        scene = gather(run.cube, run.survey, dtype).converted(run.convert)
         values, segments, residuals = self(scene, run.job)
         features = Cube(scene.image(values), **location(run.cube))
         return Representation(features, run.valid, segments, residuals)

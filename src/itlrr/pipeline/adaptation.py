@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from itlrr.core.band_matching import Conversion
+from itlrr.core.conversion import Conversion
 from itlrr.core.moments import Moments
 from itlrr.errors import InputError, Unlike, notice
 from itlrr.learn.classifiers.ensemble import Ensemble

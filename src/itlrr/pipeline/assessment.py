@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,12 @@ from itlrr.core.arguments import (
     is_path,
     public,
 )
-from itlrr.core.cube import Array, ClassMap, map_as_cube, present_classes
+from itlrr.core.cube import Array, ClassMap, map_as_cube, present_classes, zero_class
 from itlrr.errors import InputError, notice
 from itlrr.io.common.areas import Areas, class_areas
+from itlrr.io.labels.classes import renumber_zero
 from itlrr.io.labels.frames import is_frame
+from itlrr.io.labels.grids import as_class_map, as_raster
 from itlrr.io.labels.joining import labels_for, listed
 from itlrr.io.labels.matching import match_classes
 from itlrr.io.labels.placing import elsewhere
@@ -72,11 +75,13 @@ def assess(
     """
     with delivering((), overwrite) as delivery, delivery:
         image, parts = open_map(map, variable, nodata), listed(labels)
-        if len(parts) > 1 or is_path(parts[0]) or is_frame(parts[0]):
+        if len(parts) > 1 or is_path(parts[0]) or is_frame(parts[0]) or hasattr(parts[0], "dims"):
             parts = labels_for(
                 [map_as_cube(image)], parts, label_field, label_variable, label_nodata
             )
         truth = _as_map(parts[0])
+        if zero_class(truth) and not zero_class(image) and nodata is None and not image.data.all():
+            image = _with_zero(map, image, variable)
         delivery.protect(image.sources + truth.sources)
         delivery.reserve(report, "page")
         result = _score(image, truth, stratified)
@@ -187,9 +192,21 @@ def open_map(source: Any, variable: str | None, nodata: Any) -> ClassMap:
     return _as_map(source)
 
 
+def _with_zero(source: Any, image: ClassMap, variable: str | None) -> ClassMap:
+    """The labels have a class 0, and so the 0 of a map from elsewhere is likely that class."""
+    if is_path(source):
+        return read_map(source, variable, None, keep_zero=True)
+    if isinstance(source, ClassMap | Classification):
+        return image
+    zeros = np.ma.filled(as_raster(source)[0] == 0, False)
+    new, name = renumber_zero(present_classes(image), {})
+    data = np.where(zeros.reshape(image.data.shape), new, image.data.astype(np.int64))
+    return replace(image, data=data, names={new: name})
+
+
 def _as_map(values: Any) -> ClassMap:
     values = values.map if isinstance(values, Classification) else values
-    image = values if isinstance(values, ClassMap) else ClassMap(values)
+    image = as_class_map(values)
     count = len(present_classes(image))
     if not count:
         raise InputError("The map or the labels hold no class: every pixel is 0. Check the files.")

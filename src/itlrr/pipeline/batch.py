@@ -8,11 +8,13 @@ from typing import Any
 
 from itlrr.core.arguments import FileName, is_path
 from itlrr.core.journal import Journal, current, keeping
+from itlrr.core.names import folded
 from itlrr.errors import InputError, listening, notice
+from itlrr.io.formats import files_of
 from itlrr.io.naming import distinct_names
 from itlrr.io.outputs import make_folder
 from itlrr.learn.results import Classification
-from itlrr.pipeline.inputs import Files, image_paths, listed_cubes
+from itlrr.pipeline.inputs import Files, Reading, image_paths, listed_cubes
 from itlrr.pipeline.maps import MapOptions
 from itlrr.tiles.budget import Resources
 
@@ -59,8 +61,9 @@ def facts_of(result: Classification) -> dict[str, Any]:
 
 
 def map_many(
-    predict: Callable[[Any, MapOptions, Resources, Files], Classification],
+    predict: Callable[[Any, Reading, MapOptions, Resources, Files], Classification],
     cubes: Any,
+    reading: Reading,
     output: FileName,
     extension: str,
     options: MapOptions,
@@ -77,24 +80,45 @@ def map_many(
         "." + extension.lstrip("."),
         image_paths(cubes),
     )
+    readings, names = reading.for_images(len(cubes)), distinct_names(paths)
+    planned: list[dict[str, Any]] = [
+        {"output": folder / (name + extension)}
+        | {key: folder / f"{name}-{Path(ending).name}" for key, ending in endings.items()}
+        for name in names
+    ]
+    _check_apart(paths, planned)
     make_folder(folder, extension)
-    # One image's map must not replace another image.
-    at_risk = tuple(path for path in paths if path.resolve().parent == folder.resolve())
+    # One image's map must not replace another image, or its mask.
+    inputs = [*paths, *(Path(one.mask) for one in readings if is_path(one.mask))]
+    at_risk = tuple(path for path in inputs if path.resolve().parent == folder.resolve())
     outer, images = current.get(), []
-    for cube, path, name in zip(cubes, paths, distinct_names(paths), strict=True):
-        files: dict[str, Any] = {"output": folder / (name + extension)}
-        files |= {key: folder / f"{name}-{Path(ending).name}" for key, ending in endings.items()}
+    for cube, own, path, name, files in zip(cubes, readings, paths, names, planned, strict=True):
         share = replace(resources, work=resources.work and Path(resources.work, name))
         # Each report has the notes on its own image.
         journal = Journal(outer.command if outer else "")
         try:
             with listening(partial(_name_the_image, path)), keeping(journal):
-                facts = facts_of(predict(cube, replace(options, **files), share, at_risk))
+                facts = facts_of(predict(cube, own, replace(options, **files), share, at_risk))
             images.append(MappedImage(path, None, parameters=journal.record, **facts, **files))
         except (InputError, MemoryError) as error:
             images.append(MappedImage(path, str(error) or "Out of memory."))
             notice(f"{path} has no map. {images[-1].error}")
     return images
+
+
+def _check_apart(images: list[Path], planned: list[dict[str, Path]]) -> None:
+    """Files that differ only in case are one on Windows and macOS."""
+    writers: dict[str, tuple[Path, str]] = {}
+    for image, files in zip(images, planned, strict=True):
+        for kind, path in files.items():
+            kind = "map" if kind == "output" else kind
+            for file in files_of(path):
+                first, its = writers.setdefault(folded(file.name), (image, kind))
+                if (first, its) != (image, kind):
+                    raise InputError(
+                        f"The {its} of {first} and the {kind} of {image} would both be written to "
+                        f"{file}. Give another ending for the outputs, or rename an image."
+                    )
 
 
 def _name_the_image(path: Path, warning: Warning) -> None:

@@ -14,6 +14,8 @@ from itlrr.core.arguments import (
     MethodLike,
     NodataLike,
     ParamsLike,
+    ValuesLike,
+    WavelengthsLike,
     public,
 )
 from itlrr.core.runtime import Progress
@@ -52,6 +54,8 @@ def classify(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -95,6 +99,8 @@ def classify(
         bands=bands,
         mask=mask,
         mask_variable=mask_variable,
+        mask_values=mask_values,
+        wavelengths=wavelengths,
         memory=memory,
         tile=tile,
         scheduler=scheduler,

@@ -11,6 +11,8 @@ from itlrr.core.arguments import (
     FileName,
     MaskLike,
     NodataLike,
+    ValuesLike,
+    WavelengthsLike,
     public,
 )
 from itlrr.core.runtime import Progress
@@ -38,6 +40,8 @@ def restore(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -62,7 +66,7 @@ def restore(
         >>> bool(abs(itlrr.restore(cube).cube.data[5, 5, 3] - 10) < 1)
         True
     """
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)

@@ -13,6 +13,8 @@ from itlrr.core.arguments import (
     MapLike,
     MaskLike,
     NodataLike,
+    ValuesLike,
+    WavelengthsLike,
     is_path,
     public,
 )
@@ -77,6 +79,8 @@ def decompose(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Decomposition:
@@ -115,7 +119,9 @@ def decompose(
         True
     """
     settings = Settings(p, alpha, beta, mu0, rho, tol, max_iter, variant)
-    image, _ = Reading(variable, axes, nodata, bands, mask, mask_variable).open(cube)
+    image, _ = Reading(
+        variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+    ).open(cube)
     segments = read_regions(segments, image).data if is_path(segments) else segments
     scene = prepare(image, dtype=np.float64 if exact else np.float32)
     with threads(n_jobs) as thread_map:

@@ -9,6 +9,7 @@ import numpy as np
 from itlrr.core.arguments import (
     CubeLike,
     NodataLike,
+    WavelengthsLike,
     is_path,
     public,
 )
@@ -18,8 +19,10 @@ from itlrr.core.scene import as_cube
 from itlrr.core.value_counts import survey_cube
 from itlrr.io.common.base import Request
 from itlrr.io.common.fill import with_fill
-from itlrr.io.reading import existing, open_image
+from itlrr.io.common.given_wavelengths import with_wavelengths
+from itlrr.io.reading import as_grid, existing, open_image
 from itlrr.methods.recipe import make_recipe
+from itlrr.pipeline.inputs import without_quality
 from itlrr.pipeline.model import load_model
 from itlrr.pipeline.model_file.reading import FORMAT, is_model
 
@@ -33,6 +36,7 @@ def info(
     variable: str | None = None,
     axes: str | None = None,
     nodata: NodataLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
 ) -> dict[str, Any]:
     """Describe a file or a cube in plain values, without loading it whole.
 
@@ -56,7 +60,8 @@ def info(
     if is_path(source) and is_model(existing(source)):
         return {"format": FORMAT, **load_model(source).to_dict()}
     opened = open_image(source, Request(variable, axes, nodata="none")) if is_path(source) else None
-    cube = opened.cube if opened else as_cube(source)
+    cube = with_wavelengths(opened.cube if opened else as_cube(source), wavelengths, as_grid)
+    cube = without_quality(cube)
     rows, columns, bands = cube.shape
     windowed = getattr(cube.data, "windowed", True)
     sampled = rows * columns * bands > SAMPLE_VALUES

@@ -17,6 +17,8 @@ from itlrr.core.arguments import (
     MethodLike,
     NodataLike,
     ParamsLike,
+    ValuesLike,
+    WavelengthsLike,
     is_path,
     public,
 )
@@ -65,6 +67,8 @@ def evaluate(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -97,7 +101,7 @@ def evaluate(
     check_integer("repeats", repeats)
     check_integer("seed", seed, 0)
     model = feature_classifier(classifier, epochs, device, n_jobs)
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
     resources = Resources(n_jobs=n_jobs, progress=progress)
     with delivering((), overwrite) as delivery:
         _refuse_map(features, reading)

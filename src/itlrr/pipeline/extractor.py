@@ -11,19 +11,23 @@ from itlrr.core.arguments import (
     CubeLike,
     FileName,
     MaskLike,
+    MasksLike,
     NodataLike,
+    ValuesLike,
+    WavelengthsLike,
     documented,
     public,
 )
 from itlrr.core.cube import Array
 from itlrr.core.runtime import Progress
-from itlrr.errors import InputError, check_name
-from itlrr.methods.images import transform_image, with_bands, with_shared_bands
+from itlrr.errors import InputError, check_name, listening
+from itlrr.methods.images import transform_image
+from itlrr.methods.inputs import with_bands, with_shared_bands
 from itlrr.methods.multiscale import COMPONENTS, RAW_WEIGHT, REGION_SIZES, SLICES
 from itlrr.methods.recipe import Recipe, make_recipe
 from itlrr.methods.table import CARRIED, DEFAULT, METHODS
 from itlrr.pipeline.delivery import delivering
-from itlrr.pipeline.inputs import Reading, image_names, listed_cubes, name_of
+from itlrr.pipeline.inputs import Reading, image_names, name_of
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.run import open_run
 
@@ -123,13 +127,16 @@ class FeatureExtractor:
         variable: str | None = None,
         axes: str | None = None,
         nodata: NodataLike | None = None,
-        mask: MaskLike | None = None,
+        mask: MasksLike | None = None,
         mask_variable: str | None = None,
+        mask_values: ValuesLike | None = None,
+        wavelengths: WavelengthsLike | None = None,
     ) -> Self:
         """Fit the projections.
 
         Args:
             cube: Rows x columns x bands, or its file, or a list of those in the same units.
+            mask: As `classify` takes it, for all the images; or a list with one or None for each.
             y: Not used. It is there for scikit-learn's pipelines.
 
         Returns:
@@ -143,10 +150,12 @@ class FeatureExtractor:
             FeatureExtractor(components=8)
         """
         recipe = self._recipe()
-        reading = Reading(variable, axes, nodata, self.bands, mask, mask_variable)
-        cubes = [reading.open(source)[0] for source in listed_cubes(cube)]
+        reading = Reading(
+            variable, axes, nodata, self.bands, mask, mask_variable, mask_values, wavelengths
+        )
+        cubes = reading.open_all(cube)[0]
         with recipe.open_all(cubes, self._resources()) as runs:
-            bands, runs = with_shared_bands(runs, image_names(cubes))
+            bands, runs = with_shared_bands(runs, image_names(cubes), self.method == "raw")
             extractor = recipe.fit(runs)
         assert extractor.statistics is not None
         bands = bands.with_moments(extractor.statistics.mean, extractor.statistics.covariance)
@@ -165,6 +174,8 @@ class FeatureExtractor:
         nodata: NodataLike | None = None,
         mask: MaskLike | None = None,
         mask_variable: str | None = None,
+        mask_values: ValuesLike | None = None,
+        wavelengths: WavelengthsLike | None = None,
     ) -> Array:
         """The features of an image, which must be in the units of those that were fitted to.
 
@@ -187,10 +198,10 @@ class FeatureExtractor:
             raise _not_fitted()
         recipe, reading = (
             self._fitted_recipe,
-            Reading(variable, axes, nodata, None, mask, mask_variable),
+            Reading(variable, axes, nodata, None, mask, mask_variable, mask_values, wavelengths),
         )
         demand = recipe.demand()._replace(bands=len(self._bands.mean))
-        image, files = reading.open(cube)
+        image, files = reading.open(cube, self._bands)
         with delivering(files, overwrite, self._resources()) as delivery:
             delivery.reserve(output, "cube", image)
             with (
@@ -216,7 +227,10 @@ class FeatureExtractor:
             >>> np.array_equal(itlrr.FeatureExtractor().fit_transform(cube), itlrr.represent(cube))
             True
         """
-        return self.fit(cube).transform(cube)
+        self.fit(cube)
+        # The notices would be those of the fit again, and on matching the image to itself.
+        with listening(lambda _: True):
+            return self.transform(cube)
 
     def _changed(self) -> dict[str, Any]:
         defaults = inspect.signature(type(self)).parameters

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from itlrr.core.band_matching import Bands
+from itlrr.core.band_set import Bands
 from itlrr.core.cube import ClassMap, Cube
 from itlrr.core.fingerprints import fingerprint
 from itlrr.core.ground import Ground
@@ -14,6 +14,7 @@ from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.samples import MAX_TRAINING
 from itlrr.learn.validation.cross_validation import CrossValidation
+from itlrr.methods.inputs import with_shared_bands
 from itlrr.methods.recipe import Recipe
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.fitting import fit_model
@@ -31,6 +32,7 @@ MAX_METHODS = 4
 class MethodState:
     recipe: Recipe
     run: Run
+    bands: Bands
     closing: ExitStack
     notes: list[Warning]
     """The notices from opening the run and fitting the features, for later reports."""
@@ -67,7 +69,7 @@ class MethodState:
                 training,
                 self.recipe,
                 classifier,
-                bands=Bands.of(run.cube, run.survey.usable),
+                bands=self.bands,
                 legend=legend,
                 names=image_names([run.cube]),
                 keep=True,
@@ -115,7 +117,8 @@ class FeatureStore:
                 stack.callback(remove_if_empty, work := Path(resources.work))
                 resources = replace(resources, work=work / fingerprint(recipe.parameters)[:8])
             run = stack.enter_context(lasting_run(self._cube, demand, resources, recipe.parameters))
-            return MethodState(recipe, run, stack.pop_all(), notes, self._lasting)
+            bands, (run,) = with_shared_bands([run], image_names([run.cube]))
+            return MethodState(recipe, run, bands, stack.pop_all(), notes, self._lasting)
 
     def close(self, error: BaseException | None = None) -> None:
         """After an `error`, a work folder that was named stays, to be resumed from."""

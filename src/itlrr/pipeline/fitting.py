@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from itlrr.core.band_matching import Bands
+from itlrr.core.band_set import Bands
 from itlrr.core.cube import ClassMap
 from itlrr.core.ground import Ground
 from itlrr.errors import InputError, notice

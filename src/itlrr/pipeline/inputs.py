@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.arguments import is_path
-from itlrr.core.cube import ClassMap, Cube, Located, as_mask
+from itlrr.core.band_names import quality_bands
+from itlrr.core.band_set import Bands
+from itlrr.core.bands import describe_bands
+from itlrr.core.cube import Array, ClassMap, Cube, Located
 from itlrr.core.scene import as_cube
-from itlrr.errors import InputError
+from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Request
-from itlrr.io.common.fill import with_fill
-from itlrr.io.labels.frames import is_geographic
-from itlrr.io.labels.reading import read_labels, read_mask
+from itlrr.io.common.fill import with_fill, with_usual_fill
+from itlrr.io.common.given_wavelengths import with_wavelengths
+from itlrr.io.labels.masks import with_mask
+from itlrr.io.labels.reading import read_labels
 from itlrr.io.naming import distinct_names
-from itlrr.io.reading import open_image
+from itlrr.io.reading import as_grid, existing, open_image
 from itlrr.methods.recipe import Recipe, make_recipe
 
 Files = tuple[Path, ...]
@@ -32,29 +36,81 @@ class Reading:
     bands: Any = None
     mask: Any = None
     mask_variable: str | None = None
+    mask_values: Any = None
+    wavelengths: Any = None
 
-    def open(self, source: Any) -> tuple[Cube, Files]:
-        """The cube, and every file that was read for it. A file's values stay in the file."""
+    def open(self, source: Any, needed: Bands | None = None) -> tuple[Cube, Files]:
+        """The cube, and every file that was read for it. A file's values stay in the file.
+
+        A quality layer is left out, unless it is chosen or among the bands that are `needed`.
+        """
         if is_path(source):
-            cube = open_image(source, Request(self.variable, self.axes, "cube", self.nodata)).cube
+            cube = open_image(source, Request(self.variable, self.axes, "cube", "none")).cube
         else:
             refuse_file_options(variable=self.variable, axes=self.axes)
             cube = as_cube(source)
-            cube = cube if self.nodata is None else with_fill(cube, self.nodata)
-        if self.mask is None:
-            return as_cube(cube, None, self.bands), cube.sources
-        mask = open_mask(self.mask, cube, self.mask_variable)
-        files = cube.sources + mask.sources
+        cube = with_wavelengths(cube, self.wavelengths, as_grid)
+        unmasked, files = cube, cube.sources
+        if (mask := self.for_images(1)[0].mask) is not None:
+            folder = existing(source) if is_path(source) and existing(source).is_dir() else None
+            cube, more = with_mask(cube, mask, self.mask_variable, self.mask_values, folder)
+            files += more
+        if self.bands is None:
+            cube = without_quality(cube, needed.used_in(cube) if needed else None)
+        if is_path(source) or self.nodata is not None:
+            # What marks no data does not depend on where the user wants to work.
+            filled = with_fill(replace(cube, mask=unmasked.mask), self.nodata)
+            cube = replace(filled, mask=cube.mask)
+        elif not unmasked.sources:
+            cube = with_usual_fill(cube)
         # An image is named after its first source, which must not be a mask.
         cube = replace(cube, sources=files if cube.sources else ())
-        return as_cube(cube, mask.data, self.bands), files
+        return as_cube(cube, None, self.bands), files
+
+    def for_images(self, count: int) -> list["Reading"]:
+        """One for each image, with that image's mask."""
+        if self.mask is None and self.mask_values is not None:
+            raise InputError("--mask-values needs a mask. Name its file or its band with --mask.")
+        is_list = isinstance(self.mask, list | tuple) and all(
+            one is None or is_path(one) or np.ndim(one) > 1 for one in self.mask
+        )
+        masks = (list(self.mask) or [None]) if is_list else [self.mask]
+        if len(masks) not in (1, count):
+            raise InputError(
+                f"There are {len(masks)} masks for {count} image(s). Give one for all, or one for "
+                "each image, in the same order."
+            )
+        return [
+            replace(self, mask=mask, mask_values=None if mask is None else self.mask_values)
+            for mask in masks * (count // len(masks))
+        ]
+
+    def open_all(self, sources: Any) -> tuple[list[Cube], Files]:
+        """One cube or many."""
+        sources = listed_cubes(sources)
+        pairs = zip(self.for_images(len(sources)), sources, strict=True)
+        cubes, files = zip(*(reading.open(source) for reading, source in pairs), strict=True)
+        return list(cubes), sum(files, ())
 
     def record(self) -> dict[str, Any]:
         """The options that were given as text or as a number, for an output's metadata."""
-        given = vars(self) | ({"mask": Path(self.mask).name} if is_path(self.mask) else {})
+        given = vars(self.for_images(1)[0]).copy()
+        for name in ("mask", "wavelengths"):
+            given[name] = Path(given[name]).name if is_path(given[name]) else None
         return {
             name: value for name, value in given.items() if isinstance(value, str | int | float)
         }
+
+
+def without_quality(cube: Cube, needed: Array | None = None) -> Cube:
+    flags = quality_bands(cube) & ~cube.bad_bands & (True if needed is None else ~needed)
+    if not flags.any():
+        return cube
+    notice(
+        f"Band(s) {describe_bands(flags, cube.band_names)} are taken for quality layers, and left "
+        "out. To mask by one, name it with --mask. To use it as a band, choose it with --bands."
+    )
+    return replace(cube, bad_bands=cube.bad_bands | flags)
 
 
 def refuse_file_options(**options: Any) -> None:
@@ -63,15 +119,6 @@ def refuse_file_options(**options: Any) -> None:
             f"{' and '.join(given)} can only be given with a file, and this is already an array. "
             "Leave that out, and give rows x columns first."
         )
-
-
-def open_mask(source: Any, cube: Cube, variable: str | None = None) -> ClassMap:
-    """1 where the mask holds, on the cube's grid."""
-    if is_path(source) or is_geographic(source):
-        return read_mask(source, cube, variable)
-    refuse_file_options(mask_variable=variable)
-    files = source.sources if isinstance(source, Located) else ()
-    return ClassMap(as_mask(source, cube.shape).view(np.uint8), sources=files)
 
 
 def read_regions(path: Any, cube: Cube) -> ClassMap:

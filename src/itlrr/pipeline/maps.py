@@ -129,8 +129,14 @@ def _tidy(layers: dict[str, Array], options: MapOptions, cube: Cube) -> Array:
         leave_out(doubtful, f"their confidence is under {least_confidence:g}")
     if (least := least_pixels(options.min_area, cube)) > 1:
         before, classes = classes, merge_small_patches(classes, least)
+        if alone := np.count_nonzero(before) - np.count_nonzero(classes):
+            notice(
+                f"Left {alone:,} pixels unclassified, since they form patches smaller than "
+                f"{least:,} pixels that touch no other."
+            )
+        moved = (classes != before) & (classes > 0)
         # The new class is at most as likely as the old one, and as all the others together.
-        np.minimum(confidence, 1 - confidence, out=confidence, where=(moved := classes != before))
+        np.minimum(confidence, 1 - confidence, out=confidence, where=moved)
         notice(
             f"Merged patches smaller than {least:,} pixels into their neighbours "
             f"({np.count_nonzero(moved):,} pixels). The estimated accuracy is that of the map "

@@ -13,11 +13,14 @@ from itlrr.core.arguments import (
     CubeLike,
     FileName,
     MaskLike,
+    MasksLike,
     NodataLike,
+    ValuesLike,
+    WavelengthsLike,
     is_path,
     public,
 )
-from itlrr.core.band_matching import Bands
+from itlrr.core.band_set import Bands
 from itlrr.core.cube import Array, location
 from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Progress
@@ -28,7 +31,7 @@ from itlrr.learn.results import Classification
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, by_id
 from itlrr.methods.base import Extractor
-from itlrr.methods.images import with_bands
+from itlrr.methods.inputs import with_bands
 from itlrr.methods.recipe import make_recipe
 from itlrr.pipeline import adaptation
 from itlrr.pipeline.batch import MappedImage, map_many
@@ -168,6 +171,8 @@ class Model(Plottable):
         bands: BandsLike | None = None,
         mask: MaskLike | None = None,
         mask_variable: str | None = None,
+        mask_values: ValuesLike | None = None,
+        wavelengths: WavelengthsLike | None = None,
         memory: str | float | None = None,
         tile: int | None = None,
         scheduler: str | None = None,
@@ -177,7 +182,7 @@ class Model(Plottable):
     ) -> Classification:
         """Map an image. How accurate that map is stays unknown, until you `assess` it.
 
-        Its bands are matched to the model's by wavelength, and resampled where they differ. A
+        Its bands are matched to the model's by wavelength, else by name, else by position. A
         notice warns if its values are far from the training images', as on another date.
 
         Args:
@@ -201,7 +206,9 @@ class Model(Plottable):
         options = MapOptions(
             output, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
         )
-        reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+        reading = Reading(
+            variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+        )
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
         return self._predict(cube, reading, options, adapt, resources, overwrite)
 
@@ -225,8 +232,10 @@ class Model(Plottable):
         axes: str | None = None,
         nodata: NodataLike | None = None,
         bands: BandsLike | None = None,
-        mask: MaskLike | None = None,
+        mask: MasksLike | None = None,
         mask_variable: str | None = None,
+        mask_values: ValuesLike | None = None,
+        wavelengths: WavelengthsLike | None = None,
         memory: str | float | None = None,
         tile: int | None = None,
         scheduler: str | None = None,
@@ -244,6 +253,7 @@ class Model(Plottable):
             probabilities: The same for each class's probability.
             novelty: The same for the novelty.
             report: The same for an HTML page.
+            mask: As `predict` takes it, for all the images; or a list with one or None for each.
             work: A folder for finished tiles. The default lies beside each map.
 
         Returns:
@@ -265,17 +275,21 @@ class Model(Plottable):
         options = MapOptions(
             None, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
         )
-        reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+        reading = Reading(
+            variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+        )
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
 
         if adapt:
             adaptation.check_adaptable(self._extractor)
 
-        def predict(cube: Any, own: MapOptions, share: Resources, kept: Files) -> Classification:
+        def predict(
+            cube: Any, how: Reading, own: MapOptions, share: Resources, kept: Files
+        ) -> Classification:
             model = replace(self, _inputs=self._inputs + kept)
-            return model._predict(cube, reading, own, adapt, share, overwrite)
+            return model._predict(cube, how, own, adapt, share, overwrite)
 
-        return map_many(predict, cubes, output, format, options, resources)
+        return map_many(predict, cubes, reading, output, format, options, resources)
 
     def _predict(
         self,
@@ -292,7 +306,7 @@ class Model(Plottable):
         demand = make_recipe(self.parameters["method"]).demand(mapping=True)
         demand = demand._replace(bands=len(self.bands) * (2 if adapt else 1), tiling=self._tiling)
         with delivering(self._inputs, overwrite, resources) as delivery:
-            cube, files = reading.open(source)
+            cube, files = reading.open(source, self._bands)
             delivery.protect(files)
             options.reserve(delivery, cube, max(self.names))
             legend = {"names": dict(self.names), "colors": dict(self.colors), **location(cube)}

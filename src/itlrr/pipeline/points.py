@@ -9,11 +9,11 @@ from itlrr.core.ground import places
 from itlrr.errors import InputError, notice
 from itlrr.io.containers.layers import Fields
 from itlrr.io.labels.joining import labels_for
+from itlrr.io.labels.masks import open_mask
 from itlrr.learn import active_learning
 from itlrr.learn.classifiers.ensemble import Ensemble
 from itlrr.pipeline.delivery import Delivery, File
 from itlrr.pipeline.features import ImageFeatures
-from itlrr.pipeline.inputs import open_mask
 
 
 def open_pixels(

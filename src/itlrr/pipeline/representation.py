@@ -12,6 +12,8 @@ from itlrr.core.arguments import (
     MethodLike,
     NodataLike,
     ParamsLike,
+    ValuesLike,
+    WavelengthsLike,
     public,
 )
 from itlrr.core.cube import Array
@@ -37,6 +39,8 @@ def represent(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -65,7 +69,7 @@ def represent(
         >>> itlrr.represent(cube, components=8).shape
         (30, 40, 8)
     """
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)

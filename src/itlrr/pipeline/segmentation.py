@@ -8,12 +8,14 @@ from itlrr.core.arguments import (
     FileName,
     MaskLike,
     NodataLike,
+    ValuesLike,
+    WavelengthsLike,
     public,
 )
 from itlrr.core.cube import Array, ClassMap, location
 from itlrr.core.runtime import threads
-from itlrr.core.scene import prepare
 from itlrr.errors import check_integer, check_name
+from itlrr.methods.inputs import scaled_scene
 from itlrr.pipeline.delivery import delivering
 from itlrr.pipeline.inputs import Reading
 from itlrr.segment.superpixels import SEGMENTERS, segment_scene
@@ -35,6 +37,8 @@ def superpixels(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
 ) -> Array:
     """Cut a cube into regions.
 
@@ -58,14 +62,14 @@ def superpixels(
     """
     check_name("segmentation method", method, SEGMENTERS)
     check_integer("components", components)
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
     image, files = reading.open(cube)
     with delivering(files, overwrite) as delivery, delivery:
         delivery.reserve(output, "map", image)
         Resources().layout(image, Demand(copies(2), "segment"))
         with threads(None) as thread_map:
             regions = segment_scene(
-                prepare(image), n_segments, thread_map, method=method, components=components
+                scaled_scene(image), n_segments, thread_map, method=method, components=components
             )
         record = {"method": method, "segments": int(regions.max()), "components": components}
         delivery.record(record | reading.record())

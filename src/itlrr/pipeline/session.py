@@ -22,6 +22,8 @@ from itlrr.core.arguments import (
     MethodLike,
     NodataLike,
     ParamsLike,
+    ValuesLike,
+    WavelengthsLike,
     documented,
     public,
 )
@@ -91,6 +93,8 @@ class Session:
         bands: BandsLike | None = None,
         mask: MaskLike | None = None,
         mask_variable: str | None = None,
+        mask_values: ValuesLike | None = None,
+        wavelengths: WavelengthsLike | None = None,
         memory: str | float | None = None,
         tile: int | None = None,
         scheduler: str | None = None,
@@ -99,7 +103,9 @@ class Session:
         progress: Progress | None = None,
         **options: Any,
     ) -> None:
-        self._reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+        self._reading = Reading(
+            variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+        )
         self._default_progress, self._progress = progress or silent, _Relay()
         self._resources = Resources(memory, tile, scheduler, work, n_jobs, self._progress)
         self._notes: list[Warning] = []

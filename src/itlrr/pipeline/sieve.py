@@ -39,8 +39,33 @@ def least_pixels(area: Any, cube: Cube) -> int:
 
 
 def merge_small_patches(classes: Array, least: int) -> Array:
-    """A smaller patch takes the class of the largest patch beside it, if there is one."""
-    from rasterio.features import sieve
+    """A smaller patch takes the class of the largest beside it, or 0 if none can help it grow.
 
-    ids = np.unique(classes)
-    return ids[sieve(np.searchsorted(ids, classes).astype(np.int32), least, mask=classes > 0)]
+    Pixels that touch at a corner are of one patch, as they are for the labels.
+    """
+    from skimage.measure import label
+
+    while True:
+        patches = label(classes, connectivity=2)
+        sizes = np.bincount(patches.ravel())
+        sizes[0] = 0
+        small, own = sizes < least, np.zeros(len(sizes), classes.dtype)
+        small[0], own[patches] = False, classes
+        joins = _largest_neighbours(patches, sizes, small)
+        if (joins == np.arange(len(joins))).all():
+            return np.where(small, 0, own).astype(classes.dtype)[patches]
+        while (joins != joins[joins]).any():
+            joins = joins[joins]
+        classes = own[joins][patches]
+
+
+def _largest_neighbours(patches: Array, sizes: Array, small: Array) -> Array:
+    """For each small patch, the largest of it and those that it touches. Others keep themselves."""
+    order = np.argsort(sizes, kind="stable")
+    ranks = np.argsort(order)
+    best, padded = ranks.copy(), np.pad(patches, 1)
+    rows, columns = np.nonzero(small[patches])
+    own = patches[rows, columns]
+    for down, across in np.ndindex(3, 3):
+        np.maximum.at(best, own, ranks[padded[rows + down, columns + across]])
+    return order[best]

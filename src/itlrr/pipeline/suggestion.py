@@ -11,6 +11,8 @@ from itlrr.core.arguments import (
     LabelsLike,
     MaskLike,
     NodataLike,
+    ValuesLike,
+    WavelengthsLike,
     public,
 )
 from itlrr.core.cube import Array, ClassMap, map_as_cube
@@ -44,6 +46,8 @@ def suggest(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -107,6 +111,8 @@ def suggest(
         bands=bands,
         mask=mask,
         mask_variable=mask_variable,
+        mask_values=mask_values,
+        wavelengths=wavelengths,
         memory=memory,
         tile=tile,
         scheduler=scheduler,

@@ -14,10 +14,12 @@ from itlrr.core.arguments import (
     CubeLike,
     FileName,
     LabelsLike,
-    MaskLike,
+    MasksLike,
     MethodLike,
     NodataLike,
     ParamsLike,
+    ValuesLike,
+    WavelengthsLike,
     public,
 )
 from itlrr.core.ground import Ground
@@ -28,11 +30,11 @@ from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.samples import MAX_TRAINING
 from itlrr.learn.validation.estimate import caveats
 from itlrr.learn.validation.splits import usable_labels
-from itlrr.methods.images import with_shared_bands
+from itlrr.methods.inputs import with_shared_bands
 from itlrr.pipeline.delivery import delivering
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.fitting import check_carried, fit_model, with_defaults
-from itlrr.pipeline.inputs import Reading, image_names, listed_cubes, open_method
+from itlrr.pipeline.inputs import Reading, image_names, open_method
 from itlrr.pipeline.model import Model
 from itlrr.pipeline.model_file.writing import check_savable
 from itlrr.pipeline.training_places import TrainingImage
@@ -58,8 +60,10 @@ def train(
     axes: str | None = None,
     nodata: NodataLike | None = None,
     bands: BandsLike | None = None,
-    mask: MaskLike | None = None,
+    mask: MasksLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -72,10 +76,11 @@ def train(
 
     Args:
         cubes: A list of cubes or their files, or one. They must be in the same units. Their bands
-            are matched to the first one's by wavelength.
+            are matched to the first one's: by wavelength, else by name, else by position.
         labels: A list of labels as `classify` takes them, or one set. Files and tables with map
             coordinates go to whichever images they fall on, and the others pair with the images
             in order. Classes are joined by name.
+        mask: As `classify` takes it, for all the images; or a list with one or None for each.
         method: "multiscale" or "raw". The others cannot be carried to another image.
         classifier: "blend", "svm", "forest" or a scikit-learn classifier, as in `classify`. Only
             the first two can be saved.
@@ -93,10 +98,10 @@ def train(
         >>> itlrr.train(cube, labels)
         Model(2 classes, 12 bands, a blend of the spectra and multiscale)
     """
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable)
+    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
-        images, files = zip(*map(reading.open, listed_cubes(cubes)), strict=True)
+        images, files = reading.open_all(cubes)
         recipe, method_files = open_method(images[0], method, preset, params, options)
         recipe, chosen = with_defaults(recipe, classifier, n_jobs=n_jobs, seed=seed)
         check_carried(recipe, chosen)
@@ -105,7 +110,7 @@ def train(
         given = labels_for(images, labels, label_field, label_variable, label_nodata)
         marked = np.concatenate([part.data[part.data > 0] for part in given])
         usable_labels(marked, marked > 0)
-        inputs = sum((*files, *(part.sources for part in given)), method_files)
+        inputs = sum((files, *(part.sources for part in given)), method_files)
         delivery.protect(inputs)
         delivery.reserve(output, "model")
 

@@ -17,6 +17,8 @@ from itlrr.core.arguments import (
     LabelsLike,
     MaskLike,
     NodataLike,
+    ValuesLike,
+    WavelengthsLike,
     public,
 )
 from itlrr.core.cube import Array, ClassMap, Cube
@@ -42,6 +44,7 @@ from itlrr.learn.training import fit_classifier
 from itlrr.learn.validation.cross_validation import CrossValidation, cross_validate
 from itlrr.learn.validation.estimate import caveats
 from itlrr.learn.validation.splits import usable_labels
+from itlrr.methods.inputs import with_shared_bands
 from itlrr.methods.parameters import format_parameters
 from itlrr.methods.recipe import make_recipe
 from itlrr.pipeline.features import ImageFeatures
@@ -119,6 +122,8 @@ def tune(
     bands: BandsLike | None = None,
     mask: MaskLike | None = None,
     mask_variable: str | None = None,
+    mask_values: ValuesLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Tuning:
@@ -147,7 +152,9 @@ def tune(
     """
     check_number("budget", budget, strict=True)
     check_integer("seed", seed, 0)
-    image, files = Reading(variable, axes, nodata, bands, mask, mask_variable).open(cube)
+    image, files = Reading(
+        variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+    ).open(cube)
     given = labels_for([image], labels, label_field, label_variable, label_nodata)[0]
     with Outputs(files + given.sources, overwrite) as outputs:
         outputs.reserve(output)
@@ -227,12 +234,12 @@ def _default(
 ) -> tuple[CrossValidation, Scene]:
     """How the default of `classify` does on these labels, and the spectra."""
     recipe, blend = with_defaults(make_recipe(), None, n_jobs=resources.n_jobs, seed=seed)
-    with recipe.open(cube, resources, "tune") as run:
-        ground = Ground([cube])
+    with recipe.open(cube, resources, "tune") as opened:
+        (run,), ground = with_shared_bands([opened], ["the image"])[1], Ground([cube])
         training = choose_training([Labelled.of(labels)], [run.valid], ground, MAX_LABELS, seed)
         features = ImageFeatures(run, recipe.fit([run]))
         tested = fit_classifier(blend, *gather_samples([features], ground, training, seed))[1]
-    return tested, gather(cube, run.survey)
+    return tested, gather(cube, run.survey).converted(run.convert)
 
 
 def _candidates(scores: dict[Point, float]) -> Iterator[Point]:

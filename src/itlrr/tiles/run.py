@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.band_matching import Conversion
+from itlrr.core.conversion import Conversion
 from itlrr.core.cube import Array, Cube
 from itlrr.core.fingerprints import fingerprint
 from itlrr.core.runtime import Job, Map, Progress, single_threaded_blas, thread_pool

@@ -70,7 +70,8 @@ class Selection(NamedTuple):
         (a, b, c, d, e, f), step = image.transform, self.rows.step
         down, across = (span.start + (1 - step) / 2 for span in self)
         x, y = a * across + b * down + c, d * across + e * down + f
-        return location(image) | {"transform": (a * step, b * step, x, d * step, e * step, y)}
+        transform = a * step, b * step, x, d * step, e * step, y
+        return location(image) | {"transform": transform, "_axes": ()}
 
 
 def _not_a_window(window: Any) -> InputError:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.band_matching import Conversion
+from itlrr.core.conversion import Conversion
 from itlrr.core.cube import Array, Cube
 from itlrr.core.fingerprints import fingerprint
 from itlrr.core.lazy import Source
@@ -38,9 +38,9 @@ class Tile:
     """Holds what was read for one task, or for the whole run where the image is one tile."""
 
     def scene(self) -> Scene:
-        """The window's valid pixels, in the image's own bands. They must not be changed."""
+        """The window's valid pixels, for a method that is solved on them. They must not change."""
         if "scene" not in self.memo:
-            self.memo["scene"] = gather(opened(self.reader), self.survey)
+            self.memo["scene"] = gather(opened(self.reader), self.survey).converted(self.convert)
         return self.memo["scene"]
 
     def spectra(self) -> CompactSpectra:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Located
+from itlrr.io.common.bodies import body_of
 
-EQUAL_AREA = "EPSG:6933"
 TOLERANCE = 0.01
 """UTM and national grids stay within this of the true area. Web Mercator is far outside it."""
+MEASURED = 65
+"""Where the pixels of a row differ, this many are measured, and the rest interpolated."""
 
 
 class Areas(NamedTuple):
@@ -34,11 +36,15 @@ def class_areas(image: ClassMap) -> Areas:
         data = np.where(lookup[:, :, 0] >= 0, data[lookup[:, :, 0], lookup[:, :, 1]], 0)
     if (metres := pixel_areas(image, data.shape)) is None:
         return Areas(pixels, None)
-    return Areas(pixels, {k: float(np.count_nonzero(data == k, 1) @ metres) / 1e4 for k in ids})
+    if metres.shape[1] == 1:
+        totals = [np.count_nonzero(data == k, 1) @ metres[:, 0] for k in ids]
+    else:
+        totals = [metres.sum(where=data == k) for k in ids]
+    return Areas(pixels, {k: float(total) / 1e4 for k, total in zip(ids, totals, strict=True)})
 
 
 def pixel_areas(image: Located, shape: tuple[int, ...]) -> Array | None:
-    """The square metres of a pixel in each row, or None if no such figure holds.
+    """Square metres: rows x 1 if a row's pixels are alike, or else rows x columns. None if unknown.
 
     It is the grid's own figure where that is near the truth, so that the areas agree with a GIS.
     """
@@ -50,33 +56,39 @@ def pixel_areas(image: Located, shape: tuple[int, ...]) -> Array | None:
 
     try:
         crs = CRS.from_user_input(image.crs)
-        ground = _ground_areas(image, shape)
+        ground = _ground_areas(image, shape[0], np.linspace(0, shape[1] - 1, 3))
+        a, b, _, d, e, _ = image.transform
+        own = abs(a * e - b * d) * crs.linear_units_factor[1] ** 2 if crs.is_projected else np.nan
+        for areas in (np.full((shape[0], 1), own), ground[:, 1:2]):
+            if (np.abs(areas - ground) < TOLERANCE * ground).all():
+                return areas
+        columns = np.linspace(0, shape[1] - 1, min(shape[1], MEASURED))
+        ground = _ground_areas(image, shape[0], columns)
     except (CRSError, CPLE_BaseError):
         return None
-    a, b, _, d, e, _ = image.transform
-    own = abs(a * e - b * d) * crs.linear_units_factor[1] ** 2 if crs.is_projected else np.nan
-    for areas in (np.full(shape[0], own), ground[:, 1]):
-        if (np.abs(areas[:, None] - ground) < TOLERANCE * ground).all():
-            return areas
-    return None
+    if not (np.isfinite(ground) & (ground > 0)).all():
+        return None
+    return np.array([np.interp(np.arange(shape[1]), columns, row) for row in ground])
 
 
-def _ground_areas(image: Located, shape: tuple[int, ...]) -> Array:
-    """Rows x 3: the true area of the first, the middle and the last pixel of each row."""
+def _ground_areas(image: Located, rows: int, columns: Array) -> Array:
+    """The true area of these pixels of each row. In space, the poles are like any other place."""
     from rasterio.warp import transform
 
     from itlrr.io.common.gdal import quiet_gdal
 
     assert image.transform is not None
-    a, b, c, d, e, f = image.transform
-    # The middles of a pixel's left, right, upper and lower edge.
-    row = np.arange(shape[0])[:, None, None] + np.array([0.5, 0.5, 0, 1])
-    column = np.array([0, shape[1] // 2, shape[1] - 1])[:, None] + np.array([0, 1, 0.5, 0.5])
+    assert image.crs is not None
+    (a, b, c, d, e, f), body = image.transform, body_of(image.crs)
+    # Across a tenth of the pixel, where a parallel is still straight, and down all of it.
+    row = np.arange(rows)[:, None, None] + np.array([0.5, 0.5, 0, 1])
+    column = columns[:, None] + np.array([0.45, 0.55, 0.5, 0.5])
     x, y = a * column + b * row + c, d * column + e * row + f
     with quiet_gdal():
-        x, y = np.reshape(transform(image.crs, EQUAL_AREA, x.ravel(), y.ravel()), (2, *x.shape))
-        circle = 4 * transform("EPSG:4326", EQUAL_AREA, [90], [0])[0][0]
+        degrees = np.reshape(
+            transform(image.crs, body.degrees, x.ravel(), y.ravel()), (2, *x.shape)
+        )
     with np.errstate(invalid="ignore"):
-        dx, dy = (values[:, :, 1::2] - values[:, :, ::2] for values in (x, y))
-        dx = (dx + circle / 2) % circle - circle / 2  # a pixel may straddle the 180th meridian
-        return np.abs(dx[:, :, 0] * dy[:, :, 1] - dx[:, :, 1] * dy[:, :, 0])
+        left, right, top, bottom = np.moveaxis(body.in_space(*degrees), 2, 0)
+        areas = 10 * np.linalg.norm(np.cross(right - left, bottom - top), axis=2)
+    return np.where((np.abs(degrees[1]) <= 90 + 1e-6).all(axis=2), areas, np.nan)

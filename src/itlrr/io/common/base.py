@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from json import JSONDecodeError
@@ -24,7 +24,6 @@ _DAMAGE = re.compile(
 )
 """How the format libraries say that a file breaks its format's rules."""
 _INTERLEAVES = {"bip": "rcb", "bil": "rbc", "bsq": "brc"}
-_NANOMETRES = {"nm": 1, "nano": 1, "um": 1e3, "micro": 1e3, "mm": 1e6, "milli": 1e6}
 
 
 @dataclass(frozen=True)
@@ -77,6 +76,11 @@ class Variable:
     @property
     def leaf(self) -> str:
         return self.name.rpartition("/")[2].lower()
+
+    def is_called(self, name: str) -> bool:
+        """By its path or its last part. GDAL, and so QGIS, writes a space as "_"."""
+        known = (own.lower().replace(" ", "_") for own in (self.name, self.leaf))
+        return name.strip("/").lower().replace(" ", "_") in known
 
     @property
     def rank(self) -> int:
@@ -151,40 +155,3 @@ def as_text(value: Any) -> str:
 
 def as_number(value: Any) -> float | None:
     return None if value is None else float(np.ravel(value)[0])
-
-
-def nanometres(centres: Any, widths: Any = None, units: str = "") -> dict[str, Any]:
-    """The `wavelengths` and `fwhm` of a cube. With no unit, values under 100 are micrometres."""
-    if centres is None:
-        return {}
-    centres = np.asarray(centres, float).ravel()
-    widths = None if widths is None else np.asarray(widths, float).ravel()
-    unit = re.sub("[\u00b5\u03bc]", "u", units.strip().lower())
-    if unit in ("index", "ghz", "mhz") or not (centres > 0).any():
-        return {}
-    if unit in ("wavenumber", "cm-1"):
-        return {"wavelengths": 1e7 / np.where(centres > 0, centres, np.nan)}
-    factor = next((value for name, value in _NANOMETRES.items() if unit.startswith(name)), None)
-    factor = factor or {"m": 1e9, "meters": 1e9, "centimeters": 1e7, "angstroms": 0.1}.get(unit)
-    if factor is None:
-        if np.isin(centres[0], (0, 1)) and (np.diff(centres) == 1).all():
-            return {}
-        factor = 1e3 if np.nanmax(centres) < 100 else 1
-    return {"wavelengths": centres * factor, "fwhm": None if widths is None else widths * factor}
-
-
-def named_wavelengths(names: Sequence[str | None]) -> dict[str, Any]:
-    """From names such as "Band 3 (450.2 nm)", if every band has one."""
-    pattern = r"(\d+\.?\d*)[ _]*(nm|nano|[u\u00b5\u03bc]m|micro)"
-    found = [match for name in names if (match := re.search(pattern, name or "", re.IGNORECASE))]
-    if not names or len(found) < len(names):
-        return {}
-    return nanometres([match[1] for match in found], None, found[0][2])
-
-
-def within(wavelengths: Array, windows: Any) -> Array:
-    """Which wavelengths lie in any of the (low, high) windows."""
-    flags = np.zeros(len(wavelengths), bool)
-    for low, high in windows:
-        flags |= (wavelengths >= low) & (wavelengths <= high)
-    return flags

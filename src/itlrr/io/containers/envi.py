@@ -14,9 +14,10 @@ import numpy as np
 from itlrr.core.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
-from itlrr.io.common.base import Opened, Request, named_wavelengths, nanometres
+from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.source import Deferred, Oriented, RawArray, Scaled, calibrated
 from itlrr.io.common.text import read_text
+from itlrr.io.common.wavelengths import named_wavelengths, nanometres
 from itlrr.io.containers.envi_header import MAX_BYTES, Header, envi_legend, is_envi
 from itlrr.io.containers.envi_map import read_location
 

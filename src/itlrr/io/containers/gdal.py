@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -14,17 +13,11 @@ from itlrr.core.cube import Array, Cube
 from itlrr.core.lazy import Source
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
-from itlrr.io.common.base import (
-    Color,
-    Opened,
-    Request,
-    damaged,
-    named_wavelengths,
-    nanometres,
-    reading,
-)
+from itlrr.io.common.base import Color, Opened, Request, damaged, reading
 from itlrr.io.common.gdal import crs_text, quiet_gdal
 from itlrr.io.common.source import calibrated
+from itlrr.io.common.wavelengths import named_wavelengths, nanometres
+from itlrr.io.containers.attribute_tables import read_attributes
 from itlrr.io.containers.envi_header import Header, canonical, envi_legend
 from itlrr.io.containers.tiff_pages import open_pages
 
@@ -113,11 +106,10 @@ def _describe(path: Path, dataset: Any, stack: Source | None = None) -> Opened:
             f"{path} claims {dataset.height:,} x {dataset.width:,} pixels, and the limit is "
             f"{MAX_PIXELS:,}. Check the file, or cut it into parts."
         )
-    # GDAL calls the fourth band of bytes alpha unless told otherwise, even if it has a wavelength.
     alpha = [
         k for k, kind in enumerate(dataset.colorinterp, 1) if kind == ColorInterp.alpha and k > 1
     ]
-    alpha = [k for k in alpha if "wavelength" not in _tags(dataset, k)]
+    alpha = [k for k in alpha if _is_alpha(path, dataset, k)]
     kept = [k for k in dataset.indexes if k not in alpha]
     stored = Raster(path, dataset, kept) if stack is None else stack
     stored[-1, -1]  # A truncated file fails here, and not after an hour's work.
@@ -146,6 +138,22 @@ def _describe(path: Path, dataset: Any, stack: Source | None = None) -> Opened:
     kind = "GeoTIFF" if dataset.driver == "GTiff" else dataset.driver
     opened = Opened(cube, kind, *(_legend(path, dataset) if stored.shape[2] == 1 else ({}, {})))
     return metadata.apply(opened, dataset.tags().get(metadata.KEY))
+
+
+def _is_alpha(path: Path, dataset: Any, band: int) -> bool:
+    """GDAL calls the fourth band of bytes alpha unless told otherwise, whatever it holds."""
+    name = (dataset.descriptions[band - 1] or "").lower()
+    if dataset.driver == "PNG" or re.search("alpha|mask|transp|opac", name):
+        return True
+    if "wavelength" in _tags(dataset, band) or not re.fullmatch(r"(band|layer)?[ _]?\d*", name):
+        return False
+    # Opacity is nearly always none or full.
+    values = dataset.read(band, out_shape=(min(dataset.height, 256), min(dataset.width, 256)))
+    shown = values[values != 0]
+    if dataset.count == 2 or not shown.size or np.mean(shown == shown.max()) > 0.5:
+        return True
+    notice(f"Band {band} of {path.name} is marked as alpha, but varies, and is read as a band.")
+    return False
 
 
 def _envi_tags(dataset: Any) -> Header:
@@ -183,7 +191,9 @@ def _band_fields(dataset: Any, kept: list[int]) -> dict[str, Any]:
         "bad_bands": next(
             (flag == 0 for flag in flags if flag is not None), np.zeros(len(kept), bool)
         ),
-        "band_names": tuple(names) if all(names) else None,
+        "band_names": tuple(name or f"Band {k}" for k, name in zip(kept, names, strict=True))
+        if any(names)
+        else None,
     }
 
 
@@ -191,7 +201,5 @@ def _legend(path: Path, dataset: Any) -> tuple[dict[int, str], dict[int, Color]]
     names, colors = envi_legend(_envi_tags(dataset))
     if dataset.colorinterp[0].name == "palette":
         colors = {label: rgba[:3] for label, rgba in dataset.colormap(1).items()}
-    if (sidecar := Path(f"{path}.aux.xml")).is_file():
-        categories = enumerate(ElementTree.parse(sidecar).iterfind(".//CategoryNames/Category"))
-        names = {label: node.text for label, node in categories if node.text} or names
-    return names, colors
+    listed, painted = read_attributes(path, dataset)
+    return listed or names, colors or painted

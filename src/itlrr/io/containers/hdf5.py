@@ -18,10 +18,20 @@ class Dataset:
     dtype: np.dtype
 
     def __getitem__(self, key: Any) -> Array:
-        import h5py
-
-        with h5py.File(self.path, "r") as file:
+        with _open(self.path) as file:
             return file[self.name][key]
+
+
+def _open(path: Path) -> Any:
+    import h5py
+
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        # A share may have no locks. One that another program holds is respected.
+        if "lock" not in str(error) or isinstance(error, BlockingIOError | PermissionError):
+            raise
+        return h5py.File(path, "r", locking=False)
 
 
 def list_variables(path: Path) -> tuple[list[Variable], dict[str, dict[str, Any]]]:
@@ -44,7 +54,7 @@ def list_variables(path: Path) -> tuple[list[Variable], dict[str, dict[str, Any]
             stored = Dataset(path, name, node.shape, node.dtype)
             variables.append(Variable(name, stored, attrs, dims if any(dims) else ()))
 
-    with h5py.File(path, "r") as file:
+    with _open(path) as file:
         visit("", file)
         file.visititems(visit)
     return variables, groups

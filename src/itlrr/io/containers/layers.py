@@ -72,7 +72,8 @@ def write_polygons(path: Path, stream: Stream, parameters: Mapping[str, Any]) ->
         "pixels": np.bincount(patches.ravel()),
     }
     if (metres := pixel_areas(image, data.shape)) is not None:
-        fields["area_m2"] = np.bincount(patches.ravel(), np.repeat(metres, data.shape[1]))
+        each = np.broadcast_to(metres, data.shape).ravel()
+        fields["area_m2"] = np.bincount(patches.ravel(), each)
     hues = {code: hex_color(color) for code, color in image.colors.items()}
     fields["color"] = np.array([hues.get(code) for code in codes.tolist()], object)
     fields = {name: values[1:] for name, values in fields.items()}
@@ -119,7 +120,8 @@ def write_layer(
             raise OSError(str(error)) from error
         for file in Path(folder).iterdir():
             main = file.suffix == path.suffix.lower()
-            shutil.move(file, path if main else path.with_suffix(file.suffix))
+            # Moved, it would keep the temporary folder's private permissions on Windows.
+            shutil.copyfile(file, path if main else path.with_suffix(file.suffix))
 
 
 def _lacks_code(crs: str | None) -> bool:

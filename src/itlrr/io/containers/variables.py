@@ -12,16 +12,9 @@ from itlrr.core.cube import Array, Cube
 from itlrr.core.lazy import Source
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
-from itlrr.io.common.base import (
-    Opened,
-    Request,
-    Variable,
-    as_number,
-    as_text,
-    nanometres,
-    parse_axes,
-)
+from itlrr.io.common.base import Opened, Request, Variable, as_number, as_text, parse_axes
 from itlrr.io.common.source import Deferred, Flipped, Oriented
+from itlrr.io.common.wavelengths import nanometres
 from itlrr.io.containers import cf
 from itlrr.io.containers.cf_location import read_location
 from itlrr.io.containers.cf_packing import unpacked
@@ -71,10 +64,23 @@ def assemble(
         ),
         **place,
         sources=(path,),
+        _axes=tuple(_axis(chosen, axis, numeric) for axis in order[:2] if chosen.dims),
     )
     opened = Opened(cube, kind, cf.flag_names(chosen.attrs))
     located = kind.startswith("NetCDF") or "grid_mapping" in chosen.attrs
     return metadata.apply(opened, as_text(attrs.get(metadata.KEY, "")), located)
+
+
+def _axis(image: Variable, axis: int, variables: list[Variable]) -> tuple[str, Array | None]:
+    name, shape = image.dims[axis], image.shape[axis : axis + 1]
+    found = [v for v in variables if v.leaf == name.lower() and v.shape == shape]
+    return name, found[0].values().astype(float) if found else None
+
+
+def _tagged_axes(image: Variable) -> list[str]:
+    """As ilastik and VIGRA name them."""
+    keys = re.findall(r'"key"\s*:\s*"(\w+)"', as_text(image.attrs.get("axistags", "")))
+    return ["band" if key == "c" else key for key in keys] if len(keys) == len(image.shape) else []
 
 
 def _choose(path: Path, variables: list[Variable], request: Request) -> Variable:
@@ -82,7 +88,7 @@ def _choose(path: Path, variables: list[Variable], request: Request) -> Variable
     if request.variable is not None:
         name = request.variable.strip("/")
         found = [v for v in variables if v.name == name]
-        found = found or [v for v in variables if v.leaf == name.lower()]
+        found = found or [v for v in variables if v.is_called(name)]
         if not found:
             raise InputError(f"{path} has no variable {name!r}. Choose from: {listing}.")
     elif len(variables) == 1:
@@ -128,7 +134,8 @@ def _order(
     if request.axes is not None:
         return tuple(axes[k] for k in parse_axes(request.axes, len(axes)))
     described = {v.leaf: v.attrs for v in variables}
-    dims = [chosen.dims[axis] for axis in axes] if chosen.dims else []
+    names = _tagged_axes(chosen) or list(chosen.dims)
+    dims = [names[axis] for axis in axes] if names else []
     if named := cf.order_from_names([cf.role(dim, described.get(dim.lower(), {})) for dim in dims]):
         return tuple(axes[k] for k in named)
     if len(axes) == 2:

@@ -9,9 +9,10 @@ import numpy as np
 from itlrr.core.cube import Cube
 from itlrr.core.lazy import Source
 from itlrr.errors import InputError
-from itlrr.io.common.base import Request, Variable
+from itlrr.io.common.base import Request, Variable, as_text
 from itlrr.io.common.source import Retyped, Scaled
 from itlrr.io.common.streaming import Placed
+from itlrr.io.common.wavelengths import named_wavelengths
 from itlrr.io.containers import cf
 from itlrr.io.containers.variables import assemble
 
@@ -40,7 +41,8 @@ def from_xarray(array: Any) -> Cube:
         raise InputError("Give one variable of the xarray Dataset, such as dataset['reflectance'].")
     if array.ndim != 3:
         return Cube(array.data)  # which says what is wrong
-    order = cf.order_from_names([str(dim) for dim in array.dims]) or (0, 1, 2)
+    roles = [cf.role(str(dim), array[dim].attrs) for dim in array.dims]
+    order = cf.order_from_names(roles) or (0, 1, 2)
     array = array.transpose(*(array.dims[axis] for axis in order))
     attrs = {**{k: v for k, v in array.encoding.items() if k == "grid_mapping"}, **array.attrs}
     # xarray unpacks the values, but leaves their limits as they were stored.
@@ -54,11 +56,22 @@ def from_xarray(array: Any) -> Cube:
         Variable(str(k), v.values, v.attrs) for k, v in array.coords.items() if v.ndim < 2
     ]
     cube = assemble(Path("the array"), "xarray", variables, Request("cube", "rcb")).cube
-    names = array.coords.get("band_name")
+    names = _band_names(array)
+    if names and cube.wavelengths is None:
+        cube = replace(cube, **named_wavelengths(names))
     return replace(
         cube,
         data=cube.data if isinstance(cube.data, Scaled | Retyped) else array.data,
-        band_names=None if names is None else tuple(map(str, names.values)),
+        band_names=names,
         sources=(),
         **attrs.get("swath", {}),
     )
+
+
+def _band_names(array: Any) -> tuple[str, ...] | None:
+    """Ours, or those of a STAC library, or those that rioxarray read."""
+    found = [array.coords.get(name, np.empty(0)) for name in ("band_name", array.dims[2])]
+    for names in map(np.asarray, [*found, array.attrs.get("long_name", ())]):
+        if names.shape == array.shape[2:] and names.dtype.kind in "OSU":
+            return tuple(map(as_text, names.tolist()))
+    return None

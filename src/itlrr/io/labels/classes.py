@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.cube import ZERO, Array
+from itlrr.core.escaping import unguarded
 from itlrr.core.names import folded, letters, tidy
 from itlrr.errors import InputError, notice
 
@@ -57,7 +58,7 @@ def choose_field(path: Path, fields: Sequence[str], wanted: str | None) -> int:
 
 
 def _text(value: Any) -> str:
-    text = tidy(str(value))
+    text = tidy(unguarded(str(value).strip()))
     word = text.isalpha() and text.istitle()
     return "" if value is None or (text.lower() in BLANKS and not word) else text
 
@@ -104,7 +105,7 @@ def renumber_zero(
     ids: Iterable[int], names: Mapping[int, str], remedy: str = ""
 ) -> tuple[int, str]:
     """The id and the name that a real class 0 gets, since 0 means no data in a map."""
-    new, name = max([*ids, *names]) + 1, names.get(0, "Class 0")
+    new, name = max([*ids, *names]) + 1, names.get(0, ZERO)
     notice(f"0 is kept as a class, {name!r}, with the id {new}: in maps, 0 is no data.{remedy}")
     return new, name
 

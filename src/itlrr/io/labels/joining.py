@@ -7,10 +7,20 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.arguments import is_path
-from itlrr.core.cube import ClassMap, Cube, as_labels, location, present_classes, real_names
+from itlrr.core.cube import (
+    ZERO,
+    ClassMap,
+    Cube,
+    as_labels,
+    location,
+    present_classes,
+    real_names,
+    zero_class,
+)
 from itlrr.core.names import folded
 from itlrr.errors import InputError, notice
 from itlrr.io.labels.frames import is_frame
+from itlrr.io.labels.grids import on_grid
 from itlrr.io.labels.placing import elsewhere, paint
 from itlrr.io.labels.reading import LabelFile, open_labels
 
@@ -49,7 +59,7 @@ def labels_for(
     for rank, k in zip(others, _partners(len(others), len(cubes), found), strict=True):
         part = given[rank]
         own = part.on([cubes[k]])[0] if isinstance(part, LabelFile) else part
-        own = as_labels(own, cubes[k].shape)
+        own = as_labels(on_grid(own, cubes[k]), cubes[k].shape)
         if len(cubes) > 1 and elsewhere(own, cubes[k]):
             raise InputError(
                 f"The labels for image {k + 1} lie in another place. Give the images and their "
@@ -82,26 +92,36 @@ def _join(parts: list[ClassMap]) -> list[ClassMap]:
     """A name keeps its first id, unless another class has that. Unnamed classes join by id."""
     if len(parts) == 1:
         return parts
-    unnamed = {k for part in parts for k in present_classes(part) if k not in real_names(part)}
+    given = [real_names(part) for part in parts]
+    zeros = {k: zero for k, part in enumerate(parts) if (zero := zero_class(part))}
+    # A class 0 with no name is that which another file names.
+    zero_name = next((given[k][zero] for k, zero in zeros.items() if zero in given[k]), ZERO)
+    for k, zero in zeros.items():
+        given[k].setdefault(zero, zero_name)
+    pairs = list(zip(parts, given, strict=True))
+    unnamed = {k for part, own in pairs for k in present_classes(part) if k not in own}
     ids: dict[str, int] = {}
     names: dict[int, str] = {}
-    for label, name in (item for part in parts for item in sorted(real_names(part).items())):
-        if folded(name) not in ids:
-            label = max([*names, *unnamed]) + 1 if label in names else label
-            ids[folded(name)], names[label] = label, name
+    for k, own in enumerate(given):
+        for label, name in sorted(own.items()):
+            if folded(name) not in ids:
+                is_taken = label in names or (label == zeros.get(k) and label in unnamed)
+                label = max([*names, *unnamed]) + 1 if is_taken else label
+                ids[folded(name)], names[label] = label, name
     if guessed := sorted(unnamed & set(names)):
-        pairs = ", ".join(f"{label} = {names[label]}" for label in guessed)
-        notice(f"Some labels have ids but no names, and were joined by id. Check them: {pairs}.")
+        shown = ", ".join(f"{label} = {names[label]}" for label in guessed)
+        notice(f"Some labels have ids but no names, and were joined by id. Check them: {shown}.")
     datas: list[Any] = []
     colors: dict[int, Any] = {}
-    for part in reversed(parts):
-        new = {label: ids[folded(name)] for label, name in real_names(part).items()}
+    for part, own in reversed(pairs):
+        new = {label: ids[folded(name)] for label, name in own.items()}
         colors |= {new.get(label, label): color for label, color in part.colors.items()}
         data = np.zeros(part.data.shape, np.min_scalar_type(max([*names, *unnamed, 1])))
         for label in present_classes(part):
             data[part.data == label] = new.get(label, label)
         datas.append(data)
     legend: Any = {"names": dict(sorted(names.items())), "colors": colors}
+    legend["_zero"] = ids[folded(zero_name)] if zeros else None
     return [replace(p, data=d, **legend) for p, d in zip(parts, datas[::-1], strict=True)]
 
 
@@ -117,4 +137,5 @@ def _overlay(cube: Cube, parts: list[ClassMap], legend: ClassMap) -> ClassMap:
         if part._drawn is not None:
             drawn = np.where(part._drawn > 0, part._drawn + drawn.max(), drawn)
     designs, place = sum((part._designs for part in parts), ()), location(cube, *parts)
-    return ClassMap(data, legend.names, legend.colors, _drawn=drawn, _designs=designs, **place)
+    more: dict[str, Any] = {"_drawn": drawn, "_designs": designs, "_zero": legend._zero}
+    return ClassMap(data, legend.names, legend.colors, **more, **place)

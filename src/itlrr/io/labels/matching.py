@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from itlrr.core.cube import ClassMap, present_classes, real_names
+from itlrr.core.cube import ClassMap, present_classes, real_names, zero_class
 from itlrr.core.names import folded, letters
 from itlrr.errors import InputError, notice
 
@@ -19,11 +19,17 @@ def match_classes(image: ClassMap, labels: ClassMap) -> tuple[dict[int, int], di
     ours, theirs = real_names(image), real_names(labels)
     mapped = sorted({*present_classes(image), *image.names} - {0})
     names, ids = {label: image.name(label) for label in mapped}, {}
+    # By id, classes are matched as their files number them.
+    our_zero, their_zero = zero_class(image), zero_class(labels)
+    numbered = {0 if label == our_zero else label: label for label in mapped}
     if bool(ours) != bool(theirs):
-        _check_ids(theirs, mapped)
+        _check_ids({0 if k == their_zero else k: v for k, v in theirs.items()}, sorted(numbered))
     for label in present_classes(labels):
         if not (ours and label in theirs):
-            ids[label] = label
+            if (number := 0 if label == their_zero else label) in numbered:
+                ids[label] = numbered[number]
+            elif number and number not in mapped:
+                ids[label] = number
             continue
         found = _find(theirs[label], ours, folded)
         if len(found) > 1:

@@ -9,6 +9,7 @@ import numpy as np
 from itlrr.core.cube import Array, ClassMap, Cube, Located
 from itlrr.core.ground import map_shape
 from itlrr.errors import InputError, notice
+from itlrr.io.common.bodies import EARTH, body_of
 
 
 def _map_to_pixels(x: Array, y: Array, cube: Cube) -> tuple[Array, Array]:
@@ -40,22 +41,50 @@ def _over_image(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> 
 
 def to_pixels(x: Array, y: Array, crs: str | None, cube: Cube, path: Path) -> tuple[Array, Array]:
     """Fractional (column, row) on the map grid. With no `crs`, the cube's own is meant."""
-    from rasterio._err import CPLE_BaseError
-    from rasterio.warp import transform
-
     if not len(x):
         return x, y
     if cube.transform is None or (crs and not cube.crs):
         return _over_image(x, y, crs, cube, path)
-    if crs:
+    stated = _projected(x, y, crs, cube)
+    if cube.crs and not _share_inside(stated, cube):
+        readings = {"to be the other way round, y before x": (y, x, crs)}
+        if crs is None and max(np.abs(x).max(), np.abs(y).max()) <= 360:
+            degrees = body_of(cube.crs).degrees
+            readings["for degrees of longitude and latitude"] = x, y, degrees
+            readings["for degrees, with the latitude first"] = y, x, degrees
+        for meaning, reading in readings.items():
+            if (found := _projected(*reading, cube)) and _share_inside(found, cube) >= 0.5:
+                notice(f"The coordinates in {path.name} fit the scene only if taken {meaning}.")
+                return found
+    if stated is None:
+        raise InputError(
+            f"The coordinates in {path} lie outside the scene, or do not fit their CRS. Check the "
+            "CRS, and that the longitude comes before the latitude."
+        )
+    return stated
+
+
+def _projected(x: Array, y: Array, crs: str | None, cube: Cube) -> tuple[Array, Array] | None:
+    from rasterio._err import CPLE_BaseError
+    from rasterio.warp import transform
+
+    if crs and cube.crs:
+        # Tables and GeoJSON name no body, and their degrees are on that of the image.
+        crs = body_of(cube.crs).degrees if crs == EARTH.degrees else crs
         try:
             x, y = map(np.array, transform(crs, cube.crs, x, y))
-        except CPLE_BaseError as error:
-            raise InputError(
-                f"The coordinates in {path} lie outside the scene, or do not fit their CRS "
-                f"({error}). Check the CRS."
-            ) from error
-    return _map_to_pixels(x, y, cube)
+        except CPLE_BaseError:
+            return None
+    with np.errstate(invalid="ignore"):
+        return _map_to_pixels(x, y, cube)
+
+
+def _share_inside(pixels: tuple[Array, Array] | None, cube: Cube) -> float:
+    """A polygon may enclose the image with no corner in it, so its surroundings count too."""
+    if pixels is None:
+        return 0
+    (across, down), (rows, columns) = pixels, map_shape(cube)
+    return float(np.mean((abs(across / columns - 0.5) < 1.5) & (abs(down / rows - 0.5) < 1.5)))
 
 
 def paint(shape: tuple[int, ...], pixels: Array, labels: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Labels and masks from a raster: which of its values are classes, and which mark no label."""
+"""Labels from a raster: which of its values are classes, and which mark no label."""
 
 from pathlib import Path
 from typing import Any
@@ -20,8 +20,13 @@ BLACK, WHITE = 0, 0xFFFFFF
 
 
 def read_raster(
-    path: Path, request: Request, what: str = "", option: str = "--label-nodata"
+    path: Path,
+    request: Request,
+    what: str = "",
+    option: str = "--label-nodata",
+    keep_zero: bool = False,
 ) -> ClassMap:
+    """With `keep_zero`, 0 is a class unless the file or the request says otherwise."""
     opened, what = open_image(path, request), what or request.want
     bands = opened.cube.shape[2]
     if bands != 1 and (bands != 3 or opened.cube.data.dtype != np.uint8):
@@ -32,8 +37,6 @@ def read_raster(
     missing: Any = raster.missing(raster.data).all(axis=2) | (
         False if raster.mask is None else ~raster.mask
     )
-    if what == "mask":
-        return ClassMap((raster.data.any(axis=2) & ~missing).view(np.uint8), **location(raster))
     if (raster.data != raster.data[:, :, :1]).any() and bands > 1:
         return _from_colors(raster, missing, given, option)
     plane = as_integer_map(np.where(missing, 0, raster.data[:, :, 0]), "labels")
@@ -42,7 +45,9 @@ def read_raster(
             *(part.tolist() for part in np.unique(plane[~missing], return_counts=True)), strict=True
         )
     )
-    blank = _unlabelled(opened, counts, int(missing.sum()), option) if given is None else given
+    blank = given
+    if blank is None:
+        blank = _unlabelled(opened, counts, int(missing.sum()), option, keep_zero)
     if negative := [str(value) for value in counts if value < 0 and value not in (given or ())]:
         notice(f"The value(s) {', '.join(negative[:9])} in {path.name} are taken as unlabelled.")
     ids = {value: value for value in counts if value >= 0 and value not in blank}
@@ -56,10 +61,13 @@ def read_raster(
         data[(plane == 0) & ~missing] = ids[0]
     names = {new: names[old] for old, new in ids.items() if old in names}
     colors = {new: opened.colors[old] for old, new in ids.items() if old in opened.colors}
-    return ClassMap(data, names, colors, _training=opened.training, **location(raster))
+    more: dict[str, Any] = {"_training": opened.training, "_zero": ids.get(0)}
+    return ClassMap(data, names, colors, **more, **location(raster))
 
 
-def _unlabelled(opened: Opened, counts: dict[int, int], missing: int, option: str) -> list[float]:
+def _unlabelled(
+    opened: Opened, counts: dict[int, int], missing: int, option: str, keep_zero: bool
+) -> list[float]:
     """The values that mean "no label", where the user has not said."""
     blank: list[float] = []
     name, nodata = opened.cube.sources[0].name, opened.cube.nodata
@@ -72,7 +80,8 @@ def _unlabelled(opened: Opened, counts: dict[int, int], missing: int, option: st
             notice(f"{top} in {name} is taken as unlabelled. If it is a class, give {option} 0.")
         else:
             notice(f"{top} in {name} is taken as a class. If it is not, give {option} 0,{top}.")
-    if 0 not in counts or 0 in opened.names:
+    # A legend that names the other values, and not 0, says that 0 is none of the classes.
+    if 0 not in counts or 0 in opened.names or (keep_zero and not opened.names):
         return blank
     # With another mark for "no label" in use, 0 is a class, unless it is the commonest value.
     marked = missing + sum(n for value, n in counts.items() if value < 0 or value in blank)

@@ -1,4 +1,4 @@
-"""Labels and masks from any kind of file, on the grid of a cube."""
+"""Labels from any kind of file, on the grid of a cube."""
 
 from __future__ import annotations
 
@@ -11,21 +11,20 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.arguments import CubeLike, DataFrame, FileName, NodataLike, public
-from itlrr.core.cube import Array, ClassMap, Cube, check_grid, location
-from itlrr.core.ground import map_shape
-from itlrr.errors import InputError, notice
+from itlrr.core.cube import ClassMap, Cube, location
+from itlrr.errors import InputError
 from itlrr.io.common.base import Request, reading
 from itlrr.io.common.fill import parse_nodata
-from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
 from itlrr.io.labels import envi_rois, frames
 from itlrr.io.labels.annotations import read_annotations
 from itlrr.io.labels.csv_labels import read_csv
 from itlrr.io.labels.csv_table import Table, parse_table
-from itlrr.io.labels.placing import Placed, check_placed, to_swath
+from itlrr.io.labels.grids import resample
+from itlrr.io.labels.placing import Placed, check_placed
 from itlrr.io.labels.rasters import read_raster
 from itlrr.io.labels.shapes import Shapes, place_shapes
-from itlrr.io.labels.vectors import is_vector, read_outlines, read_vectors
+from itlrr.io.labels.vectors import is_vector, read_vectors
 from itlrr.io.reading import as_grid, existing
 
 TABLES = (".csv", ".tsv", ".txt")
@@ -134,75 +133,25 @@ def open_labels(
             raise InputError(f"{name} is a raster, which has no fields. Leave out {field!r}.")
         raster = read_raster(path, Request(variable, want="labels", nodata=nodata))
     located = raster.transform is not None and raster.lookup is None
-    return LabelFile(path, located, partial(_placed, raster, "labels"), raster)
+    return LabelFile(path, located, partial(place_raster, raster, "labels"), raster)
 
 
-def _placed(raster: ClassMap, what: str, cube: Cube) -> Placed:
-    data = _resample(raster, cube, what)
+def place_raster(raster: ClassMap, what: str, cube: Cube) -> Placed:
+    data = resample(raster, cube, what)
     return Placed(replace(raster, data=data), np.array([data.any() or not raster.data.any()]))
 
 
-def read_map(path: FileName, variable: str | None = None, nodata: Any = None) -> ClassMap:
+def read_map(
+    path: FileName, variable: str | None = None, nodata: Any = None, keep_zero: bool = False
+) -> ClassMap:
     """A class map, which unlike labels must be a raster."""
     if (file := existing(path)).suffix.lower() in TABLES or is_vector(file):
         raise InputError(f"{path} is not a raster. Give the class map first, and then --labels.")
     with reading(file):
         return read_raster(
-            file, Request(variable, want="labels", nodata=nodata), "class map", "--nodata"
+            file,
+            Request(variable, want="labels", nodata=nodata),
+            "class map",
+            "--nodata",
+            keep_zero,
         )
-
-
-def read_mask(source: Any, like: Cube, variable: str | None = None) -> ClassMap:
-    """1 inside the polygons of a file or a GeoDataFrame, or where a raster is not 0 or no-data."""
-    path = frames.NAME if (is_frame := frames.is_geographic(source)) else existing(source)
-    with reading(path):
-        if is_frame or is_vector(path):
-            outlines = (
-                [frames.frame_outlines(source)] if is_frame else read_outlines(path, variable)
-            )
-            parts = [place_shapes(path, part, None, like) for part in outlines]
-            data = np.max([part.labels.data for part in parts], axis=0)
-            mask, inside = replace(parts[0].labels, data=data), data
-        else:
-            mask, inside = _placed(read_raster(path, Request(variable, want="mask")), "mask", like)
-    if not inside.any():
-        raise InputError(
-            f"All that {path} marks lies outside the scene. Check that the two belong together, "
-            "and the CRS of each."
-        )
-    return mask
-
-
-def _resample(labels: ClassMap, cube: Cube, what: str) -> Array:
-    if labels.transform is None or cube.transform is None or labels.lookup is not None:
-        if labels.data.shape != cube.shape[:2] and labels.data.shape == map_shape(cube):
-            return to_swath(labels.data, cube)
-        check_grid(labels.data, cube.shape, what)
-        return labels.data
-    from rasterio import Affine
-    from rasterio.crs import CRS
-    from rasterio.warp import reproject
-
-    # With a CRS missing on either side, both are taken to be in the same one.
-    source, target = (
-        CRS.from_string(first or second or "EPSG:3857")
-        for first, second in ((labels.crs, cube.crs), (cube.crs, labels.crs))
-    )
-    own, wanted = Affine(*labels.transform), Affine(*cube.transform)
-    same = source == target and own.almost_equals(wanted, 1e-6 * abs(own.determinant) ** 0.5)
-    if same and labels.data.shape == map_shape(cube):
-        return to_swath(labels.data, cube)
-    ids, codes = np.unique(np.append(labels.data, 0), return_inverse=True)
-    placed = np.zeros(map_shape(cube), np.int32)
-    with quiet_gdal():
-        reproject(
-            codes[:-1].reshape(labels.data.shape).astype(np.int32),
-            placed,
-            src_transform=own,
-            src_crs=source,
-            dst_transform=wanted,
-            dst_crs=target,
-        )
-    if placed.any():
-        notice(f"Resampled the {what} onto the cube's grid, by nearest neighbour.")
-    return to_swath(ids[placed], cube)

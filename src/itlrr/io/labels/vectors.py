@@ -12,6 +12,7 @@ from typing import Any
 
 from itlrr.core.design import Design
 from itlrr.errors import InputError, notice
+from itlrr.io.common.fields import read_layer
 from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key, is_suggested
 from itlrr.io.labels.colors import field_colors
 from itlrr.io.labels.designs import read_design
@@ -98,14 +99,10 @@ def _layers(path: Path, copy: Path) -> list[tuple[str, str]]:
 
 
 def _read(dataset: str, layer: str) -> tuple[str | None, list[Any], dict[str, list[Any]]]:
-    import pyogrio
     import shapely
 
-    meta, _, packed, columns = pyogrio.raw.read(dataset, layer=layer, force_2d=True)
-    crs = None if re.match("LOCAL_CS|ENGCRS|.*Undefined", meta["crs"] or "") else meta["crs"]
-    fields = {
-        name: column.tolist() for name, column in zip(meta["fields"].tolist(), columns, strict=True)
-    }
+    crs, packed, fields = read_layer(dataset, layer)
+    crs = None if re.match("LOCAL_CS|ENGCRS|.*Undefined", crs or "") else crs
     return crs, list(shapely.from_wkb(packed, on_invalid="fix")), fields
 
 

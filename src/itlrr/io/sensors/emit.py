@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from itlrr.errors import InputError, notice
-from itlrr.io.common.base import Opened, Request, Variable, as_text, within
+from itlrr.io.common.base import Opened, Request, Variable, as_text
 from itlrr.io.common.source import Scaled
+from itlrr.io.common.wavelengths import within
 from itlrr.io.containers.variables import assemble
 
 LEVELS = {"reflectance": "L2A", "radiance": "L1B"}

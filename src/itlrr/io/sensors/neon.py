@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from itlrr.core.cube import Cube
-from itlrr.io.common.base import Opened, Variable, as_number, as_text, nanometres, within
+from itlrr.io.common.base import Opened, Variable, as_number, as_text
 from itlrr.io.common.source import Oriented, calibrated
+from itlrr.io.common.wavelengths import nanometres, within
 from itlrr.io.containers.envi_header import Header
 from itlrr.io.containers.envi_map import read_location
 

@@ -20,9 +20,7 @@ PIXEL = 30.0
 def find_cubes(variables: list[Variable], wanted: str | None) -> list[Variable]:
     """Both detectors' cubes, or the one that is `wanted`."""
     cubes = [v for v in variables if CUBE.fullmatch(v.name)]
-    return [
-        v for v in cubes if wanted is None or wanted.strip("/").lower() in (v.name.lower(), v.leaf)
-    ]
+    return [v for v in cubes if wanted is None or v.is_called(wanted)]
 
 
 class Detectors(Source):

@@ -11,7 +11,8 @@ import numpy as np
 
 from itlrr.core.arguments import is_path
 
-FILES = ("mask", "params", "segments")
+FILES = ("mask", "params", "segments", "wavelengths")
+LISTS = ("nodata", "region_sizes", "mask_values", "wavelengths")
 
 
 def classify_command(
@@ -24,10 +25,11 @@ def classify_command(
     for name, value in {**flags, **options}.items():
         if value is None:
             continue
-        if name in FILES and is_path(value):
+        if name in FILES and is_path(value) and os.path.exists(_absolute(value)):
             value = _absolute(value)
-        elif name in ("nodata", "region_sizes") and np.ndim(value) == 1:
+        elif name in LISTS and np.ndim(value) == 1:
             value = ",".join(map(str, value))
+        value = os.fspath(value) if is_path(value) else value
         if not isinstance(value, str | int | float | np.number) or (
             name == "bands" and not isinstance(value, str)
         ):

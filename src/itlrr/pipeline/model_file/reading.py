@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.arguments import FileName
-from itlrr.core.band_matching import Bands
+from itlrr.core.band_set import Bands
 from itlrr.errors import InputError
 from itlrr.io.archive import Field, open_archive
 from itlrr.io.common.base import reading
@@ -203,6 +203,7 @@ def _bands(fields: Field) -> tuple[Bands, BandStatistics | None]:
     )
     if centres is not None and not np.isfinite(centres[usable]).all():
         fields["wavelengths"].refuse("finite for every usable band")
+    names, gains = fields.get("names"), fields.get("gains")
     bands = Bands(
         usable,
         centres,
@@ -211,6 +212,9 @@ def _bands(fields: Field) -> tuple[Bands, BandStatistics | None]:
         fields["regression"]["covariance"].array("f8", count, count),
         fields["tolerance"].number(0, 1),
         fields["reach"].number(*POSITIVE),
+        tuple(name.text() for name in names.entries(total)) if names else None,
+        gains.array("f8", count) if gains else None,
+        fields["offsets"].array("f8", count) if gains else None,
     )
     if not (stored := fields["statistics"]):
         return bands, None

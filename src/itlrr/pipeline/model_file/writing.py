@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.band_matching import Bands
+from itlrr.core.band_set import Bands
 from itlrr.errors import InputError
 from itlrr.io.archive import write_archive
 from itlrr.io.common.metadata import SOFTWARE
@@ -90,7 +90,8 @@ def _bands(bands: Bands, statistics: BandStatistics | None) -> dict[str, Any]:
     return {
         "count": len(bands.usable),
         "usable": np.flatnonzero(bands.usable).tolist(),
-        **_take(bands, "wavelengths fwhm tolerance reach"),
+        **_take(bands, "wavelengths fwhm tolerance reach gains offsets"),
+        "names": bands.names and list(bands.names),
         "statistics": statistics and _take(statistics, "mean deviation"),
         "regression": _take(bands, "mean covariance"),
     }

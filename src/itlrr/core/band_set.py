@@ -1,0 +1,69 @@
+"""The bands of an image, or those that a model was trained on."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.band_names import is_numbering, words
+from itlrr.core.cube import Array, Cube
+
+TOLERANCE = 0.02
+"""Centres within this share of the band spacing are the same: headers round them."""
+REACH = 10.0
+"""In nm. Reflectance is smooth enough to be interpolated this far, or one band if that is more."""
+
+
+@dataclass(frozen=True)
+class Bands:
+    usable: Array
+    """One flag for each band of the training file."""
+    wavelengths: Any = None
+    fwhm: Any = None
+    mean: Any = None
+    covariance: Any = None
+    """The mean and this are of the usable bands, to estimate those that another image lacks."""
+    tolerance: float = TOLERANCE
+    reach: float = REACH
+    names: tuple[str, ...] | None = None
+    gains: Any = None
+    offsets: Any = None
+    """With the gains, they bring usable bands in other units to the scale of the rest."""
+
+    @staticmethod
+    def of(cube: Cube, usable: Array) -> "Bands":
+        known = cube.wavelengths is not None and np.isfinite(cube.wavelengths[usable]).all()
+        named = cube.band_names is not None and not is_numbering(cube.band_names)
+        names = tuple(map(str, cube.band_names or ())) if named else None
+        centres, widths = (cube.wavelengths, cube.fwhm) if known else (None, None)
+        return Bands(usable, centres, widths, names=names)
+
+    def with_moments(self, mean: Array, covariance: Any) -> "Bands":
+        return replace(self, mean=mean, covariance=covariance)
+
+    @property
+    def centres(self) -> Array:
+        return self.wavelengths[self.usable]
+
+    @property
+    def spacing(self) -> Array:
+        """For each usable band, the larger of the usual gap and that to its nearest neighbour."""
+        gaps = np.abs(self.centres[:, None] - self.centres)
+        nearest = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
+        return (
+            np.maximum(nearest, np.median(nearest))
+            if np.isfinite(nearest).all()
+            else 0 * self.centres + self.reach
+        )
+
+    def __str__(self) -> str:
+        span = "" if self.wavelengths is None else " from {:.0f} to {:.0f} nm"
+        ends = () if self.wavelengths is None else (self.centres.min(), self.centres.max())
+        return f"{np.count_nonzero(self.usable)} usable bands{span.format(*ends)}"
+
+    def used_in(self, cube: Cube) -> Array:
+        """Which bands of the cube have the name, or else the place, of a usable one of these."""
+        if self.names and cube.band_names:
+            used = [words(self.names[k]) for k in np.flatnonzero(self.usable)]
+            return np.array([words(name) in used for name in cube.band_names])
+        return self.usable if len(self.usable) == cube.shape[2] else np.zeros(cube.shape[2], bool)

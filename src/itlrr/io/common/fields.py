@@ -1,0 +1,27 @@
+"""The rows of a vector layer, with their text in the right encoding."""
+
+from typing import Any
+
+
+def read_layer(dataset: str, layer: str | None) -> tuple[str | None, Any, dict[str, list[Any]]]:
+    """The CRS, the shapes as WKB, and the values of each field."""
+    import pyogrio
+
+    meta, _, packed, columns = pyogrio.raw.read(dataset, layer=layer, force_2d=True)
+    fields = dict(zip(meta["fields"].tolist(), (part.tolist() for part in columns), strict=True))
+    if dataset.lower().endswith((".shp", ".dbf")) or meta["encoding"] != "UTF-8":
+        fields = {
+            _repaired(name): [_repaired(v) if isinstance(v, str) else v for v in values]
+            for name, values in fields.items()
+        }
+    return meta["crs"], packed, fields
+
+
+def _repaired(text: str) -> str:
+    """Without its .cpg, a Shapefile is read as Latin-1. Real Latin-1 is hardly ever valid UTF-8."""
+    for encoding in ("latin-1", "cp1252"):
+        try:
+            return text.encode(encoding).decode()
+        except UnicodeError:
+            continue
+    return text

@@ -1,0 +1,85 @@
+"""What a method is given of an image: its living bands, on one scale, or those of a model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from itlrr.core.band_matching import conversion, shared_bands
+from itlrr.core.band_names import derived_bands
+from itlrr.core.band_set import Bands
+from itlrr.core.bands import describe_bands
+from itlrr.core.conversion import Conversion
+from itlrr.core.cube import Array, Cube
+from itlrr.core.probe import Probe
+from itlrr.core.scene import Scene, checked_survey, gather
+from itlrr.core.stacks import common_scale, dead_bands, is_spectrum
+from itlrr.errors import notice
+from itlrr.tiles.run import Run
+
+
+def with_bands(run: Run, bands: Bands, name: str) -> Run:
+    """The run with its spectra converted to these bands. `name` is its image's, for messages."""
+    run = _without_dead_bands(run, name, spared=derived_bands(run.cube))
+    return replace(run, convert=conversion(bands, Bands.of(run.cube, run.survey.usable), name))
+
+
+def with_shared_bands(
+    runs: Sequence[Run], names: Sequence[str], as_stored: bool = False
+) -> tuple[Bands, list[Run]]:
+    """The bands of the first image that all have, and the runs converted to them.
+
+    Unless they are wanted `as_stored`, dead bands go, and layers in other units are rescaled.
+    """
+    # The slope of flat ground, or a distance to water, may rightly be one value in one image.
+    runs = [
+        run
+        if as_stored
+        else _without_dead_bands(run, name, derived_bands(run.cube) & (len(runs) > 1))
+        for run, name in zip(runs, names, strict=True)
+    ]
+    own = [Bands.of(run.cube, run.survey.usable) for run in runs]
+    bands = shared_bands(own, names)
+    picked = np.eye(len(bands.usable), dtype=np.float32)[np.ix_(own[0].usable, bands.usable)]
+    converts = [Conversion(picked, 0 * picked[0]) if (own[0].usable > bands.usable).any() else None]
+    converts += [conversion(bands, *pair) for pair in zip(own[1:], names[1:], strict=True)]
+    runs = [replace(run, convert=one) for run, one in zip(runs, converts, strict=True)]
+    return (bands, runs) if as_stored else on_one_scale(bands, runs)
+
+
+def on_one_scale(bands: Bands, runs: list[Run]) -> tuple[Bands, list[Run]]:
+    """For runs that give these bands."""
+    if is_spectrum(runs[0].cube, bands.usable):
+        return bands, runs
+    probe = Probe(*np.concatenate([_probe(run) for run in runs], axis=1))
+    if (scale := common_scale(runs[0].cube, bands.usable, probe)) is None:
+        return bands, runs
+    runs = [replace(run, convert=Conversion.scaled(run.convert, *scale)) for run in runs]
+    return replace(bands, gains=scale[0], offsets=scale[1]), runs
+
+
+def _probe(run: Run) -> Array:
+    probe = Probe.of(run.cube, run.survey)
+    if run.convert is None:
+        return np.array(probe)
+    return np.array([run.convert(np.where(np.isnan(one), probe.mean, one)) for one in probe], float)
+
+
+def _without_dead_bands(run: Run, name: str, spared: Array) -> Run:
+    if not (dead := dead_bands(run.cube, run.survey) & ~spared).any():
+        return run
+    notice(
+        f"Left out band(s) {describe_bands(dead, run.cube.band_names)} of {name} as empty: every "
+        "pixel has the same value there."
+    )
+    return replace(run, survey=replace(run.survey, usable=run.survey.usable & ~dead))
+
+
+def scaled_scene(cube: Cube) -> Scene:
+    """The valid pixels of a whole image, with its layers on one scale."""
+    survey = checked_survey(cube)
+    scene = gather(cube, survey)
+    if is_spectrum(cube, survey.usable):
+        return scene
+    scale = common_scale(cube, survey.usable, Probe.of(cube, survey))
+    return scene if scale is None else scene.converted(Conversion.scaled(None, *scale))

@@ -3,8 +3,11 @@ import json
 import subprocess
 import sys
 import zipfile
+from contextlib import contextmanager
 
 import numpy as np
+
+from itlrr.errors import listening
 
 GRID = (30.0, 0.0, 366000.0, 0.0, -30.0, 5809000.0)
 CRS = "EPSG:32633"
@@ -20,6 +23,30 @@ def make_scene(rows=36, columns=44, bands=21, noise=250.0, seed=0):
     cube = (spectra[truth] + rng.normal(0, noise, (rows, columns, bands))).astype(np.float32)
     cube.flags.writeable = truth.flags.writeable = False
     return cube, truth
+
+
+SENTINEL = {"B2": 492, "B3": 560, "B4": 665, "B5": 704, "B6": 741, "B7": 783, "B8": 833}
+SENTINEL |= {"B8A": 865, "B11": 1614, "B12": 2202}
+
+
+def patchwork(bands, classes=None):
+    """Reflectance of 48 x 48 pixels in square fields of four classes, their truth, and labels."""
+    rng = np.random.default_rng(bands)
+    truth = (
+        (np.random.default_rng(0).permutation(36) % 4 + 1).reshape(6, 6).repeat(8, 0).repeat(8, 1)
+    )
+    means = rng.uniform(0.15, 0.45, (5, bands))[truth if classes is None else classes]
+    labels = np.zeros_like(truth)
+    labels[4::8, 4::8] = labels[3::8, 3::8] = truth[4::8, 4::8]
+    return (means + rng.normal(0, 0.01, means.shape)).astype(np.float32), truth, labels
+
+
+@contextmanager
+def notices():
+    """Gives a list, which gains the text of each notice."""
+    said = []
+    with listening(lambda warning: said.append(str(warning)) or True):
+        yield said
 
 
 def few_labels(truth, share=0.04, seed=0):

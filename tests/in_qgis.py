@@ -1,13 +1,13 @@
-"""Runs under the Python of QGIS: installs the plugin, and does what each line of input asks.
+"""Runs under the Python of QGIS: loads the plugin, and does what each line of input asks.
 
 It answers each with one line of JSON. `test_qgis.py` is the other end.
 """
 
 import json
 import os
+import subprocess
 import sys
 import traceback
-import zipfile
 
 from qgis.core import (
     QgsApplication,
@@ -19,18 +19,21 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRasterLayer,
+    QgsSettings,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QEventLoop, Qt
+
+TERMINATE = subprocess.Popen.terminate
 
 
 class Feedback(QgsProcessingFeedback):
     def __init__(self, cancel):
         super().__init__()
         self.log, self.steps = [], []
-        self.progressChanged.connect(self.steps.append, Qt.DirectConnection)
+        self.progressChanged.connect(self.steps.append, Qt.ConnectionType.DirectConnection)
         if cancel:
-            self.progressChanged.connect(self.cancel, Qt.DirectConnection)
+            self.progressChanged.connect(self.cancel, Qt.ConnectionType.DirectConnection)
 
     def pushInfo(self, text, *_):
         self.log.append(text)
@@ -74,9 +77,11 @@ def source(path, kind):
 
 def run(name, parameters, kind=None, cancel=False, command=None):
     ProcessingConfig.setSettingValue("ITLRR_COMMAND", command or "")
+    # As on Windows, where a process gets no time to tidy up.
+    subprocess.Popen.terminate = subprocess.Popen.kill if cancel == "kill" else TERMINATE
     if kind:
         parameters["LABELS"] = source(parameters["LABELS"], kind)
-    if str(parameters["INPUT"]).startswith("NETCDF:"):
+    if str(parameters["INPUT"]).startswith(("NETCDF:", "HDF5:")):
         parameters["INPUT"] = QgsRasterLayer(parameters["INPUT"], "one array")
     feedback, context, project = Feedback(cancel), QgsProcessingContext(), QgsProject.instance()
     context.setProject(project)
@@ -94,7 +99,7 @@ def run(name, parameters, kind=None, cancel=False, command=None):
     QgsApplication.taskManager().addTask(task)
     loop.exec()
     if answer["ok"]:
-        handleAlgorithmResults(algorithm, context, feedback, False)
+        handleAlgorithmResults(algorithm, context, feedback)
     new = [layer for key, layer in project.mapLayers().items() if key not in before]
     answer["loaded"] = [look(layer.source().split("|")[0], layer) for layer in new]
     project.removeAllMapLayers()
@@ -104,6 +109,7 @@ def run(name, parameters, kind=None, cancel=False, command=None):
 def describe():
     provider = QgsApplication.processingRegistry().providerById("itlrr")
     return {
+        "enabled": QgsSettings().value("PythonPlugins/itlrr_processing", False, bool),
         "imported": "itlrr" in sys.modules,
         "algorithms": {
             one.name(): {
@@ -117,20 +123,22 @@ def describe():
 
 
 if __name__ == "__main__":
-    archive, profile = sys.argv[1:]
+    (profile,) = sys.argv[1:]
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
+    QgsApplication.setOrganizationName("QGIS")
+    QgsApplication.setApplicationName("QGIS3")
     application = QgsApplication([], False, profile)
     application.initQgis()
-    sys.path += [os.path.join(application.pkgDataPath(), "python/plugins"), profile]
+    plugins = os.path.join(profile, "python/plugins")
+    sys.path += [os.path.join(application.pkgDataPath(), "python/plugins"), plugins]
     import qgis.utils
     from processing.core.Processing import Processing
     from processing.core.ProcessingConfig import ProcessingConfig
     from processing.gui.Postprocessing import handleAlgorithmResults
 
     Processing.initialize()
-    zipfile.ZipFile(archive).extractall(profile)
-    qgis.utils.plugin_paths = [profile]
+    qgis.utils.plugin_paths = [plugins]
     qgis.utils.updateAvailablePlugins()
     assert qgis.utils.loadPlugin("itlrr_processing")
     assert qgis.utils.startProcessingPlugin("itlrr_processing")

@@ -7,6 +7,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 import psutil
 import pytest
@@ -22,18 +23,24 @@ CUBE = itlrr.Cube(DATA, 400 + 10.0 * np.arange(DATA.shape[2]), crs=CRS, transfor
 NAMES = {1: "a & <b>", 2: "Gerste", 3: "h\u00eatre", 4: "water"}
 
 
+def has_qgis():
+    if sys.platform == "win32" and "QGIS_PYTHON" not in os.environ:
+        return False
+    probe = [PYTHON, "-c", "import qgis.core"]
+    return Path(PYTHON).exists() and not subprocess.run(probe, capture_output=True).returncode
+
+
 @pytest.fixture(scope="module")
 def qgis(tmp_path_factory):
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
     environment["QT_QPA_PLATFORM"] = "offscreen"
-    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    probe = [PYTHON, "-c", "import qgis.core"]
-    if not Path(PYTHON).exists() or subprocess.run(probe, capture_output=True).returncode:
+    environment["PATH"] = os.defpath  # as on Windows and macOS, it leads to no itlrr
+    if not has_qgis():
         pytest.skip(f"{PYTHON} has no QGIS. Install python3-qgis, or set QGIS_PYTHON.")
     folder = tmp_path_factory.mktemp("profile")
     environment |= {"XDG_CONFIG_HOME": str(folder), "XDG_DATA_HOME": str(folder)}
-    archive = python(ROOT / "qgis/build.py", folder, check=True).stdout.strip()
-    command = [PYTHON, ROOT / "tests/in_qgis.py", archive, folder]
+    python("-m", "itlrr", "qgis", "--profile", folder, check=True)
+    command = [PYTHON, ROOT / "tests/in_qgis.py", folder]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=environment, cwd=folder, **pipes) as process:
 
@@ -78,6 +85,7 @@ def test_the_provider_has_six_algorithms_and_none_of_our_package(qgis):
     }
     assert found["algorithms"]["classify"]["FIELD"] == "field"
     assert found["algorithms"]["classify"]["REPORT"] == "outputHtml"
+    assert found["enabled"]
     assert not found["imported"]
 
 
@@ -137,10 +145,11 @@ def test_the_whole_loop(qgis, files):
     assert len(clean["loaded"][0]["bands"]) == DATA.shape[2]
 
 
-def test_cancel_stops_the_command_and_leaves_nothing(qgis, files):
+@pytest.mark.parametrize("how", ["ask", "kill"])
+def test_cancel_stops_the_command_and_leaves_nothing(qgis, files, how):
     folder, given = files
     (folder := folder / "out").mkdir()
-    answer = qgis("run", "classify", given | {"OUTPUT": folder / "map.tif"}, cancel=True)
+    answer = qgis("run", "classify", given | {"OUTPUT": folder / "map.tif"}, cancel=how)
     assert not answer["ok"]
     assert not qgis.process.children()
     assert not list(folder.iterdir())
@@ -153,6 +162,27 @@ def test_errors_reach_the_log_and_labels_are_never_replaced(qgis, files):
     for kind in ("file", "selection"):
         answer = qgis("run", "suggest", given | {"OUTPUT": folder / "labels.gpkg"}, kind=kind)
         assert "is an input" in answer["log"][-1]
+
+
+@pytest.mark.parametrize("sensor", ["Tanager", "PRISMA"])
+def test_a_layer_of_a_sensors_file_is_read_whole(qgis, tmp_path, sensor):
+    with h5py.File(path := tmp_path / "product.h5", "w") as file:
+        if sensor == "Tanager":
+            name = "HDFEOS/GRIDS/HYP/Data Fields/surface_reflectance"
+            file[name] = file[f"{name}_other"] = DATA.transpose(2, 0, 1)
+            file[name].attrs["wavelengths"] = CUBE.wavelengths
+        else:
+            name = "HDFEOS/SWATHS/PRS_L2C_HCO/Data Fields/VNIR_Cube"
+            for detector, bands in {"Vnir": slice(9), "Swir": slice(9, None)}.items():
+                counts = DATA[:, :, bands].astype(np.uint16).transpose(0, 2, 1)
+                file[name.replace("VNIR", detector.upper())] = counts
+                for kind in ("Cw", "Fwhm"):
+                    file.attrs[f"List_{kind}_{detector}"] = CUBE.wavelengths[bands]
+                file.attrs.update({f"L2Scale{detector}Min": 0, f"L2Scale{detector}Max": 1})
+    layer = f'HDF5:"{path}"://{name.replace(" ", "_")}'
+    answer = qgis("run", "restore", {"INPUT": layer, "OUTPUT": tmp_path / "clean.tif"})
+    assert answer["ok"], answer["log"]
+    assert itlrr.read(tmp_path / "clean.tif").shape == DATA.shape
 
 
 def test_a_missing_or_old_command_is_explained(qgis, files):

@@ -35,6 +35,10 @@ LABELS = Shapes("LABELS", "Labels: polygons or points", "--labels")
 FIELD = Field("FIELD", "Class field", "--label-field")
 MORE = MoreShapes("MORE_LABELS", "More labels, such as filled-in suggestions", "--labels", True)
 BANDS = Text("BANDS", "Bands to use, such as 1-100,120 or 400-1300nm", "--bands", True, True)
+MASK = Text("MASK", "Mask by this band, such as SCL or band 8", "--mask", True, True)
+KEPT = Text(
+    "MASK_VALUES", "Its values to keep, such as 4-6 or not 3,8-10", "--mask-values", True, True
+)
 MEMORY = Text("MEMORY", "Memory to use, such as 4GB", "--memory", True, True)
 REPORT = Page("REPORT", "Report", "--report", True)
 MAP = (
@@ -46,8 +50,7 @@ MAP = (
         "--min-confidence",
         advanced=True,
     ),
-    BANDS,
-    MEMORY,
+    *(BANDS, MASK, KEPT, MEMORY),
     Raster("OUTPUT", "Class map", "--output"),
     Raster("CONFIDENCE", "Confidence", "--confidence", True),
     Raster("NOVELTY", "Novelty", "--novelty", True),
@@ -108,7 +111,7 @@ class Algorithm(QgsProcessingAlgorithm):
                     raise QgsProcessingException(f"{path} is an input. Choose another name.")
                 self.results[option.name] = path
                 flags.append(f"{option.flag}={path}")
-        command.run(self.arguments + flags, feedback)
+        command.run(self.arguments + flags, self.results.values(), feedback)
         return self.results
 
     def postProcessAlgorithm(self, context: Any, _feedback: Any) -> dict[str, str]:
@@ -133,7 +136,7 @@ class Train(Algorithm):
 
     options = (
         Images("INPUT", "Hyperspectral images"),
-        *(LABELS, FIELD, MORE, BANDS, MEMORY),
+        *(LABELS, FIELD, MORE, BANDS, MASK, KEPT, MEMORY),
         ModelFile("OUTPUT", "Model", "--output"),
     )
 
@@ -170,8 +173,7 @@ class Suggest(Algorithm):
         Count("COUNT", "Number of points", "--count"),
         Shapes("WITHIN", "Only within these polygons", "--within", True),
         Switch("VALIDATION", "For validation: a random sample of each class", "--validation"),
-        BANDS,
-        MEMORY,
+        *(BANDS, MASK, KEPT, MEMORY),
         Points("OUTPUT", "Points to label", "--output"),
     )
 

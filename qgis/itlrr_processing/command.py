@@ -23,10 +23,12 @@ GRACE = 10
 """Seconds in which a cancelled run may tidy its files."""
 INSTALL = (
     "Install it outside QGIS, with Python 3.11 or later: in its source folder, run "
-    "'python -m venv env' and then 'env/bin/pip install .' (on Windows, env\\Scripts\\pip). Then "
-    "give the path of the itlrr that lies beside that pip under Settings > Options > Processing > "
-    "Providers > itlrr."
+    "'python -m venv env' and 'env/bin/pip install .', and then 'env/bin/itlrr qgis' (on Windows, "
+    "env\\Scripts\\ for env/bin/). A path under Settings > Options > Processing > Providers > itlrr "
+    "overrides that."
 )
+INSTALLED_BY = os.path.join(os.path.dirname(__file__), "command.json")
+"""Written by `itlrr qgis`. On Windows and macOS, QGIS does not keep the user's PATH."""
 
 
 def child_environment(given: Mapping[str, str]) -> dict[str, str]:
@@ -34,11 +36,11 @@ def child_environment(given: Mapping[str, str]) -> dict[str, str]:
     return kept | {"PYTHONIOENCODING": "utf-8"}
 
 
-def _start(arguments: list[str], **streams: Any) -> subprocess.Popen:
+def _start(arguments: list[str], scratch: str = "", **streams: Any) -> subprocess.Popen:
     try:
         return subprocess.Popen(
             arguments,
-            env=child_environment(os.environ),
+            env=child_environment(os.environ) | ({"TMPDIR": scratch} if scratch else {}),
             stdin=subprocess.DEVNULL,
             encoding="utf-8",
             errors="replace",
@@ -64,39 +66,56 @@ def _wait(process: subprocess.Popen, feedback: Any) -> None:
         raise QgsProcessingException("Cancelled.")
 
 
-def find(feedback: Any) -> str:
-    named = (ProcessingConfig.getSetting(SETTING) or "").strip().strip('"')
-    command = shutil.which(os.path.expanduser(named) or "itlrr")
-    if command is None:
-        where = f"at {named}" if named else "on the path"
+def _named() -> list[str]:
+    if setting := (ProcessingConfig.getSetting(SETTING) or "").strip().strip('"'):
+        return [os.path.expanduser(setting)]
+    with suppress(OSError, ValueError), open(INSTALLED_BY, encoding="utf-8") as file:
+        return json.load(file)
+    return ["itlrr"]
+
+
+def find(feedback: Any) -> list[str]:
+    named, *flags = _named()
+    if (program := shutil.which(named)) is None:
+        where = "on the path" if named == "itlrr" else f"at {named}"
         raise QgsProcessingException(f"There is no itlrr command {where}. {INSTALL}")
+    command = [program, *flags]
     with _start(
-        [command, "--version"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        [*command, "--version"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     ) as process:
         _wait(process, feedback)
         said = process.communicate()[0].strip()
     version = re.search(r"^itlrr (\d+)\.(\d+)", said, re.MULTILINE)
     if not version or tuple(map(int, version.groups())) < OLDEST:
         raise QgsProcessingException(
-            f"This plugin needs itlrr {OLDEST[0]}.{OLDEST[1]} or later, but {command} says "
+            f"This plugin needs itlrr {OLDEST[0]}.{OLDEST[1]} or later, but {program} says "
             f"{said[-200:]!r}. {INSTALL}"
         )
     return command
 
 
-def run(arguments: list[str], feedback: Any) -> None:
+def run(arguments: list[str], outputs: Iterable[str], feedback: Any) -> None:
     """Everything that the command says goes to the log. An error of its own is raised."""
-    line = [find(feedback), arguments[0], "--events", "--overwrite", *arguments[1:]]
+    command = find(feedback)
+    line = [*command, arguments[0], "--events", "--overwrite", *arguments[1:]]
     feedback.pushCommandInfo(" ".join(line))
     errors: list[str] = []
-    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as results:
-        with _start(line, stdout=results, stderr=subprocess.PIPE) as process:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as results,
+    ):
+        with _start(line, scratch, stdout=results, stderr=subprocess.PIPE) as process:
             reader = threading.Thread(target=_relay, args=(process.stderr, feedback, errors))
             reader.start()
             try:
                 _wait(process, feedback)
             finally:
                 reader.join()
+                # On Windows, cancelling kills the run, which then cannot tidy up itself.
+                if feedback.isCanceled() and process.returncode:
+                    silent = subprocess.DEVNULL
+                    tidy = [*command, "tidy", *map(os.path.abspath, outputs)]
+                    _start(tidy, stdout=silent, stderr=silent).wait()
         results.seek(0)
         for text in results.read().splitlines():
             feedback.pushConsoleInfo(text)

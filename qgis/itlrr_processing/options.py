@@ -62,9 +62,9 @@ class Option:
     def definition(self) -> Any:
         widget = self.widget()
         if self.optional:
-            widget.setFlags(widget.flags() | QgsProcessingParameterDefinition.FlagOptional)
+            widget.setFlags(widget.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
         if self.advanced:
-            widget.setFlags(widget.flags() | QgsProcessingParameterDefinition.FlagAdvanced)
+            widget.setFlags(widget.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
         return widget
 
     def arguments(self, given: Given) -> list[str]:
@@ -112,7 +112,7 @@ class Count(Option):
 
 class Share(Option):
     def widget(self) -> Any:
-        kind = QgsProcessingParameterNumber.Double
+        kind = QgsProcessingParameterNumber.Type.Double
         return QgsProcessingParameterNumber(self.name, self.title, kind, 0, False, 0, 1)
 
     def values(self, given: Given) -> list[str]:
@@ -137,7 +137,9 @@ class Image(Option):
 
 class Images(Image):
     def widget(self) -> Any:
-        return QgsProcessingParameterMultipleLayers(self.name, self.title, QgsProcessing.TypeRaster)
+        return QgsProcessingParameterMultipleLayers(
+            self.name, self.title, QgsProcessing.SourceType.TypeRaster
+        )
 
     def layers(self, given: Given) -> list[Any]:
         return given.read("LayerList", self.name)
@@ -151,14 +153,16 @@ def _raster_file(layer: Any) -> tuple[str, str]:
     if not os.path.exists(path):
         name = layer.name() if layer else "The image"
         raise QgsProcessingException(f"{name} is not a file on this computer. Export it as one.")
-    return os.path.abspath(path), variable
+    # A layer is one of PRISMA's two detectors, and the command joins them when given neither.
+    is_detector = re.search(r"PRS_L\w+_HCO/Data.Fields/(VNIR|SWIR)_Cube$", variable)
+    return os.path.abspath(path), "" if is_detector else variable
 
 
 class Shapes(Option):
     """A layer of any kind, or a selection, which the command gets as a GeoPackage of its own."""
 
     def widget(self) -> Any:
-        kinds = [QgsProcessing.TypeVectorAnyGeometry]
+        kinds = [QgsProcessing.SourceType.TypeVectorAnyGeometry]
         return QgsProcessingParameterFeatureSource(self.name, self.title, kinds)
 
     def values(self, given: Given) -> list[str]:
@@ -184,7 +188,7 @@ class Shapes(Option):
 
 class MoreShapes(Option):
     def widget(self) -> Any:
-        kind = QgsProcessing.TypeVectorAnyGeometry
+        kind = QgsProcessing.SourceType.TypeVectorAnyGeometry
         return QgsProcessingParameterMultipleLayers(self.name, self.title, kind)
 
     def layers(self, given: Given) -> list[Any]:
@@ -202,7 +206,7 @@ def _saved(layer: Any, given: Given) -> str:
     error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
         layer, path, given.context.transformContext(), options
     )
-    if error:
+    if error != QgsVectorFileWriter.WriterError.NoError:
         raise QgsProcessingException(f"Cannot save a copy of {layer.name()}: {message}")
     return path
 
@@ -221,7 +225,7 @@ class Raster(Output):
 
 class Points(Output):
     def widget(self) -> Any:
-        kind = QgsProcessing.TypeVectorPoint
+        kind = QgsProcessing.SourceType.TypeVectorPoint
         return QgsProcessingParameterVectorDestination(self.name, self.title, kind)
 
 

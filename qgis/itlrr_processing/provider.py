@@ -6,6 +6,8 @@ from qgis.core import QgsApplication, QgsProcessingProvider
 from .algorithms import ALGORITHMS
 from .command import SETTING
 
+RASTERS = [("GTiff", "tif"), ("ENVI", "img"), ("netCDF", "nc")]
+
 
 class Provider(QgsProcessingProvider):
     def id(self) -> str:
@@ -16,7 +18,7 @@ class Provider(QgsProcessingProvider):
 
     def load(self) -> bool:
         ProcessingConfig.settingIcons[self.name()] = self.icon()
-        text = "The itlrr command (if empty, it is looked for on the path)"
+        text = "The itlrr command (if empty, the one that installed this plugin)"
         # The check of a file setting would refuse the name of a drive that is not mounted now.
         setting = Setting(self.name(), SETTING, text, "", Setting.FILE, validator=lambda _: None)
         ProcessingConfig.addSetting(setting)
@@ -35,7 +37,11 @@ class Provider(QgsProcessingProvider):
         return False
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "img", "nc"]
+        return [extension for _, extension in RASTERS]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks for instead."""
+        return RASTERS
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         return ["gpkg", "geojson", "shp"]

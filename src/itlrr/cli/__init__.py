@@ -18,6 +18,7 @@ from itlrr.cli.info import info
 from itlrr.cli.label import label
 from itlrr.cli.methods import methods
 from itlrr.cli.predict import predict
+from itlrr.cli.qgis import qgis
 from itlrr.cli.repeats import NoRepeats
 from itlrr.cli.represent import represent
 from itlrr.cli.reproduce import reproduce
@@ -25,6 +26,7 @@ from itlrr.cli.restore import restore
 from itlrr.cli.segment import segment
 from itlrr.cli.suggest import suggest
 from itlrr.cli.terminal import EVENTS, send
+from itlrr.cli.tidy import tidy
 from itlrr.cli.train import train
 from itlrr.cli.tune import tune
 from itlrr.core.escaping import printable
@@ -54,8 +56,10 @@ for _command in (
     tune,
     methods,
     reproduce,
+    qgis,
 ):
     app.command(cls=NoRepeats)(expand(_command))
+app.command(hidden=True)(tidy)
 
 
 def _print_version(wanted: bool) -> None:

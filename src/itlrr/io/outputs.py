@@ -91,6 +91,19 @@ def _same(first: Path, second: Path) -> bool:
     return first.is_relative_to(second) or second.is_relative_to(first)
 
 
+def _is_envi(path: Path) -> bool:
+    return WRITERS.get(path.suffix.lower()) is envi_writing.write_envi
+
+
+def lock_of(path: Path) -> Path:
+    """ENVI files of several extensions share one header, and so one lock."""
+    return lock_beside(envi_writing.envi_files(path)[1] if _is_envi(path) else path)
+
+
+def work_beside(path: Path) -> Path:
+    return Path(f"{files_of(path)[0]}.work")
+
+
 class _CallbackFailed(Exception):
     """Carries the error of the caller's progress callback past `writing`, which blames the disk."""
 
@@ -120,7 +133,7 @@ class Outputs:
     @property
     def work_folder(self) -> Path | None:
         """Where a tiled run keeps its tiles, so that the same command finds them again."""
-        return Path(f"{self._reserved[0]}.work") if self._reserved else None
+        return work_beside(self._reserved[0]) if self._reserved else None
 
     def reserve(
         self,
@@ -152,14 +165,11 @@ class Outputs:
             clear_drafts(path.parent)
             with draft_folder(path.parent) as folder:
                 (folder / "probe").write_bytes(bytes(4096))
-            # ENVI files of several extensions share one header.
-            is_envi = WRITERS.get(path.suffix.lower()) is envi_writing.write_envi
-            lock = lock_beside(envi_writing.envi_files(path)[1] if is_envi else path)
             remedy = "use its page" if kind == "labels" else "choose another name"
-            self._locks.enter_context(locked(lock, f"writing {name}", remedy))
+            self._locks.enter_context(locked(lock_of(path), f"writing {name}", remedy))
             for file in files_of(path):
                 self._check_free(file)
-            if is_envi:
+            if _is_envi(path):
                 check_header_is_ours(path)
         self._reserved += files_of(path)
 

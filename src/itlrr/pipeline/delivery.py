@@ -11,12 +11,15 @@ import numpy as np
 from itlrr.core.arguments import FileName
 from itlrr.core.cube import ClassMap, Cube
 from itlrr.core.journal import Journal, keeping
+from itlrr.core.locks import trying
 from itlrr.core.memory import format_size, parse_memory
 from itlrr.errors import InputError
-from itlrr.io.outputs import Outputs
+from itlrr.io.common.drafts import clear_drafts
+from itlrr.io.outputs import Outputs, lock_of, work_beside, writing
 from itlrr.io.reading import read
 from itlrr.report.page import Section, render
 from itlrr.tiles.budget import Resources
+from itlrr.tiles.store import Folder
 
 File = FileName | None
 
@@ -80,3 +83,12 @@ def delivering(
             yield delivery
         finally:
             delivery.release()
+
+
+def clear_leftovers(output: Path) -> None:
+    """Of a run that was killed while it made this file. Those of a living one stay."""
+    with writing(output), trying(lock_of(output)) as held:
+        clear_drafts(output.parent)
+        if held is not False and (work := Folder(work_beside(output))).folder.is_dir():
+            with work.held():
+                work.remove()

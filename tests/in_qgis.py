@@ -20,6 +20,7 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
     QgsSettings,
+    QgsUserProfile,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QEventLoop, Qt
@@ -129,6 +130,7 @@ if __name__ == "__main__":
     QgsApplication.setOrganizationName("QGIS")
     QgsApplication.setApplicationName("QGIS3")
     application = QgsApplication([], False, profile)
+    QgsUserProfile(profile).initSettings()
     application.initQgis()
     plugins = os.path.join(profile, "python/plugins")
     sys.path += [os.path.join(application.pkgDataPath(), "python/plugins"), plugins]

@@ -197,10 +197,10 @@ def test_bad_input_gets_one_line_and_leaves_nothing(cli, line, message):
 
 
 def test_an_unwritable_folder_is_refused_before_the_work(cli, monkeypatch):
-    def deny(**_):
+    def deny(*_, **__):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr("tempfile.TemporaryFile", deny)
+    monkeypatch.setattr("pathlib.Path.mkdir", deny)
     status, _, err = cli("represent", "cube.npy", "-o", "f.npy")
     assert status == 1
     assert err.startswith("Error: Cannot write")

@@ -190,7 +190,7 @@ def test_no_constant_of_the_code_shapes_a_saved_map(tmp_path, lanes, register):
         "core/vectors.py": {"REGISTER": register},
         "learn/classifiers/svm.py": {"GAMMA": 0.1},
         "learn/novelty.py": {"CROWDING": 0.9},
-        "core/band_matching.py": {"TOLERANCE": 0.5},
+        "core/band_set.py": {"TOLERANCE": 0.5},
         "tiles/grid.py": {"MAX_TILE": 256, "HALO": 8, "MAX_WHOLE": 50**2},
     }
     package = Path(itlrr.__file__).parent

@@ -39,7 +39,7 @@ def test_specks_go_and_larger_patches_stay(tile):
     options = {"labels": 1000 * few_labels(TRUTH, 0.1), "method": "raw", "tile": tile}
     options["mask"] = np.indices(TRUTH.shape)[0] > 2
     before, after = (itlrr.classify(CUBE, min_area=area, **options) for area in (None, "0.45ha"))
-    old, new = (label(result.map.data, connectivity=1) for result in (before, after))
+    old, new = (label(result.map.data, connectivity=2) for result in (before, after))
     large = np.bincount(old.ravel())[old] >= 5
     assert np.bincount(new.ravel()).min() >= 5
     assert np.array_equal(before.map.data[large], after.map.data[large])

@@ -214,7 +214,12 @@ def test_many_images_go_on_past_a_bad_one(cli):
         "image 3.npy",
     ]
     assert "does not exist" in images[1].error
-    assert {str(notice.message).split()[0] for notice in notices} == {"a.npy:", "gone.npy"}
+    said = [str(one.message) for one in notices if issubclass(one.category, itlrr.Notice)]
+    assert {line.split(":")[0].split(" has")[0] for line in said} == {
+        "a.npy",
+        "gone.npy",
+        "image 3",
+    }
     assert np.array_equal(np.load(images[2].output), model.predict(CUBE).map)
     assert ["Left out 1" in images[k].report.read_text("utf-8") for k in (0, 2)] == [True, False]
     with pytest.raises(itlrr.InputError, match="predict_many"):

@@ -235,7 +235,8 @@ def test_bad_input(cli, line, message):
     itlrr.write("l.gpkg", LABELS)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         line = line.replace("TAKEN", str(taken.getsockname()[1]))
-        status, _, errors = cli("label", "--no-browser", "--port", "0", *line.split())
+        line += " --port 0" * ("--port" not in line)
+        status, _, errors = cli("label", "--no-browser", *line.split())
     assert (status, message in errors) == (1, True)
     assert sorted(os.listdir()) == ["c.npy", "empty.npy", "l.gpkg"]
 

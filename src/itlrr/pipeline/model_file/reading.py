@@ -203,7 +203,7 @@ def _bands(fields: Field) -> tuple[Bands, BandStatistics | None]:
     )
     if centres is not None and not np.isfinite(centres[usable]).all():
         fields["wavelengths"].refuse("finite for every usable band")
-    names, gains = fields.get("names"), fields.get("gains")
+    names, is_scaled = fields.get("names"), bool(fields.get("gains") or fields.get("offsets"))
     bands = Bands(
         usable,
         centres,
@@ -213,8 +213,8 @@ def _bands(fields: Field) -> tuple[Bands, BandStatistics | None]:
         fields["tolerance"].number(0, 1),
         fields["reach"].number(*POSITIVE),
         tuple(name.text() for name in names.entries(total)) if names else None,
-        gains.array("f8", count) if gains else None,
-        fields["offsets"].array("f8", count) if gains else None,
+        fields["gains"].array("f8", count) if is_scaled else None,
+        fields["offsets"].array("f8", count) if is_scaled else None,
     )
     if not (stored := fields["statistics"]):
         return bands, None

@@ -19,11 +19,9 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRasterLayer,
-    QgsSettings,
-    QgsUserProfile,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QEventLoop, Qt
+from qgis.PyQt.QtCore import QEventLoop, QSettings, Qt
 
 TERMINATE = subprocess.Popen.terminate
 
@@ -109,8 +107,9 @@ def run(name, parameters, kind=None, cancel=False, command=None):
 
 def describe():
     provider = QgsApplication.processingRegistry().providerById("itlrr")
+    settings = QSettings(os.path.join(profile, "QGIS/QGIS3.ini"), QSettings.Format.IniFormat)
     return {
-        "enabled": QgsSettings().value("PythonPlugins/itlrr_processing", False, bool),
+        "enabled": settings.value("PythonPlugins/itlrr_processing", False, bool),
         "imported": "itlrr" in sys.modules,
         "algorithms": {
             one.name(): {
@@ -127,10 +126,7 @@ if __name__ == "__main__":
     (profile,) = sys.argv[1:]
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
-    QgsApplication.setOrganizationName("QGIS")
-    QgsApplication.setApplicationName("QGIS3")
     application = QgsApplication([], False, profile)
-    QgsUserProfile(profile).initSettings()
     application.initQgis()
     plugins = os.path.join(profile, "python/plugins")
     sys.path += [os.path.join(application.pkgDataPath(), "python/plugins"), plugins]
@@ -145,7 +141,9 @@ if __name__ == "__main__":
     assert qgis.utils.loadPlugin("itlrr_processing")
     assert qgis.utils.startProcessingPlugin("itlrr_processing")
     # As an installer of QGIS sets them. Each would break the command.
-    os.environ.update(PYTHONHOME="/nowhere", PROJ_DATA="/nowhere", GDAL_SKIP="GTiff")
+    os.environ["PYTHONHOME"] = "/nowhere"
+    # These would break QGIS's own libraries too, so only Python is shown them.
+    os.environ = {**os.environ, "PROJ_DATA": "/nowhere", "GDAL_SKIP": "GTiff"}  # noqa: B003
     for line in sys.stdin:
         function, arguments, options = json.loads(line)
         try:

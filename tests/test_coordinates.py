@@ -102,3 +102,10 @@ def test_xarray_labels_fit_a_file_and_are_refused_elsewhere():
 def test_xarray_names_its_bands():
     cube = xarray.DataArray(DATA, {"band": list("bgrns")}, ("y", "x", "band"))
     assert itlrr.Cube.from_xarray(cube).band_names == tuple("bgrns")
+
+
+def test_a_class_map_goes_where_it_lies():
+    rising = (30, 0, GRID[2], 0, 30, GRID[5] - 30 * 48)
+    labels = itlrr.ClassMap(LABELS[::-1], crs=CRS, transform=rising)
+    assert np.mean(itlrr.classify(CUBE, labels, "raw").map.data == TRUTH) > 0.99
+    assert np.array_equal(np.isnan(itlrr.represent(CUBE, "raw", mask=labels)[:, :, 0]), LABELS == 0)

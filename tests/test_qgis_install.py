@@ -43,7 +43,8 @@ def test_it_goes_into_the_last_profile_of_each_qgis(cli, home, monkeypatch, syst
     (old / PLUGIN / "outdated.py").touch()
     new.mkdir(parents=True)
     (old.parent / "profiles.ini").write_text("[core]\nlastProfile=field\n")
-    before = b"[PythonPlugins]\r\nother=true\r\nitlrr_processing=false\r\n\r\n[UI]\r\nx=@ByteArray(\xe9%)\r\n"
+    before = b"[PythonPlugins]\r\nother=true\r\nitlrr_processing=false\r\n"
+    before += b"\r\n[UI]\r\nx=@ByteArray(\xe9%)\r\n"
     (old / vendor / "QGIS3.ini").write_bytes(before)
     code, out, _ = cli("qgis", "--json")
     assert (code, json.loads(out)["plugins"]) == (0, [str(one / PLUGIN) for one in (old, new)])

@@ -112,6 +112,17 @@ def test_undeclared_fill_in_one_layer(tmp_path, kind, fill, as_file):
     assert any(f"{fill:g}" in line for line in said)
 
 
+def test_zeros_on_one_date_an_empty_band_and_unscaled_features_are_pointed_out():
+    stack = np.dstack([DATA, 0 * TRUTH])
+    stack[HOLE, 5:10] = 0
+    with notices() as said:
+        itlrr.represent(stack, "raw")
+        itlrr.evaluate(np.dstack([DATA, TERRAIN]), LABELS, train=5, repeats=1)
+    assert "Bands 6-10 are 0 together" in said[0]
+    assert "11-13 are on another scale" in said[1]
+    assert itlrr.info(stack)["bad_bands"] == [11]
+
+
 def test_a_depth_of_999_metres_is_no_fill(tmp_path):
     depths = -np.arange(TRUTH.size).reshape(TRUTH.shape)
     assert itlrr.read(geotiff(tmp_path / "a.tif", np.dstack([DATA, depths]))).valid.all()

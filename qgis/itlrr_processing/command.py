@@ -24,8 +24,8 @@ GRACE = 10
 INSTALL = (
     "Install it outside QGIS, with Python 3.11 or later: in its source folder, run "
     "'python -m venv env' and 'env/bin/pip install .', and then 'env/bin/itlrr qgis' (on Windows, "
-    "env\\Scripts\\ for env/bin/). A path under Settings > Options > Processing > Providers > itlrr "
-    "overrides that."
+    "env\\Scripts\\ for env/bin/). A path under Settings > Options > Processing > Providers > "
+    "itlrr overrides that."
 )
 INSTALLED_BY = os.path.join(os.path.dirname(__file__), "command.json")
 """Written by `itlrr qgis`. On Windows and macOS, QGIS does not keep the user's PATH."""

@@ -41,6 +41,8 @@ def without_wide_gaps(cube: Cube, survey: Survey) -> Survey:
         return survey
     probe, bands = Probe.of(cube, survey), np.flatnonzero(survey.usable)
     distances, noise, variance = _distances(probe.values), probe.noise, probe.variance
+    # An error in a faint band, as where water absorbs, counts no more than in a usual one.
+    variance = np.maximum(variance, np.median(variance))
     valid, blamed, complete = survey.valid.copy(), np.zeros(len(bands), bool), True
     for strip in strips(cube.shape):
         gaps = cube.missing(np.asarray(cube.data[strip]))[:, :, bands]

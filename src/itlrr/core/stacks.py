@@ -6,7 +6,7 @@ from itlrr.core.band_names import derived_bands, spectral_bands
 from itlrr.core.bands import dates_of, describe_bands
 from itlrr.core.cube import Array, Cube
 from itlrr.core.probe import Probe
-from itlrr.core.value_counts import Survey, strips
+from itlrr.core.value_counts import Survey, strips, survey_cube
 from itlrr.errors import notice
 
 THERMAL = 3000
@@ -27,7 +27,7 @@ MIN_SHARE = 10
 
 def is_spectrum(cube: Cube, usable: Array) -> bool:
     """Whether the wavelengths show that the bands are one spectrum, in one unit."""
-    if cube.wavelengths is None or not np.isfinite(centres := cube.wavelengths[usable]).all():
+    if cube.wavelengths is None or not ((centres := cube.wavelengths[usable]) > 0).all():
         return False
     ranked = np.sort(centres)
     is_mixed = ((ranked[:-1] < THERMAL) & (ranked[1:] > 2 * THERMAL)).any()
@@ -93,6 +93,18 @@ def common_scale(cube: Cube, usable: Array, probe: Probe) -> tuple[Array, Array]
         "standardised to their scale. To leave them out, give --bands."
     )
     return gains, np.where(odd, mean[main].mean() - gains * mean, 0)
+
+
+def warn_of_units(cube: Cube) -> None:
+    """For what takes a cube as it is."""
+    survey = survey_cube(cube)
+    if survey.infinite or not survey.valid.any() or is_spectrum(cube, survey.usable):
+        return
+    if (odd := other_units(cube, survey.usable, Probe.of(cube, survey))[0]).any():
+        notice(
+            f"Band(s) {listed(cube, survey.usable, odd)} are on another scale than the rest, and "
+            "are taken as they are. If they are in other units, standardise them, or name a method."
+        )
 
 
 def listed(cube: Cube, usable: Array, among_usable: Array) -> str:

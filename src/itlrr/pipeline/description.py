@@ -16,6 +16,7 @@ from itlrr.core.arguments import (
 from itlrr.core.cube import Cube
 from itlrr.core.runtime import count_jobs
 from itlrr.core.scene import as_cube
+from itlrr.core.stacks import dead_bands
 from itlrr.core.value_counts import survey_cube
 from itlrr.io.common.base import Request
 from itlrr.io.common.fill import with_fill
@@ -65,11 +66,11 @@ def info(
     rows, columns, bands = cube.shape
     windowed = getattr(cube.data, "windowed", True)
     sampled = rows * columns * bands > SAMPLE_VALUES
-    survey = None
+    bad, survey = cube.bad_bands, None
     if windowed or not sampled:
         cube = with_fill(cube, nodata) if opened else cube
-        survey = survey_cube(_sample(cube) if sampled else cube)
-    bad = ~survey.usable if survey and survey.valid.any() else cube.bad_bands
+        survey = survey_cube(seen := _sample(cube) if sampled else cube)
+        bad = ~survey.usable | dead_bands(seen, survey) if survey.valid.any() else bad
     return {
         "format": opened.format if opened else "array",
         "rows": rows,

@@ -23,6 +23,7 @@ from itlrr.core.arguments import (
     public,
 )
 from itlrr.core.runtime import Progress
+from itlrr.core.stacks import warn_of_units
 from itlrr.errors import InputError, check_integer
 from itlrr.io.common.base import Request
 from itlrr.io.labels.joining import labels_for
@@ -121,6 +122,8 @@ def evaluate(
         elif not isinstance(image.data, np.ndarray):
             # It is about to be loaded whole.
             resources.layout(image, make_recipe("raw").demand("evaluate"))
+        if representation is None:
+            warn_of_units(image)
         protocol = train, split, repeats, seed
         result = run_protocol(scored, given, raw, model, protocol, resources.on_progress)
         how = f"{model.name}, {result.n_train:,} training pixels, {repeats} {split} split(s)"

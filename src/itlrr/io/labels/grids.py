@@ -10,7 +10,7 @@ from itlrr.core.ground import map_shape
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.containers import cf
-from itlrr.io.labels.placing import to_swath
+from itlrr.io.labels.placing import elsewhere, to_swath
 
 
 def as_raster(values: Any, like: Cube | None = None) -> tuple[Any, dict[str, Any]]:
@@ -45,14 +45,25 @@ def as_class_map(values: Any, like: Cube | None = None) -> ClassMap:
 
 
 def on_grid(values: Any, cube: Cube) -> ClassMap:
-    """An array of xarray goes by its dimensions and coordinates. Any other stays as it is."""
+    """An array of xarray, or a map with a location, goes where it lies. Others stay as they are."""
     labels = as_class_map(values, cube)
-    if not hasattr(values, "variable"):
+    is_xarray = hasattr(values, "variable")
+    if not (is_xarray or lies_apart(labels, cube)):
         return labels
     data = resample(labels, cube, "labels")
-    if labels.data.any() and not data.any():
+    if data.any() or not labels.data.any():
+        return replace(labels, data=data, _drawn=None, _designs=(), **location(cube, labels))
+    if is_xarray:
         raise InputError("All the labels lie outside the scene. Check their coordinates.")
-    return replace(labels, data=data, **location(cube))
+    notice("The labels state another place than the image's, and are taken pixel by pixel.")
+    return labels
+
+
+def lies_apart(labels: ClassMap, cube: Cube) -> bool:
+    """Whether both are on a map, and on different grids."""
+    if not (labels.transform and cube.transform) or labels.lookup is not None:
+        return False
+    return labels.data.shape != cube.shape[:2] or elsewhere(labels, cube)
 
 
 def _centres(cube: Cube) -> list[Array | None]:

@@ -59,13 +59,12 @@ def labels_for(
     for rank, k in zip(others, _partners(len(others), len(cubes), found), strict=True):
         part = given[rank]
         own = part.on([cubes[k]])[0] if isinstance(part, LabelFile) else part
-        own = as_labels(on_grid(own, cubes[k]), cubes[k].shape)
-        if len(cubes) > 1 and elsewhere(own, cubes[k]):
+        if len(cubes) > 1 and isinstance(own, ClassMap) and elsewhere(own, cubes[k]):
             raise InputError(
                 f"The labels for image {k + 1} lie in another place. Give the images and their "
                 "labels in the same order."
             )
-        found.append((k, own))
+        found.append((k, as_labels(on_grid(own, cubes[k]), cubes[k].shape)))
     # In the order given, so that one more file does not renumber the classes.
     found = [found[k] for k in np.argsort(order + others, kind="stable")]
     joined = _join([part for _, part in found])

@@ -16,7 +16,7 @@ from itlrr.io.common.base import Request, reading
 from itlrr.io.common.source import Scaled
 from itlrr.io.containers.band_files import find_layer
 from itlrr.io.labels import frames
-from itlrr.io.labels.grids import as_raster, resample
+from itlrr.io.labels.grids import as_raster, lies_apart, resample
 from itlrr.io.labels.mask_values import MaskValues
 from itlrr.io.labels.reading import place_raster
 from itlrr.io.labels.shapes import place_shapes
@@ -61,6 +61,8 @@ def open_mask(source: Any, cube: Cube, variable: str | None = None, values: Any 
         files = source.sources if isinstance(source, Located) else ()
         given, place = as_raster(source, cube) if hasattr(source, "dims") else (source, {})
         plane = as_plane(given, "mask")
+        if isinstance(source, ClassMap) and lies_apart(source, cube):
+            place = location(source)
         hidden = np.ma.getmaskarray(given).reshape(plane.shape) if np.ma.isMA(given) else False
         keep = _kept(plane, values, "") & np.logical_not(hidden)
         return ClassMap(

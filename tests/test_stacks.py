@@ -150,6 +150,11 @@ def test_a_quality_band_is_no_feature_unless_chosen():
     assert (len(model.bands), said) == (11, [])
 
 
+def test_a_word_from_a_files_name_makes_no_quality_layer():
+    names = [f"{file}_{name}" for file in ("may", "cloud_free") for name in NAMES[:5]]
+    assert itlrr.info(itlrr.Cube(DATA, band_names=names))["bad_bands"] == []
+
+
 COUNTS = (1e4 * DATA).astype(np.uint16)
 
 

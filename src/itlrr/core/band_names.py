@@ -47,10 +47,17 @@ def is_numbering(names: Sequence[str]) -> bool:
     return numbers in (list(range(len(names))), list(range(1, len(names) + 1)))
 
 
-def _named(names: Sequence[str] | None, count: int, kind: re.Pattern[str]) -> Array:
-    if names is None or is_numbering(names):
-        return np.zeros(count, bool)
-    return np.array([any(map(kind.fullmatch, name)) for name in own_words(names)], bool)
+def _named(cube: Cube, kind: re.Pattern[str]) -> Array:
+    if cube.band_names is None or is_numbering(cube.band_names):
+        return np.zeros(cube.shape[2], bool)
+    return np.array([any(map(kind.fullmatch, name)) for name in own_words(cube.band_names)], bool)
+
+
+def _layers(cube: Cube, kind: re.Pattern[str]) -> Array:
+    """Several such as "cloud_free_B2" have the word from their file, and are no such layers."""
+    flags = _named(cube, kind)
+    doubtful = flags & _named(cube, _SPECTRAL)
+    return flags & ~doubtful if doubtful.sum() > 2 else flags
 
 
 def is_quality(name: str) -> bool:
@@ -59,16 +66,16 @@ def is_quality(name: str) -> bool:
 
 def quality_bands(cube: Cube) -> Array:
     """Flags. A cube of nothing else has none: it is then what the user wants to look at."""
-    flags = _named(cube.band_names, cube.shape[2], _QUALITY)
+    flags = _layers(cube, _QUALITY)
     return flags & ~flags.all()
 
 
 def derived_bands(cube: Cube) -> Array:
-    return _named(cube.band_names, cube.shape[2], _DERIVED)
+    return _layers(cube, _DERIVED)
 
 
 def spectral_bands(cube: Cube) -> Array:
-    return _named(cube.band_names, cube.shape[2], _SPECTRAL) & ~derived_bands(cube)
+    return _named(cube, _SPECTRAL) & ~derived_bands(cube)
 
 
 def find_band(cube: Cube, text: str) -> list[int]:

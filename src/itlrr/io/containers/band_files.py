@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.band_names import is_quality, own_words, words
+from itlrr.core.band_names import is_quality, words
 from itlrr.core.cube import Array, Cube, location
 from itlrr.core.lazy import Source
 from itlrr.errors import InputError, notice
@@ -68,13 +68,14 @@ def _key(file: Path) -> str:
 
 def _series(files: list[Path]) -> list[Path]:
     """The most files whose names differ only in their numbers, in the order of those."""
-    names = own_words([file.stem for file in files]) if files else []
-    files = [f for f, name in zip(files, names, strict=True) if not is_quality(" ".join(name))]
     # Of one band at several pixel sizes, the finest comes first.
     finest = {_key(file): file for file in sorted(files, key=lambda file: file.name, reverse=True)}
     forms = {key: re.sub(_NUMBER, "#", key) for key in sorted(finest)}
-    usual = [form for form, _ in Counter(forms.values()).most_common(1)]
-    chosen = [key for key, form in forms.items() if form in usual]
+    counts = Counter(forms.values())
+    # A product may have as many masks as bands.
+    ranks = {form: (count > 1 and not is_quality(form), count) for form, count in counts.items()}
+    usual = max(ranks, key=ranks.__getitem__, default=None)
+    chosen = [key for key, form in forms.items() if form == usual]
     chosen.sort(key=lambda key: [float(n) for n in re.findall(_NUMBER, key)])
     return [finest[key] for key in chosen]
 

@@ -1,3 +1,4 @@
+import ctypes
 import io
 import json
 import subprocess
@@ -6,11 +7,16 @@ import zipfile
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 
 from itlrr.errors import listening
 
 GRID = (30.0, 0.0, 366000.0, 0.0, -30.0, 5809000.0)
 CRS = "EPSG:32633"
+needs_cluster = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask's scheduler waits for Windows' clock to stand still, and Wine's never does",
+)
 
 
 def make_scene(rows=36, columns=44, bands=21, noise=250.0, seed=0):

@@ -13,12 +13,13 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client
-from helpers import make_scene
+from helpers import make_scene, needs_cluster
 
 import itlrr
 from itlrr.tiles.cluster import _Flight, connect, in_order
 from itlrr.tiles.health import in_background
 
+pytestmark = needs_cluster
 CUBE = make_scene(60, 70, 12)[0]
 
 

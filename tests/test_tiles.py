@@ -294,6 +294,7 @@ def test_an_output_inside_the_work_folder_survives(tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["f.tif"]
 
 
+@needs_cluster
 def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, path, tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, local_directory=tmp_path / "dask", **options) as cluster:

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import math
 from dataclasses import replace
@@ -120,7 +121,6 @@ def test_a_stale_or_newer_record_is_not_believed(tmp_path):
         ("scene.img", True, "an input"),
         ("scene.bil", True, "an input"),
         ("scene.bil.hdr", True, "an input"),
-        ("link.tif", True, "an input"),
         ("other.tif", False, "--overwrite"),
         ("nowhere/a.tif", False, "does not exist"),
         ("a.png", False, "class map only"),
@@ -130,11 +130,21 @@ def test_a_stale_or_newer_record_is_not_believed(tmp_path):
 def test_refused_destinations_change_nothing(tmp_path, name, overwrite, message):
     itlrr.write(tmp_path / "scene.bil", CUBE)
     itlrr.write(tmp_path / "other.tif", CUBE)
-    (tmp_path / "link.tif").symlink_to(tmp_path / "scene.bil")
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     with pytest.raises(itlrr.InputError, match=message):
         itlrr.write(tmp_path / name, itlrr.read(tmp_path / "scene.hdr"), overwrite=overwrite)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("kind", ["symlink_to", "hardlink_to"])
+def test_a_link_to_an_input_is_refused(tmp_path, kind):
+    itlrr.write(tmp_path / "scene.bil", CUBE)
+    with contextlib.suppress(OSError):
+        getattr(tmp_path / "link.tif", kind)(tmp_path / "scene.bil")
+    if not (tmp_path / "link.tif").exists():
+        pytest.skip("Windows needs a privilege for this link, and Wine only pretends to make it")
+    with pytest.raises(itlrr.InputError, match="an input"):
+        itlrr.write(tmp_path / "link.tif", itlrr.read(tmp_path / "scene.hdr"), overwrite=True)
 
 
 @pytest.mark.parametrize("suffix", [".tif", ".zarr"])

@@ -90,6 +90,9 @@ def point_out_zeros(cube: Cube, sample: Array) -> None:
     counts = np.count_nonzero(zeros, axis=0)
     for count in np.unique(counts[(counts > 0.005 * len(zeros)) & (counts >= 16)]):
         same = counts == count
+        # A date's bands are evenly spaced. Dark water is clipped to 0 in scattered ones.
+        if len(set(np.diff(np.flatnonzero(same)))) > 1:
+            continue
         if same.sum() >= MIN_BANDS and np.count_nonzero(zeros[:, same].all(axis=1)) == count < len(
             zeros
         ):

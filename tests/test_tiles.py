@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import LocalCluster
-from helpers import CRS, GRID, error, few_labels, make_scene, python
+from helpers import CRS, GRID, error, few_labels, make_scene, needs_cluster, python
 from sklearn.dummy import DummyClassifier
 from sklearn.neighbors import KNeighborsClassifier
 

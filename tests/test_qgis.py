@@ -187,9 +187,9 @@ def test_a_layer_of_a_sensors_file_is_read_whole(qgis, tmp_path, sensor):
 
 def test_a_missing_or_old_command_is_explained(qgis, files):
     folder, given = files
-    (old := folder / "old").write_text("#!/bin/sh\necho itlrr 0.1.0\n")
+    (old := folder / "old").write_text("#!/bin/sh\necho itlrr 0.2.0\n")
     old.chmod(0o755)
-    for command, cause in ((folder / "none", "no itlrr command at"), (old, "0.2 or later")):
+    for command, cause in ((folder / "none", "no itlrr command at"), (old, "0.3 or later")):
         answer = qgis("run", "classify", given | {"OUTPUT": folder / "m.tif"}, command=command)
         assert cause in answer["log"][-1]
         assert "pip install" in answer["log"][-1]

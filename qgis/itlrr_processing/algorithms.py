@@ -1,4 +1,4 @@
-"""The six algorithms. Each is a command and a list of its options."""
+"""The algorithms. Each is a command and a list of its options."""
 
 import os
 from typing import Any, ClassVar
@@ -17,6 +17,7 @@ from .options import (
     Given,
     Image,
     Images,
+    Library,
     ModelFile,
     MoreShapes,
     Option,
@@ -193,6 +194,42 @@ class Assess(Algorithm):
     )
 
 
+class Cluster(Algorithm):
+    """Groups the pixels by their spectra and their surroundings, with no labels.
+
+    The report gives each cluster's area and mean spectrum.
+    """
+
+    options = (
+        IMAGE,
+        Count("COUNT", "Number of clusters (if not set, one is chosen)", "--count", True),
+        *(BANDS, MASK, KEPT, MEMORY),
+        Raster("OUTPUT", "Clusters", "--output"),
+        REPORT,
+    )
+
+
+class Detect(Algorithm):
+    """Scores each pixel as an anomaly. Given examples or a spectral library, it scores how much
+    each is like those, in a band for each target.
+
+    Higher is likelier. Scores are no probabilities. The hits are the strongest objects, ranked.
+    """
+
+    options = (
+        IMAGE,
+        Shapes("LABELS", "Examples of the targets", "--targets", True),
+        Field("FIELD", "Class field", "--label-field", True),
+        Library("LIBRARY", "Or a spectral library", "--targets", True),
+        Text("ENTRIES", "Only its entries with these names", "--entries", True),
+        Count("COUNT", "Number of hits", "--count"),
+        *(BANDS, MASK, KEPT, MEMORY),
+        Raster("OUTPUT", "Scores", "--output"),
+        Points("HITS", "Hits", "--hits"),
+        REPORT,
+    )
+
+
 class Restore(Algorithm):
     """Removes noise, impulses, stripes and dead lines. The report shows what changed most."""
 
@@ -204,4 +241,4 @@ class Restore(Algorithm):
     )
 
 
-ALGORITHMS = (Classify, Train, Predict, Suggest, Assess, Restore)
+ALGORITHMS = (Classify, Train, Predict, Suggest, Assess, Cluster, Detect, Restore)

@@ -94,6 +94,12 @@ class File(Text):
         return QgsProcessingParameterFile(self.name, self.title, extension="itlrr")
 
 
+class Library(Text):
+    def widget(self) -> Any:
+        kinds = "Spectral libraries (*.sli *.csv *.txt)"
+        return QgsProcessingParameterFile(self.name, self.title, optional=True, fileFilter=kinds)
+
+
 class Switch(Option):
     def widget(self) -> Any:
         return QgsProcessingParameterBoolean(self.name, self.title, False)
@@ -104,10 +110,11 @@ class Switch(Option):
 
 class Count(Option):
     def widget(self) -> Any:
-        return QgsProcessingParameterNumber(self.name, self.title, defaultValue=30, minValue=1)
+        default = None if self.optional else 30
+        return QgsProcessingParameterNumber(self.name, self.title, defaultValue=default, minValue=1)
 
     def values(self, given: Given) -> list[str]:
-        return [str(given.read("Int", self.name))]
+        return [str(given.read("Int", self.name) or "")]
 
 
 class Share(Option):

@@ -7,6 +7,8 @@ bands. Functions take them as arrays or as files, such as ENVI or GeoTIFF.
 To make a map and know its accuracy:
     label (paint labels in the browser), classify, suggest (where to label next), assess, and
     Session (to try many sets of labels)
+With no labels, or with reference spectra:
+    cluster, detect, read_spectra, spectra (a library from labels)
 To map other images:
     train, load_model, Model.predict, Model.predict_many
 For features, to use with your own classifier:
@@ -38,20 +40,25 @@ from itlrr.core.version import __version__ as __version__
 if TYPE_CHECKING:
     from itlrr.app.labelling import label
     from itlrr.core.cube import ClassMap, Cube
+    from itlrr.core.library import SpectralLibrary
     from itlrr.errors import ConvergenceWarning, InputError, Notice
     from itlrr.experiments.reproduction import reproduce
     from itlrr.io.labels.reading import read_labels
+    from itlrr.io.libraries.reading import read_spectra
     from itlrr.io.outputs import write
     from itlrr.io.reading import read
-    from itlrr.learn.results import Assessment, Classification
+    from itlrr.learn.results import Assessment, Classification, Clustering, Detection
     from itlrr.learn.validation.protocol import Evaluation
     from itlrr.methods.table import list_methods
     from itlrr.pipeline.assessment import assess
     from itlrr.pipeline.batch import MappedImage
+    from itlrr.pipeline.class_spectra import spectra
     from itlrr.pipeline.classification import classify
     from itlrr.pipeline.cleaning import restore
+    from itlrr.pipeline.clustering import cluster
     from itlrr.pipeline.decomposition import Decomposition, decompose
     from itlrr.pipeline.description import info
+    from itlrr.pipeline.detection import detect
     from itlrr.pipeline.evaluation import evaluate
     from itlrr.pipeline.extractor import FeatureExtractor
     from itlrr.pipeline.model import Model, load_model
@@ -68,9 +75,11 @@ __all__ = [
     "Assessment",
     "ClassMap",
     "Classification",
+    "Clustering",
     "ConvergenceWarning",
     "Cube",
     "Decomposition",
+    "Detection",
     "Evaluation",
     "FeatureExtractor",
     "InputError",
@@ -79,10 +88,13 @@ __all__ = [
     "Notice",
     "Restoration",
     "Session",
+    "SpectralLibrary",
     "Tuning",
     "assess",
     "classify",
+    "cluster",
     "decompose",
+    "detect",
     "ers",
     "evaluate",
     "info",
@@ -91,9 +103,11 @@ __all__ = [
     "load_model",
     "read",
     "read_labels",
+    "read_spectra",
     "represent",
     "reproduce",
     "restore",
+    "spectra",
     "suggest",
     "superpixels",
     "train",
@@ -105,20 +119,25 @@ __all__ = [
 _MODULES = {
     "app.labelling": ("label",),
     "core.cube": ("ClassMap", "Cube"),
+    "core.library": ("SpectralLibrary",),
     "errors": ("ConvergenceWarning", "InputError", "Notice"),
     "experiments.reproduction": ("reproduce",),
     "io.labels.reading": ("read_labels",),
+    "io.libraries.reading": ("read_spectra",),
     "io.outputs": ("write",),
     "io.reading": ("read",),
     "learn.validation.protocol": ("Evaluation",),
-    "learn.results": ("Assessment", "Classification"),
+    "learn.results": ("Assessment", "Classification", "Clustering", "Detection"),
     "methods.table": ("list_methods",),
     "pipeline.assessment": ("assess",),
     "pipeline.batch": ("MappedImage",),
+    "pipeline.class_spectra": ("spectra",),
     "pipeline.classification": ("classify",),
     "pipeline.cleaning": ("restore",),
+    "pipeline.clustering": ("cluster",),
     "pipeline.decomposition": ("Decomposition", "decompose"),
     "pipeline.description": ("info",),
+    "pipeline.detection": ("detect",),
     "pipeline.evaluation": ("evaluate",),
     "pipeline.extractor": ("FeatureExtractor",),
     "pipeline.model": ("Model", "load_model"),

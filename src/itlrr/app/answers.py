@@ -15,6 +15,7 @@ from itlrr.pipeline.labelling import cells, viewer
 from itlrr.pipeline.labelling.exports import FORMATS
 from itlrr.pipeline.labelling.workspace import Workspace
 from itlrr.tiles.grid import Window
+from itlrr.tiles.selection import Selection
 
 MAX_SIDE = 512
 """Of a picture, and of the window that is cut into superpixels."""
@@ -44,6 +45,7 @@ def scene(space: Workspace, _: Fields) -> dict[str, Any]:
         "maxLabelled": MAX_LABELLED,
         "formats": FORMATS,
         "hasModel": space.session.has_model,
+        "hasLibrary": space.library is not None,
     }
 
 
@@ -129,6 +131,37 @@ def chances(space: Workspace, fields: Fields) -> dict[str, Any]:
     return {"chances": messages.by_key(painting, found), "unknown": unknown}
 
 
+def overlay(space: Workspace, fields: Fields) -> bytes:
+    """A byte for each pixel of a window, of the anomalies or else of `count` clusters."""
+    window = _window(space, fields)
+    whole = [slice(side.start, side.stop) for side in window]
+    selection = Selection.of(space.session.cube.shape, whole, window[0].step)
+    kind = ("anomalies", None) if fields.flag("anomalies") else ("clusters", _count(fields))
+    with space.session.overlay(*kind) as found:
+        levels, unsolved = found.show(selection)
+    header = {"rows": levels.shape[0], "columns": levels.shape[1], "unsolved": unsolved}
+    header["count"] = int(found.clusters.ids.max()) if found.clusters else 0
+    return messages.packed(header, levels)
+
+
+def examples(space: Workspace, fields: Fields) -> dict[str, Any]:
+    """Typical pixels of a cluster, without those that have a label."""
+    with space.session.overlay("clusters", _count(fields)) as found:
+        pixels = found.examples(fields.integer("cluster", 1, MAX_CLASSES))
+    return {"pixels": pixels[space.store.now.painting.marks.codes_at(pixels) == 0].tolist()}
+
+
+def library(space: Workspace, _: Fields) -> dict[str, Any]:
+    if space.library is None:
+        raise InputError("There is no spectral library. Start itlrr label with --library.")
+    spectra = list(map(messages.numbers, space.library.spectra))
+    return {"names": space.library.names, "spectra": spectra}
+
+
+def _count(fields: Fields) -> int | None:
+    return None if fields.content.get("count") is None else fields.integer("count", 2, MAX_CLASSES)
+
+
 def _size(space: Workspace) -> int:
     rows, columns, _ = space.session.cube.shape
     return rows * columns
@@ -154,4 +187,7 @@ ANSWERS: dict[str, Answer] = {
     "map": map_cells,
     "next": next_pixels,
     "chances": chances,
+    "overlay": overlay,
+    "examples": examples,
+    "library": library,
 }

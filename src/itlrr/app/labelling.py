@@ -31,6 +31,7 @@ from itlrr.core.arguments import (
 )
 from itlrr.core.cube import ClassMap, location
 from itlrr.core.escaping import printable
+from itlrr.core.library import SpectralLibrary
 from itlrr.core.runtime import Progress
 from itlrr.pipeline.inputs import Reading
 from itlrr.pipeline.labelling.workspace import open_workspace
@@ -49,6 +50,7 @@ def label(
     method: MethodLike | None = None,
     *,
     output: FileName | None = None,
+    library: SpectralLibrary | FileName | None = None,
     port: int | None = None,
     browser: bool = True,
     allow_host: str | Sequence[str] | None = None,
@@ -84,6 +86,7 @@ def label(
         labels: Those to start from, as for `classify`. Their files are never changed.
         output: The .gpkg file to which each edit is saved, and from which a later call resumes.
             The default is NAME-labels.gpkg beside the cube, or for an array in the current folder.
+        library: A spectral library or its file, whose spectra can be laid over the cursor's.
         port: The default is 8642, or the next that is free. 0 is any free port.
         browser: Open the page in the default browser.
         allow_host: The name of a proxy through which the page is reached, or a list of them.
@@ -109,6 +112,7 @@ def label(
         cube,
         labels,
         (label_field, label_variable, label_nodata),
+        library,
         output,
         Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths),
         Resources(memory, tile, scheduler, work, n_jobs, progress),

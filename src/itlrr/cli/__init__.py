@@ -11,7 +11,9 @@ import typer
 
 from itlrr.cli.assess import assess
 from itlrr.cli.classify import classify
+from itlrr.cli.cluster import cluster
 from itlrr.cli.demo import demo
+from itlrr.cli.detect import detect
 from itlrr.cli.evaluate import evaluate
 from itlrr.cli.groups import expand
 from itlrr.cli.info import info
@@ -24,6 +26,7 @@ from itlrr.cli.represent import represent
 from itlrr.cli.reproduce import reproduce
 from itlrr.cli.restore import restore
 from itlrr.cli.segment import segment
+from itlrr.cli.spectra import spectra
 from itlrr.cli.suggest import suggest
 from itlrr.cli.terminal import EVENTS, send
 from itlrr.cli.tidy import tidy
@@ -48,6 +51,9 @@ for _command in (
     train,
     predict,
     assess,
+    cluster,
+    detect,
+    spectra,
     info,
     represent,
     evaluate,
@@ -97,6 +103,9 @@ def _less_memory(arguments: list[str]) -> str:
         "suggest",
         "train",
         "predict",
+        "cluster",
+        "detect",
+        "spectra",
         "represent",
         "restore",
     ):

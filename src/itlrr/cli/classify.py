@@ -6,6 +6,7 @@ from typer import Option
 from itlrr.cli.options import (
     CubeFile,
     Device,
+    Entries,
     Epochs,
     ManyLabels,
     MapClassifier,
@@ -16,6 +17,7 @@ from itlrr.cli.options import (
     Reading,
     Scale,
     Seed,
+    chosen_entries,
 )
 from itlrr.cli.terminal import Display
 
@@ -25,6 +27,7 @@ def classify(
     output: Output,
     *,
     training: ManyLabels,
+    entries: Entries = None,
     more: MapFiles,
     save_model: Annotated[
         Path | None, Option(help="Also save the model, for 'itlrr predict'.")
@@ -46,10 +49,11 @@ def classify(
       itlrr classify scene.hdr --labels training.gpkg -o map.tif --report map.html
       itlrr classify scene.tif --labels points.csv -o map.img --unknown --min-confidence 0.6
       itlrr classify scene.tif --labels training.gpkg -o forest.tif --classifier forest
+      itlrr classify scene.hdr --labels library.sli --label-field mineral -o map.tif
       itlrr classify large.npy --labels labels.npy -o map.npy --memory 4GB
     """
     import itlrr
-    from itlrr.report.classification import class_table, summary
+    from itlrr.report.classification import class_table, mapped_areas, summary
 
     with display.open() as terminal:
         result = itlrr.classify(
@@ -62,13 +66,15 @@ def classify(
             save_model=save_model,
             overwrite=overwrite,
             **vars(more),
-            **vars(training),
+            **vars(training) | {"labels": chosen_entries(training.labels, entries)},
             **vars(reading),
             **choice.keywords(),
             **scale.keywords(terminal.progress),
         )
         terminal.say(*summary(result))
-        terminal.table(class_table(result, result.map.names))
+        terminal.table(
+            mapped_areas(result) if result._from_library else class_table(result, result.map.names)
+        )
         terminal.wrote(output, *more.files.values(), save_model)
         terminal.result(
             output=output,

@@ -14,7 +14,7 @@ def info(
     wavelengths: Wavelengths = None,
     display: Display,
 ) -> None:
-    """Describe an image or a model, without loading it whole.
+    """Describe an image, a model or a spectral library, without loading it whole.
 
     \b
     Examples:
@@ -28,7 +28,10 @@ def info(
         facts = itlrr.info(
             file, variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths
         )
-        lines = _model_lines(facts) if "images" in facts else _lines(facts)
+        describe = (
+            _model_lines if "images" in facts else _library_lines if "spectra" in facts else _lines
+        )
+        lines = describe(facts)
         terminal.say(*(f"{name:<14}{text}" for name, text in lines.items() if text))
         terminal.result(**facts)
 
@@ -80,6 +83,21 @@ def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
         "Trained on": f"{facts['n_train']:,} pixels of {', '.join(facts['images'])}",
         "Accuracy": accuracy,
         "Left out": left_out(facts["left_out"]),
+    }
+
+
+def _library_lines(facts: dict[str, Any]) -> dict[str, str]:
+    def some(values: list[str]) -> str:
+        return ", ".join(values[:12]) + ", ... (--json lists all)" * (len(values) > 12)
+
+    fields = [f"{name}: {some(values)}" for name, values in facts["fields"].items()]
+    return {
+        "Format": facts["format"],
+        "Size": "{spectra} spectra x {bands} channels".format(**facts),
+        "Wavelengths": _span(facts["wavelengths"]),
+        "Deleted": f"{facts['deleted']:,} values" * bool(facts["deleted"]),
+        "Names": some(facts["names"]),
+        **{f"Field {k}": text for k, text in enumerate(fields, 1)},
     }
 
 

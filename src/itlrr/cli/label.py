@@ -5,6 +5,7 @@ from typer import Argument, Option
 
 from itlrr.cli.options import (
     Device,
+    Entries,
     Epochs,
     MapClassifier,
     Method,
@@ -12,6 +13,7 @@ from itlrr.cli.options import (
     Scale,
     Seed,
     SomeLabels,
+    chosen_entries,
 )
 from itlrr.cli.terminal import Display, send
 from itlrr.errors import InputError
@@ -30,6 +32,10 @@ def label(
         Option("--output", "-o", help="Where the labels are kept. Default: CUBE-labels.gpkg."),
     ] = None,
     training: SomeLabels,
+    library: Annotated[
+        Path | None, Option(help="A spectral library, to compare each pixel with.", readable=False)
+    ] = None,
+    entries: Entries = None,
     port: Annotated[int | None, Option(help="Default: 8642, or the next that is free.")] = None,
     browser: Annotated[bool, Option(help="Open the page in your browser.")] = True,
     allow_host: Annotated[
@@ -77,6 +83,7 @@ def label(
         labels = itlrr.label(
             file or demo_scene(),
             output=output,
+            library=chosen_entries([library] if library else None, entries) if entries else library,
             port=port,
             browser=browser,
             allow_host=allow_host,

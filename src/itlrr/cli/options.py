@@ -38,8 +38,8 @@ _MASK = "Polygons, a raster that is 0 where pixels are left out, or a band's nam
 MapClassifier = Annotated[
     str | None,
     Option(
-        help="blend, svm, forest (on the spectra, unless a method is named), spectralformer, "
-        "dsnet or hyperdid. Default: blend, or svm if a method is named."
+        help="blend, svm, forest or sam (on the spectra, unless a method is named), "
+        "spectralformer, dsnet or hyperdid. Default: blend, or svm if a method is named."
     ),
 ]
 Epochs = Annotated[int | None, Option(help="For a network. Default: its authors' schedule.")]
@@ -49,6 +49,24 @@ LabelVariable = Annotated[str | None, Option(help="The labels' array or layer, a
 LabelNodata = Annotated[
     str | None, Option(help="What means unlabelled, such as 255 or 0,255 or none. Usually 0.")
 ]
+Entries = Annotated[
+    list[str] | None,
+    Option(
+        metavar="<name>",
+        help="Of a spectral library, only those with this name or class. May be repeated.",
+    ),
+]
+
+
+def chosen_entries(files: list[Path] | None, entries: list[str] | None) -> Any:
+    """The files, or the library that they name with only some of its entries."""
+    if not entries:
+        return files or None
+    from itlrr import read_spectra
+
+    if len(files or ()) != 1:
+        raise InputError("--entries chooses from a spectral library. Give one, and no other file.")
+    return read_spectra(*files, entries=entries)  # type: ignore[misc]
 
 
 @dataclass
@@ -187,9 +205,9 @@ def _value(text: str) -> Any:
 
 @dataclass
 class ClassifierOptions:
-    classifier: Annotated[str, Option(help="svm, forest, spectralformer, dsnet or hyperdid.")] = (
-        "svm"
-    )
+    classifier: Annotated[
+        str, Option(help="svm, forest, sam, spectralformer, dsnet or hyperdid.")
+    ] = "svm"
     epochs: Epochs = None
     device: Device = None
 

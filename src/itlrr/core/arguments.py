@@ -76,7 +76,8 @@ DESCRIPTIONS = {
     "**options": 'The method\'s own options, such as `components` for "multiscale", or `p` and '
     '`segments` (a count, a map of regions or its file) for "itlrr". `list_methods` names them.',
     "classifier": '"blend", which weighs the spectra, their shape and the features by how well '
-    'each does; "svm"; "forest", on the spectra unless a method is named; the networks '
+    'each does; "svm"; "forest" or "sam" (the spectral angle), on the spectra unless a method is '
+    "named; the networks "
     '"spectralformer", "dsnet" or "hyperdid"; or a scikit-learn classifier, of which copies are '
     "trained. The default is the blend, or the SVM if a method is named.",
     "epochs": "For a network. The default is its authors' schedule.",

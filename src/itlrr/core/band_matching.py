@@ -129,7 +129,7 @@ def _date_by_date(wanted: Bands, given: Bands, name: str) -> Mixing:
             return _picked(wanted, given, np.arange(len(wanted.usable)))
     weights, note = np.zeros((given.usable.sum(), wanted.usable.sum())), ""
     for ours, theirs in pairs:
-        part, resampled = _by_wavelength(
+        part, resampled = resampling(
             replace(wanted, usable=wanted.usable & ours),
             replace(given, usable=given.usable & theirs),
         )
@@ -139,7 +139,7 @@ def _date_by_date(wanted: Bands, given: Bands, name: str) -> Mixing:
     return Mixing(weights, np.count_nonzero(weights, axis=0) > 0, note)
 
 
-def _by_wavelength(wanted: Bands, given: Bands) -> tuple[Array, bool]:
+def resampling(wanted: Bands, given: Bands) -> tuple[Array, bool]:
     """Linear interpolation, averaged over as much of a wider band as the given ones lack.
 
     Returns the weights, and whether any band is not simply picked.

@@ -47,6 +47,8 @@ def files_of(path: Path) -> list[Path]:
         return [data, header, *(Path(f"{data}{end}") for end in (".hdr", ".aux.xml", ".ovr"))]
     if writer is layers.write_polygons:
         return layers.layer_files(path)
+    if path.suffix.lower() == ".sli":
+        return [path, path.with_suffix(".hdr")]
     if writer is numpy_files.write_npy:
         return [path, Path(f"{path}.json")]
     return [path, *(Path(f"{path}{end}") for end in (".aux.xml", ".ovr", ".msk") if writer)]
@@ -55,7 +57,7 @@ def files_of(path: Path) -> list[Path]:
 def check_format(path: Path, kind: str, like: Cube | ClassMap | None) -> None:
     suffix = path.suffix.lower()
     known = [name for name in WRITERS if kind == "map" or name not in MAPS_ONLY]
-    known = list(POINTS) if kind == "points" else known
+    known = {"points": list(POINTS), "library": [".sli", ".csv"]}.get(kind, known)
     if suffix not in known:
         what = f"Cannot write {path.name}"
         if suffix in MAPS_ONLY and kind == "cube":
@@ -71,7 +73,7 @@ def check_format(path: Path, kind: str, like: Cube | ClassMap | None) -> None:
 
 def check_header_is_ours(path: Path) -> None:
     """scene.img and scene.bil would share scene.hdr."""
-    data, header = envi_writing.envi_files(path)
+    data, header = files_of(path)[:2]
     for other in envi.data_files(header):
         if other != data and header.exists() and envi.find_header(other) == header:
             raise InputError(f"{header} is the header of {other.name}. Choose another name.")

@@ -92,12 +92,14 @@ def _same(first: Path, second: Path) -> bool:
 
 
 def _is_envi(path: Path) -> bool:
-    return WRITERS.get(path.suffix.lower()) is envi_writing.write_envi
+    return (
+        WRITERS.get(path.suffix.lower()) is envi_writing.write_envi or path.suffix.lower() == ".sli"
+    )
 
 
 def lock_of(path: Path) -> Path:
     """ENVI files of several extensions share one header, and so one lock."""
-    return lock_beside(envi_writing.envi_files(path)[1] if _is_envi(path) else path)
+    return lock_beside(files_of(path)[1] if _is_envi(path) else path)
 
 
 def work_beside(path: Path) -> Path:
@@ -138,7 +140,9 @@ class Outputs:
     def reserve(
         self,
         name: FileName | None,
-        kind: Literal["cube", "map", "points", "labels", "page", "model", "file"] = "file",
+        kind: Literal[
+            "cube", "map", "points", "library", "labels", "page", "model", "file"
+        ] = "file",
         like: Cube | ClassMap | None = None,
     ) -> None:
         if name is None:
@@ -157,7 +161,7 @@ class Outputs:
             raise InputError(
                 f"A model is not an image or a page. End its name with .itlrr, not {path.name}."
             )
-        if kind in ("cube", "map", "points"):
+        if kind in ("cube", "map", "points", "library"):
             check_format(path, kind, like)
         with writing(path):
             if not path.parent.is_dir():
@@ -230,9 +234,16 @@ class Outputs:
             raise failure.args[0] from None
         self._restyle(name, stream.image)
 
-    def write_points(self, name: FileName, image: Located, pixels: Array, fields: Fields) -> None:
+    def write_points(
+        self,
+        name: FileName,
+        image: Located,
+        pixels: Array,
+        fields: Fields,
+        layer: str = "suggestions",
+    ) -> None:
         with self.file(name) as path:
-            write_points(path, image, pixels, fields)
+            write_points(path, image, pixels, fields, layer)
         self._restyle(name, None)
 
     def _restyle(self, name: FileName, image: Cube | ClassMap | None) -> None:

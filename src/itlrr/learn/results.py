@@ -1,4 +1,4 @@
-"""What `classify`, `predict` and `assess` return."""
+"""What `classify`, `predict`, `assess`, `cluster` and `detect` return."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +9,8 @@ from itlrr.core.cube import Array, ClassMap, Cube
 from itlrr.core.plottable import Plottable
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, by_id
+
+ANOMALY = "anomaly"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ class Classification(Plottable):
     shift: float | None = None
     adapted: bool = False
     _leaves_unknown: bool = False
+    _from_library: bool = False
 
     def __repr__(self) -> str:
         accuracy = ""
@@ -160,3 +163,48 @@ class Assessment(Plottable):
             return value.tolist() if isinstance(value, np.ndarray) else value
 
         return plain(vars(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Clustering(Plottable):
+    """Groups of like pixels. What each is on the ground is for you to say.
+
+    Attributes:
+        map: The cluster of every valid pixel, from 1 for about the largest, and 0 elsewhere.
+        description: The method, in words.
+    """
+
+    map: ClassMap
+    description: str = ""
+
+    def __repr__(self) -> str:
+        return f"Clustering({self.map._summary().replace(' classes', ' clusters')})"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return self.map.__array__(dtype, copy)
+
+
+@dataclass(frozen=True, eq=False)
+class Detection(Plottable):
+    """Scores, which rank the pixels. They are no probabilities.
+
+    Attributes:
+        scores: Rows x columns x targets, or x 1 for anomalies. Higher is likelier, and NaN is no
+            data. If they are large and were written to a file, they are read from it when sliced.
+        names: One for each band of the scores.
+        hits: The strongest objects, each with its "rank", "target", "score", "pixels", and the
+            "row" and "column" of its peak.
+        description: The method, and the unit of its scores.
+    """
+
+    scores: Array = field(repr=False)
+    names: tuple[str, ...]
+    hits: list[dict[str, Any]] = field(repr=False)
+    description: str
+    _best: Array = field(repr=False)
+    """Rows x columns: the highest score."""
+
+    def __repr__(self) -> str:
+        rows, columns = self._best.shape
+        what = "anomalies" if self.names == (ANOMALY,) else f"{len(self.names)} target(s)"
+        return f"Detection({rows} x {columns} pixels, {what}, {len(self.hits)} hits)"

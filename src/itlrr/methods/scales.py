@@ -76,7 +76,9 @@ class Scales:
     def solve(self, tile: Tile, rows: Array, title: str, again: bool) -> Solved:
         """Only the regions that hold `rows` are solved. With `again`, the regions are kept."""
         scores, spectrum, raw = self._project(tile)
-        segments = tile.stored("regions", self, partial(self._segment, tile, scores), again)
+        options = self.grey, self.region_sizes, self.shared_size, self.sigma, self.balance
+        segment = partial(segment_at_sizes, tile, scores, *options)
+        segments = tile.stored("regions", self, segment, again)
         return Solved(segments, raw, self._low_rank_pairs(tile, spectrum, segments, rows, title))
 
     def _project(self, tile: Tile) -> tuple[Array, Array, Array]:
@@ -99,24 +101,6 @@ class Scales:
 
         each(tile.job.thread_map, fill, chunks(count, CHUNK))
         return scores, spectrum, raw
-
-    def _segment(self, tile: Tile, scores: Array) -> Array:
-        valid, (thread_map, progress) = tile.survey.valid, tile.job
-        progress("Segmenting", 0, total := 2 * len(self.region_sizes))
-        # One image follows brightness, as in the paper. The other also sees faint colours.
-        images = [
-            as_image(to_grey(scores[:, :1], *self.grey), valid, np.nan),
-            contrast_image(as_image(scores[:, 1:], valid, np.nan), self.sigma),
-        ]
-        counts, maps = [default_count(len(scores), size) for size in self.region_sizes], []
-        shared = default_count(len(scores), self.shared_size)
-        start = (max(shared, *counts), max(counts)) if self.shared_size > 1 else None
-        prepare = partial(segmenter, sigma=self.sigma, balance=self.balance, start=start)
-        cutters = list(thread_map(prepare, images))
-        for segments in thread_map(lambda k: cutters[k % 2](counts[k // 2]), range(total)):
-            maps.append(segments.astype(np.min_scalar_type(segments.max())))
-            progress("Segmenting", len(maps), total)
-        return np.reshape(maps, (-1, 2, *valid.shape))
 
     def _low_rank_pairs(
         self, tile: Tile, spectrum: Array, segments: Array, rows: Array, title: str
@@ -149,3 +133,34 @@ class Scales:
             each(thread_map, partial(copy, pair, block), chunks(len(rows), CHUNK))
         values[:, start:] = solved.raw[rows]
         return values
+
+
+def segment_at_sizes(
+    tile: Tile,
+    scores: Array,
+    grey: tuple[float, float],
+    sizes: tuple[int, ...],
+    shared_size: int,
+    sigma: float,
+    balance: float,
+) -> Array:
+    """Sizes x 2 x rows x columns of regions. The arguments are as in `Scales`.
+
+    `scores` has each valid pixel's brightness, and then its smooth components.
+    """
+    valid, (thread_map, progress) = tile.survey.valid, tile.job
+    progress("Segmenting", 0, total := 2 * len(sizes))
+    # One image follows brightness, as in the paper. The other also sees faint colours.
+    images = [
+        as_image(to_grey(scores[:, :1], *grey), valid, np.nan),
+        contrast_image(as_image(scores[:, 1:], valid, np.nan), sigma),
+    ]
+    counts, maps = [default_count(len(scores), size) for size in sizes], []
+    shared = default_count(len(scores), shared_size)
+    start = (max(shared, *counts), max(counts)) if shared_size > 1 else None
+    prepare = partial(segmenter, sigma=sigma, balance=balance, start=start)
+    cutters = list(thread_map(prepare, images))
+    for segments in thread_map(lambda k: cutters[k % 2](counts[k // 2]), range(total)):
+        maps.append(segments.astype(np.min_scalar_type(segments.max())))
+        progress("Segmenting", len(maps), total)
+    return np.reshape(maps, (-1, 2, *valid.shape))

@@ -18,6 +18,7 @@ from itlrr.core.arguments import (
     WavelengthsLike,
     public,
 )
+from itlrr.core.library import SpectralLibrary
 from itlrr.core.runtime import Progress
 from itlrr.learn.results import Classification
 from itlrr.pipeline.session import OneCall
@@ -26,7 +27,7 @@ from itlrr.pipeline.session import OneCall
 @public
 def classify(
     cube: CubeLike,
-    labels: LabelsLike,
+    labels: LabelsLike | SpectralLibrary,
     method: MethodLike | None = None,
     *,
     classifier: ClassifierLike | None = None,

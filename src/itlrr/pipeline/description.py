@@ -21,6 +21,7 @@ from itlrr.core.value_counts import survey_cube
 from itlrr.io.common.base import Request
 from itlrr.io.common.fill import with_fill
 from itlrr.io.common.given_wavelengths import with_wavelengths
+from itlrr.io.libraries.reading import as_library
 from itlrr.io.reading import as_grid, existing, open_image
 from itlrr.methods.recipe import make_recipe
 from itlrr.pipeline.inputs import without_quality
@@ -42,7 +43,7 @@ def info(
     """Describe a file or a cube in plain values, without loading it whole.
 
     Args:
-        source: The file of an image, a map or a model; or a cube.
+        source: The file of an image, a map, a model or a spectral library; or a cube.
 
     Returns:
         `format`, `rows`, `columns`, `bands`, `dtype`, `wavelengths` (nm), `bad_bands` (from 1,
@@ -50,7 +51,9 @@ def info(
         from evenly spaced rows), `crs`, `transform`, `swath`, `windowed` (whether it can be read
         in parts), `classes`, and `memory` (the bytes that the default method needs untiled).
 
-        For a model file, `format` and the keys of `Model.to_dict`.
+        For a model file, `format` and the keys of `Model.to_dict`. For a spectral library,
+        `format`, `spectra` (their number), `bands`, `wavelengths`, `names`, `fields` (the values of
+        each) and `deleted` (the number of missing values).
 
     Examples:
         >>> import numpy as np, itlrr
@@ -60,6 +63,19 @@ def info(
     """
     if is_path(source) and is_model(existing(source)):
         return {"format": FORMAT, **load_model(source).to_dict()}
+    if (library := as_library([source])) is not None:
+        centres = library.wavelengths
+        return {
+            "format": "Spectral library",
+            "spectra": len(library),
+            "bands": library.spectra.shape[1],
+            "wavelengths": None if centres is None else centres.tolist(),
+            "names": list(library.names),
+            "fields": {
+                name: list(dict.fromkeys(values)) for name, values in library.fields.items()
+            },
+            "deleted": int(np.isnan(library.spectra).sum()),
+        }
     opened = open_image(source, Request(variable, axes, nodata="none")) if is_path(source) else None
     cube = with_wavelengths(opened.cube if opened else as_cube(source), wavelengths, as_grid)
     cube = without_quality(cube)

@@ -26,8 +26,10 @@ from itlrr.tiles.grid import Tiling
 def with_defaults(recipe: Recipe, classifier: Any, **options: Any) -> tuple[Recipe, Classifier]:
     """Fill in whichever of the method and the classifier the caller left open.
 
-    A named method is judged alone, by the paper's SVM. The forest is there to be compared with,
-    so it takes the spectra, as it does in other programs. `options` are those of `Classifier`.
+    A named method is judged alone, by the paper's SVM. The forest and the spectral angle are there
+    to be compared with, so they take the spectra, as in other programs.
+
+    `options` are those of `Classifier`.
     """
     chosen = Classifier(
         ("svm" if recipe.named else "blend") if classifier is None else classifier, **options
@@ -39,7 +41,7 @@ def with_defaults(recipe: Recipe, classifier: Any, **options: Any) -> tuple[Reci
             f"Naming the method {DEFAULT} makes the SVM the classifier, on its features alone. For "
             "the default map, leave the method out, or choose the classifier blend."
         )
-    if chosen.choice == "forest" and not (recipe.named or recipe.options):
+    if chosen.choice in ("forest", "sam") and not (recipe.named or recipe.options):
         recipe = make_recipe("raw")
     return recipe, chosen
 

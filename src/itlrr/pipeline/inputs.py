@@ -12,6 +12,7 @@ from itlrr.core.band_names import quality_bands
 from itlrr.core.band_set import Bands
 from itlrr.core.bands import describe_bands
 from itlrr.core.cube import Array, ClassMap, Cube, Located
+from itlrr.core.library import SpectralLibrary
 from itlrr.core.scene import as_cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Request
@@ -159,5 +160,5 @@ def image_names(cubes: Sequence[Cube]) -> list[str]:
     return distinct_names(image_paths(cubes), suffix=True)
 
 
-def name_of(image: Located, otherwise: str = "the image") -> str:
+def name_of(image: Located | SpectralLibrary, otherwise: str = "the image") -> str:
     return image.sources[0].name if image.sources else otherwise

@@ -46,9 +46,9 @@ def draw_background(
     return np.sort(np.concatenate(drawn))
 
 
-def gather_background(image: ImageFeatures, seed: int) -> Samples:
+def gather_background(image: ImageFeatures, seed: int, count: int = SAMPLE) -> Samples:
     """Compute and keep the features that any fit on this one image will need."""
-    share = SAMPLE / np.count_nonzero(image.run.valid)
+    share = count / np.count_nonzero(image.run.valid)
     drawn = draw_background(image.run, [], share, np.random.default_rng(seed), seed)
     return image.at(drawn, "Solving", keep=True)
 

@@ -28,19 +28,21 @@ from itlrr.core.arguments import (
     public,
 )
 from itlrr.core.cube import Array
+from itlrr.core.library import SpectralLibrary
 from itlrr.core.runtime import Progress, silent, single_threaded_blas
 from itlrr.errors import Caveat, InputError, check_integer, listening, notice
 from itlrr.io.labels.joining import labels_for
+from itlrr.io.libraries.reading import as_library
 from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.polygons import Labelled
 from itlrr.learn.results import Classification
 from itlrr.learn.validation.estimate import caveats
 from itlrr.learn.validation.splits import usable_labels
-from itlrr.methods.recipe import Recipe
-from itlrr.pipeline import fitting, points
+from itlrr.methods.recipe import Recipe, make_recipe
+from itlrr.pipeline import fitting, library_maps, points
 from itlrr.pipeline.delivery import Delivery, delivering
 from itlrr.pipeline.feature_store import FeatureStore, MethodState
-from itlrr.pipeline.inputs import Files, Reading, open_method
+from itlrr.pipeline.inputs import Files, Reading, name_of, open_method
 from itlrr.pipeline.maps import MapOptions, deliver_map, make_map
 from itlrr.pipeline.model_file.writing import check_savable
 from itlrr.pipeline.training_places import TrainingImage
@@ -136,7 +138,7 @@ class Session:
     @public
     def classify(
         self,
-        labels: LabelsLike,
+        labels: LabelsLike | SpectralLibrary,
         method: MethodLike | None = None,
         *,
         window: tuple[slice, slice] | None = None,
@@ -194,7 +196,23 @@ class Session:
         wanted.check_selection(selection, self.cube)
         with self._call(overwrite, progress) as delivery:
             recipe, method_files = self._choose_method(method, preset, params, options)
-            training = {"epochs": epochs, "device": device, "n_jobs": self._resources.n_jobs}
+            training: dict[str, Any] = {
+                "epochs": epochs,
+                "device": device,
+                "n_jobs": self._resources.n_jobs,
+            }
+            if (library := as_library(labels)) is not None:
+                chosen = Classifier(classifier or "blend", seed=seed, **training)
+                refused = {"save_model": save_model, "A method": recipe.named or recipe.options}
+                library_maps.check_for_library(wanted, chosen, refused)
+                delivery.protect(self._files + library.sources)
+                wanted.reserve(delivery, self.cube, min(len(library), 255))
+                run = self._state(delivery, make_recipe("raw"), chosen).run
+                record = {"classifier": chosen.name} | wanted.record() | self._reading.record()
+                delivery.record(record | {"library": name_of(library, "given")})
+                return library_maps.map_by_library(
+                    delivery, run, library, label_field, chosen, wanted, selection
+                )
             recipe, chosen = fitting.with_defaults(recipe, classifier, seed=seed, **training)
             if save_model is not None:
                 fitting.check_carried(recipe, chosen)

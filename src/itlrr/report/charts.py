@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from itlrr.core.cube import Array
@@ -102,4 +103,38 @@ def heatmap(
         axes.set_xticks(range(len(columns)), columns)
         axes.set_yticks(range(len(rows)), rows)
         axes.set(xlabel=labels[0], ylabel=labels[1])
+    return png.getvalue()
+
+
+def draw_numbers(axes: Any, places: Sequence[tuple[int, int]]) -> None:
+    """A ring and its number from 1, at each row and column."""
+    outline = [withStroke(linewidth=2.5, foreground="black")]
+    for number, (row, column) in enumerate(places, 1):
+        axes.plot(
+            column,
+            row,
+            "o",
+            ms=11,
+            mfc="none",
+            mec="white",
+            path_effects=outline,
+            scalex=False,
+            scaley=False,
+        )
+        style = {"color": "white", "fontsize": "small", "path_effects": outline}
+        axes.annotate(str(number), (column, row), (6, 5), textcoords="offset points", **style)
+
+
+def numbered(picture: Array, shape: tuple[int, ...], places: Sequence[tuple[int, int]]) -> bytes:
+    """A thinned picture of an image of this `shape`, with numbers at some of its pixels."""
+    width, height = np.maximum(4.5 * np.array(shape[1::-1]) / max(shape[:2]), 1)
+    with figure(png := io.BytesIO(), width, height) as canvas:
+        canvas.get_layout_engine().set(w_pad=0, h_pad=0)  # type: ignore[union-attr, call-arg]
+        axes = canvas.subplots()
+        extent = (-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5)
+        axes.imshow(picture, extent=extent, interpolation="nearest")
+        axes.set_axis_off()
+        draw_numbers(axes, places)
+        for number in axes.texts:
+            number.set_in_layout(False)
     return png.getvalue()

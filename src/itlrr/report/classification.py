@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from itlrr.io.common.areas import class_areas
+from itlrr.io.common.areas import Areas, class_areas
 from itlrr.learn.results import Classification
 from itlrr.learn.validation.estimate import caveats
 from itlrr.report import tables
@@ -90,7 +90,9 @@ def _model_accuracy(model: AnyModel) -> list[str]:
 
 
 def summary(result: Classification) -> list[str]:
-    return _method(result) + _accuracy(result)
+    return _method(result) + (
+        [NOT_MEASURED.replace("a new", "this")] if result._from_library else _accuracy(result)
+    )
 
 
 def model_summary(model: AnyModel) -> list[str]:
@@ -118,12 +120,24 @@ def _class_columns(result: Classification | AnyModel) -> dict[str, tables.Column
     }
 
 
+def area_table(names: Mapping[int, str], areas: Areas, kind: str = "Class") -> Table:
+    table = tables.by_class(names, tables.area_columns(*areas, areas.shares))
+    return table._replace(header=[kind, *table.header[1:]])
+
+
+def mapped_areas(result: Classification) -> Table:
+    """A library may have hundreds of classes that the image lacks."""
+    areas, names = class_areas(result.map), result.map.names
+    shown = {k: name for k, name in names.items() if areas.pixels[k] or not result._from_library}
+    return area_table(shown, areas)
+
+
 def predicted_sections(result: Classification) -> list[Section]:
     """For an image without labels."""
-    areas = class_areas(result.map)
-    table = tables.by_class(result.map.names, tables.area_columns(*areas, areas.shares))
+    table = mapped_areas(result)
     accuracy = Section("Accuracy", NOT_MEASURED)
-    return [accuracy, Section("Classes", table=table), *_unclassified(result), *_weights(result)]
+    weights = [] if result._from_library else _weights(result)
+    return [accuracy, Section("Classes", table=table), *_unclassified(result), *weights]
 
 
 def sections(result: Classification) -> list[Section]:

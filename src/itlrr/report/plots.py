@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from itlrr.core.cube import Array, ClassMap, Cube
 from itlrr.core.warning_filters import keeping_filters
 from itlrr.io.common.legend import with_legend
-from itlrr.report import charts, pictures, tables
+from itlrr.report import charts, pictures, tables, unlabelled
 from itlrr.report.classification import estimate
 
 MAX_KEYS = 40
@@ -90,6 +90,29 @@ def _classification(axes: Axes, result: Any) -> None:
     axes.title.set_fontsize("medium")
 
 
+def _clustering(axes: Axes, result: Any) -> None:
+    _map(axes, result.map, pictures.thin(result.map.data))
+
+
+def _detection(axes: Axes, result: Any) -> None:
+    best = unlabelled.strongest(result._best)
+    _image(axes, best, result._best.shape)
+    axes.images[-1].set_clim(*unlabelled.score_range(best))
+    axes.figure.colorbar(axes.images[-1], ax=axes, label="Score")
+    charts.draw_numbers(axes, [(hit["row"], hit["column"]) for hit in result.hits[:10]])
+
+
+def _library(axes: Axes, library: Any) -> None:
+    known = library.wavelengths is not None
+    x = library.wavelengths if known else np.arange(1, library.spectra.shape[1] + 1)
+    lines = axes.plot(x, library.spectra.T, lw=1.2)
+    axes.set(xlabel="Wavelength (nm)" if known else "Channel", ylabel="Value")
+    if len(lines) <= 10:
+        keys = axes.legend(lines, [""] * len(lines), **BESIDE)
+        for text, name in zip(keys.texts, library.names, strict=True):
+            text.set(text=_short(name), parse_math=False)
+
+
 def _bars(
     axes: Axes, names: Mapping[int, str], series: Mapping[str, Mapping[int, float]], title: str
 ) -> None:
@@ -155,6 +178,9 @@ _PLOTS: dict[str, Any] = {
     "Assessment": _assessment,
     "ClassMap": _labels,
     "Classification": _classification,
+    "Clustering": _clustering,
+    "Detection": _detection,
+    "SpectralLibrary": _library,
     "Cube": _cube,
     "Decomposition": _decomposition,
     "Evaluation": _evaluation,

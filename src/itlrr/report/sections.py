@@ -88,14 +88,16 @@ class Sections:
         ]
         return [Section("Scene", pictures=shown, legend=legend)]
 
-    def class_spectra(self, image: ClassMap) -> list[Section]:
+    def class_spectra(self, image: ClassMap, kind: str = "class") -> list[Section]:
         legend, label = with_legend(image), thin(image.data)[self.scene.valid]
         means: dict[int, Array] = {
             k: self.scene.spectra[label == k].mean(axis=0)
             for k in legend.names
             if (label == k).any()
         }
-        chart = Picture("The mean of each class", self.spectra(means, "Value", legend.colors), True)
+        chart = Picture(
+            f"The mean of each {kind}", self.spectra(means, "Value", legend.colors), True
+        )
         return [Section("Class spectra", pictures=[chart], legend=legend)]
 
 
@@ -145,7 +147,7 @@ def map_page(
     facts |= {
         "Method": result.description,
         **describe(cube),
-        "Training pixels": f"{result.n_train:,}",
+        "Library spectra" if result._from_library else "Training pixels": f"{result.n_train:,}",
     }
     of = Sections(cube)
     sections = of.class_map(result, labels) + figures + of.class_spectra(result.map)

@@ -21,6 +21,7 @@
  * @property {number} maxLabelled
  * @property {Record<string, string>} formats
  * @property {boolean} hasModel
+ * @property {boolean} hasLibrary
  */
 
 export class Refusal extends Error {

@@ -54,7 +54,7 @@ export function showClasses(editor, map) {
  * @param {Editor} editor
  * @param {string} name
  */
-function named(editor, name) {
+export function named(editor, name) {
   const folded = (/** @type {string} */ text) =>
     text.normalize("NFKC").trim().replace(/\s+/g, " ").toLowerCase();
   return editor.labels.list.find((label) => folded(label.name) === folded(name));

@@ -7,6 +7,7 @@ import { Shelf } from "./storage.js";
 /** @import {Scene} from "./api.js" */
 /** @import {Layer} from "./layer.js" */
 /** @import {LiveMap} from "./live-map.js" */
+/** @import {Overlay} from "./overlay.js" */
 /** @import {Picture} from "./picture.js" */
 
 const OWN_BANDS = "Choose bands…";
@@ -32,8 +33,9 @@ function bandTitle({ wavelengths, bandNames }, band) {
  * @param {LiveMap} live
  * @param {Layer} map
  * @param {Layer} labels
+ * @param {Overlay} overlay It stands in for the map.
  */
-export function showDisplayControls(scene, picture, live, map, labels) {
+export function showDisplayControls(scene, picture, live, map, labels, overlay) {
   select("view").append(
     ...[...Object.keys(scene.views), OWN_BANDS].map((name) => new Option(name)),
   );
@@ -43,7 +45,9 @@ export function showDisplayControls(scene, picture, live, map, labels) {
     );
     select(channel).value = String(Object.values(scene.views)[0][k]);
   }
-  byId("ramp-colors").style.background = `linear-gradient(to right, ${RAMP})`;
+  for (const id of ["ramp-colors", "anomaly-colors"]) {
+    byId(id).style.background = `linear-gradient(to right, ${RAMP})`;
+  }
 
   const shelf = new Shelf("sessionStorage", scene.identity);
   const control = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (byId(id));
@@ -73,11 +77,18 @@ export function showDisplayControls(scene, picture, live, map, labels) {
       input("opacity").valueAsNumber,
     ];
     map.canvas.style.opacity = String(confidence ? Math.max(opacity, CONFIDENCE_OPACITY) : opacity);
-    map.canvas.style.visibility = input("show-map").checked ? "" : "hidden";
+    const [shown, anomalies] = [input("show-map").checked, overlay.kind === "anomalies"];
+    map.canvas.style.visibility = shown && !overlay.kind ? "" : "hidden";
+    Object.assign(overlay.layer.canvas.style, {
+      opacity: anomalies ? Math.max(opacity, CONFIDENCE_OPACITY) : opacity,
+      visibility: shown ? "" : "hidden",
+    });
+    select("overlay").value = overlay.kind;
+    byId("anomaly-ramp").hidden = !(anomalies && shown);
     labels.canvas.style.visibility = input("show-labels").checked ? "" : "hidden";
-    byId("ramp").hidden = !(confidence && input("show-map").checked);
+    byId("ramp").hidden = !(confidence && shown && !overlay.kind);
     // Under the map the image fades to grey, or its colours would mix with those of the classes.
-    const covered = input("show-map").checked && hasMap;
+    const covered = shown && (hasMap || overlay.kind);
     picture.layer.canvas.style.filter = covered ? `grayscale(${Math.min(2 * opacity, 1)})` : "";
   }
 
@@ -87,12 +98,19 @@ export function showDisplayControls(scene, picture, live, map, labels) {
   for (const id of ["opacity", "show-confidence"]) {
     byId(id).oninput = () => {
       input("show-map").checked = true;
+      if (id === "show-confidence") overlay.show("");
       setLayers();
       map.redraw();
     };
   }
+  byId("overlay").onchange = () => {
+    input("show-map").checked = true;
+    overlay.show(select("overlay").value);
+  };
+  overlay.changed.on(setLayers);
   byId("leave-unknown").oninput = () => {
     input("show-map").checked = true;
+    overlay.show("");
     live.leavesUnknown = input("leave-unknown").checked;
     live.changed.emit();
     live.update();
@@ -105,6 +123,13 @@ export function showDisplayControls(scene, picture, live, map, labels) {
   setBands();
   setTones();
   setLayers();
+}
+
+/** From the map to the clusters, to the anomalies, and back. */
+export function nextOverlay() {
+  const choice = select("overlay");
+  choice.selectedIndex = (choice.selectedIndex + 1) % choice.length;
+  choice.dispatchEvent(new Event("change"));
 }
 
 /** Go on to the next of the usual views. */

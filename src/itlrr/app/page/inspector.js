@@ -2,6 +2,7 @@
 
 import { ask } from "./api.js";
 import { byId, make, setText, swatch } from "./dom.js";
+import { showLibrary } from "./library.js";
 import { plotSpectra } from "./spectrum-plot.js";
 import { oneAtATime } from "./tasks.js";
 
@@ -24,6 +25,7 @@ export function showInspector(scene, surface, map) {
   let spreads = {};
   let spreadRevision = -1;
   let due = false;
+  const referenceFor = scene.hasLibrary ? showLibrary(redraw) : () => null;
 
   /** From afar, it is the pixel that the map shows at the cursor. */
   function wantedPixel() {
@@ -61,7 +63,8 @@ export function showInspector(scene, surface, map) {
         ? [{ ...spreads[label.key], color: label.color, stressed }]
         : [];
     });
-    plotSpectra(byId("spectrum", HTMLCanvasElement), scene, curves, shown?.values ?? null);
+    const values = shown?.values ?? null;
+    plotSpectra(byId("spectrum", HTMLCanvasElement), scene, curves, values, referenceFor(values));
   }
 
   /**

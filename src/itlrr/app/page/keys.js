@@ -1,7 +1,7 @@
 /** The keys, and their list. */
 
 import { changeClass } from "./class-list.js";
-import { nextView } from "./display.js";
+import { nextOverlay, nextView } from "./display.js";
 import { button, byId, dialog, input, make } from "./dom.js";
 
 /** @import {Guide} from "./guide.js" */
@@ -73,6 +73,7 @@ function bindings(surface, guide) {
     ["C", "Confidence", { c: click("show-confidence") }],
     ["U", "Unknown ground, in black", { u: click("leave-unknown") }],
     ["L", "Hide or show the labels", { l: click("show-labels") }],
+    ["G", "Clusters, anomalies, or the map", { g: nextOverlay }],
     ["V", "Another view of the image", { v: nextView }],
     [
       "+ -",
@@ -106,13 +107,17 @@ function nameOf(event) {
   return event.altKey && /\w/.test(key) ? "" : key;
 }
 
+/** @param {EventTarget | null} target */
+const isTyping = (target) =>
+  ["new-name", "cluster-name", "cluster-count"].some((id) => target === byId(id));
+
 /**
  * Whether the control that has the focus needs this key itself.
  * @param {EventTarget | null} target
  * @param {string} name
  */
 function isTaken(target, name) {
-  if (document.querySelector("dialog[open]") || target === input("new-name")) return true;
+  if (document.querySelector("dialog[open]") || isTyping(target)) return true;
   if (target === byId("surface") || target === document.body) return false;
   return (
     name === " " ||
@@ -138,7 +143,7 @@ export function listenToKeys(surface, guide) {
 
   addEventListener("keydown", (event) => {
     const name = nameOf(event);
-    if (name === "escape" && event.target === input("new-name")) byId("surface").focus();
+    if (name === "escape" && isTyping(event.target)) byId("surface").focus();
     if (!actions.has(name) || isTaken(event.target, name)) return;
     event.preventDefault();
     // A key that is held down must not answer question after question.

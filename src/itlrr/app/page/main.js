@@ -2,6 +2,7 @@
 
 import { ask } from "./api.js";
 import { showClasses } from "./class-list.js";
+import { showClusters } from "./cluster-list.js";
 import { showDisplayControls } from "./display.js";
 import { button, byId, dialog, setText, showText } from "./dom.js";
 import { Editor } from "./editor.js";
@@ -13,6 +14,7 @@ import { labelLayer } from "./label-layer.js";
 import { Labels } from "./labels.js";
 import { LiveMap } from "./live-map.js";
 import { mapLayer } from "./map-layer.js";
+import { Overlay } from "./overlay.js";
 import { Picture } from "./picture.js";
 import { showStatus } from "./status.js";
 import { Shelf } from "./storage.js";
@@ -58,6 +60,7 @@ async function start() {
   await sync.start();
   const editor = new Editor(scene, labels, sync);
   const map = new LiveMap(scene, viewport, editor);
+  const overlay = new Overlay(scene, viewport);
   const surface = new Surface(editor, viewport);
 
   showDisplayControls(
@@ -66,7 +69,9 @@ async function start() {
     map,
     mapLayer(map, labels, viewport),
     labelLayer(labels, viewport),
+    overlay,
   );
+  showClusters(overlay, editor);
   showClasses(editor, map);
   showInspector(scene, surface, map);
   showStatus(editor, map);

@@ -15,7 +15,7 @@ const COARSEST = 256;
 /** Left blank, unknown ground would look like a grey class. */
 const UNKNOWN = packColor(0, 0, 0);
 
-const SHADES = Array.from({ length: 101 }, (_, percent) => {
+export const SHADES = Array.from({ length: 101 }, (_, percent) => {
   const at = (percent / 100) * (RAMP.length - 1);
   const [low, high] = [Math.floor(at), Math.ceil(at)].map((k) => channels(RAMP[k]));
   const [red, green, blue] = low.map((value, k) =>

@@ -1,6 +1,7 @@
 /** A plot of one spectrum, over each class's mean and one standard deviation either side of it. */
 
 import { cleared } from "./canvases.js";
+import { REFERENCE_COLOR } from "./library.js";
 
 /** @import {Scene} from "./api.js" */
 /** @typedef {(number | null)[]} Spectrum Null where a band has no value. */
@@ -26,8 +27,9 @@ function ticks(low, high) {
  * @param {Scene} scene
  * @param {ClassCurve[]} classes
  * @param {Spectrum | null} spectrum
+ * @param {Spectrum | null} reference A library's.
  */
-export function plotSpectra(canvas, scene, classes, spectrum) {
+export function plotSpectra(canvas, scene, classes, spectrum, reference) {
   const context = cleared(canvas);
   const { width, height } = canvas.getBoundingClientRect();
   context.scale(devicePixelRatio, devicePixelRatio);
@@ -43,7 +45,9 @@ export function plotSpectra(canvas, scene, classes, spectrum) {
         ),
       )
     : scene.range;
-  const values = [...spread, ...(spectrum ?? [])].filter((value) => value !== null);
+  const values = [...spread, ...(spectrum ?? []), ...(reference ?? [])].filter(
+    (value) => value !== null,
+  );
   const [[first, last], [low, high]] = [places, values].map((all) => {
     const [least, most] = [
       all.reduce((a, b) => Math.min(a, b)),
@@ -122,5 +126,6 @@ export function plotSpectra(canvas, scene, classes, spectrum) {
     }
     line(mean, color + (stressed ? "" : "a0"), stressed ? 1.5 : 1);
   }
+  if (reference) line(reference, REFERENCE_COLOR, 1.5);
   if (spectrum) line(spectrum, "#ffffff", 1.25);
 }

@@ -60,7 +60,7 @@ function hint(labels) {
   const painted = labels.list.filter(({ key }) => labels.count(key)).length;
   if (painted > 1) return "";
   if (!labels.list.length)
-    return "To begin, add a class, and paint a few small strokes where you see it in the image. The wheel zooms, and the right button pans.";
+    return "To begin, add a class, and paint a few small strokes where you see it in the image. The wheel zooms, and the right button pans. G shows clusters.";
   if (!painted) return "Paint a few small strokes where you see this class, well apart.";
   return labels.list.length > 1
     ? "Paint a second class, and the map appears."

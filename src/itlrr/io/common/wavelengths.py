@@ -62,7 +62,7 @@ def named_wavelengths(names: Sequence[str | None]) -> dict[str, Any]:
     # R puts an X before a name that starts with a digit.
     found = [re.fullmatch(r"(?i)(?:x|wv?l?_?)?(\d+\.?\d*)", (n or "").strip()) for n in names]
     numbers = np.array([float(match[1]) for match in found if match])
-    if not (len(numbers) == len(names) > 2 and (factor := _bare_factor(numbers))):
+    if not (len(numbers) == len(names) > 2 and (factor := optical_factor(numbers))):
         return {}
     notice(
         f"The bands are named by numbers, from {names[0]} to {names[-1]}, which are taken for "
@@ -72,7 +72,7 @@ def named_wavelengths(names: Sequence[str | None]) -> dict[str, Any]:
     return {"wavelengths": numbers * factor}
 
 
-def _bare_factor(numbers: Array) -> float | None:
+def optical_factor(numbers: Array) -> float | None:
     """To nm, or None for what are more likely counts, days of the year, years or wavenumbers."""
     low, high, whole = numbers.min(), numbers.max(), not (numbers % 1).any()
     factor = 1 if whole or high > 100 else 1000

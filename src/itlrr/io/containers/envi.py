@@ -95,8 +95,11 @@ def read_header(path: Path) -> Header | None:
 def open_envi(path: Path, header: Header, header_path: Path, request: Request) -> Opened:
     request.refuse_options("An ENVI file")
     if "library" in header.get("file type", "").lower():
-        raise InputError(f"{path} is a spectral library, not an image. Give an image cube.")
-    stored = _stored(path, header)
+        raise InputError(
+            f"{path} is a spectral library, not an image. It can be the --labels of classify, or "
+            "the --targets of detect."
+        )
+    stored = stored_values(path, header)
     fields = _values(stored, header) | _read_bands(header, stored.shape[2]) | read_location(header)
     opened = Opened(Cube(**fields, sources=(path, header_path)), "ENVI", *envi_legend(header))
     return metadata.apply(opened, unquote("".join(header.words("itlrr record"))))
@@ -165,7 +168,7 @@ def _padding(header: Header) -> tuple[int, ...]:
     return tuple(padding.astype(int).tolist())
 
 
-def _stored(path: Path, header: Header) -> Oriented:
+def stored_values(path: Path, header: Header) -> Oriented:
     shape = [header.integer(key, 1) for key in ("lines", "samples", "bands")]
     code, order = header.integer("data type", 1), header.integer("byte order", 0, 0)
     if code not in TYPES:

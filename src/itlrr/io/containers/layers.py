@@ -34,13 +34,13 @@ def layer_files(path: Path) -> list[Path]:
     return [path, *(Path(f"{path}{end}") for end in ("-wal", "-shm", "-journal"))]
 
 
-def write_points(path: Path, image: Located, pixels: Array, fields: Fields) -> None:
+def write_points(path: Path, image: Located, pixels: Array, fields: Fields, layer: str) -> None:
     """At the centres of n x 2 rows and columns of the image."""
     import shapely
 
     x, y = coordinates(image, pixels).T
     if path.suffix.lower() != ".csv":
-        return write_layer(path, "suggestions", image, shapely.points(x, y), "Point", fields)
+        return write_layer(path, layer, image, shapely.points(x, y), "Point", fields)
     columns = {**fields, **({"x": x, "y": y} if image.transform else {})}
     # Without the mark, Excel would misread the names of classes.
     plain = all(str(value).isascii() for values in fields.values() for value in values)

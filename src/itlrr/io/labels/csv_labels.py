@@ -9,10 +9,11 @@ from itlrr.core.cube import Array, Cube
 from itlrr.core.ground import map_shape
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
+from itlrr.io.common.spreadsheets import decimal_mark, parse_number
 from itlrr.io.labels import placing
 from itlrr.io.labels.classes import choose_field, field_key, is_suggested, number_classes
 from itlrr.io.labels.colors import class_colors, field_colors
-from itlrr.io.labels.csv_table import PLACES, Table, decimal_mark, parse_number
+from itlrr.io.labels.csv_table import PLACES, Table
 from itlrr.io.labels.designs import placed_design, read_design
 from itlrr.io.labels.shapes import Shapes, place_shapes
 

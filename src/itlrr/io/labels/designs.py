@@ -10,8 +10,8 @@ import numpy as np
 from itlrr.core.cube import Array
 from itlrr.core.design import Design, Strata
 from itlrr.errors import InputError
+from itlrr.io.common.spreadsheets import decimal_mark, parse_number
 from itlrr.io.labels.classes import field_key, is_suggested
-from itlrr.io.labels.csv_table import decimal_mark, parse_number
 
 STRATUM, SIZE, HECTARES = "stratum", "stratum_px", "stratum_ha"
 """The fields of a validation sample. A Shapefile allows no longer names."""

@@ -7,6 +7,7 @@ from typing import Any
 from itlrr.core.runtime import Progress, silent
 from itlrr.core.scene import Scene
 from itlrr.errors import InputError, check_integer, check_name, require
+from itlrr.learn.classifiers.angle import SpectralAngle
 from itlrr.learn.classifiers.base import Estimator
 from itlrr.learn.classifiers.blend import KernelRidge
 from itlrr.learn.classifiers.scikit_learn import Forest, ScikitLearn, is_classifier
@@ -14,7 +15,7 @@ from itlrr.learn.classifiers.svm import PENALTIES, Svm
 from itlrr.learn.classifiers.views import View
 
 NETWORKS = ("spectralformer", "dsnet", "hyperdid")
-CLASSIFIERS = ("blend", "svm", "forest", *NETWORKS)
+CLASSIFIERS = ("blend", "svm", "forest", "sam", *NETWORKS)
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ class Classifier:
             return {f"C = {penalty:g}": Svm(penalty) for penalty in PENALTIES}
         if self.choice == "forest":
             return {self.name: Forest(self.seed)}
+        if self.choice == "sam":
+            return {self.name: SpectralAngle()}
         if self.is_network:
             from itlrr.learn.classifiers.networks.training import NetworkEstimator
 

@@ -17,10 +17,15 @@ from itlrr.errors import listening
 from itlrr.learn import active_learning
 from itlrr.learn.polygons import Labelled
 from itlrr.learn.samples import Samples
-from itlrr.methods.recipe import Recipe
+from itlrr.methods.anomalies import fit_anomalies
+from itlrr.methods.multiscale import LIGHT
+from itlrr.methods.recipe import Recipe, make_recipe
 from itlrr.pipeline import fitting
+from itlrr.pipeline.clustering import find_clusters
 from itlrr.pipeline.feature_store import MethodState
+from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.labelling.cells import Cell, CellFeatures
+from itlrr.pipeline.labelling.overlays import Overlay
 from itlrr.pipeline.model import Model
 from itlrr.pipeline.sampling import draw_background, gather_background
 from itlrr.pipeline.session import Session
@@ -79,6 +84,7 @@ class LiveSession(Session):
         self._cells: CellFeatures | None = None
         self._fit: Fit | None = None
         self._pool: Samples | None = None
+        self._overlays: dict[str, tuple[int | None, Overlay]] = {}
         self._mapping_whole, self._solved = False, 0
         self.tile: int | None = None
         """The size of the tiles, once `prepare` has chosen one that `classify` might not."""
@@ -169,6 +175,24 @@ class LiveSession(Session):
             layers = model._classifier.classify(pool.take(rows), probabilities=True, novelty=True)
             pairs = model._classifier.classes.tolist(), layers["probabilities"][0].tolist()
             return dict(zip(*pairs, strict=True)), bool(layers["novelty"][0] > 1)
+
+    @contextmanager
+    def overlay(self, kind: str, count: int | None = None) -> Iterator[Overlay]:
+        """The "anomalies" of `detect`, or the "clusters" of `cluster`. The last of each is kept."""
+        with self._working() as state:
+            if kind not in self._overlays or self._overlays[kind][0] != count:
+                self._overlays[kind] = count, self._new_overlay(state, kind, count)
+            yield self._overlays[kind][1]
+
+    def _new_overlay(self, state: MethodState, kind: str, count: int | None) -> Overlay:
+        if kind == "anomalies":
+            return Overlay(ImageFeatures(state.run, fit_anomalies(state.run), lasting=True))
+        features = state.features
+        if state.recipe.key != (usual := make_recipe(options=LIGHT)).key:
+            features = ImageFeatures(state.run, usual.fit([state.run]), lasting=True)
+        # The page shows the number that was chosen, and needs no note of it.
+        with listening(lambda _: True):
+            return Overlay(features, find_clusters(features, count, self._classifier.seed))
 
     @contextmanager
     def mapping_whole(self) -> Iterator[None]:

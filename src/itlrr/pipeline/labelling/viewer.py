@@ -1,11 +1,14 @@
 """What is shown of a cube before any feature is known: pictures, spectra and superpixels."""
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from itlrr.core.cube import Array, Cube
+from itlrr.core.library import SpectralLibrary
+from itlrr.core.library_matching import on_shared_bands, scale_factor
 from itlrr.core.moments import Moments, principal_axes
 from itlrr.core.painting import Marks
 from itlrr.core.scene import gather
@@ -130,6 +133,15 @@ class Viewer:
 
     def spectrum(self, row: int, column: int) -> Array:
         return self._values(slice(row, row + 1), slice(column, column + 1))[0, 0]
+
+    def references(self, library: SpectralLibrary) -> SpectralLibrary:
+        """In all the cube's bands and in its scale, with NaN where an entry does not reach."""
+        usable = np.isin(np.arange(self.cube.shape[2]), self.bands)
+        library, shared = on_shared_bands(library, self.cube, usable)
+        spectra = np.full((len(library), len(usable)), np.nan)
+        factor = scale_factor(library.spectra, self._sample[:, shared])
+        spectra[:, self.bands[shared]] = library.spectra * factor
+        return replace(library, spectra=spectra)
 
     def class_spectra(self, marks: Marks) -> dict[int, Spread]:
         """For each class with a valid pixel. Only pixels that the last call lacked are read."""

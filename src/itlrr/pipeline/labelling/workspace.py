@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from itlrr.core.arguments import FileName, is_path
+from itlrr.core.library import SpectralLibrary
 from itlrr.core.runtime import Progress
 from itlrr.errors import InputError, listening, notice
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.labels.painted_record import Record
+from itlrr.io.libraries.reading import read_spectra
 from itlrr.io.outputs import Outputs
 from itlrr.pipeline.inputs import Reading
 from itlrr.pipeline.labelling.exports import Cancelled, Exports
@@ -57,6 +59,8 @@ class Workspace:
     viewer: Viewer
     exports: Exports
     activity: Activity
+    library: SpectralLibrary | None
+    """In the cube's bands."""
 
     def prepare(self) -> None:
         """Compute the features. The image can be looked at and painted meanwhile."""
@@ -74,6 +78,7 @@ def open_workspace(
     cube: Any,
     labels: Any,
     label_options: tuple[Any, ...],
+    library: Any,
     output: FileName | None,
     reading: Reading,
     resources: Resources,
@@ -97,7 +102,12 @@ def open_workspace(
             )
             image, scene = session.cube, Record.of(session.cube)
             given = None if labels is None else labels_for([image], labels, *label_options)[0]
-            inputs = session.files + (() if given is None else given.sources)
+            library = read_spectra(library) if is_path(library) else library
+            inputs = sum(
+                (one.sources for one in (given, library) if one is not None), session.files
+            )
+            viewer = Viewer(image)
+            library = None if library is None else viewer.references(library)
             stem = _stem(cube, reading.variable)
             path = choose_file(stem, scene, inputs) if output is None else _named_file(output)
             stack.callback((outputs := Outputs(inputs, overwrite=True)).release)
@@ -107,7 +117,6 @@ def open_workspace(
                 notice(f"Resuming from the {count:,} labelled pixel(s) in {path.name}.")
             if given is not None:
                 store.take_over(given)
-            viewer = Viewer(image)
 
         scratch = Path(f"{path}.work")
         stack.callback(remove_if_empty, scratch)
@@ -122,7 +131,7 @@ def open_workspace(
             session, store, scratch / "export", stem.name, cube, flags, learning, options
         )
         title = Path(cube).name if is_path(cube) else stem.name
-        yield Workspace(title, session, store, viewer, exports, activity)
+        yield Workspace(title, session, store, viewer, exports, activity, library)
 
 
 def _stem(cube: Any, variable: str | None) -> Path:

@@ -1,0 +1,75 @@
+/** The list of clusters, from which one can be named to start a class. */
+
+import { ask } from "./api.js";
+import { named } from "./class-list.js";
+import { byId, input, make, setText, swatch, toast } from "./dom.js";
+import { addRun } from "./runs.js";
+
+/** @import {Editor} from "./editor.js" */
+/** @import {Overlay} from "./overlay.js" */
+
+/**
+ * @param {Overlay} overlay
+ * @param {Editor} editor
+ */
+export function showClusters(overlay, editor) {
+  let listed = -1;
+
+  function update() {
+    const { count, chosen } = overlay;
+    byId("clusters").hidden = overlay.kind !== "clusters";
+    byId("name-cluster").hidden = !chosen;
+    input("cluster-name").placeholder = `Name cluster ${chosen}`;
+    const hint = chosen ? "It labels a few typical pixels." : "Choose one to name it.";
+    setText("cluster-hint", count ? hint : "Finding the clusters…");
+    if (count !== listed) {
+      listed = count;
+      if (count) input("cluster-count").valueAsNumber = count;
+      byId("cluster-list").replaceChildren(
+        ...Array.from({ length: count }, (_, k) => entry(k + 1)),
+      );
+    }
+    for (const [k, one] of [...byId("cluster-list").children].entries()) {
+      one.ariaPressed = String(k + 1 === chosen);
+    }
+  }
+
+  /** @param {number} cluster */
+  function entry(cluster) {
+    const onclick = () => {
+      overlay.choose(cluster === overlay.chosen ? 0 : cluster);
+      // After the page has given the focus back to the image.
+      if (overlay.chosen) setTimeout(() => input("cluster-name").focus());
+    };
+    const color = swatch(editor.scene.palette[cluster - 1]);
+    return make("button", { type: "button", onclick }, color, String(cluster));
+  }
+
+  /** @param {string} name */
+  async function startClass(name) {
+    const { pixels } = await ask("examples", { count: overlay.wanted, cluster: overlay.chosen });
+    if (!pixels.length) return toast("The typical pixels of this cluster have labels already.");
+    /** @type {number[]} */
+    const runs = [];
+    for (const pixel of pixels) addRun(runs, pixel);
+    const label = named(editor, name) ?? editor.addClass(name);
+    editor.choose(label);
+    editor.paint(runs, label);
+    input("cluster-name").value = "";
+    overlay.choose(0);
+    byId("surface").focus();
+    toast(
+      `Labelled ${pixels.length} pixels as ${label.name}. Until you check them, the accuracy shows only how well the map repeats the clusters.`,
+    );
+  }
+
+  input("cluster-count").onchange = () => {
+    const box = input("cluster-count");
+    if (box.reportValidity()) overlay.show("clusters", box.value ? box.valueAsNumber : null);
+  };
+  byId("name-cluster").onsubmit = (event) => {
+    event.preventDefault();
+    startClass(input("cluster-name").value).catch((error) => toast(error.message));
+  };
+  overlay.changed.on(update);
+}

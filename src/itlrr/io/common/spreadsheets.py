@@ -1,0 +1,46 @@
+"""Cells and numbers as spreadsheets save them."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
+
+
+def records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False)
+    for cells in reader:
+        yield reader.line_num, [re.sub("[\0\u200b]", "", cell).strip() for cell in cells]
+
+
+def decimal_mark(cells: list[str], separator: str) -> str:
+    """The mark that the unambiguous numbers use. 1,234 alone could be either."""
+    for cell in cells:
+        marks = re.findall("[.,]", cell)
+        if marks and not re.fullmatch(_GROUPED.format(marks[-1]), cell):
+            return marks[-1]
+        if len(marks) > 1:
+            return "." if marks[-1] == "," else ","
+    return "," if separator != "," and any("," in cell for cell in cells) else "."
+
+
+def parse_number(cell: str, mark: str) -> float | None:
+    # Folding would turn a superscript or a circled digit into one more digit.
+    if any(unicodedata.category(c) == "No" for c in cell):
+        return None
+    text = re.sub(
+        r"(?<=\d)[\s'\u2019](?=\d{3})",
+        "",
+        unicodedata.normalize("NFKC", cell).replace("\u2212", "-"),
+    )
+    whole, point, rest = text.partition(mark)
+    group = "," if mark == "." else "."
+    if re.fullmatch(_GROUPED.format(group), whole):
+        whole = whole.replace(group, "")
+    elif group in whole:
+        return None
+    text = f"{whole}.{rest}" if point else whole
+    return float(text) if NUMBER.fullmatch(text) else None

@@ -1,0 +1,1 @@
+"""Spectral libraries: ENVI's, and tables of spectra."""

@@ -1,0 +1,58 @@
+"""k-means, in a way that threads can run side by side and that gives one result on any number.
+
+scikit-learn's adds its sums in the order of its own threads, and limiting those is process-wide.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.cube import Array
+from itlrr.core.runtime import Map
+
+
+def squared_distances(points: Array, centres: Array, whole: bool = True) -> Array:
+    """Points x centres. Unless they are `whole`, each row lacks a constant."""
+    distances = points @ (-2 * centres.T)
+    distances += np.einsum("ij,ij->i", centres, centres)
+    if whole:
+        distances += np.einsum("ij,ij->i", points, points)[:, None]
+        np.maximum(distances, 0, out=distances)
+    return distances
+
+
+def kmeans(
+    points: Array,
+    count: int,
+    seed: Any,
+    starts: int = 16,
+    steps: int = 50,
+    *,
+    spread: bool = True,
+    thread_map: Map = map,
+) -> tuple[Array, Array]:
+    """The centres and each point's group, of the best start. Equal points may leave fewer.
+
+    Starts are `spread` out by k-means++, or else drawn at random.
+    """
+    from scipy.sparse import csr_array
+    from sklearn.cluster import kmeans_plusplus
+
+    count, rows = min(count, len(points)), np.arange(len(points))
+
+    def run(state: int) -> tuple[float, Array, Array]:
+        if spread:
+            centres = kmeans_plusplus(points, count, random_state=state)[0]
+        else:
+            centres = points[np.random.default_rng(state).choice(rows, count, replace=False)]
+        groups = np.full(len(points), -1)
+        for _ in range(steps):
+            nearest = squared_distances(points, centres, False).argmin(axis=1)
+            if np.array_equal(nearest, groups):
+                break
+            _, groups, sizes = np.unique(nearest, return_inverse=True, return_counts=True)
+            centres = csr_array((1 / sizes[groups], (groups, rows)), dtype=points.dtype) @ points
+        return float(np.sum((points - centres[groups]) ** 2, dtype=np.float64)), centres, groups
+
+    states = np.random.default_rng(seed).integers(2**31, size=starts).tolist()
+    return min(thread_map(run, states), key=lambda result: result[0])[1:]

@@ -1,0 +1,107 @@
+"""How far each pixel lies from the regions that it is in. See docs/method.md."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itlrr.core.cube import Array
+from itlrr.core.logarithm import log_scale
+from itlrr.core.moments import CHUNK, principal_axes
+from itlrr.core.runtime import chunks, each
+from itlrr.methods.base import Extractor, Features
+from itlrr.methods.multiscale import SMOOTH_COMPONENTS
+from itlrr.methods.scales import segment_at_sizes
+from itlrr.methods.statistics import spectral_statistics
+from itlrr.segment.entropy_rate import BALANCE, SIGMA
+from itlrr.segment.guide import guide_axes, smooth_axes
+from itlrr.tiles.run import Run
+from itlrr.tiles.tile import Tile
+
+REGION_SIZES = (1600, 400, 100)
+"""An anomaly must be a small part of a region: up to some tens of pixels, or a hundred."""
+SHARED_SIZE = 16
+DEPTHS = (3, 6, 12)
+"""Numbers of principal components. Most anomalies show in the first few, and noise in the rest."""
+SOFTNESS = 2.0
+"""A pixel at this many times its region's mean squared distance counts half in describing it."""
+PRIOR = 100.0
+"""A region's covariance is drawn towards that of neighbours' differences, as by so many pixels."""
+FAINT, FAINT_WEIGHT = 3.0, 0.1
+"""What lies outside those components counts where it is over this many deviations, by this much
+for each further one. So a narrow absorption is not missed, and noise adds nothing."""
+
+
+@dataclass(frozen=True)
+class Anomalies(Extractor):
+    """Its one feature is the score."""
+
+    knee: float | None
+    mean: Array
+    guides: Array
+    """Bands x axes, of the two images that are segmented, as in `Scales`."""
+    grey: tuple[float, float]
+    axes: Array
+    """Bands x components, in which the differences between neighbours are white."""
+    rest: Array
+    """Bands x the other components, whitened."""
+    usual_rest: tuple[float, float]
+    """The median and the deviation of the log of their squared length."""
+
+    def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
+        from itlrr.methods._region_distances import add_distances
+
+        spectra, valid, thread_map = tile.spectra(), tile.survey.valid, tile.job.thread_map
+        guides = np.empty((len(spectra), self.guides.shape[1]))
+        points = np.empty((len(spectra), self.axes.shape[1]), np.float32)
+        rest = np.empty(len(spectra), np.float32)
+
+        def project(part: slice) -> None:
+            centred = log_scale(spectra[part], self.knee) - self.mean
+            guides[part], points[part] = centred @ self.guides, centred @ self.axes
+            rest[part] = _log_length(centred @ self.rest)
+
+        def distances(regions: Array) -> Array:
+            own, total = regions[valid], np.zeros(len(points), np.float32)
+            ends = np.cumsum(np.unique(own, return_counts=True)[1])
+            add_distances(
+                points, np.argsort(own, kind="stable"), ends, SOFTNESS, PRIOR, depths, total
+            )
+            return total
+
+        each(thread_map, project, chunks(len(spectra), CHUNK))
+        depths = np.minimum(DEPTHS, points.shape[1]).astype(np.int64)
+        maps = segment_at_sizes(tile, guides, self.grey, REGION_SIZES, SHARED_SIZE, SIGMA, BALANCE)
+        maps = maps.reshape(-1, *valid.shape)
+        logs = np.mean(list(thread_map(distances, maps)), axis=0) / len(depths)
+        middle, deviation = self.usual_rest
+        logs += FAINT_WEIGHT * np.maximum((rest - middle) / deviation - FAINT, 0)
+        return Features(np.exp(np.minimum(logs[rows, None] / 2, 80)))
+
+
+def _log_length(values: Array) -> Array:
+    return np.log(np.einsum("ij,ij->i", values, values) + 1e-12)
+
+
+def fit_anomalies(run: Run) -> Anomalies:
+    statistics, knee, moments, scatter, grey, sample = spectral_statistics([run], log=True)
+    variances, axes = principal_axes(moments.covariance)
+    axes = axes / np.sqrt(variances + (1e-8 * variances[0] or 1))
+    leading, rest = np.hsplit(axes, [DEPTHS[-1]])
+    # The sample has about two pairs for each pixel. A triangular factor keeps the axes' order.
+    differences = leading.T @ scatter @ leading / (2 * moments.count)
+    factor = np.linalg.cholesky(differences + 1e-6 * np.eye(len(differences)))
+    smooth = smooth_axes(moments.covariance, scatter, SMOOTH_COMPONENTS)
+    guides = np.hstack([guide_axes(moments, 1), smooth])
+    mean, guides, leading, rest = (
+        array.astype(np.float32)
+        for array in (moments.mean, guides, leading @ np.linalg.inv(factor).T, rest)
+    )
+    white = (sample[:: len(sample) // 4096 + 1] - mean) @ rest
+    low, middle, high = np.quantile(_log_length(white), [0.16, 0.5, 0.84])
+    usual = float(middle), max(float(high - low) / 2, 0.05)
+    return Anomalies(statistics, knee, mean, guides, grey, leading, rest, usual)
+
+
+def memory(bands: int, _threads: int) -> float:
+    """Bytes for each pixel: its spectrum twice, its components and its regions."""
+    return 8 * bands + 800

@@ -27,7 +27,7 @@ CALLABLES = {name: one for name, one in PUBLIC.items() if inspect.isfunction(one
     for method in methods
 }
 EXAMPLES = CALLABLES | {"itlrr": itlrr, "plot": itlrr.Cube.plot}
-EXAMPLES |= {name: PUBLIC[name] for name in ("Cube", "ClassMap", "Model")}
+EXAMPLES |= {name: PUBLIC[name] for name in ("Cube", "ClassMap", "Model", "SpectralLibrary")}
 
 
 @pytest.mark.parametrize("name", CALLABLES)
@@ -75,6 +75,9 @@ def test_it_runs_without_docstrings():
         lambda: itlrr.assess(TRUTH, LABELS.data),
         lambda: itlrr.evaluate(CUBE, LABELS, repeats=2),
         lambda: itlrr.restore(CUBE),
+        lambda: itlrr.cluster(CUBE, 3, method="kmeans"),
+        lambda: itlrr.detect(CUBE),
+        lambda: itlrr.spectra(CUBE, LABELS),
         lambda: itlrr.decompose(CUBE),
         lambda: itlrr.tune(CUBE, LABELS, budget=1e-9),
     ],

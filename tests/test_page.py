@@ -383,3 +383,40 @@ def test_controls_have_names_a_visible_focus_and_room(start):
         expect(page.locator(f"#{name}")).to_be_in_viewport(ratio=1)
     tab.press("?")
     expect(page.locator("#keys")).to_contain_text("Superpixel")
+
+
+def test_clusters_and_anomalies_show_before_any_label_and_a_cluster_starts_a_class(start):
+    tab = start()
+    tab.press("g")
+    tab.page.fill("#cluster-count", "3")
+    tab.page.press("#cluster-count", "Enter")
+    expect(tab.page.locator("#cluster-list button")).to_have_count(3)
+    tab.page.wait_for_selector('#overlay-layer[aria-busy="false"]')
+    wanted = itlrr.cluster(SCENE, 3).map
+    assert np.array_equal(tab.shown("overlay-layer", *EVERY_PIXEL), colours(wanted))
+    tab.page.click("#cluster-list button >> nth=1")
+    tab.page.fill("#cluster-name", NAME)
+    tab.page.press("#cluster-name", "Enter")
+    expect(tab.page.locator("#toast")).to_contain_text(NAME)
+    labels = saved(tab)
+    assert (labels.names, wanted.data[labels.data > 0].tolist()) == ({1: NAME}, [2] * 20)
+    tab.press("g")
+    tab.page.wait_for_selector('#overlay-layer[aria-busy="false"]')
+    green = tab.shown("overlay-layer", *EVERY_PIXEL)[:, :, 1]
+    assert (
+        np.diff(green.flat[np.argsort(itlrr.detect(SCENE).scores, None)].astype(int)) >= 0
+    ).all()
+    assert np.ptp(green) > 20
+    tab.press("g")
+    assert not tab.layer("overlay-layer").any()
+
+
+def test_the_librarys_closest_spectrum_is_laid_over_the_cursors(start):
+    means = itlrr.spectra(SCENE, TRUTH).spectra / 1e4
+    tab = start(library=itlrr.SpectralLibrary(means, ["a", "b", "c", NAME], SCENE.wavelengths))
+    tab.page.mouse.move(*tab.at(30, 40))
+    expect(tab.page.locator("#reference-text")).to_contain_text(NAME)
+    drawn = (tab.layer("spectrum")[:, :, :3] == (255, 209, 102)).all(axis=2)
+    assert drawn.any(axis=0).mean() > 0.3
+    tab.page.select_option("#reference", "none")
+    expect(tab.page.locator("#reference-text")).to_be_hidden()

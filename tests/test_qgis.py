@@ -73,7 +73,7 @@ def names(shown):
     return [name for name, _ in shown["legend"]]
 
 
-def test_the_provider_has_six_algorithms_and_none_of_our_package(qgis):
+def test_the_provider_has_its_algorithms_and_none_of_our_package(qgis):
     found = qgis("describe")
     assert set(found["algorithms"]) == {
         "classify",
@@ -81,6 +81,8 @@ def test_the_provider_has_six_algorithms_and_none_of_our_package(qgis):
         "predict",
         "suggest",
         "assess",
+        "cluster",
+        "detect",
         "restore",
     }
     assert found["algorithms"]["classify"]["FIELD"] == "field"
@@ -143,6 +145,20 @@ def test_the_whole_loop(qgis, files):
 
     clean = run("restore", {"INPUT": given["INPUT"], "OUTPUT": "TEMPORARY_OUTPUT"})
     assert len(clean["loaded"][0]["bands"]) == DATA.shape[2]
+
+
+def test_clusters_and_detection(qgis, files):
+    folder, given = files
+    image = {"INPUT": given["INPUT"], "OUTPUT": "TEMPORARY_OUTPUT"}
+    (shown,) = qgis("run", "cluster", image)["loaded"]
+    assert names(shown) == [f"Cluster {k}" for k in range(1, 5)]
+    itlrr.spectra(CUBE, itlrr.ClassMap(TRUTH, NAMES), output=folder / "all.sli")
+    library = {"LIBRARY": folder / "all.sli", "ENTRIES": "water,gerste"}
+    for targets, bands in (({}, 1), (given, 5), (library, 2)):
+        answer = qgis("run", "detect", targets | image | {"COUNT": 3, "HITS": "TEMPORARY_OUTPUT"})
+        assert answer["ok"], answer["log"]
+        scores, hits = sorted(answer["loaded"], key=lambda layer: "features" in layer)
+        assert (len(scores["bands"]), 0 < hits["features"] <= 3) == (bands, True)
 
 
 @pytest.mark.parametrize("how", ["ask", "kill"])

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from itlrr.core.cube import Array
+from itlrr.core.logarithm import find_knee, log_scale
 from itlrr.core.moments import CHUNK, Moments, gram, principal_axes
 from itlrr.core.runtime import Job, Map, chunks, each
 from itlrr.errors import InputError, notice
@@ -30,6 +31,9 @@ PROTOTYPES = 256
 """They draw the clusters' borders for all other pixels. The time to map grows with them."""
 CHOICES = range(2, 13)
 """Without a number of clusters. More would not be told apart on a map."""
+LEAST_GAIN = 0.1
+"""One more cluster is chosen while it removes this share of the spectra's scatter. Splitting noise
+removes less."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ def fit_clusters(sample: Samples, count: int | None, seed: int, thread_map: Map 
         views, axes, (moments.mean @ axes).astype(np.float32), axes[:0], axes[:0, 0]
     )
     points = clusters.points(sample)
-    count = _checked_count(count, sample, points, thread_map)
+    count = _checked_count(count, sample, thread_map)
     seeds = [[seed, k] for k in range(GRAPHS)]
     walks = thread_map(partial(_after_a_walk, points, count), seeds)
     joined = np.hstack([*(walk / np.sqrt(GRAPHS) for walk in walks), OWN_WEIGHT * points])
@@ -93,7 +97,7 @@ def fit_kmeans(sample: Samples, count: int | None, seed: int, thread_map: Map = 
     """The usual method, on the values as they are."""
     centre = sample.features.mean(axis=0, dtype=np.float64).astype(np.float32)
     points = sample.features - centre
-    count = _checked_count(count, sample, points, thread_map)
+    count = _checked_count(count, sample, thread_map)
     centres = kmeans(points, count, seed, thread_map=thread_map)[0]
     return _by_size(
         Clusters((), None, centre, centres, centre[:0]), np.arange(len(centres)), points
@@ -121,7 +125,7 @@ def _after_a_walk(points: Array, count: int, seed: list[int]) -> Array:
     return unit_rows(links @ (vectors * values**STEPS))
 
 
-def _checked_count(count: int | None, sample: Samples, points: Array, thread_map: Map) -> int:
+def _checked_count(count: int | None, sample: Samples, thread_map: Map) -> int:
     distinct = len({row.tobytes() for row in np.asarray(sample.spectra[:])})
     if distinct < (count or 2):
         raise InputError(
@@ -130,19 +134,16 @@ def _checked_count(count: int | None, sample: Samples, points: Array, thread_map
         )
     if count is not None:
         return count
-    from sklearn.metrics import silhouette_score
+    some = np.asarray(sample.spectra[:: len(sample.spectra) // 1500 + 1], np.float32)
+    some = log_scale(some, find_knee(some))
+    some -= some.mean(axis=0)
 
-    some = points[:: len(points) // 1500 + 1]
-    distances = np.sqrt(squared_distances(some, some)) * (1 - np.eye(len(some), dtype=np.float32))
-
-    def silhouette(n: int) -> float:
-        groups = kmeans(some, n, 0, 4)[1]
-        fits = 1 < len(np.unique(groups)) < len(some)
-        return float(silhouette_score(distances, groups, metric="precomputed")) if fits else 0
+    def scatter(n: int) -> float:
+        centres, groups = kmeans(some, n, 0, 4)
+        return float(np.sum((some - centres[groups]) ** 2, dtype=np.float64))
 
     choices = [n for n in CHOICES if n <= distinct]
-    scores = np.array(list(thread_map(silhouette, choices)))
-    # Two or three nearly always score best, and say little. Clusters are easier merged than split.
-    count = choices[np.flatnonzero(scores >= scores.max() - 0.1 * abs(scores.max()))[-1]]
-    notice(f"Chose {count} clusters, the most that stand well apart. For another number, give -n.")
+    scatters = np.array(list(thread_map(scatter, choices)))
+    count = choices[np.append(scatters[1:] >= (1 - LEAST_GAIN) * scatters[:-1], True).argmax()]
+    notice(f"Chose {count} clusters. For another number, give -n.")
     return count

@@ -19,7 +19,7 @@ class Hit(NamedTuple):
 
 
 def find_hits(scores: Array, kinds: Array, count: int) -> list[Hit]:
-    """An object is a peak with the joined pixels of its kind that are over half as high.
+    """An object is a peak with the joined pixels of its kind that reach a third of its height.
 
     Heights are from the median score. A peak on the flank of a stronger object is part of that.
     """
@@ -36,7 +36,7 @@ def find_hits(scores: Array, kinds: Array, count: int) -> list[Hit]:
             continue
         top, left = max(row - REACH, 0), max(column - REACH, 0)
         window = np.s_[top : row + REACH + 1, left : column + REACH + 1]
-        high = scores[window] >= (scores[row, column] + floor) / 2
+        high = scores[window] >= floor + (scores[row, column] - floor) / 3
         patches = label(high & (kinds[window] == kinds[row, column]), np.ones((3, 3)))[0]
         own = patches == patches[row - top, column - left]
         if not (own & claimed[window]).any():

@@ -1,6 +1,7 @@
 """k-means, in a way that threads can run side by side and that gives one result on any number.
 
-scikit-learn's adds its sums in the order of its own threads, and limiting those is process-wide.
+scikit-learn's adds its sums in the order of its own threads, and importing it would take `cluster`
+past the time and the memory of `classify`.
 """
 
 from typing import Any
@@ -21,6 +22,19 @@ def squared_distances(points: Array, centres: Array, whole: bool = True) -> Arra
     return distances
 
 
+def _spread(points: Array, count: int, rng: np.random.Generator) -> list[int]:
+    """k-means++: each is the best of a few that are drawn by their distance from those so far."""
+    chosen = [int(rng.integers(len(points)))]
+    nearest = squared_distances(points, points[chosen])[:, 0]
+    for _ in range(count - 1):
+        totals = np.cumsum(nearest, dtype=np.float64)
+        drawn = np.searchsorted(totals, totals[-1] * rng.random(2 + int(np.log(count))))
+        outcomes = np.minimum(squared_distances(points, points[drawn]), nearest[:, None])
+        best = outcomes.sum(axis=0).argmin()
+        chosen, nearest = [*chosen, int(drawn[best])], outcomes[:, best]
+    return chosen
+
+
 def kmeans(
     points: Array,
     count: int,
@@ -36,15 +50,12 @@ def kmeans(
     Starts are `spread` out by k-means++, or else drawn at random.
     """
     from scipy.sparse import csr_array
-    from sklearn.cluster import kmeans_plusplus
 
     count, rows = min(count, len(points)), np.arange(len(points))
 
     def run(state: int) -> tuple[float, Array, Array]:
-        if spread:
-            centres = kmeans_plusplus(points, count, random_state=state)[0]
-        else:
-            centres = points[np.random.default_rng(state).choice(rows, count, replace=False)]
+        rng = np.random.default_rng(state)
+        centres = points[_spread(points, count, rng) if spread else rng.choice(rows, count, False)]
         groups = np.full(len(points), -1)
         for _ in range(steps):
             nearest = squared_distances(points, centres, False).argmin(axis=1)

@@ -1,6 +1,7 @@
 """How far each pixel lies from the regions that it is in. See docs/method.md."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from itlrr.core.runtime import chunks, each
 from itlrr.methods.base import Extractor, Features
 from itlrr.methods.multiscale import SMOOTH_COMPONENTS
 from itlrr.methods.scales import segment_at_sizes
-from itlrr.methods.statistics import spectral_statistics
+from itlrr.methods.statistics import sample_spectra, spectral_statistics
 from itlrr.segment.entropy_rate import BALANCE, SIGMA
 from itlrr.segment.guide import guide_axes, smooth_axes
 from itlrr.tiles.run import Run
@@ -26,9 +27,9 @@ SOFTNESS = 2.0
 """A pixel at this many times its region's mean squared distance counts half in describing it."""
 PRIOR = 100.0
 """A region's covariance is drawn towards that of neighbours' differences, as by so many pixels."""
-FAINT, FAINT_WEIGHT = 3.0, 0.1
-"""What lies outside those components counts where it is over this many deviations, by this much
-for each further one. So a narrow absorption is not missed, and noise adds nothing."""
+RARE, RARE_WEIGHT = 5.0, 0.4
+"""The distance from the whole scene, in all bands, counts where it is over this many deviations, by
+this much for each further one. So a narrow absorption is not missed, and noise adds nothing."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Anomalies(Extractor):
     grey: tuple[float, float]
     axes: Array
     """Bands x components, in which the differences between neighbours are white."""
-    rest: Array
-    """Bands x the other components, whitened."""
-    usual_rest: tuple[float, float]
-    """The median and the deviation of the log of their squared length."""
+    whitening: Array
+    """Bands x bands, of the whole scene's spectra as they are."""
+    usual: tuple[float, float]
+    """The median and the deviation of their `_rarity`."""
 
     def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
         from itlrr.methods._region_distances import add_distances
@@ -53,12 +54,12 @@ class Anomalies(Extractor):
         spectra, valid, thread_map = tile.spectra(), tile.survey.valid, tile.job.thread_map
         guides = np.empty((len(spectra), self.guides.shape[1]))
         points = np.empty((len(spectra), self.axes.shape[1]), np.float32)
-        rest = np.empty(len(spectra), np.float32)
+        rarity = np.empty(len(spectra), np.float32)
 
         def project(part: slice) -> None:
-            centred = log_scale(spectra[part], self.knee) - self.mean
+            centred = log_scale(values := spectra[part], self.knee) - self.mean
             guides[part], points[part] = centred @ self.guides, centred @ self.axes
-            rest[part] = _log_length(centred @ self.rest)
+            rarity[part] = _rarity(values, self.statistics, self.whitening)
 
         def distances(regions: Array) -> Array:
             own, total = regions[valid], np.zeros(len(points), np.float32)
@@ -73,33 +74,39 @@ class Anomalies(Extractor):
         maps = segment_at_sizes(tile, guides, self.grey, REGION_SIZES, SHARED_SIZE, SIGMA, BALANCE)
         maps = maps.reshape(-1, *valid.shape)
         logs = np.mean(list(thread_map(distances, maps)), axis=0) / len(depths)
-        middle, deviation = self.usual_rest
-        logs += FAINT_WEIGHT * np.maximum((rest - middle) / deviation - FAINT, 0)
+        middle, deviation = self.usual
+        logs += RARE_WEIGHT * np.maximum((rarity - middle) / deviation - RARE, 0)
         return Features(np.exp(np.minimum(logs[rows, None] / 2, 80)))
 
 
-def _log_length(values: Array) -> Array:
-    return np.log(np.einsum("ij,ij->i", values, values) + 1e-12)
+def _rarity(spectra: Array, statistics: Any, whitening: Array) -> Array:
+    """The log of the squared Mahalanobis distance."""
+    white = (spectra - statistics.mean.astype(np.float32)) @ whitening
+    return np.log(np.einsum("ij,ij->i", white, white) + 1e-12)
+
+
+def _whitening(covariance: Any) -> Array:
+    variances, axes = principal_axes(covariance)
+    return axes / np.sqrt(variances + (1e-8 * variances[0] or 1))
 
 
 def fit_anomalies(run: Run) -> Anomalies:
-    statistics, knee, moments, scatter, grey, sample = spectral_statistics([run], log=True)
-    variances, axes = principal_axes(moments.covariance)
-    axes = axes / np.sqrt(variances + (1e-8 * variances[0] or 1))
-    leading, rest = np.hsplit(axes, [DEPTHS[-1]])
+    statistics, knee, moments, scatter, grey = spectral_statistics([run], log=True)
+    axes = _whitening(moments.covariance)[:, : DEPTHS[-1]]
     # The sample has about two pairs for each pixel. A triangular factor keeps the axes' order.
-    differences = leading.T @ scatter @ leading / (2 * moments.count)
-    factor = np.linalg.cholesky(differences + 1e-6 * np.eye(len(differences)))
+    differences = axes.T @ scatter @ axes / (2 * moments.count)
+    axes = axes @ np.linalg.inv(np.linalg.cholesky(differences + 1e-6 * np.eye(len(axes.T)))).T
     smooth = smooth_axes(moments.covariance, scatter, SMOOTH_COMPONENTS)
     guides = np.hstack([guide_axes(moments, 1), smooth])
-    mean, guides, leading, rest = (
+    mean, guides, axes, whitening = (
         array.astype(np.float32)
-        for array in (moments.mean, guides, leading @ np.linalg.inv(factor).T, rest)
+        for array in (moments.mean, guides, axes, _whitening(statistics.covariance))
     )
-    white = (sample[:: len(sample) // 4096 + 1] - mean) @ rest
-    low, middle, high = np.quantile(_log_length(white), [0.16, 0.5, 0.84])
+    sample = sample_spectra([run.sampled()])
+    rarities = _rarity(sample[:: len(sample) // 4096 + 1], statistics, whitening)
+    low, middle, high = np.quantile(rarities, [0.16, 0.5, 0.84])
     usual = float(middle), max(float(high - low) / 2, 0.05)
-    return Anomalies(statistics, knee, mean, guides, grey, leading, rest, usual)
+    return Anomalies(statistics, knee, mean, guides, grey, axes, whitening, usual)
 
 
 def memory(bands: int, _threads: int) -> float:

@@ -107,7 +107,7 @@ def itlrr_tiles(
 ) -> Representation:
     settings, pixels = Settings(**options), int(run.valid.sum())
     size = pixels / check_count(segments, pixels) if np.isscalar(segments) else REGION_SIZE
-    _, _, moments, _, grey, _ = spectral_statistics([run])
+    _, _, moments, _, grey = spectral_statistics([run])
     if not moments.rms:
         raise InputError("All or nearly all of the cube is zero. Check the file, and its mask.")
     if np.ndim(segments):

@@ -110,7 +110,7 @@ def multiscale(
     components = check_integer("components", components)
     sizes, slices = _check_sizes(region_sizes), check_integer("slices", slices)
     shared_size = check_integer("shared_size", shared_size)
-    statistics, knee, moments, scatter, grey = spectral_statistics(runs, log)[:5]
+    statistics, knee, moments, scatter, grey = spectral_statistics(runs, log)
     level = moments.rms * len(moments.mean) or 1.0
     scales = Scales(
         region_sizes=sizes,

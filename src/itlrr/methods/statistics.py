@@ -54,7 +54,6 @@ class SpectralStatistics(NamedTuple):
     """The Gram matrix of the differences between neighbours."""
     grey: tuple[float, float]
     """The range of the first component."""
-    sample: Array
 
 
 def spectral_statistics(runs: Sequence[Run], log: bool = False) -> SpectralStatistics:
@@ -75,4 +74,4 @@ def spectral_statistics(runs: Sequence[Run], log: bool = False) -> SpectralStati
     scatter = sum(thread_map(scatter_of, chunks(len(pairs), CHUNK)), np.zeros_like(moments.scatter))
     scores = project(spectra, moments.mean, guide_axes(moments, 1), thread_map)
     grey = float(scores.min()), float(scores.max())
-    return SpectralStatistics(BandStatistics.of(plain), knee, moments, scatter, grey, spectra)
+    return SpectralStatistics(BandStatistics.of(plain), knee, moments, scatter, grey)

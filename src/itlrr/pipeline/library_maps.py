@@ -19,7 +19,6 @@ from itlrr.learn.classifiers.views import View, views_for
 from itlrr.learn.results import Classification
 from itlrr.learn.samples import Samples
 from itlrr.methods.controls import Spectra
-from itlrr.methods.statistics import sample_spectra
 from itlrr.pipeline.delivery import Delivery
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.maps import MapOptions, deliver_map, make_map
@@ -28,7 +27,7 @@ from itlrr.tiles.run import Run
 from itlrr.tiles.selection import Selection
 
 SHARPNESS = 6.0
-"""No label of the image can calibrate the confidence. This is about what such labels give."""
+"""No label of the image can calibrate the confidence. This spreads it over its range."""
 
 
 def check_for_library(options: MapOptions, classifier: Classifier, refused: dict[str, Any]) -> None:
@@ -61,16 +60,17 @@ def map_by_library(
         )
     spectra = library.spectra.astype(np.float32)
     training = Samples(spectra, spectra, ids.astype(np.min_scalar_type(ids.max())))
-    unfitted: dict[str, Estimator] = {"sam": SpectralAngle(each=True)}
+    unfitted: dict[str, Estimator] = {"angle": SpectralAngle(each=True)}
     if classifier.is_blend:
-        unfitted = {view.name: KernelRidge(view) for view in _views(spectra, run)}
+        # The angle makes up for a library that is brighter or darker than the image.
+        unfitted = {view.name: KernelRidge(view) for view in _views(spectra)} | unfitted
     members = {name: fit_copy(one, training) for name, one in unfitted.items()}
     weights = dict.fromkeys(members, 1 / len(members))
     ensemble = Ensemble(np.unique(training.labels), members, weights, SHARPNESS, None)  # type: ignore[arg-type]
     legend = with_legend(ClassMap(classes[None], names))
     place = selection.location(run.cube, run.cube.shape) | {"sources": tuple(delivery.inputs)}
     fields = {"names": dict(legend.names), "colors": dict(legend.colors), **place}
-    what = "the spectral angle" if "sam" in members else f"a blend of the {' and '.join(members)}"
+    what = "a blend of the spectral views" if classifier.is_blend else "the spectral angle"
     notice(
         "A library says nothing of this image's accuracy, and the confidence only ranks the "
         "pixels. Each gets the likeliest class of the library, though it may be of none."
@@ -89,7 +89,7 @@ def map_by_library(
         return deliver_map(delivery, options, result, run.cube, None, None)
 
 
-def _views(spectra: Array, run: Run) -> list[View]:
-    background = sample_spectra([run.sampled()])
-    both = np.vstack([spectra, background[:: len(background) // 4000 + 1]])
-    return [View.fit(name, both) for name in views_for(spectra.shape[1]) if name != "features"]
+def _views(spectra: Array) -> list[View]:
+    """Fitted to the library, they stress what tells its entries apart, and fit any image."""
+    names = [name for name in views_for(spectra.shape[1]) if name != "features"]
+    return [View.fit(name, spectra).leading(len(spectra) - 1, spectra) for name in names]

@@ -122,7 +122,12 @@ def draw_numbers(axes: Any, places: Sequence[tuple[int, int]]) -> None:
             scaley=False,
         )
         style = {"color": "white", "fontsize": "small", "path_effects": outline}
-        axes.annotate(str(number), (column, row), (6, 5), textcoords="offset points", **style)
+        # Towards the middle, so that none leaves the picture.
+        across, up = np.where(
+            [column < np.mean(axes.get_xlim()), row > np.mean(axes.get_ylim())], 1, -1
+        )
+        style |= {"ha": "center", "va": "center", "textcoords": "offset points"}
+        axes.annotate(str(number), (column, row), (11 * across, 8 * up), **style)
 
 
 def numbered(picture: Array, shape: tuple[int, ...], places: Sequence[tuple[int, int]]) -> bytes:

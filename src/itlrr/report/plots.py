@@ -98,7 +98,7 @@ def _detection(axes: Axes, result: Any) -> None:
     best = unlabelled.strongest(result._best)
     _image(axes, best, result._best.shape)
     axes.images[-1].set_clim(*unlabelled.score_range(best))
-    axes.figure.colorbar(axes.images[-1], ax=axes, label="Score")
+    axes.figure.colorbar(axes.images[-1], axes.inset_axes((1.04, 0, 0.05, 1)), label="Score")
     charts.draw_numbers(axes, [(hit["row"], hit["column"]) for hit in result.hits[:10]])
 
 

@@ -38,15 +38,16 @@ def read_cells(path: Path) -> tuple[Rows, str]:
             raise InputError(f"{path} is not a CSV table ({error}). Save it as one.") from error
         if separator == " ":
             rows = [(k, list(filter(None, cells))) for k, cells in rows]
-        widths = Counter(len(cells) for _, cells in rows[::-1]).most_common(1) or [(0, 0)]
-        tried.append((widths[0][0] > 1, widths[0][0], separator, rows))
+        body = [len(cells) for _, cells in rows[len(rows) // 2 :]]
+        width = Counter(body).most_common(1)[0][0] if body else 0
+        tried.append((width > 1, width, separator, rows))
     _, width, separator, rows = next((one for one in tried if one[0]), tried[0])
     filled = max((sum(map(bool, cells)) for _, cells in rows[len(rows) // 2 :]), default=0)
 
     def is_title(cells: list[str]) -> bool:
         count = sum(map(bool, cells))
-        is_remark = cells[0].startswith(("#", "ENVI ASCII")) and len(cells) != width
-        is_key = bool(re.match(r"Column \d+:", " ".join(cells)))
+        is_remark = cells[0].startswith("#") and len(cells) != width
+        is_key = bool(re.match(r"Column \d+:|ENVI ASCII", " ".join(cells)))
         return is_remark or is_key or (count == 1 and bool(cells[0]) and filled > 1)
 
     while rows and is_title(rows[0][1]):
@@ -139,7 +140,7 @@ def _from_rows(path: Path, cells: Array, lines: Array, mark: str, turned: bool) 
             )
         spectra[row, column] = np.nan if number in (None, *USUAL) else number
     fields = {header[k]: tuple(cells[1:, k]) for k in np.flatnonzero(~channels)}
-    named = [*fields][:1] if turned else sorted(fields, key=lambda k: letters(k) not in _NAMES)[:1]
+    named = [*fields][:1] if turned else sorted(fields, key=_rank_as_name)[:1]
     names = fields[named[0]] if named else [""] * len(spectra)
     fields = {k: v for k, v in fields.items() if k and not (turned and k in named)}
     keys = np.array([letters(name) for name in names])
@@ -155,6 +156,10 @@ def _from_rows(path: Path, cells: Array, lines: Array, mark: str, turned: bool) 
         fields={name: tuple(values[k] for k in rows) for name, values in fields.items()},
         sources=(path,),
     )
+
+
+def _rank_as_name(heading: str) -> int:
+    return (*_NAMES, letters(heading)).index(letters(heading))
 
 
 def _wavelengths(path: Path, centres: Array, widths: Any, unit: str) -> dict[str, Any]:

@@ -22,7 +22,8 @@ LIBRARY = itlrr.SpectralLibrary(SPECTRA, NAMES, FINE)
     "text",
     [
         "wavelength,oak,soil\n450,0.1,0.2\n550,,0.3\n650,0.5,0.4\n",
-        "My spectra;;\r\n\r\nWellenl\u00e4nge (\u00b5m);oak;soil\r\n0,45;0,1;0,2\r\n0,55;-1,23E+34;0,3\r\n0,65;0,5;0,4\r\n;;\r\n",
+        "My spectra;;\r\n\r\nWellenl\u00e4nge (\u00b5m);oak;soil\r\n"
+        "0,45;0,1;0,2\r\n0,55;-1,23E+34;0,3\r\n0,65;0,5;0,4\r\n;;\r\n",
         "band\tnm\toak\tsoil\n1\t450\t0.1\t0.2\n2\t550\tNaN\t0.3\n3\t650\t0.5\t0.4",
         ",oak,soil\n450,0.1,0.2\n550,-9999,0.3\n650,0.5,0.4\n",
         "name,level_1,450,550,650\noak,tree,0.1,NA,0.5\nsoil,bare,0.2,0.3,0.4\n",
@@ -30,7 +31,8 @@ LIBRARY = itlrr.SpectralLibrary(SPECTRA, NAMES, FINE)
         "wavelength,0.45,0.55,0.65\noak,0.1,,0.5\nsoil,0.2,0.3,0.4\n",
         '"","X450","X550","X650"\n"oak",0.1,NA,0.5\n"soil",0.2,0.3,0.4\n',
         'nm,oak,soil\n450,"0,1","0,2"\n550,,"0,3"\n650,"0,5","0,4"\n',
-        "ENVI ASCII Plot File [x]\nColumn 1: Wavelength\nColumn 2: oak~~1\nColumn 3: soil~~2\n  450  0.1  0.2\n  550  NaN  0.3\n  650  0.5  0.4\n",
+        "ENVI ASCII Plot File [x]\nColumn 1: Wavelength\nColumn 2: oak~~1\nColumn 3: soil~~2\n"
+        "  450  0.1  0.2\n  550  NaN  0.3\n  650  0.5  0.4\n",
     ],
 )
 def test_tables_in_rows_and_in_columns(tmp_path, text):
@@ -53,6 +55,15 @@ def test_bad_tables(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(itlrr.InputError, match=message):
         itlrr.read_spectra(tmp_path / "a.csv")
+
+
+def test_a_table_without_headings_is_a_spectrum_or_labels_that_lack_theirs(tmp_path):
+    (path := tmp_path / "a.txt").write_text("450 0.1\n550 0.2\n650 0.5\n")
+    assert itlrr.read_spectra(path).spectra.tolist() == [[0.1, 0.2, 0.5]]
+    for text in ("3,4,1\n20,7,2\n30,9,1", "400,4,1\n420,7,2\n430,9,1", "1,2,3\n20,7,2"):
+        path.write_text(text)
+        with pytest.raises(itlrr.InputError, match="no header that names the places"):
+            itlrr.classify(DATA[:, :, :3], path)
 
 
 def test_another_writers_library_with_its_classes(tmp_path):

@@ -166,3 +166,9 @@ def test_restoration_harms_no_real_material(shared, name):
     change, smooth = (median_filter(x, (1, 1, 7)) for x in (result.cube.data - cube, cube))
     limit = np.maximum(smooth.max(axis=2, keepdims=True) / 10, 5 * result.noise)
     assert (np.abs(change) > limit).any(axis=2).sum() <= 2
+
+
+@pytest.mark.parametrize(("job", "least"), [("clusters", 66), ("anomalies", 98), ("targets", 97.5)])
+def test_answers_without_labels(judge, job, least):
+    script = importlib.import_module("unlabelled")
+    assert script.score(getattr(script, job), script.Itlrr()).mean() >= least

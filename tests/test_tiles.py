@@ -306,6 +306,10 @@ def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, pa
         there = model.predict(cube, tile=24, scheduler=address)
         assert np.array_equal(there.confidence, here.confidence)
 
+        for job, layer in ((itlrr.cluster, "map"), (itlrr.detect, "scores")):
+            both = (job(cube, tile=24, scheduler=where) for where in (None, address))
+            assert np.array_equal(*(getattr(result, layer) for result in both))
+
         victims = [cluster.workers[0].pid]
 
         def kill(stage, done, total):

@@ -62,12 +62,8 @@ def describe_bands(flags: Array, names: Sequence[str] | None = None) -> str:
     numbers = np.flatnonzero(flags) + 1
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1) if numbers.size else []
     text = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    is_short = names is not None and 0 < len(numbers) <= 6
-    return (
-        f"{text} ({', '.join(names[k - 1] for k in numbers.tolist())})"
-        if names and is_short
-        else text
-    )
+    named = [names[k - 1] for k in numbers.tolist() if names and names[k - 1] != f"Band {k}"]
+    return f"{text} ({', '.join(named)})" if 0 < len(named) == len(numbers) <= 6 else text
 
 
 def dates_of(wavelengths: Array) -> Array:

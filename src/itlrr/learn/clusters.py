@@ -23,6 +23,8 @@ COMPONENTS, EVENNESS = 32, 0.15
 """Each component is divided by this power of its deviation, so faint ones count a little."""
 ANCHORS, NEIGHBOURS, GRAPHS = 200, 8, 6
 """One graph's clusters depend on where its anchors fell. Those of several hardly do."""
+STARTS = 32
+"""Of the last k-means: enough for most seeds to reach the same optimum."""
 STEPS = 30
 """Of a random walk on the graph: enough to cross a material, and too few to leave it."""
 OWN_WEIGHT = 0.7
@@ -82,11 +84,12 @@ def fit_clusters(sample: Samples, count: int | None, seed: int, thread_map: Map 
     )
     points = clusters.points(sample)
     count = _checked_count(count, sample, thread_map)
-    seeds = [[seed, k] for k in range(GRAPHS)]
-    walks = thread_map(partial(_after_a_walk, points, count), seeds)
+    # The graphs are the same for every seed, so that a map does not turn on a near tie.
+    walks = thread_map(partial(_after_a_walk, points, count), [[0, k] for k in range(GRAPHS)])
     joined = np.hstack([*(walk / np.sqrt(GRAPHS) for walk in walks), OWN_WEIGHT * points])
     leading = principal_axes(Moments.of(joined, thread_map).covariance)[1][:, : count + COMPONENTS]
-    groups = kmeans((joined @ leading).astype(np.float32), count, seed, thread_map=thread_map)[1]
+    joined = (joined @ leading).astype(np.float32)
+    groups = kmeans(joined, count, seed, STARTS, thread_map=thread_map)[1]
     share = max(PROTOTYPES // count, 1)
     parts = [kmeans(points[groups == k], share, 0, 1, 10)[0] for k in np.unique(groups)]
     owners = np.repeat(np.arange(len(parts)), list(map(len, parts)))

@@ -71,6 +71,9 @@ def classify(
     try several sets of labels on one cube, use a `Session`, which computes the features once.
 
     Args:
+        labels: Rows x columns of class ids, with 0 for unlabelled; a `ClassMap`; a file, a
+            DataFrame or a GeoDataFrame, as for `read_labels`; or a list of those. Or else a
+            `SpectralLibrary` or its file, with which no accuracy is estimated.
         method: The features: a name from `list_methods`, or a function from a cube to a cube. The
             default is "multiscale", or the spectra for the forest.
 

@@ -30,6 +30,8 @@ from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.inputs import Reading, name_of
 from itlrr.pipeline.sampling import gather_background
 from itlrr.tiles.budget import Resources
+from itlrr.tiles.grid import Tiling
+from itlrr.tiles.run import open_run
 from itlrr.tiles.selection import Selection
 
 METHODS = {
@@ -37,6 +39,8 @@ METHODS = {
     "kmeans": "k-means on the spectra",
 }
 MAX_CLUSTERS = 255
+TILE = 320
+"""A little under the tiles of `classify`, to stay within its memory."""
 
 
 @public
@@ -91,7 +95,8 @@ def cluster(
         delivery.protect(files)
         delivery.reserve(output, "map", ClassMap(np.array([[1]]), **location(image)))
         delivery.reserve(report, "page")
-        with recipe.open(image, delivery.resources, mapping=True) as opened:
+        demand = recipe.demand(mapping=True)._replace(tiling=Tiling(size=TILE))
+        with open_run(image, demand, delivery.resources, recipe.parameters) as opened:
             (run,) = with_shared_bands([opened], [name_of(image)])[1]
             features = ImageFeatures(run, recipe.fit([run]))
             found = find_clusters(features, n, seed, method)

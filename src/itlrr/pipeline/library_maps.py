@@ -77,6 +77,7 @@ def map_by_library(
     )
     mapping = make_map(ImageFeatures(run, Spectra(None)), ensemble, fields, options, selection)
     with mapping as (images, _), delivery:
+        _warn_if_one_class(images["map"])
         result = Classification(
             scores=None,
             position=None,
@@ -87,6 +88,15 @@ def map_by_library(
             **images,
         )
         return deliver_map(delivery, options, result, run.cube, None, None)
+
+
+def _warn_if_one_class(image: ClassMap) -> None:
+    ids, counts = np.unique(image.data[image.data > 0], return_counts=True)
+    if counts.sum() > 100 and counts.max() > 0.98 * counts.sum():
+        notice(
+            f"Nearly every pixel is mapped as {image.name(ids[counts.argmax()])}. Check that the "
+            "cube is reflectance, as a library is, and not radiance or raw counts."
+        )
 
 
 def _views(spectra: Array) -> list[View]:

@@ -108,26 +108,27 @@ def heatmap(
 
 def draw_numbers(axes: Any, places: Sequence[tuple[int, int]]) -> None:
     """A ring and its number from 1, at each row and column."""
-    outline = [withStroke(linewidth=2.5, foreground="black")]
+    outline = [withStroke(linewidth=3.2, foreground="black")]
     for number, (row, column) in enumerate(places, 1):
         axes.plot(
             column,
             row,
             "o",
             ms=11,
+            mew=1.6,
             mfc="none",
             mec="white",
             path_effects=outline,
             scalex=False,
             scaley=False,
         )
-        style = {"color": "white", "fontsize": "small", "path_effects": outline}
+        style = {"color": "white", "fontweight": "bold", "path_effects": outline}
         # Towards the middle, so that none leaves the picture.
         across, up = np.where(
             [column < np.mean(axes.get_xlim()), row > np.mean(axes.get_ylim())], 1, -1
         )
         style |= {"ha": "center", "va": "center", "textcoords": "offset points"}
-        axes.annotate(str(number), (column, row), (11 * across, 8 * up), **style)
+        axes.annotate(str(number), (column, row), (13 * across, 9 * up), **style)
 
 
 def numbered(picture: Array, shape: tuple[int, ...], places: Sequence[tuple[int, int]]) -> bytes:

@@ -69,10 +69,13 @@ def is_library(source: Any) -> bool:
         if is_roi_text(text) or _succeeds(parse_table, text):
             return False
         try:
-            return read_table(path).spectra.shape[1] > 2
+            table = read_table(path)
         except InputError as error:
             # With one bad cell, it is still a library, and its reader names the cell.
             return "is not a number" in str(error)
+    # Whole numbers under no heading are more likely labels whose header is missing.
+    is_bare = table.names[0] == "Spectrum 1" and not (table.spectra % 1 > 0).any()
+    return table.spectra.shape[1] > 2 and not is_bare
 
 
 def _succeeds(function: Any, argument: Any) -> bool:

@@ -73,6 +73,9 @@ def read_table(path: Path) -> SpectralLibrary:
     used = cells.astype(bool).any(axis=0)
     cells, lines = cells[:, used], lines[:, used]
     if (axis := _axis_column(cells, mark)) is not None:
+        if parse_number(cells[0, axis], mark) is not None:
+            # There are no headings.
+            cells, lines = np.insert(cells, 0, "", 0), np.insert(lines, 0, 0, 0)
         # Whatever stands left of the wavelengths only numbers them.
         cells, lines = cells[:, axis:].T, lines[:, axis:].T
     return _from_rows(path, cells, lines, mark, axis is not None)
@@ -129,7 +132,11 @@ def _from_rows(path: Path, cells: Array, lines: Array, mark: str, turned: bool) 
     if channels.any():
         forms = [re.sub(r"[\d.,]+", "#", cell.lower()) for cell in header]
         channels &= np.array(forms) == Counter(np.array(forms)[channels]).most_common(1)[0][0]
-    if channels.sum() < 2:
+    # Bare numbers that are neither wavelengths nor a count are a first row of values.
+    is_values = (
+        all(parse_number(cell, mark) is not None for cell in header[channels]) and not turned
+    )
+    if channels.sum() < 2 or (is_values and not _is_heading(centres[channels], header[0])):
         raise _not_spectra(path)
     spectra = np.full((len(cells) - 1, channels.sum()), np.nan)
     for (row, column), cell in np.ndenumerate(cells[1:, channels]):
@@ -156,6 +163,10 @@ def _from_rows(path: Path, cells: Array, lines: Array, mark: str, turned: bool) 
         fields={name: tuple(values[k] for k in rows) for name, values in fields.items()},
         sources=(path,),
     )
+
+
+def _is_heading(numbers: Array, corner: str) -> bool:
+    return bool(optical_factor(numbers) or (np.diff(numbers) == 1).all() or _AXIS.search(corner))
 
 
 def _rank_as_name(heading: str) -> int:

@@ -6,14 +6,13 @@ import json
 import operator
 import re
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
 from helpers import CRS, GRID, edited_model, few_labels, fill_in, make_scene, python
-from released_models import MAPS, layers
+from released_models import MAPS, layers, maths
 
 import itlrr
 from itlrr.cli import app
@@ -133,8 +132,8 @@ def test_model_files_of_version_1(name):
 
 def is_the_released_map(found, name):
     """The maps are stored in half precision. Another processor may round a few pixels otherwise."""
-    if not (file := SECOND / f"maps-{sys.platform}.npz").exists():
-        pytest.skip(f"the maps of 0.2.0 were not recorded on {sys.platform}")
+    if not (file := SECOND / f"maps-{maths()}.npz").exists():
+        pytest.skip(f"the maps of 0.2.0 were not recorded on {maths()}")
     wanted = np.load(file)[name]
     return np.isclose(found, wanted, rtol=0.002, atol=0.002).all(axis=0).mean() > 0.995
 

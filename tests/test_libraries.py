@@ -103,6 +103,15 @@ def test_a_library_maps_in_any_scale_and_claims_no_accuracy(classifier, stored, 
     assert any("was scaled" in line for line in said) == (stored != 10_000)
 
 
+def test_entries_choose_from_a_library_and_from_nothing_else():
+    names = itlrr.classify(CUBE, LIBRARY, entries=["oak", "water"]).map.names
+    assert sorted(names.values()) == NAMES[1:3]
+    assert itlrr.detect(CUBE, LIBRARY, entries="barley").names == ("d barley",)
+    for function in (itlrr.classify, itlrr.detect, itlrr.label):
+        with pytest.raises(itlrr.InputError, match="none was given"):
+            function(CUBE, TRUTH, entries="oak")
+
+
 def test_deleted_channels_stay_out():
     gappy = SPECTRA.copy()
     gappy[:, 40:55], gappy[0, 90] = -1.23e34, np.nan

@@ -45,7 +45,7 @@ def folder(cli):
 @pytest.mark.parametrize(
     ("command", "function"),
     [(name, name) for name in ("classify", "suggest", "train", "assess", "info", "represent")]
-    + [("label", "label")]
+    + [(name, name) for name in ("label", "cluster", "detect", "spectra")]
     + [(name, name) for name in ("evaluate", "restore", "tune", "reproduce")]
     + [("segment", "superpixels"), ("predict", "Model.predict_many")],
 )
@@ -53,6 +53,7 @@ def test_each_option_of_a_command_is_an_argument_of_its_function(command, functi
     arguments = set(inspect.signature(operator.attrgetter(function)(itlrr)).parameters)
     renamed = {"jobs": "n_jobs", "count": "n", "extension": "format"}
     renamed |= {"segments": "n_segments"} if command == "segment" else {}
+    renamed |= {"count": "n_hits"} if command == "detect" else {}
     method = {"segments", "p", "alpha", "beta", "variant", "exact", "rescale", "option"}
     options = {
         "options" if name in method else name

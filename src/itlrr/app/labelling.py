@@ -19,6 +19,7 @@ from itlrr.core.arguments import (
     BandsLike,
     ClassifierLike,
     CubeLike,
+    EntriesLike,
     FileName,
     LabelsLike,
     MaskLike,
@@ -33,6 +34,7 @@ from itlrr.core.cube import ClassMap, location
 from itlrr.core.escaping import printable
 from itlrr.core.library import SpectralLibrary
 from itlrr.core.runtime import Progress
+from itlrr.io.libraries.reading import as_library, read_spectra
 from itlrr.pipeline.inputs import Reading
 from itlrr.pipeline.labelling.workspace import open_workspace
 from itlrr.tiles.budget import Resources
@@ -51,6 +53,7 @@ def label(
     *,
     output: FileName | None = None,
     library: SpectralLibrary | FileName | None = None,
+    entries: EntriesLike | None = None,
     port: int | None = None,
     browser: bool = True,
     allow_host: str | Sequence[str] | None = None,
@@ -108,11 +111,13 @@ def label(
         ClassMap(30 x 40 pixels, 0 classes)
     """
     hosts = check_hosts(allow_host)
+    if not isinstance(library, SpectralLibrary | None):
+        library = read_spectra(library)
     opening = open_workspace(
         cube,
         labels,
         (label_field, label_variable, label_nodata),
-        library,
+        as_library(library, entries),
         output,
         Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths),
         Resources(memory, tile, scheduler, work, n_jobs, progress),

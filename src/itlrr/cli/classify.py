@@ -17,7 +17,6 @@ from itlrr.cli.options import (
     Reading,
     Scale,
     Seed,
-    chosen_entries,
 )
 from itlrr.cli.terminal import Display
 
@@ -58,6 +57,7 @@ def classify(
     with display.open() as terminal:
         result = itlrr.classify(
             file,
+            entries=entries,
             classifier=classifier,
             epochs=epochs,
             device=device,
@@ -66,7 +66,7 @@ def classify(
             save_model=save_model,
             overwrite=overwrite,
             **vars(more),
-            **vars(training) | {"labels": chosen_entries(training.labels, entries)},
+            **vars(training),
             **vars(reading),
             **choice.keywords(),
             **scale.keywords(terminal.progress),

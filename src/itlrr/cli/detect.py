@@ -14,7 +14,6 @@ from itlrr.cli.options import (
     Reading,
     Report,
     Scale,
-    chosen_entries,
 )
 from itlrr.cli.terminal import Display
 
@@ -69,7 +68,8 @@ def detect(
     with display.open() as terminal:
         result = itlrr.detect(
             file,
-            chosen_entries(targets, entries),
+            targets or None,
+            entries=entries,
             method=method,
             output=output,
             hits=hits,

@@ -14,7 +14,7 @@ def info(
     wavelengths: Wavelengths = None,
     display: Display,
 ) -> None:
-    """Describe an image, a model or a spectral library, without loading it whole.
+    """Describe an image, a model or a spectral library.
 
     \b
     Examples:

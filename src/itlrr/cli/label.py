@@ -13,7 +13,6 @@ from itlrr.cli.options import (
     Scale,
     Seed,
     SomeLabels,
-    chosen_entries,
 )
 from itlrr.cli.terminal import Display, send
 from itlrr.errors import InputError
@@ -83,7 +82,8 @@ def label(
         labels = itlrr.label(
             file or demo_scene(),
             output=output,
-            library=chosen_entries([library] if library else None, entries) if entries else library,
+            library=library,
+            entries=entries,
             port=port,
             browser=browser,
             allow_host=allow_host,

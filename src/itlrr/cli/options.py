@@ -58,17 +58,6 @@ Entries = Annotated[
 ]
 
 
-def chosen_entries(files: list[Path] | None, entries: list[str] | None) -> Any:
-    """The files, or the library that they name with only some of its entries."""
-    if not entries:
-        return files or None
-    from itlrr import read_spectra
-
-    if len(files or ()) != 1:
-        raise InputError("--entries chooses from a spectral library. Give one, and no other file.")
-    return read_spectra(*files, entries=entries)  # type: ignore[misc]
-
-
 @dataclass
 class Reading:
     variable: Variable = None

@@ -38,6 +38,7 @@ LabelsLike = MapLike | DataFrame | Sequence[MapLike | DataFrame]
 BandsLike = str | slice | Sequence[int] | Array
 MasksLike = MaskLike | Sequence[MaskLike | None]
 ValuesLike = str | int | Sequence[int]
+EntriesLike = str | Sequence[str]
 WavelengthsLike = FileName | Sequence[float] | Array
 NodataLike = float | str | Sequence[float]
 MethodLike = str | Callable[[Array], ArrayLike]
@@ -64,6 +65,8 @@ DESCRIPTIONS = {
     "labels": "Rows x columns of class ids, with 0 for unlabelled; a `ClassMap`; a file, a "
     "DataFrame or a GeoDataFrame, as for `read_labels`; or a list of those, whose classes are "
     "joined by name.",
+    "entries": "Of a spectral library, use only these. Each is a name or a class, or else a part "
+    'of a name, or a pattern such as "kaol*". Case does not count.',
     "label_field": "The attribute or column of the labels that holds the class.",
     "label_variable": "The labels' array or layer, where their file holds several.",
     "label_nodata": 'What means unlabelled in a file or table of labels, such as 255 or "none". '

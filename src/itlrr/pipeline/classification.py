@@ -8,6 +8,7 @@ from itlrr.core.arguments import (
     BandsLike,
     ClassifierLike,
     CubeLike,
+    EntriesLike,
     FileName,
     LabelsLike,
     MaskLike,
@@ -30,6 +31,7 @@ def classify(
     labels: LabelsLike | SpectralLibrary,
     method: MethodLike | None = None,
     *,
+    entries: EntriesLike | None = None,
     classifier: ClassifierLike | None = None,
     min_confidence: float = 0,
     min_area: float | str | None = None,
@@ -115,6 +117,7 @@ def classify(
     ) as session:
         return session.classify(
             labels,
+            entries=entries,
             classifier=classifier,
             min_confidence=min_confidence,
             min_area=min_area,

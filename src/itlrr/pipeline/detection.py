@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from itlrr.core.arguments import (
     BandsLike,
     CubeLike,
+    EntriesLike,
     FileName,
     LabelsLike,
     MaskLike,
@@ -61,6 +62,7 @@ def detect(
     cube: CubeLike,
     targets: SpectralLibrary | LabelsLike | ArrayLike | None = None,
     *,
+    entries: EntriesLike | None = None,
     method: str | None = None,
     output: FileName | None = None,
     hits: FileName | None = None,
@@ -114,7 +116,9 @@ def detect(
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)
-        wanted = _open_targets(targets, image, (label_field, label_variable, label_nodata))
+        wanted = as_library(targets, entries) or _open_targets(
+            targets, image, (label_field, label_variable, label_nodata)
+        )
         delivery.protect(files + (() if wanted is None else wanted.sources))
         delivery.reserve(output, "cube", image)
         delivery.reserve(hits, "points")
@@ -170,8 +174,6 @@ def _open_targets(
 ) -> SpectralLibrary | ClassMap | None:
     if targets is None:
         return None
-    if (library := as_library(targets)) is not None:
-        return library
     if not _is_array(targets):
         return labels_for([cube], targets, *label_options)[0]
     try:

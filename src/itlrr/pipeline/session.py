@@ -16,6 +16,7 @@ from itlrr.core.arguments import (
     BandsLike,
     ClassifierLike,
     CubeLike,
+    EntriesLike,
     FileName,
     LabelsLike,
     MaskLike,
@@ -143,6 +144,7 @@ class Session:
         *,
         window: tuple[slice, slice] | None = None,
         step: int = 1,
+        entries: EntriesLike | None = None,
         classifier: ClassifierLike | None = None,
         min_confidence: float = 0,
         min_area: float | str | None = None,
@@ -201,7 +203,7 @@ class Session:
                 "device": device,
                 "n_jobs": self._resources.n_jobs,
             }
-            if (library := as_library(labels)) is not None:
+            if (library := as_library(labels, entries)) is not None:
                 chosen = Classifier(classifier or "blend", seed=seed, **training)
                 refused = {"save_model": save_model, "A method": recipe.named or recipe.options}
                 library_maps.check_for_library(wanted, chosen, refused)

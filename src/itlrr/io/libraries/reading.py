@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from itlrr.core.arguments import FileName, is_path, public
+from itlrr.core.arguments import EntriesLike, FileName, is_path, public
 from itlrr.core.library import SpectralLibrary, choose_entries
 from itlrr.errors import InputError, listening
 from itlrr.io.common.base import reading
@@ -23,14 +22,12 @@ _ENVI = (*DATA_SUFFIXES, ".hdr", ".lib", ".slb", ".esl")
 
 
 @public
-def read_spectra(path: FileName, *, entries: str | Sequence[str] | None = None) -> SpectralLibrary:
+def read_spectra(path: FileName, *, entries: EntriesLike | None = None) -> SpectralLibrary:
     """Open a spectral library.
 
     Args:
         path: ENVI's .sli or its header, with any CSV file of classes of the same name; or a table
             with the wavelengths in its first row or its first column.
-        entries: Keep only these. Each is a name or a class, or else a part of a name, or a pattern
-            such as "kaol*". Case does not count.
 
     Returns:
         A `SpectralLibrary`, with its wavelengths in nm and NaN at deleted channels.
@@ -86,11 +83,16 @@ def _succeeds(function: Any, argument: Any) -> bool:
     return True
 
 
-def as_library(sources: Any) -> SpectralLibrary | None:
+def as_library(sources: Any, entries: EntriesLike | None = None) -> SpectralLibrary | None:
     """If that is what was given as labels, alone or as a list of one."""
     parts = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not any(map(is_library, parts)):
+        if entries is not None:
+            raise InputError(
+                "--entries chooses from a spectral library, and none was given. Leave it out."
+            )
         return None
     if len(parts) > 1:
         raise InputError("A spectral library cannot be joined with other labels. Give it alone.")
-    return parts[0] if isinstance(parts[0], SpectralLibrary) else read_spectra(parts[0])
+    library = parts[0] if isinstance(parts[0], SpectralLibrary) else read_spectra(parts[0])
+    return library if entries is None else choose_entries(library, entries)

@@ -15,7 +15,6 @@ from itlrr.core.runtime import Progress
 from itlrr.errors import InputError, listening, notice
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.labels.painted_record import Record
-from itlrr.io.libraries.reading import read_spectra
 from itlrr.io.outputs import Outputs
 from itlrr.pipeline.inputs import Reading
 from itlrr.pipeline.labelling.exports import Cancelled, Exports
@@ -78,7 +77,7 @@ def open_workspace(
     cube: Any,
     labels: Any,
     label_options: tuple[Any, ...],
-    library: Any,
+    library: SpectralLibrary | None,
     output: FileName | None,
     reading: Reading,
     resources: Resources,
@@ -102,7 +101,6 @@ def open_workspace(
             )
             image, scene = session.cube, Record.of(session.cube)
             given = None if labels is None else labels_for([image], labels, *label_options)[0]
-            library = read_spectra(library) if is_path(library) else library
             inputs = sum(
                 (one.sources for one in (given, library) if one is not None), session.files
             )

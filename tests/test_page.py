@@ -396,10 +396,22 @@ def test_clusters_and_anomalies_show_before_any_label_and_a_cluster_starts_a_cla
     assert np.array_equal(tab.shown("overlay-layer", *EVERY_PIXEL), colours(wanted))
     tab.page.click("#cluster-list button >> nth=1")
     tab.page.fill("#cluster-name", NAME)
-    tab.page.press("#cluster-name", "Enter")
+    held = []
+    tab.page.route("**/api/examples", lambda route: held.append(route))
+    with tab.page.expect_request("**/api/examples"):
+        tab.page.press("#cluster-name", "Enter")
+    tab.page.click("#cluster-list button >> nth=0")
+    tab.page.fill("#cluster-name", "typed before the answer came")
+    while not held:
+        tab.frames()
+    held[0].continue_()
     expect(tab.page.locator("#toast")).to_contain_text(NAME)
+    expect(tab.page.locator("#cluster-name")).to_have_value("typed before the answer came")
+    tab.page.click("#cluster-list button >> nth=0")
+    tab.page.focus("#surface")
     labels = saved(tab)
     assert (labels.names, wanted.data[labels.data > 0].tolist()) == ({1: NAME}, [2] * 20)
+    assert labels.colors == {1: wanted.colors[2]}
     tab.press("g")
     tab.page.wait_for_selector('#overlay-layer[aria-busy="false"]')
     green = tab.shown("overlay-layer", *EVERY_PIXEL)[:, :, 1]

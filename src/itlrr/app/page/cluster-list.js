@@ -47,17 +47,19 @@ export function showClusters(overlay, editor) {
 
   /** @param {string} name */
   async function startClass(name) {
-    const { pixels } = await ask("examples", { count: overlay.wanted, cluster: overlay.chosen });
+    const cluster = overlay.chosen;
+    // Now, since the next cluster may be chosen before the answer comes.
+    input("cluster-name").value = "";
+    overlay.choose(0);
+    byId("surface").focus();
+    const { pixels } = await ask("examples", { count: overlay.wanted, cluster });
     if (!pixels.length) return toast("The typical pixels of this cluster have labels already.");
     /** @type {number[]} */
     const runs = [];
     for (const pixel of pixels) addRun(runs, pixel);
-    const label = named(editor, name) ?? editor.addClass(name);
+    const label = named(editor, name) ?? editor.addClass(name, [editor.scene.palette[cluster - 1]]);
     editor.choose(label);
     editor.paint(runs, label);
-    input("cluster-name").value = "";
-    overlay.choose(0);
-    byId("surface").focus();
     toast(
       `Labelled ${pixels.length} pixels as ${label.name}. Until you check them, the accuracy shows only how well the map repeats the clusters.`,
     );

@@ -50,12 +50,15 @@ export class Editor {
     this.changed.emit();
   }
 
-  /** @param {string} name If it is blank, the class is named after its number. */
-  addClass(name = "") {
+  /**
+   * @param {string} name If it is blank, the class is named after its number.
+   * @param {string[]} preferred Colours to try before the palette's.
+   */
+  addClass(name = "", preferred = []) {
     const { list } = this.labels;
     const id = Math.max(0, ...list.map((label) => label.id)) + 1;
-    const color =
-      this.scene.palette.find((free) => list.every((label) => label.color !== free)) ?? "#ffffff";
+    const colors = [...preferred, ...this.scene.palette];
+    const color = colors.find((free) => list.every((label) => label.color !== free)) ?? "#ffffff";
     const label = { key: randomKey(), id, name: name.trim() || `Class ${id}`, color };
     this.make({ classes: [label] });
     this.choose(label);

@@ -86,7 +86,7 @@ def test_targets_may_be_labels_or_a_library_in_other_units():
     labels = itlrr.ClassMap((OBJECTS == 1) + 2 * (TRUTH == 4) * (OBJECTS == 0), {1: "tent"})
     fine = np.linspace(350, 2500, 431)
     library = itlrr.SpectralLibrary([np.interp(fine, CENTRES, ODD) / 1e4], ["tent"], fine)
-    for targets in (labels, labels.data, library):
+    for targets in (labels, labels.data, library, [library]):
         assert stands_out(itlrr.detect(CUBE, targets).scores[:, :, 0], OBJECTS > 0)
     assert itlrr.detect(CUBE, labels, tile=40).names == ("tent", "Class 2")
 

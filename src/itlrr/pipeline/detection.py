@@ -116,17 +116,16 @@ def detect(
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)
-        wanted = as_library(targets, entries) or _open_targets(
-            targets, image, (label_field, label_variable, label_nodata)
-        )
+        library = as_library(targets, entries)
+        label_options = label_field, label_variable, label_nodata
+        wanted = library or _open_targets(targets, image, label_options)
         delivery.protect(files + (() if wanted is None else wanted.sources))
         delivery.reserve(output, "cube", image)
         delivery.reserve(hits, "points")
         delivery.reserve(report, "page")
         demand = _demand(method, wanted)
         with open_run(image, demand, delivery.resources, {"method": method}) as opened:
-            is_given = isinstance(targets, SpectralLibrary) or not _is_array(targets)
-            run, references = _references(opened, wanted, label_field, is_given)
+            run, references = _references(opened, wanted, label_field, library is not None)
             names = (ANOMALY,) if references is None else tuple(references.names)
             features, function = scorer(run, method, references)
             delivery.record({"method": method} | run.record() | reading.record())
@@ -136,14 +135,12 @@ def detect(
             ):
                 scores = Cube(layers["scores"], band_names=names, **location(image))
                 if 4 * np.prod(scores.shape) <= MAX_HELD:
-                    scores = replace(scores, data=np.asarray(scores.data))
+                    scores, finished = replace(scores, data=np.asarray(scores.data)), None
                     delivery.image(output, scores)
-                is_held = isinstance(scores.data, np.ndarray) and scores.data.nbytes <= MAX_HELD
-                finished = (lambda: scores) if is_held else delivery.cube(output, scores)
-                best, found = (
-                    layers["best"],
-                    _listed(layers["best"], layers["target"], names, n_hits),
-                )
+                else:
+                    finished = delivery.cube(output, scores)
+                best = layers["best"]
+                found = _listed(best, layers["target"], names, n_hits)
                 description = (FOR_ANOMALIES | FOR_TARGETS)[method]
                 result = Detection(scores.data, names, found, description, best)
                 _write_hits(delivery, hits, image, found)
@@ -152,7 +149,7 @@ def detect(
 
                     page = detection_page(image, result)
                     delivery.page(report, f"Detection in {name_of(image)}", *page)
-    return replace(result, scores=finished().data)
+    return result if finished is None else replace(result, scores=finished().data)
 
 
 def _checked_method(method: str | None, has_targets: bool) -> str:

@@ -41,6 +41,7 @@ KEPT = Text(
     "MASK_VALUES", "Its values to keep, such as 4-6 or not 3,8-10", "--mask-values", True, True
 )
 MEMORY = Text("MEMORY", "Memory to use, such as 4GB", "--memory", True, True)
+READING = (BANDS, MASK, KEPT, MEMORY)
 REPORT = Page("REPORT", "Report", "--report", True)
 MAP = (
     Switch("UNKNOWN", "Leave ground that is unlike every label unclassified", "--unknown"),
@@ -51,7 +52,7 @@ MAP = (
         "--min-confidence",
         advanced=True,
     ),
-    *(BANDS, MASK, KEPT, MEMORY),
+    *READING,
     Raster("OUTPUT", "Class map", "--output"),
     Raster("CONFIDENCE", "Confidence", "--confidence", True),
     Raster("NOVELTY", "Novelty", "--novelty", True),
@@ -137,7 +138,7 @@ class Train(Algorithm):
 
     options = (
         Images("INPUT", "Hyperspectral images"),
-        *(LABELS, FIELD, MORE, BANDS, MASK, KEPT, MEMORY),
+        *(LABELS, FIELD, MORE, *READING),
         ModelFile("OUTPUT", "Model", "--output"),
     )
 
@@ -174,7 +175,7 @@ class Suggest(Algorithm):
         Count("COUNT", "Number of points", "--count"),
         Shapes("WITHIN", "Only within these polygons", "--within", True),
         Switch("VALIDATION", "For validation: a random sample of each class", "--validation"),
-        *(BANDS, MASK, KEPT, MEMORY),
+        *READING,
         Points("OUTPUT", "Points to label", "--output"),
     )
 
@@ -203,7 +204,7 @@ class Cluster(Algorithm):
     options = (
         IMAGE,
         Count("COUNT", "Number of clusters (if not set, one is chosen)", "--count", True),
-        *(BANDS, MASK, KEPT, MEMORY),
+        *READING,
         Raster("OUTPUT", "Clusters", "--output"),
         REPORT,
     )
@@ -223,7 +224,7 @@ class Detect(Algorithm):
         Library("LIBRARY", "Or a spectral library", "--targets", True),
         Text("ENTRIES", "Only its entries with these names", "--entries", True),
         Count("COUNT", "Number of hits", "--count"),
-        *(BANDS, MASK, KEPT, MEMORY),
+        *READING,
         Raster("OUTPUT", "Scores", "--output"),
         Points("HITS", "Hits", "--hits"),
         REPORT,

@@ -140,7 +140,7 @@ def overlay(space: Workspace, fields: Fields) -> bytes:
     with space.session.overlay(*kind) as found:
         levels, unsolved = found.show(selection)
     header = {"rows": levels.shape[0], "columns": levels.shape[1], "unsolved": unsolved}
-    header["count"] = int(found.clusters.ids.max()) if found.clusters else 0
+    header["count"] = found.clusters.count if found.clusters else 0
     return messages.packed(header, levels)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from itlrr.core.band_pairing import pair_dates, pair_names
 from itlrr.core.band_set import Bands
-from itlrr.core.bands import describe_bands
+from itlrr.core.bands import describe_among, describe_bands
 from itlrr.core.conversion import Conversion
 from itlrr.core.cube import Array
 from itlrr.errors import InputError, notice
@@ -50,9 +50,7 @@ def _estimates(wanted: Bands, given: Bands, covered: Array, name: str) -> Array:
     """Covered x missing: the slopes of the training pixels' regression."""
     variances = np.diag(wanted.covariance)
     missing = ~covered & (variances > 1e-12 * variances.max())
-    flags = wanted.usable.copy()
-    flags[wanted.usable] = missing
-    listed = describe_bands(flags, wanted.names)
+    listed = describe_among(wanted.usable, missing, wanted.names)
     if missing.sum() > MAX_MISSING * len(covered):
         raise InputError(
             f"{name} has {given}, and lacks {missing.sum()} of the model's {wanted}: {listed}. "

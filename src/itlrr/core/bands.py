@@ -66,6 +66,13 @@ def describe_bands(flags: Array, names: Sequence[str] | None = None) -> str:
     return f"{text} ({', '.join(named)})" if 0 < len(named) == len(numbers) <= 6 else text
 
 
+def describe_among(usable: Array, flags: Array, names: Sequence[str] | None = None) -> str:
+    """As `describe_bands`, with flags for only the usable bands."""
+    every = usable.copy()
+    every[usable] = flags
+    return describe_bands(every, names)
+
+
 def dates_of(wavelengths: Array) -> Array:
     """For each band, its date from 0: a stack of dates has the same wavelengths several times."""
     count = len(wavelengths)

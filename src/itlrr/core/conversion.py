@@ -16,6 +16,14 @@ class Conversion:
     offset: Array
 
     @staticmethod
+    def picking(flags: Array) -> "Conversion | None":
+        """It keeps the flagged bands. None if that is all of them."""
+        if flags.all():
+            return None
+        matrix = np.eye(len(flags), dtype=np.float32)[:, flags]
+        return Conversion(matrix, np.zeros_like(matrix[0]))
+
+    @staticmethod
     def scaled(first: "Conversion | None", gains: Array, offsets: Array) -> "Conversion":
         """`first`, and then a gain and an offset for each band."""
         matrix, offset = (first.matrix, first.offset) if first else (1, 0)

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from itlrr.core.bands import describe_among
 from itlrr.core.cube import Array, Cube
 from itlrr.core.probe import Probe
-from itlrr.core.stacks import is_spectrum, listed
+from itlrr.core.stacks import is_spectrum
 from itlrr.core.value_counts import Survey, strips
 from itlrr.errors import InputError, notice
 
@@ -59,8 +60,8 @@ def without_wide_gaps(cube: Cube, survey: Survey) -> Survey:
     if not (lost := np.count_nonzero(survey.valid) - np.count_nonzero(valid)):
         return survey
     cause = (
-        f"lack band(s) {listed(cube, survey.usable, blamed)}, which cannot be interpolated from "
-        "the bands beside them"
+        f"lack band(s) {describe_among(survey.usable, blamed, cube.band_names)}, which cannot be "
+        "interpolated from the bands beside them"
     )
     if not valid.any():
         raise InputError(f"All pixels {cause}. Choose bands without gaps, with --bands.")

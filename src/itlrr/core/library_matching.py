@@ -6,7 +6,7 @@ import numpy as np
 
 from itlrr.core.band_matching import resampling
 from itlrr.core.band_set import Bands
-from itlrr.core.bands import describe_bands
+from itlrr.core.bands import describe_among
 from itlrr.core.cube import Array, Cube
 from itlrr.core.library import SpectralLibrary, take_entries
 from itlrr.errors import InputError, notice
@@ -64,9 +64,8 @@ def on_shared_bands(
     if lost := [name for name, keep in zip(library.names, kept, strict=True) if not keep]:
         notice(f"Left out {len(lost)} spectra that lack many of the bands: {', '.join(lost[:5])}.")
     if not shared.all():
-        flags = usable.copy()
-        flags[usable] = ~shared
-        notice(f"Left out band(s) {describe_bands(flags)}, which the library does not cover.")
+        listed = describe_among(usable, ~shared)
+        notice(f"Left out band(s) {listed}, which the library does not cover.")
     whole = replace(library, spectra=spectra[:, shared], wavelengths=None, fwhm=None)
     return take_entries(whole, kept), shared
 

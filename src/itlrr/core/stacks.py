@@ -3,7 +3,7 @@
 import numpy as np
 
 from itlrr.core.band_names import derived_bands, spectral_bands
-from itlrr.core.bands import dates_of, describe_bands
+from itlrr.core.bands import dates_of, describe_among
 from itlrr.core.cube import Array, Cube
 from itlrr.core.probe import Probe
 from itlrr.core.value_counts import Survey, strips, survey_cube
@@ -89,8 +89,8 @@ def common_scale(cube: Cube, usable: Array, probe: Probe) -> tuple[Array, Array]
     wanted = variance[main].sum() / min(main.sum(), max(MIN_SHARE, odd.sum()))
     gains = np.sqrt(np.divide(wanted, variance, np.ones(len(odd)), where=odd))
     notice(
-        f"Band(s) {listed(cube, usable, odd)} seem to be in other units than the rest, and were "
-        "standardised to their scale. To leave them out, give --bands."
+        f"Band(s) {describe_among(usable, odd, cube.band_names)} seem to be in other units than "
+        "the rest, and were standardised to their scale. To leave them out, give --bands."
     )
     return gains, np.where(odd, mean[main].mean() - gains * mean, 0)
 
@@ -102,12 +102,7 @@ def warn_of_units(cube: Cube) -> None:
         return
     if (odd := other_units(cube, survey.usable, Probe.of(cube, survey))[0]).any():
         notice(
-            f"Band(s) {listed(cube, survey.usable, odd)} are on another scale than the rest, and "
-            "are taken as they are. If they are in other units, standardise them, or name a method."
+            f"Band(s) {describe_among(survey.usable, odd, cube.band_names)} are on another scale "
+            "than the rest, and are taken as they are. If they are in other units, standardise "
+            "them, or name a method."
         )
-
-
-def listed(cube: Cube, usable: Array, among_usable: Array) -> str:
-    flags = usable.copy()
-    flags[usable] = among_usable
-    return describe_bands(flags, cube.band_names)

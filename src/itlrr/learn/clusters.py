@@ -50,6 +50,10 @@ class Clusters:
     ids: Array
     """Of each prototype's cluster: 1 is the largest."""
 
+    @property
+    def count(self) -> int:
+        return int(self.ids.max())
+
     def points(self, samples: Samples) -> Array:
         if self.axes is None:
             return samples.features - self.centre

@@ -40,8 +40,7 @@ def with_shared_bands(
     ]
     own = [Bands.of(run.cube, run.survey.usable) for run in runs]
     bands = shared_bands(own, names)
-    picked = np.eye(len(bands.usable), dtype=np.float32)[np.ix_(own[0].usable, bands.usable)]
-    converts = [Conversion(picked, 0 * picked[0]) if (own[0].usable > bands.usable).any() else None]
+    converts = [Conversion.picking(bands.usable[own[0].usable])]
     converts += [conversion(bands, *pair) for pair in zip(own[1:], names[1:], strict=True)]
     runs = [replace(run, convert=one) for run, one in zip(runs, converts, strict=True)]
     return (bands, runs) if as_stored else on_one_scale(bands, runs)

@@ -101,7 +101,7 @@ def cluster(
             features = ImageFeatures(run, recipe.fit([run]))
             found = find_clusters(features, n, seed, method)
             with features.layers("Clustering", found, Selection.of(image.shape)) as layers:
-                names = cluster_names(found)
+                names = {k: f"Cluster {k}" for k in range(1, found.count + 1)}
                 result = Clustering(
                     with_legend(ClassMap(layers["cluster"], names, **location(image))),
                     METHODS[method],
@@ -135,7 +135,3 @@ def find_clusters(
     found = fit(sample, n, seed, job.thread_map)
     job.progress("Finding the clusters", 1, 1)
     return found
-
-
-def cluster_names(found: clusters.Clusters) -> dict[int, str]:
-    return {k: f"Cluster {k}" for k in range(1, int(found.ids.max()) + 1)}

@@ -42,18 +42,12 @@ def library_classes(
     return take_entries(library, ids > 0), ids[ids > 0], names
 
 
-def fitted_to(
-    library: SpectralLibrary, run: Run, rescale: bool = True
-) -> tuple[SpectralLibrary, Run]:
+def fitted_to(library: SpectralLibrary, run: Run) -> tuple[SpectralLibrary, Run]:
     """The library and the run, both in the bands that they share, and in the cube's own units."""
     library, shared = on_shared_bands(library, run.cube, run.survey.usable)
-    if rescale:
-        factor = scale_factor(library.spectra, Probe.of(run.cube, run.survey).values[:, shared])
-        library = replace(library, spectra=library.spectra * factor)
-    picked = np.eye(len(shared), dtype=np.float32)[:, shared]
-    return library, replace(
-        run, convert=None if shared.all() else Conversion(picked, 0 * picked[0])
-    )
+    factor = scale_factor(library.spectra, Probe.of(run.cube, run.survey).values[:, shared])
+    library = replace(library, spectra=library.spectra * factor)
+    return library, replace(run, convert=Conversion.picking(shared))
 
 
 def _sums(tile: Tile, pixels: Array, codes: Array, count: int, width: int) -> dict[str, Any]:

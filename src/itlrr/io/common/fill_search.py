@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.bands import describe_bands
+from itlrr.core.bands import describe_among
 from itlrr.core.cube import Array, Cube
 from itlrr.core.memory import available_memory
 from itlrr.errors import notice
@@ -96,9 +96,7 @@ def point_out_zeros(cube: Cube, sample: Array) -> None:
         if same.sum() >= MIN_BANDS and np.count_nonzero(zeros[:, same].all(axis=1)) == count < len(
             zeros
         ):
-            flags = ~cube.bad_bands
-            flags[~cube.bad_bands] = same
             return notice(
-                f"Bands {describe_bands(flags)} are 0 together in some pixels, which is taken for "
-                "a measurement. If it marks no data, give --nodata 0."
+                f"Bands {describe_among(~cube.bad_bands, same)} are 0 together in some pixels, "
+                "which is taken for a measurement. If it marks no data, give --nodata 0."
             )

@@ -4,7 +4,9 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
@@ -14,6 +16,14 @@ def records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False)
     for cells in reader:
         yield reader.line_num, [re.sub("[\0\u200b]", "", cell).strip() for cell in cells]
+
+
+def write_csv(path: Path, rows: Sequence[Sequence[Any]]) -> None:
+    """Users' text in the rows must be `inert` already."""
+    # Without the mark, Excel would misread the names of classes.
+    plain = all(str(cell).isascii() for row in rows for cell in row)
+    with open(path, "w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
+        csv.writer(file).writerows(rows)
 
 
 def decimal_mark(cells: list[str], separator: str) -> str:

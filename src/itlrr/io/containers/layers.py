@@ -1,6 +1,5 @@
 """Writing vector layers: points to label, and a map's polygons."""
 
-import csv
 import shutil
 import sqlite3
 import tempfile
@@ -19,6 +18,7 @@ from itlrr.io.common import metadata
 from itlrr.io.common.areas import pixel_areas
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.legend import hex_color
+from itlrr.io.common.spreadsheets import write_csv
 from itlrr.io.common.streaming import Stream
 from itlrr.io.common.styles import polygon_style
 
@@ -42,11 +42,8 @@ def write_points(path: Path, image: Located, pixels: Array, fields: Fields, laye
     if path.suffix.lower() != ".csv":
         return write_layer(path, layer, image, shapely.points(x, y), "Point", fields)
     columns = {**fields, **({"x": x, "y": y} if image.transform else {})}
-    # Without the mark, Excel would misread the names of classes.
-    plain = all(str(value).isascii() for values in fields.values() for value in values)
-    with open(path, "w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
-        rows = zip(*(map(inert, values.tolist()) for values in columns.values()), strict=True)
-        csv.writer(file).writerows([list(columns), *rows])
+    rows = zip(*(map(inert, values.tolist()) for values in columns.values()), strict=True)
+    write_csv(path, [list(columns), *rows])
 
 
 def write_polygons(path: Path, stream: Stream, parameters: Mapping[str, Any]) -> None:

@@ -14,7 +14,7 @@ from itlrr.core.library import SpectralLibrary
 from itlrr.core.names import letters
 from itlrr.errors import InputError, notice
 from itlrr.io.common.fill_search import USUAL
-from itlrr.io.common.spreadsheets import decimal_mark, parse_number, records
+from itlrr.io.common.spreadsheets import decimal_mark, parse_number, records, write_csv
 from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
 from itlrr.io.common.wavelengths import UNIT, nanometres, optical_factor
 
@@ -124,11 +124,13 @@ def _axis_column(cells: Array, mark: str) -> int | None:
 def _from_rows(path: Path, cells: Array, lines: Array, mark: str, turned: bool) -> SpectralLibrary:
     """The first row has the wavelengths. Columns without one are names and classes."""
     header, centres = cells[0], np.array([_number(cell, mark) for cell in cells[0]])
-    is_text = [any(c and parse_number(c, mark) is None for c in col) for col in cells[1:].T]
+    body = cells[1:]
+    numbers = np.array([parse_number(cell, mark) for cell in body.flat], float).reshape(body.shape)
+    is_number = ~np.isnan(numbers)
+    is_text = (body.astype(bool) & ~is_number).any(axis=0)
     # "level_1" is a class, and "B1" a band.
     is_bare = np.array([bool(re.match(r"\d", cell)) for cell in header])
-    has_numbers = [any(parse_number(c, mark) is not None for c in col) for col in cells[1:].T]
-    channels = np.isfinite(centres) & (is_bare | has_numbers | ~np.array(is_text))
+    channels = np.isfinite(centres) & (is_bare | is_number.any(axis=0) | ~is_text)
     if channels.any():
         forms = [re.sub(r"[\d.,]+", "#", cell.lower()) for cell in header]
         channels &= np.array(forms) == Counter(np.array(forms)[channels]).most_common(1)[0][0]
@@ -138,15 +140,14 @@ def _from_rows(path: Path, cells: Array, lines: Array, mark: str, turned: bool) 
     )
     if channels.sum() < 2 or (is_values and not _is_heading(centres[channels], header[0])):
         raise _not_spectra(path)
-    spectra = np.full((len(cells) - 1, channels.sum()), np.nan)
-    for (row, column), cell in np.ndenumerate(cells[1:, channels]):
-        if (number := parse_number(cell, mark)) is None and not _BLANK.fullmatch(cell):
+    for row, column in np.argwhere(channels & ~is_number):
+        if not _BLANK.fullmatch(cell := body[row, column]):
             raise InputError(
-                f"Line {lines[1:, channels][row, column]} of {path}: {cell[:30]!r} is not a "
-                "number. Correct it, or leave it empty."
+                f"Line {lines[1 + row, column]} of {path}: {cell[:30]!r} is not a number. Correct "
+                "it, or leave it empty."
             )
-        spectra[row, column] = np.nan if number in (None, *USUAL) else number
-    fields = {header[k]: tuple(cells[1:, k]) for k in np.flatnonzero(~channels)}
+    spectra = np.where(np.isin(numbers, USUAL), np.nan, numbers)[:, channels]
+    fields = {header[k]: tuple(body[:, k]) for k in np.flatnonzero(~channels)}
     named = [*fields][:1] if turned else sorted(fields, key=_rank_as_name)[:1]
     names = fields[named[0]] if named else [""] * len(spectra)
     fields = {k: v for k, v in fields.items() if k and not (turned and k in named)}
@@ -187,13 +188,9 @@ def write_table(path: Path, library: SpectralLibrary) -> None:
     """A column for each spectrum, as a spreadsheet plots them."""
     centres, count = library.wavelengths, library.spectra.shape[1]
     axis = range(1, count + 1) if centres is None else centres.tolist()
-    plain = all(name.isascii() for name in library.names)
-    with open(path, "w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
-        writer = csv.writer(file)
-        writer.writerow(
-            ["band" if centres is None else "wavelength (nm)", *map(inert, library.names)]
-        )
-        for centre, values in zip(axis, library.spectra.T, strict=True):
-            writer.writerow(
-                [f"{centre:.10g}", *("" if np.isnan(v) else f"{v:.8g}" for v in values)]
-            )
+    header = ["band" if centres is None else "wavelength (nm)", *map(inert, library.names)]
+    rows = [
+        [f"{centre:.10g}", *("" if np.isnan(v) else f"{v:.8g}" for v in values)]
+        for centre, values in zip(axis, library.spectra.T, strict=True)
+    ]
+    write_csv(path, [header, *rows])

@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from itlrr.methods.table import list_methods
     from itlrr.pipeline.assessment import assess
     from itlrr.pipeline.batch import MappedImage
+    from itlrr.pipeline.calibration import calibrate
     from itlrr.pipeline.class_spectra import spectra
     from itlrr.pipeline.classification import classify
     from itlrr.pipeline.cleaning import restore
@@ -91,6 +92,7 @@ __all__ = [
     "SpectralLibrary",
     "Tuning",
     "assess",
+    "calibrate",
     "classify",
     "cluster",
     "decompose",
@@ -131,6 +133,7 @@ _MODULES = {
     "methods.table": ("list_methods",),
     "pipeline.assessment": ("assess",),
     "pipeline.batch": ("MappedImage",),
+    "pipeline.calibration": ("calibrate",),
     "pipeline.class_spectra": ("spectra",),
     "pipeline.classification": ("classify",),
     "pipeline.cleaning": ("restore",),

@@ -10,6 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from itlrr.cli.assess import assess
+from itlrr.cli.calibrate import calibrate
 from itlrr.cli.classify import classify
 from itlrr.cli.cluster import cluster
 from itlrr.cli.demo import demo
@@ -55,6 +56,7 @@ for _command in (
     detect,
     spectra,
     info,
+    calibrate,
     represent,
     evaluate,
     restore,

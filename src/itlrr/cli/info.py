@@ -1,7 +1,7 @@
 import math
 from typing import Any
 
-from itlrr.cli.options import Axes, CubeFile, Nodata, Variable, Wavelengths
+from itlrr.cli.options import Axes, CubeFile, Nodata, References, Variable, Wavelengths
 from itlrr.cli.terminal import Display
 
 
@@ -12,6 +12,7 @@ def info(
     axes: Axes = None,
     nodata: Nodata = None,
     wavelengths: Wavelengths = None,
+    references: References,
     display: Display,
 ) -> None:
     """Describe an image, a model or a spectral library.
@@ -26,7 +27,12 @@ def info(
 
     with display.open() as terminal:
         facts = itlrr.info(
-            file, variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths
+            file,
+            variable=variable,
+            axes=axes,
+            nodata=nodata,
+            wavelengths=wavelengths,
+            **vars(references),
         )
         describe = (
             _model_lines if "images" in facts else _library_lines if "spectra" in facts else _lines
@@ -53,7 +59,7 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
     return {
         "Format": facts["format"] + ("" if facts["windowed"] else ", which is read whole"),
         "Size": "{rows} rows x {columns} columns x {bands} bands".format(**facts),
-        "Type": facts["dtype"],
+        "Type": facts["dtype"] + ", calibrated to reflectance" * facts["calibrated"],
         "Wavelengths": _span(facts["wavelengths"]),
         "Bad bands": describe_bands(np.isin(np.arange(facts["bands"]) + 1, facts["bad_bands"]))
         or "none",
@@ -80,7 +86,8 @@ def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
         "Bands": str(facts["bands"]),
         "Wavelengths": _span(facts["wavelengths"]),
         "Classes": _listed(facts["classes"]),
-        "Trained on": f"{facts['n_train']:,} pixels of {', '.join(facts['images'])}",
+        "Trained on": f"{facts['n_train']:,} pixels of {', '.join(facts['images'])}"
+        + ", calibrated to reflectance" * facts["calibrated"],
         "Accuracy": accuracy,
         "Left out": left_out(facts["left_out"]),
     }

@@ -58,6 +58,25 @@ Entries = Annotated[
 ]
 
 
+_WHITE = (
+    "A white reference, for raw counts: a scan, a spectrum, a panel marked in the image (polygons, "
+    "or rows and columns as 10:40,0:60), auto for the WHITEREF beside it, or none."
+)
+_DARK = "The dark reference: a scan, a spectrum or a number."
+White = Annotated[str | None, Option(metavar="<path>", help=_WHITE)]
+Dark = Annotated[str | None, Option(metavar="<path>", help=_DARK)]
+PanelReflectance = Annotated[
+    str | None, Option(help="The white panel's own: such as 0.99 or 50%, or a spectrum's file.")
+]
+
+
+@dataclass
+class References:
+    white: White = None
+    dark: Dark = None
+    panel_reflectance: PanelReflectance = None
+
+
 @dataclass
 class Reading:
     variable: Variable = None
@@ -75,12 +94,21 @@ class Reading:
         str | None,
         Option(help="The mask's values to keep, such as 4-6 or 'not 3,8-10' or 'not bits 3,4'."),
     ] = None
+    white: White = None
+    dark: Dark = None
+    panel_reflectance: PanelReflectance = None
 
 
 @dataclass
 class ReadingMany(Reading):
     mask: Annotated[
         list[Path] | None, Option(metavar="<path>", help=f"{_MASK} Once, or for each image.")
+    ] = None  # type: ignore[assignment]
+    white: Annotated[
+        list[str] | None, Option(metavar="<path>", help=f"{_WHITE} Once, or for each image.")
+    ] = None  # type: ignore[assignment]
+    dark: Annotated[
+        list[str] | None, Option(metavar="<path>", help=f"{_DARK} Once, or for each image.")
     ] = None  # type: ignore[assignment]
 
 

@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, Protocol, TypeGuard, TypeVar
 from numpy.typing import ArrayLike
 
 from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.library import SpectralLibrary
 from itlrr.core.warning_filters import keeping_filters
 
 
@@ -37,6 +38,9 @@ MaskLike = MapLike | DataFrame
 LabelsLike = MapLike | DataFrame | Sequence[MapLike | DataFrame]
 BandsLike = str | slice | Sequence[int] | Array
 MasksLike = MaskLike | Sequence[MaskLike | None]
+ReferenceLike = CubeLike | MaskLike | SpectralLibrary
+ReferencesLike = ReferenceLike | Sequence[ReferenceLike | None]
+ReflectanceLike = ArrayLike | FileName | SpectralLibrary
 ValuesLike = str | int | Sequence[int]
 EntriesLike = str | Sequence[str]
 WavelengthsLike = FileName | Sequence[float] | Array
@@ -62,6 +66,13 @@ DESCRIPTIONS = {
     'to leave out, such as "not 3,8-10" or "not bits 1,3,4". The default is all but 0.',
     "wavelengths": "For a cube that states none, or wrong ones: each band's centre in nm; text "
     'such as "490,560,665" or, evenly spaced, "400-1000nm"; a file that lists them; or "none".',
+    "white": "A white reference, which turns raw counts into reflectance: a line scanner's rows, a "
+    "frame, a spectrum, or a panel in the image, given as a mask is or as its rows and columns, "
+    '"10:40,0:60". "auto" takes the WHITEREF and DARKREF files beside the image, as is the default '
+    'for a capture\'s folder; "none" keeps the counts. For many images, give one or a list.',
+    "dark": "The dark reference: rows, a frame, a spectrum or a number.",
+    "panel_reflectance": "The white panel's own reflectance: a number such as 0.5, one for each "
+    "band, or a file with its spectrum. The default is 1.",
     "labels": "Rows x columns of class ids, with 0 for unlabelled; a `ClassMap`; a file, a "
     "DataFrame or a GeoDataFrame, as for `read_labels`; or a list of those, whose classes are "
     "joined by name.",

@@ -111,6 +111,8 @@ class Cube(Located):
     mask: Array | None = field(default=None, repr=False)
     _blank: float | None = field(default=None, repr=False, kw_only=True)
     """A value that marks no data only where a pixel has it in every good band."""
+    _calibrated: bool = field(default=False, repr=False, kw_only=True)
+    """Whether itlrr made it reflectance, now or before it was written to its file."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

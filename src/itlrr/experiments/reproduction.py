@@ -19,6 +19,8 @@ from itlrr.core.arguments import (
     LabelsLike,
     MaskLike,
     NodataLike,
+    ReferenceLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     public,
@@ -73,6 +75,9 @@ def reproduce(
     mask_variable: str | None = None,
     mask_values: ValuesLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Path:
@@ -122,7 +127,19 @@ def reproduce(
     check_integer("seed", seed, 0)
     count_jobs(n_jobs)
     Classifier("dsnet" if networks else "svm", epochs, device)
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
+    reading = Reading(
+        variable,
+        axes,
+        nodata,
+        bands,
+        mask,
+        mask_variable,
+        mask_values,
+        wavelengths,
+        white,
+        dark,
+        panel_reflectance,
+    )
     subjects = _subjects(
         data, cube, labels, train, reading, (label_field, label_variable, label_nodata)
     )

@@ -13,7 +13,7 @@ from itlrr.core.arguments import FileName, NodataLike, WavelengthsLike, is_path,
 from itlrr.core.cube import ClassMap, Cube, map_as_cube
 from itlrr.core.memory import available_memory, format_size
 from itlrr.core.scene import as_cube
-from itlrr.errors import InputError
+from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request, reading
 from itlrr.io.common.fill import with_fill
 from itlrr.io.common.given_wavelengths import with_wavelengths
@@ -24,7 +24,7 @@ from itlrr.io.containers.gdal import SIGNATURES, open_raster
 from itlrr.io.containers.hdf5 import list_variables
 from itlrr.io.containers.variables import assemble
 from itlrr.io.containers.zarr_files import is_zarr, open_zarr
-from itlrr.io.sensors import emit, enmap, hdfeos, neon, prisma
+from itlrr.io.sensors import emit, enmap, hdfeos, neon, prisma, specim
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -58,6 +58,8 @@ def read(
         Cube(4 x 5 pixels, 2 bands of float64, 500 to 600 nm)
     """
     cube = open_image(path, Request(variable, axes, nodata=nodata)).cube
+    if (folder := existing(path)).is_dir() and specim.find_capture(folder):
+        notice("These are the capture's raw counts. itlrr.calibrate gives its reflectance.")
     cube = with_wavelengths(cube, wavelengths, as_grid)
     return cube if lazy else load(cube)
 
@@ -104,6 +106,8 @@ def open_image(name: FileName, request: Request) -> Opened:
 def _open_folder(path: Path, request: Request) -> Opened:
     if is_zarr(path):
         return open_zarr(path, request)
+    if capture := specim.find_capture(path):
+        return _open_product(capture, request)
     products = [file for file in path.iterdir() if enmap.sensor(file)]
     return (
         _open_product(products[0], request)

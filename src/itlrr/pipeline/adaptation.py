@@ -1,10 +1,13 @@
 """An image of another date or light than a model's: noticing that, and matching its bands."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from itlrr.core.calibration import MAX_REFLECTANCE, holds_counts
 from itlrr.core.conversion import Conversion
+from itlrr.core.cube import Array, Cube
 from itlrr.core.moments import Moments
 from itlrr.errors import InputError, Unlike, notice
 from itlrr.learn.classifiers.ensemble import Ensemble
@@ -12,6 +15,7 @@ from itlrr.learn.results import Classification
 from itlrr.methods.base import BandStatistics, Extractor
 from itlrr.methods.statistics import sample_spectra
 from itlrr.pipeline.features import ImageFeatures
+from itlrr.pipeline.inputs import name_of
 from itlrr.pipeline.sampling import gather_background
 from itlrr.tiles.run import Run
 
@@ -84,6 +88,31 @@ def _confidence(features: ImageFeatures, classifier: Ensemble) -> float:
     evenness = max(-shares @ np.log(np.maximum(shares, 1e-30)), 0) / np.log(len(shares))
     confidence = np.mean(layers["confidence"] / np.maximum(novelty / TRUSTED, 1))
     return float(confidence * evenness ** (ONE_CLASS * np.mean(novelty > 1)))
+
+
+def warn_of_units(cube: Cube, calibrated: bool, means: Array) -> bool:
+    """Whether this image is counts and the training images were reflectance, or the reverse."""
+    name = name_of(cube)
+    if calibrated and holds_counts(cube):
+        cause = f"The model was trained on calibrated data, and {name} seems to hold raw counts"
+        remedy = "Give its references with --white and --dark."
+    elif cube._calibrated and not calibrated and np.median(means) > MAX_REFLECTANCE:
+        cause = f"The model seems to have been trained on raw counts, and {name} is calibrated"
+        remedy = "Train it again with --white and --dark, or give the counts with --white none."
+    else:
+        return False
+    notice(f"{cause}, so its map cannot be trusted. {remedy}", Unlike)
+    return True
+
+
+def check_same_units(cubes: Sequence[Cube], names: Sequence[str]) -> None:
+    if any(cube._calibrated for cube in cubes) and (
+        raw := [name for cube, name in zip(cubes, names, strict=True) if holds_counts(cube)]
+    ):
+        raise InputError(
+            f"Some of the images are calibrated, and {', '.join(raw)} seem(s) to hold raw counts. "
+            "Give each its references."
+        )
 
 
 def warn_if_unlike(result: Classification, tried: bool, name: str) -> None:

@@ -88,8 +88,9 @@ def map_many(
     ]
     _check_apart(paths, planned)
     make_folder(folder, extension)
-    # One image's map must not replace another image, or its mask.
-    inputs = [*paths, *(Path(one.mask) for one in readings if is_path(one.mask))]
+    # One image's map must not replace another image, or its mask or references.
+    others = [file for one in readings for file in (one.mask, one.white, one.dark)]
+    inputs = [*paths, *map(Path, filter(is_path, others))]
     at_risk = tuple(path for path in inputs if path.resolve().parent == folder.resolve())
     outer, images = current.get(), []
     for cube, own, path, name, files in zip(cubes, readings, paths, names, planned, strict=True):

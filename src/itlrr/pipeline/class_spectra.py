@@ -11,6 +11,8 @@ from itlrr.core.arguments import (
     LabelsLike,
     MaskLike,
     NodataLike,
+    ReferenceLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     public,
@@ -45,6 +47,9 @@ def spectra(
     mask_variable: str | None = None,
     mask_values: ValuesLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -67,7 +72,19 @@ def spectra(
         >>> itlrr.spectra(cube, [[1, 1], [0, 2]]).spectra.tolist()
         [[1.5, 2.5, 3.5], [9.0, 10.0, 11.0]]
     """
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
+    reading = Reading(
+        variable,
+        axes,
+        nodata,
+        bands,
+        mask,
+        mask_variable,
+        mask_values,
+        wavelengths,
+        white,
+        dark,
+        panel_reflectance,
+    )
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)

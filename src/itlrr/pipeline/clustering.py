@@ -12,6 +12,8 @@ from itlrr.core.arguments import (
     FileName,
     MaskLike,
     NodataLike,
+    ReferenceLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     public,
@@ -61,6 +63,9 @@ def cluster(
     mask_variable: str | None = None,
     mask_values: ValuesLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -88,7 +93,19 @@ def cluster(
     check_name("method", method := method or "graph", METHODS)
     n, seed = check_count(n), check_integer("seed", seed, 0)
     recipe = make_recipe(options=LIGHT) if method == "graph" else make_recipe("raw")
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
+    reading = Reading(
+        variable,
+        axes,
+        nodata,
+        bands,
+        mask,
+        mask_variable,
+        mask_values,
+        wavelengths,
+        white,
+        dark,
+        panel_reflectance,
+    )
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)

@@ -13,6 +13,8 @@ from itlrr.core.arguments import (
     MapLike,
     MaskLike,
     NodataLike,
+    ReferenceLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     is_path,
@@ -81,6 +83,9 @@ def decompose(
     mask_variable: str | None = None,
     mask_values: ValuesLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Decomposition:
@@ -120,7 +125,17 @@ def decompose(
     """
     settings = Settings(p, alpha, beta, mu0, rho, tol, max_iter, variant)
     image, _ = Reading(
-        variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+        variable,
+        axes,
+        nodata,
+        bands,
+        mask,
+        mask_variable,
+        mask_values,
+        wavelengths,
+        white,
+        dark,
+        panel_reflectance,
     ).open(cube)
     segments = read_regions(segments, image).data if is_path(segments) else segments
     scene = prepare(image, dtype=np.float64 if exact else np.float32)

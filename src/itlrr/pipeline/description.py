@@ -9,6 +9,8 @@ import numpy as np
 from itlrr.core.arguments import (
     CubeLike,
     NodataLike,
+    ReferenceLike,
+    ReflectanceLike,
     WavelengthsLike,
     is_path,
     public,
@@ -24,7 +26,7 @@ from itlrr.io.common.given_wavelengths import with_wavelengths
 from itlrr.io.libraries.reading import as_library
 from itlrr.io.reading import as_grid, existing, open_image
 from itlrr.methods.recipe import make_recipe
-from itlrr.pipeline.inputs import without_quality
+from itlrr.pipeline.inputs import Reading, without_quality
 from itlrr.pipeline.model import load_model
 from itlrr.pipeline.model_file.reading import FORMAT, is_model
 
@@ -39,6 +41,9 @@ def info(
     axes: str | None = None,
     nodata: NodataLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
 ) -> dict[str, Any]:
     """Describe a file or a cube in plain values, without loading it whole.
 
@@ -46,7 +51,8 @@ def info(
         source: The file of an image, a map, a model or a spectral library; or a cube.
 
     Returns:
-        `format`, `rows`, `columns`, `bands`, `dtype`, `wavelengths` (nm), `bad_bands` (from 1,
+        `format`, `rows`, `columns`, `bands`, `dtype`, `calibrated` (whether itlrr made it
+        reflectance), `wavelengths` (nm), `bad_bands` (from 1,
         empty ones included), `nodata_share` (of the pixels), `sampled` (whether those two come
         from evenly spaced rows), `crs`, `transform`, `swath`, `windowed` (whether it can be read
         in parts), `classes`, and `memory` (the bytes that the default method needs untiled).
@@ -77,14 +83,16 @@ def info(
             "deleted": int(np.isnan(library.spectra).sum()),
         }
     opened = open_image(source, Request(variable, axes, nodata="none")) if is_path(source) else None
-    cube = with_wavelengths(opened.cube if opened else as_cube(source), wavelengths, as_grid)
-    cube = without_quality(cube)
+    stated = opened.cube if opened else as_cube(source)
+    cube = without_quality(with_wavelengths(stated, wavelengths, as_grid))
     rows, columns, bands = cube.shape
     windowed = getattr(cube.data, "windowed", True)
     sampled = rows * columns * bands > SAMPLE_VALUES
     bad, survey = cube.bad_bands, None
+    cube = with_fill(cube, nodata) if opened and (windowed or not sampled) else cube
+    reading = Reading(variable, axes, white=white, dark=dark, panel_reflectance=panel_reflectance)
+    cube = reading.calibrated(source, cube, stated)[0]
     if windowed or not sampled:
-        cube = with_fill(cube, nodata) if opened else cube
         survey = survey_cube(seen := _sample(cube) if sampled else cube)
         bad = ~survey.usable | dead_bands(seen, survey) if survey.valid.any() else bad
     return {
@@ -93,6 +101,7 @@ def info(
         "columns": columns,
         "bands": bands,
         "dtype": np.dtype(cube.data.dtype).name,
+        "calibrated": cube._calibrated,
         "wavelengths": None if cube.wavelengths is None else cube.wavelengths.tolist(),
         "bad_bands": (np.flatnonzero(bad) + 1).tolist(),
         "nodata_share": None if survey is None else float(1 - survey.valid.mean()),

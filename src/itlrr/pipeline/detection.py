@@ -16,6 +16,8 @@ from itlrr.core.arguments import (
     LabelsLike,
     MaskLike,
     NodataLike,
+    ReferenceLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     is_path,
@@ -80,6 +82,9 @@ def detect(
     mask_variable: str | None = None,
     mask_values: ValuesLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -112,7 +117,19 @@ def detect(
         (7, 21)
     """
     method, n_hits = _checked_method(method, targets is not None), check_integer("n_hits", n_hits)
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
+    reading = Reading(
+        variable,
+        axes,
+        nodata,
+        bands,
+        mask,
+        mask_variable,
+        mask_values,
+        wavelengths,
+        white,
+        dark,
+        panel_reflectance,
+    )
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)

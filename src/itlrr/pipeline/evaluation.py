@@ -17,6 +17,8 @@ from itlrr.core.arguments import (
     MethodLike,
     NodataLike,
     ParamsLike,
+    ReferenceLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     is_path,
@@ -70,6 +72,9 @@ def evaluate(
     mask_variable: str | None = None,
     mask_values: ValuesLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -102,7 +107,19 @@ def evaluate(
     check_integer("repeats", repeats)
     check_integer("seed", seed, 0)
     model = feature_classifier(classifier, epochs, device, n_jobs)
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
+    reading = Reading(
+        variable,
+        axes,
+        nodata,
+        bands,
+        mask,
+        mask_variable,
+        mask_values,
+        wavelengths,
+        white,
+        dark,
+        panel_reflectance,
+    )
     resources = Resources(n_jobs=n_jobs, progress=progress)
     with delivering((), overwrite) as delivery:
         _refuse_map(features, reading)

@@ -13,6 +13,9 @@ from itlrr.core.arguments import (
     MaskLike,
     MasksLike,
     NodataLike,
+    ReferenceLike,
+    ReferencesLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     documented,
@@ -131,6 +134,9 @@ class FeatureExtractor:
         mask_variable: str | None = None,
         mask_values: ValuesLike | None = None,
         wavelengths: WavelengthsLike | None = None,
+        white: ReferencesLike | None = None,
+        dark: ReferencesLike | None = None,
+        panel_reflectance: ReflectanceLike | None = None,
     ) -> Self:
         """Fit the projections.
 
@@ -151,7 +157,17 @@ class FeatureExtractor:
         """
         recipe = self._recipe()
         reading = Reading(
-            variable, axes, nodata, self.bands, mask, mask_variable, mask_values, wavelengths
+            variable,
+            axes,
+            nodata,
+            self.bands,
+            mask,
+            mask_variable,
+            mask_values,
+            wavelengths,
+            white,
+            dark,
+            panel_reflectance,
         )
         cubes = reading.open_all(cube)[0]
         with recipe.open_all(cubes, self._resources()) as runs:
@@ -176,6 +192,9 @@ class FeatureExtractor:
         mask_variable: str | None = None,
         mask_values: ValuesLike | None = None,
         wavelengths: WavelengthsLike | None = None,
+        white: ReferenceLike | None = None,
+        dark: ReferenceLike | None = None,
+        panel_reflectance: ReflectanceLike | None = None,
     ) -> Array:
         """The features of an image, which must be in the units of those that were fitted to.
 
@@ -198,7 +217,19 @@ class FeatureExtractor:
             raise _not_fitted()
         recipe, reading = (
             self._fitted_recipe,
-            Reading(variable, axes, nodata, None, mask, mask_variable, mask_values, wavelengths),
+            Reading(
+                variable,
+                axes,
+                nodata,
+                None,
+                mask,
+                mask_variable,
+                mask_values,
+                wavelengths,
+                white,
+                dark,
+                panel_reflectance,
+            ),
         )
         demand = recipe.demand()._replace(bands=len(self._bands.mean))
         image, files = reading.open(cube, self._bands)

@@ -102,6 +102,8 @@ def fit_model(
     if statistics := first.extractor.statistics:
         bands = bands.with_moments(statistics.mean, statistics.covariance)
     learning = {"classifier": classifier.name, "epochs": classifier.epochs, "seed": int(seed)}
+    if any(image.run.cube._calibrated for image in images):
+        learning["calibrated"] = True
     model = Model(
         description=_description(recipe, classifier, training.spectra.shape[1]),
         names=dict(legend.names),

@@ -22,6 +22,7 @@ from itlrr.io.labels.masks import with_mask
 from itlrr.io.labels.reading import read_labels
 from itlrr.io.naming import distinct_names
 from itlrr.io.reading import as_grid, existing, open_image
+from itlrr.io.references import find_references, with_calibration
 from itlrr.methods.recipe import Recipe, make_recipe
 
 Files = tuple[Path, ...]
@@ -39,6 +40,9 @@ class Reading:
     mask_variable: str | None = None
     mask_values: Any = None
     wavelengths: Any = None
+    white: Any = None
+    dark: Any = None
+    panel_reflectance: Any = None
 
     def open(self, source: Any, needed: Bands | None = None) -> tuple[Cube, Files]:
         """The cube, and every file that was read for it. A file's values stay in the file.
@@ -46,11 +50,11 @@ class Reading:
         A quality layer is left out, unless it is chosen or among the bands that are `needed`.
         """
         if is_path(source):
-            cube = open_image(source, Request(self.variable, self.axes, "cube", "none")).cube
+            stated = open_image(source, self._request).cube
         else:
             refuse_file_options(variable=self.variable, axes=self.axes)
-            cube = as_cube(source)
-        cube = with_wavelengths(cube, self.wavelengths, as_grid)
+            stated = as_cube(source)
+        cube = with_wavelengths(stated, self.wavelengths, as_grid)
         unmasked, files = cube, cube.sources
         if (mask := self.for_images(1)[0].mask) is not None:
             folder = existing(source) if is_path(source) and existing(source).is_dir() else None
@@ -64,26 +68,41 @@ class Reading:
             cube = replace(filled, mask=cube.mask)
         elif not unmasked.sources:
             cube = with_usual_fill(cube)
+        cube, more = self.calibrated(source, cube, stated)
+        files += more
         # An image is named after its first source, which must not be a mask.
         cube = replace(cube, sources=files if cube.sources else ())
         return as_cube(cube, None, self.bands), files
 
+    @property
+    def _request(self) -> Request:
+        return Request(self.variable, self.axes, "cube", "none")
+
+    def calibrated(self, source: Any, cube: Cube, stated: Cube) -> tuple[Cube, Files]:
+        """The cube, as reflectance if it has references, and their files.
+
+        `stated` is the cube as it was opened from `source`, before any option changed it.
+        """
+        own = self.for_images(1)[0]
+        white, dark = find_references(source, stated, own.white, own.dark)
+        return with_calibration(cube, stated, white, dark, self.panel_reflectance, self._request)
+
     def for_images(self, count: int) -> list["Reading"]:
-        """One for each image, with that image's mask."""
+        """One for each image, with that image's mask and references."""
         if self.mask is None and self.mask_values is not None:
             raise InputError("--mask-values needs a mask. Name its file or its band with --mask.")
-        is_list = isinstance(self.mask, list | tuple) and all(
-            one is None or is_path(one) or np.ndim(one) > 1 for one in self.mask
-        )
-        masks = (list(self.mask) or [None]) if is_list else [self.mask]
-        if len(masks) not in (1, count):
-            raise InputError(
-                f"There are {len(masks)} masks for {count} image(s). Give one for all, or one for "
-                "each image, in the same order."
-            )
+        masks = _for_each(self.mask, count, "masks")
+        whites = _for_each(self.white, count, "white references")
+        darks = _for_each(self.dark, count, "dark references")
         return [
-            replace(self, mask=mask, mask_values=None if mask is None else self.mask_values)
-            for mask in masks * (count // len(masks))
+            replace(
+                self,
+                mask=mask,
+                mask_values=None if mask is None else self.mask_values,
+                white=white,
+                dark=dark,
+            )
+            for mask, white, dark in zip(masks, whites, darks, strict=True)
         ]
 
     def open_all(self, sources: Any) -> tuple[list[Cube], Files]:
@@ -96,11 +115,24 @@ class Reading:
     def record(self) -> dict[str, Any]:
         """The options that were given as text or as a number, for an output's metadata."""
         given = vars(self.for_images(1)[0]).copy()
-        for name in ("mask", "wavelengths"):
-            given[name] = Path(given[name]).name if is_path(given[name]) else None
+        for name in ("mask", "wavelengths", "white", "dark", "panel_reflectance"):
+            given[name] = Path(given[name]).name if is_path(given[name]) else given[name]
         return {
             name: value for name, value in given.items() if isinstance(value, str | int | float)
         }
+
+
+def _for_each(given: Any, count: int, what: str) -> list[Any]:
+    is_list = isinstance(given, list | tuple) and all(
+        one is None or is_path(one) or isinstance(one, Located) or np.ndim(one) > 1 for one in given
+    )
+    values = (list(given) or [None]) if is_list else [given]
+    if len(values) not in (1, count):
+        raise InputError(
+            f"There are {len(values)} {what} for {count} image(s). Give one for all, or one for "
+            "each image, in the same order."
+        )
+    return values * (count // len(values))
 
 
 def without_quality(cube: Cube, needed: Array | None = None) -> Cube:

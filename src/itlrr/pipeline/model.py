@@ -15,6 +15,9 @@ from itlrr.core.arguments import (
     MaskLike,
     MasksLike,
     NodataLike,
+    ReferenceLike,
+    ReferencesLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     is_path,
@@ -58,6 +61,7 @@ class Model(Plottable):
         bands: The bands that it uses, counted from 0 in the first training image.
         wavelengths: Their centres in nanometres, or None.
         images: The names of the training images.
+        calibrated: Whether itlrr had turned them from raw counts into reflectance.
         left_out: With several, the accuracy in per cent on each of a model that was trained
             without it, or None if the other images do not have its classes.
         parameters: The method's options and the classifier.
@@ -106,6 +110,10 @@ class Model(Plottable):
     def wavelengths(self) -> Array | None:
         return None if self._bands.wavelengths is None else self._bands.centres
 
+    @property
+    def calibrated(self) -> bool:
+        return bool(self.parameters.get("calibrated"))
+
     def to_dict(self) -> dict[str, Any]:
         """What the model is, as plain values."""
         return {
@@ -115,6 +123,7 @@ class Model(Plottable):
             "bands": len(self.bands),
             "wavelengths": None if self.wavelengths is None else self.wavelengths.tolist(),
             "images": list(self.images),
+            "calibrated": self.calibrated,
             "n_train": self.n_train,
             "cross_validation": self.scores and self.scores.to_dict(),
             "validation": self.validation.to_dict(),
@@ -173,6 +182,9 @@ class Model(Plottable):
         mask_variable: str | None = None,
         mask_values: ValuesLike | None = None,
         wavelengths: WavelengthsLike | None = None,
+        white: ReferenceLike | None = None,
+        dark: ReferenceLike | None = None,
+        panel_reflectance: ReflectanceLike | None = None,
         memory: str | float | None = None,
         tile: int | None = None,
         scheduler: str | None = None,
@@ -207,7 +219,17 @@ class Model(Plottable):
             output, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
         )
         reading = Reading(
-            variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+            variable,
+            axes,
+            nodata,
+            bands,
+            mask,
+            mask_variable,
+            mask_values,
+            wavelengths,
+            white,
+            dark,
+            panel_reflectance,
         )
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
         return self._predict(cube, reading, options, adapt, resources, overwrite)
@@ -236,6 +258,9 @@ class Model(Plottable):
         mask_variable: str | None = None,
         mask_values: ValuesLike | None = None,
         wavelengths: WavelengthsLike | None = None,
+        white: ReferencesLike | None = None,
+        dark: ReferencesLike | None = None,
+        panel_reflectance: ReflectanceLike | None = None,
         memory: str | float | None = None,
         tile: int | None = None,
         scheduler: str | None = None,
@@ -276,7 +301,17 @@ class Model(Plottable):
             None, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
         )
         reading = Reading(
-            variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+            variable,
+            axes,
+            nodata,
+            bands,
+            mask,
+            mask_variable,
+            mask_values,
+            wavelengths,
+            white,
+            dark,
+            panel_reflectance,
         )
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
 
@@ -309,6 +344,7 @@ class Model(Plottable):
             cube, files = reading.open(source, self._bands)
             delivery.protect(files)
             options.reserve(delivery, cube, max(self.names))
+            other_units = adaptation.warn_of_units(cube, self.calibrated, self._bands.mean)
             legend = {"names": dict(self.names), "colors": dict(self.colors), **location(cube)}
             with open_run(cube, demand, delivery.resources, {"task": "predict"}) as run:
                 run = with_bands(run, self._bands, name_of(cube, "The image"))
@@ -328,7 +364,8 @@ class Model(Plottable):
                     result = self._result(
                         scores=None, position=None, shift=shift, adapted=adapted, **images
                     )
-                    adaptation.warn_if_unlike(result, adapt, name_of(cube))
+                    if not other_units:
+                        adaptation.warn_if_unlike(result, adapt, name_of(cube))
                     return deliver_map(delivery, options, result, cube, None, shown)
 
     def _result(self, **fields: Any) -> Classification:

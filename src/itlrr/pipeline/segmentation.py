@@ -8,6 +8,8 @@ from itlrr.core.arguments import (
     FileName,
     MaskLike,
     NodataLike,
+    ReferenceLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     public,
@@ -39,6 +41,9 @@ def superpixels(
     mask_variable: str | None = None,
     mask_values: ValuesLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
 ) -> Array:
     """Cut a cube into regions.
 
@@ -62,7 +67,19 @@ def superpixels(
     """
     check_name("segmentation method", method, SEGMENTERS)
     check_integer("components", components)
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
+    reading = Reading(
+        variable,
+        axes,
+        nodata,
+        bands,
+        mask,
+        mask_variable,
+        mask_values,
+        wavelengths,
+        white,
+        dark,
+        panel_reflectance,
+    )
     image, files = reading.open(cube)
     with delivering(files, overwrite) as delivery, delivery:
         delivery.reserve(output, "map", image)

@@ -23,6 +23,8 @@ from itlrr.core.arguments import (
     MethodLike,
     NodataLike,
     ParamsLike,
+    ReferenceLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     documented,
@@ -98,6 +100,9 @@ class Session:
         mask_variable: str | None = None,
         mask_values: ValuesLike | None = None,
         wavelengths: WavelengthsLike | None = None,
+        white: ReferenceLike | None = None,
+        dark: ReferenceLike | None = None,
+        panel_reflectance: ReflectanceLike | None = None,
         memory: str | float | None = None,
         tile: int | None = None,
         scheduler: str | None = None,
@@ -107,7 +112,17 @@ class Session:
         **options: Any,
     ) -> None:
         self._reading = Reading(
-            variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+            variable,
+            axes,
+            nodata,
+            bands,
+            mask,
+            mask_variable,
+            mask_values,
+            wavelengths,
+            white,
+            dark,
+            panel_reflectance,
         )
         self._default_progress, self._progress = progress or silent, _Relay()
         self._resources = Resources(memory, tile, scheduler, work, n_jobs, self._progress)

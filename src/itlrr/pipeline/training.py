@@ -18,6 +18,8 @@ from itlrr.core.arguments import (
     MethodLike,
     NodataLike,
     ParamsLike,
+    ReferencesLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     public,
@@ -31,6 +33,7 @@ from itlrr.learn.samples import MAX_TRAINING
 from itlrr.learn.validation.estimate import caveats
 from itlrr.learn.validation.splits import usable_labels
 from itlrr.methods.inputs import with_shared_bands
+from itlrr.pipeline.adaptation import check_same_units
 from itlrr.pipeline.delivery import delivering
 from itlrr.pipeline.features import ImageFeatures
 from itlrr.pipeline.fitting import check_carried, fit_model, with_defaults
@@ -64,6 +67,9 @@ def train(
     mask_variable: str | None = None,
     mask_values: ValuesLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferencesLike | None = None,
+    dark: ReferencesLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
     memory: str | float | None = None,
     tile: int | None = None,
     scheduler: str | None = None,
@@ -98,7 +104,19 @@ def train(
         >>> itlrr.train(cube, labels)
         Model(2 classes, 12 bands, a blend of the spectra and multiscale)
     """
-    reading = Reading(variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths)
+    reading = Reading(
+        variable,
+        axes,
+        nodata,
+        bands,
+        mask,
+        mask_variable,
+        mask_values,
+        wavelengths,
+        white,
+        dark,
+        panel_reflectance,
+    )
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         images, files = reading.open_all(cubes)
@@ -118,6 +136,7 @@ def train(
         if bare := [name for k, name in enumerate(names) if k not in used]:
             notice(f"Left out the image(s) on which no label falls: {', '.join(bare)}.")
         names, given = [names[k] for k in used], [given[k] for k in used]
+        check_same_units([images[k] for k in used], names)
         with recipe.open_all([images[k] for k in used], delivery.resources, mapping=True) as runs:
             labelled = [Labelled.of(part) for part in given]
             ground, valid = Ground([run.cube for run in runs]), [run.valid for run in runs]

@@ -17,6 +17,8 @@ from itlrr.core.arguments import (
     LabelsLike,
     MaskLike,
     NodataLike,
+    ReferenceLike,
+    ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
     public,
@@ -124,6 +126,9 @@ def tune(
     mask_variable: str | None = None,
     mask_values: ValuesLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    panel_reflectance: ReflectanceLike | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Tuning:
@@ -153,7 +158,17 @@ def tune(
     check_number("budget", budget, strict=True)
     check_integer("seed", seed, 0)
     image, files = Reading(
-        variable, axes, nodata, bands, mask, mask_variable, mask_values, wavelengths
+        variable,
+        axes,
+        nodata,
+        bands,
+        mask,
+        mask_variable,
+        mask_values,
+        wavelengths,
+        white,
+        dark,
+        panel_reflectance,
     ).open(cube)
     given = labels_for([image], labels, label_field, label_variable, label_nodata)[0]
     with Outputs(files + given.sources, overwrite) as outputs:

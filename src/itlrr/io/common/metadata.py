@@ -32,6 +32,8 @@ def describe(image: Cube | ClassMap, parameters: Mapping[str, Any], whole: bool 
         record |= {name: getattr(image, name) for name in (*_BAND_FIELDS, "nodata")}
     elif image.band_names is not None:
         record["band_names"] = image.band_names
+    if isinstance(image, Cube) and image._calibrated:
+        record["calibrated"] = True
     if whole:
         record |= {"crs": image.crs, "transform": image.transform, "shape": image.data.shape[:2]}
     if whole and image.lookup is not None:
@@ -55,7 +57,8 @@ def apply(opened: Opened, text: str | None, located: bool = False) -> Opened:
         )
     cube = opened.cube
     fields: dict[str, Any] = {
-        "nodata": record.get("nodata") if cube.nodata is None else cube.nodata
+        "nodata": record.get("nodata") if cube.nodata is None else cube.nodata,
+        "_calibrated": record.get("calibrated") is True,
     }
     fields |= _bands(record, cube) | ({} if located or cube.transform else _place(record, cube))
     return Opened(

@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from itlrr.core.calibration import Calibrated
 from itlrr.core.cube import Cube, Transform
 from itlrr.core.names import folded, tidy
 from itlrr.core.painting import PaintedClass, made_distinct
@@ -42,7 +43,9 @@ class Record:
         rows, columns, bands = cube.shape
         places = [(rows * k // 7, columns * (3 * k % 7) // 7) for k in range(1, 7)]
         chosen = np.linspace(0, bands - 1, 8).astype(int)
-        values = np.ravel([np.asarray(cube.data[row, column])[chosen] for row, column in places])
+        # It is the same scene with other references, or with none.
+        data = cube.data.counts.data if isinstance(cube.data, Calibrated) else cube.data
+        values = np.ravel([np.asarray(data[row, column])[chosen] for row, column in places])
         sample = [float(value) if np.isfinite(value) else None for value in values]
         # A swath's pixels are not those of its map, which may show some twice and others never.
         return Record((rows, columns), cube.transform if cube.lookup is None else None, sample)

@@ -11,7 +11,7 @@ import numpy as np
 
 from itlrr.core.arguments import is_path
 
-FILES = ("mask", "params", "segments", "wavelengths")
+FILES = ("mask", "params", "segments", "wavelengths", "white", "dark", "panel_reflectance")
 LISTS = ("nodata", "region_sizes", "mask_values", "wavelengths")
 
 

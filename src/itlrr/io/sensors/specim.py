@@ -1,0 +1,42 @@
+"""A capture of Specim's Lumo or IQ: NAME.hdr beside WHITEREF_NAME.hdr and DARKREF_NAME.hdr."""
+
+import re
+from pathlib import Path
+
+from itlrr.errors import InputError
+
+_REFERENCE = re.compile(r"(?i)(WHITE|DARK|WHITEDARK)REF(?:_(.*))?")
+_SUFFIXES = (".hdr", ".tif", ".tiff")
+
+
+def _images(folder: Path) -> dict[str, Path]:
+    """By name. Of a header and a TIFF of one name, the header."""
+    files = [file for file in sorted(folder.iterdir(), reverse=True) if file.name[0] != "."]
+    return {file.stem.lower(): file for file in files if file.suffix.lower() in _SUFFIXES}
+
+
+def find_capture(folder: Path) -> Path | None:
+    """The image in this folder or in its folder "capture", if references lie beside it."""
+    inner = [one for one in folder.iterdir() if one.name.lower() == "capture" and one.is_dir()]
+    images = _images((*inner, folder)[0])
+    names = {match[2] for name in images if (match := _REFERENCE.fullmatch(name))}
+    found = [file for name, file in images.items() if not _REFERENCE.fullmatch(name)]
+    found = [file for file in found if file.stem.lower() in names] or found
+    if names and len(found) > 1:
+        raise InputError(
+            f"{folder} holds several captures: {', '.join(sorted(f.name for f in found)[:8])}. "
+            "Give one of them, with --white auto."
+        )
+    return found[0] if names and found else None
+
+
+def find_reference(image: Path, kind: str) -> Path | None:
+    """The "white", "dark" or "whitedark" reference of an image, or the only one beside it."""
+    if _REFERENCE.fullmatch(image.stem) and kind != "whitedark":
+        return None
+    images, name = _images(image.parent), re.sub("^whiteref_", "", image.stem.lower())
+    matches = [match for stem in images if (match := _REFERENCE.fullmatch(stem))]
+    own = [match for match in matches if match[1] == kind and match[2] == name]
+    # One that is named after another image is that image's.
+    free = [match for match in matches if match[1] == kind and match[2] not in images]
+    return images[(own or free)[0][0]] if own or len(free) == 1 else None

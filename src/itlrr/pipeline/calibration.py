@@ -1,0 +1,79 @@
+"""From a raw scan and its references to reflectance."""
+
+from __future__ import annotations
+
+from itlrr.core.arguments import (
+    CubeLike,
+    FileName,
+    NodataLike,
+    ReferenceLike,
+    ReflectanceLike,
+    WavelengthsLike,
+    public,
+)
+from itlrr.core.cube import Cube
+from itlrr.core.runtime import Progress
+from itlrr.errors import InputError
+from itlrr.pipeline.delivery import delivering
+from itlrr.pipeline.inputs import Reading
+from itlrr.tiles.budget import Resources
+
+
+@public
+def calibrate(
+    cube: CubeLike,
+    white: ReferenceLike | None = None,
+    dark: ReferenceLike | None = None,
+    *,
+    panel_reflectance: ReflectanceLike | None = None,
+    output: FileName | None = None,
+    overwrite: bool = False,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: NodataLike | None = None,
+    wavelengths: WavelengthsLike | None = None,
+    progress: Progress | None = None,
+) -> Cube:
+    """Turn raw counts into reflectance: (counts - dark) / (white - dark).
+
+    Exposures that differ are corrected where ENVI headers state them.
+
+    Args:
+        cube: The raw counts: a file, a Specim capture's folder, a `Cube` or an array.
+        white: A line scanner's rows, which are averaged; a frame of the image's size; a spectrum;
+            or a panel in the image, given as a mask is or as its rows and columns, "10:40,0:60".
+            By default, the WHITEREF and DARKREF files beside the image are taken.
+        output: A file to write the reflectance to.
+
+    Returns:
+        A `Cube` of float32 whose values are computed when its `data` is sliced. They are not
+        clipped, and are NaN where the white is dead or saturated.
+
+    Examples:
+        >>> import numpy as np, itlrr
+        >>> light = np.linspace(1000, 3000, 40)[None, :, None] * np.ones(12)  # for each column
+        >>> counts = (100 + 0.25 * light).repeat(30, axis=0)
+        >>> cube = itlrr.calibrate(counts, white=100 + light, dark=100)
+        >>> np.allclose(cube.data[:], 0.25)
+        True
+    """
+    reading = Reading(
+        variable,
+        axes,
+        nodata,
+        wavelengths=wavelengths,
+        white="auto" if white is None else white,
+        dark=dark,
+        panel_reflectance=panel_reflectance,
+    )
+    with delivering((), overwrite, Resources(progress=progress)) as delivery:
+        image, files = reading.open(cube)
+        if not image._calibrated:
+            raise InputError("Calibration needs a white reference. Give one with --white.")
+        delivery.protect(files)
+        delivery.reserve(output, "cube", image)
+        with delivery:
+            used = [file.name for file in dict.fromkeys(files)]
+            delivery.record({"method": "calibrate", "files": used} | reading.record())
+            delivery.image(output, image)
+    return image

@@ -45,7 +45,7 @@ def folder(cli):
 @pytest.mark.parametrize(
     ("command", "function"),
     [(name, name) for name in ("classify", "suggest", "train", "assess", "info", "represent")]
-    + [(name, name) for name in ("label", "cluster", "detect", "spectra")]
+    + [(name, name) for name in ("label", "cluster", "detect", "spectra", "calibrate", "measure")]
     + [(name, name) for name in ("evaluate", "restore", "tune", "reproduce")]
     + [("segment", "superpixels"), ("predict", "Model.predict_many")],
 )

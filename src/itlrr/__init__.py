@@ -7,18 +7,17 @@ bands. Functions take them as arrays or as files, such as ENVI or GeoTIFF.
 To make a map and know its accuracy:
     label (paint labels in the browser), classify, suggest (where to label next), assess, and
     Session (to try many sets of labels)
-With no labels, or with reference spectra:
-    cluster, detect, read_spectra, spectra (a library from labels)
 To map other images:
     train, load_model, Model.predict, Model.predict_many
-For features, to use with your own classifier:
-    FeatureExtractor, represent, superpixels, ers, decompose
-To remove noise and stripes:
-    restore
+From a raw scan to a table:
+    calibrate, measure
+Without labels, or with reference spectra:
+    cluster, detect, read_spectra, spectra (a library from labels)
+To inspect and prepare a cube, or get features for your own classifier:
+    read, read_labels, write, info, restore, represent, FeatureExtractor, superpixels, ers,
+    decompose
 To compare methods:
     evaluate, tune, list_methods, reproduce
-For files:
-    read, read_labels, write, info
 
 Bad input raises `InputError`. What was guessed or left out is reported as a `Notice` warning.
 
@@ -62,6 +61,7 @@ if TYPE_CHECKING:
     from itlrr.pipeline.detection import detect
     from itlrr.pipeline.evaluation import evaluate
     from itlrr.pipeline.extractor import FeatureExtractor
+    from itlrr.pipeline.measuring.measure import measure
     from itlrr.pipeline.model import Model, load_model
     from itlrr.pipeline.representation import represent
     from itlrr.pipeline.segmentation import superpixels
@@ -103,6 +103,7 @@ __all__ = [
     "label",
     "list_methods",
     "load_model",
+    "measure",
     "read",
     "read_labels",
     "read_spectra",
@@ -143,6 +144,7 @@ _MODULES = {
     "pipeline.detection": ("detect",),
     "pipeline.evaluation": ("evaluate",),
     "pipeline.extractor": ("FeatureExtractor",),
+    "pipeline.measuring.measure": ("measure",),
     "pipeline.model": ("Model", "load_model"),
     "pipeline.representation": ("represent",),
     "pipeline.segmentation": ("superpixels",),

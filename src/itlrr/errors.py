@@ -8,7 +8,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
@@ -54,6 +54,15 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listeners.reset(token)
+
+
+def naming(name: object) -> AbstractContextManager[None]:
+    """Begin each notice of the block with the name of the image that it is about."""
+
+    def prefix(warning: Warning) -> None:
+        warning.args = (f"{name}: {warning}",)
+
+    return listening(prefix)
 
 
 def notice(message: str, kind: type[UserWarning] = Notice) -> None:

@@ -10,7 +10,8 @@ from itlrr.app.messages import Fields
 from itlrr.core.cube import crs_name
 from itlrr.core.painting import MAX_CLASSES, MAX_LABELLED
 from itlrr.errors import InputError
-from itlrr.io.common.legend import default_color, hex_color
+from itlrr.io.common.legend import hex_color
+from itlrr.io.common.palette import DISTINCT, USUAL, default_color, distances
 from itlrr.pipeline.labelling import cells, viewer
 from itlrr.pipeline.labelling.exports import FORMATS
 from itlrr.pipeline.labelling.workspace import Workspace
@@ -24,7 +25,7 @@ MAX_CELLS = 1024
 
 
 def scene(space: Workspace, _: Fields) -> dict[str, Any]:
-    cube = space.session.cube
+    cube, palette = space.session.cube, [default_color(rank) for rank in range(MAX_CLASSES)]
     return {
         "title": space.title,
         "rows": cube.shape[0],
@@ -41,7 +42,12 @@ def scene(space: Workspace, _: Fields) -> dict[str, Any]:
         "crs": cube.crs and crs_name(cube.crs),
         "file": str(space.store.path),
         "identity": space.store.identity,
-        "palette": [hex_color(default_color(rank)) for rank in range(MAX_CLASSES)],
+        "palette": [hex_color(color) for color in palette],
+        "usualColors": {word: hex_color(color) for word, color in USUAL.items()},
+        "nearColors": {
+            hex_color(usual): np.flatnonzero(distances(palette, [usual]) < DISTINCT).tolist()
+            for usual in set(USUAL.values())
+        },
         "maxLabelled": MAX_LABELLED,
         "formats": FORMATS,
         "hasModel": space.session.has_model,

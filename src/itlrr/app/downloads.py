@@ -65,7 +65,17 @@ class Downloads:
 def _request(fields: Fields) -> Request:
     least = check_number("The least confidence", fields.content.get("minConfidence"), 0, 1)
     area = fields.text("minArea").strip() or None
-    return Request(fields.text("kind"), fields.text("format"), least, area, fields.flag("unknown"))
+    request = Request(
+        fields.text("kind"), fields.text("format"), least, area, fields.flag("unknown")
+    )
+    if request.kind != "objects":
+        return request
+    return request._replace(
+        background=fields.text("background") or None,
+        least_object=fields.text("leastObject").strip() or None,
+        split=fields.flag("split"),
+        table=fields.text("table"),
+    )
 
 
 def _make(space: Workspace, request: Request, export: Export) -> None:

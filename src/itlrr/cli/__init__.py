@@ -2,12 +2,15 @@
 
 import atexit
 import gc
+import itertools
 import os
 import signal
 import sys
-from typing import Annotated, NoReturn
+from collections.abc import Callable
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from itlrr.cli.assess import assess
 from itlrr.cli.calibrate import calibrate
@@ -19,6 +22,7 @@ from itlrr.cli.evaluate import evaluate
 from itlrr.cli.groups import expand
 from itlrr.cli.info import info
 from itlrr.cli.label import label
+from itlrr.cli.measure import measure
 from itlrr.cli.methods import methods
 from itlrr.cli.predict import predict
 from itlrr.cli.qgis import qgis
@@ -37,35 +41,37 @@ from itlrr.core.escaping import printable
 from itlrr.core.version import __version__
 from itlrr.errors import InputError
 
+JOBS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Make a map, and know its accuracy": (label, classify, suggest, assess, qgis),
+    "Map other images": (train, predict),
+    "From a raw scan to a table": (calibrate, measure),
+    "Without labels": (cluster, detect, spectra),
+    "Inspect and prepare a cube": (info, restore, represent, segment),
+    "Compare methods": (demo, reproduce, evaluate, tune, methods),
+}
+
+
+class ByJob(TyperGroup):
+    """Lists the commands under the jobs that the manual has."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for job, functions in JOBS.items():
+            names = [function.__name__ for function in functions]
+            rows = [(k.ljust(width), self.commands[k].get_short_help_str(100)) for k in names]
+            with formatter.section(job):
+                formatter.write_dl(rows)
+
+
 app = typer.Typer(
+    cls=ByJob,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (
-    label,
-    demo,
-    classify,
-    suggest,
-    train,
-    predict,
-    assess,
-    cluster,
-    detect,
-    spectra,
-    info,
-    calibrate,
-    represent,
-    evaluate,
-    restore,
-    segment,
-    tune,
-    methods,
-    reproduce,
-    qgis,
-):
+for _command in itertools.chain(*JOBS.values()):
     app.command(cls=NoRepeats)(expand(_command))
 app.command(hidden=True)(tidy)
 
@@ -85,7 +91,7 @@ def _root(
         ),
     ] = False,
 ) -> None:
-    """Class maps, features and restoration for hyperspectral images.
+    """Class maps of hyperspectral images from a few labels, or from none.
 
     \b
     Examples:

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Option
 
-from itlrr.cli.options import CubeFile, Output, Overwrite, Reading, Report, Scale
+from itlrr.cli.options import Colors, CubeFile, Figure, Output, Overwrite, Reading, Report, Scale
 from itlrr.cli.terminal import Display
 
 
@@ -15,6 +15,8 @@ def cluster(
     ] = None,
     method: Annotated[str | None, Option(help="graph, the default, or the usual kmeans.")] = None,
     report: Report = None,
+    figure: Figure = None,
+    colors: Colors = None,
     reading: Reading,
     scale: Scale,
     overwrite: Overwrite = False,
@@ -39,7 +41,9 @@ def cluster(
             method=method,
             output=output,
             report=report,
+            figure=figure,
             overwrite=overwrite,
+            colors=colors,
             seed=seed,
             **vars(reading),
             **scale.keywords(terminal.progress),
@@ -47,10 +51,11 @@ def cluster(
         areas = class_areas(result.map)
         terminal.say(f"{len(result.map.names)} clusters, by {result.description}.")
         terminal.table(area_table(result.map.names, areas, "Cluster"))
-        terminal.wrote(output, report)
+        terminal.wrote(output, report, figure)
         terminal.result(
             output=output,
             report=report,
+            figure=figure,
             clusters=len(result.map.names),
             **areas._asdict(),
             parameters=terminal.journal.record,

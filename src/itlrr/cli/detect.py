@@ -6,6 +6,7 @@ from typer import Option
 from itlrr.cli.options import (
     CubeFile,
     Entries,
+    Figure,
     LabelField,
     LabelNodata,
     LabelVariable,
@@ -47,6 +48,7 @@ def detect(
     ] = None,
     count: Annotated[int, Option("--count", "-n", help="How many hits to list.")] = 20,
     report: Report = None,
+    figure: Figure = None,
     reading: Reading,
     scale: Scale,
     overwrite: Overwrite = False,
@@ -75,6 +77,7 @@ def detect(
             hits=hits,
             n_hits=count,
             report=report,
+            figure=figure,
             overwrite=overwrite,
             label_field=label_field,
             label_variable=label_variable,
@@ -85,11 +88,12 @@ def detect(
         table = hit_table(result)
         terminal.say(f"The score is {result.description}.", NO_PROBABILITY)
         terminal.table(table._replace(rows=table.rows[:SHOWN]))
-        terminal.wrote(output, hits, report)
+        terminal.wrote(output, hits, report, figure)
         terminal.result(
             output=output,
             hits_file=hits,
             report=report,
+            figure=figure,
             names=result.names,
             hits=result.hits,
             parameters=terminal.journal.record,

@@ -20,6 +20,12 @@ Output = Annotated[
     ),
 ]
 Report = Annotated[Path | None, Option(help="Also write a self-contained HTML page.")]
+Figure = Annotated[
+    Path | None, Option(help="Also draw the map for print, in a .pdf, .png or .svg file.")
+]
+Colors = Annotated[
+    str | None, Option(help="Colours for some classes, such as water=blue,soil=#c9a66b.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing outputs, never inputs.")]
 Seed = Annotated[int, Option(help="Seeds samples, folds and classifiers.")]
 IdleSeed = Annotated[int, Option(hidden=True)]
@@ -30,6 +36,7 @@ Axes = Annotated[str | None, Option(help="That array's axis order, such as band,
 Nodata = Annotated[
     str | None, Option(help="A value that marks no data, or none. Default: guessed.")
 ]
+Bands = Annotated[str | None, Option(help="The bands to use, such as 1-100,120 or 400-1300nm.")]
 Wavelengths = Annotated[
     str | None,
     Option(help="For a cube without them: 490,560,665 or 400-1000nm, or a file that lists them."),
@@ -65,6 +72,9 @@ _WHITE = (
 _DARK = "The dark reference: a scan, a spectrum or a number."
 White = Annotated[str | None, Option(metavar="<path>", help=_WHITE)]
 Dark = Annotated[str | None, Option(metavar="<path>", help=_DARK)]
+_EACH = "Once, or for each image."
+Whites = Annotated[list[str] | None, Option(metavar="<path>", help=f"{_WHITE} {_EACH}")]
+Darks = Annotated[list[str] | None, Option(metavar="<path>", help=f"{_DARK} {_EACH}")]
 PanelReflectance = Annotated[
     str | None, Option(help="The white panel's own: such as 0.99 or 50%, or a spectrum's file.")
 ]
@@ -82,9 +92,7 @@ class Reading:
     variable: Variable = None
     axes: Axes = None
     nodata: Nodata = None
-    bands: Annotated[
-        str | None, Option(help="The bands to use, such as 1-100,120 or 400-1300nm.")
-    ] = None
+    bands: Bands = None
     wavelengths: Wavelengths = None
     mask: Annotated[Path | None, Option(help=_MASK)] = None
     mask_variable: Annotated[
@@ -101,15 +109,9 @@ class Reading:
 
 @dataclass
 class ReadingMany(Reading):
-    mask: Annotated[
-        list[Path] | None, Option(metavar="<path>", help=f"{_MASK} Once, or for each image.")
-    ] = None  # type: ignore[assignment]
-    white: Annotated[
-        list[str] | None, Option(metavar="<path>", help=f"{_WHITE} Once, or for each image.")
-    ] = None  # type: ignore[assignment]
-    dark: Annotated[
-        list[str] | None, Option(metavar="<path>", help=f"{_DARK} Once, or for each image.")
-    ] = None  # type: ignore[assignment]
+    mask: Annotated[list[Path] | None, Option(metavar="<path>", help=f"{_MASK} {_EACH}")] = None  # type: ignore[assignment]
+    white: Whites = None  # type: ignore[assignment]
+    dark: Darks = None  # type: ignore[assignment]
 
 
 @dataclass
@@ -157,10 +159,12 @@ class MapFiles:
         str | None, Option(help="Remove smaller specks: pixels, such as 5, or 500m2 or 0.5ha.")
     ] = None
     report: Report = None
+    figure: Figure = None
+    colors: Colors = None
 
     @property
     def files(self) -> dict[str, Path | None]:
-        names = "confidence", "probabilities", "novelty", "report"
+        names = "confidence", "probabilities", "novelty", "report", "figure"
         return {name: getattr(self, name) for name in names}
 
 

@@ -25,6 +25,9 @@ def predict(
             help="For another date or light: match each band to the training images', if it helps.",
         ),
     ] = False,
+    summary: Annotated[
+        Path | None, Option(help="Also write each image's class areas, to a .csv or .xlsx file.")
+    ] = None,
     extension: Annotated[str, Option("--format", help="Of the maps in a folder.")] = "tif",
     reading: ReadingMany,
     scale: Scale,
@@ -40,7 +43,7 @@ def predict(
     Examples:
       itlrr predict crops.itlrr c.tif -o map.tif --unknown --report map.html
       itlrr predict crops.itlrr autumn.tif -o map.tif --adapt
-      itlrr predict seeds.itlrr trays/*.hdr -o maps --confidence sure.tif
+      itlrr predict seeds.itlrr trays/*.hdr -o maps --confidence sure.tif --summary areas.csv
     """
     import itlrr
     from itlrr.pipeline.batch import facts_of
@@ -50,7 +53,7 @@ def predict(
     with display.open() as terminal:
         model = itlrr.load_model(model_file)
         options = vars(more) | vars(reading) | scale.keywords(terminal.progress)
-        options |= {"adapt": adapt, "overwrite": overwrite}
+        options |= {"adapt": adapt, "summary": summary, "overwrite": overwrite}
         terminal.say(*prediction_summary(model))
         single = (
             len(files) == 1 and output.suffix and (not output.is_dir() or output.suffix == ".zarr")
@@ -65,10 +68,10 @@ def predict(
             {k: v for k, v in vars(one).items() if k != "error"} for one in images if not one.error
         ]
         failures = [{"input": one.input, "error": one.error} for one in images if one.error]
-        terminal.wrote(*(one[name] for one in maps for name in ("output", *extras)))
+        terminal.wrote(*(one[name] for one in maps for name in ("output", *extras)), summary)
         terminal.say(*(f"Failed on {one['input']}: {one['error']}" for one in failures))
         terminal.result(**maps[0] if single else {"output": output})
-        terminal.result(classes=model.names, maps=maps, failures=failures)
+        terminal.result(classes=model.names, summary=summary, maps=maps, failures=failures)
     if failures:
         listed = ", ".join(str(one["input"]) for one in failures)
         raise InputError(f"{len(failures)} of {len(files)} images failed: {listed}.")

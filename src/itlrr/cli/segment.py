@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Option
 
-from itlrr.cli.options import CubeFile, IdleSeed, Output, Overwrite, Reading
+from itlrr.cli.options import CubeFile, Figure, IdleSeed, Output, Overwrite, Reading
 from itlrr.cli.terminal import Display
 
 
@@ -15,6 +15,7 @@ def segment(
     ] = None,
     method: Annotated[str, Option(help="ers, mnf (ERS on MNF components), slic or grid.")] = "ers",
     components: Annotated[int, Option(help="The principal components to segment.")] = 1,
+    figure: Figure = None,
     reading: Reading,
     overwrite: Overwrite = False,
     seed: IdleSeed = 0,
@@ -36,11 +37,15 @@ def segment(
             method=method,
             components=components,
             output=output,
+            figure=figure,
             overwrite=overwrite,
             **vars(reading),
         )
         terminal.say(f"{regions.max()} regions")
-        terminal.wrote(output)
+        terminal.wrote(output, figure)
         terminal.result(
-            output=output, segments=int(regions.max()), parameters=terminal.journal.record
+            output=output,
+            figure=figure,
+            segments=int(regions.max()),
+            parameters=terminal.journal.record,
         )

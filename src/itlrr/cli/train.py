@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from itlrr.cli.options import ManyLabels, Method, Overwrite, ReadingMany, Scale, Seed
+from itlrr.cli.options import Colors, ManyLabels, Method, Overwrite, ReadingMany, Scale, Seed
 from itlrr.cli.terminal import Display
 
 
@@ -14,6 +14,7 @@ def train(
     output: Annotated[Path, Option("--output", "-o", help="The model, such as crops.itlrr.")],
     *,
     training: ManyLabels,
+    colors: Colors = None,
     reading: ReadingMany,
     classifier: Annotated[
         str | None, Option(help="blend or svm. Default: blend, or svm if a method is named.")
@@ -44,6 +45,7 @@ def train(
             output=output,
             overwrite=overwrite,
             seed=seed,
+            colors=colors,
             **vars(training),
             **vars(reading),
             **choice.keywords(),

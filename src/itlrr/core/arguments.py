@@ -42,6 +42,7 @@ ReferenceLike = CubeLike | MaskLike | SpectralLibrary
 ReferencesLike = ReferenceLike | Sequence[ReferenceLike | None]
 ReflectanceLike = ArrayLike | FileName | SpectralLibrary
 ValuesLike = str | int | Sequence[int]
+ColorsLike = str | Mapping[Any, str | Sequence[int]]
 EntriesLike = str | Sequence[str]
 WavelengthsLike = FileName | Sequence[float] | Array
 NodataLike = float | str | Sequence[float]
@@ -110,6 +111,10 @@ DESCRIPTIONS = {
     "confidence": "A file to write the confidence to. The result has it in any case.",
     "probabilities": "True to keep each class's probability, or a file to write them to.",
     "report": "An HTML file to write.",
+    "figure": "A .pdf, .png or .svg file to draw the map in, for print, as `plot` does.",
+    "colors": "Colours for some classes, by name or id: a mapping, or text such as "
+    '"water=blue,soil=#c9a66b". They replace those of the labels or the model.',
+    "summary": "A .csv or .xlsx file to write each image's class areas to.",
     "save_model": "A file to save the model to, for `load_model`.",
     "overwrite": "Replace output files that exist. An input is never replaced.",
     "within": "Where you can check a class, given as a mask is. Unlike a mask, it hides nothing "

@@ -14,6 +14,9 @@ class Plottable:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw this with Matplotlib, as a notebook shows it.
 
+        A map has its legend, and where it is georeferenced a scale bar and a north arrow. The
+        axes count columns and rows in any case.
+
         Args:
             ax: The axes to draw on. The default is those of a new pyplot figure.
 

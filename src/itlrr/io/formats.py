@@ -32,7 +32,15 @@ WRITERS: dict[str, Writer] = {
     **dict.fromkeys(layers.DRIVERS, layers.write_polygons),
 }
 MAPS_ONLY = (".png", *layers.DRIVERS)
-POINTS = (*layers.DRIVERS, ".csv")
+OTHER_KINDS = {
+    "points": [*layers.DRIVERS, ".csv"],
+    "library": [".sli", ".csv"],
+    "figure": [".pdf", ".png", ".svg"],
+    "table": [".csv", ".xlsx"],
+    "objects": [".csv", ".xlsx", ".gpkg", ".geojson"],
+    "outlines": [".gpkg", ".geojson"],
+}
+"""A Shapefile would cut the names of a table's columns to ten letters."""
 SWATH_FORMATS = (".npy", ".mat", ".zarr")
 """These keep a swath as it is, with its lookup table. The others put it on the map."""
 STYLED = tuple(suffix for suffix in WRITERS if suffix not in (*SWATH_FORMATS, ".gpkg", ".hdr"))
@@ -57,7 +65,7 @@ def files_of(path: Path) -> list[Path]:
 def check_format(path: Path, kind: str, like: Cube | ClassMap | None) -> None:
     suffix = path.suffix.lower()
     known = [name for name in WRITERS if kind == "map" or name not in MAPS_ONLY]
-    known = {"points": list(POINTS), "library": [".sli", ".csv"]}.get(kind, known)
+    known = OTHER_KINDS.get(kind, known)
     if suffix not in known:
         what = f"Cannot write {path.name}"
         if suffix in MAPS_ONLY and kind == "cube":

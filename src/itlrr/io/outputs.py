@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,9 +24,11 @@ from itlrr.errors import InputError
 from itlrr.io.common.drafts import clear_drafts, draft_folder
 from itlrr.io.common.replacing import replace_all
 from itlrr.io.common.streaming import Stream
+from itlrr.io.common.table_files import Columns, write_columns
 from itlrr.io.containers import envi_writing, zarr_files
 from itlrr.io.containers.layers import Fields, write_points
 from itlrr.io.formats import (
+    OTHER_KINDS,
     SWATH_FORMATS,
     WRITERS,
     check_format,
@@ -106,6 +108,17 @@ def work_beside(path: Path) -> Path:
     return Path(f"{files_of(path)[0]}.work")
 
 
+def _check_no_input(file: Path, name: FileName, inputs: Iterable[Path]) -> None:
+    for source in inputs:
+        # A header that does not exist yet can still hide the input's own.
+        shadows = file.suffix.lower() == ".hdr" and _same(file, Path(f"{source}.hdr"))
+        shadows |= file.parent == source.parent and file.name.lower() == source.name.lower()
+        if _same(file, source) or shadows:
+            raise InputError(
+                f"Writing {name} would replace {source}, an input. Choose another name."
+            )
+
+
 class _CallbackFailed(Exception):
     """Carries the error of the caller's progress callback past `writing`, which blames the disk."""
 
@@ -129,8 +142,11 @@ class Outputs:
         self.protect(inputs)
 
     def protect(self, inputs: Iterable[Path]) -> None:
-        """No destination that is reserved later may replace these."""
-        self.inputs += map(_absolute, inputs)
+        """No destination may replace these."""
+        added = [*map(_absolute, inputs)]
+        for file in self._reserved:
+            _check_no_input(file, file.name, added)
+        self.inputs += added
 
     @property
     def work_folder(self) -> Path | None:
@@ -140,11 +156,10 @@ class Outputs:
     def reserve(
         self,
         name: FileName | None,
-        kind: Literal[
-            "cube", "map", "points", "library", "labels", "page", "model", "file"
-        ] = "file",
+        kind: str = "file",
         like: Cube | ClassMap | None = None,
     ) -> None:
+        """`kind` is "cube", "map", "labels", "page", "model", "file" or one of `OTHER_KINDS`."""
         if name is None:
             return
         if not is_path(name):
@@ -161,7 +176,7 @@ class Outputs:
             raise InputError(
                 f"A model is not an image or a page. End its name with .itlrr, not {path.name}."
             )
-        if kind in ("cube", "map", "points", "library"):
+        if kind in ("cube", "map", *OTHER_KINDS):
             check_format(path, kind, like)
         with writing(path):
             if not path.parent.is_dir():
@@ -178,14 +193,7 @@ class Outputs:
         self._reserved += files_of(path)
 
     def _check_distinct(self, file: Path, name: FileName) -> None:
-        for source in self.inputs:
-            # A header that does not exist yet can still hide the input's own.
-            shadows = file.suffix.lower() == ".hdr" and _same(file, Path(f"{source}.hdr"))
-            shadows |= file.parent == source.parent and file.name.lower() == source.name.lower()
-            if _same(file, source) or shadows:
-                raise InputError(
-                    f"Writing {name} would replace {source}, an input. Choose another name."
-                )
+        _check_no_input(file, name, self.inputs)
         if any(_same(file, other) for other in self._reserved):
             raise InputError(f"Two outputs would both write {file}. Give them different names.")
 
@@ -233,6 +241,10 @@ class Outputs:
         except _CallbackFailed as failure:
             raise failure.args[0] from None
         self._restyle(name, stream.image)
+
+    def write_table(self, name: FileName, columns: Columns) -> None:
+        with self.file(name) as path:
+            write_columns(path, columns)
 
     def write_points(
         self,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.cube import Array, ClassMap, Cube, Located
 from itlrr.core.plottable import Plottable
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, by_id
@@ -203,6 +203,7 @@ class Detection(Plottable):
     description: str
     _best: Array = field(repr=False)
     """Rows x columns: the highest score."""
+    _place: Located = field(default_factory=Located, repr=False)
 
     def __repr__(self) -> str:
         rows, columns = self._best.shape

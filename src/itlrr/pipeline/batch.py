@@ -1,24 +1,28 @@
 """Many images, each mapped to files of its own in one folder."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from itlrr.core.arguments import FileName, is_path
 from itlrr.core.journal import Journal, current, keeping
 from itlrr.core.names import folded
-from itlrr.errors import InputError, listening, notice
+from itlrr.errors import InputError, naming, notice
+from itlrr.io.common.areas import class_areas
+from itlrr.io.common.legend import distinct_class_names
+from itlrr.io.common.table_files import Columns
 from itlrr.io.formats import files_of
 from itlrr.io.naming import distinct_names
-from itlrr.io.outputs import make_folder
+from itlrr.io.outputs import Outputs, make_folder
 from itlrr.learn.results import Classification
 from itlrr.pipeline.inputs import Files, Reading, image_paths, listed_cubes
 from itlrr.pipeline.maps import MapOptions
 from itlrr.tiles.budget import Resources
 
-EXTRAS = ("confidence", "probabilities", "novelty", "report")
+EXTRAS = ("confidence", "probabilities", "novelty", "report", "figure")
 
 
 @dataclass(frozen=True)
@@ -33,11 +37,15 @@ class MappedImage:
         probabilities: The same for its probabilities.
         novelty: The same for its novelty.
         report: The same for its report.
+        figure: The same for its figure.
         novel_share: The per cent of its valid pixels that are unlike the training pixels.
         parameters: What its outputs record.
         unclassified: How many of its pixels are "unknown", "doubtful" and "no_data".
         shift: How far its bands lie from the training images', as in `Classification`.
         adapted: Whether its bands were matched to the training images'.
+        pixels: The pixels of its map in each class, by the class's id.
+        hectares: Their area, or None if its CRS does not give one.
+        shares: Each class's share of the classified area, in per cent.
     """
 
     input: Path
@@ -52,12 +60,38 @@ class MappedImage:
     unclassified: dict[str, int] = field(default_factory=dict, repr=False)
     shift: float | None = field(default=None, repr=False)
     adapted: bool = field(default=False, repr=False)
+    figure: Path | None = field(default=None, repr=False)
+    pixels: dict[int, int] = field(default_factory=dict, repr=False)
+    hectares: dict[int, float] | None = field(default=None, repr=False)
+    shares: dict[int, float] = field(default_factory=dict, repr=False)
 
 
 def facts_of(result: Classification) -> dict[str, Any]:
     """The fields of a `MappedImage` that its map gives."""
     names = "novel_share", "unclassified", "shift", "adapted"
-    return {name: getattr(result, name) for name in names}
+    areas = class_areas(result.map)
+    return (
+        {name: getattr(result, name) for name in names} | areas._asdict() | {"shares": areas.shares}
+    )
+
+
+def summary_table(images: Sequence[MappedImage], classes: Mapping[int, str]) -> Columns:
+    """A row for each image. One that failed has only its error."""
+    names = distinct_class_names(classes, "unclassified")
+    columns: dict[str, list[Any]] = {"image": distinct_names([one.input for one in images], True)}
+    for prefix, kind in (("pixels", "pixels"), ("percent", "shares"), ("hectares", "hectares")):
+        areas = [getattr(one, kind) or {} for one in images]
+        if kind != "hectares" or any(areas):
+            columns |= {
+                f"{prefix}_{name}": [one.get(k) for one in areas] for k, name in names.items()
+            }
+    columns["pixels_unclassified"] = [
+        None if one.error else one.unclassified["unknown"] + one.unclassified["doubtful"]
+        for one in images
+    ]
+    for name in ("novel_share", "error"):
+        columns[name] = [getattr(one, name) for one in images]
+    return {name: np.array(values, object) for name, values in columns.items()}
 
 
 def map_many(
@@ -68,8 +102,13 @@ def map_many(
     extension: str,
     options: MapOptions,
     resources: Resources,
+    outputs: Outputs,
+    summary: FileName | None,
 ) -> list[MappedImage]:
-    """`predict` also gets the files that it must not replace. `options` has the files' endings."""
+    """`predict` also gets the files that it must not replace. `options` has the files' endings.
+
+    The `summary` is reserved in `outputs`, and left to the caller.
+    """
     cubes = listed_cubes(list(cubes) if isinstance(cubes, Iterator) else cubes)
     endings = {name: ending for name in EXTRAS if (ending := getattr(options, name))}
     for name, value in {"output": output, **endings}.items():
@@ -88,9 +127,15 @@ def map_many(
     ]
     _check_apart(paths, planned)
     make_folder(folder, extension)
-    # One image's map must not replace another image, or its mask or references.
-    others = [file for one in readings for file in (one.mask, one.white, one.dark)]
+    # One image's map must not replace another image, or a file that is read with it.
+    others = [
+        file
+        for one in readings
+        for file in (one.mask, one.white, one.dark, one.panel_reflectance, one.wavelengths)
+    ]
     inputs = [*paths, *map(Path, filter(is_path, others))]
+    outputs.protect(inputs)
+    outputs.reserve(summary, "table")
     at_risk = tuple(path for path in inputs if path.resolve().parent == folder.resolve())
     outer, images = current.get(), []
     for cube, own, path, name, files in zip(cubes, readings, paths, names, planned, strict=True):
@@ -98,7 +143,7 @@ def map_many(
         # Each report has the notes on its own image.
         journal = Journal(outer.command if outer else "")
         try:
-            with listening(partial(_name_the_image, path)), keeping(journal):
+            with naming(path), keeping(journal):
                 facts = facts_of(predict(cube, own, replace(options, **files), share, at_risk))
             images.append(MappedImage(path, None, parameters=journal.record, **facts, **files))
         except (InputError, MemoryError) as error:
@@ -120,7 +165,3 @@ def _check_apart(images: list[Path], planned: list[dict[str, Path]]) -> None:
                         f"The {its} of {first} and the {kind} of {image} would both be written to "
                         f"{file}. Give another ending for the outputs, or rename an image."
                     )
-
-
-def _name_the_image(path: Path, warning: Warning) -> None:
-    warning.args = (f"{path}: {warning}",)

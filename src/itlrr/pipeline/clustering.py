@@ -8,6 +8,7 @@ import numpy as np
 
 from itlrr.core.arguments import (
     BandsLike,
+    ColorsLike,
     CubeLike,
     FileName,
     MaskLike,
@@ -22,6 +23,7 @@ from itlrr.core.cube import ClassMap, location
 from itlrr.core.runtime import Progress
 from itlrr.errors import InputError, check_integer, check_name
 from itlrr.io.common.legend import with_legend
+from itlrr.io.labels.colors import parse_colors, with_colors
 from itlrr.learn import clusters
 from itlrr.learn.results import Clustering
 from itlrr.methods.inputs import with_shared_bands
@@ -53,6 +55,8 @@ def cluster(
     method: str | None = None,
     output: FileName | None = None,
     report: FileName | None = None,
+    figure: FileName | None = None,
+    colors: ColorsLike | None = None,
     overwrite: bool = False,
     seed: int = 0,
     variable: str | None = None,
@@ -92,6 +96,7 @@ def cluster(
     """
     check_name("method", method := method or "graph", METHODS)
     n, seed = check_count(n), check_integer("seed", seed, 0)
+    colors = parse_colors(colors)
     recipe = make_recipe(options=LIGHT) if method == "graph" else make_recipe("raw")
     reading = Reading(
         variable,
@@ -112,6 +117,7 @@ def cluster(
         delivery.protect(files)
         delivery.reserve(output, "map", ClassMap(np.array([[1]]), **location(image)))
         delivery.reserve(report, "page")
+        delivery.reserve(figure, "figure")
         demand = recipe.demand(mapping=True)._replace(tiling=Tiling(size=TILE))
         with open_run(image, demand, delivery.resources, recipe.parameters) as opened:
             (run,) = with_shared_bands([opened], [name_of(image)])[1]
@@ -119,14 +125,13 @@ def cluster(
             found = find_clusters(features, n, seed, method)
             with features.layers("Clustering", found, Selection.of(image.shape)) as layers:
                 names = {k: f"Cluster {k}" for k in range(1, found.count + 1)}
-                result = Clustering(
-                    with_legend(ClassMap(layers["cluster"], names, **location(image))),
-                    METHODS[method],
-                )
+                found_map = ClassMap(layers["cluster"], names, **location(image))
+                result = Clustering(with_legend(with_colors(found_map, colors)), METHODS[method])
             record = {"method": method, "clusters": len(names), "seed": seed}
             delivery.record(record | run.record() | reading.record())
             with delivery:
                 delivery.image(output, result.map)
+                delivery.figure(figure, result)
                 if report is not None:
                     from itlrr.report.unlabelled import clusters_page
 

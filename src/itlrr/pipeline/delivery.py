@@ -13,6 +13,7 @@ from itlrr.core.cube import ClassMap, Cube
 from itlrr.core.journal import Journal, keeping
 from itlrr.core.locks import trying
 from itlrr.core.memory import format_size, parse_memory
+from itlrr.core.plottable import Plottable
 from itlrr.errors import InputError
 from itlrr.io.common.drafts import clear_drafts
 from itlrr.io.outputs import Outputs, lock_of, work_beside, writing
@@ -64,6 +65,13 @@ class Delivery(Outputs):
             )
         loaded = replace(cube, data=np.asarray(cube.data))
         return lambda: loaded
+
+    def figure(self, path: File, subject: Plottable) -> None:
+        if path is not None:
+            from itlrr.report.plots import save_figure
+
+            with self.file(path) as draft:
+                save_figure(subject, draft)
 
     def page(
         self, path: FileName, title: str, facts: Mapping[str, Any], sections: Sequence[Section]

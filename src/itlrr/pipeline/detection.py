@@ -23,7 +23,7 @@ from itlrr.core.arguments import (
     is_path,
     public,
 )
-from itlrr.core.cube import Array, ClassMap, Cube, location, present_classes
+from itlrr.core.cube import Array, ClassMap, Cube, Located, location, present_classes
 from itlrr.core.library import SpectralLibrary
 from itlrr.core.runtime import Job, Progress
 from itlrr.errors import InputError, check_integer, check_name
@@ -70,6 +70,7 @@ def detect(
     hits: FileName | None = None,
     n_hits: int = 20,
     report: FileName | None = None,
+    figure: FileName | None = None,
     overwrite: bool = False,
     label_field: str | None = None,
     label_variable: str | None = None,
@@ -101,6 +102,7 @@ def detect(
             default, or the usual "ace".
         output: A file to write the scores to, with a band for each target.
         hits: A .gpkg, .geojson, .shp or .csv file to write the strongest objects to, as points.
+        figure: A .pdf, .png or .svg file to draw the highest scores and the first hits in.
         n_hits: How many of those to list.
         label_field: The attribute or column with the class. In a library, each class's mean is then
             one target, and otherwise each entry is.
@@ -140,6 +142,7 @@ def detect(
         delivery.reserve(output, "cube", image)
         delivery.reserve(hits, "points")
         delivery.reserve(report, "page")
+        delivery.reserve(figure, "figure")
         demand = _demand(method, wanted)
         with open_run(image, demand, delivery.resources, {"method": method}) as opened:
             run, references = _references(opened, wanted, label_field, library is not None)
@@ -159,7 +162,9 @@ def detect(
                 best = layers["best"]
                 found = _listed(best, layers["target"], names, n_hits)
                 description = (FOR_ANOMALIES | FOR_TARGETS)[method]
-                result = Detection(scores.data, names, found, description, best)
+                place = Located(**location(image))
+                result = Detection(scores.data, names, found, description, best, place)
+                delivery.figure(figure, result)
                 _write_hits(delivery, hits, image, found)
                 if report is not None:
                     from itlrr.report.unlabelled import detection_page

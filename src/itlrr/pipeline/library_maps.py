@@ -10,6 +10,7 @@ from itlrr.core.cube import Array, ClassMap
 from itlrr.core.library import SpectralLibrary
 from itlrr.errors import InputError, notice
 from itlrr.io.common.legend import with_legend
+from itlrr.io.labels.colors import with_colors
 from itlrr.learn.classifiers.angle import SpectralAngle
 from itlrr.learn.classifiers.base import Estimator, fit_copy
 from itlrr.learn.classifiers.blend import KernelRidge
@@ -67,7 +68,7 @@ def map_by_library(
     members = {name: fit_copy(one, training) for name, one in unfitted.items()}
     weights = dict.fromkeys(members, 1 / len(members))
     ensemble = Ensemble(np.unique(training.labels), members, weights, SHARPNESS, None)  # type: ignore[arg-type]
-    legend = with_legend(ClassMap(classes[None], names))
+    legend = with_legend(with_colors(ClassMap(classes[None], names), options.colors))
     place = selection.location(run.cube, run.cube.shape) | {"sources": tuple(delivery.inputs)}
     fields = {"names": dict(legend.names), "colors": dict(legend.colors), **place}
     what = "a blend of the spectral views" if classifier.is_blend else "the spectral angle"

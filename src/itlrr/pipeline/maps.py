@@ -10,6 +10,7 @@ import numpy as np
 from itlrr.core.cube import Array, ClassMap, Cube, location
 from itlrr.core.runtime import Job
 from itlrr.errors import InputError, check_number, notice
+from itlrr.io.labels.colors import parse_colors
 from itlrr.learn.classifiers.ensemble import Ensemble
 from itlrr.learn.results import Classification
 from itlrr.learn.samples import Samples
@@ -34,9 +35,12 @@ class MapOptions:
     min_confidence: float = 0
     min_area: float | str | None = None
     unknown: bool = False
+    figure: File = None
+    colors: Any = None
 
     def __post_init__(self) -> None:
         check_number("min_confidence", self.min_confidence, 0, 1)
+        parse_colors(self.colors)
 
     def record(self) -> dict[str, Any]:
         limits = {"min_confidence": self.min_confidence, "min_area": self.min_area}
@@ -57,6 +61,7 @@ class MapOptions:
         for layer in (self.confidence, self.probabilities, self.novelty):
             delivery.reserve(file_of(layer), "cube", cube)
         delivery.reserve(self.report, "page")
+        delivery.reserve(self.figure, "figure")
 
 
 @dataclass(frozen=True)
@@ -163,6 +168,7 @@ def deliver_map(
         delivery.image(file_of(options.confidence), band("confidence", result.confidence))
         if result.novelty is not None:
             delivery.image(file_of(options.novelty), band("novelty", result.novelty))
+        delivery.figure(options.figure, result)
         if options.report is not None:
             from itlrr.report.sections import map_page
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from itlrr.core.arguments import (
     BandsLike,
+    ColorsLike,
     CubeLike,
     FileName,
     MaskLike,
@@ -24,10 +25,11 @@ from itlrr.core.arguments import (
     public,
 )
 from itlrr.core.band_set import Bands
-from itlrr.core.cube import Array, location
+from itlrr.core.cube import Array, ClassMap, location
 from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Progress
 from itlrr.errors import InputError
+from itlrr.io.labels.colors import with_colors
 from itlrr.io.outputs import Outputs
 from itlrr.learn.classifiers.ensemble import Ensemble
 from itlrr.learn.results import Classification
@@ -37,9 +39,9 @@ from itlrr.methods.base import Extractor
 from itlrr.methods.inputs import with_bands
 from itlrr.methods.recipe import make_recipe
 from itlrr.pipeline import adaptation
-from itlrr.pipeline.batch import MappedImage, map_many
+from itlrr.pipeline.batch import MappedImage, facts_of, map_many, summary_table
 from itlrr.pipeline.delivery import delivering
-from itlrr.pipeline.inputs import Files, Reading, name_of
+from itlrr.pipeline.inputs import Files, Reading, image_paths, name_of
 from itlrr.pipeline.maps import MapOptions, deliver_map, make_map
 from itlrr.pipeline.model_file.reading import read_model
 from itlrr.pipeline.model_file.writing import write_model
@@ -173,6 +175,9 @@ class Model(Plottable):
         probabilities: FileName | bool = False,
         novelty: FileName | bool | None = None,
         report: FileName | None = None,
+        figure: FileName | None = None,
+        summary: FileName | None = None,
+        colors: ColorsLike | None = None,
         overwrite: bool = False,
         variable: str | None = None,
         axes: str | None = None,
@@ -216,7 +221,16 @@ class Model(Plottable):
         if isinstance(cube, list | tuple) and any(is_path(one) or np.ndim(one) > 2 for one in cube):
             raise InputError("predict maps one image. Give a list of them to predict_many.")
         options = MapOptions(
-            output, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
+            output,
+            confidence,
+            probabilities,
+            novelty,
+            report,
+            min_confidence,
+            min_area,
+            unknown,
+            figure,
+            colors,
         )
         reading = Reading(
             variable,
@@ -232,7 +246,7 @@ class Model(Plottable):
             panel_reflectance,
         )
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
-        return self._predict(cube, reading, options, adapt, resources, overwrite)
+        return self._predict(cube, reading, options, adapt, resources, overwrite, summary)
 
     @public
     def predict_many(
@@ -249,6 +263,9 @@ class Model(Plottable):
         probabilities: FileName | None = None,
         novelty: FileName | None = None,
         report: FileName | None = None,
+        figure: FileName | None = None,
+        summary: FileName | None = None,
+        colors: ColorsLike | None = None,
         overwrite: bool = False,
         variable: str | None = None,
         axes: str | None = None,
@@ -278,6 +295,7 @@ class Model(Plottable):
             probabilities: The same for each class's probability.
             novelty: The same for the novelty.
             report: The same for an HTML page.
+            figure: The same for a figure, such as "map.pdf".
             mask: As `predict` takes it, for all the images; or a list with one or None for each.
             work: A folder for finished tiles. The default lies beside each map.
 
@@ -298,7 +316,16 @@ class Model(Plottable):
             [('image 1.tif', None), ('image 2.tif', None)]
         """
         options = MapOptions(
-            None, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
+            None,
+            confidence,
+            probabilities,
+            novelty,
+            report,
+            min_confidence,
+            min_area,
+            unknown,
+            figure,
+            colors,
         )
         reading = Reading(
             variable,
@@ -315,6 +342,8 @@ class Model(Plottable):
         )
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
 
+        # A mistake in these would fail every image.
+        self._colors(options)
         if adapt:
             adaptation.check_adaptable(self._extractor)
 
@@ -324,7 +353,13 @@ class Model(Plottable):
             model = replace(self, _inputs=self._inputs + kept)
             return model._predict(cube, how, own, adapt, share, overwrite)
 
-        return map_many(predict, cubes, reading, output, format, options, resources)
+        with Outputs(self._inputs, overwrite) as outputs:
+            images = map_many(
+                predict, cubes, reading, output, format, options, resources, outputs, summary
+            )
+            if summary is not None:
+                outputs.write_table(summary, summary_table(images, self.names))
+        return images
 
     def _predict(
         self,
@@ -334,18 +369,21 @@ class Model(Plottable):
         adapt: bool,
         resources: Resources,
         overwrite: bool,
+        summary: FileName | None = None,
     ) -> Classification:
         if adapt:
             adaptation.check_adaptable(self._extractor)
         options = replace(options, novelty=options.novelty or True)
+        colors = self._colors(options)
         demand = make_recipe(self.parameters["method"]).demand(mapping=True)
         demand = demand._replace(bands=len(self.bands) * (2 if adapt else 1), tiling=self._tiling)
         with delivering(self._inputs, overwrite, resources) as delivery:
             cube, files = reading.open(source, self._bands)
             delivery.protect(files)
             options.reserve(delivery, cube, max(self.names))
+            delivery.reserve(summary, "table")
             other_units = adaptation.warn_of_units(cube, self.calibrated, self._bands.mean)
-            legend = {"names": dict(self.names), "colors": dict(self.colors), **location(cube)}
+            legend = {"names": dict(self.names), "colors": colors, **location(cube)}
             with open_run(cube, demand, delivery.resources, {"task": "predict"}) as run:
                 run = with_bands(run, self._bands, name_of(cube, "The image"))
                 features, shift, adapted = adaptation.features_for(
@@ -366,7 +404,14 @@ class Model(Plottable):
                     )
                     if not other_units:
                         adaptation.warn_if_unlike(result, adapt, name_of(cube))
+                    if summary is not None:
+                        row = MappedImage(image_paths([source])[0], **facts_of(result))
+                        delivery.write_table(summary, summary_table([row], self.names))
                     return deliver_map(delivery, options, result, cube, None, shown)
+
+    def _colors(self, options: MapOptions) -> dict[int, tuple[int, int, int]]:
+        legend = ClassMap(np.array([[0]]), self.names, self.colors)
+        return dict(with_colors(legend, options.colors).colors)
 
     def _result(self, **fields: Any) -> Classification:
         fields.setdefault("model", self)

@@ -32,6 +32,7 @@ def superpixels(
     method: str = "ers",
     components: int = 1,
     output: FileName | None = None,
+    figure: FileName | None = None,
     overwrite: bool = False,
     variable: str | None = None,
     axes: str | None = None,
@@ -83,6 +84,7 @@ def superpixels(
     image, files = reading.open(cube)
     with delivering(files, overwrite) as delivery, delivery:
         delivery.reserve(output, "map", image)
+        delivery.reserve(figure, "figure")
         Resources().layout(image, Demand(copies(2), "segment"))
         with threads(None) as thread_map:
             regions = segment_scene(
@@ -90,5 +92,6 @@ def superpixels(
             )
         record = {"method": method, "segments": int(regions.max()), "components": components}
         delivery.record(record | reading.record())
-        delivery.image(output, ClassMap(regions, **location(image)))
+        delivery.image(output, result := ClassMap(regions, **location(image)))
+        delivery.figure(figure, result)
     return regions

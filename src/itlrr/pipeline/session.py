@@ -15,6 +15,7 @@ import numpy as np
 from itlrr.core.arguments import (
     BandsLike,
     ClassifierLike,
+    ColorsLike,
     CubeLike,
     EntriesLike,
     FileName,
@@ -34,6 +35,7 @@ from itlrr.core.cube import Array
 from itlrr.core.library import SpectralLibrary
 from itlrr.core.runtime import Progress, silent, single_threaded_blas
 from itlrr.errors import Caveat, InputError, check_integer, listening, notice
+from itlrr.io.labels.colors import with_colors
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.libraries.reading import as_library
 from itlrr.learn.classifiers.table import Classifier
@@ -169,6 +171,8 @@ class Session:
         probabilities: FileName | bool = False,
         novelty: FileName | bool | None = None,
         report: FileName | None = None,
+        figure: FileName | None = None,
+        colors: ColorsLike | None = None,
         save_model: FileName | None = None,
         overwrite: bool = False,
         epochs: int | None = None,
@@ -207,7 +211,16 @@ class Session:
             [[1, 1, 1, 2, 2, 2], [1, 1, 1, 2, 2, 2]]
         """
         wanted = MapOptions(
-            output, confidence, probabilities, novelty, report, min_confidence, min_area, unknown
+            output,
+            confidence,
+            probabilities,
+            novelty,
+            report,
+            min_confidence,
+            min_area,
+            unknown,
+            figure,
+            colors,
         )
         selection = Selection.of(self.cube.shape, window, step)
         wanted.check_selection(selection, self.cube)
@@ -235,6 +248,7 @@ class Session:
                 fitting.check_carried(recipe, chosen)
                 check_savable(chosen.name)
             given = labels_for([self.cube], labels, label_field, label_variable, label_nodata)[0]
+            given = with_colors(given, colors)
             labelled = Labelled.of(given)
             usable_labels(labelled.classes, labelled.classes > 0)
             delivery.protect(files := (*self._files, *given.sources, *method_files))

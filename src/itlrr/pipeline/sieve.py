@@ -12,10 +12,14 @@ from itlrr.errors import InputError
 from itlrr.io.common.areas import pixel_areas
 
 SQUARE_METRES = {"m2": 1, "m²": 1, "m^2": 1, "sqm": 1, "ha": 1e4, "km2": 1e6, "km²": 1e6}
+SQUARE_METRES |= {"cm2": 1e-4, "cm²": 1e-4, "mm2": 1e-6, "mm²": 1e-6}
 
 
-def least_pixels(area: Any, cube: Cube) -> int:
-    """From a number of pixels, or text such as "500m2" or "0.5ha"."""
+def least_pixels(area: Any, cube: Cube, pixel: float | None = None) -> int:
+    """From a number of pixels, or text such as "500m2" or "0.5ha".
+
+    `pixel` is a pixel's area in square metres, if it is not to come from the cube's location.
+    """
     if area is None:
         return 0
     match = re.fullmatch(r"(\d{1,15}\.?\d*|\.\d+)\s*(.*)", str(area).strip().lower())
@@ -26,7 +30,7 @@ def least_pixels(area: Any, cube: Cube) -> int:
         )
     size = float(match[1])
     if match[2] in SQUARE_METRES:
-        metres = pixel_areas(cube, map_shape(cube))
+        metres = np.array(pixel) if pixel else pixel_areas(cube, map_shape(cube))
         if metres is None:
             raise InputError(
                 "The image's georeferencing gives its pixels no one size on the ground. Give the "

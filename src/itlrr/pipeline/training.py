@@ -11,6 +11,7 @@ import numpy as np
 from itlrr.core.arguments import (
     BandsLike,
     ClassifierLike,
+    ColorsLike,
     CubeLike,
     FileName,
     LabelsLike,
@@ -27,6 +28,7 @@ from itlrr.core.arguments import (
 from itlrr.core.ground import Ground
 from itlrr.core.runtime import Progress
 from itlrr.errors import Caveat, notice
+from itlrr.io.labels.colors import with_colors
 from itlrr.io.labels.joining import labels_for
 from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.samples import MAX_TRAINING
@@ -52,6 +54,7 @@ def train(
     *,
     classifier: ClassifierLike | None = None,
     output: FileName | None = None,
+    colors: ColorsLike | None = None,
     overwrite: bool = False,
     seed: int = 0,
     label_field: str | None = None,
@@ -126,6 +129,7 @@ def train(
         if output is not None:
             check_savable(chosen.name)
         given = labels_for(images, labels, label_field, label_variable, label_nodata)
+        given[0] = with_colors(given[0], colors)
         marked = np.concatenate([part.data[part.data > 0] for part in given])
         usable_labels(marked, marked > 0)
         inputs = sum((files, *(part.sources for part in given)), method_files)
@@ -135,7 +139,7 @@ def train(
         names, used = image_names(images), [k for k, part in enumerate(given) if part.data.any()]
         if bare := [name for k, name in enumerate(names) if k not in used]:
             notice(f"Left out the image(s) on which no label falls: {', '.join(bare)}.")
-        names, given = [names[k] for k in used], [given[k] for k in used]
+        legend, names, given = given[0], [names[k] for k in used], [given[k] for k in used]
         check_same_units([images[k] for k in used], names)
         with recipe.open_all([images[k] for k in used], delivery.resources, mapping=True) as runs:
             labelled = [Labelled.of(part) for part in given]
@@ -151,7 +155,7 @@ def train(
                 recipe,
                 chosen,
                 bands=shared,
-                legend=given[0],
+                legend=legend,
                 names=names,
             )
             pairs = zip(runs, labelled, strict=True)

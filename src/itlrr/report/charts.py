@@ -1,19 +1,21 @@
-"""Charts, as PNG. Matplotlib's global state is left alone."""
+"""Charts, as PNG. Matplotlib's global state is left as it was found."""
 
 import io
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from itlrr.core.cube import Array
 from itlrr.core.warning_filters import ignoring
-from itlrr.io.common.legend import default_color
+from itlrr.io.common.palette import default_color
 
 RESIDUALS = ("change in L", "change in S", "X - L - S")
 _drawing = threading.RLock()
@@ -21,14 +23,25 @@ _drawing = threading.RLock()
 
 
 @contextmanager
-def figure(png: io.BytesIO, width: float = 6.4, height: float = 4.0) -> Iterator[Figure]:
-    """A figure that is saved into `png` when the block ends."""
+def figure(
+    file: io.BytesIO | Path,
+    width: float = 6.4,
+    height: float = 4.0,
+    dpi: int = 120,
+    settings: Any = None,
+) -> Iterator[Figure]:
+    """A figure that is saved when the block ends: into memory as PNG, or as its file's name says.
+
+    `settings` are Matplotlib's, for the saving. With them the figure lays itself out.
+    """
     with _drawing, ignoring(message="Glyph .* missing"):
-        canvas = Figure((width, height), layout="constrained")
+        canvas = Figure((width, height), layout=None if settings else "constrained")
         yield canvas
         for axes in canvas.axes:
-            axes.spines[["top", "right"]].set_visible(False)
-        canvas.savefig(png, format="png", dpi=120)
+            axes.spines[["top", "right"]].set_visible(bool(axes.images))
+        kind = file.suffix[1:].lower() if isinstance(file, Path) else "png"
+        with rc_context(settings) if settings else nullcontext():
+            canvas.savefig(file, format=kind, dpi=dpi)
 
 
 def rgb(color: Sequence[int]) -> Any:
@@ -124,9 +137,7 @@ def draw_numbers(axes: Any, places: Sequence[tuple[int, int]]) -> None:
         )
         style = {"color": "white", "fontweight": "bold", "path_effects": outline}
         # Towards the middle, so that none leaves the picture.
-        across, up = np.where(
-            [column < np.mean(axes.get_xlim()), row > np.mean(axes.get_ylim())], 1, -1
-        )
+        across, up = np.where(axes.transLimits.transform((column, row)) < 0.5, 1, -1)
         style |= {"ha": "center", "va": "center", "textcoords": "offset points"}
         axes.annotate(str(number), (column, row), (13 * across, 9 * up), **style)
 

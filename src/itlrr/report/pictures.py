@@ -11,6 +11,8 @@ from itlrr.core.scene import Scene, gather
 from itlrr.core.value_counts import survey_cube
 
 MAX_PIXELS = 400**2
+PRINTED_SIDE = 2000
+"""The most dots along a map for print: 17 cm at 300 to the inch."""
 INFRARED = (850, 660, 550)
 """In nm: the bands shown as red, green and blue."""
 
@@ -22,6 +24,11 @@ def thinning(shape: tuple[int, ...]) -> int:
 def thin(plane: Array) -> Array:
     step = thinning(plane.shape)
     return plane[::step, ::step]
+
+
+def fine(image: ClassMap) -> Array:
+    step = math.ceil(max(image.data.shape) / PRINTED_SIDE)
+    return image.data[::step, ::step]
 
 
 def thin_labels(labels: ClassMap) -> Array:
@@ -91,10 +98,9 @@ def outlined(picture: Array, segments: Array) -> Array:
 
 
 def painted(data: Array, legend: ClassMap) -> Array:
-    picture = np.zeros((*data.shape, 4), np.uint8)
-    for label, color in legend.colors.items():
-        picture[data == label] = (*color, 255)
-    return picture
+    ids = np.unique(data)
+    table = [(*legend.colors[k], 255) if k in legend.colors else (0,) * 4 for k in ids.tolist()]
+    return np.array(table, np.uint8)[np.searchsorted(ids, data)]
 
 
 def marked(picture: Array, labels: ClassMap, legend: ClassMap) -> Array:

@@ -1,24 +1,25 @@
 """One picture of each cube, map and result: their `plot`, and what a notebook shows."""
 
 import io
-import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from itlrr.core.cube import Array, ClassMap, Cube
 from itlrr.core.warning_filters import keeping_filters
+from itlrr.errors import notice
 from itlrr.io.common.legend import with_legend
+from itlrr.io.common.palette import DISTINCT, distances
+from itlrr.io.common.streaming import on_map
 from itlrr.report import charts, pictures, tables, unlabelled
 from itlrr.report.classification import estimate
+from itlrr.report.legends import MAX_KEYS, MAX_NAME, draw_legend
+from itlrr.report.map_marks import mark_map
 
-MAX_KEYS = 40
-"""A longer legend would leave the map no room. Such maps are of regions, not classes."""
-MAX_NAME = 32
 BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
 
 
@@ -37,6 +38,16 @@ def to_png(subject: Any) -> bytes:
     with keeping_filters(), charts.figure(png := io.BytesIO(), 6.4, 4.4) as canvas:
         plot(subject, canvas.subplots())
     return png.getvalue()
+
+
+def save_figure(subject: Any, path: Path) -> None:
+    """Its plot with no title, for print. Text stays text, in fonts that journals accept."""
+    settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "savefig.bbox": "tight"}
+    with charts.figure(path, 6.5, 6.5, 300, settings) as canvas:
+        axes = plot(subject, canvas.add_axes((0.08, 0.08, 0.84, 0.84)))
+        axes.set_title("")
+        if hasattr(subject, "map") and subject.map.data.any() and not axes.get_legend():
+            notice(f"The figure has no legend, since its map has over {MAX_KEYS} classes.")
 
 
 def _image(axes: Axes, picture: Array, shape: tuple[int, ...], title: str = "") -> None:
@@ -62,36 +73,42 @@ def _short(name: str) -> str:
 
 
 def _labels(axes: Axes, image: ClassMap) -> None:
-    """Thinning would lose the points of sparse labels. In a map, it keeps the share of gaps."""
-    sparse = 2 * np.count_nonzero(image.data) < image.data.size
-    _map(axes, image, pictures.thin_labels(image) if sparse else pictures.thin(image.data))
+    """A point of sparse labels would be too small to see in a fine picture."""
+    sparse = 20 * np.count_nonzero(image.data) < image.data.size
+    _map(axes, image, "", pictures.thin_labels if sparse else pictures.fine)
 
 
-def _map(axes: Axes, image: ClassMap, thinned: Array, title: str = "") -> None:
-    legend = with_legend(image)
-    _image(axes, pictures.painted(thinned, legend), image.data.shape, title)
-    if 0 < len(legend.names) <= MAX_KEYS:
-        keys = axes.legend(
-            [Patch(color=charts.rgb(color)) for color in legend.colors.values()],
-            [""] * len(legend.names),  # Matplotlib would hide a name that starts with "_"
-            loc="center left",
-            bbox_to_anchor=(1, 0.5),
-            ncols=math.ceil(len(legend.names) / 20),
-            frameon=False,
-            fontsize="small",
-        )
-        for text, name in zip(keys.texts, legend.names.values(), strict=True):
-            text.set(text=_short(str(name)), parse_math=False)
+def _map(
+    axes: Axes, image: ClassMap, gaps: str = "Unclassified", thin: Any = pictures.fine
+) -> None:
+    """`gaps` is the legend's name for 0, if it is to have one."""
+    image = on_map(image)
+    legend, shown = with_legend(image), thin(image)
+    _image(axes, pictures.painted(shown, legend), image.data.shape)
+    present = np.unique(image.data).tolist()
+    keys = [(str(legend.names[k]), legend.colors[k]) for k in present if k]
+    if 0 < len(keys) <= MAX_KEYS:
+        # Snow must not look like a gap.
+        blanks = [(255, 255, 255), (0, 0, 0), (128, 128, 128)]
+        blank = blanks[np.argmax(distances(blanks, [color for _, color in keys]) > DISTINCT)]
+        axes.set_facecolor(charts.rgb(blank))
+        draw_legend(axes, keys + [(gaps, blank)] * bool(gaps and 0 in present))
+    mark_map(axes, image, image.data.shape)
 
 
 def _classification(axes: Axes, result: Any) -> None:
-    title = "" if result.scores is None else f"Estimated accuracy: {estimate(result)}"
-    _map(axes, result.map, pictures.thin(result.map.data), title)
-    axes.title.set_fontsize("medium")
+    left_out = result.unclassified
+    _map(
+        axes,
+        result.map,
+        "Unclassified" if left_out["unknown"] + left_out["doubtful"] else "No data",
+    )
+    if result.scores is not None:
+        axes.set_title(f"Estimated accuracy: {estimate(result)}", fontsize="medium")
 
 
 def _clustering(axes: Axes, result: Any) -> None:
-    _map(axes, result.map, pictures.thin(result.map.data))
+    _map(axes, result.map, "No data")
 
 
 def _detection(axes: Axes, result: Any) -> None:
@@ -99,6 +116,7 @@ def _detection(axes: Axes, result: Any) -> None:
     _image(axes, best, result._best.shape)
     axes.images[-1].set_clim(*unlabelled.score_range(best))
     axes.figure.colorbar(axes.images[-1], axes.inset_axes((1.04, 0, 0.05, 1)), label="Score")
+    mark_map(axes, result._place, result._best.shape)
     charts.draw_numbers(axes, [(hit["row"], hit["column"]) for hit in result.hits[:10]])
 
 

@@ -18,6 +18,8 @@
  * @property {string} file
  * @property {string} identity Of the labels' file, the same in every run.
  * @property {string[]} palette
+ * @property {Record<string, string>} usualColors By a word of a class's name.
+ * @property {Record<string, number[]>} nearColors For each of those, the palette's that are like it.
  * @property {number} maxLabelled
  * @property {Record<string, string>} formats
  * @property {boolean} hasModel

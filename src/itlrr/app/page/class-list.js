@@ -1,5 +1,6 @@
 /** The list of classes, and the dialog that renames, merges and deletes one. */
 
+import { usualColor } from "./colors.js";
 import { button, byId, counted, dialog, input, make, select, toast } from "./dom.js";
 
 /** @import {Editor} from "./editor.js" */
@@ -150,8 +151,11 @@ export function changeClass(editor, label) {
   byId("merging").hidden = !others.length;
   byId("rename").onsubmit = (event) => {
     event.preventDefault();
+    // A colour that the user picked stays.
+    const isOurs = editor.scene.palette.includes(label.color);
+    const color = (isOurs && usualColor(editor.scene, others, name.value)) || label.color;
     if (name.value.trim() && name.value !== label.name)
-      editor.make({ classes: [{ ...label, name: name.value.trim() }] });
+      editor.make({ classes: [{ ...label, name: name.value.trim(), color }] });
     box.close();
   };
   button("merge").onclick = () => {

@@ -1,5 +1,6 @@
 /** Making edits, undoing them, and the class that is being painted. */
 
+import { freeColor, usualColor } from "./colors.js";
 import { counted, toast } from "./dom.js";
 import { editOf } from "./labels.js";
 import { addRun, eachPixel, merged, sizeOf } from "./runs.js";
@@ -57,8 +58,7 @@ export class Editor {
   addClass(name = "", preferred = []) {
     const { list } = this.labels;
     const id = Math.max(0, ...list.map((label) => label.id)) + 1;
-    const colors = [...preferred, ...this.scene.palette];
-    const color = colors.find((free) => list.every((label) => label.color !== free)) ?? "#ffffff";
+    const color = usualColor(this.scene, list, name) ?? freeColor(this.scene, list, preferred);
     const label = { key: randomKey(), id, name: name.trim() || `Class ${id}`, color };
     this.make({ classes: [label] });
     this.choose(label);

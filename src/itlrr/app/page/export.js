@@ -1,4 +1,4 @@
-/** The dialog that takes the map, the labels, the model or the report away. */
+/** The dialog that takes the map, the labels, the model, the report or a table away. */
 
 import { ask } from "./api.js";
 import { button, byId, dialog, input, make, select, setText } from "./dom.js";
@@ -12,7 +12,9 @@ import { oneAtATime } from "./tasks.js";
  * @param {Sync} sync
  */
 export function showExport(scene, sync) {
-  const kinds = [...byId("kinds").querySelectorAll("button")].filter((one) => one.dataset.kind);
+  const kinds = [...byId("export-dialog").querySelectorAll("button")].filter(
+    (one) => one.dataset.kind,
+  );
   const formats = Object.entries(scene.formats);
   select("format").append(
     ...formats.map(([suffix, name]) => new Option(`${name} (${suffix})`, suffix)),
@@ -26,6 +28,10 @@ export function showExport(scene, sync) {
     minConfidence: Math.min(Math.max(input("min-confidence").valueAsNumber || 0, 0), 100) / 100,
     minArea: input("min-area").value,
     unknown: input("export-unknown").checked,
+    background: select("background").value,
+    leastObject: input("least-object").value,
+    split: input("split").checked,
+    table: select("table-format").value,
   });
 
   const showCommand = oneAtATime(
@@ -95,6 +101,7 @@ export function showExport(scene, sync) {
   };
   button("open-export").onclick = () => {
     input("export-unknown").checked = input("leave-unknown").checked;
+    listBackgrounds(sync.labels.list.map(({ name }) => name));
     dialog("export-dialog").showModal();
     showCommand();
   };
@@ -104,4 +111,16 @@ export function showExport(scene, sync) {
     wasReady = sync.status.ready;
   });
   setBusy(false);
+}
+
+/**
+ * The last choice stays. Before any, a class with a name such as "tray" is chosen.
+ * @param {string[]} names
+ */
+function listBackgrounds(names) {
+  const list = select("background");
+  const usual = names.find((name) => /^(background|tray|belt|plate|table|paper)$/i.test(name));
+  const chosen = names.includes(list.value) ? list.value : (usual ?? "");
+  list.replaceChildren(new Option("None", ""), ...names.map((name) => new Option(name, name)));
+  list.value = chosen;
 }

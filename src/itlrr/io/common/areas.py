@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Located
+from itlrr.core.ground import reproject
 from itlrr.io.common.bodies import body_of
 
 TOLERANCE = 0.01
@@ -69,6 +70,24 @@ def pixel_areas(image: Located, shape: tuple[int, ...]) -> Array | None:
     if not (np.isfinite(ground) & (ground > 0)).all():
         return None
     return np.array([np.interp(np.arange(shape[1]), columns, row) for row in ground])
+
+
+def ground_steps(image: Located, shape: tuple[int, ...]) -> Array | None:
+    """2 x 2: from a step in columns and rows to metres east and north, at the image's centre."""
+    if image.crs is None or image.transform is None:
+        return None
+    body, matrix = body_of(image.crs), np.reshape(image.transform, (2, 3))
+    # Short steps, since a parallel is curved.
+    around = np.array([shape[1] / 2, shape[0] / 2]) + np.array([[0, 0], [0.01, 0], [0, 0.01]])
+    degrees = reproject(around @ matrix[:, :2].T + matrix[:, 2], image.crs, body.degrees)
+    if not (np.abs(degrees[:, 1]) <= 90).all():
+        return None
+    centre, *moved = body.in_space(*degrees.T)
+    sine, cosine = np.sin(np.radians(degrees[0])), np.cos(np.radians(degrees[0]))
+    east = [-sine[0], cosine[0], 0]
+    north = [-sine[1] * cosine[0], -sine[1] * sine[0], cosine[1]]
+    steps = 100 * np.array([east, north]) @ (np.array(moved) - centre).T
+    return steps if abs(np.linalg.det(steps)) > 0 else None
 
 
 def _ground_areas(image: Located, rows: int, columns: Array) -> Array:

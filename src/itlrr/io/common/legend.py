@@ -1,22 +1,19 @@
 """Class names and colours."""
 
-import colorsys
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from itlrr.core.cube import ClassMap
-from itlrr.core.names import letters
+from itlrr.core.names import folded, letters
 from itlrr.io.common.base import Color
+from itlrr.io.common.palette import choose_colors
 
 MAX_INDEXED = 2**16 - 1
 """Colour tables are indexed by class id, and stop here."""
-_PALETTE = (
-    "1f77b4 ff7f0e 2ca02c d62728 9467bd 8c564b e377c2 7f7f7f bcbd22 17becf "
-    "aec7e8 ffbb78 98df8a ff9896 393b79 f7e96b 006d4f c49c94 7b1fa2 9edae5"
-)
 
 
 def is_background(name: str) -> bool:
@@ -28,16 +25,6 @@ def is_background(name: str) -> bool:
     return bool(re.fullmatch(words, letters(name)))
 
 
-def default_color(rank: int) -> Color:
-    palette = _PALETTE.split()
-    if rank < len(palette):
-        red, green, blue = bytes.fromhex(palette[rank])
-    else:
-        rgb = colorsys.hsv_to_rgb(rank * 0.618034 % 1, 0.5 + rank % 3 / 5, 0.95 - rank % 4 / 8)
-        red, green, blue = (round(255 * channel) for channel in rgb)
-    return red, green, blue
-
-
 def hex_color(color: Color) -> str:
     return "#{:02x}{:02x}{:02x}".format(*color)
 
@@ -47,8 +34,7 @@ def with_legend(image: ClassMap, classes: Iterable[int] | None = None) -> ClassM
     present = np.unique(image.data).tolist() if classes is None else classes
     labels = sorted({*map(int, present), *image.names} - {0})
     names = {label: image.name(label) for label in labels}
-    colors = {label: image.colors.get(label, default_color(k)) for k, label in enumerate(labels)}
-    return replace(image, names=names, colors=colors)
+    return replace(image, names=names, colors=choose_colors(names, image.colors))
 
 
 def dense_legend(image: ClassMap) -> tuple[list[str], list[Color]]:
@@ -58,3 +44,9 @@ def dense_legend(image: ClassMap) -> tuple[list[str], list[Color]]:
         return [], []
     names = ["Unclassified"] + [image.names.get(label, "") for label in range(1, top + 1)]
     return names, [image.colors.get(label, (0, 0, 0)) for label in range(top + 1)]
+
+
+def distinct_class_names(names: Mapping[int, str], *taken: str) -> dict[int, str]:
+    """For the columns of a table. Classes that share a name get their ids too."""
+    counts = Counter(folded(name) for name in (*names.values(), *taken))
+    return {k: name if counts[folded(name)] == 1 else f"{name} ({k})" for k, name in names.items()}

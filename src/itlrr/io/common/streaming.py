@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from itlrr.core.runtime import Progress, chunks, silent
 from itlrr.io.common.legend import with_legend
 
 STRIP_VALUES = 2**23
+Image = TypeVar("Image", Cube, ClassMap)
 
 
 class Stream:
@@ -60,6 +61,16 @@ class Stream:
     def plane(self) -> Array:
         """A map, whole."""
         return np.concatenate([values[:, :, 0] for _, values in self])
+
+
+def on_map(image: Image) -> Image:
+    """A swath on its map grid, and any other image as it is."""
+    if image.lookup is None:
+        return image
+    stream: Any = Stream(image, on_map=True)
+    if stream.is_map:
+        return replace(stream.image, data=stream.plane(), _drawn=None)
+    return replace(stream.image, data=stream.data, nodata=stream.nodata, mask=None)
 
 
 class Placed(Source):

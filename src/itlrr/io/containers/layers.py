@@ -94,6 +94,7 @@ def write_layer(
     import shapely
 
     options: dict[str, Any] = {"driver": DRIVERS[path.suffix.lower()], "geometry_type": kind}
+    options["promote_to_multi"] = kind.startswith("Multi")
     if options["driver"] == "GPKG":
         # Older programs warn of a later version, of which nothing is used here.
         options |= {"dataset_options": {"VERSION": "1.2"}, "layer_metadata": tags}

@@ -119,3 +119,9 @@ def _names(texts: list[str]) -> tuple[dict[str, int], dict[int, str]]:
     if alike := [repr(name) for name in names.values() if counts[letters(name)] > 1]:
         notice(f"These differ only in punctuation, and are kept apart: {', '.join(alike)}.")
     return ids, names
+
+
+def find_class(names: Mapping[int, str], wanted: Any) -> int | None:
+    """The id of the class that has this name, or else this id."""
+    ids = {str(k): k for k in names} | {folded(name): k for k, name in reversed([*names.items()])}
+    return ids.get(folded(str(wanted)))

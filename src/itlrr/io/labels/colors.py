@@ -1,15 +1,18 @@
-"""The colours that a file of labels gives its classes."""
+"""The colours that a file of labels, or the user, gives to classes."""
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from itlrr.core.cube import Array
+import numpy as np
+
+from itlrr.core.cube import Array, ClassMap, present_classes
 from itlrr.core.names import folded
-from itlrr.errors import notice
+from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Color
-from itlrr.io.labels.classes import field_key
+from itlrr.io.labels.classes import field_key, find_class
 
 COLOR_FIELDS = ("color", "colour", "classcolor", "classcolour", "rgb", "hex", "fill")
 
@@ -60,3 +63,41 @@ def class_colors(
     colors = {k: known[folded(name)] for name, k in ids.items() if k and folded(name) in known}
     # Classes that were mostly left in one colour are better off with ours.
     return colors if 2 * len(set(colors.values())) > len(colors) else {}
+
+
+def parse_colors(given: Any) -> dict[str, Color]:
+    """By each class's name or id, from a mapping or text such as "water=blue,2=#c9a66b"."""
+    if isinstance(given, str):
+        # A name may hold commas, and so may a colour.
+        pair = r"([^=]+)=\s*(\w*\([^)]*\)|\d+,\s*\d+,\s*\d+|[^,;=]*)\s*(?:[,;]\s*|$)"
+        is_whole = given.strip() and not re.sub(pair, "", given)
+        given = dict(re.findall(pair, given)) if is_whole else given
+    if not isinstance(given, Mapping | None):
+        raise InputError(
+            f"Colours are given by class, such as water=blue,soil=#c9a66b, and not as {given!r}."
+        )
+    colors = {}
+    for name, value in (given or {}).items():
+        text = value if isinstance(value, str) else ",".join(map(str, np.ravel(value)))
+        if (color := parse_color(text)) is None:
+            raise InputError(
+                f"{value!r} is not a colour. Give a name such as darkgreen, #rrggbb, or red, green "
+                "and blue from 0 to 255."
+            )
+        colors[str(name).strip()] = color
+    return colors
+
+
+def with_colors(image: ClassMap, given: Any) -> ClassMap:
+    """The user's colours replace those that these classes have."""
+    if not (colors := parse_colors(given)):
+        return image
+    names = {k: image.name(k) for k in sorted({*present_classes(image), *image.names} - {0})}
+    chosen = {find_class(names, name): color for name, color in colors.items()}
+    if None in chosen:
+        lacking = next(name for name in colors if find_class(names, name) is None)
+        raise InputError(
+            f"--colors names {lacking!r}, which is no class. Choose from: "
+            f"{', '.join(list(names.values())[:30])}."
+        )
+    return replace(image, colors={**image.colors, **{k: c for k, c in chosen.items() if k}})

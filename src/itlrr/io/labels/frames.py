@@ -63,8 +63,11 @@ def frame_outlines(frame: Any) -> Shapes:
     return Shapes(list(geometry), [1] * len(geometry), geometry.crs and geometry.crs.to_wkt())
 
 
+def frame_fields(frame: Any) -> dict[str, list[Any]]:
+    columns = _columns(frame) if hasattr(frame, "columns") else []
+    return {name: values for name, values in columns if name != _geometry(frame).name}
+
+
 def frame_shapes(frame: Any, field: str | None) -> Shapes:
     outlines = frame_outlines(frame)
-    columns = _columns(frame) if hasattr(frame, "columns") else []
-    fields = {name: values for name, values in columns if name != _geometry(frame).name}
-    return classed_shapes(NAME, outlines.geometries, fields, outlines.crs, field)
+    return classed_shapes(NAME, outlines.geometries, frame_fields(frame), outlines.crs, field)

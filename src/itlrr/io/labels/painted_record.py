@@ -18,8 +18,8 @@ from itlrr.core.names import folded, tidy
 from itlrr.core.painting import PaintedClass, made_distinct
 from itlrr.errors import InputError
 from itlrr.io.common.base import damaged
-from itlrr.io.common.legend import default_color
 from itlrr.io.common.metadata import SOFTWARE
+from itlrr.io.common.palette import next_color, usual_color
 
 VERSION = 1
 LAYER, TABLE = "labels", "itlrr"
@@ -64,7 +64,8 @@ class Record:
         classes, ids = {folded(label.name): label for label in self.classes}, []
         for name in ("" if name is None else tidy(str(name)) for name in names):
             if name and (key := folded(name)) not in classes:
-                new = PaintedClass(f"named {key}", 1, name, default_color(len(classes)))
+                color = next_color([one.color for one in classes.values()], usual_color(name))
+                new = PaintedClass(f"named {key}", 1, name, color)
                 classes[key] = made_distinct(new, classes.values())
             ids.append(classes[key].id if name else 0)
         return ids, replace(self, classes=tuple(classes.values()))

@@ -142,16 +142,20 @@ def place_raster(raster: ClassMap, what: str, cube: Cube) -> Placed:
 
 
 def read_map(
-    path: FileName, variable: str | None = None, nodata: Any = None, keep_zero: bool = False
+    path: FileName,
+    variable: str | None = None,
+    nodata: Any = None,
+    keep_zero: bool = False,
+    option: str = "--nodata",
 ) -> ClassMap:
     """A class map, which unlike labels must be a raster."""
     if (file := existing(path)).suffix.lower() in TABLES or is_vector(file):
-        raise InputError(f"{path} is not a raster. Give the class map first, and then --labels.")
+        raise InputError(f"{path} is not a raster. Give the class map as one, such as a .tif.")
     with reading(file):
         return read_raster(
             file,
             Request(variable, want="labels", nodata=nodata),
             "class map",
-            "--nodata",
+            option,
             keep_zero,
         )

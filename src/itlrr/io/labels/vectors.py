@@ -163,15 +163,22 @@ def classed_shapes(
     return Shapes(geometries, fields[name], crs, colors=colors, optional=optional, design=design)
 
 
-def read_outlines(path: Path, layer: str | None) -> list[Shapes]:
-    """The shapes of one layer or of all, whatever their fields hold, as class 1."""
+def read_features(
+    path: Path, layer: str | None
+) -> list[tuple[str | None, list[Any], dict[str, list[Any]]]]:
+    """The CRS, the shapes and the fields of one layer, or of each folder of a KML file."""
     with _plain(path) as copy:
         layers = _layers(path, copy)
         chosen = [pair for pair in layers if layer in (None, pair[1])]
         if not chosen or (len(chosen) > 1 and not chosen[0][0].lower().endswith(".kml")):
             listed = ", ".join(name for _, name in layers)
             raise InputError(f"{path} has the layers: {listed}. Name one, or save it by itself.")
-        found = [_read(*pair) for pair in chosen]
+        return [_read(*pair) for pair in chosen]
+
+
+def read_outlines(path: Path, layer: str | None) -> list[Shapes]:
+    """The shapes of `read_features`, whatever their fields hold, as class 1."""
+    found = read_features(path, layer)
     parts = [Shapes(shapes, [1] * len(shapes), crs) for crs, shapes, _ in found]
     return [part for part in parts if part.values] or parts
 

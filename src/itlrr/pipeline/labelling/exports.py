@@ -16,6 +16,7 @@ from itlrr.io.outputs import writing
 from itlrr.pipeline.labelling.command import classify_command
 from itlrr.pipeline.labelling.live import LiveSession
 from itlrr.pipeline.labelling.store import LabelStore
+from itlrr.pipeline.measuring.measure import measure
 
 FORMATS = {
     ".tif": "GeoTIFF",
@@ -28,7 +29,8 @@ FORMATS = {
     ".npy": "NumPy",
     ".mat": "MATLAB",
 } | ({".zarr": "Zarr"} if importlib.util.find_spec("zarr") else {})
-KINDS = ("map", "confidence", "labels", "model", "report")
+KINDS = ("map", "confidence", "labels", "model", "report", "figure", "objects")
+TABLES = (".csv", ".xlsx", ".gpkg")
 
 
 class Request(NamedTuple):
@@ -37,6 +39,10 @@ class Request(NamedTuple):
     min_confidence: float = 0
     min_area: str | None = None
     unknown: bool = False
+    background: str | None = None
+    least_object: str | None = None
+    split: bool = False
+    table: str = ".csv"
 
 
 class Cancelled(Exception):
@@ -70,6 +76,7 @@ class Exports:
     ) -> tuple[Path, list[str]]:
         """One file, which is a ZIP archive where the format has several, and the notices."""
         check_name("export", request.kind, KINDS)
+        check_name("format", request.table, TABLES)
         journal, files = Journal(self.command(request) or ""), self.folder / "files"
 
         def progress(stage: str, done: int, total: int) -> None:
@@ -90,6 +97,8 @@ class Exports:
             "map": {"output": files / f"{stem}{request.format}"},
             "confidence": {"confidence": files / f"{stem}.tif"},
             "report": {"report": files / f"{stem}.html"},
+            "figure": {"figure": files / f"{self.name}-map.pdf"},
+            "objects": {},
             "model": {"save_model": files / f"{self.name}.itlrr", "window": np.s_[:1, :1]},
         }
         wanted = outputs[request.kind]
@@ -97,7 +106,18 @@ class Exports:
             wanted |= {"min_confidence": request.min_confidence, "min_area": request.min_area}
             wanted |= {"unknown": request.unknown}
         with listening(lambda _: True), keeping(journal), self.session.mapping_whole():
-            self.session.classify(labels, progress=progress, **wanted, **self.learning)
+            result = self.session.classify(labels, progress=progress, **wanted, **self.learning)
+            if request.kind == "objects":
+                measure(
+                    result,
+                    background=request.background,
+                    cube=self.session.cube,
+                    white="none",
+                    min_area=request.least_object,
+                    split=request.split,
+                    output=files / f"{stem}{request.table}",
+                    progress=progress,
+                )
         if len(made := list(files.iterdir())) == 1 and made[0].is_file():
             return made[0], journal.notes
         with writing(self.folder):

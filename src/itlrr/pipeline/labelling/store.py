@@ -17,7 +17,7 @@ from itlrr.core.fingerprints import fingerprint
 from itlrr.core.names import folded, tidy
 from itlrr.core.painting import Edit, Paint, PaintedClass, Painting, check_size, made_distinct
 from itlrr.errors import InputError, notice
-from itlrr.io.common.legend import default_color
+from itlrr.io.common.palette import next_color, usual_color
 from itlrr.io.labels.painted_file import PaintedFile
 from itlrr.io.labels.painted_record import Record, read_record
 from itlrr.learn.polygons import Labelled
@@ -163,7 +163,8 @@ def _additions(painting: Painting, given: ClassMap, labelled: Labelled, suggeste
         name = tidy(given.name(label)) or f"Class {label}"
         # Two ids of one file stay two classes, whatever their names.
         if (joined := classes.get(folded(name))) is None or joined.key not in keys:
-            red, green, blue = map(int, given.colors.get(label, default_color(len(classes))))
+            color = next_color([one.color for one in classes.values()], usual_color(name))
+            red, green, blue = map(int, given.colors.get(label, color))
             new = PaintedClass(os.urandom(8).hex(), label, name, (red, green, blue))
             joined = made_distinct(new, classes.values())
             classes[folded(joined.name)] = joined

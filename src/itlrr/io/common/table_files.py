@@ -1,0 +1,71 @@
+"""Writing a table of results, for Excel and for pandas."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.cube import Array
+from itlrr.core.escaping import inert
+from itlrr.errors import InputError
+from itlrr.io.common.spreadsheets import write_csv
+
+Columns = dict[str, Array]
+"""NaN or None is an empty cell."""
+MAX_SHEET = (2**20, 2**14)
+
+
+def as_column(values: Sequence[Any]) -> Array:
+    """Numbers or truth values if all are, and otherwise text."""
+    kinds = {type(value) for value in values}
+    if kinds == {bool} or (kinds & {int, float} and kinds <= {int, float, type(None)}):
+        return np.array(values, float if type(None) in kinds else None)
+    return np.array([None if value is None else str(value) for value in values], object)
+
+
+def stacked(tables: Sequence[Columns], names: Sequence[str]) -> Columns:
+    """One below the other, with these columns. Where a table lacks one, its cells are empty."""
+    lengths = [len(next(iter(table.values()))) for table in tables]
+    return {
+        name: np.concatenate(
+            [table.get(name, np.full(n, np.nan)) for table, n in zip(tables, lengths, strict=True)]
+        )
+        for name in names
+    }
+
+
+def rows_of(columns: Mapping[str, Array]) -> list[list[Any]]:
+    """As plain values, with None for an empty cell."""
+
+    def plain(value: Any) -> Any:
+        if not isinstance(value, float):
+            return value
+        # Fewer digits would move a coordinate, and more would show only rounding.
+        return float(f"{value:.12g}") if np.isfinite(value) else None
+
+    lists = [
+        one.astype(str).astype(float) if one.dtype == np.float32 else one
+        for one in columns.values()
+    ]
+    return [list(map(plain, row)) for row in zip(*(one.tolist() for one in lists), strict=True)]
+
+
+def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
+    rows = [list(columns), *rows_of(columns)]
+    if path.suffix.lower() == ".csv":
+        return write_csv(path, [list(map(inert, row)) for row in rows])
+    import xlsxwriter
+
+    if len(rows) > MAX_SHEET[0] or len(columns) > MAX_SHEET[1]:
+        raise InputError("The table is larger than a sheet of Excel can be. Write a .csv file.")
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    with open(path, "wb") as file, xlsxwriter.Workbook(file, options) as book:
+        sheet = book.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        for k, name in enumerate(columns):
+            sheet.set_column(k, k, min(max(len(name) + 2, 10), 40))
+        for down, row in enumerate(rows):
+            for across, cell in enumerate(row):
+                # `write` would take "{=...}" for a formula, whatever the options.
+                (sheet.write_string if isinstance(cell, str) else sheet.write)(down, across, cell)

@@ -1,0 +1,67 @@
+"""The user's polygons, with their attributes, as the rows of a table."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.arguments import is_path
+from itlrr.core.cube import Array, Cube
+from itlrr.errors import InputError, notice
+from itlrr.io.common.base import reading
+from itlrr.io.common.gdal import quiet_gdal
+from itlrr.io.common.table_files import Columns, as_column
+from itlrr.io.labels import frames
+from itlrr.io.labels.placing import to_pixels
+from itlrr.io.labels.shapes import covered_pixels
+from itlrr.io.labels.vectors import is_vector, read_features
+from itlrr.io.reading import existing
+
+
+@dataclass(frozen=True)
+class Zones:
+    path: Path
+    geometries: Array
+    crs: str | None
+    fields: Columns
+
+    def on_grid(self, grid: Cube) -> Array:
+        """The shapes in the grid's columns and rows."""
+        import shapely
+
+        def project(points: Array) -> Array:
+            return np.column_stack(to_pixels(*points.T, self.crs, grid, self.path))  # type: ignore[call-arg]
+
+        if grid.crs and not self.crs:
+            notice(f"{self.path.name} names no CRS; the map's is assumed.")
+        with quiet_gdal():
+            return shapely.transform(self.geometries, project)
+
+
+def zone_pixels(shapes: Array, size: tuple[int, int]) -> list[Array]:
+    """For each shape, the flat indices of the pixels whose centres it covers."""
+    return [covered_pixels(shapes[k : k + 1], size)[0] for k in range(len(shapes))]
+
+
+def read_zones(source: Any, layer: str | None) -> Zones:
+    if frames.is_geographic(source):
+        path, shapes = frames.NAME, frames.frame_outlines(source)
+        parts = [(shapes.crs, shapes.geometries, frames.frame_fields(source))]
+    elif is_path(source) and is_vector(path := existing(source)):
+        with reading(path):
+            parts = read_features(path, layer)
+    else:
+        raise InputError(
+            "Zones must be shapes. Give a GeoPackage, Shapefile, GeoJSON or KML file, or a "
+            "GeoDataFrame."
+        )
+    if not (geometries := [shape for _, own, _ in parts for shape in own]):
+        raise InputError(f"{path} holds no features. Draw some, and save the edits.")
+    fields = {
+        name: as_column(
+            [v for _, own, values in parts for v in values.get(name, [None] * len(own))]
+        )
+        for name in dict.fromkeys(name for _, _, values in parts for name in values)
+    }
+    return Zones(path, np.array(geometries, object), parts[0][0], fields)

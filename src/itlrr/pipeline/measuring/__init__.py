@@ -1,0 +1,1 @@
+"""From a map to a table with a row for each object or zone."""

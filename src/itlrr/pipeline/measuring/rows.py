@@ -1,0 +1,185 @@
+"""The objects or the zones of one map, measured; and those of several, in one table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.cube import Array, ClassMap, Cube, map_as_cube
+from itlrr.core.names import folded
+from itlrr.core.runtime import Progress
+from itlrr.errors import InputError, notice
+from itlrr.io.common.gdal import quiet_gdal
+from itlrr.io.common.legend import distinct_class_names, with_legend
+from itlrr.io.common.streaming import on_map
+from itlrr.io.common.table_files import Columns, stacked
+from itlrr.io.labels.classes import find_class
+from itlrr.io.labels.placing import elsewhere
+from itlrr.io.labels.zones import Zones, zone_pixels
+from itlrr.pipeline.measuring.columns import class_counts, shape_columns, spectrum_columns
+from itlrr.pipeline.measuring.pixel_size import PixelSize, pixel_size_of
+from itlrr.pipeline.sieve import least_pixels
+from itlrr.segment.objects import Region, find_objects, region_of
+
+UNCLASSIFIED = "unclassified"
+_RESERVED = ("image", "fid", "geom", "geometry")
+"""A table of several maps has the first, and a GeoPackage keeps the others for itself."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What makes a row. The arguments of `measure` describe the fields."""
+
+    background: Sequence[Any]
+    min_area: Any
+    split: bool
+    pixel_size: PixelSize | None
+    zones: Zones | None
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Of one map."""
+
+    numbers: Array
+    """From 1: of the objects, or the zones' places in their file."""
+    shapes: Columns
+    counts: dict[str, Array]
+    """The pixels of each class, by its name."""
+    spectra: Columns
+    outlines: Array | None
+    """In columns and rows."""
+
+
+def measure_map(
+    image: ClassMap, cube: Cube | None, rules: Rules, outlines: bool, progress: Progress
+) -> Rows:
+    """`image` is on its map grid already."""
+    image = with_legend(image)
+    cube = None if cube is None else _on_grid_of(image, cube)
+    size = rules.pixel_size or pixel_size_of(image)
+    hidden = [k for name in rules.background if (k := find_class(image.names, name))]
+    shapes: Any = None
+    if rules.zones is None:
+        regions = _objects(image, ~np.isin(image.data, [0, *hidden]), rules, size)
+        shapes = np.array([_outline(one) for one in regions], object) if outlines else None
+    else:
+        shapes, (rows, columns) = rules.zones.on_grid(map_as_cube(image)), image.data.shape
+        regions = [region_of(pixels, columns) for pixels in zone_pixels(shapes, (rows, columns))]
+        for window, mask in regions:
+            mask &= ~np.isin(image.data[window], hidden)
+    names = {0: UNCLASSIFIED} | distinct_class_names(image.names, UNCLASSIFIED)
+    ids = [k for k in names if k not in hidden]
+    counts = dict(zip(ids, class_counts(regions, image, ids).T, strict=True))
+    return Rows(
+        np.arange(1, len(regions) + 1),
+        shape_columns(regions, image, size),
+        {names[k]: found for k, found in counts.items() if k or found.any()},
+        {} if cube is None else spectrum_columns(regions, cube, progress),
+        shapes,
+    )
+
+
+def _objects(image: ClassMap, mask: Array, rules: Rules, size: PixelSize | None) -> list[Region]:
+    least = least_pixels(rules.min_area, map_as_cube(image), size.square_metres if size else None)
+    regions, dropped = find_objects(mask, least, rules.split)
+    if dropped:
+        notice(f"Left out {dropped:,} object(s) of under {least:,} pixels.")
+    if rules.background and (gaps := np.count_nonzero(image.data == 0)):
+        notice(f"The map gives {gaps:,} pixel(s) no class, and they belong to no object.")
+    if not regions:
+        notice("The map has no object. Check --background and --min-area.")
+    elif not rules.background and max(one.mask.sum() for one in regions) > 0.9 * mask.size:
+        notice(
+            "Nearly all of the map is one object. Name the class that lies between the objects "
+            f"with --background: {', '.join(list(image.names.values())[:12])}."
+        )
+    return regions
+
+
+def _on_grid_of(image: ClassMap, cube: Cube) -> Cube:
+    cube = on_map(cube)
+    if cube.shape[:2] != image.data.shape or elsewhere(image, cube):
+        fault = "lie in different places"
+        if cube.shape[:2] != image.data.shape:
+            fault = "have {} x {} and {} x {} pixels".format(*image.data.shape, *cube.shape[:2])
+        raise InputError(f"The map and the cube {fault}. Give the cube that the map was made from.")
+    return cube
+
+
+def _outline(region: Region) -> Any:
+    """Parts that touch at a corner are separate polygons, since a ring must not touch itself."""
+    import shapely
+    from rasterio import Affine
+    from rasterio.features import shapes
+
+    corner = Affine.translation(*region.corner[::-1])
+    with quiet_gdal():
+        found = shapes(region.mask.astype(np.uint8), region.mask, 4, corner)
+        return shapely.MultiPolygon([shapely.geometry.shape(part) for part, _ in found])
+
+
+def ids_of(numbers: Array, zones: Zones | None) -> Array:
+    """The zones' own, if they have an attribute "id"."""
+    own = [values for name, values in zones.fields.items() if name.lower() == "id"] if zones else []
+    return own[0][numbers - 1] if own else numbers
+
+
+def only(rows: Rows, kept: Array) -> Rows:
+    parts: Any = {
+        field: {name: values[kept] for name, values in getattr(rows, field).items()}
+        for field in ("shapes", "counts", "spectra")
+    }
+    outlines = None if rows.outlines is None else rows.outlines[kept]
+    return replace(rows, numbers=rows.numbers[kept], outlines=outlines, **parts)
+
+
+def join(parts: Sequence[Rows], images: Sequence[str] | None, zones: Zones | None) -> Columns:
+    """Classes are joined by name. Without `images`, there is no column for those."""
+    classes: dict[str, str] = {}
+    for name in (name for part in parts for name in part.counts):
+        classes.setdefault(folded(name), name)
+    groups = (
+        [part.shapes for part in parts],
+        [_shares(part, classes) for part in parts],
+        [part.spectra for part in parts],
+    )
+    measured: Columns = {}
+    for tables, what in zip(groups, ("georeferencing", "classes", "bands"), strict=True):
+        names = list(dict.fromkeys(name for table in tables for name in table))
+        if any(len(table) < len(names) for table in tables):
+            notice(f"The images differ in their {what}, so some cells are empty.")
+        measured |= stacked(tables, names) if names else {}
+    numbers = np.concatenate([part.numbers for part in parts])
+    first: Columns = {"id": ids_of(numbers, zones)}
+    if images is not None:
+        first = {
+            "image": np.repeat(np.array(images, object), [len(p.numbers) for p in parts])
+        } | first
+    for name, values in zones.fields.items() if zones else ():
+        if name.lower() == "id":
+            continue
+        own, taken = name, {key.lower() for key in (*_RESERVED, *first, *measured)}
+        while own.lower() in taken:
+            own = f"zone_{own}"
+        if own != name:
+            notice(f"The zones' attribute {name} is the column {own}, since its name is taken.")
+        first[own] = values[numbers - 1]
+    return first | measured
+
+
+def _shares(rows: Rows, classes: dict[str, str]) -> Columns:
+    own, pixels = (
+        {folded(name): found for name, found in rows.counts.items()},
+        rows.shapes["pixels"],
+    )
+    keys = sorted(classes, key=lambda key: key == UNCLASSIFIED)
+    counts = np.reshape([own.get(key, 0 * pixels) for key in keys], (len(keys), len(pixels)))
+    shares = 100 * counts / np.where(pixels > 0, pixels, np.nan)
+    names = np.array([None, *(classes[key] for key in keys)], object)
+    main = names[np.vstack([0 * pixels, counts]).argmax(axis=0)]
+    pairs = zip(names[1:], shares, strict=True)
+    return {"main_class": main} | {f"percent_{name}": values for name, values in pairs}

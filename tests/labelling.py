@@ -67,12 +67,13 @@ class Client:
         end = 4 + int.from_bytes(body[:4], "little")
         return json.loads(body[4:end]), body[end:]
 
-    def paint(self, labels):
+    def paint(self, labels, names=None):
         """From rows x columns of ids."""
         self.edits += 1
+        names = names or {k: f"kind {k}" for k in np.unique(labels).tolist()}
         paints = [
             {
-                "label": {"key": f"k{k}", "id": k, "name": f"kind {k}", "color": f"#0000{k:02x}"},
+                "label": {"key": f"k{k}", "id": k, "name": names[k], "color": f"#0000{k:02x}"},
                 "runs": [n for pixel in np.flatnonzero(labels == k).tolist() for n in (pixel, 1)],
             }
             for k in np.unique(labels[labels > 0]).tolist()
@@ -248,6 +249,6 @@ class Tab:
 
     def export(self, kind, folder):
         with self.page.expect_download() as waiting:
-            self.page.locator("#kinds").get_by_text(kind, exact=True).click()
+            self.page.locator("#export-dialog").get_by_role("button", name=kind, exact=True).click()
         waiting.value.save_as(path := folder / waiting.value.suggested_filename)
         return path

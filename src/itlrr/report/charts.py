@@ -35,7 +35,7 @@ def figure(
     `settings` are Matplotlib's, for the saving. With them the figure lays itself out.
     """
     with _drawing, ignoring(message="Glyph .* missing"):
-        canvas = Figure((width, height), layout=None if settings else "constrained")
+        canvas = Figure((width, height), layout=None if settings else "compressed")
         yield canvas
         for axes in canvas.axes:
             axes.spines[["top", "right"]].set_visible(bool(axes.images))

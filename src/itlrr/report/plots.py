@@ -27,7 +27,7 @@ def plot(subject: Any, axes: Axes | None = None) -> Axes:
     if axes is None:
         from matplotlib import pyplot
 
-        axes = pyplot.subplots(layout="constrained")[1]
+        axes = pyplot.subplots(layout="compressed")[1]
     # By name, since some of these types stand above this module.
     kind = next(kind.__name__ for kind in type(subject).__mro__ if kind.__name__ in _PLOTS)
     _PLOTS[kind](axes, subject)
@@ -55,8 +55,9 @@ def _image(axes: Axes, picture: Array, shape: tuple[int, ...], title: str = "") 
     extent = (-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5)
     axes.imshow(picture, extent=extent, interpolation="nearest")
     axes.set(xlabel="Column", ylabel="Row", title=title)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(6, integer=True))
+    for axis, length in ((axes.yaxis, shape[0]), (axes.xaxis, shape[1])):
+        count = int(np.clip(10 * length / max(shape[:2]), 1, 6))
+        axis.set_major_locator(MaxNLocator(count, integer=True))
 
 
 def _cube(axes: Axes, cube: Cube, title: str = "False colour") -> None:

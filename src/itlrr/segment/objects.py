@@ -6,9 +6,9 @@ import numpy as np
 
 from itlrr.core.cube import Array
 
-NECK = 0.8
-"""An object is cut where it narrows to this share of the width of the parts on both sides. The
-waist of a bean is wider."""
+NECK = 0.85
+"""An object is cut where it narrows to this share of the width of the parts on both sides. With
+more, ragged edges would cut single seeds too."""
 ROUGHNESS = 2
 """In pixels. It is added to each half width, so that a ragged edge cuts no small object."""
 SPECK = 4

@@ -1,6 +1,7 @@
 """The user's polygons, with their attributes, as the rows of a table."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from itlrr.core.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import reading
 from itlrr.io.common.gdal import quiet_gdal
-from itlrr.io.common.table_files import Columns, as_column
+from itlrr.io.common.table_files import Columns, as_column, rows_of
 from itlrr.io.labels import frames
 from itlrr.io.labels.placing import to_pixels
 from itlrr.io.labels.shapes import covered_pixels
@@ -25,6 +26,17 @@ class Zones:
     geometries: Array
     crs: str | None
     fields: Columns
+
+    @cached_property
+    def id_field(self) -> str | None:
+        """The attribute "id", if it tells all the zones apart."""
+        for name, values in self.fields.items():
+            ids = (
+                {row[0] for row in rows_of({name: values})} - {None} if name.lower() == "id" else ()
+            )
+            if len(ids) == len(values):
+                return name
+        return None
 
     def on_grid(self, grid: Cube) -> Array:
         """The shapes in the grid's columns and rows."""

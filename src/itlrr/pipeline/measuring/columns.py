@@ -63,7 +63,7 @@ def _sides(corners: Sequence[Array], steps: Array) -> Array:
         lines = [shapely.linestrings(one @ steps.T) for one in corners if len(one)]
         boxes = shapely.get_coordinates(shapely.oriented_envelope(lines)).reshape(-1, 5, 2)
         lengths = np.linalg.norm(np.diff(boxes[:, :3], axis=1), axis=2)
-        sides[:, filled] = np.sort(lengths, axis=1).T[::-1].round(9)
+        sides[:, filled] = np.sort(lengths, axis=1).T[::-1].round(6)
     return sides
 
 

@@ -84,12 +84,14 @@ def measure_map(
 
 
 def _objects(image: ClassMap, mask: Array, rules: Rules, size: PixelSize | None) -> list[Region]:
+    from scipy.ndimage import binary_dilation
+
     least = least_pixels(rules.min_area, map_as_cube(image), size.square_metres if size else None)
     regions, dropped = find_objects(mask, least, rules.split)
     if dropped:
         notice(f"Left out {dropped:,} object(s) of under {least:,} pixels.")
-    if rules.background and (gaps := np.count_nonzero(image.data == 0)):
-        notice(f"The map gives {gaps:,} pixel(s) no class, and they belong to no object.")
+    if rules.background and (binary_dilation(mask) & (image.data == 0)).any():
+        notice("Some objects hold or touch pixels that have no class. Those are not counted.")
     if not regions:
         notice("The map has no object. Check --background and --min-area.")
     elif not rules.background and max(one.mask.sum() for one in regions) > 0.9 * mask.size:
@@ -123,9 +125,7 @@ def _outline(region: Region) -> Any:
 
 
 def ids_of(numbers: Array, zones: Zones | None) -> Array:
-    """The zones' own, if they have an attribute "id"."""
-    own = [values for name, values in zones.fields.items() if name.lower() == "id"] if zones else []
-    return own[0][numbers - 1] if own else numbers
+    return zones.fields[zones.id_field][numbers - 1] if zones and zones.id_field else numbers
 
 
 def only(rows: Rows, kept: Array) -> Rows:
@@ -159,9 +159,8 @@ def join(parts: Sequence[Rows], images: Sequence[str] | None, zones: Zones | Non
         first = {
             "image": np.repeat(np.array(images, object), [len(p.numbers) for p in parts])
         } | first
-    for name, values in zones.fields.items() if zones else ():
-        if name.lower() == "id":
-            continue
+    fields = {k: v for k, v in zones.fields.items() if k != zones.id_field} if zones else {}
+    for name, values in fields.items():
         own, taken = name, {key.lower() for key in (*_RESERVED, *first, *measured)}
         while own.lower() in taken:
             own = f"zone_{own}"

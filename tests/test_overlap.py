@@ -3,7 +3,7 @@
 import numpy as np
 import pyproj
 import pytest
-from helpers import CRS, GRID, few_labels, make_scene
+from helpers import CRS, GRID, few_labels, make_scene, notices
 
 import itlrr
 from itlrr.core.ground import Ground
@@ -95,9 +95,8 @@ def test_a_polygon_across_the_seam_of_two_images_is_one():
     ],
 )
 def test_images_of_other_ground_stay_apart(place):
-    other = itlrr.Cube(
-        CUBE + np.eye(40, 60)[:, :, None] * (np.arange(40) < 9)[:, None, None], **place
-    )
+    # Without a location, the middle row alone must not make it a copy.
+    other = itlrr.Cube(CUBE + 0.01 * (np.arange(40) != 20)[:, None, None], **place)
     first = placed(CUBE) if place else CUBE
     model = itlrr.train([first, other], [LABELS, LABELS], "raw")
     assert model.validation.polygons == {label: 2 * count for label, count in POINTS.items()}
@@ -112,3 +111,11 @@ def test_one_file_of_points_on_two_flight_lines():
     frame = geopandas.GeoDataFrame({"class": labels[row, column]}, geometry=points, crs=CRS)
     lines = itlrr.train([placed(CUBE[:, :40]), flight_line(CUBE)], frame)
     assert lines.validation.polygons == itlrr.train(placed(CUBE), frame).validation.polygons
+
+
+def test_a_copy_that_nothing_places_does_not_validate_its_original():
+    with notices() as said:
+        model = itlrr.train([placed(CUBE), CUBE], [LABELS, LABELS])
+    assert any("copies" in note for note in said)
+    assert model.validation.polygons == POINTS
+    assert model.predict(CUBE).novel_share < 25

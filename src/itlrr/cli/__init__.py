@@ -56,11 +56,12 @@ class ByJob(TyperGroup):
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
-        for job, functions in JOBS.items():
-            names = [function.__name__ for function in functions]
-            rows = [(k.ljust(width), self.commands[k].get_short_help_str(100)) for k in names]
-            with formatter.section(job):
-                formatter.write_dl(rows)
+        with formatter.section("Commands"):
+            for job, functions in JOBS.items():
+                names = [function.__name__ for function in functions]
+                rows = [(k.ljust(width), self.commands[k].get_short_help_str(100)) for k in names]
+                with formatter.section(job):
+                    formatter.write_dl(rows)
 
 
 app = typer.Typer(

@@ -50,6 +50,23 @@ class Samples(NamedTuple):
     def take(self, rows: Array | slice) -> "Samples":
         return Samples._make(None if field is None else field[rows] for field in self)
 
+    def repeated(self) -> Array:
+        """Which rows repeat an earlier image's, in the images that are mostly such copies.
+
+        A spectrum that recurs within one image is no sign of a copy: it may be saturated.
+        """
+        rows = np.column_stack([self.spectra, self.labels])
+        _, first, kinds = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        pairs = np.column_stack([kinds.ravel(), self.images])
+        _, alike, counts = np.unique(pairs, axis=0, return_inverse=True, return_counts=True)
+        original = first[kinds.ravel()]
+        copies = (self.images[original] != self.images) & (counts[alike.ravel()] == 1)
+        # Those that are one polygon with their original are held out together already.
+        copies &= self.groups[original] != self.groups
+        return (
+            copies & (np.bincount(self.images, copies) > np.bincount(self.images) / 2)[self.images]
+        )
+
     @property
     def nbytes(self) -> int:
         return sum(field.nbytes for field in self if field is not None)

@@ -93,6 +93,10 @@ def fit_model(
     """
     first, seed = images[0], classifier.seed
     training, background = gather_samples(images, ground, training, seed, keep)
+    is_unplaced = any(image.run.cube.transform is None for image in images)
+    if len(images) > 1 and is_unplaced and (copies := training.repeated()).any():
+        training = training.take(~copies)
+        notice(f"Left out {copies.sum():,} labelled pixels that are copies of another image's.")
     scene = first.scene() if classifier.is_network else None
     progress = first.run.job.progress
     ensemble, tested = fit_classifier(classifier, training, background, scene, progress)

@@ -1,14 +1,14 @@
-"""Charts, as PNG. Matplotlib's global state is left as it was found."""
+"""Charts. Matplotlib's global state is left as it was found."""
 
 import io
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import rcParams
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
@@ -18,30 +18,37 @@ from itlrr.core.warning_filters import ignoring
 from itlrr.io.common.palette import default_color
 
 RESIDUALS = ("change in L", "change in S", "X - L - S")
+_FONTS: Any = {"pdf.fonttype": 42, "svg.fonttype": "none"}
+"""Text stays text, in fonts of the kind that journals accept."""
 _drawing = threading.RLock()
 """Matplotlib's fonts and its parser of formulas are shared by all figures."""
 
 
 @contextmanager
 def figure(
-    file: io.BytesIO | Path,
-    width: float = 6.4,
-    height: float = 4.0,
-    dpi: int = 120,
-    settings: Any = None,
+    png: io.BytesIO, width: float = 6.4, height: float = 4.0, dpi: int = 120
 ) -> Iterator[Figure]:
-    """A figure that is saved when the block ends: into memory as PNG, or as its file's name says.
-
-    `settings` are Matplotlib's, for the saving. With them the figure lays itself out.
-    """
+    """A figure that is saved into `png` when the block ends."""
     with _drawing, ignoring(message="Glyph .* missing"):
-        canvas = Figure((width, height), layout=None if settings else "compressed")
+        canvas = Figure((width, height), layout="compressed")
         yield canvas
         for axes in canvas.axes:
             axes.spines[["top", "right"]].set_visible(bool(axes.images))
-        kind = file.suffix[1:].lower() if isinstance(file, Path) else "png"
-        with rc_context(settings) if settings else nullcontext():
-            canvas.savefig(file, format=kind, dpi=dpi)
+        canvas.savefig(png, format="png", dpi=dpi)
+
+
+@contextmanager
+def figure_for_print(path: Path) -> Iterator[Figure]:
+    """It is saved when the block ends, as large as what was drawn in it."""
+    with _drawing, ignoring(message="Glyph .* missing"):
+        yield (canvas := Figure((6.5, 6.5)))
+        # These can be set in no other way. `rc_context` would undo other threads' settings too.
+        before: Any = {name: rcParams[name] for name in _FONTS}
+        rcParams.update(_FONTS)
+        try:
+            canvas.savefig(path, format=path.suffix[1:].lower(), dpi=300, bbox_inches="tight")
+        finally:
+            rcParams.update(before)
 
 
 def rgb(color: Sequence[int]) -> Any:

@@ -17,7 +17,7 @@ from itlrr.io.common.palette import DISTINCT, distances
 from itlrr.io.common.streaming import on_map
 from itlrr.report import charts, pictures, tables, unlabelled
 from itlrr.report.classification import estimate
-from itlrr.report.legends import MAX_KEYS, MAX_NAME, draw_legend
+from itlrr.report.legends import KEYS_IN_COLUMN, MAX_KEYS, MAX_NAME, draw_legend
 from itlrr.report.map_marks import mark_map
 
 BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
@@ -41,9 +41,8 @@ def to_png(subject: Any) -> bytes:
 
 
 def save_figure(subject: Any, path: Path) -> None:
-    """Its plot with no title, for print. Text stays text, in fonts that journals accept."""
-    settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "savefig.bbox": "tight"}
-    with charts.figure(path, 6.5, 6.5, 300, settings) as canvas:
+    """Its plot with no title, for print."""
+    with charts.figure_for_print(path) as canvas:
         axes = plot(subject, canvas.add_axes((0.08, 0.08, 0.84, 0.84)))
         axes.set_title("")
         if hasattr(subject, "map") and subject.map.data.any() and not axes.get_legend():
@@ -87,7 +86,9 @@ def _map(
     legend, shown = with_legend(image), thin(image)
     _image(axes, pictures.painted(shown, legend), image.data.shape)
     present = np.unique(image.data).tolist()
-    keys = [(str(legend.names[k]), legend.colors[k]) for k in present if k]
+    # The maps of a batch share one legend, but a library may have hundreds of classes.
+    listed = legend.names if len(legend.names) <= KEYS_IN_COLUMN else filter(None, present)
+    keys = [(str(legend.names[k]), legend.colors[k]) for k in listed]
     if 0 < len(keys) <= MAX_KEYS:
         # Snow must not look like a gap.
         blanks = [(255, 255, 255), (0, 0, 0), (128, 128, 128)]

@@ -79,6 +79,7 @@ def test_a_line_scan_comes_back_within_its_noise(scanner, cli, tmp_path):
     assert not isinstance(lazy.data, np.ndarray)
     part = np.s_[5:40:3, 17:51]
     assert np.array_equal(pickle.loads(pickle.dumps(lazy.data))[part], written.open_memmap()[part])
+    assert "itself" in cli("info", raw, "--white", raw)[2]
     assert cli("calibrate", raw, "--white", white, "-o", white, "--overwrite")[0] == 1
 
 
@@ -86,6 +87,8 @@ def test_a_frame_corrects_light_that_varies_along_the_rows_too(scanner):
     shade = np.linspace(0.6, 1, ROWS)[:, None, None] * np.ones((ROWS, COLUMNS, BANDS))
     raw, white, dark = (scanner.scan(shade * value) for value in (scanner.truth, 1, 0))
     assert scanner.error(itlrr.calibrate(raw, white, dark)) < 2
+    steep = scanner.scan(shade**6)
+    assert np.isfinite(itlrr.calibrate(scanner.scan(shade**6 * 0.3), steep, dark)).all()
     with notices() as said:
         itlrr.calibrate(raw[10:], white, dark)
     assert any("differ in brightness" in note for note in said)
@@ -129,7 +132,7 @@ def test_a_strip_across_the_scan_gives_each_column_its_light(scanner):
 def test_no_dark_and_a_panel_with_its_own_spectrum(scanner, tmp_path):
     scanner.dark[:] = 0
     (tmp_path / "panel.csv").write_text(
-        "nm,R\n" + "".join(f"{w},{w / 10}\n" for w in range(400, 951))
+        "nm,R\n" + "".join(f"{w},{w / 10}\n" for w in range(400, 951, 50))
     )
     raw, white = itlrr.Cube(scanner.scan(scanner.truth), CENTRES), scanner.scan(CENTRES / 1000)
     with notices() as said:

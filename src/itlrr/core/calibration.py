@@ -103,7 +103,7 @@ def _least_light(white: Reference, dark: Reference, rows: list[slice]) -> Array:
         )
     light[np.isinf(light)] = np.nan
     usual = np.nan_to_num(np.nanmedian(light, axis=(0, 1))).clip(0)
-    beside = median_filter(np.nan_to_num(np.nanmedian(light, axis=0)), (5, 1), mode="mirror")
+    beside = median_filter(np.nan_to_num(np.nanmin(light, axis=0)), (5, 1), mode="mirror")
     least = np.maximum(FAINT * usual, STUCK * beside)
     return np.where(usual > DARK_BAND * usual.max(), least, np.finfo(np.float32).max)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.arguments import is_path
+from itlrr.core.band_set import REACH
 from itlrr.core.bands import describe_bands
 from itlrr.core.calibration import MAX_REFLECTANCE, calibrate_cube
 from itlrr.core.cube import Array, ClassMap, Cube, present_classes
@@ -51,15 +52,14 @@ def find_references(source: Any, cube: Cube, white: Any, dark: Any) -> tuple[Any
             "give --white auto."
         )
     is_automatic = _is_word(white, "auto") or (is_folder and white is None)
-    if is_automatic and beside[0] is None:
+    if is_automatic and beside[0] is None and not cube._calibrated:
         raise InputError(
-            "No WHITEREF file lies beside the image. Name the white reference with --white, or "
-            "keep the raw counts with --white none."
+            "No WHITEREF file lies beside the image. Name its white reference with --white."
         )
     if _is_word(white, "none"):
         white = None
     elif is_automatic:
-        white = beside[0]
+        white = beside[0] or white
     if _is_word(dark, "auto") or (
         dark is None and white is not None and (is_automatic or is_folder)
     ):
@@ -77,7 +77,7 @@ def with_calibration(
             raise InputError(f"{option} needs a white reference. Give one with --white.")
         return cube, ()
     if cube._calibrated:
-        raise InputError("The image is calibrated already. Leave out --white and --dark.")
+        raise InputError("The image is calibrated already. Use it as it is, without references.")
     given = {"white": white, "dark": dark}
     if is_path(white) and dark is not None and Path(white).name.lower().startswith("whiteref"):
         given["white's dark"] = find_reference(existing(white), "whitedark")
@@ -114,6 +114,8 @@ def _open(source: Any, role: str, cube: Cube, request: Request) -> tuple[Referen
         marked, files = _open_panel(source, cube)
         panel = from_panel(cube, marked, f"the panel {Path(text).name}".strip())
         return replace(panel, exposure=read_exposure(cube)), files
+    if scan.sources[:1] == cube.sources[:1] != () and scan.shape == cube.shape and is_path(source):
+        raise InputError(f"The image itself is given as {name}. Give the reference's own file.")
     check_bands(scan, cube, name)
     is_line = Path(text).name.lower().startswith(("whiteref_", "darkref_", "whitedarkref_"))
     reference = from_scan(scan, cube, name, is_line and Path(text).suffix.lower() == ".hdr")
@@ -190,9 +192,12 @@ def _open_panel(source: Any, cube: Cube) -> tuple[Array, Files]:
         if is_path(source) or frames.is_geographic(source):
             with listening(lambda _: True):
                 labels = read_labels(source, cube)
-    except InputError:
+    except InputError as error:
         if is_path(source) and Path(source).suffix.lower() in TABLES:
-            raise
+            raise InputError(
+                f"{source} is neither a spectrum nor the pixels of a panel. Give a column of "
+                "wavelengths and one of counts, or the columns row, column and class."
+            ) from error
     if labels is None or labels.data.shape != cube.shape[:2]:
         labels = open_mask(source, cube)
     ids = present_classes(labels)
@@ -205,6 +210,16 @@ def _open_panel(source: Any, cube: Cube) -> tuple[Array, Files]:
     return np.isin(labels.data, named or ids), labels.sources
 
 
+def _on_bands(table: SpectralLibrary, cube: Cube) -> Array:
+    """A panel's spectrum is smooth, so that a certificate's steps of 50 nm can be interpolated."""
+    values, centres = _one_spectrum(table, "the panel's reflectance")[0], table.wavelengths
+    if centres is None or cube.wavelengths is None or np.isnan(values + centres).all():
+        return resampled(table, cube, np.ones(cube.shape[2], bool))[0]
+    known = [k for k in np.argsort(centres) if np.isfinite(values[k] + centres[k])]
+    beyond = np.abs(cube.wavelengths - cube.wavelengths.clip(*centres[known][[0, -1]])) > REACH
+    return np.where(beyond, np.nan, np.interp(cube.wavelengths, centres[known], values[known]))
+
+
 def _panel_reflectance(given: Any, cube: Cube) -> tuple[Array, Files]:
     """For each band, from 0 to 1."""
     files, is_percent, bands = tuple[Path, ...](), False, cube.shape[2]
@@ -213,8 +228,7 @@ def _panel_reflectance(given: Any, cube: Cube) -> tuple[Array, Files]:
     elif is_path(given):
         given = read_spectra(given)
     if isinstance(given, SpectralLibrary):
-        _one_spectrum(given, "the panel's reflectance")
-        given, files = resampled(given, cube, np.ones(bands, bool))[0], given.sources
+        given, files = _on_bands(given, cube), given.sources
     values = np.asarray(1 if given is None else given)
     is_numeric = values.dtype.kind in "iuf" and values.shape in ((), (bands,))
     if not is_numeric or (values <= 0).any() or (values > 110).any() or np.isnan(values).all():

@@ -19,7 +19,7 @@ _MILLISECONDS = {"": 1000, "m": 1}
 
 def read_exposure(cube: Cube) -> Array | None:
     """For each band. In milliseconds where a unit is stated, and otherwise in the camera's own."""
-    headers = [path for path in cube.sources if path.suffix.lower() == ".hdr"]
+    headers = [path for path in cube.sources if path.suffix.lower() == ".hdr" and path.is_file()]
     text = read_text(headers[0], MAX_BYTES, "a header") if headers else ""
     exposure = np.full(cube.shape[2], np.nan)
     for sensor, prefix, seconds, number, late_prefix, late_seconds in _EXPOSURE.findall(text):

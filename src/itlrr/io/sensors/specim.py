@@ -1,5 +1,6 @@
 """A capture of Specim's Lumo or IQ: NAME.hdr beside WHITEREF_NAME.hdr and DARKREF_NAME.hdr."""
 
+import os
 import re
 from pathlib import Path
 
@@ -10,9 +11,15 @@ _SUFFIXES = (".hdr", ".tif", ".tiff")
 
 
 def _images(folder: Path) -> dict[str, Path]:
-    """By name. Of a header and a TIFF of one name, the header."""
-    files = [file for file in sorted(folder.iterdir(), reverse=True) if file.name[0] != "."]
-    return {file.stem.lower(): file for file in files if file.suffix.lower() in _SUFFIXES}
+    """By name, if any is a reference. Of a header and a TIFF of one name, the header."""
+    try:
+        names = sorted(os.listdir(folder), reverse=True)
+    except OSError:  # a folder may let its files be read, and not be listed
+        return {}
+    names = [name for name in names if name[0] != "." and name.lower().endswith(_SUFFIXES)]
+    if not any(map(_REFERENCE.match, names)):
+        return {}
+    return {Path(name).stem.lower(): folder / name for name in names}
 
 
 def find_capture(folder: Path) -> Path | None:

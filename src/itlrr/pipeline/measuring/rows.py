@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -86,6 +87,10 @@ def measure_map(
 def _objects(image: ClassMap, mask: Array, rules: Rules, size: PixelSize | None) -> list[Region]:
     from scipy.ndimage import binary_dilation
 
+    if size is None and re.search("(?i)m|ha", str(rules.min_area)):
+        raise InputError(
+            "The size of a pixel is not known. Give --pixel-size, or the least area in pixels."
+        )
     least = least_pixels(rules.min_area, map_as_cube(image), size.square_metres if size else None)
     regions, dropped = find_objects(mask, least, rules.split)
     if dropped:

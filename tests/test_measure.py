@@ -242,3 +242,9 @@ def test_a_batch_has_a_summary(cli, rng):
     assert table["error"].isna().tolist() == [True, True, False]
     assert cli("predict", "m.itlrr", "b.npy", "-o", "b.tif", "--summary", "one.xlsx")[0] == 0
     assert pd.read_excel("one.xlsx")["pixels_fat"].tolist() == [120]
+
+
+def test_a_class_that_is_named_background_needs_no_option():
+    image = itlrr.ClassMap([[1, 2, 1, 0, 1]], {1: "seed", 2: "Background"})
+    assert itlrr.measure(image)["pixels"].tolist() == [1, 1, 1]
+    assert itlrr.measure(image, background=0)["pixels"].tolist() == [3, 1]

@@ -22,7 +22,7 @@ from itlrr.io.labels.masks import with_mask
 from itlrr.io.labels.reading import read_labels
 from itlrr.io.naming import distinct_names
 from itlrr.io.reading import as_grid, existing, open_image
-from itlrr.io.references import find_references, with_calibration
+from itlrr.io.references.reading import find_references, with_calibration
 from itlrr.methods.recipe import Recipe, make_recipe
 
 Files = tuple[Path, ...]

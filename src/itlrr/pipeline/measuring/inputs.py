@@ -14,7 +14,7 @@ from itlrr.core.arguments import (
 from itlrr.core.cube import ClassMap
 from itlrr.core.names import folded
 from itlrr.errors import InputError, listening
-from itlrr.io.common.legend import with_legend
+from itlrr.io.common.legend import is_background, with_legend
 from itlrr.io.common.streaming import on_map
 from itlrr.io.labels.grids import as_class_map
 from itlrr.io.labels.reading import read_map
@@ -60,7 +60,7 @@ def cubes_for(given: Any, reading: Reading, count: int) -> list[Any]:
 
 
 def background_classes(given: Any, images: Iterator[ClassMap]) -> list[str]:
-    """Each must be in some map, or be 0. Text that names none is taken for a list with commas."""
+    """Each must be in some map, or be 0 or a name for that. Text that names none is taken for a list with commas."""
     wanted = [str(one) for one in np.ravel([] if given is None else np.array(given, object))]
     known, names = {"0"}, dict[str, None]()
     with listening(lambda _: True):
@@ -70,7 +70,7 @@ def background_classes(given: Any, images: Iterator[ClassMap]) -> list[str]:
     wanted = [
         part for one in wanted for part in ([one] if folded(one) in known else one.split(","))
     ]
-    if lacking := [one for one in wanted if folded(one) not in known]:
+    if lacking := [one for one in wanted if folded(one) not in known and not is_background(one)]:
         raise InputError(
             f"--background names {lacking[0]!r}, which is no class. Choose from: "
             f"{', '.join(list(names)[:30])}."

@@ -63,6 +63,9 @@ def measure_map(
     cube = None if cube is None else _on_grid_of(image, cube)
     size = rules.pixel_size or pixel_size_of(image)
     hidden = [k for name in rules.background if (k := find_class(image.names, name))]
+    if not (rules.background or rules.zones) and (own := find_class(image.names, "background")):
+        hidden = [own]
+        notice(f"The class {image.names[own]} is taken for the background.")
     shapes: Any = None
     if rules.zones is None:
         regions = _objects(image, ~np.isin(image.data, [0, *hidden]), rules, size)

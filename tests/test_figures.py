@@ -43,7 +43,7 @@ def test_ordinary_names_get_the_expected_colours():
     assert soil[0] > soil[1] > soil[2]
     assert min(crop[:2]) > 200 > 100 > crop[2]
     assert min(snow) > min(cloud) > 190
-    assert colors_of(["watermelon", "non-forest", "Class 3"]) == colors_of("abc")
+    assert colors_of(["watermelon", "non-forest", "buildings, grass, trees"]) == colors_of("abc")
     conifers, plain = colors_of(["conifer forest", "forest"])
     assert plain == forest != conifers
     assert np.argmax(conifers) == 1

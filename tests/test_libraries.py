@@ -190,3 +190,8 @@ def test_the_real_libraries(shared):
         for one in (None, "sam")
     )
     assert itlrr.assess(ours, truth).oa > itlrr.assess(angle, truth).oa + 2
+
+
+def test_wavelengths_with_a_space_after_the_thousands(tmp_path):
+    (tmp_path / "a.csv").write_text("nm;a\n800;0,1\n900;0,2\n1\u00a0000;0,3\n", "utf-8")
+    assert itlrr.read_spectra(tmp_path / "a.csv").wavelengths.tolist() == [800, 900, 1000]

@@ -30,7 +30,7 @@ def figure(
 ) -> Iterator[Figure]:
     """A figure that is saved into `png` when the block ends."""
     with _drawing, ignoring(message="Glyph .* missing"):
-        canvas = Figure((width, height), layout="compressed")
+        canvas = Figure((width, height), layout="constrained")
         yield canvas
         for axes in canvas.axes:
             axes.spines[["top", "right"]].set_visible(bool(axes.images))

@@ -36,6 +36,7 @@ def plot(subject: Any, axes: Axes | None = None) -> Axes:
 
 def to_png(subject: Any) -> bytes:
     with keeping_filters(), charts.figure(png := io.BytesIO(), 6.4, 4.4) as canvas:
+        canvas.set_layout_engine("compressed")  # or a legend beside an image would be cut off
         plot(subject, canvas.subplots())
     return png.getvalue()
 

@@ -18,7 +18,8 @@ export function usualColor(scene, classes, name) {
     .split(/\P{L}+/u);
   if (words.some((word) => ["no", "non", "not", "free"].includes(word))) return undefined;
   const known = words.map((word) => usual.get(word) ?? usual.get(word.replace(/s$/, "")));
-  const color = known.filter(Boolean).pop();
+  const kinds = known.filter(Boolean);
+  const color = new Set(kinds).size < 3 ? kinds.pop() : undefined;
   return classes.some((label) => label.color === color) ? undefined : color;
 }
 

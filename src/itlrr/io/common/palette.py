@@ -67,12 +67,14 @@ USUAL = {word: _from_hex(code) for code, words in _USUAL.items() for word in wor
 
 
 def usual_color(name: str) -> Color | None:
-    """By the last word that has one, so that a "forest road" is a road. The page does the same."""
+    """By the last word that has one, so that a "forest road" is a road. The page does the same.
+
+    "Non-forest" has none, and nor has a mixture of three kinds.
+    """
     words = re.findall(r"[^\W\d_]+", folded(name))
-    known = [USUAL.get(word) or USUAL.get(word.removesuffix("s")) for word in words]
-    return (
-        None if {"no", "non", "not", "free"} & set(words) else next(filter(None, known[::-1]), None)
-    )
+    known = [c for word in words if (c := USUAL.get(word) or USUAL.get(word.removesuffix("s")))]
+    is_denied = {"no", "non", "not", "free"} & set(words)
+    return known[-1] if 0 < len(set(known)) < 3 and not is_denied else None
 
 
 def _as_seen(colors: Sequence[Color] | Array) -> Array:
@@ -115,11 +117,12 @@ def next_color(taken: Sequence[Color], usual: Color | None = None) -> Color:
     """The usual colour or a shade of it, or else another, that is distinct from those taken."""
     if len(taken) >= MAX_CHOSEN:
         return _hue(len(taken))
-    choices = _candidates() if usual is None else np.vstack([_shades(usual), _candidates()])
+    own = np.empty((0, 3), int) if usual is None else _shades(usual)
+    choices = np.vstack([own, _candidates()])
     gaps = distances(choices, taken)
-    preferred = np.flatnonzero(
-        gaps[: len(choices) - len(_candidates()) + len(_FIRST.split())] >= DISTINCT
-    )
+    # Shades of one hue are harder to match with a legend than two hues are.
+    gaps[1 : len(own)] /= 1.5
+    preferred = np.flatnonzero(gaps[: len(own) + len(_FIRST.split())] >= DISTINCT)
     red, green, blue = choices[preferred[0] if preferred.size else gaps.argmax()].tolist()
     return red, green, blue
 

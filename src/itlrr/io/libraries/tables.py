@@ -22,6 +22,7 @@ Rows = list[tuple[int, list[str]]]
 """Each with its line number. All are equally long."""
 _AXIS = re.compile(rf"(?i)wave|lambda|\u03bb|^wv?l|cent(er|re)|^\W*({UNIT})\W*$")
 _CHANNEL = re.compile(rf"(?i)[a-z_ ]{{0,12}}?(\d[\d.,]*(?:e[+-]?\d+)?)[ _]*\(?({UNIT})?\)?")
+_THOUSANDS = r"(?<=\d)[\s'\u2019](?=\d{3})"
 _NAMES = ("name", "names", "spectranames", "spectrum", "sample", "material", "id")
 _BLANK = re.compile(r"(?i)|-|--|nan|n/?a|#n/a|#nv|null|none")
 
@@ -90,7 +91,7 @@ def _not_spectra(path: Path) -> InputError:
 
 def _number(cell: str, mark: str) -> float:
     """Of a heading, such as "450.5", "X450.5" or "450,5 nm". NaN for any other."""
-    match = _CHANNEL.fullmatch(cell)
+    match = _CHANNEL.fullmatch(re.sub(_THOUSANDS, "", cell))
     number = match and (parse_number(match[1], mark) or parse_number(match[1], "."))
     return number or np.nan
 
@@ -132,7 +133,7 @@ def _from_rows(path: Path, cells: Array, lines: Array, mark: str, turned: bool) 
     is_bare = np.array([bool(re.match(r"\d", cell)) for cell in header])
     channels = np.isfinite(centres) & (is_bare | is_number.any(axis=0) | ~is_text)
     if channels.any():
-        forms = [re.sub(r"[\d.,]+", "#", cell.lower()) for cell in header]
+        forms = [re.sub(rf"([\d.,]|{_THOUSANDS})+", "#", cell.lower()) for cell in header]
         channels &= np.array(forms) == Counter(np.array(forms)[channels]).most_common(1)[0][0]
     # Bare numbers that are neither wavelengths nor a count are a first row of values.
     is_values = (

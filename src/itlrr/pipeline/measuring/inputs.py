@@ -60,7 +60,7 @@ def cubes_for(given: Any, reading: Reading, count: int) -> list[Any]:
 
 
 def background_classes(given: Any, images: Iterator[ClassMap]) -> list[str]:
-    """Each must be in some map, or be 0 or a name for that. Text that names none is taken for a list with commas."""
+    """Each must be in some map, or mean 0. Text that names none is taken for a list."""
     wanted = [str(one) for one in np.ravel([] if given is None else np.array(given, object))]
     known, names = {"0"}, dict[str, None]()
     with listening(lambda _: True):

@@ -94,6 +94,16 @@ def test_cubes(suffix):
     assert (cube.crs, cube.transform) == (CRS, GRID)
 
 
+def test_a_calibrated_cube_and_its_model_of_0_3_0():
+    folder = FIXTURES / "0.3.0"
+    model, saved = itlrr.load_model(folder / "calibrated.itlrr"), np.load(folder / "calibrated.npz")
+    assert model.calibrated
+    assert itlrr.info(folder / "reflectance.tif")["calibrated"]
+    result = model.predict(folder / "reflectance.tif")
+    assert np.array_equal(result.map.data, saved["map"])
+    assert np.allclose(result.confidence, saved["confidence"], atol=1e-3)
+
+
 def test_the_parameter_file(scene):
     wanted = itlrr.decompose(scene[0], segments=2, p=0.1, alpha=1e-7, beta=1e-5).low_rank
     assert np.array_equal(itlrr.represent(scene[0], params=FIRST / "params.toml"), wanted)

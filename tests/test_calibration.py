@@ -123,6 +123,13 @@ def test_a_grey_panel_in_the_image(form, tmp_path):
     assert scanner.error(itlrr.calibrate(raw, white[form], dark, panel_reflectance="50%")) < 1.05
 
 
+def test_no_other_class_stands_in_for_the_panel(scanner):
+    raw = scanner.scan(scanner.truth)
+    for names in ({1: "white rice", 2: "tray"}, {1: "rice", 2: "tray", 3: "panel"}):
+        with pytest.raises(itlrr.InputError, match="Mark"):
+            itlrr.calibrate(raw, itlrr.ClassMap(scanner.classes, names))
+
+
 def test_a_strip_across_the_scan_gives_each_column_its_light(scanner):
     scanner.truth[:10] = 1
     raw, _, dark = scanner.three()

@@ -16,11 +16,13 @@ from itlrr.core.library_matching import resampled
 from itlrr.errors import InputError, listening, notice
 from itlrr.io.labels import frames
 from itlrr.io.labels.masks import open_mask
+from itlrr.io.labels.painted_record import read_record
 from itlrr.io.labels.reading import TABLES, read_labels
 from itlrr.io.libraries.reading import read_spectra
 
 Files = tuple[Path, ...]
 BOX = re.compile(r" *(\d*):(\d*) *, *(\d*):(\d*) *")
+_PANEL = re.compile(r"(?i)^\s*white\s*$|panel|reference|spectralon|white.?(ref|tile)")
 NUMBER = re.compile(r" *(\d+(?:[.,]\d*)?|[.,]\d+) *(%?) *")
 
 
@@ -48,6 +50,9 @@ def open_panel(source: Any, cube: Cube) -> tuple[Array, Files]:
             with listening(lambda _: True):
                 labels = read_labels(source, cube)
     except InputError as error:
+        # Shapes without classes are all panel. Those of the page always have classes.
+        if is_path(source) and read_record(Path(source)):
+            raise
         if is_path(source) and Path(source).suffix.lower() in TABLES:
             raise InputError(
                 f"{source} is neither a spectrum nor the pixels of a panel. Give a column of "
@@ -56,10 +61,10 @@ def open_panel(source: Any, cube: Cube) -> tuple[Array, Files]:
     if labels is None or labels.data.shape != cube.shape[:2]:
         labels = open_mask(source, cube)
     ids = present_classes(labels)
-    named = [k for k in ids if re.search("(?i)white|panel|reference|spectralon", labels.name(k))]
-    if len(ids) > 1 and len(named) != 1:
+    named = [k for k, name in labels.names.items() if _PANEL.search(name)]
+    if max(len(ids), len(labels.names)) > 1 and len(named) != 1:
         raise InputError(
-            f"The white reference marks {len(ids)} classes. Mark only the panel, or name its class "
+            f"The white reference marks several classes. Mark only the panel, or name its class "
             "'panel'."
         )
     return np.isin(labels.data, named or ids), labels.sources

@@ -64,7 +64,7 @@ def open_panel(source: Any, cube: Cube) -> tuple[Array, Files]:
     named = [k for k, name in labels.names.items() if _PANEL.search(name)]
     if max(len(ids), len(labels.names)) > 1 and len(named) != 1:
         raise InputError(
-            f"The white reference marks several classes. Mark only the panel, or name its class "
+            "The white reference marks several classes. Mark only the panel, or name its class "
             "'panel'."
         )
     return np.isin(labels.data, named or ids), labels.sources

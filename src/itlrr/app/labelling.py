@@ -30,6 +30,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     public,
 )
 from itlrr.core.cube import ClassMap, location
@@ -124,19 +125,7 @@ def label(
         (label_field, label_variable, label_nodata),
         as_library(library, entries),
         output,
-        Reading(
-            variable,
-            axes,
-            nodata,
-            bands,
-            mask,
-            mask_variable,
-            mask_values,
-            wavelengths,
-            white,
-            dark,
-            panel_reflectance,
-        ),
+        gathered(Reading, locals()),
         Resources(memory, tile, scheduler, work, n_jobs, progress),
         {"method": method, "preset": preset, "params": params},
         {"classifier": classifier, "epochs": epochs, "device": device, "seed": seed},

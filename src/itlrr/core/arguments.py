@@ -1,5 +1,6 @@
 """What the public functions have in common: the types of their arguments, and their help."""
 
+import dataclasses
 import functools
 import inspect
 import os
@@ -133,6 +134,11 @@ DESCRIPTIONS = {
 
 def is_path(value: object) -> TypeGuard[FileName]:
     return isinstance(value, str | os.PathLike)
+
+
+def gathered(kind: type[T], arguments: Mapping[str, Any]) -> T:
+    """A dataclass of options, from the `locals()` of a function that has them all as arguments."""
+    return kind(**{field.name: arguments[field.name] for field in dataclasses.fields(kind)})  # type: ignore[arg-type]
 
 
 def documented(target: T) -> T:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from itlrr.core.bands import describe_bands
-from itlrr.core.cube import Array, Cube
+from itlrr.core.cube import Array, Cube, as_floats
 from itlrr.core.lazy import Source
-from itlrr.core.reference_scans import Reference, as_floats, averaged_like, ceiling
+from itlrr.core.reference_scans import Reference, averaged_like, ceiling
 from itlrr.core.value_counts import strips
 from itlrr.core.warning_filters import ignoring
 from itlrr.errors import Alert, InputError, notice
@@ -70,7 +70,7 @@ def calibrate_cube(
     dark = dark or Reference("", "", np.zeros((1, 1, cube.shape[2]), np.float32))
     white_dark = averaged_like(white_dark or dark, white, cube.shape)
     counts = Cube(cube.data, bad_bands=cube.bad_bands, nodata=cube.nodata, _blank=cube._blank)
-    rows = [slice(k, k + 1) for k in _spread(cube.shape[0])]
+    rows = _some_rows(cube)
     with ignoring(message="All-NaN|invalid value"):
         least = _least_light(white, white_dark, rows)
         data = Calibrated(counts, white, dark, white_dark, factor.astype(np.float32), least)
@@ -85,8 +85,9 @@ def calibrate_cube(
     return replace(cube, data=data, nodata=None, _blank=None, _calibrated=True)
 
 
-def _spread(count: int) -> list[int]:
-    return np.unique(np.linspace(0, count - 1, SAMPLED_ROWS).round().astype(int)).tolist()
+def _some_rows(cube: Cube) -> list[slice]:
+    rows = np.unique(np.linspace(0, cube.shape[0] - 1, SAMPLED_ROWS).round().astype(int))
+    return [slice(k, k + 1) for k in rows.tolist()]
 
 
 def _least_light(white: Reference, dark: Reference, rows: list[slice]) -> Array:
@@ -163,6 +164,6 @@ def holds_counts(cube: Cube) -> bool:
     """Whether its values are too large for a reflectance from 0 to 1."""
     if cube._calibrated:
         return False
-    values = np.concatenate([as_floats(cube, slice(k, k + 1)) for k in _spread(cube.shape[0])])
+    values = np.concatenate([as_floats(cube, row) for row in _some_rows(cube)])
     values = values[:, :, ~cube.bad_bands]
     return bool(np.count_nonzero(values > MAX_REFLECTANCE) > np.count_nonzero(values <= 1) / 2)

@@ -270,6 +270,15 @@ def blank_pixels(values: Array, blank: float, gaps: Array, bad_bands: Array) -> 
     return np.all(ignored | (values == blank), axis=-1)
 
 
+def as_floats(cube: Cube, rows: slice, columns: slice = slice(None)) -> Array:
+    """A copy, with NaN for no data. Unsigned counts would wrap where the dark is larger."""
+    stored = np.asarray(cube.data[rows, columns])
+    values = stored.astype(np.float32, order="C")
+    if cube.nodata is not None or cube._blank is not None:
+        values[cube.missing(stored)] = np.nan
+    return values
+
+
 def map_as_cube(image: ClassMap) -> Cube:
     """One band on the map's grid, for what puts labels on a cube."""
     return Cube(image.data[:, :, None], **location(image))

@@ -27,7 +27,7 @@ def map_shape(cube: Cube) -> tuple[int, int]:
 
 def coordinates(image: Located, pixels: Array) -> Array:
     """n x 2: the x and y of the centres of n x 2 rows and columns of the image."""
-    return _from_grid(image, _on_map(image, pixels) + 0.5)
+    return from_grid(image, _on_map(image, pixels) + 0.5)
 
 
 def grid_positions(image: Located, points: Array) -> Array:
@@ -88,7 +88,8 @@ class Ground:
         return at - self._origins[image]
 
 
-def _from_grid(image: Located, positions: Array) -> Array:
+def from_grid(image: Located, positions: Array) -> Array:
+    """n x 2: the x and y of fractional rows and columns, on the grid of the image's map."""
     matrix = np.reshape(image.transform or UNPLACED, (2, 3))
     return positions[:, ::-1] @ matrix[:, :2].T + matrix[:, 2]
 
@@ -117,7 +118,7 @@ def _on_grid_of(frame: Cube, image: Cube, positions: Array) -> Array:
     """From fractional rows and columns of the map of `image` to those of `frame`."""
     if image is frame:
         return positions
-    return grid_positions(frame, reproject(_from_grid(image, positions), image.crs, frame.crs))
+    return grid_positions(frame, reproject(from_grid(image, positions), image.crs, frame.crs))
 
 
 def _outline(image: Cube) -> Array:
@@ -137,7 +138,7 @@ def _sites(images: Sequence[Cube]) -> Array:
 
     placed = [k for k, image in enumerate(images) if image.transform]
     joined = np.zeros((len(images), len(images)), bool)
-    outlines = [_from_grid(images[k], _outline(images[k])) for k in placed]
+    outlines = [from_grid(images[k], _outline(images[k])) for k in placed]
     for crs in {images[k].crs for k in placed}:
         corners = np.array(
             [reproject(one, images[k].crs, crs) for k, one in zip(placed, outlines, strict=True)]

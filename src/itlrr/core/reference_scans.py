@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.band_set import TOLERANCE
-from itlrr.core.cube import Array, Cube
+from itlrr.core.cube import Array, Cube, as_floats
 from itlrr.core.lazy import Source
 from itlrr.core.value_counts import strips
 from itlrr.errors import InputError
@@ -43,15 +43,6 @@ def ceiling(top: float) -> float:
     """
     is_full = any(0.999 * 2**bits <= top + 1 <= 2**bits for bits in BIT_DEPTHS)
     return top if is_full and float(top).is_integer() else np.inf
-
-
-def as_floats(cube: Cube, rows: slice, columns: slice = slice(None)) -> Array:
-    """A copy, with NaN for no data. Unsigned counts would wrap where the dark is larger."""
-    stored = np.asarray(cube.data[rows, columns])
-    values = stored.astype(np.float32, order="C")
-    if cube.nodata is not None or cube._blank is not None:
-        values[cube.missing(stored)] = np.nan
-    return values
 
 
 class _Readings(Source):

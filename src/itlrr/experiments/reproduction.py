@@ -23,6 +23,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     public,
 )
 from itlrr.core.locks import locked
@@ -127,19 +128,7 @@ def reproduce(
     check_integer("seed", seed, 0)
     count_jobs(n_jobs)
     Classifier("dsnet" if networks else "svm", epochs, device)
-    reading = Reading(
-        variable,
-        axes,
-        nodata,
-        bands,
-        mask,
-        mask_variable,
-        mask_values,
-        wavelengths,
-        white,
-        dark,
-        panel_reflectance,
-    )
+    reading = gathered(Reading, locals())
     subjects = _subjects(
         data, cube, labels, train, reading, (label_field, label_variable, label_nodata)
     )

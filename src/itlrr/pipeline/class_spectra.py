@@ -15,6 +15,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     public,
 )
 from itlrr.core.library import SpectralLibrary
@@ -72,19 +73,7 @@ def spectra(
         >>> itlrr.spectra(cube, [[1, 1], [0, 2]]).spectra.tolist()
         [[1.5, 2.5, 3.5], [9.0, 10.0, 11.0]]
     """
-    reading = Reading(
-        variable,
-        axes,
-        nodata,
-        bands,
-        mask,
-        mask_variable,
-        mask_values,
-        wavelengths,
-        white,
-        dark,
-        panel_reflectance,
-    )
+    reading = gathered(Reading, locals())
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)

@@ -17,6 +17,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     public,
 )
 from itlrr.core.cube import ClassMap, location
@@ -98,19 +99,7 @@ def cluster(
     n, seed = check_count(n), check_integer("seed", seed, 0)
     colors = parse_colors(colors)
     recipe = make_recipe(options=LIGHT) if method == "graph" else make_recipe("raw")
-    reading = Reading(
-        variable,
-        axes,
-        nodata,
-        bands,
-        mask,
-        mask_variable,
-        mask_values,
-        wavelengths,
-        white,
-        dark,
-        panel_reflectance,
-    )
+    reading = gathered(Reading, locals())
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)

@@ -17,6 +17,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     is_path,
     public,
 )
@@ -124,19 +125,7 @@ def decompose(
         True
     """
     settings = Settings(p, alpha, beta, mu0, rho, tol, max_iter, variant)
-    image, _ = Reading(
-        variable,
-        axes,
-        nodata,
-        bands,
-        mask,
-        mask_variable,
-        mask_values,
-        wavelengths,
-        white,
-        dark,
-        panel_reflectance,
-    ).open(cube)
+    image, _ = gathered(Reading, locals()).open(cube)
     segments = read_regions(segments, image).data if is_path(segments) else segments
     scene = prepare(image, dtype=np.float64 if exact else np.float32)
     with threads(n_jobs) as thread_map:

@@ -52,10 +52,10 @@ def info(
 
     Returns:
         `format`, `rows`, `columns`, `bands`, `dtype`, `calibrated` (whether itlrr made it
-        reflectance), `wavelengths` (nm), `bad_bands` (from 1,
-        empty ones included), `nodata_share` (of the pixels), `sampled` (whether those two come
-        from evenly spaced rows), `crs`, `transform`, `swath`, `windowed` (whether it can be read
-        in parts), `classes`, and `memory` (the bytes that the default method needs untiled).
+        reflectance), `wavelengths` (nm), `bad_bands` (from 1, empty ones included), `nodata_share`
+        (of the pixels), `sampled` (whether those two come from evenly spaced rows), `crs`,
+        `transform`, `swath`, `windowed` (whether it can be read in parts), `classes`, and `memory`
+        (the bytes that the default method needs untiled).
 
         For a model file, `format` and the keys of `Model.to_dict`. For a spectral library,
         `format`, `spectra` (their number), `bands`, `wavelengths`, `names`, `fields` (the values of

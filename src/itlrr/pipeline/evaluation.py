@@ -21,6 +21,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     is_path,
     public,
 )
@@ -107,19 +108,7 @@ def evaluate(
     check_integer("repeats", repeats)
     check_integer("seed", seed, 0)
     model = feature_classifier(classifier, epochs, device, n_jobs)
-    reading = Reading(
-        variable,
-        axes,
-        nodata,
-        bands,
-        mask,
-        mask_variable,
-        mask_values,
-        wavelengths,
-        white,
-        dark,
-        panel_reflectance,
-    )
+    reading = gathered(Reading, locals())
     resources = Resources(n_jobs=n_jobs, progress=progress)
     with delivering((), overwrite) as delivery:
         _refuse_map(features, reading)

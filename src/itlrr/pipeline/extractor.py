@@ -19,6 +19,7 @@ from itlrr.core.arguments import (
     ValuesLike,
     WavelengthsLike,
     documented,
+    gathered,
     public,
 )
 from itlrr.core.cube import Array
@@ -156,19 +157,7 @@ class FeatureExtractor:
             FeatureExtractor(components=8)
         """
         recipe = self._recipe()
-        reading = Reading(
-            variable,
-            axes,
-            nodata,
-            self.bands,
-            mask,
-            mask_variable,
-            mask_values,
-            wavelengths,
-            white,
-            dark,
-            panel_reflectance,
-        )
+        reading = gathered(Reading, locals() | {"bands": self.bands})
         cubes = reading.open_all(cube)[0]
         with recipe.open_all(cubes, self._resources()) as runs:
             bands, runs = with_shared_bands(runs, image_names(cubes), self.method == "raw")
@@ -215,22 +204,7 @@ class FeatureExtractor:
         """
         if not self.__sklearn_is_fitted__():
             raise _not_fitted()
-        recipe, reading = (
-            self._fitted_recipe,
-            Reading(
-                variable,
-                axes,
-                nodata,
-                None,
-                mask,
-                mask_variable,
-                mask_values,
-                wavelengths,
-                white,
-                dark,
-                panel_reflectance,
-            ),
-        )
+        recipe, reading = self._fitted_recipe, gathered(Reading, locals() | {"bands": None})
         demand = recipe.demand()._replace(bands=len(self._bands.mean))
         image, files = reading.open(cube, self._bands)
         with delivering(files, overwrite, self._resources()) as delivery:

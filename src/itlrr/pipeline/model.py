@@ -21,6 +21,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     is_path,
     public,
 )
@@ -220,31 +221,8 @@ class Model(Plottable):
         """
         if isinstance(cube, list | tuple) and any(is_path(one) or np.ndim(one) > 2 for one in cube):
             raise InputError("predict maps one image. Give a list of them to predict_many.")
-        options = MapOptions(
-            output,
-            confidence,
-            probabilities,
-            novelty,
-            report,
-            min_confidence,
-            min_area,
-            unknown,
-            figure,
-            colors,
-        )
-        reading = Reading(
-            variable,
-            axes,
-            nodata,
-            bands,
-            mask,
-            mask_variable,
-            mask_values,
-            wavelengths,
-            white,
-            dark,
-            panel_reflectance,
-        )
+        options = gathered(MapOptions, locals())
+        reading = gathered(Reading, locals())
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
         return self._predict(cube, reading, options, adapt, resources, overwrite, summary)
 
@@ -315,31 +293,8 @@ class Model(Plottable):
             >>> [(image.output.name, image.error) for image in images]
             [('image 1.tif', None), ('image 2.tif', None)]
         """
-        options = MapOptions(
-            None,
-            confidence,
-            probabilities,
-            novelty,
-            report,
-            min_confidence,
-            min_area,
-            unknown,
-            figure,
-            colors,
-        )
-        reading = Reading(
-            variable,
-            axes,
-            nodata,
-            bands,
-            mask,
-            mask_variable,
-            mask_values,
-            wavelengths,
-            white,
-            dark,
-            panel_reflectance,
-        )
+        options = gathered(MapOptions, locals() | {"output": None})
+        reading = gathered(Reading, locals())
         resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
 
         # A mistake in these would fail every image.

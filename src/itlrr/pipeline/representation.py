@@ -16,6 +16,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     public,
 )
 from itlrr.core.cube import Array
@@ -74,19 +75,7 @@ def represent(
         >>> itlrr.represent(cube, components=8).shape
         (30, 40, 8)
     """
-    reading = Reading(
-        variable,
-        axes,
-        nodata,
-        bands,
-        mask,
-        mask_variable,
-        mask_values,
-        wavelengths,
-        white,
-        dark,
-        panel_reflectance,
-    )
+    reading = gathered(Reading, locals())
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         image, files = reading.open(cube)

@@ -12,6 +12,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     public,
 )
 from itlrr.core.cube import Array, ClassMap, location
@@ -68,19 +69,7 @@ def superpixels(
     """
     check_name("segmentation method", method, SEGMENTERS)
     check_integer("components", components)
-    reading = Reading(
-        variable,
-        axes,
-        nodata,
-        bands,
-        mask,
-        mask_variable,
-        mask_values,
-        wavelengths,
-        white,
-        dark,
-        panel_reflectance,
-    )
+    reading = gathered(Reading, locals())
     image, files = reading.open(cube)
     with delivering(files, overwrite) as delivery, delivery:
         delivery.reserve(output, "map", image)

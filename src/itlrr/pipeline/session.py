@@ -29,6 +29,7 @@ from itlrr.core.arguments import (
     ValuesLike,
     WavelengthsLike,
     documented,
+    gathered,
     public,
 )
 from itlrr.core.cube import Array
@@ -113,19 +114,7 @@ class Session:
         progress: Progress | None = None,
         **options: Any,
     ) -> None:
-        self._reading = Reading(
-            variable,
-            axes,
-            nodata,
-            bands,
-            mask,
-            mask_variable,
-            mask_values,
-            wavelengths,
-            white,
-            dark,
-            panel_reflectance,
-        )
+        self._reading = gathered(Reading, locals())
         self._default_progress, self._progress = progress or silent, _Relay()
         self._resources = Resources(memory, tile, scheduler, work, n_jobs, self._progress)
         self._notes: list[Warning] = []
@@ -210,18 +199,7 @@ class Session:
             >>> session.classify(labels, window=np.s_[:10, 5:35], step=5).map.data.tolist()
             [[1, 1, 1, 2, 2, 2], [1, 1, 1, 2, 2, 2]]
         """
-        wanted = MapOptions(
-            output,
-            confidence,
-            probabilities,
-            novelty,
-            report,
-            min_confidence,
-            min_area,
-            unknown,
-            figure,
-            colors,
-        )
+        wanted = gathered(MapOptions, locals())
         selection = Selection.of(self.cube.shape, window, step)
         wanted.check_selection(selection, self.cube)
         with self._call(overwrite, progress) as delivery:

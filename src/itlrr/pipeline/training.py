@@ -23,6 +23,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     public,
 )
 from itlrr.core.ground import Ground
@@ -107,19 +108,7 @@ def train(
         >>> itlrr.train(cube, labels)
         Model(2 classes, 12 bands, a blend of the spectra and multiscale)
     """
-    reading = Reading(
-        variable,
-        axes,
-        nodata,
-        bands,
-        mask,
-        mask_variable,
-        mask_values,
-        wavelengths,
-        white,
-        dark,
-        panel_reflectance,
-    )
+    reading = gathered(Reading, locals())
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
         images, files = reading.open_all(cubes)

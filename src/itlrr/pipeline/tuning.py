@@ -21,6 +21,7 @@ from itlrr.core.arguments import (
     ReflectanceLike,
     ValuesLike,
     WavelengthsLike,
+    gathered,
     public,
 )
 from itlrr.core.cube import Array, ClassMap, Cube
@@ -157,19 +158,7 @@ def tune(
     """
     check_number("budget", budget, strict=True)
     check_integer("seed", seed, 0)
-    image, files = Reading(
-        variable,
-        axes,
-        nodata,
-        bands,
-        mask,
-        mask_variable,
-        mask_values,
-        wavelengths,
-        white,
-        dark,
-        panel_reflectance,
-    ).open(cube)
+    image, files = gathered(Reading, locals()).open(cube)
     given = labels_for([image], labels, label_field, label_variable, label_nodata)[0]
     with Outputs(files + given.sources, overwrite) as outputs:
         outputs.reserve(output)

@@ -79,9 +79,7 @@ def _labels(axes: Axes, image: ClassMap) -> None:
     _map(axes, image, "", pictures.thin_labels if sparse else pictures.fine)
 
 
-def _map(
-    axes: Axes, image: ClassMap, gaps: str = "Unclassified", thin: Any = pictures.fine
-) -> None:
+def _map(axes: Axes, image: ClassMap, gaps: str, thin: Any = pictures.fine) -> None:
     """`gaps` is the legend's name for 0, if it is to have one."""
     image = on_map(image)
     legend, shown = with_legend(image), thin(image)

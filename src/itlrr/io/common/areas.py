@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array, ClassMap, Located
-from itlrr.core.ground import reproject
+from itlrr.core.ground import from_grid, reproject
 from itlrr.io.common.bodies import body_of
 
 TOLERANCE = 0.01
@@ -76,10 +76,10 @@ def ground_steps(image: Located, shape: tuple[int, ...]) -> Array | None:
     """2 x 2: from a step in columns and rows to metres east and north, at the image's centre."""
     if image.crs is None or image.transform is None:
         return None
-    body, matrix = body_of(image.crs), np.reshape(image.transform, (2, 3))
+    body = body_of(image.crs)
     # Short steps, since a parallel is curved.
-    around = np.array([shape[1] / 2, shape[0] / 2]) + np.array([[0, 0], [0.01, 0], [0, 0.01]])
-    degrees = reproject(around @ matrix[:, :2].T + matrix[:, 2], image.crs, body.degrees)
+    around = np.divide(shape[:2], 2) + np.array([[0, 0], [0, 0.01], [0.01, 0]])
+    degrees = reproject(from_grid(image, around), image.crs, body.degrees)
     if not (np.abs(degrees[:, 1]) <= 90).all():
         return None
     centre, *moved = body.in_space(*degrees.T)

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
+THOUSANDS = r"(?<=\d)[\s'\u2019](?=\d{3})"
+"""A space or an apostrophe that groups digits."""
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
 
 
@@ -41,11 +43,7 @@ def parse_number(cell: str, mark: str) -> float | None:
     # Folding would turn a superscript or a circled digit into one more digit.
     if any(unicodedata.category(c) == "No" for c in cell):
         return None
-    text = re.sub(
-        r"(?<=\d)[\s'\u2019](?=\d{3})",
-        "",
-        unicodedata.normalize("NFKC", cell).replace("\u2212", "-"),
-    )
+    text = re.sub(THOUSANDS, "", unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
     whole, point, rest = text.partition(mark)
     group = "," if mark == "." else "."
     if re.fullmatch(_GROUPED.format(group), whole):

@@ -59,13 +59,12 @@ def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
 
     if len(rows) > MAX_SHEET[0] or len(columns) > MAX_SHEET[1]:
         raise InputError("The table is larger than a sheet of Excel can be. Write a .csv file.")
-    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
-    with open(path, "wb") as file, xlsxwriter.Workbook(file, options) as book:
+    with open(path, "wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         sheet = book.add_worksheet()
         sheet.freeze_panes(1, 0)
         for k, name in enumerate(columns):
             sheet.set_column(k, k, min(max(len(name) + 2, 10), 40))
         for down, row in enumerate(rows):
             for across, cell in enumerate(row):
-                # `write` would take "{=...}" for a formula, whatever the options.
+                # `write` would take some text for a formula or a link.
                 (sheet.write_string if isinstance(cell, str) else sheet.write)(down, across, cell)

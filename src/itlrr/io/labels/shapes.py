@@ -41,8 +41,6 @@ class Shapes:
 def place_shapes(
     path: Path, shapes: Shapes, unlabelled: list[float] | None, cube: Cube
 ) -> placing.Placed:
-    import shapely
-
     if not shapes.values:
         raise InputError(f"{path} holds no features. Draw some, and save the edits.")
     if shapes.size not in (None, cube.shape[:2]):
@@ -55,14 +53,8 @@ def place_shapes(
     labels, names, colors = _classes(shapes, unlabelled)
     cube = replace(cube, lookup=None) if shapes.in_pixels else cube
     shape, geometries = map_shape(cube), np.array(shapes.geometries, object)
-
-    def project(points: Array) -> Array:
-        return np.column_stack(
-            placing.to_pixels(points[:, 0], points[:, 1], shapes.crs, cube, path)
-        )
-
     with quiet_gdal():
-        on_grid = geometries if shapes.in_pixels else shapely.transform(geometries, project)
+        on_grid = geometries if shapes.in_pixels else to_grid(geometries, shapes.crs, cube, path)
         pixels, part, owners = covered_pixels(on_grid, shape)
     inside = np.isin(np.arange(len(labels)), owners[part])
     data = placing.to_swath(placing.paint(shape, pixels, labels[owners[part]]), cube)
@@ -74,6 +66,16 @@ def place_shapes(
     under[owners[part]] = pixels
     designs = placed_design(shapes.design, labels, under)
     return placing.placed(data, names, path, inside, colors=colors, _drawn=drawn, _designs=designs)
+
+
+def to_grid(geometries: Array, crs: str | None, cube: Cube, path: Path) -> Array:
+    """The shapes of a file, in the columns and rows of the cube's map."""
+    import shapely
+
+    def project(points: Array) -> Array:
+        return np.column_stack(placing.to_pixels(points[:, 0], points[:, 1], crs, cube, path))
+
+    return shapely.transform(geometries, project)
 
 
 def _classes(

@@ -14,8 +14,7 @@ from itlrr.io.common.base import reading
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.table_files import Columns, as_column, rows_of
 from itlrr.io.labels import frames
-from itlrr.io.labels.placing import to_pixels
-from itlrr.io.labels.shapes import covered_pixels
+from itlrr.io.labels.shapes import covered_pixels, to_grid
 from itlrr.io.labels.vectors import is_vector, read_features
 from itlrr.io.reading import existing
 
@@ -40,15 +39,10 @@ class Zones:
 
     def on_grid(self, grid: Cube) -> Array:
         """The shapes in the grid's columns and rows."""
-        import shapely
-
-        def project(points: Array) -> Array:
-            return np.column_stack(to_pixels(*points.T, self.crs, grid, self.path))  # type: ignore[call-arg]
-
         if grid.crs and not self.crs:
             notice(f"{self.path.name} names no CRS; the map's is assumed.")
         with quiet_gdal():
-            return shapely.transform(self.geometries, project)
+            return to_grid(self.geometries, self.crs, grid, self.path)
 
 
 def zone_pixels(shapes: Array, size: tuple[int, int]) -> list[Array]:

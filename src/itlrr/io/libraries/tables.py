@@ -14,7 +14,7 @@ from itlrr.core.library import SpectralLibrary
 from itlrr.core.names import letters
 from itlrr.errors import InputError, notice
 from itlrr.io.common.fill_search import USUAL
-from itlrr.io.common.spreadsheets import decimal_mark, parse_number, records, write_csv
+from itlrr.io.common.spreadsheets import THOUSANDS, decimal_mark, parse_number, records, write_csv
 from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
 from itlrr.io.common.wavelengths import UNIT, nanometres, optical_factor
 
@@ -22,7 +22,6 @@ Rows = list[tuple[int, list[str]]]
 """Each with its line number. All are equally long."""
 _AXIS = re.compile(rf"(?i)wave|lambda|\u03bb|^wv?l|cent(er|re)|^\W*({UNIT})\W*$")
 _CHANNEL = re.compile(rf"(?i)[a-z_ ]{{0,12}}?(\d[\d.,]*(?:e[+-]?\d+)?)[ _]*\(?({UNIT})?\)?")
-_THOUSANDS = r"(?<=\d)[\s'\u2019](?=\d{3})"
 _NAMES = ("name", "names", "spectranames", "spectrum", "sample", "material", "id")
 _BLANK = re.compile(r"(?i)|-|--|nan|n/?a|#n/a|#nv|null|none")
 
@@ -91,7 +90,7 @@ def _not_spectra(path: Path) -> InputError:
 
 def _number(cell: str, mark: str) -> float:
     """Of a heading, such as "450.5", "X450.5" or "450,5 nm". NaN for any other."""
-    match = _CHANNEL.fullmatch(re.sub(_THOUSANDS, "", cell))
+    match = _CHANNEL.fullmatch(re.sub(THOUSANDS, "", cell))
     number = match and (parse_number(match[1], mark) or parse_number(match[1], "."))
     return number or np.nan
 
@@ -133,7 +132,7 @@ def _from_rows(path: Path, cells: Array, lines: Array, mark: str, turned: bool) 
     is_bare = np.array([bool(re.match(r"\d", cell)) for cell in header])
     channels = np.isfinite(centres) & (is_bare | is_number.any(axis=0) | ~is_text)
     if channels.any():
-        forms = [re.sub(rf"([\d.,]|{_THOUSANDS})+", "#", cell.lower()) for cell in header]
+        forms = [re.sub(rf"([\d.,]|{THOUSANDS})+", "#", cell.lower()) for cell in header]
         channels &= np.array(forms) == Counter(np.array(forms)[channels]).most_common(1)[0][0]
     # Bare numbers that are neither wavelengths nor a count are a first row of values.
     is_values = (

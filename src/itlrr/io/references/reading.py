@@ -42,28 +42,31 @@ def find_references(source: Any, cube: Cube, white: Any, dark: Any) -> tuple[Any
 
     Its image alone is not, since a model may have been trained on that image's counts.
     """
-    beside: list[Any] = [None, None]
-    if cube.sources and cube.sources[0].exists() and not cube._calibrated:
-        beside = [find_reference(cube.sources[0], kind) for kind in ("white", "dark")]
+
+    def beside(kind: str) -> Path | None:
+        is_raw_file = cube.sources and cube.sources[0].exists() and not cube._calibrated
+        return find_reference(cube.sources[0], kind) if is_raw_file else None
+
+    found = beside("white") if white is None or _is_word(white, "auto") else None
     is_folder = is_path(source) and existing(source).is_dir() and find_capture(existing(source))
-    if white is None and beside[0] and not is_folder and dark is None:
+    if white is None and found and not is_folder and dark is None:
         notice(
-            f"The raw counts are used, though {beside[0].name} lies beside them. For reflectance, "
+            f"The raw counts are used, though {found.name} lies beside them. For reflectance, "
             "give --white auto."
         )
     is_automatic = _is_word(white, "auto") or (is_folder and white is None)
-    if is_automatic and beside[0] is None and not cube._calibrated:
+    if is_automatic and found is None and not cube._calibrated:
         raise InputError(
             "No WHITEREF file lies beside the image. Name its white reference with --white."
         )
     if _is_word(white, "none"):
         white = None
     elif is_automatic:
-        white = beside[0] or white
+        white = found or white
     if _is_word(dark, "auto") or (
         dark is None and white is not None and (is_automatic or is_folder)
     ):
-        dark = beside[1]
+        dark = beside("dark")
     return white, None if _is_word(dark, "none") else dark
 
 

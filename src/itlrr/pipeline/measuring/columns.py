@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube
-from itlrr.core.reference_scans import as_floats
+from itlrr.core.cube import Array, ClassMap, Cube, as_floats
+from itlrr.core.ground import from_grid
 from itlrr.core.runtime import Progress
 from itlrr.core.value_counts import strips
 from itlrr.io.common.table_files import Columns
@@ -32,7 +32,7 @@ def shape_columns(regions: Sequence[Region], image: ClassMap, size: PixelSize | 
         columns[f"area_{size.unit}2"] = areas
     columns |= {"row": row, "column": column}
     if image.transform:
-        x, y = np.reshape(image.transform, (2, 3)) @ [column + 0.5, row + 0.5, np.ones(len(row))]
+        x, y = from_grid(image, np.column_stack([row, column]) + 0.5).T
         columns |= {"x": x, "y": y}
     columns["length"], columns["width"] = _sides(corners, np.eye(2))
     if size is not None:

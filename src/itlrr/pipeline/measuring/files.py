@@ -6,7 +6,7 @@ import numpy as np
 
 from itlrr.core.arguments import FileName
 from itlrr.core.cube import Array, ClassMap, Cube, Located, location
-from itlrr.core.ground import UNPLACED, reproject
+from itlrr.core.ground import from_grid, reproject
 from itlrr.errors import InputError
 from itlrr.io.common.streaming import on_map
 from itlrr.io.common.table_files import Columns
@@ -17,7 +17,7 @@ from itlrr.pipeline.measuring.rows import Rows, ids_of
 from itlrr.report.page import Section
 
 
-class Files:
+class TableFiles:
     """`add` each map while it is open, and then `write`."""
 
     def __init__(
@@ -76,7 +76,6 @@ def _placed(outlines: Array | None, image: ClassMap, crs: str | None) -> Array:
             "Only some of the maps have a CRS, so their outlines cannot share a layer. Measure "
             "them apart, or write a .csv file."
         )
-    matrix = np.reshape(image.transform or UNPLACED, (2, 3))
     return shapely.transform(
-        outlines, lambda points: reproject(points @ matrix[:, :2].T + matrix[:, 2], image.crs, crs)
+        outlines, lambda points: reproject(from_grid(image, points[:, ::-1]), image.crs, crs)
     )

@@ -27,7 +27,7 @@ from itlrr.io.naming import distinct_names
 from itlrr.pipeline.delivery import delivering
 from itlrr.pipeline.inputs import Reading, image_paths
 from itlrr.pipeline.measuring import inputs
-from itlrr.pipeline.measuring.files import Files
+from itlrr.pipeline.measuring.files import TableFiles
 from itlrr.pipeline.measuring.pixel_size import parse_pixel_size
 from itlrr.pipeline.measuring.rows import Rows, Rules, join, measure_map, only
 
@@ -111,7 +111,7 @@ def measure(
             inputs.open_zones(zones, zone_layer, min_area, split),
         )
         delivery.protect([rules.zones.path] if rules.zones and is_path(zones) else ())
-        files = Files(delivery, output, outlines, report, rules.zones)
+        files = TableFiles(delivery, output, outlines, report, rules.zones)
         parts, progress = [], progress or silent
         for k, own in enumerate(reading.for_images(len(sources))):
             with _naming(names[k]) if is_batch else nullcontext():

@@ -14,7 +14,7 @@ from itlrr.core.names import folded
 from itlrr.core.runtime import Progress
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
-from itlrr.io.common.legend import distinct_class_names, with_legend
+from itlrr.io.common.legend import distinct_class_names
 from itlrr.io.common.streaming import on_map
 from itlrr.io.common.table_files import Columns, stacked
 from itlrr.io.labels.classes import find_class
@@ -58,8 +58,7 @@ class Rows:
 def measure_map(
     image: ClassMap, cube: Cube | None, rules: Rules, outlines: bool, progress: Progress
 ) -> Rows:
-    """`image` is on its map grid already."""
-    image = with_legend(image)
+    """`image` is on its map grid already, and has its legend."""
     cube = None if cube is None else _on_grid_of(image, cube)
     size = rules.pixel_size or pixel_size_of(image)
     hidden = [k for name in rules.background if (k := find_class(image.names, name))]

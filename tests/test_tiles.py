@@ -1,9 +1,11 @@
 import errno
+import gc
 import json
 import re
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask.array as da
@@ -22,6 +24,7 @@ from itlrr.methods.recipe import make_recipe
 from itlrr.solver import single_step
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.grid import make_tiles, representatives
+from itlrr.tiles.store import Folder
 
 CUBE, TRUTH = make_scene(60, 70, 12)
 
@@ -446,3 +449,25 @@ def test_a_format_without_windows_says_so(tmp_path):
     with pytest.warns(itlrr.Notice, match="cannot be read in windows"):
         features = itlrr.represent(itlrr.read(tmp_path / "a.npz", lazy=True), "raw", tile=36)
     assert np.allclose(features, CUBE)
+
+
+@pytest.mark.parametrize("mode", ["r", None])
+def test_threads_read_tiles_while_garbage_is_collected(tmp_path, mode):
+    """Python 3.11.7 fails if a collection lets a second thread in, amid parsing a file's header."""
+    folder, values = Folder(tmp_path), np.arange(6).reshape(2, 3)
+    folder._path("stage", 0).mkdir(parents=True)
+    np.save(folder._path("stage", 0) / "values.npy", values.T)
+
+    def read(depth):
+        return read(depth - 1) if depth else folder.array("stage", 0, "values", mode)
+
+    thresholds = gc.get_threshold()
+    gc.callbacks.append(lambda *_: time.sleep(0))
+    gc.set_threshold(5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(read, [0, 3, 6, 9] * 25))
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.callbacks.pop()
+    assert all(np.array_equal(one, values.T) for one in found)

@@ -2,8 +2,10 @@
 
 import errno
 import json
+import math
 import os
 import shutil
+import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -172,7 +174,7 @@ class Folder:
         path = self._path(stage, number) / f"{name}.npy"
         with self._disk():
             try:
-                return np.load(path, mode, allow_pickle=False)
+                return _load(path, mode)
             except (ValueError, EOFError) as error:
                 raise InputError(
                     f"{path} is damaged. Delete {self.folder}, and start again."
@@ -210,3 +212,20 @@ def clear_abandoned(parent: Path) -> None:
 
 
 Store = Memory | Folder
+
+
+_parsing = threading.Lock()
+"""NumPy parses a header with `ast`, which in Python 3.11.7 can fail in two threads at once."""
+
+
+def _load(path: Path, mode: Any) -> Array:
+    """As `np.load`. Only the header is read under the lock, so threads still read side by side."""
+    if mode is not None:
+        with _parsing:
+            return np.load(path, mode, allow_pickle=False)
+    with open(path, "rb") as file:
+        with _parsing:
+            np.lib.format.read_magic(file)
+            shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
+        values = np.fromfile(file, dtype, math.prod(shape))
+    return values.reshape(shape, order="F" if is_fortran else "C")

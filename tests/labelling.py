@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 import time
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from urllib.parse import urlsplit
@@ -46,7 +47,7 @@ class Client:
 
     def __init__(self, address):
         self.address, self.port = address, urlsplit(address).port
-        self.edits = 0
+        self.tab, self.edits = uuid.uuid4().hex, 0
 
     def request(self, method, path, body=None, headers=()):
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE)
@@ -78,7 +79,7 @@ class Client:
             }
             for k in np.unique(labels[labels > 0]).tolist()
         ]
-        return self.ask("edit", tab=f"client {id(self)}", number=self.edits, paints=paints)
+        return self.ask("edit", tab=self.tab, number=self.edits, paints=paints)
 
     def wait_until_ready(self):
         deadline = time.monotonic() + PATIENCE

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sqlite3
+import uuid
 from contextlib import closing
 from pathlib import Path
 
@@ -33,11 +34,12 @@ FIXTURE = Path(__file__).parent / "fixtures" / "labels-1.gpkg"
 class Store(LabelStore):
     def __init__(self, path, cube=LOCATED):
         super().__init__(path, cube, Record.of(cube))
-        self.edits = 0
+        # Not `id(self)`: a later store may get the same, and its edits be taken for repeats.
+        self.tab, self.edits = uuid.uuid4().hex, 0
 
     def edit(self, **parts):
         self.edits += 1
-        return self.apply(Edit(**parts), str(id(self)), self.edits)
+        return self.apply(Edit(**parts), self.tab, self.edits)
 
     def paint(self, window, label, suggested=False):
         pixels = np.arange(TRUTH.size).reshape(TRUTH.shape)[window].ravel()

@@ -1,9 +1,11 @@
 import importlib.util
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from helpers import make_scene
 from hypothesis import HealthCheck, settings
@@ -17,6 +19,21 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_child_is_left():
+    """Fixtures of a wider scope have started their children by now, and end them themselves."""
+    before = set(psutil.Process().children())
+    yield
+    left = []
+    for child in psutil.wait_procs(set(psutil.Process().children()) - before, timeout=1)[1]:
+        with suppress(psutil.NoSuchProcess):
+            # Python keeps one helper of `multiprocessing` for as long as it runs.
+            if "resource_tracker" not in (command := " ".join(child.cmdline())):
+                left.append(command)
+                child.kill()
+    assert left == []
 
 
 @pytest.fixture(scope="session")

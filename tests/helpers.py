@@ -68,6 +68,16 @@ def python(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
 
 
+@contextmanager
+def running(command, **options):
+    """A child process, which is killed after the block. Popen's own block would wait for ever."""
+    with subprocess.Popen(command, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
 def edited_model(source, target, field, value):
     """A copy of a model file with one field changed, such as "colors.1.0".
 

@@ -124,8 +124,9 @@ class Server(Client):
             text=True,
             **options,
         )
-        found = re.search(r"http://\S+", self.process.stdout.readline())
-        assert found, self.process.communicate()[1]
+        if not (found := re.search(r"http://\S+", self.process.stdout.readline())):
+            self.process.kill()
+            raise AssertionError(self.process.communicate()[1])
         super().__init__(found[0])
 
     def stop(self):

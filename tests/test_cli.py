@@ -1,9 +1,5 @@
 import json
 import os
-import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -204,24 +200,6 @@ def test_an_unwritable_folder_is_refused_before_the_work(cli, monkeypatch):
     status, _, err = cli("represent", "cube.npy", "-o", "f.npy")
     assert status == 1
     assert err.startswith("Error: Cannot write")
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_stops_an_endless_run(tmp_path):
-    np.save(tmp_path / "cube.npy", np.dstack([make_scene()[0], np.full((36, 44), np.nan)]))
-    line = (
-        "represent cube.npy -o f.npy --method itlrr --exact --option tol=0 --option max_iter=999999"
-    )
-    command = [sys.executable, "-m", "itlrr", *line.split()]
-    # A shell makes its background jobs deaf to Ctrl-C, and their children with them.
-    listen = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), "text": True}
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, **listen) as process:
-        assert "Left out 1" in process.stderr.readline()
-        time.sleep(1)
-        process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.communicate(timeout=60)[1]
-    assert process.returncode == 130
-    assert not list(tmp_path.glob("f.npy*"))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import few_labels, make_scene
+from helpers import few_labels, make_scene, running
 
 import itlrr
 
@@ -26,7 +26,7 @@ def test_a_live_run_keeps_others_out_and_a_killed_one_does_not(cli, tmp_path):
     np.save("cube.npy", CUBE)
     command = "represent", "cube.npy", "--tile", "24", "-o"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", HOLDER], **pipes) as first:
+    with running([sys.executable, "-c", HOLDER], **pipes) as first:
         try:
             assert first.stdout.readline() == "holding\n"
             for rest, cause in (

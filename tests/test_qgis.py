@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import psutil
 import pytest
-from helpers import CRS, GRID, fill_in, make_scene, python, write_layer
+from helpers import CRS, GRID, fill_in, make_scene, python, running, write_layer
 from labelling import serving
 
 import itlrr
@@ -42,7 +42,7 @@ def qgis(tmp_path_factory):
     python("-m", "itlrr", "qgis", "--profile", folder, check=True)
     command = [PYTHON, ROOT / "tests/in_qgis.py", folder]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env=environment, cwd=folder, **pipes) as process:
+    with running(command, env=environment, cwd=folder, **pipes) as process:
 
         def ask(function, *arguments, **options):
             print(json.dumps([function, arguments, options], default=str), file=process.stdin)

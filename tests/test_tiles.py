@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import LocalCluster
-from helpers import CRS, GRID, error, few_labels, make_scene, needs_cluster, python
+from helpers import CRS, GRID, error, few_labels, make_scene, needs_cluster, python, running
 from sklearn.dummy import DummyClassifier
 from sklearn.neighbors import KNeighborsClassifier
 
@@ -327,7 +327,7 @@ def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, pa
         output = tmp_path / "f.npy"
         command = [sys.executable, "-m", "itlrr", "represent", path, "-o", output, "--tile", "24"]
         command += ["--scheduler", address]
-        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        with running(command, stderr=subprocess.DEVNULL) as process:
             while process.poll() is None and not list(
                 tmp_path.glob("f.npy.work/stage-features-*/*.tile")
             ):

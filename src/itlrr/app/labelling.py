@@ -9,7 +9,7 @@ import threading
 import time
 import webbrowser
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack
 from typing import Any
 
 from itlrr.app.guard import Guard, check_hosts
@@ -35,6 +35,7 @@ from itlrr.core.arguments import (
 )
 from itlrr.core.cube import ClassMap, location
 from itlrr.core.escaping import printable
+from itlrr.core.interrupts import until_interrupted
 from itlrr.core.library import SpectralLibrary
 from itlrr.core.runtime import Progress
 from itlrr.io.libraries.reading import as_library, read_spectra
@@ -131,23 +132,23 @@ def label(
         {"classifier": classifier, "epochs": epochs, "device": device, "seed": seed},
         options,
     )
-    with listen(port) as listener, opening as space:
+    with listen(port) as listener, ExitStack() as stack:
+        space = stack.enter_context(opening)
         guard, root = Guard(make_app(space), hosts), f"http://127.0.0.1:{listener.getsockname()[1]}"
-        with serving(guard, listener) as server:
+        with until_interrupted(), stack.pop_all(), serving(guard, listener) as server:
             try:
-                with suppress(KeyboardInterrupt):
-                    _in_background(space.prepare)
-                    on_start(f"{root}/{guard.token}/", str(space.store.path))
-                    if browser and _has_screen():
-                        _in_background(webbrowser.open, f"{root}/{guard.ticket()}/")
-                    while server.is_alive():
-                        if space.activity.failure:
-                            raise space.activity.failure
-                        time.sleep(0.1)
+                _in_background(space.prepare)
+                on_start(f"{root}/{guard.token}/", str(space.store.path))
+                if browser and _has_screen():
+                    _in_background(webbrowser.open, f"{root}/{guard.ticket()}/")
+                while server.is_alive():
+                    if space.activity.failure:
+                        raise space.activity.failure
+                    time.sleep(0.1)
             finally:
                 space.activity.closing.set()
-        image = space.session.cube
-        return space.store.now.painting.class_map(image.shape, **location(image))
+    image = space.session.cube
+    return space.store.now.painting.class_map(image.shape, **location(image))
 
 
 def _has_screen() -> bool:

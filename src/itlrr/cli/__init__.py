@@ -37,6 +37,7 @@ from itlrr.cli.terminal import EVENTS, send
 from itlrr.cli.tidy import tidy
 from itlrr.cli.train import train
 from itlrr.cli.tune import tune
+from itlrr.core import interrupts
 from itlrr.core.escaping import printable
 from itlrr.core.version import __version__
 from itlrr.errors import InputError
@@ -130,7 +131,7 @@ def _fail(message: str) -> NoReturn:
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupts.stop_on_signals()
     # Searching the imported libraries for garbage, at the start and again at the end, takes a tenth
     # of a small run.
     gc.set_threshold(100_000)
@@ -139,13 +140,15 @@ def main() -> None:
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         app(prog_name="itlrr")
-    except InputError as error:
-        _fail(str(error))
-    except MemoryError:
-        _fail(f"The machine ran out of memory. {_less_memory(sys.argv[1:])}")
-    except SystemExit as end:
-        if end.code != 130:
-            raise
-        # Files are already tidied. Python would now wait for the threads that are still busy.
-        print("Interrupted.", file=sys.stderr, flush=True)
-        os._exit(130)
+    except BaseException as error:
+        # An interrupt that a library has swallowed can come back as any other error.
+        if interrupts.stop_requested or (isinstance(error, SystemExit) and error.code == 130):
+            # Files are already tidied. Python would now wait for the threads that are still busy.
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            print("Interrupted.", file=sys.stderr, flush=True)
+            os._exit(130)
+        if isinstance(error, InputError):
+            _fail(str(error))
+        if isinstance(error, MemoryError):
+            _fail(f"The machine ran out of memory. {_less_memory(sys.argv[1:])}")
+        raise

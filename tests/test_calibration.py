@@ -89,9 +89,8 @@ def test_a_frame_corrects_light_that_varies_along_the_rows_too(scanner):
     assert scanner.error(itlrr.calibrate(raw, white, dark)) < 2
     steep = scanner.scan(shade**6)
     assert np.isfinite(itlrr.calibrate(scanner.scan(shade**6 * 0.3), steep, dark)).all()
-    with notices() as said:
-        itlrr.calibrate(raw[10:], white, dark)
-    assert any("differ in brightness" in note for note in said)
+    with pytest.raises(itlrr.InputError, match="uneven"):
+        itlrr.calibrate(raw[10:], steep, dark)
 
 
 @pytest.mark.parametrize("form", ["array", "csv", "npy", "envi"])

@@ -195,3 +195,32 @@ def test_the_real_libraries(shared):
 def test_wavelengths_with_a_space_after_the_thousands(tmp_path):
     (tmp_path / "a.csv").write_text("nm;a\n800;0,1\n900;0,2\n1\u00a0000;0,3\n", "utf-8")
     assert itlrr.read_spectra(tmp_path / "a.csv").wavelengths.tolist() == [800, 900, 1000]
+
+
+@pytest.mark.parametrize("heading", ["Wellenlänge (nm)", "Wellenlänge", "longueur d'onde [nm]", ""])
+@pytest.mark.parametrize("prefix", ["Probe ", "plot_"])
+def test_numbers_in_the_names_of_samples_are_no_wavelengths(tmp_path, heading, prefix):
+    names = tuple(f"{prefix}{k}" for k in (401, 402, 403))
+    rows = [",".join([heading, *names]), *(f"{centre},.1,.2,.3" for centre in range(400, 700, 50))]
+    (tmp_path / "t.csv").write_text("\n".join(rows), "utf-8")
+    library = itlrr.read_spectra(tmp_path / "t.csv")
+    assert (library.names, library.wavelengths.tolist()) == (names, [*range(400, 700, 50)])
+
+
+@pytest.mark.parametrize("form", ["{}", "X{}", "{} nm", "refl_{}"])
+def test_samples_that_are_numbered_like_wavelengths_stay_rows(tmp_path, form):
+    rows = [",".join(["sample", *map(form.format, (500, 600, 700))])]
+    (tmp_path / "t.csv").write_text("\n".join(rows + [f"{k},.1,.2,.3" for k in range(401, 406)]))
+    library = itlrr.read_spectra(tmp_path / "t.csv")
+    assert (len(library), library.wavelengths.tolist()) == (5, [500, 600, 700])
+
+
+@pytest.mark.parametrize("form", ["Plot 40{}", "40{}", "{}", "B{}", "{}00 nm"])
+@pytest.mark.parametrize("centres", [None, np.arange(400, 700, 10)])
+def test_our_own_table_is_read_back_whatever_the_classes_are_named(tmp_path, rng, form, centres):
+    labels = itlrr.ClassMap([[4, 5, 6]], {k: form.format(k) for k in (4, 5, 6)})
+    cube = itlrr.Cube(rng.random((1, 3, 30)), centres)
+    written = itlrr.spectra(cube, labels, output=tmp_path / "t.csv")
+    read = itlrr.read_spectra(tmp_path / "t.csv")
+    assert read.names == written.names
+    assert np.allclose(read.spectra, written.spectra)

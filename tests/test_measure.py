@@ -248,3 +248,63 @@ def test_a_class_that_is_named_background_needs_no_option():
     image = itlrr.ClassMap([[1, 2, 1, 0, 1]], {1: "seed", 2: "Background"})
     assert itlrr.measure(image)["pixels"].tolist() == [1, 1, 1]
     assert itlrr.measure(image, background=0)["pixels"].tolist() == [3, 1]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "first", "empty"),
+    [
+        (".shp", 17031839100123.0, False),
+        (".gpkg", 17031839100123, True),
+        (".gpkg", 2**60 + 1, True),
+    ],
+)
+def test_a_zones_own_numbers_keep_every_digit(tmp_path, suffix, first, empty):
+    import csv
+
+    import openpyxl
+    import pyogrio
+
+    boxes = [
+        shapely.box(GRID[2] + x, GRID[5] - 60, GRID[2] + x + 60, GRID[5]) for x in (0, 60, 120)
+    ]
+    columns = [first + np.arange(3), np.full(3, 0.123456789012345)]
+    options = {"field_mask": [np.array([False, False, empty]), None], "geometry_type": "Polygon"}
+    zones = str(tmp_path / f"zones{suffix}")
+    pyogrio.raw.write(zones, shapely.to_wkb(boxes), columns, ["parcel", "rate"], crs=CRS, **options)
+    image = itlrr.ClassMap(np.ones((4, 8), int), crs=CRS, transform=GRID)
+    for name in ("t.csv", "t.xlsx", "t.gpkg"):
+        itlrr.measure(image, zones=zones, output=tmp_path / name)
+    wanted = [str(int(first) + k) for k in range(3 - empty)] + [""] * empty
+    rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
+    assert [(row["parcel"], row["rate"]) for row in rows] == [
+        (k, str(columns[1][0])) for k in wanted
+    ]
+    sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
+    assert [str(cell.value or "") for cell in sheet["B"][1:]] == wanted
+    layer = pyogrio.raw.read(tmp_path / "t.gpkg", columns=["parcel"], where="parcel IS NOT NULL")
+    assert layer[3][0].tolist() == columns[0][: 3 - empty].tolist()
+
+
+def test_each_map_needs_its_background():
+    image = np.ones((9, 9), int)
+    image[2:4, 2:5] = 2
+    maps = [itlrr.ClassMap(image, {1: name, 2: "seed"}) for name in ("tray", "belt")]
+    with pytest.raises(itlrr.InputError, match="image 2: The map has no class 'tray'"):
+        itlrr.measure(maps, background="tray")
+    assert itlrr.measure(maps, background=["tray", "belt"])["pixels"].tolist() == [6, 6]
+
+
+def test_lengths_on_a_grid_in_degrees_are_those_at_each_objects_latitude():
+    import pyproj
+
+    image = np.zeros((800, 100), int)
+    for row in (20, 400, 780):
+        image[row - 2 : row + 2, 20:60] = 1
+    table = itlrr.measure(
+        itlrr.ClassMap(image, crs="EPSG:4326", transform=(0.1, 0, 0, 0, -0.1, 70))
+    )
+    earth, latitudes = pyproj.Geod(ellps="WGS84"), (68, 30, -8)
+    assert np.allclose(table["length_m"], [earth.inv(2, y, 6, y)[2] for y in latitudes], 1e-3)
+    assert np.allclose(
+        table["width_m"], [earth.inv(2, y - 0.2, 2, y + 0.2)[2] for y in latitudes], 1e-3
+    )

@@ -12,6 +12,10 @@ TOLERANCE = 0.02
 """Centres within this share of the band spacing are the same: headers round them."""
 REACH = 10.0
 """In nm. Reflectance is smooth enough to be interpolated this far, or one band if that is more."""
+MAX_GAPS = 0.05
+"""The share of a calibrated image's pixels that may lack a band that is used. Interpolated values
+are smoother than measured ones, and so many would form a cluster of their own. Scattered dead
+elements stay under it."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Bands:
     gains: Any = None
     offsets: Any = None
     """With the gains, they bring usable bands in other units to the scale of the rest."""
+    max_gaps: float | None = MAX_GAPS
+    """None interpolates a band however many pixels lack it."""
 
     @staticmethod
     def of(cube: Cube, usable: Array) -> "Bands":

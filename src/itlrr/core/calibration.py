@@ -7,7 +7,8 @@ import numpy as np
 from itlrr.core.bands import describe_bands
 from itlrr.core.cube import Array, Cube, as_floats
 from itlrr.core.lazy import Source
-from itlrr.core.reference_scans import Reference, averaged_like, ceiling
+from itlrr.core.reference_scans import Reference, averaged_like
+from itlrr.core.saturation import ceiling
 from itlrr.core.value_counts import strips
 from itlrr.core.warning_filters import ignoring
 from itlrr.errors import Alert, InputError, notice
@@ -20,8 +21,6 @@ STUCK = 0.25
 the dark level and no dark is given."""
 DARK_BAND = 0.002
 """A band is dead under this share of the brightest: a few counts of a 12-bit sensor."""
-MAX_DRIFT = 0.1
-"""A lamp flickers and a panel varies by a few per cent."""
 MAX_REFLECTANCE = 1.5
 """Highlights exceed it, and half of an image does not."""
 SAMPLED_ROWS = 9
@@ -70,23 +69,17 @@ def calibrate_cube(
     dark = dark or Reference("", "", np.zeros((1, 1, cube.shape[2]), np.float32))
     white_dark = averaged_like(white_dark or dark, white, cube.shape)
     counts = Cube(cube.data, bad_bands=cube.bad_bands, nodata=cube.nodata, _blank=cube._blank)
-    rows = _some_rows(cube)
+    rows = some_rows(cube)
     with ignoring(message="All-NaN|invalid value"):
         least = _least_light(white, white_dark, rows)
         data = Calibrated(counts, white, dark, white_dark, factor.astype(np.float32), least)
         _point_out_faults(data)
         _check_levels(data, rows)
-    if white.drift > MAX_DRIFT:
-        notice(
-            f"The lines of {white.name} differ in brightness by {white.drift:.0%}, and were "
-            "averaged. Keep only the lines of the panel, or give a frame of the image's size.",
-            Alert,
-        )
     return replace(cube, data=data, nodata=None, _blank=None, _calibrated=True)
 
 
-def _some_rows(cube: Cube) -> list[slice]:
-    rows = np.unique(np.linspace(0, cube.shape[0] - 1, SAMPLED_ROWS).round().astype(int))
+def some_rows(cube: Cube, count: int = SAMPLED_ROWS) -> list[slice]:
+    rows = np.unique(np.linspace(0, cube.shape[0] - 1, count).round().astype(int))
     return [slice(k, k + 1) for k in rows.tolist()]
 
 
@@ -164,6 +157,6 @@ def holds_counts(cube: Cube) -> bool:
     """Whether its values are too large for a reflectance from 0 to 1."""
     if cube._calibrated:
         return False
-    values = np.concatenate([as_floats(cube, row) for row in _some_rows(cube)])
+    values = np.concatenate([as_floats(cube, row) for row in some_rows(cube)])
     values = values[:, :, ~cube.bad_bands]
     return bool(np.count_nonzero(values > MAX_REFLECTANCE) > np.count_nonzero(values <= 1) / 2)

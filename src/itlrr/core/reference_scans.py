@@ -8,10 +8,12 @@ import numpy as np
 from itlrr.core.band_set import TOLERANCE
 from itlrr.core.cube import Array, Cube, as_floats
 from itlrr.core.lazy import Source
+from itlrr.core.panel_evenness import check_strip_is_whole, stray_pixels
+from itlrr.core.saturation import dark_saturation, white_saturation
 from itlrr.core.value_counts import strips
+from itlrr.core.warning_filters import ignoring
 from itlrr.errors import InputError
 
-BIT_DEPTHS = (8, 10, 12, 14, 15, 16)
 SATURATED = 0.01
 """An element is saturated if more of its readings are. Fewer are left out of its mean."""
 
@@ -26,71 +28,88 @@ class Reference:
     """Rows or 1 x columns or 1 x bands. NaN is no data, and infinity is saturated."""
     exposure: Array | None = None
     """For each band, if its header says."""
-    drift: float = 0
-    """How far the rows that were averaged differ in brightness, as a share of it."""
     marked: Array | None = None
-    """For a panel in the image, its pixels."""
+    """For a panel in the image, the pixels that were averaged."""
 
     def window(self, rows: slice, columns: slice) -> Array:
         pairs = zip((rows, columns), self.values.shape, strict=False)
         return self.values[tuple(part if length > 1 else slice(None) for part, length in pairs)]
 
 
-def ceiling(top: float) -> float:
-    """The highest count `top`, if a sensor saturates there, or else infinity.
-
-    Some cameras stop a few counts short, or shift 12 bits up to 16.
-    """
-    is_full = any(0.999 * 2**bits <= top + 1 <= 2**bits for bits in BIT_DEPTHS)
-    return top if is_full and float(top).is_integer() else np.inf
-
-
 class _Readings(Source):
     """A window of a reference, with infinity where it is saturated."""
 
-    def __init__(self, cube: Cube, rows: range, columns: range) -> None:
-        self.cube, self.corner, self.level = cube, (rows.start, columns.start), np.inf
+    def __init__(
+        self, cube: Cube, rows: range, columns: range, is_dark: bool, marked: Array | None = None
+    ) -> None:
+        self.cube, self.corner, self.levels = cube, (rows.start, columns.start), np.array(np.inf)
         self.shape, self.dtype = (len(rows), len(columns), cube.shape[2]), np.dtype(np.float32)
-        tops = (np.fmax.reduce(self[part], None) for part in strips(self.shape))
-        self.level = ceiling(float(np.fmax.reduce(list(tops))))
+        self.levels = dark_saturation(self) if is_dark else white_saturation(self, marked)
 
     def read(self, rows: slice, columns: slice) -> Array:
         pairs = zip((rows, columns), self.corner, strict=True)
         values = as_floats(self.cube, *(slice(part.start + k, part.stop + k) for part, k in pairs))
-        values[values >= self.level] = np.inf
+        values[values >= self.levels] = np.inf
         return values
 
 
-def _mean(readings: Any, marked: Array, by_column: bool) -> tuple[Array, float]:
-    """1 x columns or 1 x bands over the `marked` pixels, and the drift of the rows."""
-    totals, levels = np.zeros((3, *readings.shape[1:])), []
+def _mean(readings: Any, marked: Array, axes: tuple[int, ...]) -> Array:
+    """Over the `marked` pixels, along these of the rows and columns. Their length becomes 1."""
+    parts: list[Array] = []
     for part in strips(readings.shape):
-        if not marked[part].any():
-            continue
-        values = np.array(readings[part])
-        values[~marked[part]] = np.nan
+        values = np.where(marked[part, :, None], readings[part], np.nan)
         known = np.isfinite(values)
-        totals += values.sum(0, np.float64, where=known), known.sum(0), np.isinf(values).sum(0)
-        whole = marked[part].all(axis=1)
-        shared = known[whole].all(axis=0)
-        levels += (values[whole].sum((1, 2), where=shared) / max(shared.sum(), 1)).tolist()
-    sums, counts, full = totals if by_column else totals.sum(axis=1, keepdims=True)
+        terms = np.where(known, values, 0), known, np.isinf(values)
+        parts.append(np.array([one.sum(axes, np.float64, keepdims=True) for one in terms]))
+        if 0 in axes:
+            parts = [np.sum(parts, axis=0)]
+    sums, counts, full = np.concatenate(parts, axis=1)
+    is_full = full > SATURATED * (counts + full)
     with np.errstate(invalid="ignore", divide="ignore"):
-        means = np.where(full > SATURATED * (counts + full), np.inf, sums / counts)
-        low, high = np.quantile(levels or [1], [0.02, 0.98])
-        return means[None].astype(np.float32), float(1 - low / high)
+        return np.where(is_full, np.inf, sums / counts).astype(np.float32)
 
 
-def from_panel(cube: Cube, marked: Array, name: str) -> Reference:
-    """A panel that crosses the whole image is a line scanner's, and shows each column's light."""
+def _averaged_white(
+    readings: _Readings, marked: Array, axes: tuple[int, ...], dark: float, name: str
+) -> tuple[Array, Array]:
+    """Its values, and which of the marked pixels are the panel and were averaged."""
+    levels = []
+    for part in strips(readings.shape):
+        values = np.fmin(readings[part], readings.levels) - dark
+        values[~np.isfinite(values) | ~marked[part, :, None]] = np.nan
+        with ignoring(message="Mean of empty slice"):
+            levels.append(np.nanmean(values, axis=2))
+    marked = marked & ~stray_pixels(np.concatenate(levels), axes, name)
+    return _mean(readings, marked, axes), marked
+
+
+def _level(dark: Reference | None) -> float:
+    if dark is None:
+        return 0
+    values = np.asarray(dark.values[:1])
+    return float(np.median(known)) if (known := values[np.isfinite(values)]).size else 0
+
+
+def from_panel(cube: Cube, marked: Array, name: str, dark: Reference | None) -> Reference:
+    """A strip across the whole image shows each column's light, and one along it each line's."""
     down, across = (np.flatnonzero(marked.any(axis=axis)) for axis in (1, 0))
     if not down.size:
         raise InputError(f"No pixel is marked by {name}. Mark the panel in the image.")
     rows, columns = range(down[0], down[-1] + 1), range(across[0], across[-1] + 1)
-    crosses = bool(marked.any(axis=0).all())
-    values, _ = _mean(_Readings(cube, rows, columns), marked[np.ix_(rows, columns)], crosses)
-    use = f"{np.count_nonzero(marked):,} pixels, averaged{' in each column' * crosses}"
-    return Reference(name, use, values, marked=marked)
+    axes = (0,) if len(across) == cube.shape[1] else (1,) if len(down) == cube.shape[0] else (0, 1)
+    box, averaged = np.ix_(rows, columns), np.zeros_like(marked)
+    readings = _Readings(cube, rows, columns, False, marked[box])
+    values, averaged[box] = _averaged_white(readings, marked[box], axes, _level(dark), name)
+    if len(axes) == 1:
+        check_strip_is_whole(values.squeeze(axes) - _level(dark), name)
+    use = f"{np.count_nonzero(averaged):,} pixels, averaged"
+    use += {(0,): " in each column", (1,): " in each line"}.get(axes, "")
+    return Reference(name, use + _left_out(marked, averaged), values, marked=averaged)
+
+
+def _left_out(marked: Array, averaged: Array) -> str:
+    count = np.count_nonzero(marked & ~averaged)
+    return f", without {count:,} pixel(s) that are unlike the rest" if count else ""
 
 
 def averaged_like(dark: Reference, white: Reference, shape: tuple[int, ...]) -> Reference:
@@ -99,25 +118,33 @@ def averaged_like(dark: Reference, white: Reference, shape: tuple[int, ...]) -> 
         return dark
     values = np.broadcast_to(dark.values, shape) if len(dark.values) == 1 else dark.values
     marked = np.ones(shape[:2], bool) if white.marked is None else white.marked
-    return replace(dark, values=_mean(values, marked, white.values.shape[1] > 1)[0])
+    axes = tuple(axis for axis in (0, 1) if white.values.shape[axis] == 1)
+    return replace(dark, values=_mean(values, marked, axes))
 
 
-def from_scan(scan: Cube, cube: Cube, name: str, is_line: bool = False) -> Reference:
-    """A single spectrum, a frame, or else a line scanner's rows, which `is_line` insists on."""
+def from_scan(
+    scan: Cube, cube: Cube, name: str, *, is_line: bool, is_dark: bool, dark: Reference | None
+) -> Reference:
+    """A single spectrum, a frame, or else a line scanner's rows, which `is_line` insists on.
+
+    A white's pixels are compared with one another above the level of the `dark`.
+    """
     height, width, _ = scan.shape
     if (height, width) == (1, 1):
-        return Reference(name, "one spectrum", _Readings(scan, range(1), range(1))[:])
+        return Reference(name, "one spectrum", _Readings(scan, range(1), range(1), is_dark)[:])
     top, left = _corner(scan, cube, name)
     columns = range(left, left + cube.shape[1])
     cropped = f", its columns {left} to {columns[-1]}" * (width != cube.shape[1])
     if top is not None and height > 1 and not is_line:
-        frame = _Readings(scan, range(top, top + cube.shape[0]), columns)
+        frame = _Readings(scan, range(top, top + cube.shape[0]), columns, is_dark)
         return Reference(name, f"a frame, pixel by pixel{cropped}", frame)
-    readings = _Readings(scan, range(height), columns)
+    readings = _Readings(scan, range(height), columns, is_dark)
     marked = np.ones(readings.shape[:2], bool) if scan.mask is None else scan.mask[:, columns]
-    values, drift = _mean(readings, marked, True)
-    use = f"{height:,} lines, averaged" if height > 1 else "one line"
-    return Reference(name, use + cropped, values, drift=drift)
+    use = (f"{height:,} lines, averaged" if height > 1 else "one line") + cropped
+    if is_dark:
+        return Reference(name, use, _mean(readings, marked, (0,)))
+    values, averaged = _averaged_white(readings, marked, (0,), _level(dark), name)
+    return Reference(name, use + _left_out(marked, averaged), values)
 
 
 def _corner(scan: Cube, cube: Cube, name: str) -> tuple[int | None, int]:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import IO, Any, NoReturn
 
 import numpy as np
 
@@ -16,6 +16,11 @@ from itlrr.core.cube import Array
 from itlrr.io.common.base import reading
 
 MAX_BYTES = 2**31
+MAX_DOCUMENT, MAX_VALUES = 2**24, 2**19
+"""Bytes of JSON, and the values in it. Parsed, a value of two bytes takes hundreds."""
+MAX_RATIO = 20
+"""Beyond `MAX_DOCUMENT`, no more than this many times the file's size is unpacked. We compress
+nothing, and real numbers hardly shrink if someone else does."""
 
 
 def write_archive(path: Path, name: str, document: Mapping[str, Any]) -> None:
@@ -45,9 +50,35 @@ def write_archive(path: Path, name: str, document: Mapping[str, Any]) -> None:
 def open_archive(path: Path, name: str) -> Iterator["Field"]:
     """The document. Any failure within the block is reported as damage to the file."""
     with reading(path, ours=True), zipfile.ZipFile(path) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-            raise ValueError("it unpacks to over 2 GB")
-        yield Field(json.loads(archive.read(name)), "", archive)
+        room = min(MAX_DOCUMENT + MAX_RATIO * path.stat().st_size, MAX_BYTES)
+        entries = Entries(archive, room)
+        with entries.open(name) as stream:
+            text = stream.read(MAX_DOCUMENT + 1)
+        if len(text) > MAX_DOCUMENT or sum(map(text.count, (b",", b"[", b"{"))) > MAX_VALUES:
+            raise ValueError(
+                f"its {name} is over the limit of {MAX_DOCUMENT // 2**20} MB and "
+                f"{MAX_VALUES:,} values"
+            )
+        yield Field(json.loads(text), "", entries)
+
+
+@dataclass
+class Entries:
+    """The files in an archive."""
+
+    zipped: zipfile.ZipFile
+    room: int
+    """The bytes that may still be unpacked. A document can name one array many times."""
+
+    def open(self, name: str) -> IO[bytes]:
+        entry = self.zipped.getinfo(name)
+        # Python unpacks the other methods without a bound, whatever size the entry declares.
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("it is compressed with another method than deflate")
+        self.room -= entry.file_size
+        if self.room < 0:
+            raise ValueError(f"it unpacks to over 2 GB, or to over {MAX_RATIO} times its size")
+        return self.zipped.open(entry)
 
 
 @dataclass(frozen=True)
@@ -56,7 +87,7 @@ class Field:
 
     value: Any
     name: str
-    archive: zipfile.ZipFile
+    archive: Entries
     old_names: Mapping[str, str] = field(default_factory=dict)
     """For a document that was migrated: what the file itself calls some fields."""
 
@@ -115,7 +146,7 @@ class Field:
         """None in `shape` is any length from 1, and `int` any integer type. `gaps` allows NaN."""
         if isinstance(file := self.value, np.ndarray):  # a migration has read and checked it
             return file
-        if not isinstance(file, str) or file not in self.archive.namelist():
+        if not isinstance(file, str) or file not in self.archive.zipped.NameToInfo:
             self.refuse("the name of an array in the file")
         lengths = " x ".join("some" if length is None else str(length) for length in shape)
         kinds = {"b": "b", "i": "iu", "f": "f"}[np.dtype(dtype).kind]
@@ -127,16 +158,17 @@ class Field:
                 stored_shape, _, stored = np.lib.format.read_array_header_1_0(stream)
             except (ValueError, EOFError):
                 self.refuse("a .npy array")
-            size = self.archive.getinfo(file).file_size - stream.tell()
-        if math.prod(stored_shape) * stored.itemsize != size:
-            self.refuse(f"an array that holds the {math.prod(stored_shape):,} values it declares")
-        fits = len(stored_shape) == len(shape) and all(
-            have > 0 and want in (None, have)
-            for have, want in zip(stored_shape, shape, strict=True)
-        )
-        if not fits or stored.kind not in kinds:
-            self.refuse(f"an array of {lengths} {what}")
-        with self.archive.open(file) as stream:
+            size = self.archive.zipped.getinfo(file).file_size - stream.tell()
+            if math.prod(stored_shape) * stored.itemsize != size:
+                declared = math.prod(stored_shape)
+                self.refuse(f"an array that holds the {declared:,} values it declares")
+            fits = len(stored_shape) == len(shape) and all(
+                have > 0 and want in (None, have)
+                for have, want in zip(stored_shape, shape, strict=True)
+            )
+            if not fits or stored.kind not in kinds:
+                self.refuse(f"an array of {lengths} {what}")
+            stream.seek(0)
             values = np.lib.format.read_array(stream, allow_pickle=False)
         if kinds == "f":
             with np.errstate(over="ignore"):

@@ -1,5 +1,6 @@
 """Short names that tell some files apart."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,10 +12,9 @@ def distinct_names(paths: Sequence[Path], suffix: bool = False) -> list[str]:
     """
 
     def where_repeated(names: list[str], prefixes: Sequence[object]) -> list[str]:
-        keys = [name.casefold() for name in names]
-        triples = zip(names, keys, prefixes, strict=True)
+        counts, pairs = Counter(map(str.casefold, names)), zip(names, prefixes, strict=True)
         return [
-            f"{prefix}-{name}" if keys.count(key) > 1 else name for name, key, prefix in triples
+            f"{prefix}-{name}" if counts[name.casefold()] > 1 else name for name, prefix in pairs
         ]
 
     names = [path.name if suffix else path.stem for path in paths]

@@ -27,6 +27,7 @@ from itlrr.io.common.streaming import Stream
 from itlrr.io.common.table_files import Columns, write_columns
 from itlrr.io.containers import envi_writing, zarr_files
 from itlrr.io.containers.layers import Fields, write_points
+from itlrr.io.file_index import FileIndex
 from itlrr.io.formats import (
     OTHER_KINDS,
     SWATH_FORMATS,
@@ -86,13 +87,6 @@ def _absolute(name: FileName) -> Path:
     return Path(os.path.abspath(Path(name).expanduser()))
 
 
-def _same(first: Path, second: Path) -> bool:
-    if first.exists() and second.exists() and first.samefile(second):
-        return True
-    first, second = first.resolve(), second.resolve()
-    return first.is_relative_to(second) or second.is_relative_to(first)
-
-
 def _is_envi(path: Path) -> bool:
     return (
         WRITERS.get(path.suffix.lower()) is envi_writing.write_envi or path.suffix.lower() == ".sli"
@@ -108,15 +102,9 @@ def work_beside(path: Path) -> Path:
     return Path(f"{files_of(path)[0]}.work")
 
 
-def _check_no_input(file: Path, name: FileName, inputs: Iterable[Path]) -> None:
-    for source in inputs:
-        # A header that does not exist yet can still hide the input's own.
-        shadows = file.suffix.lower() == ".hdr" and _same(file, Path(f"{source}.hdr"))
-        shadows |= file.parent == source.parent and file.name.lower() == source.name.lower()
-        if _same(file, source) or shadows:
-            raise InputError(
-                f"Writing {name} would replace {source}, an input. Choose another name."
-            )
+def _check_no_input(file: Path, name: FileName, inputs: FileIndex) -> None:
+    if source := inputs.clash(file):
+        raise InputError(f"Writing {name} would replace {source}, an input. Choose another name.")
 
 
 class _CallbackFailed(Exception):
@@ -135,6 +123,7 @@ class Outputs:
 
     def __init__(self, inputs: Iterable[Path] = (), overwrite: bool = False) -> None:
         self.inputs: list[Path] = []
+        self._index = FileIndex()
         self.overwrite = overwrite
         self._reserved: list[Path] = []
         self._staged: dict[Path, Path] = {}
@@ -143,10 +132,18 @@ class Outputs:
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """No destination may replace these."""
-        added = [*map(_absolute, inputs)]
+        self.inputs += (added := [*map(_absolute, inputs)])
+        self._index.add(added)
         for file in self._reserved:
-            _check_no_input(file, file.name, added)
-        self.inputs += added
+            _check_no_input(file, file.name, self._index)
+
+    def check_distinct(self, name: FileName) -> None:
+        """Refuse a destination that is an input, or is reserved already."""
+        reserved = FileIndex(self._reserved)
+        for file in files_of(_absolute(name)):
+            _check_no_input(file, name, self._index)
+            if reserved.clash(file):
+                raise InputError(f"Two outputs would both write {file}. Give them different names.")
 
     @property
     def work_folder(self) -> Path | None:
@@ -168,8 +165,7 @@ class Outputs:
             )
         path = _absolute(name)
         with writing(path):
-            for file in files_of(path):
-                self._check_distinct(file, name)
+            self.check_distinct(name)
         if kind == "page" and path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"The report is a web page. End its name with .html, not {path.name}.")
         if kind == "model" and path.suffix.lower() in (*WRITERS, ".html"):
@@ -191,11 +187,6 @@ class Outputs:
             if _is_envi(path):
                 check_header_is_ours(path)
         self._reserved += files_of(path)
-
-    def _check_distinct(self, file: Path, name: FileName) -> None:
-        _check_no_input(file, name, self.inputs)
-        if any(_same(file, other) for other in self._reserved):
-            raise InputError(f"Two outputs would both write {file}. Give them different names.")
 
     def _check_free(self, file: Path) -> None:
         if file.is_dir() and not (file.suffix.lower() == ".zarr" and zarr_files.is_zarr(file)):

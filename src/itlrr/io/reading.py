@@ -60,7 +60,7 @@ def read(
     cube = open_image(path, Request(variable, axes, nodata=nodata)).cube
     if (folder := existing(path)).is_dir() and specim.find_capture(folder):
         notice("These are the capture's raw counts. itlrr.calibrate gives its reflectance.")
-    cube = with_wavelengths(cube, wavelengths, as_grid)
+    cube = with_wavelengths(cube, wavelengths, as_grid)[0]
     return cube if lazy else load(cube)
 
 

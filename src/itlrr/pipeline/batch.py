@@ -18,7 +18,7 @@ from itlrr.io.formats import files_of
 from itlrr.io.naming import distinct_names
 from itlrr.io.outputs import Outputs, make_folder
 from itlrr.learn.results import Classification
-from itlrr.pipeline.inputs import Files, Reading, image_paths, listed_cubes
+from itlrr.pipeline.inputs import Reading, image_paths, listed_cubes
 from itlrr.pipeline.maps import MapOptions
 from itlrr.tiles.budget import Resources
 
@@ -95,7 +95,7 @@ def summary_table(images: Sequence[MappedImage], classes: Mapping[int, str]) -> 
 
 
 def map_many(
-    predict: Callable[[Any, Reading, MapOptions, Resources, Files], Classification],
+    predict: Callable[[Any, Reading, MapOptions, Resources], Classification],
     cubes: Any,
     reading: Reading,
     output: FileName,
@@ -105,7 +105,7 @@ def map_many(
     outputs: Outputs,
     summary: FileName | None,
 ) -> list[MappedImage]:
-    """`predict` also gets the files that it must not replace. `options` has the files' endings.
+    """`options` has the files' endings.
 
     The `summary` is reserved in `outputs`, and left to the caller.
     """
@@ -136,7 +136,6 @@ def map_many(
     inputs = [*paths, *map(Path, filter(is_path, others))]
     outputs.protect(inputs)
     outputs.reserve(summary, "table")
-    at_risk = tuple(path for path in inputs if path.resolve().parent == folder.resolve())
     outer, images = current.get(), []
     for cube, own, path, name, files in zip(cubes, readings, paths, names, planned, strict=True):
         share = replace(resources, work=resources.work and Path(resources.work, name))
@@ -144,7 +143,9 @@ def map_many(
         journal = Journal(outer.command if outer else "")
         try:
             with naming(path), keeping(journal):
-                facts = facts_of(predict(cube, own, replace(options, **files), share, at_risk))
+                for file in files.values():
+                    outputs.check_distinct(file)
+                facts = facts_of(predict(cube, own, replace(options, **files), share))
             images.append(MappedImage(path, None, parameters=journal.record, **facts, **files))
         except (InputError, MemoryError) as error:
             images.append(MappedImage(path, str(error) or "Out of memory."))

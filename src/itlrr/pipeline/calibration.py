@@ -67,7 +67,7 @@ def calibrate(
         panel_reflectance=panel_reflectance,
     )
     with delivering((), overwrite, Resources(progress=progress)) as delivery:
-        image, files = reading.open(cube)
+        image, files = reading.open_as_measured(cube)
         if not image._calibrated:
             raise InputError("Calibration needs a white reference. Give one with --white.")
         delivery.protect(files)

@@ -75,7 +75,7 @@ def restore(
     reading = gathered(Reading, locals())
     resources = Resources(memory, tile, scheduler, work, n_jobs, progress)
     with delivering((), overwrite, resources) as delivery:
-        image, files = reading.open(cube)
+        image, files = reading.open_as_measured(cube)
         image = with_zeros(image)  # they are left out, and come back as zeros
         delivery.protect(files)
         delivery.reserve(output, "cube", image)

@@ -15,6 +15,7 @@ from itlrr.core.arguments import (
     is_path,
     public,
 )
+from itlrr.core.band_quality import without_faulty_bands
 from itlrr.core.cube import Cube
 from itlrr.core.runtime import count_jobs
 from itlrr.core.scene import as_cube
@@ -84,7 +85,7 @@ def info(
         }
     opened = open_image(source, Request(variable, axes, nodata="none")) if is_path(source) else None
     stated = opened.cube if opened else as_cube(source)
-    cube = without_quality(with_wavelengths(stated, wavelengths, as_grid))
+    cube = without_quality(with_wavelengths(stated, wavelengths, as_grid)[0])
     rows, columns, bands = cube.shape
     windowed = getattr(cube.data, "windowed", True)
     sampled = rows * columns * bands > SAMPLE_VALUES
@@ -93,6 +94,7 @@ def info(
     reading = Reading(variable, axes, white=white, dark=dark, panel_reflectance=panel_reflectance)
     cube = reading.calibrated(source, cube, stated)[0]
     if windowed or not sampled:
+        cube = without_faulty_bands(cube) if cube._calibrated else cube
         survey = survey_cube(seen := _sample(cube) if sampled else cube)
         bad = ~survey.usable | dead_bands(seen, survey) if survey.valid.any() else bad
     return {

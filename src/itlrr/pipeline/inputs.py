@@ -9,6 +9,7 @@ import numpy as np
 
 from itlrr.core.arguments import is_path
 from itlrr.core.band_names import quality_bands
+from itlrr.core.band_quality import without_faulty_bands
 from itlrr.core.band_set import Bands
 from itlrr.core.bands import describe_bands
 from itlrr.core.cube import Array, ClassMap, Cube, Located
@@ -47,15 +48,21 @@ class Reading:
     def open(self, source: Any, needed: Bands | None = None) -> tuple[Cube, Files]:
         """The cube, and every file that was read for it. A file's values stay in the file.
 
-        A quality layer is left out, unless it is chosen or among the bands that are `needed`.
+        A quality layer is left out, unless it is chosen or among the bands that are `needed`. So
+        are the faulty bands of a calibrated image.
         """
+        cube, files = self.open_as_measured(source, needed)
+        return without_faulty_bands(cube, needed) if cube._calibrated else cube, files
+
+    def open_as_measured(self, source: Any, needed: Bands | None = None) -> tuple[Cube, Files]:
+        """With the faulty bands of a calibrated image, for work that keeps each band apart."""
         if is_path(source):
             stated = open_image(source, self._request).cube
         else:
             refuse_file_options(variable=self.variable, axes=self.axes)
             stated = as_cube(source)
-        cube = with_wavelengths(stated, self.wavelengths, as_grid)
-        unmasked, files = cube, cube.sources
+        cube, more = with_wavelengths(stated, self.wavelengths, as_grid)
+        unmasked, files = cube, stated.sources + more
         if (mask := self.for_images(1)[0].mask) is not None:
             folder = existing(source) if is_path(source) and existing(source).is_dir() else None
             cube, more = with_mask(cube, mask, self.mask_variable, self.mask_values, folder)

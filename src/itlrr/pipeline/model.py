@@ -30,6 +30,7 @@ from itlrr.core.cube import Array, ClassMap, location
 from itlrr.core.plottable import Plottable
 from itlrr.core.runtime import Progress
 from itlrr.errors import InputError
+from itlrr.io.common import listing
 from itlrr.io.labels.colors import with_colors
 from itlrr.io.outputs import Outputs
 from itlrr.learn.classifiers.ensemble import Ensemble
@@ -302,13 +303,10 @@ class Model(Plottable):
         if adapt:
             adaptation.check_adaptable(self._extractor)
 
-        def predict(
-            cube: Any, how: Reading, own: MapOptions, share: Resources, kept: Files
-        ) -> Classification:
-            model = replace(self, _inputs=self._inputs + kept)
-            return model._predict(cube, how, own, adapt, share, overwrite)
+        def predict(cube: Any, how: Reading, own: MapOptions, share: Resources) -> Classification:
+            return self._predict(cube, how, own, adapt, share, overwrite)
 
-        with Outputs(self._inputs, overwrite) as outputs:
+        with listing.batch(), Outputs(self._inputs, overwrite) as outputs:
             images = map_many(
                 predict, cubes, reading, output, format, options, resources, outputs, summary
             )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.cube import Array
+from itlrr.core.patches import find_runs, from_runs
 
 NECK = 0.85
 """An object is cut where it narrows to this share of the width of the parts on both sides. With
@@ -16,51 +17,67 @@ SPECK = 4
 
 
 class Region(NamedTuple):
-    """Some pixels of an image. Regions may overlap."""
+    """Some pixels of an image, as runs along its rows, in reading order. Regions may overlap.
 
-    window: tuple[slice, slice]
-    mask: Array
+    A mask of the box around a long diagonal object would take far more room than its pixels.
+    """
+
+    rows: Array
+    starts: Array
+    """The column of each run's first pixel."""
+    lengths: Array
 
     @property
-    def corner(self) -> Array:
-        return np.array([self.window[0].start, self.window[1].start])
+    def size(self) -> int:
+        return int(self.lengths.sum())
+
+    @property
+    def pixels(self) -> tuple[Array, Array]:
+        """Their rows and their columns, to index an image with."""
+        return np.repeat(self.rows, self.lengths), from_runs(self.starts, self.lengths)
+
+    def in_rows(self, rows: slice) -> "Region":
+        first, end = np.searchsorted(self.rows, [rows.start, rows.stop])
+        return Region._make(part[first:end] for part in self)
 
 
 def region_of(pixels: Array, columns: int) -> Region:
     """From flat indices."""
-    row, column = np.divmod(pixels, columns)
-    if not pixels.size:
-        return Region(np.s_[0:0, 0:0], np.zeros((0, 0), bool))
-    mask = np.zeros((np.ptp(row) + 1, np.ptp(column) + 1), bool)
-    top, left = int(row.min()), int(column.min())
-    mask[row - top, column - left] = True
-    return Region(np.s_[top : top + len(mask), left : left + mask.shape[1]], mask)
+    pixels = np.unique(pixels)
+    firsts, lengths = find_runs(pixels, np.zeros(len(pixels), bool), columns)
+    return Region(*np.divmod(pixels[firsts], columns), lengths)
 
 
 def find_objects(mask: Array, least: int, split: bool) -> tuple[list[Region], int]:
     """In reading order, and how many had under `least` pixels. A shared corner joins two pixels."""
     from skimage.measure import label
 
-    numbers, count = label(mask, connectivity=2, return_num=True)
-    numbers[(np.bincount(numbers.ravel()) < least)[numbers]] = 0
-    found = _regions(numbers, np.zeros(2, int))
-    dropped = count - len(found)
+    regions = _regions(label(mask, connectivity=2))
+    found = [one for one in regions if one.size >= least]
+    dropped = len(regions) - len(found)
     if split:
-        found = [part for one in found for part in _regions(_parts(one.mask, least), one.corner)]
+        found = [part for one in found for part in _split(one, least)]
     return _in_reading_order(found), dropped
 
 
-def _regions(numbers: Array, corner: Array) -> list[Region]:
-    from skimage.measure import regionprops
+def _regions(numbers: Array, top: int = 0, left: int = 0) -> list[Region]:
+    """One for each number but 0."""
+    changes, inside = np.ones((len(numbers), numbers.shape[1] + 1), bool), numbers > 0
+    changes[:, 1:-1] = numbers[:, 1:] != numbers[:, :-1]
+    rows, starts = np.nonzero(changes[:, :-1] & inside)
+    lengths = np.nonzero(changes[:, 1:] & inside)[1] + 1 - starts
+    order = np.argsort(owners := numbers[rows, starts], kind="stable")
+    runs = np.stack([rows + top, starts + left, lengths])[:, order]
+    firsts = np.unique(owners[order], return_index=True)[1]
+    return [Region(*part) for part in np.split(runs, firsts, axis=1)[1:]]
 
-    def moved(part: slice, by: int) -> slice:
-        return slice(part.start + by, part.stop + by)
 
-    down, across = corner.tolist()
-    return [
-        Region((moved(one.slice[0], down), moved(one.slice[1], across)), one.image)
-        for one in regionprops(numbers)
-    ]
+def _split(region: Region, least: int) -> list[Region]:
+    rows, columns = region.pixels
+    top, left = int(rows[0]), int(columns.min())
+    mask = np.zeros((np.ptp(rows) + 1, np.ptp(columns) + 1), bool)
+    mask[rows - top, columns - left] = True
+    return _regions(_parts(mask, least), top, left)
 
 
 def _in_reading_order(regions: list[Region]) -> list[Region]:
@@ -69,14 +86,14 @@ def _in_reading_order(regions: list[Region]) -> list[Region]:
     An object is in the line of the first one, if the middle of each is within the other's rows.
     """
     lines: list[list[Region]] = []
-    for region in sorted(regions, key=lambda one: one.window[0].start + one.window[0].stop):
-        own, first = region.window[0], (lines[-1][0] if lines else region).window[0]
-        apart = (own.start + own.stop) - (first.start + first.stop)
-        if lines and apart < min(own.stop - own.start, first.stop - first.start):
+    for region in sorted(regions, key=lambda one: one.rows[0] + one.rows[-1]):
+        own, first = region.rows, (lines[-1][0] if lines else region).rows
+        apart = (own[0] + own[-1]) - (first[0] + first[-1])
+        if lines and apart <= min(own[-1] - own[0], first[-1] - first[0]):
             lines[-1].append(region)
         else:
             lines.append([region])
-    return [one for line in lines for one in sorted(line, key=lambda one: one.window[1].start)]
+    return [one for line in lines for one in sorted(line, key=lambda one: one.starts.min())]
 
 
 def _parts(mask: Array, least: int) -> Array:

@@ -76,18 +76,23 @@ def ground_steps(image: Located, shape: tuple[int, ...]) -> Array | None:
     """2 x 2: from a step in columns and rows to metres east and north, at the image's centre."""
     if image.crs is None or image.transform is None:
         return None
+    (steps,) = ground_steps_at(image, np.divide([shape[:2]], 2))
+    return steps if np.isfinite(steps).all() and abs(np.linalg.det(steps)) > 0 else None
+
+
+def ground_steps_at(image: Located, places: Array) -> Array:
+    """n x 2 x 2: `ground_steps` at n x 2 rows and columns, or NaN off the globe."""
+    assert image.crs is not None
     body = body_of(image.crs)
     # Short steps, since a parallel is curved.
-    around = np.divide(shape[:2], 2) + np.array([[0, 0], [0, 0.01], [0.01, 0]])
-    degrees = reproject(from_grid(image, around), image.crs, body.degrees)
-    if not (np.abs(degrees[:, 1]) <= 90).all():
-        return None
-    centre, *moved = body.in_space(*degrees.T)
-    sine, cosine = np.sin(np.radians(degrees[0])), np.cos(np.radians(degrees[0]))
-    east = [-sine[0], cosine[0], 0]
+    around = places[:, None] + np.array([[0, 0], [0, 0.01], [0.01, 0]])
+    degrees = reproject(from_grid(image, around.reshape(-1, 2)), image.crs, body.degrees)
+    degrees = np.where(np.abs(degrees[:, 1:]) <= 90, degrees, np.nan)
+    points = body.in_space(*degrees.T).reshape(-1, 3, 3)
+    sine, cosine = np.sin(np.radians(degrees[::3].T)), np.cos(np.radians(degrees[::3].T))
+    east = [-sine[0], cosine[0], 0 * sine[0]]
     north = [-sine[1] * cosine[0], -sine[1] * sine[0], cosine[1]]
-    steps = 100 * np.array([east, north]) @ (np.array(moved) - centre).T
-    return steps if abs(np.linalg.det(steps)) > 0 else None
+    return 100 * np.einsum("dxn,nsx->nds", np.array([east, north]), points[:, 1:] - points[:, :1])
 
 
 def _ground_areas(image: Located, rows: int, columns: Array) -> Array:

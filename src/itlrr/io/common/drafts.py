@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from itlrr.core.locks import trying
+from itlrr.io.common.listing import once_per_batch
 from itlrr.io.common.replacing import Stranded
 
 PREFIX = ".itlrr-"
@@ -43,6 +44,7 @@ def draft_folder(parent: Path) -> Iterator[Path]:
                 shutil.rmtree(folder, ignore_errors=True)
 
 
+@once_per_batch
 def clear_drafts(parent: Path) -> None:
     """Remove those of runs that were killed."""
     for folder in parent.glob(f"{PREFIX}*"):

@@ -20,19 +20,23 @@ _NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?"
 _FORMS = "Give such as 490,560,665 or 400-1000nm, or a text file with one on each line."
 
 
-def with_wavelengths(cube: Cube, given: Any, open_cube: Callable[[Path], Cube]) -> Cube:
-    """`open_cube` opens another image, whose wavelengths may be borrowed."""
+def with_wavelengths(
+    cube: Cube, given: Any, open_cube: Callable[[Path], Cube]
+) -> tuple[Cube, tuple[Path, ...]]:
+    """And the files that they came from. `open_cube` opens an image, to borrow its wavelengths."""
     if given is None:
-        return cube
+        return cube, ()
     if isinstance(given, str) and given.strip().lower() == "none":
-        return replace(cube, wavelengths=None, fwhm=None)
-    count, sources = cube.shape[2], cube.sources
+        return replace(cube, wavelengths=None, fwhm=None), ()
+    count, files = cube.shape[2], tuple[Path, ...]()
     if not is_path(given):
         found = _from_numbers(given)
     elif os.path.exists(path := Path(given).expanduser().absolute()):
         is_table = path.suffix.lower() in (".txt", ".csv", ".tsv", ".asc", ".spc", ".wvl", "")
-        found = _from_table(path) if is_table and path.is_file() else _from_cube(open_cube(path))
-        sources += (path,) if sources else ()
+        if is_table and path.is_file():
+            found, files = _from_table(path), (path,)
+        else:
+            found, files = _from_cube(other := open_cube(path)), other.sources
     else:
         found = _from_text(os.fspath(given), count)
     centres = found.get("wavelengths")
@@ -45,7 +49,9 @@ def with_wavelengths(cube: Cube, given: Any, open_cube: Callable[[Path], Cube]) 
         )
     if cube.wavelengths is not None and not np.allclose(cube.wavelengths, centres):
         notice("The wavelengths that were given replace the cube's own.")
-    return replace(cube, wavelengths=centres, fwhm=found.get("fwhm"), sources=sources)
+    # An image is named after its first source, which must be its own.
+    sources = cube.sources and cube.sources + files
+    return replace(cube, wavelengths=centres, fwhm=found.get("fwhm"), sources=sources), files
 
 
 def _from_numbers(given: Any) -> dict[str, Any]:
@@ -79,6 +85,8 @@ def _from_table(path: Path) -> dict[str, Any]:
     with reading(path):
         text = read_text(path, MAX_LABEL_BYTES, "a list of wavelengths").lower()
     lines = [line.strip() for line in text.splitlines() if line.strip()]
+    if not lines:
+        raise InputError(f"{path} is empty. {_FORMS}")
     # Commas are decimal where something else parts the columns, or under one heading.
     decimal = all(re.fullmatch(r"\d+(,\d+)?", line) for line in lines[1:]) and "," not in lines[0]
     if decimal or re.search(r"\d,\d+[;\t]|[;\t]\d+,\d", text):

@@ -1,5 +1,6 @@
 """Writing a table of results, for Excel and for pandas."""
 
+import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,17 @@ from itlrr.io.common.spreadsheets import write_csv
 Columns = dict[str, Array]
 """NaN or None is an empty cell."""
 MAX_SHEET = (2**20, 2**14)
+LONG_ID = 10**9
+"""A whole real number of this size is written without ".0". Shapefiles hold long ids as reals."""
+EXCEL_EXACT = 10**15
+"""Excel keeps 15 digits, so a longer whole number goes there as text."""
 
 
 def as_column(values: Sequence[Any]) -> Array:
     """Numbers or truth values if all are, and otherwise text."""
     kinds = {type(value) for value in values}
+    if kinds == {int, type(None)}:  # a real number would round a long id
+        return np.array(values, object)
     if kinds == {bool} or (kinds & {int, float} and kinds <= {int, float, type(None)}):
         return np.array(values, float if type(None) in kinds else None)
     return np.array([None if value is None else str(value) for value in values], object)
@@ -35,14 +42,26 @@ def stacked(tables: Sequence[Columns], names: Sequence[str]) -> Columns:
     }
 
 
+def rounded(columns: Columns) -> Columns:
+    """For what was measured, and never for the user's own numbers.
+
+    Fewer digits would move a coordinate, and more would show only rounding.
+    """
+    return {
+        name: np.char.mod("%.12g", values).astype(float) if values.dtype == float else values
+        for name, values in columns.items()
+    }
+
+
 def rows_of(columns: Mapping[str, Array]) -> list[list[Any]]:
     """As plain values, with None for an empty cell."""
 
     def plain(value: Any) -> Any:
         if not isinstance(value, float):
             return value
-        # Fewer digits would move a coordinate, and more would show only rounding.
-        return float(f"{value:.12g}") if np.isfinite(value) else None
+        if value.is_integer() and abs(value) >= LONG_ID:
+            return int(value)
+        return value if np.isfinite(value) else None
 
     lists = [
         one.astype(str).astype(float) if one.dtype == np.float32 else one
@@ -59,7 +78,8 @@ def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
 
     if len(rows) > MAX_SHEET[0] or len(columns) > MAX_SHEET[1]:
         raise InputError("The table is larger than a sheet of Excel can be. Write a .csv file.")
-    with open(path, "wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+    # Writing the file itself, XlsxWriter would raise an error of its own on a full disk.
+    with xlsxwriter.Workbook(content := io.BytesIO(), {"in_memory": True}) as book:
         sheet = book.add_worksheet()
         sheet.freeze_panes(1, 0)
         for k, name in enumerate(columns):
@@ -67,4 +87,8 @@ def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
         for down, row in enumerate(rows):
             for across, cell in enumerate(row):
                 # `write` would take some text for a formula or a link.
-                (sheet.write_string if isinstance(cell, str) else sheet.write)(down, across, cell)
+                if isinstance(cell, str) or (isinstance(cell, int) and abs(cell) >= EXCEL_EXACT):
+                    sheet.write_string(down, across, str(cell))
+                else:
+                    sheet.write(down, across, cell)
+    path.write_bytes(content.getvalue())

@@ -15,6 +15,7 @@ from itlrr.core.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request
+from itlrr.io.common.listing import files_by_stem
 from itlrr.io.common.source import Deferred, Oriented, RawArray, Scaled, calibrated
 from itlrr.io.common.text import read_text
 from itlrr.io.common.wavelengths import named_wavelengths, nanometres
@@ -30,8 +31,9 @@ ORDERS = {"bsq": (1, 2, 0), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 
 def beside(path: Path, names: list[str]) -> list[Path]:
     """The files next to `path` with these names, in their order and in any letter case."""
-    wanted = [name.lower() for name in names]
-    found = [file for file in path.parent.iterdir() if file.name.lower() in wanted]
+    wanted, listed = [name.lower() for name in names], files_by_stem(path.parent)
+    found = [file for stem in {Path(name).stem for name in wanted} for file in listed.get(stem, [])]
+    found = [file for file in found if file.name.lower() in wanted]
     exact = [file for file in found if file.name.startswith(path.stem)]
     files = filter(Path.is_file, exact or found)
     return sorted(files, key=lambda file: (wanted.index(file.name.lower()), file.name))
@@ -47,9 +49,7 @@ def data_files(header: Path) -> list[Path]:
 
 def _other_data(path: Path, header: Header | None) -> list[Path]:
     """Files of the header's name with any extension: a TIFF if it says so, or those that fit."""
-    files = [
-        file for file in sorted(path.parent.iterdir()) if file.stem.lower() == path.stem.lower()
-    ]
+    files = sorted(files_by_stem(path.parent).get(path.stem.lower(), []))
     files = [file for file in files if file.is_file() and file.suffix.lower() not in SIDECARS]
     tiffs = [file for file in files if file.suffix.lower() in (".tif", ".tiff")]
     if header is None or (tiffs and "tif" in header.get("file type", "").lower()):

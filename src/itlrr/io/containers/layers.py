@@ -102,14 +102,16 @@ def write_layer(
     if options["driver"] == "GeoJSON" and image.transform and _lacks_code(image.crs):
         # The format can name a CRS only by a code, and without one means degrees.
         options["layer_options"] = {"RFC7946": "YES", "COORDINATE_PRECISION": 11}
+    pairs = [_with_mask(values) for values in fields.values()]
     # Elsewhere first, since pyogrio takes a "!" in a path for the start of a name in an archive.
     with tempfile.TemporaryDirectory() as folder, ignoring(message="'crs' was not provided"):
         try:
             pyogrio.raw.write(
                 str(Path(folder, "layer" + path.suffix.lower())),
                 shapely.to_wkb(geometries),
-                list(fields.values()),
+                [values for values, _ in pairs],
                 list(fields),
+                field_mask=[empty for _, empty in pairs],
                 layer=layer,
                 crs=image.crs if image.transform else None,
                 **options,
@@ -120,6 +122,14 @@ def write_layer(
             main = file.suffix == path.suffix.lower()
             # Moved, it would keep the temporary folder's private permissions on Windows.
             shutil.copyfile(file, path if main else path.with_suffix(file.suffix))
+
+
+def _with_mask(values: Array) -> tuple[Array, Array | None]:
+    """Whole numbers with None among them stay numbers. pyogrio would write them as text."""
+    if values.dtype != object or set(map(type, values)) - {type(None)} != {int}:
+        return values, None
+    empty = np.array([value is None for value in values])
+    return np.where(empty, 0, values).astype(np.int64), empty
 
 
 def _lacks_code(crs: str | None) -> bool:

@@ -1,5 +1,6 @@
 """The user's polygons, with their attributes, as the rows of a table."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -45,9 +46,9 @@ class Zones:
             return to_grid(self.geometries, self.crs, grid, self.path)
 
 
-def zone_pixels(shapes: Array, size: tuple[int, int]) -> list[Array]:
+def zone_pixels(shapes: Array, size: tuple[int, int]) -> Iterator[Array]:
     """For each shape, the flat indices of the pixels whose centres it covers."""
-    return [covered_pixels(shapes[k : k + 1], size)[0] for k in range(len(shapes))]
+    return (covered_pixels(shapes[k : k + 1], size)[0] for k in range(len(shapes)))
 
 
 def read_zones(source: Any, layer: str | None) -> Zones:

@@ -13,6 +13,9 @@ from itlrr.io.containers import envi
 from itlrr.io.containers.envi_header import Header, format_header, plain
 from itlrr.io.libraries.tables import read_cells
 
+MAX_SPECTRA, MAX_VALUES = 1_000_000, 50_000_000
+"""So many values take 400 MB in memory."""
+
 
 def library_header(path: Path) -> tuple[Path, Header] | None:
     """If the file is a library, or the header of one."""
@@ -30,6 +33,11 @@ def read_envi_library(path: Path, header_path: Path, header: Header) -> Spectral
     if stored.shape[2] != 1:
         raise InputError(
             f"{data} has {stored.shape[2]} bands, and a library has 1. Check the file."
+        )
+    if stored.shape[0] > MAX_SPECTRA or stored.shape[0] * stored.shape[1] > MAX_VALUES:
+        raise InputError(
+            f"{data} has {stored.shape[0]:,} spectra of {stored.shape[1]:,} channels. A library "
+            f"may have {MAX_SPECTRA:,} spectra and {MAX_VALUES:,} values. Save a part of it."
         )
     values = np.asarray(stored)[:, :, 0]
     spectra, (count, channels) = values.astype(float), values.shape

@@ -20,8 +20,12 @@ from itlrr.io.common.wavelengths import UNIT, nanometres, optical_factor
 
 Rows = list[tuple[int, list[str]]]
 """Each with its line number. All are equally long."""
-_AXIS = re.compile(rf"(?i)wave|lambda|\u03bb|^wv?l|cent(er|re)|^\W*({UNIT})\W*$")
+_AXIS = re.compile(rf"(?i)wave|lambda|\u03bb|^wv?l|cent(er|re)|(^|\W)({UNIT})\W*$")
 _CHANNEL = re.compile(rf"(?i)[a-z_ ]{{0,12}}?(\d[\d.,]*(?:e[+-]?\d+)?)[ _]*\(?({UNIT})?\)?")
+_PLAIN_CHANNEL = re.compile(
+    rf"(?i)([a-z]|wv?l|wave\w*|band|refl\w*|spc|{UNIT})?[ _]*\d[\d., ]*|.*\d[ _]*\(?({UNIT})\)?"
+)
+"""A heading whose number is surely a wavelength, and no part of a sample's name."""
 _NAMES = ("name", "names", "spectranames", "spectrum", "sample", "material", "id")
 _BLANK = re.compile(r"(?i)|-|--|nan|n/?a|#n/a|#nv|null|none")
 
@@ -115,10 +119,15 @@ def _axis_column(cells: Array, mark: str) -> int | None:
             plain = all(parse_number(cell, mark) is not None for cell in cells[-2:, k])
             if plain or not is_axis(cells[0]):
                 return k
-    if is_axis(cells[0]):
+    column_is_axis = is_axis(cells[1:, 0])
+    if letters(cells[0, 0]) in ("band", "channel") and is_axis(cells[1:, 0], False):
+        return 0
+    # "Plot 401" reads like "Refl 401", so a column of bare wavelengths outweighs such a row.
+    is_bare = all(parse_number(cell, mark) is not None for cell in cells[1:, 0])
+    has_words = not any(_PLAIN_CHANNEL.fullmatch(cell) for cell in cells[0, 1:])
+    if is_axis(cells[0]) and not (column_is_axis and is_bare and has_words):
         return None
-    is_counted = letters(cells[0, 0]) in ("band", "channel") and is_axis(cells[1:, 0], False)
-    return 0 if is_counted or is_axis(cells[1:, 0]) else None
+    return 0 if column_is_axis else None
 
 
 def _from_rows(path: Path, cells: Array, lines: Array, mark: str, turned: bool) -> SpectralLibrary:

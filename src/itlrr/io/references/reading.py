@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -81,14 +82,17 @@ def with_calibration(
         return cube, ()
     if cube._calibrated:
         raise InputError("The image is calibrated already. Use it as it is, without references.")
-    given = {"white": white, "dark": dark}
+    counts = replace(cube, wavelengths=stated.wavelengths, mask=None)
+    darks = {"dark": dark}
     if is_path(white) and dark is not None and Path(white).name.lower().startswith("whiteref"):
-        given["white's dark"] = find_reference(existing(white), "whitedark")
+        darks["white's dark"] = find_reference(existing(white), "whitedark")
     opened = {
-        role: _open(source, role, replace(cube, wavelengths=stated.wavelengths, mask=None), request)
-        for role, source in given.items()
+        role: _open(source, role, counts, request)
+        for role, source in darks.items()
         if source is not None
     }
+    whites_dark = [*opened.values()][-1][0] if opened else None
+    opened = {"white": _open(white, "white", counts, request, whites_dark)} | opened
     references = {role: reference for role, (reference, _) in opened.items()}
     factor, files = read_reflectance(reflectance, cube)
     factor = factor * _exposure_ratio(read_exposure(stated), references)
@@ -100,13 +104,17 @@ def with_calibration(
     return cube, sum((files for _, files in opened.values()), files)
 
 
-def _open(source: Any, role: str, cube: Cube, request: Request) -> tuple[Reference, Files]:
+def _open(
+    source: Any, role: str, cube: Cube, request: Request, dark: Reference | None = None
+) -> tuple[Reference, Files]:
     text = os.fspath(source) if is_path(source) else ""
     name = f"the {role} reference {Path(text).name}".strip()
     if role == "white" and re.search("(?i)^(?!.*white)dark_?(ref|\\b)", Path(text).name):
         raise InputError(
             f"By its name, {text} is a dark. Check that --white and --dark are not swapped."
         )
+    if (number := _number(source)) is not None:
+        return Reference(name, "one number", np.full((1, 1, cube.shape[2]), number, np.float32)), ()
     scan = _open_scan(source, cube, request, name)
     if scan is None:
         if role != "white":
@@ -115,23 +123,29 @@ def _open(source: Any, role: str, cube: Cube, request: Request) -> tuple[Referen
                 f"Check {name}."
             )
         marked, files = open_panel(source, cube)
-        panel = from_panel(cube, marked, f"the panel {Path(text).name}".strip())
+        panel = from_panel(cube, marked, f"the panel {Path(text).name}".strip(), dark)
         return replace(panel, exposure=read_exposure(cube)), files
     if scan.sources[:1] == cube.sources[:1] != () and scan.shape == cube.shape and is_path(source):
         raise InputError(f"The image itself is given as {name}. Give the reference's own file.")
     check_bands(scan, cube, name)
     is_line = Path(text).name.lower().startswith(("whiteref_", "darkref_", "whitedarkref_"))
-    reference = from_scan(scan, cube, name, is_line and Path(text).suffix.lower() == ".hdr")
+    is_line &= Path(text).suffix.lower() == ".hdr"
+    reference = from_scan(scan, cube, name, is_line=is_line, is_dark=role != "white", dark=dark)
     return replace(reference, exposure=read_exposure(scan)), scan.sources
+
+
+def _number(source: Any) -> float | None:
+    """A level that the user states. It is no reading, and so is never saturated."""
+    if isinstance(source, str) and not os.path.exists(source):
+        match = NUMBER.fullmatch(source)
+        return float(match[1].replace(",", ".")) if match and not match[2] else None
+    return float(source) if isinstance(source, Real) and not isinstance(source, bool) else None
 
 
 def _open_scan(source: Any, cube: Cube, request: Request, name: str) -> Cube | None:
     """None if it marks a panel in the cube."""
-    if isinstance(source, str) and not os.path.exists(source):
-        if BOX.fullmatch(source):
-            return None
-        if (number := NUMBER.fullmatch(source)) and not number[2]:
-            source = float(number[1].replace(",", "."))
+    if isinstance(source, str) and not os.path.exists(source) and BOX.fullmatch(source):
+        return None
     if is_path(source):
         path = existing(source)
         if is_library(path):

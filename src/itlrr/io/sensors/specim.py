@@ -5,11 +5,13 @@ import re
 from pathlib import Path
 
 from itlrr.errors import InputError
+from itlrr.io.common.listing import once_per_batch
 
 _REFERENCE = re.compile(r"(?i)(WHITE|DARK|WHITEDARK)REF(?:_(.*))?")
 _SUFFIXES = (".hdr", ".tif", ".tiff")
 
 
+@once_per_batch
 def _images(folder: Path) -> dict[str, Path]:
     """By name, if any is a reference. Of a header and a TIFF of one name, the header."""
     try:
@@ -42,8 +44,15 @@ def find_reference(image: Path, kind: str) -> Path | None:
     if _REFERENCE.fullmatch(image.stem) and kind != "whitedark":
         return None
     images, name = _images(image.parent), re.sub("^whiteref_", "", image.stem.lower())
-    matches = [match for stem in images if (match := _REFERENCE.fullmatch(stem))]
-    own = [match for match in matches if match[1] == kind and match[2] == name]
-    # One that is named after another image is that image's.
-    free = [match for match in matches if match[1] == kind and match[2] not in images]
-    return images[(own or free)[0][0]] if own or len(free) == 1 else None
+    unclaimed = _unclaimed(image.parent).get(kind, [])
+    return images.get(f"{kind}ref_{name}", unclaimed[0] if len(unclaimed) == 1 else None)
+
+
+@once_per_batch
+def _unclaimed(folder: Path) -> dict[str, list[Path]]:
+    """By their kind, the references that are named after no image of the folder."""
+    images, found = _images(folder), dict[str, list[Path]]()
+    for stem, file in images.items():
+        if (match := _REFERENCE.fullmatch(stem)) and match[2] not in images:
+            found.setdefault(match[1], []).append(file)
+    return found

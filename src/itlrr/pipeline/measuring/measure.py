@@ -116,7 +116,7 @@ def measure(
         for k, own in enumerate(reading.for_images(len(sources))):
             with _naming(names[k]) if is_batch else nullcontext():
                 image = open_map(sources[k])
-                spectra, read = (None, ()) if cubes[k] is None else own.open(cubes[k])
+                spectra, read = (None, ()) if cubes[k] is None else own.open_as_measured(cubes[k])
                 delivery.protect(image.sources + read)
                 steps = silent if is_batch else progress
                 rows = measure_map(image, spectra, rules, files.needs_outlines, steps)

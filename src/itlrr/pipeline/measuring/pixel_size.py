@@ -1,6 +1,7 @@
 """How large a map's pixels are: by its georeferencing, or as the user says."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from itlrr.core.cube import Array, ClassMap
 from itlrr.errors import InputError
-from itlrr.io.common.areas import ground_steps, pixel_areas
+from itlrr.io.common.areas import ground_steps_at, pixel_areas
 
 METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _NUMBER = r"(\d{1,9}(?:[.,]\d*)?|[.,]\d+)"
@@ -19,8 +20,9 @@ class PixelSize:
     unit: str
     areas: Array
     """In the unit's square. They broadcast to rows x columns."""
-    steps: Array
-    """2 x 2: from columns and rows to two directions at right angles, for a pixel of area 1."""
+    steps: Callable[[Array], Array]
+    """From n x 2 rows and columns to the shape of a pixel of area 1 at each, as n x 2 x 2 steps:
+    from columns and rows to two directions at right angles."""
 
     @property
     def square_metres(self) -> float:
@@ -39,14 +41,18 @@ def parse_pixel_size(text: Any) -> PixelSize:
             f"The pixel size needs a number and a unit ({', '.join(METRES)}), such as 0.2mm, "
             f"or a width and a height such as 0.2x0.35mm, not {text!r}."
         )
-    return PixelSize(
-        match[3], np.array([[np.prod(sides)]]), np.diag(sides) / np.sqrt(np.prod(sides))
-    )
+    area = np.prod(sides)
+    steps = np.diag(sides) / np.sqrt(area)
+    return PixelSize(match[3], np.array([[area]]), lambda at: np.tile(steps, (len(at), 1, 1)))
 
 
 def pixel_size_of(image: ClassMap) -> PixelSize | None:
     """Lengths agree with the areas, and so with a GIS where the grid is near true scale."""
-    areas, steps = pixel_areas(image, image.data.shape), ground_steps(image, image.data.shape)
-    if areas is None or steps is None:
+    if (areas := pixel_areas(image, image.data.shape)) is None:
         return None
-    return PixelSize("m", areas, steps / np.sqrt(abs(np.linalg.det(steps))))
+
+    def steps(places: Array) -> Array:
+        metres = ground_steps_at(image, places)
+        return metres / np.sqrt(np.abs(np.linalg.det(metres)))[:, None, None]
+
+    return PixelSize("m", areas, steps)

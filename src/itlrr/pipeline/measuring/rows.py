@@ -14,9 +14,9 @@ from itlrr.core.names import folded
 from itlrr.core.runtime import Progress
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
-from itlrr.io.common.legend import distinct_class_names
+from itlrr.io.common.legend import distinct_class_names, is_background
 from itlrr.io.common.streaming import on_map
-from itlrr.io.common.table_files import Columns, stacked
+from itlrr.io.common.table_files import Columns, rounded, stacked
 from itlrr.io.labels.classes import find_class
 from itlrr.io.labels.placing import elsewhere
 from itlrr.io.labels.zones import Zones, zone_pixels
@@ -34,7 +34,7 @@ _RESERVED = ("image", "fid", "geom", "geometry")
 class Rules:
     """What makes a row. The arguments of `measure` describe the fields."""
 
-    background: Sequence[Any]
+    background: Sequence[str]
     min_area: Any
     split: bool
     pixel_size: PixelSize | None
@@ -62,18 +62,26 @@ def measure_map(
     cube = None if cube is None else _on_grid_of(image, cube)
     size = rules.pixel_size or pixel_size_of(image)
     hidden = [k for name in rules.background if (k := find_class(image.names, name))]
+    # A map may lack an id, or a name for its 0, and still mean the same.
+    is_named = all(not (name.isdigit() or is_background(name)) for name in rules.background)
+    if rules.background and is_named and not hidden:
+        raise InputError(
+            f"The map has no class {rules.background[0]!r}. Add its own to --background: "
+            f"{', '.join(list(image.names.values())[:30])}. If it has none, add 0."
+        )
     if not (rules.background or rules.zones) and (own := find_class(image.names, "background")):
         hidden = [own]
         notice(f"The class {image.names[own]} is taken for the background.")
     shapes: Any = None
     if rules.zones is None:
         regions = _objects(image, ~np.isin(image.data, [0, *hidden]), rules, size)
-        shapes = np.array([_outline(one) for one in regions], object) if outlines else None
+        shapes = _outlines(regions, image.data.shape) if outlines else None
     else:
         shapes, (rows, columns) = rules.zones.on_grid(map_as_cube(image)), image.data.shape
-        regions = [region_of(pixels, columns) for pixels in zone_pixels(shapes, (rows, columns))]
-        for window, mask in regions:
-            mask &= ~np.isin(image.data[window], hidden)
+        regions = [
+            region_of(pixels[~np.isin(image.data.flat[pixels], hidden)], columns)
+            for pixels in zone_pixels(shapes, (rows, columns))
+        ]
     names = {0: UNCLASSIFIED} | distinct_class_names(image.names, UNCLASSIFIED)
     ids = [k for k in names if k not in hidden]
     counts = dict(zip(ids, class_counts(regions, image, ids).T, strict=True))
@@ -101,7 +109,7 @@ def _objects(image: ClassMap, mask: Array, rules: Rules, size: PixelSize | None)
         notice("Some objects hold or touch pixels that have no class. Those are not counted.")
     if not regions:
         notice("The map has no object. Check --background and --min-area.")
-    elif not rules.background and max(one.mask.sum() for one in regions) > 0.9 * mask.size:
+    elif not rules.background and max(one.size for one in regions) > 0.9 * mask.size:
         notice(
             "Nearly all of the map is one object. Name the class that lies between the objects "
             f"with --background: {', '.join(list(image.names.values())[:12])}."
@@ -119,16 +127,18 @@ def _on_grid_of(image: ClassMap, cube: Cube) -> Cube:
     return cube
 
 
-def _outline(region: Region) -> Any:
+def _outlines(objects: Sequence[Region], shape: tuple[int, ...]) -> Array:
     """Parts that touch at a corner are separate polygons, since a ring must not touch itself."""
     import shapely
-    from rasterio import Affine
     from rasterio.features import shapes
 
-    corner = Affine.translation(*region.corner[::-1])
+    numbers, parts = np.zeros(shape, np.int32), [list[Any]() for _ in objects]
+    for number, region in enumerate(objects, 1):
+        numbers[region.pixels] = number
     with quiet_gdal():
-        found = shapes(region.mask.astype(np.uint8), region.mask, 4, corner)
-        return shapely.MultiPolygon([shapely.geometry.shape(part) for part, _ in found])
+        for part, number in shapes(numbers, numbers > 0, 4):
+            parts[int(number) - 1].append(shapely.geometry.shape(part))
+    return np.array(list(map(shapely.MultiPolygon, parts)), object)
 
 
 def ids_of(numbers: Array, zones: Zones | None) -> Array:
@@ -159,7 +169,7 @@ def join(parts: Sequence[Rows], images: Sequence[str] | None, zones: Zones | Non
         names = list(dict.fromkeys(name for table in tables for name in table))
         if any(len(table) < len(names) for table in tables):
             notice(f"The images differ in their {what}, so some cells are empty.")
-        measured |= stacked(tables, names) if names else {}
+        measured |= rounded(stacked(tables, names)) if names else {}
     numbers = np.concatenate([part.numbers for part in parts])
     first: Columns = {"id": ids_of(numbers, zones)}
     if images is not None:

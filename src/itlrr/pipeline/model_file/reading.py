@@ -215,6 +215,7 @@ def _bands(fields: Field) -> tuple[Bands, BandStatistics | None]:
         tuple(name.text() for name in names.entries(total)) if names else None,
         fields["gains"].array("f8", count) if is_scaled else None,
         fields["offsets"].array("f8", count) if is_scaled else None,
+        max_gaps.number(0, 1) if (max_gaps := fields.get("max_gaps")) else None,
     )
     if not (stored := fields["statistics"]):
         return bands, None

@@ -90,7 +90,7 @@ def _bands(bands: Bands, statistics: BandStatistics | None) -> dict[str, Any]:
     return {
         "count": len(bands.usable),
         "usable": np.flatnonzero(bands.usable).tolist(),
-        **_take(bands, "wavelengths fwhm tolerance reach gains offsets"),
+        **_take(bands, "wavelengths fwhm tolerance reach gains offsets max_gaps"),
         "names": bands.names and list(bands.names),
         "statistics": statistics and _take(statistics, "mean deviation"),
         "regression": _take(bands, "mean covariance"),

@@ -172,23 +172,32 @@ def stratified(samples=500):
     true_shares = 100 * np.bincount(truth.ravel())[1:] / np.count_nonzero(truth)
     true_oa = 100 * np.mean(predicted[truth > 0] == truth[truth > 0])
     strata = [np.flatnonzero(predicted == label) for label in np.unique(predicted[predicted > 0])]
-    header("Points in each class", "OA ± margin", "Area ± margin", "Area's interval", "Its worst")
+    is_right, ids = predicted == truth, np.unique(truth)[1:]
+    true = {
+        "oa": [true_oa],
+        "users": [100 * is_right[predicted == k].mean() for k in ids],
+        "producers": [100 * is_right[truth == k].mean() for k in ids],
+        "adjusted_shares": true_shares,
+    }
+    header("Points in each class", "OA", "User's", "Producer's", "Area", "Area ± margin")
     for size in (25, 50, 100):
-        oa, margin, interval = [], [], []
+        held, margin = {key: [] for key in true}, []
         for _ in range(samples):
             chosen = np.concatenate([rng.permutation(pool)[:size] for pool in strata])
             labels = np.zeros_like(truth)
             labels.flat[chosen] = truth.flat[chosen]
             result = itlrr.assess(predicted, labels, stratified=True)
-            shares, margins, ends = (
+            for key, values in true.items():
+                ends = result.intervals[key]
+                low, high = np.transpose([ends] if key == "oa" else list(ends.values()))
+                held[key].append((low - 1e-9 <= values) & (values <= high + 1e-9))
+            shares, margins = (
                 np.array(list(values["adjusted_shares"].values()))
-                for values in (vars(result), result.margins, result.intervals)
+                for values in (vars(result), result.margins)
             )
-            oa.append(abs(result.oa - true_oa) <= result.margins["oa"])
             margin.append(np.abs(shares - true_shares) <= margins + 1e-9)
-            interval.append((ends[:, 0] - 1e-9 <= true_shares) & (true_shares <= ends[:, 1] + 1e-9))
-        held = *map(np.mean, (oa, margin, interval)), np.mean(interval, axis=0).min()
-        row(size, *(f"{share:.1%}" for share in held))
+        by_class = [np.mean(hits, axis=0) for hits in (*held.values(), margin)]
+        row(size, *(f"{shares.mean():.1%} ({shares.min():.1%})" for shares in by_class))
 
 
 def centres():

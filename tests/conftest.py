@@ -83,6 +83,23 @@ def new_tab(browser):
 
 
 @pytest.fixture
+def open_page(cli, new_tab, request):
+    """Serves a scene from the scratch folder, with its labels in l.gpkg, and opens a tab on it."""
+    from labelling import serving
+
+    import itlrr
+
+    def start(labels=None, density=1, *, scene, name="scene.tif", **options):
+        itlrr.write(name, scene)
+        served = serving(Path(name).absolute(), labels, output="l.gpkg", **options)
+        address = served.__enter__().address
+        request.addfinalizer(lambda: served.__exit__(None, None, None))
+        return new_tab(address, density)
+
+    return start
+
+
+@pytest.fixture
 def scene():
     """A small cube that cannot be written to, and its true classes."""
     return make_scene()

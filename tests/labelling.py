@@ -79,7 +79,12 @@ class Client:
             }
             for k in np.unique(labels[labels > 0]).tolist()
         ]
-        return self.ask("edit", tab=self.tab, number=self.edits, paints=paints)
+        return self.ask("edit", **self.stamp(), paints=paints)
+
+    def stamp(self):
+        """For an edit on the labels as they are now."""
+        file, base = self.ask("scene")["identity"], self.ask("status")["revision"]
+        return {"file": file, "base": base, "tab": self.tab, "number": self.edits}
 
     def wait_until_ready(self):
         deadline = time.monotonic() + PATIENCE
@@ -235,7 +240,19 @@ class Tab:
 
     def add_class(self, name):
         self.page.get_by_label("The name of a new class").fill(name)
-        self.press("Enter")
+        self.press("Enter", "Escape")
+
+    def change_class(self, name, new_name=None, into=None):
+        """Renames it, merges it, or else deletes it."""
+        self.page.get_by_label(f"Change {name}", exact=True).click()
+        if new_name:
+            self.page.get_by_label("Name", exact=True).fill(new_name)
+            self.press("Enter")
+        elif into:
+            self.page.get_by_label("Merge into").select_option(into)
+            self.page.get_by_role("button", name="Merge", exact=True).click()
+        else:
+            self.page.get_by_role("button", name="Delete").click()
 
     def counts(self):
         names, counts = (
@@ -245,6 +262,23 @@ class Tab:
 
     def wait_until_saved(self):
         self.page.locator("#saved").get_by_text("Saved", exact=True).wait_for()
+
+    def hold(self, route):
+        """Requests of a route wait until the function that is returned lets them go on."""
+        held, pattern = [], f"**/api/{route}"
+        self.page.route(pattern, lambda request: held.append(request))
+
+        def release():
+            for request in list(held):
+                request.continue_()
+                held.remove(request)
+            self.page.unroute(pattern)
+
+        return release
+
+    def wait_for_question(self):
+        """Until Next takes an answer."""
+        self.page.wait_for_selector('#question[aria-busy="false"]')
 
     def wait_for_map(self):
         self.page.wait_for_selector('#map-layer[aria-busy="false"]', state="attached")

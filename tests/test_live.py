@@ -22,7 +22,7 @@ MASK = np.add(*np.indices(TRUTH.shape)) > 40
 
 def marks_of(labels):
     pixels = np.flatnonzero(labels)
-    return Marks(pixels, labels.flat[pixels], np.zeros(len(pixels), bool))
+    return Marks(pixels, labels.flat[pixels], np.zeros(len(pixels), np.int8))
 
 
 def live_map(session, marks, step, unknown=False):

@@ -2,6 +2,7 @@
 
 import shlex
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import geopandas
@@ -23,17 +24,8 @@ NAME = "<img src=x onerror=alert(1)> & 水"
 
 
 @pytest.fixture
-def start(cli, new_tab, request):
-    """Serves the scene, and opens a tab on it."""
-
-    def open_page(labels=None, density=1, scene=SCENE, name="scene.tif", **options):
-        itlrr.write(name, scene)
-        served = serving(Path(name).absolute(), labels, output="l.gpkg", **options)
-        tab = new_tab(served.__enter__().address, density)
-        request.addfinalizer(lambda: served.__exit__(None, None, None))
-        return tab
-
-    return open_page
+def start(open_page):
+    return partial(open_page, scene=SCENE)
 
 
 def saved(tab, scene=SCENE):
@@ -171,8 +163,11 @@ def test_the_map_follows_each_stroke_and_is_that_of_the_command(start, cli):
     expect(page.locator("#advice")).to_contain_text(
         "Not validated: soil. Paint it in a second place"
     )
+    tab.press("1")
+    tab.stroke((14, 3), (15, 9))
     tab.add_class("oak")
     tab.stroke((32, 3), (30, 12))
+    tab.stroke((33, 18), (30, 20))
     tab.wait_for_map()
     wanted = itlrr.classify(SCENE, saved(tab), bands="2-20")
     assert np.array_equal(tab.shown("map-layer", *EVERY_PIXEL), colours(wanted.map))
@@ -291,7 +286,7 @@ def test_each_class_has_its_figure_and_unknown_ground_can_be_shown(new_tab, tmp_
         figures = [f"{int(min(users[k], producers[k].mean))}%" for k in (1, 2)]
         expect(tab.page.locator("#classes .figure")).to_have_text([*figures, "\u26a0\ufe0e"])
         share = round(wanted.validation.unknown_share)
-        expect(tab.page.locator("#advice")).to_contain_text(f"leaves out the {share}% of the image")
+        expect(tab.page.locator("#advice")).to_contain_text(f"{share}% of the image is unlike")
         assert tab.shown("map-layer", *EVERY_PIXEL)[:, :, :3].any(axis=2).all()
         tab.press("u")
         tab.frames()

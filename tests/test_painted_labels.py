@@ -1,6 +1,7 @@
 """The labels that the page edits, and their GeoPackage."""
 
 import json
+import os
 import shutil
 import sqlite3
 import uuid
@@ -15,14 +16,15 @@ from helpers import CRS, GRID, make_scene, python, write_layer
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from labelling import serving
 from skimage.measure import label
 
 import itlrr
-from itlrr.core.painting import Edit, Paint, PaintedClass
+from itlrr.core.painting import Edit, Origin, Paint, PaintedClass
 from itlrr.core.patches import number_patches
 from itlrr.io.labels.painted_record import Record, read_record
 from itlrr.learn.thinning import thin
-from itlrr.pipeline.labelling.store import LabelStore, choose_file
+from itlrr.pipeline.labelling.store import LabelStore, Outdated, Stamp, choose_file
 
 CUBE, TRUTH = make_scene()
 LOCATED = itlrr.Cube(CUBE, crs=CRS, transform=GRID)
@@ -39,11 +41,14 @@ class Store(LabelStore):
 
     def edit(self, **parts):
         self.edits += 1
-        return self.apply(Edit(**parts), self.tab, self.edits)
+        return self.apply(Edit(**parts), self.stamp(self.tab, self.edits))
 
-    def paint(self, window, label, suggested=False):
+    def stamp(self, tab, number):
+        return Stamp(self.identity, self.refresh().revision, tab, number)
+
+    def paint(self, window, label, origin=Origin.DRAWN):
         pixels = np.arange(TRUTH.size).reshape(TRUTH.shape)[window].ravel()
-        return self.edit(paints=[Paint(pixels, label, suggested)])
+        return self.edit(paints=[Paint(pixels, label, origin)])
 
     @property
     def data(self):
@@ -85,15 +90,15 @@ def test_a_further_stroke_leaves_the_thinned_labels_nearly_as_they_were():
 )
 def test_the_file_holds_exactly_what_random_edits_leave(tmp_path, rng, place):
     cube, path = itlrr.Cube(CUBE, **place), tmp_path / "l.gpkg"
-    store, ids, suggested = Store(path, cube), 0 * TRUTH, 0 * TRUTH
+    store, ids, origins = Store(path, cube), 0 * TRUTH, 0 * TRUTH
     for step in range(40):
-        chosen, flag = [None, *CLASSES][rng.integers(5)], bool(rng.integers(2))
+        chosen, origin = [None, *CLASSES][rng.integers(5)], rng.integers(3)
         mask = np.zeros(TRUTH.shape, bool)
         top, left = rng.integers(TRUTH.shape)
         mask[max(top - 8, 0) : top + 4, max(left - 8, 0) : left + 4] = True
         mask &= rng.random(TRUTH.shape) < rng.choice([0.6, 1])
-        store.paint(mask, chosen, flag)
-        ids[mask], suggested[mask] = chosen.id if chosen else 0, flag
+        store.paint(mask, chosen, origin)
+        ids[mask], origins[mask] = chosen.id if chosen else 0, origin
         if step % 13 == 5:
             store.edit(removed=[CLASSES[step % 4].key])
             ids[ids == CLASSES[step % 4].id] = 0
@@ -103,10 +108,11 @@ def test_the_file_holds_exactly_what_random_edits_leave(tmp_path, rng, place):
     assert read.names == {one.id: one.name for one in CLASSES}
     assert read.colors == {one.id: one.color for one in CLASSES}
     marks = Store(path, cube).now.painting.marks
-    assert np.array_equal(marks.codes, (2 * ids + suggested)[ids > 0])
+    assert np.array_equal(marks.codes, (3 * ids + origins)[ids > 0])
+    assert np.array_equal(read._from_clusters, (ids > 0) & (origins == Origin.CLUSTER))
     layer = geopandas.read_file(path, layer="labels")
     assert layer.is_valid.all()
-    assert len(layer) == label((2 * ids + suggested) * (ids > 0), connectivity=1).max()
+    assert len(layer) == label((3 * ids + origins) * (ids > 0), connectivity=1).max()
     assert [file.name for file in tmp_path.iterdir()] == ["l.gpkg"]
 
 
@@ -121,7 +127,7 @@ def test_its_polygons_lie_where_a_gis_shows_the_pixels(tmp_path):
         layer = geopandas.read_file(path, layer="labels")
         assert layer.geometry[0].equals(wanted)
         assert layer.drop(columns="geometry").to_dict("records") == [
-            {"class": "water", "suggested": True}
+            {"class": "water", "suggested": True, "from_cluster": False}
         ]
         labels = itlrr.read_labels(path, cube, field="for other files", variable="so is this")
         with pytest.warns(itlrr.Notice, match="suggest chose for being hard"):
@@ -133,9 +139,9 @@ def test_its_polygons_lie_where_a_gis_shows_the_pixels(tmp_path):
 def test_two_tabs_cannot_make_one_class_of_two_or_repeat_an_edit(tmp_path):
     store, twin = Store(tmp_path / "l.gpkg"), CLASSES[0]._replace(key="other", name="WATER")
     first = Edit(paints=[Paint(np.array([0]), CLASSES[0])])
-    store.apply(first, "a", 1)
-    store.apply(Edit(paints=[Paint(np.array([0, 1]), twin)]), "b", 1)
-    classes = Store(store.path).apply(first, "a", 1).painting.classes.values()
+    store.apply(first, stamp := store.stamp("a", 1))
+    store.apply(Edit(paints=[Paint(np.array([0, 1]), twin)]), store.stamp("b", 1))
+    classes = Store(store.path).apply(first, stamp).painting.classes.values()
     assert [(one.id, one.name) for one in classes] == [(1000, "water"), (1001, "WATER (2)")]
     assert itlrr.read_labels(store.path, LOCATED).data[0, :3].tolist() == [1001, 1001, 0]
 
@@ -155,7 +161,7 @@ def test_what_another_program_draws_is_taken_up_and_kept(tmp_path):
     fields = {"class": ["Water ", "reed", "reed", "reed"], "suggested": [False] * 4}
     write_layer(path, None, geometries=shapes, **fields)
     wanted = itlrr.read_labels(path, LOCATED).data.copy()
-    assert store.refresh().pixel_revision == 2
+    assert store.refresh().pixel_serial == 2
     assert np.array_equal(store.data, wanted)
     assert wanted[0, :7].tolist() == [1000, 1000, 0, 0, 1, 1, 0]
     store.paint(np.s_[3, 0], None)
@@ -172,6 +178,73 @@ def test_a_deleted_file_comes_back_whole(tmp_path):
     store.path.unlink()
     store.paint(np.s_[5], CLASSES[1])
     assert np.count_nonzero(itlrr.read_labels(store.path, LOCATED).data) == 3 * 44
+
+
+def test_an_edit_reaches_only_its_own_file_and_revision(tmp_path):
+    (tmp_path / "a").mkdir()
+    store, edit = Store(tmp_path / "a" / "l.gpkg"), Edit(removed=[CLASSES[0].key])
+    store.paint(np.s_[:2], CLASSES[0])
+    stamp, copy = store.stamp("t", 1), shutil.copytree(tmp_path / "a", tmp_path / "b")
+    assert Store(store.path).stamp("t", 1) == stamp
+    with pytest.raises(Outdated, match="another file"):
+        Store(copy / "l.gpkg").apply(edit, stamp)
+    with closing(sqlite3.connect(store.path)) as database, database:
+        database.execute("UPDATE labels SET class = 'reed'")
+    for own in (store, Store(store.path)):
+        with pytest.raises(Outdated, match="have changed"):
+            own.apply(edit, stamp)
+    stamp = store.stamp("t", 1)
+    store.paint(np.s_[5], CLASSES[1])
+    with pytest.raises(Outdated, match="have changed"):
+        store.apply(edit, stamp)
+    assert np.count_nonzero(Store(store.path).data) == 3 * 44
+
+
+@pytest.mark.parametrize("is_replaced", [False, True])
+@pytest.mark.skipif(os.name == "nt", reason="Windows moves no folder that holds a lock")
+def test_nothing_is_saved_or_exported_where_a_moved_folder_was(tmp_path, is_replaced):
+    (folder := tmp_path / "a").mkdir()
+    np.save(folder / "c.npy", CUBE)
+    with serving(folder / "c.npy", TRUTH * (np.arange(44) % 9 == 0)) as client:
+        client.wait_until_ready()
+        stamp = client.stamp() | {"number": 1}
+        folder.rename(tmp_path / "b")
+        if is_replaced:
+            folder.mkdir()
+        for route, question in (("status", {}), ("edit", stamp)):
+            status, text, _ = client.request("POST", f"api/{route}", json.dumps(question))
+            assert (status, b"has been moved" in text) == (507, True)
+        key = client.ask("export", kind="map", format=".tif", minConfidence=0, minArea="")["id"]
+        while not (state := client.ask("wait", id=key))["done"]:
+            pass
+        assert "has been moved" in state["error"]
+    assert list(tmp_path.glob("a/*")) == []
+    assert folder.exists() == is_replaced
+
+
+def test_a_file_that_is_deleted_with_no_page_open_is_there_after_the_stop(tmp_path):
+    with serving(CUBE, TRUTH * (np.arange(44) == 0), output=tmp_path / "l.gpkg"):
+        (tmp_path / "l.gpkg").unlink()
+    assert np.count_nonzero(itlrr.read_labels(tmp_path / "l.gpkg", CUBE)) == 36
+
+
+@pytest.mark.parametrize("fault", ["locked", "empty", "cut", "text", "shapes"])
+@pytest.mark.parametrize("output", [[], ["-o", "c-labels.gpkg"]])
+def test_a_locked_or_damaged_file_is_called_so_and_no_other_is_begun(cli, fault, output):
+    np.save("c.npy", CUBE)
+    Store(path := Path("c-labels.gpkg").absolute(), itlrr.Cube(CUBE)).paint(np.s_[0], CLASSES[0])
+    content = {"empty": b"", "cut": path.read_bytes()[:9000], "text": b"no database" * 99}
+    path.write_bytes(content.get(fault, path.read_bytes()))
+    with closing(sqlite3.connect(path, isolation_level=None)) as database:
+        if fault == "shapes":
+            database.execute("UPDATE labels SET geom = x'47500003'")
+        before = path.read_bytes()
+        if fault == "locked":
+            database.execute("BEGIN EXCLUSIVE")
+        status, _, errors = cli("label", "c.npy", "--no-browser", "--port", "0", *output)
+    assert (status, "this scene" in errors) == (1, False)
+    assert ("has locked it" if fault == "locked" else "damaged") in errors
+    assert (sorted(os.listdir()), path.read_bytes()) == (["c-labels.gpkg", "c.npy"], before)
 
 
 def test_a_save_that_is_killed_midway_leaves_the_one_before(tmp_path):
@@ -235,7 +308,7 @@ def test_the_file_that_is_resumed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"format": 2}, "Upgrade itlrr"), ({"classes": [{}]}, "damaged")]
+    ("change", "message"), [({"format": 3}, "Upgrade itlrr"), ({"classes": [{}]}, "damaged")]
 )
 def test_a_record_that_cannot_be_read_is_refused(tmp_path, change, message):
     Store(path := tmp_path / "l.gpkg").paint(np.s_[0], CLASSES[0])
@@ -255,7 +328,19 @@ def test_a_file_of_format_1_resumes(tmp_path):
     assert np.array_equal(store.data, wanted)
     assert np.array_equal(itlrr.read_labels(store.path, cube).data, wanted)
     assert list(store.now.painting.classes.values()) == CLASSES
-    assert store.now.painting.marks.suggested.tolist() == [False] * 18 + [True]
+    assert store.now.painting.marks.origins.tolist() == [Origin.DRAWN] * 18 + [Origin.SUGGESTED]
+    assert store.path.read_bytes() == FIXTURE.read_bytes()
+    store.paint(np.s_[9, 9], CLASSES[0], Origin.CLUSTER)
+    assert Store(store.path, cube).now.painting.marks.origins.tolist() == [0] * 18 + [2, 1]
+
+
+def test_a_file_of_format_2_resumes(tmp_path):
+    cube = itlrr.Cube(np.arange(TRUTH.size * 3).reshape(36, 44, 3), crs=CRS, transform=GRID)
+    store = Store(Path(shutil.copy(FIXTURE.with_name("labels-2.gpkg"), tmp_path)), cube)
+    marks = store.now.painting.marks
+    assert (store.now.revision, marks.origins.tolist()) == ("tab 3", np.repeat([*Origin], 6).tolist())
+    assert store.data[:6:2, 3].tolist() == [1000, 700, 400]
+    assert np.flatnonzero(itlrr.read_labels(store.path, cube)._from_clusters[:, 3]).tolist() == [4]
 
 
 def test_a_style_that_the_user_has_saved_stays(tmp_path):
@@ -269,13 +354,14 @@ def test_a_style_that_the_user_has_saved_stays(tmp_path):
     assert len(store.paint(np.s_[2], CLASSES[2]).painting.classes) == 3
 
 
-def test_labels_that_are_taken_over_stay_marked_as_suggested(tmp_path):
+def test_labels_that_are_taken_over_keep_their_origin(tmp_path):
     first, second = Store(tmp_path / "a.gpkg"), Store(tmp_path / "b.gpkg")
     first.paint(np.s_[0, :2], CLASSES[0])
-    first.paint(np.s_[0, 1], CLASSES[0], True)
+    first.paint(np.s_[0, 1], CLASSES[0], Origin.SUGGESTED)
+    first.paint(np.s_[0, 2], CLASSES[0], Origin.CLUSTER)
     before = first.path.read_bytes()
     second.take_over(itlrr.read_labels(first.path, LOCATED))
-    assert second.now.painting.marks.suggested.tolist() == [False, True]
+    assert second.now.painting.marks.origins.tolist() == list(Origin)
     assert first.path.read_bytes() == before
 
 

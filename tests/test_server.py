@@ -91,9 +91,10 @@ def test_a_bad_request_gets_a_message_and_changes_nothing(client):
         {"paints": [{"runs": runs}]} for runs in ([0], [-1, 2], [1580, 5], [0.5, 1], [2**70, 1])
     ]
     edits += [{"paints": [{"runs": [0, 1584] * 3000}]}, {"removed": [1]}, {"paints": 3}]
+    edits += [{"paints": [{"runs": [0, 1], "origin": 3}]}, {"base": None}]
     edits += [{"classes": [label | bad]} for bad in ({"name": " \n"}, {"color": "red"}, {"id": 0})]
     edits += [{"classes": [label | {"key": str(k)} for k in range(255)]}]
-    requests = [("edit", json.dumps({"tab": "t", "number": 1} | edit)) for edit in edits]
+    requests = [("edit", json.dumps(client.stamp() | {"number": 1} | edit)) for edit in edits]
     requests += [(name, body) for name in ANSWERS for body in ("[", "[]", "[" * 10**5, b"\xff")]
     for route, question in [
         ("picture", {"bands": [0, 1, 21]}),

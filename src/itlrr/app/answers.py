@@ -14,6 +14,8 @@ from itlrr.io.common.legend import hex_color
 from itlrr.io.common.palette import DISTINCT, USUAL, default_color, distances
 from itlrr.pipeline.labelling import cells, viewer
 from itlrr.pipeline.labelling.exports import FORMATS
+from itlrr.pipeline.labelling.live import SKIPPED_REACH
+from itlrr.pipeline.labelling.store import Stamp
 from itlrr.pipeline.labelling.workspace import Workspace
 from itlrr.tiles.grid import Window
 from itlrr.tiles.selection import Selection
@@ -42,6 +44,8 @@ def scene(space: Workspace, _: Fields) -> dict[str, Any]:
         "crs": cube.crs and crs_name(cube.crs),
         "file": str(space.store.path),
         "identity": space.store.identity,
+        "sceneIdentity": space.store.scene_identity,
+        "skippedReach": SKIPPED_REACH,
         "palette": [hex_color(color) for color in palette],
         "usualColors": {word: hex_color(color) for word, color in USUAL.items()},
         "nearColors": {
@@ -70,8 +74,9 @@ def labels(space: Workspace, _: Fields) -> dict[str, Any]:
 
 
 def edit(space: Workspace, fields: Fields) -> dict[str, Any]:
-    tab, number = fields.text("tab"), fields.integer("number", 1, messages.MAX_ID)
-    now = space.store.apply(messages.read_edit(fields, _size(space)), tab, number)
+    file, base, tab = map(fields.text, ("file", "base", "tab"))
+    stamp = Stamp(file, base, tab, fields.integer("number", 1, messages.MAX_ID))
+    now = space.store.apply(messages.read_edit(fields, _size(space)), stamp)
     return messages.revisions(now) | {"classes": messages.classes(now.painting)}
 
 
@@ -151,10 +156,9 @@ def overlay(space: Workspace, fields: Fields) -> bytes:
 
 
 def examples(space: Workspace, fields: Fields) -> dict[str, Any]:
-    """Typical pixels of a cluster, without those that have a label."""
+    """Typical pixels of a cluster."""
     with space.session.overlay("clusters", _count(fields)) as found:
-        pixels = found.examples(fields.integer("cluster", 1, MAX_CLASSES))
-    return {"pixels": pixels[space.store.now.painting.marks.codes_at(pixels) == 0].tolist()}
+        return {"pixels": found.examples(fields.integer("cluster", 1, MAX_CLASSES)).tolist()}
 
 
 def library(space: Workspace, _: Fields) -> dict[str, Any]:

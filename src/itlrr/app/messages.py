@@ -11,7 +11,7 @@ import numpy as np
 
 from itlrr.core.cube import Array
 from itlrr.core.names import tidy
-from itlrr.core.painting import MAX_CLASSES, Edit, Paint, PaintedClass, Painting, check_size
+from itlrr.core.painting import MAX_CLASSES, Edit, Origin, Paint, PaintedClass, Painting, check_size
 from itlrr.core.patches import find_runs, from_runs
 from itlrr.errors import InputError
 from itlrr.io.common.legend import hex_color
@@ -73,13 +73,14 @@ def _refuse(name: str, wanted: str) -> NoReturn:
 def read_edit(fields: Fields, size: int) -> Edit:
     """`size` is the number of the image's pixels."""
     paints, total = [], 0
-    for paint in map(Fields, fields.entries("paints", dict, 2 * MAX_CLASSES + 1)):
+    for paint in map(Fields, fields.entries("paints", dict, len(Origin) * (MAX_CLASSES + 1))):
         runs = paint.integers("runs", size)
         if len(runs) % 2 or (runs[::2] + runs[1::2] > size).any():
             _refuse("runs", "pairs of a start and a length, within the image")
         check_size(total := total + int(runs[1::2].sum()))
         label = None if paint.content.get("label") is None else _read_class(paint.content["label"])
-        paints.append(Paint(from_runs(runs[::2], runs[1::2]), label, paint.flag("suggested")))
+        origin = paint.integer("origin", 0, max(Origin)) if "origin" in paint.content else 0
+        paints.append(Paint(from_runs(runs[::2], runs[1::2]), label, origin))
     classes = [_read_class(one) for one in fields.entries("classes", dict, MAX_CLASSES)]
     return Edit(classes, paints, fields.entries("removed", str, MAX_CLASSES))
 
@@ -97,7 +98,8 @@ def _read_class(content: Any) -> PaintedClass:
 
 
 def revisions(snapshot: Snapshot) -> dict[str, Any]:
-    return {"revision": snapshot.revision, "pixelRevision": snapshot.pixel_revision}
+    serials = {"serial": snapshot.serial, "pixelSerial": snapshot.pixel_serial}
+    return {"revision": snapshot.revision} | serials
 
 
 def classes(painting: Painting) -> list[dict[str, Any]]:
@@ -111,9 +113,9 @@ def labels(snapshot: Snapshot, width: int) -> dict[str, Any]:
     runs = np.column_stack([marks.pixels[starts], lengths])
     firsts = marks.take(starts)
     for label in (legend := classes(snapshot.painting)):
-        for flag in (False, True):
-            own = runs[(firsts.ids == label["id"]) & (firsts.suggested == flag)]
-            paints.append({"label": label, "suggested": flag, "runs": own.ravel().tolist()})
+        for origin in Origin:
+            own = runs[(firsts.ids == label["id"]) & (firsts.origins == origin)]
+            paints.append({"label": label, "origin": origin, "runs": own.ravel().tolist()})
     edit = {"classes": legend, "paints": paints, "removed": []}
     return revisions(snapshot) | {"edit": edit, "edits": snapshot.edits}
 
@@ -142,6 +144,8 @@ def fit(found: Fit, painting: Painting) -> dict[str, Any]:
         "users": by_key(painting, validation.users),
         "producers": by_key(painting, {label: one.mean for label, one in per_class.items()}),
         "unknownShare": validation.unknown_share,
+        "coversMap": validation.covers_map,
+        "fromClusters": validation.from_clusters,
     }
     return {"keys": keys(painting, model.names), "estimate": accuracy, "notes": found.notes}
 

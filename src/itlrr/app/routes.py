@@ -16,12 +16,13 @@ from itlrr.app.messages import Fields
 from itlrr.errors import InputError, listening
 from itlrr.io.labels.painted_file import NotSaved
 from itlrr.pipeline.labelling.exports import Cancelled
+from itlrr.pipeline.labelling.store import Outdated
 from itlrr.pipeline.labelling.workspace import Workspace
 
 TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 """Not from `mimetypes`, to which Windows' registry may say that a script is plain text."""
-STATUSES = {InputError: 400, NotSaved: 507, Cancelled: 503, ClientDisconnect: 400}
-"""The page drops an edit that gets a 400 or a 413, and sends any other again."""
+STATUSES = {InputError: 400, Outdated: 409, NotSaved: 507, Cancelled: 503, ClientDisconnect: 400}
+"""The page sets an edit aside after a 400 or a 413, and loads the labels anew after a 409."""
 Endpoint = Callable[[Request], Awaitable[Response]]
 
 

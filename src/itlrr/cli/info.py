@@ -72,13 +72,14 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
 
 
 def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
-    from itlrr.report.classification import left_out, with_interval
+    from itlrr.learn.validation.estimate import Validation
+    from itlrr.report.classification import headline, left_out
 
-    accuracy = "unknown, since no class has two polygons"
-    if interval := facts["validation"]["interval"]:
+    validation = Validation(**facts["validation"])
+    accuracy = "unknown, since no class has two polygons that could be held out"
+    if validation.interval:
         oa = facts["cross_validation"]["oa"]["mean"]
-        unvalidated = len(facts["validation"]["unvalidated"])
-        accuracy = f"{with_interval(oa, interval, unvalidated)}, on the training images"
+        accuracy = f"{headline(oa, validation, validation.unknown_share)}, on the training images"
     return {
         "Format": facts["format"],
         "Method": facts["description"],

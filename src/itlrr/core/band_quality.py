@@ -44,7 +44,8 @@ def without_faulty_bands(cube: Cube, needed: Bands | None = None) -> Cube:
 
 def _gappy(gaps: Array, limit: float) -> Array:
     """`gaps` is pixels x bands. With fewer bands, other pixels become valid, so it repeats."""
-    kept = (filled := ~gaps.all(axis=0)).copy()
+    filled = np.count_nonzero(gaps, axis=0) < len(gaps)
+    kept = filled.copy()
     while kept.any():
         own = gaps[:, kept]
         own = own[2 * own.sum(axis=1) <= kept.sum()]

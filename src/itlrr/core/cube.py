@@ -220,6 +220,8 @@ class ClassMap(Located):
     """For labels: how those of each file were chosen, where it shows that."""
     _training: Array | None = field(default=None, repr=False, kw_only=True)
     """For a map of ours: the x and y of some training pixels, and how many each stands for."""
+    _from_clusters: Array | None = field(default=None, repr=False, kw_only=True)
+    """Rows x columns, or one flag for all: True where the class is a cluster's, unchecked."""
     _zero: int | None = field(default=None, repr=False, kw_only=True)
     """The id of a named class that its file numbers 0."""
 
@@ -250,6 +252,14 @@ class ClassMap(Located):
 
 def present_classes(image: ClassMap) -> list[int]:
     return np.unique(image.data[image.data > 0]).tolist()
+
+
+def from_clusters(labels: ClassMap) -> Array:
+    """Rows x columns of flags, which take no memory where all are alike."""
+    flags = labels._from_clusters
+    # Flags do not follow `data` that the caller has replaced by another size.
+    known = flags is not None and flags.shape in ((), labels.data.shape)
+    return np.broadcast_to(np.asarray(flags if known else False), labels.data.shape)
 
 
 def real_names(image: ClassMap) -> dict[int, str]:

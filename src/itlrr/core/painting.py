@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -24,12 +25,22 @@ class PaintedClass(NamedTuple):
     color: tuple[int, int, int]
 
 
+class Origin(IntEnum):
+    """Who chose a labelled pixel."""
+
+    DRAWN = 0
+    SUGGESTED = 1
+    """Next asked for it."""
+    CLUSTER = 2
+    """It is typical of a cluster that was named, and nobody has checked it."""
+
+
 class Paint(NamedTuple):
     pixels: Array
     """Flat indices."""
     label: PaintedClass | None
-    """None erases. A class that is missing comes back, so that no stroke is lost."""
-    suggested: bool = False
+    """None erases. A class that is missing is added."""
+    origin: int = Origin.DRAWN
 
 
 class Edit(NamedTuple):
@@ -48,15 +59,15 @@ class Marks(NamedTuple):
     pixels: Array
     """Rising flat indices."""
     ids: Array
-    suggested: Array
+    origins: Array
 
     def take(self, rows: Array) -> "Marks":
         return Marks._make(part[rows] for part in self)
 
     @property
     def codes(self) -> Array:
-        """Equal where both the class and `suggested` are, and never 0."""
-        return 2 * self.ids + self.suggested
+        """Equal where both the class and the origin are, and never 0."""
+        return len(Origin) * self.ids + self.origins
 
     def codes_at(self, pixels: Array) -> Array:
         """0 at a pixel that has no label."""
@@ -65,17 +76,17 @@ class Marks(NamedTuple):
             np.append(self.pixels, -1)[rows] == pixels, np.append(self.codes, 0)[rows], 0
         )
 
-    def painted(self, pixels: Array, label: int, suggested: bool) -> "Marks":
+    def painted(self, pixels: Array, label: int, origin: int) -> "Marks":
         pixels = np.unique(pixels)
         rest = self.take(~np.isin(self.pixels, pixels, assume_unique=True))
         if not label:
             return rest
         rows = np.searchsorted(rest.pixels, pixels)
-        new: list[Any] = [pixels, label, suggested]
+        new: list[Any] = [pixels, label, origin]
         return Marks._make(np.insert(old, rows, part) for old, part in zip(rest, new, strict=True))
 
 
-NO_MARKS = Marks(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, bool))
+NO_MARKS = Marks(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int8))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +100,10 @@ class Painting:
         classes, marks = dict(self.classes), self.marks
         for label in edit.classes:
             classes[label.key] = made_distinct(label, classes.values())
-        for pixels, given, suggested in edit.paints:
+        for pixels, given, origin in edit.paints:
             if given and given.key not in classes:
                 classes[given.key] = made_distinct(given, classes.values())
-            marks = marks.painted(pixels, classes[given.key].id if given else 0, suggested)
+            marks = marks.painted(pixels, classes[given.key].id if given else 0, origin)
         for key in edit.removed:
             if key in classes and (own := marks.ids == classes.pop(key).id).any():
                 marks = marks.take(~own)
@@ -103,6 +114,9 @@ class Painting:
         ids = self.marks.ids
         data = np.zeros(shape[:2], np.min_scalar_type(ids.max(initial=1)))
         data.flat[self.marks.pixels] = ids
+        if len(clustered := self.marks.pixels[self.marks.origins == Origin.CLUSTER]):
+            place["_from_clusters"] = np.zeros(shape[:2], bool)
+            place["_from_clusters"].flat[clustered] = True
         return with_classes(ClassMap(data, **place), self.classes.values())
 
 

@@ -103,7 +103,7 @@ def from_panel(cube: Cube, marked: Array, name: str, dark: Reference | None) -> 
     if len(axes) == 1:
         check_strip_is_whole(values.squeeze(axes) - _level(dark), name)
     use = f"{np.count_nonzero(averaged):,} pixels, averaged"
-    use += {(0,): " in each column", (1,): " in each line"}.get(axes, "")
+    use += f" in each {('column', 'line')[axes[0]]}" * (len(axes) == 1)
     return Reference(name, use + _left_out(marked, averaged), values, marked=averaged)
 
 

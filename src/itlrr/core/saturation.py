@@ -48,8 +48,8 @@ def white_saturation(readings: Any, marked: Array | None) -> Array:
         repeats += np.sum((own == tops) & (after == tops), axis=(0, 1))
         is_bright = (values > brightest / 2) & (values < tops)
         is_bright = is_bright[:-2] & is_bright[1:-1] & is_bright[2:]
-        bright += np.count_nonzero(is_bright)
-        turns += np.count_nonzero(is_bright & ((own - before) * (own - after) > 0))
+        bright += int(is_bright.sum())
+        turns += int(np.sum(is_bright & ((own - before) * (own - after) > 0)))
     is_stuck = (repeats >= MIN_REPEATS) & (repeats > at_top / 2) & (tops > brightest / 2)
     return np.where(is_stuck & (turns > NOISY * bright), tops, ceiling(brightest))
 

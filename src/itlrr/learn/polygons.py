@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap
+from itlrr.core.cube import Array, ClassMap, from_clusters
 from itlrr.core.ground import Ground
 from itlrr.core.patches import number_patches
 from itlrr.errors import notice
@@ -25,13 +25,16 @@ class Labelled(NamedTuple):
     classes: Array
     drawn: Array | None = None
     """The number of the shape that each comes from, or 0."""
+    from_clusters: Array | bool = False
 
     @staticmethod
     def of(labels: ClassMap) -> "Labelled":
         pixels, drawn = np.flatnonzero(labels.data > 0), labels._drawn
         known = drawn is not None and drawn.shape == labels.data.shape
         numbers = np.asarray(drawn).flat[pixels] if known else None
-        return Labelled(pixels, labels.data.flat[pixels], numbers)
+        return Labelled(
+            pixels, labels.data.flat[pixels], numbers, from_clusters(labels).flat[pixels]
+        )
 
 
 def find_polygons(labelled: Labelled, width: int) -> Array:
@@ -41,7 +44,7 @@ def find_polygons(labelled: Labelled, width: int) -> Array:
     polygons that touch would test on the neighbours of training pixels. So are the pieces into
     which the grid has cut a drawn polygon.
     """
-    pixels, classes, drawn = labelled
+    pixels, classes, drawn, _ = labelled
     polygons = number_patches(pixels, classes, width, corners=True)
     if drawn is not None and drawn.any():
         pieces = np.column_stack([classes.astype(np.int64), drawn])[drawn > 0]
@@ -103,8 +106,11 @@ def choose_training(
     classes, polygons, usable = map(np.concatenate, zip(*parts, strict=True))
     kept = np.flatnonzero(usable_labels(classes, usable))
     located = Samples.at([image.pixels for image in labels], ground)
-    located = located._replace(labels=classes, groups=polygons)
+    flags = np.concatenate([np.broadcast_to(one.from_clusters, len(one.pixels)) for one in labels])
+    located = located._replace(labels=classes, groups=polygons, from_clusters=flags)
     if len(np.unique(ground.sites)) < len(labels):
         located = located._replace(groups=_join_across_images(located, ground))
-    thinned = thin(classes[kept], located.groups[kept], limit, seed, located.pixels[kept])
+    # As polygons of their own, checked labels keep their share beside a whole map of clusters.
+    units = np.where(flags, located.groups + located.groups.max() + 1, located.groups)
+    thinned = thin(classes[kept], units[kept], limit, seed, located.pixels[kept])
     return located.take(kept[thinned])

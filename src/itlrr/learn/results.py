@@ -23,7 +23,7 @@ class Classification(Plottable):
         scores: The estimated accuracy on ground that is like the labels. It comes from the map's
             confidence, which is calibrated on polygons that were held out whole. If no class has
             two polygons, parts of them are held out, which gives an upper bound only. None if no
-            class has two pixels.
+            class has two pixels, or if only labels from clusters could be held out.
         position: The held-out accuracy of a control that gives each pixel its nearest neighbour's
             label.
         n_train: The number of pixels trained on.
@@ -61,8 +61,10 @@ class Classification(Plottable):
 
     def __repr__(self) -> str:
         accuracy = ""
-        if self.scores and self.validation.interval:
+        if self.scores and self.validation.covers_map:
             accuracy = f", estimated accuracy {self.scores.oa.mean:.1f}%"
+            if unknown := round(self.validation.unknown_share or 0):
+                accuracy += f" on {100 - unknown}% of the image"
             if count := len(self.validation.unvalidated):
                 accuracy += f" with {count} not validated"
         return f"Classification({self.map._summary()}{accuracy})"
@@ -121,8 +123,8 @@ class Assessment(Plottable):
         adjusted_hectares: The same in hectares, or None.
         margins: If stratified, 1.96 standard errors of "oa", "users", "producers",
             "adjusted_shares" and "adjusted_hectares", as Olofsson et al. give them.
-        intervals: For the last two, each class's 95% interval as [low, high]. It is wider than
-            the margin where the sample could have missed a rare error.
+        intervals: The 95% interval of each of those, as [low, high]. Unlike the margins, they hold
+            for small counts, and allow for a rare error that the sample could have missed.
         n_test: The labelled pixels that were scored.
         strata: If stratified, "stored" where the sample stated its strata, and "assumed" where they
             were taken to be the map's classes.

@@ -28,6 +28,8 @@ class Samples(NamedTuple):
     """Its flat index there."""
     positions: Any = None
     """Its row and column on a `Ground`, which for one image is that image's own grid."""
+    from_clusters: Any = None
+    """Whether a label is a cluster's, which nobody has checked. Such labels test nothing."""
 
     @staticmethod
     def at(pixels: Sequence[Array], ground: Ground) -> "Samples":

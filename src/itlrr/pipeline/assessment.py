@@ -16,8 +16,8 @@ from itlrr.core.arguments import (
     is_path,
     public,
 )
-from itlrr.core.cube import Array, ClassMap, map_as_cube, present_classes, zero_class
-from itlrr.errors import InputError, notice
+from itlrr.core.cube import Array, ClassMap, from_clusters, map_as_cube, present_classes, zero_class
+from itlrr.errors import Alert, InputError, notice
 from itlrr.io.common.areas import Areas, class_areas
 from itlrr.io.labels.classes import renumber_zero
 from itlrr.io.labels.frames import is_frame
@@ -152,14 +152,20 @@ def _estimates(weighed: Weighed, truth: Array, predicted: Array, classes: Array)
             "adjusted_hectares": total and _by_class(classes, figure(true, everywhere), total),
         }
 
+    any_right = right.any(axis=1, keepdims=True)
+    intervals = {
+        "oa": (100 * sample.accuracy_interval(any_right, scored)[0]).tolist(),
+        "users": _by_class(classes, sample.accuracy_interval(right, mapped)),
+        "producers": _by_class(classes, sample.accuracy_interval(right, true, scored & ~mapped)),
+    }
     margins = {
-        "oa": 100 * float(sample.margin(right.any(axis=1, keepdims=True), scored)[0]),
+        "oa": 100 * float(sample.margin(any_right, scored)[0]),
         "users": _by_class(classes, sample.margin(right, mapped)),
         "producers": _by_class(classes, sample.margin(right, true)),
     }
     return areas(sample.ratio) | {
         "margins": margins | areas(sample.margin),
-        "intervals": areas(sample.interval),
+        "intervals": intervals | areas(sample.interval),
         "strata": weighed.source,
         "sampled_share": 100 * min(weighed.share, 1.0),
     }
@@ -178,6 +184,12 @@ def _warn_if_biased(
     image: ClassMap, labels: ClassMap, marked: Array, weighed: Weighed | None
 ) -> None:
     warn_if_trained_on(image, marked, weighed is not None)
+    if count := np.count_nonzero(from_clusters(labels).flat[marked]):
+        notice(
+            f"{count:,} of the labels come from clusters, and nobody has checked them. Agreement "
+            "with those is no accuracy. For a true one, use suggest --validation.",
+            Alert,
+        )
     if weighed is None and "hard" in labels._designs:
         notice(
             "Some labels are pixels that suggest chose for being hard, so the accuracy on them is "

@@ -114,7 +114,9 @@ def cluster(
             found = find_clusters(features, n, seed, method)
             with features.layers("Clustering", found, Selection.of(image.shape)) as layers:
                 names = {k: f"Cluster {k}" for k in range(1, found.count + 1)}
-                found_map = ClassMap(layers["cluster"], names, **location(image))
+                found_map = ClassMap(
+                    layers["cluster"], names, _from_clusters=np.array(True), **location(image)
+                )
                 result = Clustering(with_legend(with_colors(found_map, colors)), METHODS[method])
             record = {"method": method, "clusters": len(names), "seed": seed}
             delivery.record(record | run.record() | reading.record())

@@ -144,7 +144,7 @@ def _tidy(layers: dict[str, Array], options: MapOptions, cube: Cube) -> Array:
         np.minimum(confidence, 1 - confidence, out=confidence, where=moved)
         notice(
             f"Merged patches smaller than {least:,} pixels into their neighbours "
-            f"({np.count_nonzero(moved):,} pixels). The estimated accuracy is that of the map "
+            f"({np.count_nonzero(moved):,} pixels). Any estimated accuracy is that of the map "
             "before this."
         )
     return classes

@@ -1,5 +1,7 @@
 """An assessment, for the terminal and the page alike."""
 
+import numpy as np
+
 from itlrr.core.cube import ClassMap
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.results import Assessment
@@ -14,23 +16,26 @@ ADJUSTED = (
 
 
 def headline(result: Assessment) -> str:
-    oa, kappa = tables.number(result.oa), tables.number(result.kappa)
-    if result.margins is None:
-        return f"Overall accuracy {oa}%, kappa {kappa}%, on {result.n_test:,} labelled pixels."
+    accuracy = f"Overall accuracy {tables.number(result.oa)}%"
+    kappa = "" if np.isnan(result.kappa) else f", kappa {tables.number(result.kappa)}%"
+    lost = f" The map gives no class to {result.n_unclassified:,} more, which are left out."
+    lost *= result.n_unclassified > 0
+    if result.intervals is None:
+        return f"{accuracy}{kappa}, on {result.n_test:,} labelled pixels.{lost}"
     part = result.sampled_share or 100
     where = f" These figures are for the sampled area, {part:.1f}% of the map." * (part < 100)
     return (
-        f"Overall accuracy {oa} ± {result.margins['oa']:.1f}%, kappa {kappa}%, weighted by area, "
-        f"from a stratified sample of {result.n_test:,} pixels. Each ± is 1.96 standard errors."
-        f"{where}"
+        f"{accuracy} (95% interval: {tables.span(result.intervals['oa'])}%){kappa}, weighted by "
+        f"area, from a stratified sample of {result.n_test:,} pixels.{lost}{where}"
     )
 
 
 def result_tables(result: Assessment) -> dict[str, Table]:
-    margins = result.margins or {}
+    intervals = result.intervals or {}
+    heading = "(%, with 95% interval)" if intervals else "(%)"
     accuracies = {
-        "User's (%)": tables.cells(result.users, margins.get("users")),
-        "Producer's (%)": tables.cells(result.producers, margins.get("producers")),
+        f"User's {heading}": tables.cells(result.users, intervals.get("users")),
+        f"Producer's {heading}": tables.cells(result.producers, intervals.get("producers")),
         "F1 (%)": tables.cells(result.f1),
     }
     areas = tables.area_columns(result.pixels, result.hectares, result.shares)
@@ -42,8 +47,7 @@ def result_tables(result: Assessment) -> dict[str, Table]:
         title += " in the sampled area" * ((result.sampled_share or 100) < 100)
         areas[title] = tables.cells(getattr(result, key), None, places)
         areas["95% interval"] = {
-            label: " to ".join(tables.number(end, places) for end in ends)
-            for label, ends in result.intervals[key].items()
+            label: tables.span(ends, places) for label, ends in result.intervals[key].items()
         }
     return {
         ACCURACIES: tables.by_class(result.names, accuracies),
@@ -60,7 +64,8 @@ def sections(result: Assessment, image: ClassMap) -> list[Section]:
     texts = {
         ACCURACIES: tables.ACCURACIES,
         AREAS: ADJUSTED if result.margins else "",
-        CONFUSION: "Counts of labelled pixels. Each column is the class that the map gives them.",
+        CONFUSION: "Counts of labelled pixels. Each column is the class that the map gives them."
+        + " The accuracies weigh each pixel by the area that it stands for." * bool(result.margins),
     }
     of_tables = [
         Section(title, texts[title], table=t) for title, t in result_tables(result).items()

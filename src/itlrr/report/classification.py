@@ -1,13 +1,13 @@
 """A map's estimated accuracy and how it was measured, for the terminal and the page."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from itlrr.io.common.areas import Areas, class_areas
 from itlrr.learn.results import Classification
-from itlrr.learn.validation.estimate import caveats
+from itlrr.learn.validation.estimate import Validation, caveats
 from itlrr.report import tables
 from itlrr.report.page import Section, Table
 
@@ -19,23 +19,45 @@ NOT_MEASURED = (
 )
 UNCLASSIFIED = {
     "unknown": "Unknown: unlike every label",
-    "doubtful": "Doubtful: under the least confidence",
+    "doubtful": "Doubtful: under the least area or confidence",
     "no_data": "No data, or masked",
 }
 
+NOT_THE_ESTIMATE = (
+    "The estimates for the classes also draw on the map's confidence, and so differ from these "
+    "counts."
+)
+VIEWS = {"spectra": "each pixel's spectrum", "shape": "the spectrum's shape without its brightness"}
+
 
 def estimate(result: Classification | AnyModel) -> str:
-    if result.scores is None or result.validation.interval is None:
+    """The headline. It says what it covers."""
+    accuracy = result.scores.oa.mean if result.scores else math.nan
+    return headline(accuracy, result.validation, _unknown_share(result))
+
+
+def headline(accuracy: float, validation: Validation, unknown_share: float | None) -> str:
+    if validation.interval is None:
         return "unknown"
-    unvalidated = len(result.validation.unvalidated)
-    return with_interval(result.scores.oa.mean, result.validation.interval, unvalidated)
+    if not validation.covers_map:
+        return "unknown, since under half of the image could be tested"
+    return _figure(accuracy, validation, unknown_share)
 
 
-def with_interval(accuracy: float, interval: Sequence[float], unvalidated: int) -> str:
-    low, high = interval
+def _figure(accuracy: float, validation: Validation, unknown_share: float | None) -> str:
+    assert validation.interval is not None
+    low, high = validation.interval
     text = f"{accuracy:.1f}% (90% interval: {math.floor(low)} to {math.ceil(high)}%)"
-    classes = f"{unvalidated} class{'es' * (unvalidated > 1)}"
-    return f"{text}, with {classes} not validated" if unvalidated else text
+    if unknown := round(unknown_share or 0):
+        text += f" on the {100 - unknown}% of the image that is like the labels"
+    count = len(validation.unvalidated)
+    return text + f", with {count} class{'es' * (count > 1)} not validated" * (count > 0)
+
+
+def _unknown_share(result: Classification | AnyModel) -> float | None:
+    """As it was counted in the map, or else in a sample, so that a report has only one."""
+    counted = getattr(result, "novel_share", None)
+    return result.validation.unknown_share if counted is None else counted
 
 
 def left_out(accuracies: Mapping[str, float | None]) -> str:
@@ -47,16 +69,25 @@ def left_out(accuracies: Mapping[str, float | None]) -> str:
 
 def basis(result: Classification | AnyModel, names: Mapping[int, str]) -> list[str]:
     """Sentences on how the estimate was measured, and what it leaves out."""
-    validation, lines = result.validation, []
-    if validation.interval is not None:
+    validation, lines, unknown = result.validation, [], _unknown_share(result)
+    if validation.interval is None or result.scores is None:
+        return caveats(validation, names)
+    if not validation.covers_map and round(unknown or 0) < 100:
+        figure = _figure(result.scores.oa.mean, validation, unknown)
+        lines.append(f"For a part of the map, the estimate is {figure}.")
+    total = sum(validation.polygons.values())
+    some = f"{validation.held_out:,} of the " * (validation.held_out < total)
+    lines.append(
+        "The estimate comes from the map's confidence, calibrated by spatial cross-validation on "
+        f"{some}{total:,} polygons or points."
+    )
+    if round(unknown or 0):
+        fate = "mapped as the most similar class. --unknown leaves them unclassified"
+        if getattr(result, "_leaves_unknown", False):
+            fate = "left unclassified"
         lines.append(
-            "It comes from the map's confidence, calibrated by spatial cross-validation on "
-            f"{validation.held_out:,} polygons or points."
-        )
-    if validation.interval is not None and (validation.unknown_share or 0) >= 0.5:
-        lines.append(
-            f"It leaves out about {validation.unknown_share:.0f}% of the pixels, which are unlike "
-            "every label. With --unknown those are left unclassified."
+            f"The estimate leaves out {unknown:.0f}% of the pixels, which are unlike every label. "
+            f"Those are {fate}."
         )
     if validation.confident is not None:
         lines.append(
@@ -147,33 +178,62 @@ def sections(result: Classification) -> list[Section]:
         names, _class_columns(result) | tables.area_columns(*areas, areas.shares)
     )
     rest = [*_unclassified(result), *_weights(result)]
+    shares = " The shares are of the classified area." * any(result.unclassified.values())
     if validation.interval is None or scores is None or result.position is None:
-        return [Section("Accuracy", text, table=table), *rest]
-    text += f" {tables.ACCURACIES} With few polygons, each is far less certain than the total."
-    held_out = (
-        f"Of the held-out labels, {validation.held_out_accuracy:.1f}% were right, with each class "
-        "counted by its area in the map. That is far under the map's accuracy where the labels "
-        "are hard ones, as suggested pixels are. The label of the nearest training pixel, with no "
-        f"spectra at all, was right for {result.position.oa.mean:.1f}%."
-    )
+        return [Section("Accuracy", text + shares, table=table), *rest]
+    text += f" {tables.ACCURACIES} Each rests on fewer labels than the total, and is less certain."
     confusion = tables.held_out_confusion(scores, names)
-    confusion = replace(confusion, text=f"{held_out} {confusion.text}")
-    return [Section("Accuracy", text, table=table), *rest, confusion]
+    comparison = _held_out(validation, scores.oa.mean, result.position.oa.mean)
+    confusion = replace(confusion, text=f"{comparison} {confusion.text} {NOT_THE_ESTIMATE}")
+    return [Section("Accuracy", text + shares, table=table), *rest, confusion]
+
+
+def _held_out(validation: Validation, accuracy: float, by_position: float) -> str:
+    right = validation.held_out_accuracy or 0
+    text = (
+        f"Of the held-out labels, {right:.1f}% were right, with each class counted by its area in "
+        "the map."
+    )
+    if round(right) < round(accuracy):
+        text += (
+            " That is under the estimate, as it is where the labels are harder than the map's "
+            "other pixels, such as suggested ones."
+        )
+    elif round(right) > round(accuracy):
+        text += " That is over the estimate, since the map is less sure of its other pixels."
+    text += (
+        " The label of the nearest training pixel, with no spectra at all, was right for "
+        f"{by_position:.1f}%."
+    )
+    if round(by_position, 1) >= round(right, 1):
+        text += " So these labels do not show that the spectra help. Spread each class more widely."
+    return text
 
 
 def _unclassified(result: Classification) -> list[Section]:
-    counts, size = result.unclassified, result.map.data.size
-    rows = [[UNCLASSIFIED[k], f"{n:,}", f"{100 * n / size:.1f}"] for k, n in counts.items()]
-    table = Table(["Reason", "Pixels", "Share of the image (%)"], rows)
-    text = "In the map's file all of these are 0."
-    return [Section("Unclassified pixels", text, table=table)] if any(counts.values()) else []
+    counts = {kind: count for kind, count in result.unclassified.items() if count}
+    valid = result.map.data.size - counts.get("no_data", 0)
+    rows = [
+        [
+            UNCLASSIFIED[kind],
+            f"{count:,}",
+            "-" if kind == "no_data" else f"{100 * count / valid:.1f}",
+        ]
+        for kind, count in counts.items()
+    ]
+    table = Table(["Reason", "Pixels", "Share of the pixels with data (%)"], rows)
+    text = "In the map's file these are 0."
+    return [Section("Unclassified pixels", text, table=table)] if rows else []
 
 
 def _weights(result: Classification) -> list[Section]:
+    if not result.weights:
+        return []
+    used = [VIEWS.get(view, f"the {view} features") for view, w in result.weights.items() if w]
+    text = f"The map rests on {' and on '.join(used)}."
+    if len(used) > 1 and result.position is not None:
+        text += " Each view counts by how well it classified the held-out labels."
+    if len(used) < len(result.weights):
+        text += " A view at 0 is not used."
     rows = [[view, f"{100 * weight:.0f}"] for view, weight in result.weights.items()]
-    text = (
-        "The map blends up to three views of a pixel: its spectrum, the spectrum's shape without "
-        "its brightness, and features of the regions around it. Each counts by how well it "
-        "classified the held-out labels. A view at 0 would add too little, and is left out."
-    )
-    return [Section("Weights", text, table=Table(["View", "Weight (%)"], rows))] if rows else []
+    return [Section("Weights", text, table=Table(["View", "Weight (%)"], rows))]

@@ -1,6 +1,7 @@
 """One picture of each cube, map and result: their `plot`, and what a notebook shows."""
 
 import io
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -155,7 +156,12 @@ def _means(scores: Any) -> dict[int, float]:
 
 def _assessment(axes: Axes, result: Any) -> None:
     series = {"User's": result.users, "Producer's": result.producers}
-    _bars(axes, result.names, series, f"Overall accuracy: {result.oa:.1f}%")
+    _bars(
+        axes,
+        result.names,
+        series,
+        f"Overall accuracy: {result.oa:.1f}%, on {result.n_test:,} pixels",
+    )
 
 
 def _evaluation(axes: Axes, result: Any) -> None:
@@ -167,7 +173,10 @@ def _model(axes: Axes, model: Any) -> None:
     producers = _means(model.scores) if model.validation.interval else {}
     series = {"User's": model.validation.users, "Producer's": producers}
     _bars(
-        axes, model.names, series, f"Estimated accuracy on the training images:\n{estimate(model)}"
+        axes,
+        model.names,
+        series,
+        "Estimated accuracy on the training images:\n" + textwrap.fill(estimate(model), 60),
     )
     axes.title.set_fontsize("medium")
 

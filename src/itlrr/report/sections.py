@@ -15,6 +15,11 @@ from itlrr.report.pictures import thin, to_png
 
 REASON_COLORS = {1: (200, 0, 160), 2: (255, 160, 0), 3: (0, 0, 0)}
 """Of unknown, doubtful and no-data pixels. They differ in lightness too."""
+REASON_KEYS = {
+    "unknown": "unknown in magenta",
+    "doubtful": "doubtful in orange",
+    "no_data": "no data in black",
+}
 
 
 def describe(cube: Cube) -> dict[str, str]:
@@ -70,7 +75,8 @@ class Sections:
         reasons = thin(result.unknown) + 2 * thin(result.doubtful)
         if reasons.any():
             legend = ClassMap(reasons + 3 * thin(result.no_data), colors=REASON_COLORS)
-            caption = "Unclassified: unknown in magenta, doubtful in orange, no data in black"
+            present = [REASON_KEYS[kind] for kind, count in result.unclassified.items() if count]
+            caption = f"Unclassified: {', '.join(present)}"
             shown[caption] = pictures.over_grey(self.colour, legend.data, legend)
         sure = pictures.shaded(thin(result.confidence), 0, 1)
         shown["Confidence, from 0 (dark) to 1 (yellow)"] = sure

@@ -1,6 +1,6 @@
 """Accuracy tables, for the terminal and the page alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -59,12 +59,18 @@ def number(value: float, decimals: int = 1) -> str:
     return "-" if np.isnan(value) else f"{value:,.{decimals}f}"
 
 
+def span(ends: Sequence[float], decimals: int = 1) -> str:
+    return " to ".join(number(end, decimals) for end in ends)
+
+
 def cells(
-    values: Mapping[int, float], margins: Mapping[int, float] | None = None, decimals: int = 1
+    values: Mapping[int, float],
+    intervals: Mapping[int, Sequence[float]] | None = None,
+    decimals: int = 1,
 ) -> Column:
     def cell(label: int) -> str:
         text = number(values[label], decimals)
-        return f"{text} ± {number(margins[label], decimals)}" if margins and text != "-" else text
+        return f"{text} ({span(intervals[label], decimals)})" if intervals and text != "-" else text
 
     return {label: cell(label) for label in values}
 

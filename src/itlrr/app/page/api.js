@@ -16,7 +16,9 @@
  * @property {number[] | null} transform
  * @property {string | null} crs
  * @property {string} file
- * @property {string} identity Of the labels' file, the same in every run.
+ * @property {string} identity Of the labels' file at its path, the same in every run.
+ * @property {string} sceneIdentity Also that of a moved or copied folder.
+ * @property {number} skippedReach No pixel is suggested this near to a skipped one.
  * @property {string[]} palette
  * @property {Record<string, string>} usualColors By a word of a class's name.
  * @property {Record<string, number[]>} nearColors For each of those, the palette's that are like it.

@@ -7,8 +7,11 @@ import { button, byId, counted, dialog, input, make, select, toast } from "./dom
 /** @import {LabelClass} from "./labels.js" */
 /** @import {Estimate, LiveMap} from "./live-map.js" */
 
-/** @param {number} place In the list, from 0. Only the first ten classes have a key. */
-export const digitOf = (place) => (place < 10 ? String((place + 1) % 10) : "");
+/** The keys of the classes, in order. A letter goes with Shift. */
+export const CLASS_KEYS = [..."1234567890ABCDEFGHIJKLMNOPQRSTUVWXYZ"];
+
+/** @param {number} place In the list, from 0. */
+export const keyOfClass = (place) => (CLASS_KEYS[place] ?? "").replace(/[A-Z]/, "⇧$&");
 
 /**
  * @param {Editor} editor
@@ -40,25 +43,39 @@ export function showClasses(editor, map) {
 
   byId("add-class").onsubmit = (event) => {
     event.preventDefault();
-    const same = named(editor, input("new-name").value);
+    const box = input("new-name");
+    // Enter in the empty box ends the list of names. Only the button adds a class without one.
+    if (!box.value.trim() && document.activeElement === box) return byId("surface").focus();
+    const same = labels.named(box.value);
     if (same) toast(`There is already a class named ${same.name}. It is now chosen.`);
-    editor.choose(same ?? editor.addClass(input("new-name").value));
-    input("new-name").value = "";
-    byId("surface").focus();
+    editor.choose(same ?? editor.addClass(box.value));
+    box.value = "";
+    // The next name would otherwise be typed into the image, whose letters are shortcuts.
+    box.focus();
   };
+  const { placeholder } = input("new-name");
+  const prompt = (/** @type {string} */ text) => () =>
+    input("new-name").setAttribute("placeholder", text);
+  Object.assign(input("new-name"), {
+    onfocus: prompt("Type a name, or Esc to leave"),
+    onblur: prompt(placeholder),
+  });
   editor.changed.on(update);
   map.changed.on(update);
   update();
 }
 
 /**
+ * Only these fields change, whatever another tab has done to the others.
  * @param {Editor} editor
- * @param {string} name
+ * @param {string} key
+ * @param {Partial<LabelClass>} fields
  */
-export function named(editor, name) {
-  const folded = (/** @type {string} */ text) =>
-    text.normalize("NFKC").trim().replace(/\s+/g, " ").toLowerCase();
-  return editor.labels.list.find((label) => folded(label.name) === folded(name));
+function amend(editor, key, fields) {
+  editor.make(() => {
+    const label = editor.labels.classes.get(key);
+    return label ? { classes: [{ ...label, ...fields }] } : {};
+  });
 }
 
 /**
@@ -69,7 +86,7 @@ function makeRow(editor, key) {
   const label = () => /** @type {LabelClass} */ (editor.labels.known(key));
   const color = make("input", {
     type: "color",
-    onchange: () => editor.make({ classes: [{ ...label(), color: color.value }] }),
+    onchange: () => amend(editor, key, { color: color.value }),
   });
   const [name, count, digit] = [
     make("span", { className: "name" }),
@@ -102,7 +119,7 @@ function makeRow(editor, key) {
       color.ariaLabel = `Colour of ${own.name}`;
       more.ariaLabel = `Change ${own.name}`;
       Object.assign(name, { textContent: own.name, title: own.name });
-      Object.assign(digit, { textContent: digitOf(place), hidden: !digitOf(place) });
+      Object.assign(digit, { textContent: keyOfClass(place), hidden: !keyOfClass(place) });
       count.textContent = counted(editor.labels.count(key));
       Object.assign(accuracy, ownFigure(estimate, key));
       choose.ariaPressed = String(editor.current?.key === key);
@@ -117,7 +134,7 @@ function makeRow(editor, key) {
  */
 function ownFigure(estimate, key) {
   if (estimate?.unvalidated.includes(key)) {
-    const title = "Not validated: paint it in a second place";
+    const title = "Not validated: paint it yourself in two places";
     return { className: "figure unvalidated", textContent: "⚠\ufe0e", title };
   }
   const [users, producers] = [estimate?.users[key] ?? null, estimate?.producers[key] ?? null];
@@ -139,9 +156,15 @@ export function changeClass(editor, label) {
   const { labels } = editor;
   const [box, name] = [dialog("class-dialog"), input("class-name")];
   const others = labels.list.filter(({ key }) => key !== label.key);
+  /** @param {LabelClass[]} wanted */
+  const exist = (...wanted) => {
+    const gone = wanted.find(({ key }) => !labels.classes.has(key));
+    if (gone) toast(`The class ${gone.name} has been removed elsewhere, so nothing was changed.`);
+    return !gone;
+  };
   name.value = label.name;
   name.oninput = () => {
-    const taken = (named(editor, name.value) ?? label).key !== label.key;
+    const taken = (labels.named(name.value) ?? label).key !== label.key;
     name.setCustomValidity(
       taken ? "Another class has this name. To join the two, merge them." : "",
     );
@@ -152,20 +175,22 @@ export function changeClass(editor, label) {
   byId("rename").onsubmit = (event) => {
     event.preventDefault();
     // A colour that the user picked stays.
-    const isOurs = editor.scene.palette.includes(label.color);
-    const color = (isOurs && usualColor(editor.scene, others, name.value)) || label.color;
-    if (name.value.trim() && name.value !== label.name)
-      editor.make({ classes: [{ ...label, name: name.value.trim(), color }] });
+    const isOurs = editor.scene.palette.includes(labels.known(label.key)?.color ?? "");
+    const color = isOurs && usualColor(editor.scene, others, name.value);
+    if (name.value.trim() && name.value !== label.name && exist(label))
+      amend(editor, label.key, { name: name.value.trim(), ...(color && { color }) });
     box.close();
   };
   button("merge").onclick = () => {
     const into = others[select("merge-into").selectedIndex];
-    editor.make({ paints: labels.repainting(label.key, into), removed: [label.key] });
-    editor.choose(into);
+    if (exist(label, into)) {
+      editor.make(() => ({ paints: labels.repainting(label.key, into), removed: [label.key] }));
+      editor.choose(into);
+    }
     box.close();
   };
   button("delete").onclick = () => {
-    editor.make({ removed: [label.key] });
+    editor.make(() => ({ removed: [label.key] }));
     box.close();
   };
   box.showModal();

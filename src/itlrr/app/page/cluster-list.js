@@ -1,9 +1,9 @@
 /** The list of clusters, from which one can be named to start a class. */
 
 import { ask } from "./api.js";
-import { named } from "./class-list.js";
 import { byId, input, make, setText, swatch, toast } from "./dom.js";
-import { addRun } from "./runs.js";
+import { CLUSTER } from "./labels.js";
+import { addRun, sizeOf } from "./runs.js";
 
 /** @import {Editor} from "./editor.js" */
 /** @import {Overlay} from "./overlay.js" */
@@ -38,8 +38,7 @@ export function showClusters(overlay, editor) {
   function entry(cluster) {
     const onclick = () => {
       overlay.choose(cluster === overlay.chosen ? 0 : cluster);
-      // After the page has given the focus back to the image.
-      if (overlay.chosen) setTimeout(() => input("cluster-name").focus());
+      if (overlay.chosen) input("cluster-name").focus();
     };
     const color = swatch(editor.scene.palette[cluster - 1]);
     return make("button", { type: "button", onclick }, color, String(cluster));
@@ -52,16 +51,25 @@ export function showClusters(overlay, editor) {
     input("cluster-name").value = "";
     overlay.choose(0);
     byId("surface").focus();
-    const { pixels } = await ask("examples", { count: overlay.wanted, cluster });
-    if (!pixels.length) return toast("The typical pixels of this cluster have labels already.");
-    /** @type {number[]} */
-    const runs = [];
-    for (const pixel of pixels) addRun(runs, pixel);
-    const label = named(editor, name) ?? editor.addClass(name, [editor.scene.palette[cluster - 1]]);
+    const { labels } = editor;
+    const label = labels.named(name) ?? editor.addClass(name, [editor.scene.palette[cluster - 1]]);
     editor.choose(label);
-    editor.paint(runs, label);
-    toast(
-      `Labelled ${pixels.length} pixels as ${label.name}. Until you check them, the accuracy shows only how well the map repeats the clusters.`,
+    /** @type {number[]} */
+    let runs = [];
+    const plan =
+      (/** @type {{pixels: number[]}} */ { pixels }) =>
+      () => {
+        runs = [];
+        for (const pixel of pixels) if (!labels.plane.get(pixel)) addRun(runs, pixel);
+        return { paints: [{ label, origin: CLUSTER, runs }] };
+      };
+    await editor.makeLater(ask("examples", { count: overlay.wanted, cluster }).then(plan));
+    editor.afterwards(() =>
+      toast(
+        runs.length
+          ? `Labelled ${sizeOf(runs)} pixels as ${label.name}. These labels come from a cluster, so they train the map and do not test it.`
+          : "The typical pixels of this cluster have labels already.",
+      ),
     );
   }
 

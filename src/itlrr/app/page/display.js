@@ -125,6 +125,13 @@ export function showDisplayControls(scene, picture, live, map, labels, overlay) 
   setLayers();
 }
 
+/** So that the user sees what an edit does. */
+export function revealLabels() {
+  if (input("show-labels").checked) return;
+  input("show-labels").checked = true;
+  byId("label-layer").style.visibility = "";
+}
+
 /** From the map to the clusters, to the anomalies, and back. */
 export function nextOverlay() {
   const choice = select("overlay");

@@ -1,27 +1,45 @@
-/** Making edits, undoing them, and the class that is being painted. */
+/**
+ * Making edits in the order in which the user began them, undoing them, and the chosen class.
+ *
+ * An action may have to wait: a stroke for its end, a superpixel for its outline. Later actions are
+ * then only previewed. Once the wait is over the previews are taken back, and all run in order.
+ */
 
 import { freeColor, usualColor } from "./colors.js";
 import { counted, toast } from "./dom.js";
-import { editOf } from "./labels.js";
-import { addRun, eachPixel, merged, sizeOf } from "./runs.js";
+import { DRAWN, editOf, isEmpty } from "./labels.js";
+import { merged, sizeOf } from "./runs.js";
 import { randomKey, Shelf } from "./storage.js";
 import { Signal } from "./tasks.js";
+import { ownPart } from "./undo.js";
 
 /** @import {Scene} from "./api.js" */
-/** @import {Edit, LabelClass, Labels, Paint} from "./labels.js" */
+/** @import {Edit, LabelClass, Labels} from "./labels.js" */
 /** @import {Sync} from "./sync.js" */
+/** @import {Step} from "./undo.js" */
+/** @typedef {{run: (() => void) | null}} Action It waits while `run` is null. */
+/** @typedef {{undoable: Step[], redoable: Step[]}} History Its lists are replaced, never changed. */
 
 const MAX_STEPS = 500;
 
 export class Editor {
   changed = new Signal();
-  /** @type {Edit[]} */
-  undoable = [];
-  /** @type {Edit[]} */
-  redoable = [];
+  /** The user has changed some pixels, or is about to. */
+  painted = new Signal();
+  /** An undo has been made. `undone` is what it did. */
+  undid = new Signal();
+  undone = editOf({});
+  /** @type {History} */
+  history;
   /** @type {number | null} A pixel of the last edit. The map is renewed from there outwards. */
   lastPixel = null;
   #chosen = "";
+  /** @type {Action[]} From the first that waits. */
+  #actions = [];
+  /** @type {{history: History, undos: Edit[]} | null} What takes the previews back. */
+  #previews = null;
+  /** @type {(() => void) | null} It ends the stroke that is being drawn. */
+  #endStroke = null;
 
   /**
    * @param {Scene} scene
@@ -33,16 +51,25 @@ export class Editor {
     this.labels = labels;
     this.sync = sync;
     const shelf = new Shelf("sessionStorage", scene.identity);
-    [this.undoable, this.redoable, this.#chosen] = shelf.get("history") ?? [[], [], ""];
-    addEventListener("pagehide", () =>
-      shelf.set("history", [this.undoable, this.redoable, this.#chosen]),
-    );
+    [this.history, this.#chosen] = shelf.get("history") ?? [{ undoable: [], redoable: [] }, ""];
+    addEventListener("pagehide", () => {
+      // The previews become edits, which the browser keeps.
+      this.#endStroke?.();
+      for (const action of this.#actions) action.run ??= () => this.#recordNothing();
+      this.#runActions();
+      shelf.set("history", [this.#held(), this.#chosen]);
+    });
     labels.changed.on(() => this.changed.emit());
   }
 
   /** @returns {LabelClass | undefined} */
   get current() {
     return this.labels.classes.get(this.#chosen) ?? this.labels.list[0];
+  }
+
+  /** @param {keyof History} list */
+  hasSteps(list) {
+    return this.history[list].some((step) => this.sync.holds(step));
   }
 
   /** @param {LabelClass} label */
@@ -60,123 +87,202 @@ export class Editor {
     const id = Math.max(0, ...list.map((label) => label.id)) + 1;
     const color = usualColor(this.scene, list, name) ?? freeColor(this.scene, list, preferred);
     const label = { key: randomKey(), id, name: name.trim() || `Class ${id}`, color };
-    this.make({ classes: [label] });
+    this.make(() => ({ classes: [label] }));
     this.choose(label);
     return label;
   }
 
-  /** @param {Partial<Edit>} parts */
-  make(parts) {
-    const edit = editOf(parts);
-    if (!this.labels.held) this.#done(edit, this.labels.apply(edit));
-  }
-
-  /**
-   * Begin an edit that shows as it grows, and is one step to undo.
-   * @param {LabelClass | null} label Null erases.
-   * @param {boolean} suggested
-   */
-  stroke(label, suggested = false) {
-    const { labels } = this;
-    /** @type {number[][]} */
-    const parts = [];
-    /** @type {Map<string, Paint[]>} */
-    const undoing = new Map();
-    labels.held = true;
-    return {
-      add: (/** @type {number[]} */ runs) => {
-        if (label && labels.total + sizeOf(runs) > this.scene.maxLabelled) {
-          toast(
-            `The page holds up to ${counted(this.scene.maxLabelled)} labelled pixels. Label smaller areas: many small ones teach more.`,
-          );
-          return;
-        }
-        parts.push(runs);
-        for (const paint of labels.apply(editOf({ paints: [{ label, suggested, runs }] })).paints) {
-          const kind = `${paint.label?.key} ${paint.suggested}`;
-          undoing.set(kind, [...(undoing.get(kind) ?? []), paint]);
-        }
-      },
-      end: () => {
-        labels.held = false;
-        const paints = [...undoing.values()].map((own) => ({
-          ...own[0],
-          runs: merged(own.flatMap(({ runs }) => runs)),
-        }));
-        // Of an eraser's wide sweep, only the pixels that had a label need to be sent.
-        const runs = merged(label ? parts.flat() : paints.flatMap((paint) => paint.runs));
-        if (paints.length)
-          this.#done(editOf({ paints: [{ label, suggested, runs }] }), editOf({ paints }));
-        else labels.changed.emit();
-      },
-    };
+  /** @param {() => Partial<Edit>} plan It sees the labels as all earlier actions leave them. */
+  make(plan) {
+    this.#add({ run: () => this.#record(editOf(plan())) });
   }
 
   /**
    * @param {number[]} runs
    * @param {LabelClass} label
-   * @param {boolean} suggested
+   * @param {number} origin
    */
-  paint(runs, label = this.current ?? this.addClass(), suggested = false) {
-    if (this.labels.held) return;
-    const stroke = this.stroke(label, suggested);
-    stroke.add(runs);
-    stroke.end();
-  }
-
-  undo() {
-    this.#step(this.undoable, this.redoable);
-  }
-
-  redo() {
-    this.#step(this.redoable, this.undoable);
+  paint(runs, label = this.current ?? this.addClass(), origin = DRAWN) {
+    if (this.#hasRoom(runs)) this.make(() => ({ paints: [{ label, origin, runs }] }));
   }
 
   /**
-   * @param {Edit[]} from
-   * @param {Edit[]} to
+   * An edit that the server has yet to tell, in its place among the others.
+   * @param {Promise<() => Partial<Edit>>} plan
    */
-  #step(from, to) {
-    const next = this.labels.held ? undefined : from.pop();
-    if (!next) return;
-    // What another tab has painted since then stays, and so does its class.
-    const paints = next.paints.map((paint) => ({ ...paint, runs: this.#unchanged(paint) }));
-    const leaving = (/** @type {string} */ key) =>
-      paints.reduce((sum, { over, runs }) => sum + (over === key ? sizeOf(runs) : 0), 0);
-    const edit = {
-      ...next,
-      paints,
-      removed: next.removed.filter((key) => this.labels.count(key) === leaving(key)),
-    };
-    to.push(this.labels.apply(edit));
-    this.#send(edit);
+  async makeLater(plan) {
+    /** @type {Action} */
+    const action = { run: null };
+    this.#add(action);
+    let told = () => /** @type {Partial<Edit>} */ ({});
+    try {
+      told = await plan;
+    } finally {
+      // An undo that follows was meant for this edit, even if nothing has come of it.
+      const isFollowed = this.#actions.at(-1) !== action;
+      action.run = () => this.#record(editOf(told())) || (isFollowed && this.#recordNothing());
+      this.#runActions();
+    }
   }
 
-  /** @param {Paint} paint */
-  #unchanged({ runs, over }) {
-    /** @type {number[]} */
-    const kept = [];
-    eachPixel(runs, (pixel) => {
-      if ((this.labels.classOf(this.labels.plane.get(pixel))?.key ?? null) === over)
-        addRun(kept, pixel);
+  /**
+   * Begin an edit that shows as it grows, and is one step to undo.
+   * @param {LabelClass | null} label Null erases.
+   */
+  stroke(label) {
+    /** @type {Action} */
+    const action = { run: null };
+    /** @type {number[][]} */
+    const parts = [];
+    const edit = (/** @type {number[]} */ runs) =>
+      editOf({ paints: [{ label, origin: DRAWN, runs }] });
+    const end = (keep = true) => {
+      if (action.run) return;
+      action.run = () => keep && this.#record(edit(merged(parts.flat())));
+      this.#endStroke = null;
+      this.#runActions();
+    };
+    this.#add(action);
+    this.#endStroke = end;
+    const add = (/** @type {number[]} */ runs) => {
+      if (action.run || (label && !this.#hasRoom(runs))) return;
+      parts.push(runs);
+      this.#previews?.undos.push(this.labels.apply(edit(runs)));
+      this.painted.emit();
+    };
+    return { add, end };
+  }
+
+  undo() {
+    this.#add({ run: () => this.#step("undoable", "redoable") });
+  }
+
+  redo() {
+    this.#add({ run: () => this.#step("redoable", "undoable") });
+  }
+
+  /** @param {() => void} task It runs once all earlier actions have become edits. */
+  afterwards(task) {
+    this.#add({ run: () => this.#previews || task() });
+  }
+
+  /** @returns {() => void} It takes back the edits from here on, as if they had never been made. */
+  mark() {
+    let before = this.history;
+    const remember = () => {
+      before = this.history;
+    };
+    this.#add({ run: remember });
+    const run = () => {
+      const count = this.#held().undoable.filter((one) => !before.undoable.includes(one)).length;
+      for (let k = 0; k < count; k++) this.#step("undoable", "redoable");
+      this.history = { ...this.history, redoable: before.redoable };
+    };
+    return () => this.#add({ run });
+  }
+
+  /** @param {number[]} runs */
+  #hasRoom(runs) {
+    const { maxLabelled } = this.scene;
+    if (this.labels.total + sizeOf(runs) <= maxLabelled) return true;
+    toast(
+      `The page holds up to ${counted(maxLabelled)} labelled pixels. Label smaller areas: many small ones teach more.`,
+    );
+    return false;
+  }
+
+  /** @param {Action} action */
+  #add(action) {
+    this.#actions.push(action);
+    this.#runActions();
+  }
+
+  #runActions() {
+    if (this.#endStroke) return;
+    const { labels } = this;
+    // Listeners must not see the labels between the previews and the edits.
+    labels.changed.together(() => {
+      for (const undo of this.#previews?.undos.reverse() ?? []) labels.apply(undo);
+      this.history = this.#previews?.history ?? this.history;
+      this.#previews = null;
+      while (this.#actions[0]?.run) this.#actions.shift()?.run?.();
+      labels.held = this.#actions.length > 0;
+      if (labels.held) this.#previews = { history: this.history, undos: [] };
+      for (const { run } of this.#actions) run ? run() : this.#recordNothing();
     });
-    return kept;
+    if (!labels.held) this.sync.work();
   }
 
   /**
    * @param {Edit} edit
-   * @param {Edit} undo
+   * @returns {boolean} Whether it changed anything.
    */
-  #done(edit, undo) {
-    this.undoable = [...this.undoable.slice(1 - MAX_STEPS), undo];
-    this.redoable = [];
-    this.#send(edit);
+  #record(edit) {
+    const step = this.#apply(edit);
+    if (step) this.#push(step);
+    return Boolean(step);
   }
 
-  /** @param {Edit} edit */
-  #send(edit) {
-    this.lastPixel = edit.paints[0]?.runs[0] ?? this.lastPixel;
-    this.sync.send(edit);
-    this.changed.emit();
+  #recordNothing() {
+    this.#push({ undo: editOf({}) });
   }
+
+  /** @param {Step} step */
+  #push(step) {
+    this.history = {
+      undoable: [...this.history.undoable.slice(1 - MAX_STEPS), step],
+      redoable: [],
+    };
+  }
+
+  /** The history without the edits that the labels lack, as those that were set aside. */
+  #held() {
+    const held = (/** @type {Step[]} */ steps) => steps.filter((step) => this.sync.holds(step));
+    return { undoable: held(this.history.undoable), redoable: held(this.history.redoable) };
+  }
+
+  /**
+   * @param {keyof History} from
+   * @param {keyof History} to
+   */
+  #step(from, to) {
+    const history = this.#held();
+    const next = history[from].pop();
+    if (!next) return;
+    const edit = ownPart(next.undo, this.labels);
+    history[to].push(this.#apply(edit) ?? { undo: editOf({}) });
+    this.history = history;
+    if (this.#previews) return;
+    if (isEmpty(edit) && !isEmpty(next.undo))
+      toast("All of that edit has been changed elsewhere since, and stays as it is.");
+    this.undone = edit;
+    if (from === "undoable") this.undid.emit();
+  }
+
+  /**
+   * @param {Edit} edit
+   * @returns {Step | null} Null if it changed nothing.
+   */
+  #apply(edit) {
+    const step = { undo: this.labels.apply(edit) };
+    if (isEmpty(step.undo)) return null;
+    if (step.undo.paints.length) this.painted.emit();
+    if (this.#previews) this.#previews.undos.push(step.undo);
+    else {
+      this.lastPixel = edit.paints[0]?.runs[0] ?? this.lastPixel;
+      this.sync.send(withoutIdleErasing(edit, step.undo), step);
+    }
+    return step;
+  }
+}
+
+/**
+ * Of an eraser's wide sweep only the pixels that had a label are sent, since the user saw no others.
+ * @param {Edit} edit
+ * @param {Edit} undo
+ */
+function withoutIdleErasing(edit, undo) {
+  if (edit.paints.length !== 1 || edit.paints[0].label || edit.removed.length) return edit;
+  const runs = merged(undo.paints.flatMap((paint) => paint.runs));
+  return { ...edit, paints: [{ ...edit.paints[0], runs }] };
 }

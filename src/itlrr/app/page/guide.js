@@ -1,33 +1,47 @@
 /** "Next": going to the pixels that are most worth a label, one at a time. */
 
 import { ask } from "./api.js";
-import { digitOf } from "./class-list.js";
-import { button, byId, make, select, swatch, toast } from "./dom.js";
+import { keyOfClass } from "./class-list.js";
+import { button, byId, make, swatch, toast } from "./dom.js";
+import { SUGGESTED } from "./labels.js";
+import { Shelf } from "./storage.js";
 import { oneAtATime } from "./tasks.js";
 
 /** @import {LabelClass} from "./labels.js" */
 /** @import {Surface} from "./surface.js" */
+/** @import {View} from "./viewport.js" */
 
-/** Near enough to see the pixel, and far enough to see what it lies in. */
-const SCALE = 9;
-const GUESSES = 3;
-const REMEMBERED_SKIPS = 1000;
+/** Near enough to see the pixel, and far enough to see what it lies in. Under the least, one cannot. */
+const [SCALE, LEAST_SCALE] = [9, 2];
+/** Milliseconds from a question to its earliest answer: longer than the flight and a double tap. */
+const LOOK = 500;
+const REMEMBERED_SKIPS = 10_000;
 
 export class Guide {
   isOpen = false;
   /** @type {number[]} The rest of this round. */
   #queue = [];
-  /** @type {number[]} */
-  #skipped = [];
   /** @type {Record<string, number> | null} For the marked pixel, by class. Null until they come. */
   #chances = null;
   /** The number of labels for which the round was chosen, with the answers since. */
   #total = 0;
+  /** The place in the list that Enter takes. Null is the likeliest class, if there is one. */
+  #place = /** @type {number | null} */ (null);
+  /** Whether the marked pixel has been shown for long enough to be answered. */
+  #isSeen = false;
+  #timer = 0;
+  /** @type {{view: View, scale: number} | null} Before Next zoomed in, and the scale that it chose. */
+  #zoomed = null;
+  #isFirst = false;
+  /** @type {number[]} */
+  #skipped;
 
   /** @param {Surface} surface */
   constructor(surface) {
     this.surface = surface;
     this.editor = surface.editor;
+    this.shelf = new Shelf("localStorage", this.editor.scene.identity);
+    this.#skipped = this.shelf.get("skipped") ?? [];
     this.advance = oneAtATime(
       () => this.#advance(),
       (error) => {
@@ -38,74 +52,174 @@ export class Guide {
     button("next").onclick = () => this.next();
     button("skip").onclick = () => this.next();
     button("stop").onclick = () => this.stop();
-    select("other-class").onchange = () => {
-      this.answer(this.editor.labels.classes.get(select("other-class").value));
-      byId("surface").focus();
-    };
-    this.editor.changed.on(() => this.isOpen && this.#show());
+    this.editor.undid.on(() => this.#returnToUndone());
+    this.editor.changed.on(() => {
+      if (!this.isOpen) return;
+      // A redo, a stroke or another tab may have labelled it.
+      const { marked } = surface;
+      const { plane, held } = this.editor.labels;
+      if (marked !== null && plane.get(marked) && !held) this.#goOn();
+      else this.#show();
+    });
   }
 
   /** The marked pixel, if there is one, is skipped. */
   next() {
     const { marked } = this.surface;
-    if (marked !== null) this.#skipped = [...this.#skipped.slice(1 - REMEMBERED_SKIPS), marked];
+    if (marked !== null) {
+      if (!this.#canAnswer(marked)) return;
+      // With those of other tabs.
+      const all = new Set([...(this.shelf.get("skipped") ?? []), ...this.#skipped, marked]);
+      this.#skipped = [...all].slice(-REMEMBERED_SKIPS);
+      this.shelf.set("skipped", this.#skipped);
+    }
+    this.#isFirst ||= !this.isOpen;
     this.isOpen = true;
-    this.#mark(null);
-    this.advance();
+    this.#goOn();
   }
 
   /** @param {LabelClass | undefined} label */
   answer(label) {
     const { marked } = this.surface;
-    if (marked === null || !label) return;
-    this.editor.paint([marked, 1], label, true);
-    this.#total++;
+    if (marked === null || !label || !this.#canAnswer(marked)) return;
     this.#mark(null);
+    this.editor.paint([marked, 1], label, SUGGESTED);
+    this.#total++;
     this.advance();
   }
 
-  acceptLikeliest() {
-    if (Object.keys(this.#chances ?? {}).length) this.answer(this.#ranked[0]);
+  /** With the class that is highlighted in the list. */
+  accept() {
+    if (this.#chances) this.answer(this.#ranked[this.#highlighted]);
+  }
+
+  /** @param {number} offset Down the list. */
+  highlight(offset) {
+    const last = this.editor.labels.classes.size - 1;
+    this.#place = Math.min(Math.max(this.#highlighted + offset, 0), last);
+    this.#show();
+    byId("guesses").children[this.#place]?.scrollIntoView({ block: "nearest" });
   }
 
   /** A question that was neither answered nor skipped comes first the next time. */
   stop() {
-    if (this.surface.marked !== null) this.#queue.unshift(this.surface.marked);
+    const { marked, viewport } = this.surface;
+    if (marked !== null) this.#queue.unshift(marked);
+    if (this.#zoomed && isAbout((viewport.goal ?? viewport.view).scale, this.#zoomed.scale))
+      viewport.fly(this.#zoomed.view);
+    this.#zoomed = null;
     this.isOpen = false;
     this.#mark(null);
   }
 
-  async #advance() {
-    const { labels, sync } = this.editor;
-    const { surface } = this;
-    if (!this.isOpen || surface.marked !== null) return;
-    if (!this.#queue.length || this.#total !== labels.total) {
-      await sync.saved();
-      this.#total = labels.total;
-      this.#queue = (await ask("next", { skipped: this.#skipped })).pixels;
-    }
-    if (!this.isOpen) return;
-    const pixel = this.#queue.shift();
-    if (pixel === undefined) throw new Error("No pixel is left to suggest.");
-    this.#mark(pixel);
-    surface.viewport.fly({
-      ...surface.viewport.centreOf(pixel),
-      scale: Math.max(surface.viewport.scale, SCALE),
-    });
-    await sync.saved();
-    const { chances, unknown } = await ask("chances", { pixel });
-    if (surface.marked === pixel) this.#mark(pixel, chances, unknown);
+  #goOn() {
+    this.#mark(null);
+    this.advance();
   }
 
   /**
-   * @param {number | null} pixel
-   * @param {Record<string, number> | null} chances
-   * @param {boolean} isUnknown Whether the pixel is unlike every label.
+   * A pixel that has been moved off the screen is brought back in place of an answer.
+   * @param {number} pixel
    */
-  #mark(pixel, chances = null, isUnknown = false) {
-    byId("question-unknown").hidden = !isUnknown;
-    this.surface.marked = pixel;
+  #canAnswer(pixel) {
+    const { viewport } = this.surface;
+    const [{ x, y }, box] = [viewport.centreOf(pixel), viewport.visible];
+    const isOnScreen = x > box.left && x < box.right && y > box.top && y < box.bottom;
+    if (this.#isSeen && !isOnScreen) this.#flyTo(pixel);
+    return this.#isSeen;
+  }
+
+  #returnToUndone() {
+    const answer = this.editor.undone.paints.find(({ over }) => over?.origin === SUGGESTED);
+    if (!answer || this.editor.undone.removed.length || this.editor.undone.classes.length) return;
+    if (answer.runs.length !== 2 || answer.runs[1] !== 1) return;
+    const { marked } = this.surface;
+    this.#queue.unshift(answer.runs[0], ...(marked === null ? [] : [marked]));
+    this.#total--;
+    if (this.isOpen) this.#put(/** @type {number} */ (this.#queue.shift()));
+  }
+
+  async #advance() {
+    const { labels, sync } = this.editor;
+    const isIdle = () => this.isOpen && this.surface.marked === null;
+    if (!isIdle()) return;
+    this.#queue = this.#queue.filter((pixel) => this.#isFree(pixel));
+    if (!this.#queue.length || this.#total !== labels.total) {
+      await sync.saved();
+      this.#total = labels.total;
+      /** @type {{pixels: number[]}} */
+      const { pixels } = await ask("next", { skipped: this.#skipped });
+      this.#queue = pixels.filter((pixel) => this.#isFree(pixel));
+    }
+    if (!isIdle()) return;
+    const pixel = this.#queue.shift();
+    if (pixel === undefined) throw new Error("No pixel is left to suggest.");
+    this.#put(pixel);
+  }
+
+  /** @param {number} pixel */
+  #isFree(pixel) {
+    const { viewport } = this.surface;
+    const { x, y } = viewport.centreOf(pixel);
+    const isNear = (/** @type {number} */ other) => {
+      const at = viewport.centreOf(other);
+      return Math.max(Math.abs(at.x - x), Math.abs(at.y - y)) <= this.editor.scene.skippedReach;
+    };
+    return !this.editor.labels.plane.get(pixel) && !this.#skipped.some(isNear);
+  }
+
+  /**
+   * Put the question.
+   * @param {number} pixel
+   */
+  async #put(pixel) {
+    this.#mark(pixel);
+    this.#flyTo(pixel);
+    // Without the chances, the question can still be answered.
+    const { chances, unknown } = await this.editor.sync
+      .saved()
+      .then(() => ask("chances", { pixel }))
+      .catch(() => ({ chances: {}, unknown: false }));
+    if (this.surface.marked !== pixel) return;
     this.#chances = chances;
+    byId("question-unknown").hidden = !unknown;
+    this.#show();
+  }
+
+  /**
+   * Only the first question zooms in, and only if the user has chosen no scale that shows a pixel.
+   * @param {number} pixel
+   */
+  #flyTo(pixel) {
+    const { viewport } = this.surface;
+    const view = viewport.goal ?? viewport.view;
+    let { scale } = view;
+    if (
+      this.#isFirst &&
+      scale < SCALE &&
+      (scale < LEAST_SCALE || isAbout(scale, viewport.whole.scale))
+    ) {
+      scale = SCALE;
+      this.#zoomed = { view, scale };
+    }
+    this.#isFirst = false;
+    viewport.fly({ ...viewport.centreOf(pixel), scale });
+    this.#isSeen = false;
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => {
+      this.#isSeen = true;
+      this.#show();
+    }, LOOK);
+    this.#show();
+  }
+
+  /** @param {number | null} pixel */
+  #mark(pixel) {
+    byId("question-unknown").hidden = true;
+    byId("guesses").scrollTop = 0;
+    clearTimeout(this.#timer);
+    [this.#chances, this.#place, this.#isSeen] = [null, null, false];
+    this.surface.marked = pixel;
     this.surface.layer.redraw();
     this.surface.moved.emit();
     this.#show();
@@ -116,30 +230,41 @@ export class Guide {
     return this.editor.labels.list.sort((a, b) => chance(b) - chance(a));
   }
 
+  /** -1 is none. */
+  get #highlighted() {
+    return this.#place ?? (this.#chances && !Object.keys(this.#chances).length ? -1 : 0);
+  }
+
   #show() {
     const { list } = this.editor.labels;
-    const guesses = this.#ranked.slice(0, GUESSES).map((label, rank) => {
+    const guesses = this.#ranked.map((label, rank) => {
       // An empty button keeps the card's size while the answer is on its way.
       if (!this.#chances) return make("button", { disabled: true }, "…");
-      const [chance, digit] = [this.#chances[label.key], digitOf(list.indexOf(label))];
-      const keys = [rank === 0 && chance !== undefined ? "Enter" : "", digit].filter(Boolean);
-      const name = make("span", { className: "name" }, label.name);
-      const percent = chance === undefined ? "" : `${Math.round(100 * chance)}%`;
+      const [chance, isChosen] = [this.#chances[label.key], rank === this.#highlighted];
+      const keys = [isChosen ? "Enter" : "", keyOfClass(list.indexOf(label))].filter(Boolean);
       return make(
         "button",
-        { onclick: () => this.answer(label) },
+        {
+          onclick: () => this.answer(label),
+          ariaCurrent: String(isChosen),
+          disabled: !this.#isSeen,
+        },
         swatch(label.color),
-        name,
-        percent,
+        make("span", { className: "name" }, label.name),
+        chance === undefined ? "" : `${Math.round(100 * chance)}%`,
         ...keys.map((key) => make("kbd", {}, key)),
       );
     });
     byId("guesses").replaceChildren(
       ...(list.length ? guesses : ["Add a class for it, at the right."]),
     );
-    const others = list.map((label) => new Option(label.name, label.key));
-    select("other-class").replaceChildren(new Option("Another class…", ""), ...others);
-    select("other-class").hidden = list.length <= GUESSES;
-    Object.assign(byId("question"), { hidden: !this.isOpen, ariaBusy: String(!this.#chances) });
+    const ariaBusy = String(!(this.#chances && this.#isSeen));
+    Object.assign(byId("question"), { hidden: !this.isOpen, ariaBusy });
   }
 }
+
+/**
+ * @param {number} first
+ * @param {number} second
+ */
+const isAbout = (first, second) => Math.abs(first / second - 1) < 0.02;

@@ -23,7 +23,7 @@ export function showInspector(scene, surface, map) {
   let shown = null;
   /** @type {Record<string, {mean: Spectrum, deviation: Spectrum}>} */
   let spreads = {};
-  let spreadRevision = -1;
+  let spreadSerial = -1;
   let due = false;
   const referenceFor = scene.hasLibrary ? showLibrary(redraw) : () => null;
 
@@ -46,11 +46,11 @@ export function showInspector(scene, surface, map) {
 
   /** Once the map has come, which matters more. */
   const loadSpreads = oneAtATime(async () => {
-    const { pixelRevision } = sync.latest;
+    const { pixelSerial } = sync.latest;
     const mapIsNear = sync.status.ready && !map.isCurrent && !map.unsolved && !map.failure;
-    if (spreadRevision === pixelRevision || sync.problem || mapIsNear) return;
+    if (spreadSerial === pixelSerial || sync.problem || mapIsNear) return;
     spreads = await ask("class-spectra");
-    spreadRevision = pixelRevision;
+    spreadSerial = pixelSerial;
     redraw();
   });
 

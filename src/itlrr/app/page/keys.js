@@ -1,6 +1,6 @@
 /** The keys, and their list. */
 
-import { changeClass } from "./class-list.js";
+import { CLASS_KEYS, changeClass } from "./class-list.js";
 import { nextOverlay, nextView } from "./display.js";
 import { button, byId, dialog, input, make } from "./dom.js";
 
@@ -22,7 +22,7 @@ function bindings(surface, guide) {
   const pan = (/** @type {number} */ dx, /** @type {number} */ dy) => () =>
     viewport.pan(PAN * dx, PAN * dy);
   const isDrawing = () => surface.tool.isUnfinished?.();
-  const digit = (/** @type {number} */ place) => () => {
+  const classKey = (/** @type {number} */ place) => () => {
     const label = editor.labels.list[place];
     if (guide.isOpen) guide.answer(label);
     else if (label) editor.choose(label);
@@ -32,7 +32,9 @@ function bindings(surface, guide) {
     if (editor.current)
       editor.choose(list[(list.indexOf(editor.current) + offset + list.length) % list.length]);
   };
-  const digits = Object.fromEntries([..."1234567890"].map((key, place) => [key, digit(place)]));
+  const classKeys = CLASS_KEYS.map((key, place) => [key, classKey(place)]);
+  const vertical = (/** @type {number} */ down) => () =>
+    guide.isOpen ? guide.highlight(down) : pan(0, -down)();
   return [
     ["B", "Brush", { b: tool("brush") }],
     ["E", "Eraser", { e: tool("eraser") }],
@@ -47,8 +49,8 @@ function bindings(surface, guide) {
     ],
     [
       "Enter",
-      "Close the polygon, or answer with the likeliest class",
-      { enter: () => (isDrawing() ? surface.act("finish") : guide.acceptLikeliest()) },
+      "Close the polygon, or answer with the highlighted class",
+      { enter: () => (isDrawing() ? surface.act("finish") : guide.accept()) },
     ],
     ["Backspace", "Take back a polygon's last corner", { backspace: () => surface.act("back") }],
     [
@@ -59,7 +61,8 @@ function bindings(surface, guide) {
     ["Ctrl+Z", "Undo", { "ctrl+z": () => (isDrawing() ? surface.act("back") : editor.undo()) }],
     ["Ctrl+Y", "Redo", { "ctrl+y": () => editor.redo(), "ctrl+shift+z": () => editor.redo() }],
     ["?", "This list", { "?": click("open-keys") }],
-    ["1 to 9, 0", "Choose a class, or answer with it", digits],
+    ["1 to 9, 0", "Choose a class, or answer with it", Object.fromEntries(classKeys.slice(0, 10))],
+    ["Shift+A to Z", "The same, from the eleventh class", Object.fromEntries(classKeys.slice(10))],
     [", .", "The class before, or after", { ",": neighbour(-1), ".": neighbour(1) }],
     ["A", "Add a class", { a: () => input("new-name").focus() }],
     [
@@ -83,8 +86,13 @@ function bindings(surface, guide) {
     ["F", "Fit the whole image", { f: click("fit") }],
     [
       "Arrows",
-      "Pan",
-      { arrowleft: pan(1, 0), arrowright: pan(-1, 0), arrowup: pan(0, 1), arrowdown: pan(0, -1) },
+      "Pan. In Next, Up and Down choose a class.",
+      {
+        arrowleft: pan(1, 0),
+        arrowright: pan(-1, 0),
+        arrowup: vertical(-1),
+        arrowdown: vertical(1),
+      },
     ],
   ];
 }
@@ -104,7 +112,8 @@ function nameOf(event) {
   const isCommand = (event.ctrlKey && !event.altKey) || event.metaKey;
   if (isCommand) return `ctrl+${event.shiftKey ? "shift+" : ""}${key}`;
   // Alt makes brackets on some layouts. With a letter or an arrow it belongs to the browser.
-  return event.altKey && /\w/.test(key) ? "" : key;
+  if (event.altKey && /\w/.test(key)) return "";
+  return event.shiftKey && /^[a-z]$/.test(key) ? key.toUpperCase() : key;
 }
 
 /** @param {EventTarget | null} target */
@@ -133,7 +142,7 @@ function isTaken(target, name) {
 export function listenToKeys(surface, guide) {
   const table = bindings(surface, guide);
   const actions = new Map(table.flatMap(([, , own]) => Object.entries(own)));
-  actions.set(" ", () => surface.holdSpace(true));
+  actions.set(" ", () => {});
   for (const [shown, meaning] of table) {
     byId("keys").append(
       make("div", {}, make("dt", {}, make("kbd", {}, shown)), make("dd", {}, meaning)),
@@ -143,11 +152,13 @@ export function listenToKeys(surface, guide) {
 
   addEventListener("keydown", (event) => {
     const name = nameOf(event);
+    // Wherever the focus is, a drag with Space down is a pan.
+    if (event.key === " ") surface.holdSpace(true);
     if (name === "escape" && isTyping(event.target)) byId("surface").focus();
     if (!actions.has(name) || isTaken(event.target, name)) return;
     event.preventDefault();
     // A key that is held down must not answer question after question.
-    if (!(event.repeat && guide.isOpen)) actions.get(name)?.();
+    if (!(event.repeat && guide.isOpen) || name.startsWith("arrow")) actions.get(name)?.();
   });
   addEventListener("keyup", (event) => event.key === " " && surface.holdSpace(false));
   addEventListener("blur", () => surface.holdSpace(false));
@@ -155,6 +166,7 @@ export function listenToKeys(surface, guide) {
   addEventListener("click", ({ target, detail }) => {
     const isControl =
       target instanceof Element && target.closest("button, [type=range], [type=checkbox]");
-    if (detail && isControl && !document.querySelector("dialog[open]")) byId("surface").focus();
+    const isWanted = document.querySelector("dialog[open]") || isTyping(document.activeElement);
+    if (detail && isControl && !isWanted) byId("surface").focus();
   });
 }

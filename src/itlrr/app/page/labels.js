@@ -8,16 +8,21 @@ import { Signal } from "./tasks.js";
 /**
  * @typedef {object} Paint
  * @property {LabelClass | null} label Null erases.
- * @property {boolean} suggested
+ * @property {number} origin Who chose the pixels.
  * @property {number[]} runs
- * @property {string | null} [over] In an undo: the class that the pixels must still have.
+ * @property {{key: string, origin: number} | null} [over] In an undo: the label that its edit left.
  */
 /**
  * @typedef {object} Edit The parts are applied in this order, here and by the server.
  * @property {LabelClass[]} classes New ones, or those with a new name or colour.
  * @property {Paint[]} paints
  * @property {string[]} removed The keys of classes that go, with their pixels.
+ * @property {LabelClass[]} [over] In an undo: the classes as its edit left them.
  */
+
+/** The origins of a label: the user's own choice, a pixel that Next asked for, or a cluster's. */
+export const [DRAWN, SUGGESTED, CLUSTER] = [0, 1, 2];
+const ORIGINS = [DRAWN, SUGGESTED, CLUSTER];
 
 /**
  * @param {Partial<Edit>} parts
@@ -25,13 +30,27 @@ import { Signal } from "./tasks.js";
  */
 export const editOf = (parts) => ({ classes: [], paints: [], removed: [], ...parts });
 
+/** @param {Edit} edit */
+export const isEmpty = ({ classes, paints, removed }) =>
+  !(classes.length || paints.length || removed.length);
+
+/**
+ * @param {string} first
+ * @param {string} second
+ */
+export function isSameName(first, second) {
+  const folded = (/** @type {string} */ text) =>
+    text.normalize("NFKC").trim().replace(/\s+/g, " ").toLowerCase();
+  return folded(first) === folded(second);
+}
+
 export class Labels {
   changed = new Signal();
   /** @type {Map<string, LabelClass>} */
   classes = new Map();
-  /** True during a stroke, when the labels must not be replaced. */
+  /** True while edits are previewed, as during a stroke. The labels must not be replaced then. */
   held = false;
-  /** @type {LabelClass[]} Also those that are gone. A pixel's value is twice its class's place here, from 1, plus 1 if it was suggested. */
+  /** @type {LabelClass[]} Also those that are gone. A pixel's value holds its class's place here, from 1, and its origin. */
   #known = [];
 
   /** @param {number} columns */
@@ -60,18 +79,28 @@ export class Labels {
    * @returns {LabelClass | null}
    */
   classOf(value) {
-    return this.#known[(value >> 1) - 1] ?? null;
+    return this.#known[Math.floor(value / ORIGINS.length) - 1] ?? null;
   }
 
-  /** @param {string} key */
-  #value(key) {
-    return 2 * (this.#known.findIndex((label) => label.key === key) + 1);
+  /** @param {string} name */
+  named(name) {
+    return this.list.find((label) => isSameName(label.name, name));
+  }
+
+  /**
+   * Of the plane. No pixel has that of a class that was never known.
+   * @param {string} key
+   * @param {number} origin
+   */
+  valueFor(key, origin) {
+    const place = this.#known.findIndex((label) => label.key === key);
+    return place < 0 ? -1 : ORIGINS.length * (place + 1) + origin;
   }
 
   /** @param {string} key */
   count(key) {
     const { counts } = this.plane;
-    return (counts[this.#value(key)] ?? 0) + (counts[this.#value(key) + 1] ?? 0);
+    return ORIGINS.reduce((sum, origin) => sum + (counts[this.valueFor(key, origin)] ?? 0), 0);
   }
 
   /**
@@ -81,10 +110,10 @@ export class Labels {
    * @returns {Paint[]}
    */
   repainting(key, label) {
-    const paints = [0, 1].map((flag) => ({
+    const paints = ORIGINS.map((origin) => ({
       label,
-      suggested: flag === 1,
-      runs: this.plane.runsOf(this.#value(key) + flag),
+      origin,
+      runs: this.plane.runsOf(this.valueFor(key, origin)),
     }));
     return paints.filter(({ runs }) => runs.length);
   }
@@ -99,12 +128,11 @@ export class Labels {
     return undo;
   }
 
-  /** @param {Edit[]} edits Those that make the labels from nothing. */
-  replace(edits) {
+  /** @param {Edit} edit One that makes the labels from nothing. */
+  replace(edit) {
     this.plane = new Plane(this.plane.columns);
     this.classes.clear();
-    for (const edit of edits) this.#apply(edit);
-    this.changed.emit();
+    this.apply(edit);
   }
 
   /** @param {Edit} edit */
@@ -115,7 +143,8 @@ export class Labels {
       if (old) undo.classes.push(old);
       else undo.removed.push(label.key);
       this.classes.set(label.key, label);
-      this.#known[(this.#value(label.key) / 2 || this.#known.length + 1) - 1] = label;
+      const place = this.#known.findIndex(({ key }) => key === label.key);
+      this.#known[place < 0 ? this.#known.length : place] = label;
     };
     classes.forEach(define);
     for (const paint of paints) {
@@ -127,15 +156,16 @@ export class Labels {
       undo.classes.push(label);
       this.classes.delete(label.key);
     }
-    return undo;
+    const keys = [...undo.removed, ...undo.classes.map(({ key }) => key)];
+    return { ...undo, over: keys.flatMap((key) => this.classes.get(key) ?? []) };
   }
 
   /**
    * @param {Paint} paint
    * @returns {Paint[]} Those that undo it.
    */
-  #paint({ label, suggested, runs }) {
-    const value = label ? this.#value(label.key) + Number(suggested) : 0;
+  #paint({ label, origin, runs }) {
+    const value = label ? this.valueFor(label.key, origin) : 0;
     /** @type {number[][]} */
     const changed = [];
     eachPixel(runs, (pixel) => {
@@ -144,9 +174,9 @@ export class Labels {
       changed[old] ??= [];
       addRun(changed[old], pixel);
     });
-    const over = label?.key ?? null;
+    const over = label && { key: label.key, origin };
     return changed.flatMap((own, old) => [
-      { label: this.classOf(old), suggested: old % 2 === 1, runs: own, over },
+      { label: this.classOf(old), origin: old % ORIGINS.length, runs: own, over },
     ]);
   }
 }

@@ -14,7 +14,7 @@ import { oneAtATime, Recent, Signal } from "./tasks.js";
  * @property {number} left
  * @property {number} rows
  * @property {number} columns
- * @property {number} revision
+ * @property {number} serial Of the labels that it was made from.
  * @property {string[]} keys Of the classes.
  * @property {Uint8Array} classes Counted from 1 in `keys`. 0 is no data.
  * @property {Uint8Array} confidence In per cent.
@@ -29,8 +29,10 @@ import { oneAtATime, Recent, Signal } from "./tasks.js";
  * @property {Record<string, number | null>} users
  * @property {Record<string, number | null>} producers
  * @property {number} unknownShare
+ * @property {boolean} coversMap Whether enough of the map was tested to state its accuracy.
+ * @property {number} fromClusters Labels that train the map, and test nothing.
  */
-/** @typedef {{pixelRevision: number, keys: string[], estimate: Estimate | null, notes: string[]}} Fit */
+/** @typedef {{pixelSerial: number, keys: string[], estimate: Estimate | null, notes: string[]}} Fit */
 
 /** So few are mapped in a moment, and are not thinned further for being small on the screen. */
 const FEW_PIXELS = 2 ** 17;
@@ -40,7 +42,7 @@ const RETRY = 3000;
 export class LiveMap {
   changed = new Signal();
   /** @type {Fit} */
-  fit = { pixelRevision: -1, keys: [], estimate: null, notes: [] };
+  fit = { pixelSerial: -1, keys: [], estimate: null, notes: [] };
   /** Tiles of the image that the view still waits for. */
   unsolved = 0;
   /** Why there is no new map. */
@@ -86,8 +88,8 @@ export class LiveMap {
 
   /** Whether all that is on the screen comes from the labels as they are now. */
   get isCurrent() {
-    const { latest, unsent, labels } = this.sync;
-    if (unsent.length || labels.held || this.fit.pixelRevision < latest.pixelRevision) return false;
+    const { latest, isSaved } = this.sync;
+    if (!isSaved || this.fit.pixelSerial < latest.pixelSerial) return false;
     return !this.fit.keys.length || !this.#outdated().length;
   }
 
@@ -125,7 +127,7 @@ export class LiveMap {
     return squares.filter(({ row, column }) => {
       const cell = this.cell(step, row * side * step, column * side * step);
       if (!cell || (this.leavesUnknown && !cell.unknown)) return true;
-      return cell.revision < this.sync.latest.pixelRevision;
+      return cell.serial < this.sync.latest.pixelSerial;
     });
   }
 
@@ -135,10 +137,7 @@ export class LiveMap {
     const early = !sync.status.ready || sync.problem || sync.unsent.length || this.viewport.goal;
     if (early || performance.now() < this.#failedAt + RETRY) return;
     const wanted = this.#outdated();
-    if (
-      this.fit.pixelRevision >= sync.latest.pixelRevision &&
-      !(this.fit.keys.length && wanted.length)
-    )
+    if (this.fit.pixelSerial >= sync.latest.pixelSerial && !(this.fit.keys.length && wanted.length))
       return;
     const question = {
       step,
@@ -158,7 +157,7 @@ export class LiveMap {
       const place = { step, top: row * side * step, left: column * side * step, rows, columns };
       this.#cells.set(`${step} ${row} ${column}`, {
         ...place,
-        revision: answer.pixelRevision,
+        serial: answer.pixelSerial,
         keys: answer.keys,
         classes,
         confidence,

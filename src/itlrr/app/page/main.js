@@ -3,7 +3,7 @@
 import { ask } from "./api.js";
 import { showClasses } from "./class-list.js";
 import { showClusters } from "./cluster-list.js";
-import { showDisplayControls } from "./display.js";
+import { revealLabels, showDisplayControls } from "./display.js";
 import { button, byId, dialog, setText, showText } from "./dom.js";
 import { Editor } from "./editor.js";
 import { showExport } from "./export.js";
@@ -14,6 +14,7 @@ import { labelLayer } from "./label-layer.js";
 import { Labels } from "./labels.js";
 import { LiveMap } from "./live-map.js";
 import { mapLayer } from "./map-layer.js";
+import { showOffers } from "./offers.js";
 import { Overlay } from "./overlay.js";
 import { Picture } from "./picture.js";
 import { showStatus } from "./status.js";
@@ -52,11 +53,12 @@ async function start() {
   const scene = await ask("scene");
   document.title = `${scene.title} · itlrr`;
   setText("title", scene.title);
-  byId("saved").title = scene.file;
+  setText("file", scene.file.split(/[\\/]/).pop() ?? "");
+  for (const id of ["saved", "file"]) byId(id).title = scene.file;
 
   const viewport = new Viewport(scene);
   const labels = new Labels(scene.columns);
-  const sync = new Sync(labels, scene.identity);
+  const sync = new Sync(labels, scene);
   await sync.start();
   const editor = new Editor(scene, labels, sync);
   const map = new LiveMap(scene, viewport, editor);
@@ -71,6 +73,8 @@ async function start() {
     labelLayer(labels, viewport),
     overlay,
   );
+  editor.painted.on(revealLabels);
+  showOffers(surface);
   showClusters(overlay, editor);
   showClasses(editor, map);
   showInspector(scene, surface, map);

@@ -60,7 +60,7 @@ export function mapLayer(map, labels, viewport) {
    */
   function covering(step, top, left) {
     const own = map.cell(step, top, left);
-    if (own && own.revision === map.fit.pixelRevision) return [own];
+    if (own && own.serial === map.fit.pixelSerial) return [own];
     const found = [];
     for (let coarse = COARSEST * step; coarse > step; coarse /= 2)
       found.push(map.cell(coarse, top, left));
@@ -72,9 +72,7 @@ export function mapLayer(map, labels, viewport) {
         );
       }
     }
-    return [...found, own]
-      .filter((cell) => cell !== undefined)
-      .sort((a, b) => a.revision - b.revision);
+    return [...found, own].filter((cell) => cell !== undefined).sort((a, b) => a.serial - b.serial);
   }
 
   const layer = new Layer("map-layer", viewport, () => {

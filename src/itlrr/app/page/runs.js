@@ -3,7 +3,7 @@
  * of its first pixel and its length.
  */
 
-/** @import {Point} from "./viewport.js" */
+/** @import {Box, Point} from "./viewport.js" */
 /** @typedef {{rows: number, columns: number}} Size */
 
 /**
@@ -56,6 +56,30 @@ export function merged(runs) {
 function addSpan(runs, { rows, columns }, row, first, end) {
   const [from, to] = [Math.max(first, 0), Math.min(end, columns)];
   if (row >= 0 && row < rows && from < to) addRun(runs, row * columns + from, to - from);
+}
+
+/**
+ * The part of some runs that lies in a box.
+ * @param {Size} image
+ * @param {number[]} runs
+ * @param {Box} box
+ */
+export function clipped(image, runs, { left, top, right, bottom }) {
+  /** @type {number[]} */
+  const kept = [];
+  for (let k = 0; k < runs.length; k += 2) {
+    // A run may go on in the next row.
+    for (
+      let row = Math.floor(runs[k] / image.columns);
+      row * image.columns < runs[k] + runs[k + 1];
+      row++
+    ) {
+      const first = runs[k] - row * image.columns;
+      if (row >= top && row < bottom)
+        addSpan(kept, image, row, Math.max(first, left), Math.min(first + runs[k + 1], right));
+    }
+  }
+  return kept;
 }
 
 /**

@@ -1,6 +1,6 @@
 /** What the page says of its state: saving, progress, notes, what to do first, and the estimate. */
 
-import { button, byId, counted, make, setText, showText } from "./dom.js";
+import { button, byId, counted, make, setText, showText, toast } from "./dom.js";
 
 /** @import {Editor} from "./editor.js" */
 /** @import {Labels} from "./labels.js" */
@@ -18,20 +18,34 @@ const LISTED_CLASSES = 4;
 export function showStatus(editor, map) {
   const { labels, sync } = editor;
   let lastIdle = performance.now();
+  /** How many notes the start gave. A later one, as of a deleted file, is shown at once. */
+  let told = Infinity;
   function update() {
-    setText("saved", sync.unsent.length ? (sync.problem ? "Not saved" : "Saving…") : "Saved");
+    const { ready, notes } = sync.status;
+    if (notes.length > told) toast(notes.slice(told).join(" "));
+    if (ready) told = notes.length;
+    setText("saved", savedText(sync));
     showText("problem", problem(sync) || (map.failure && `The map cannot be made. ${map.failure}`));
     showText("hint", hint(labels));
-    button("undo").disabled = !editor.undoable.length;
-    button("redo").disabled = !editor.redoable.length;
-    button("next").disabled = !sync.status.ready;
+    button("undo").disabled = !editor.hasSteps("undoable");
+    button("redo").disabled = !editor.hasSteps("redoable");
+    button("next").disabled = !ready;
     if (map.isCurrent || labels.held || sync.problem || map.failure) lastIdle = performance.now();
     showProgress(map, performance.now() - lastIdle > SLOW);
-    showNotes([...sync.status.notes, ...map.fit.notes]);
+    showNotes([...notes, ...map.fit.notes]);
     showEstimate(map, labels);
   }
   for (const source of [editor, sync, map]) source.changed.on(update);
   update();
+}
+
+/**
+ * "Saved" only while the server keeps confirming that the file holds what the page shows.
+ * @param {Sync} sync
+ */
+function savedText({ problem, isSaved }) {
+  if (!problem) return isSaved ? "Saved" : "Saving…";
+  return isSaved && problem.status !== 507 ? "Not connected" : "Not saved";
 }
 
 /** @param {Sync} sync */
@@ -41,7 +55,9 @@ function problem({ problem, unsent, unstored }) {
     unsent.length === 1 ? "1 unsaved edit is" : `${counted(unsent.length)} unsaved edits are`;
   const kept = unsent.length
     ? `${edits} kept in this ${unstored.size ? "tab, so leave it open" : "browser"}.`
-    : "All your edits are saved.";
+    : problem.status === 507
+      ? "New edits are kept in this browser."
+      : "Every edit had been saved.";
   if (problem.status === 507) return `${problem.message} ${kept} Saving is tried again by itself.`;
   if ([400, 500].includes(problem.status))
     return `The server has failed: ${problem.message} ${kept}`;
@@ -99,7 +115,8 @@ function showNotes(notes) {
  * @param {Labels} labels
  */
 function showEstimate({ fit: { estimate } }, labels) {
-  const [accuracy, [low, high]] = [estimate?.accuracy ?? null, estimate?.interval ?? [0, 0]];
+  const stated = estimate?.coversMap ? estimate : null;
+  const [accuracy, [low, high]] = [stated?.accuracy ?? null, stated?.interval ?? [0, 0]];
   setText(
     "accuracy",
     accuracy === null ? (estimate ? "Unknown" : "No map yet") : `${Math.floor(accuracy + 0.05)}%`,
@@ -113,11 +130,17 @@ function showEstimate({ fit: { estimate } }, labels) {
   });
 
   const share = Math.round(estimate?.unknownShare ?? 0);
-  const caveat =
-    accuracy !== null && share
-      ? ` It leaves out the ${share}% of the image that is unlike every label. U shows it.`
-      : "";
-  setText("advice", advice(estimate, labels) + caveat);
+  showText(
+    "coverage",
+    stated && share ? `on the ${100 - share}% of the image that is like the labels` : "",
+  );
+  const unknown = `${share}% of the image is unlike every label${stated ? ", and left out" : ""}. U shows it.`;
+  const sentences = [
+    estimate?.interval && !stated && "Under half of the image can be tested.",
+    estimate?.interval && share && unknown,
+    advice(estimate, labels),
+  ];
+  setText("advice", sentences.filter(Boolean).join(" "));
 }
 
 /**
@@ -129,8 +152,12 @@ function advice(estimate, labels) {
     return "It needs two classes. If you do not know where to begin, Next shows typical pixels.";
   }
   const names = estimate.unvalidated.map((key) => labels.known(key)?.name);
-  const remedy = `Paint ${names.length > 1 ? "each" : "it"} in a second place, well apart.`;
+  const which = names.length > 1 ? "each" : "it";
+  const remedy = estimate.fromClusters
+    ? `Labels from clusters test nothing: paint ${which} yourself in two places, well apart.`
+    : `Paint ${which} in a second place, well apart.`;
   if (estimate.accuracy === null) {
+    if (estimate.fromClusters) return remedy;
     return `Each class lies in one patch, so none can be held out and tested. ${remedy}`;
   }
   const more = names.length > LISTED_CLASSES ? ` and ${names.length - LISTED_CLASSES} more` : "";

@@ -1,4 +1,4 @@
-/** What the browser keeps for one file of labels. It may be full or forbidden, which is no error. */
+/** What the browser keeps for one file of labels, or one scene. It may be full or forbidden, which is no error. */
 
 export class Shelf {
   /**
@@ -29,9 +29,18 @@ export class Shelf {
    */
   set(name, value) {
     try {
-      window[this.kind].removeItem(this.prefix + name);
-      if (value !== null) window[this.kind].setItem(this.prefix + name, JSON.stringify(value));
+      if (value === null) window[this.kind].removeItem(this.prefix + name);
+      else window[this.kind].setItem(this.prefix + name, JSON.stringify(value));
       return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** @param {string} name */
+  has(name) {
+    try {
+      return this.prefix + name in window[this.kind];
     } catch {
       return false;
     }

@@ -1,15 +1,14 @@
-/** The top canvas. It gives the pointer to the chosen tool or moves the view, and shows the cursor. */
+/** The top canvas: the chosen tool, its cursor, and the pixels that are pointed out. */
 
 import { button, byId, input, setText } from "./dom.js";
 import { Layer } from "./layer.js";
+import { Pointer } from "./pointer.js";
 import { Signal } from "./tasks.js";
 import { makeTools } from "./tools.js";
 
 /** @import {Editor} from "./editor.js" */
 /** @import {Point, Viewport} from "./viewport.js" */
 
-/** Pixels of the wheel's travel that double the scale. A pinch reports far fewer. */
-const [WHEEL, PINCH] = [250, 70];
 const MARKER = 14;
 
 export class Surface {
@@ -18,10 +17,10 @@ export class Surface {
   cursor = null;
   /** @type {number | null} The pixel that a question is about. */
   marked = null;
+  /** @type {Path2D | null} Around the pixels of the edits that are offered. */
+  offered = null;
   #name = "brush";
   #spaceHeld = false;
-  /** @type {{id: number, panning: boolean} | null} */
-  #pressed = null;
 
   /**
    * @param {Editor} editor
@@ -34,8 +33,10 @@ export class Surface {
     this.tools = makeTools(editor, viewport, () => this.layer.redraw());
     editor.changed.on(() => this.layer.redraw());
     // If the view moved under a stroke, that would go on across the image.
-    viewport.changed.on(() => this.tool.release?.());
-    this.#listenToPointer();
+    viewport.changed.on(() => this.tool.interrupt?.());
+    // Nothing is painted or erased unseen.
+    input("show-labels").addEventListener("input", () => this.tool.interrupt?.());
+    this.pointer = new Pointer(this);
     for (const choice of byId("tools").querySelectorAll("button")) {
       choice.onclick = () => this.choose(choice.dataset.tool ?? "");
     }
@@ -62,7 +63,7 @@ export class Surface {
     this.holdSpace(this.#spaceHeld);
   }
 
-  /** @param {"finish" | "back" | "cancel"} action */
+  /** @param {"release" | "interrupt" | "drop" | "finish" | "back" | "cancel"} action */
   act(action) {
     this.tool[action]?.();
     this.layer.redraw();
@@ -84,73 +85,27 @@ export class Surface {
   /** @param {boolean} held */
   holdSpace(held) {
     this.#spaceHeld = held;
-    this.layer.canvas.style.cursor = this.#pans ? "grab" : "crosshair";
+    if (held) this.pointer.leaveTool();
+    this.layer.canvas.style.cursor = this.pans ? "grab" : "crosshair";
     this.layer.redraw();
   }
 
-  get #pans() {
+  get pans() {
     return this.#spaceHeld || !this.tool.press;
   }
 
-  #listenToPointer() {
-    const { viewport } = this;
-    const { canvas } = this.layer;
-    const place = (/** @type {MouseEvent} */ event) => {
-      const { left, top } = canvas.getBoundingClientRect();
-      return { x: event.clientX - left, y: event.clientY - top };
-    };
-    const moveTo = (/** @type {Point | null} */ cursor) => {
-      this.cursor = cursor;
-      this.layer.redraw();
-      this.moved.emit();
-    };
-    canvas.onpointerdown = (event) => {
-      if (this.#pressed) return;
-      canvas.setPointerCapture(event.pointerId);
-      this.#pressed = { id: event.pointerId, panning: event.button !== 0 || this.#pans };
-      viewport.jump(viewport.view);
-      if (!this.#pressed.panning) this.tool.press?.(viewport.toImage(place(event)));
-      moveTo(place(event));
-    };
-    canvas.onpointermove = (event) => {
-      if (this.#pressed && this.#pressed.id !== event.pointerId) return;
-      const now = place(event);
-      if (this.#pressed?.panning && this.cursor) {
-        viewport.pan(now.x - this.cursor.x, now.y - this.cursor.y);
-      } else if (this.#pressed) {
-        // The browser joins the moves of one frame, which would cut the corners of a quick stroke.
-        for (const part of [...(event.getCoalescedEvents?.() ?? []), event])
-          this.tool.drag?.(viewport.toImage(place(part)));
-      }
-      moveTo(now);
-    };
-    const release = (/** @type {PointerEvent} */ event) => {
-      if (this.#pressed?.id !== event.pointerId) return;
-      this.#pressed = null;
-      this.tool.release?.();
-    };
-    Object.assign(canvas, {
-      onpointerup: release,
-      onpointercancel: release,
-      onlostpointercapture: release,
-    });
-    canvas.onpointerleave = () => moveTo(null);
-    canvas.ondblclick = () => this.act("finish");
-    canvas.oncontextmenu = (event) => event.preventDefault();
-    const wheel = (/** @type {WheelEvent} */ event) => {
-      event.preventDefault();
-      const travel = Math.min(Math.max(event.deltaY * (event.deltaMode ? 40 : 1), -WHEEL), WHEEL);
-      const pinching = event.ctrlKey && Math.abs(travel) < PINCH;
-      if (!this.editor.labels.held)
-        viewport.zoom(2 ** (-travel / (pinching ? PINCH : WHEEL)), place(event));
-    };
-    canvas.addEventListener("wheel", wheel, { passive: false });
+  /** @param {Point | null} cursor */
+  moveCursor(cursor) {
+    this.cursor = cursor;
+    this.layer.redraw();
+    this.moved.emit();
   }
 
   #draw() {
     const { layer, viewport, cursor } = this;
-    const shape = this.tool.shape?.(cursor && !this.#pans ? viewport.toImage(cursor) : null);
+    const shape = this.tool.shape?.(cursor && !this.pans ? viewport.toImage(cursor) : null);
     const color = (this.#name !== "eraser" && this.editor.current?.color) || "#000000";
+    if (this.offered) layer.stroke(this.offered, ["#000000", 4], ["#f2c368", 2]);
     if (shape) layer.stroke(shape, ["#ffffff", 3.5], [color, 1.5]);
     if (this.marked === null) return;
     const { x, y } = viewport.centreOf(this.marked);

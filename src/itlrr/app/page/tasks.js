@@ -3,6 +3,7 @@
 export class Signal {
   /** @type {(() => void)[]} */
   #listeners = [];
+  #isPaused = false;
 
   /** @param {() => void} listener */
   on(listener) {
@@ -10,7 +11,18 @@ export class Signal {
   }
 
   emit() {
-    for (const listener of this.#listeners) listener();
+    if (!this.#isPaused) for (const listener of this.#listeners) listener();
+  }
+
+  /** @param {() => void} changes The listeners hear of them once, at the end. */
+  together(changes) {
+    this.#isPaused = true;
+    try {
+      changes();
+    } finally {
+      this.#isPaused = false;
+    }
+    this.emit();
   }
 }
 

@@ -1,7 +1,8 @@
 /** What each tool does with the pointer, and the shape that it shows. Points are the image's. */
 
-import { toast } from "./dom.js";
-import { brushRuns, outline, polygonRuns } from "./runs.js";
+import { input, toast } from "./dom.js";
+import { DRAWN } from "./labels.js";
+import { brushRuns, clipped, outline, polygonRuns } from "./runs.js";
 import { Superpixels } from "./superpixels.js";
 import { oneAtATime } from "./tasks.js";
 
@@ -14,6 +15,8 @@ import { oneAtATime } from "./tasks.js";
  * @property {(point: Point) => void} [press]
  * @property {(point: Point) => void} [drag]
  * @property {() => void} [release]
+ * @property {() => void} [interrupt] The press ends early. What it has shown so far stays.
+ * @property {() => void} [drop] The press was the start of a pan or a pinch, and leaves nothing.
  * @property {(point: Point | null) => Path2D | null} [shape] At the cursor, if that is on the canvas.
  * @property {() => boolean} [isUnfinished] Then Enter, Escape and undo are meant for it.
  * @property {() => void} [finish] On Enter, and on a double click.
@@ -36,11 +39,35 @@ export function makeTools(editor, viewport, redraw) {
     eraser: brush(editor, viewport, true),
     polygon: polygon(editor, viewport),
     point: {
-      press: (point) => editor.paint(brushRuns(viewport, point, point, 1)),
+      ...clicking((point) => editor.paint(brushRuns(viewport, point, point, 1))),
       shape: (point) => point && outline(brushRuns(viewport, point, point, 1), viewport.columns),
     },
     superpixel: superpixel(editor, viewport, redraw),
     pan: {},
+  };
+}
+
+/**
+ * For a tool that acts once the press is over, and so is known to be no pan or pinch.
+ * @param {(point: Point) => void} click
+ * @returns {Tool}
+ */
+function clicking(click) {
+  /** @type {Point | null} */
+  let pressed = null;
+  const drop = () => {
+    pressed = null;
+  };
+  return {
+    press(point) {
+      pressed = point;
+    },
+    release() {
+      if (pressed) click(pressed);
+      drop();
+    },
+    interrupt: drop,
+    drop,
   };
 }
 
@@ -53,17 +80,22 @@ export function makeTools(editor, viewport, redraw) {
 function brush(editor, viewport, erases) {
   const size = { choices: [1, 3, 5, 7, 9, 13, 17, 25, 35, 51, 75, 101], index: erases ? 3 : 1 };
   const runs = (/** @type {Point} */ from, to = from) =>
-    brushRuns(viewport, from, to, size.choices[size.index]);
+    clipped(viewport, brushRuns(viewport, from, to, size.choices[size.index]), viewport.visible);
   /** @type {ReturnType<Editor["stroke"]> | null} */
   let stroke = null;
   let last = { x: 0, y: 0 };
-  const end = () => {
-    stroke?.end();
+  const end = (keep = true) => {
+    stroke?.end(keep);
     stroke = null;
   };
   return {
     size,
     press(point) {
+      if (erases && !input("show-labels").checked) {
+        editor.painted.emit();
+        toast("The labels were hidden, so nothing was erased.");
+        return;
+      }
       stroke = editor.stroke(erases ? null : (editor.current ?? editor.addClass()));
       stroke.add(runs(point));
       last = point;
@@ -73,6 +105,8 @@ function brush(editor, viewport, erases) {
       last = point;
     },
     release: end,
+    interrupt: end,
+    drop: () => end(false),
     cancel: end,
     shape: (point) => point && outline(runs(point), viewport.columns),
   };
@@ -89,6 +123,8 @@ function polygon(editor, viewport) {
   const isNear = (/** @type {Point} */ a, /** @type {Point} */ b, /** @type {number} */ reach) =>
     Math.hypot(a.x - b.x, a.y - b.y) * viewport.scale < reach;
   function finish() {
+    // A double click alone begins no polygon.
+    if (corners.length === 1) corners.pop();
     if (corners.length < 3) return;
     const runs = polygonRuns(viewport, corners.splice(0));
     if (runs.length) editor.paint(runs);
@@ -97,7 +133,7 @@ function polygon(editor, viewport) {
   /** @type {{at: Point, time: number} | null} */
   let closed = null;
   return {
-    press(point) {
+    ...clicking((point) => {
       // The second half of a double click that has closed a polygon begins no other.
       if (closed && isNear(point, closed.at, SNAP) && performance.now() - closed.time < 500) return;
       if (corners.length > 2 && isNear(point, corners[0], SNAP)) {
@@ -106,7 +142,7 @@ function polygon(editor, viewport) {
       } else if (!corners.length || !isNear(point, corners[corners.length - 1], 2)) {
         corners.push(point);
       }
-    },
+    }),
     isUnfinished: () => corners.length > 0,
     finish,
     back: () => corners.pop(),
@@ -143,15 +179,17 @@ function superpixel(editor, viewport, redraw) {
   });
   return {
     size,
-    press(point) {
+    ...clicking((point) => {
       const pixel = viewport.pixelAt(point);
       if (pixel === null) return;
       const label = editor.current ?? editor.addClass();
-      superpixels.around(pixel, size.choices[size.index]).then(
-        (runs) => editor.paint(runs, label),
-        (error) => toast(`The superpixel is not labelled. ${error.message}`),
-      );
-    },
+      const plan = superpixels
+        .around(pixel, size.choices[size.index])
+        .then((runs) => () => ({ paints: [{ label, origin: DRAWN, runs }] }));
+      editor
+        .makeLater(plan)
+        .catch((error) => toast(`The superpixel is not labelled. ${error.message}`));
+    }),
     shape(point) {
       const [pixel, chosen] = [point && viewport.pixelAt(point), size.choices[size.index]];
       if (pixel === null) return null;

@@ -117,12 +117,13 @@ export class Viewport {
   /**
    * @param {number} factor
    * @param {Point} fixed The place on the screen that stays where it is.
+   * @param {number} duration In milliseconds.
    */
-  zoom(factor, fixed = { x: this.width / 2, y: this.height / 2 }) {
+  zoom(factor, fixed = { x: this.width / 2, y: this.height / 2 }, duration = 120) {
     const scale = this.#allowed((this.goal ?? this.view).scale * factor);
     const at = this.toImage(fixed);
     const x = at.x - (fixed.x - this.width / 2) / scale;
-    this.fly({ x, y: at.y - (fixed.y - this.height / 2) / scale, scale }, 120);
+    this.fly({ x, y: at.y - (fixed.y - this.height / 2) / scale, scale }, duration);
   }
 
   /**
@@ -131,7 +132,7 @@ export class Viewport {
    */
   fly(goal, duration = 350) {
     this.stop();
-    if (matchMedia("(prefers-reduced-motion: reduce)").matches) {
+    if (!duration || matchMedia("(prefers-reduced-motion: reduce)").matches) {
       this.#show(goal);
       return;
     }

@@ -57,6 +57,7 @@ class Opened:
     """Whether it carries an itlrr record."""
     training: Array | None = None
     """That of a `ClassMap`."""
+    is_clusters: bool = False
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ def describe(image: Cube | ClassMap, parameters: Mapping[str, Any], whole: bool 
         record["colors"] = {str(label): color for label, color in image.colors.items()}
         if image._training is not None:
             record["training"] = image._training
+        if np.all(image._from_clusters):
+            record["clusters"] = True
     elif whole:
         record |= {name: getattr(image, name) for name in (*_BAND_FIELDS, "nodata")}
     elif image.band_names is not None:
@@ -71,6 +73,7 @@ def apply(opened: Opened, text: str | None, located: bool = False) -> Opened:
         training=np.array(places, float).reshape(-1, 3)
         if (places := record.get("training"))
         else None,
+        is_clusters=record.get("clusters") is True,
     )
 
 

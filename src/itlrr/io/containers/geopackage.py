@@ -1,5 +1,6 @@
 """Changing a GeoPackage's features in place, through SQLite, so that a change is all or nothing."""
 
+import os
 import sqlite3
 import struct
 from collections.abc import Iterator
@@ -7,16 +8,24 @@ from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import shapely
 
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 
 
+def connect(path: Path, mode: str = "rw") -> sqlite3.Connection:
+    """Unlike a plain connection, it makes no empty file where the file has gone."""
+    name = path.absolute().as_posix()
+    uri = f"file://{'/' * (name[0] != '/')}{quote(os.fsencode(name))}?mode={mode}"
+    return sqlite3.connect(uri, uri=True, isolation_level=None)
+
+
 @contextmanager
 def transaction(path: Path, writing: bool = True) -> Iterator[sqlite3.Connection]:
     """When the block has ended without an error, its changes are on the disk."""
-    with closing(sqlite3.connect(path, isolation_level=None)) as database:
+    with closing(connect(path)) as database:
         # The triggers of a spatial index, which another program may have added, call these.
         database.create_function("ST_IsEmpty", 1, lambda blob: from_blob(blob).is_empty)
         for side, name in enumerate(("MinX", "MinY", "MaxX", "MaxY")):

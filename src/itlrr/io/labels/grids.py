@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube, check_grid, location
+from itlrr.core.cube import Array, ClassMap, Cube, check_grid, from_clusters, location
 from itlrr.core.ground import map_shape
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
@@ -52,7 +52,11 @@ def on_grid(values: Any, cube: Cube) -> ClassMap:
         return labels
     data = resample(labels, cube, "labels")
     if data.any() or not labels.data.any():
-        return replace(labels, data=data, _drawn=None, _designs=(), **location(cube, labels))
+        place = location(cube, labels)
+        if labels._from_clusters is not None:
+            flags = replace(labels, data=from_clusters(labels).astype(np.uint8))
+            place["_from_clusters"] = resample(flags, cube, "labels") > 0
+        return replace(labels, data=data, _drawn=None, _designs=(), **place)
     if is_xarray:
         raise InputError("All the labels lie outside the scene. Check their coordinates.")
     notice("The labels state another place than the image's, and are taken pixel by pixel.")

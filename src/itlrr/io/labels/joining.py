@@ -12,6 +12,7 @@ from itlrr.core.cube import (
     ClassMap,
     Cube,
     as_labels,
+    from_clusters,
     location,
     present_classes,
     real_names,
@@ -137,4 +138,7 @@ def _overlay(cube: Cube, parts: list[ClassMap], legend: ClassMap) -> ClassMap:
             drawn = np.where(part._drawn > 0, part._drawn + drawn.max(), drawn)
     designs, place = sum((part._designs for part in parts), ()), location(cube, *parts)
     more: dict[str, Any] = {"_drawn": drawn, "_designs": designs, "_zero": legend._zero}
+    if any(part._from_clusters is not None for part in parts):
+        checked = np.any([(part.data > 0) & ~from_clusters(part) for part in parts], axis=0)
+        more["_from_clusters"] = (data > 0) & ~checked
     return ClassMap(data, legend.names, legend.colors, **more, **place)

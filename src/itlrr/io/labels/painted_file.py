@@ -11,22 +11,23 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from rasterio import Affine
 
 from itlrr.core.cube import Array, ClassMap, Cube, Located
+from itlrr.core.fingerprints import fingerprint
 from itlrr.core.ground import UNPLACED
-from itlrr.core.painting import NO_MARKS, Marks, Painting, check_size, with_classes
+from itlrr.core.painting import NO_MARKS, Marks, Origin, Painting, check_size, with_classes
 from itlrr.core.patches import find_runs, number_patches
 from itlrr.errors import InputError
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.styles import MARK, polygon_style
-from itlrr.io.containers.geopackage import from_blob, to_blob, transaction
+from itlrr.io.containers.geopackage import connect, from_blob, to_blob, transaction
 from itlrr.io.containers.layers import embed_style, layer_files, write_layer
-from itlrr.io.labels.painted_record import LAYER, TABLE, Record, record_in
+from itlrr.io.labels.painted_record import LAYER, TABLE, Record, explain, record_in
 from itlrr.io.labels.shapes import covered_pixels
 
 Change = Callable[[Painting, Record], tuple[Painting, Record]]
@@ -36,6 +37,14 @@ class NotSaved(InputError):
     """The file is as it was, and the same change may succeed later."""
 
 
+class _Saved(NamedTuple):
+    """What a `PaintedFile` holds once a change has been committed."""
+
+    record: Record
+    classes: dict[int, int]
+    covers: Array
+
+
 class PaintedFile:
     """The file is made by the first change. It is never held open, so other programs can use it."""
 
@@ -43,7 +52,10 @@ class PaintedFile:
         self.path, self.painting, self.record = path, Painting(), record
         self._place = Located(crs=cube.crs, transform=record.transform)
         self._affine = Affine(*record.transform or UNPLACED)
-        self._digest = b""
+        self._digest = ""
+        """Of the features that were last read or saved."""
+        self._stored: Record | None = None
+        """The record that the file had then."""
         self._classes: dict[int, int] = {}
         """The class of each feature."""
         self._covers = np.empty((2, 0), np.int64)
@@ -51,26 +63,26 @@ class PaintedFile:
 
     def refresh(self) -> None:
         """Take up what the file holds now."""
-        if self.path.exists():
-            with self._blamed("read"), transaction(self.path, writing=False) as database:
-                self._load(database)
+        with self._blamed("read"), transaction(self.path, writing=False) as database:
+            self._load(database)
 
     def change(self, change: Change) -> None:
+        """`change` sees what the file holds now, and no other program can save until it ends."""
         with self._blamed("save"):
             if not self.path.exists():
-                self._create()
+                self.create()
             with transaction(self.path) as database:
                 self._load(database)
                 painting, record = change(self.painting, self.record)
                 record = replace(record, classes=tuple(painting.classes.values()))
                 saved = self._save(database, self.painting, painting, record)
-        self.painting, self.record = painting, record
-        self._classes, self._covers, self._digest = saved
+        self.painting = painting
+        self._adopt(saved)
 
     def copy_to(self, path: Path) -> None:
         with (
             self._blamed("copy"),
-            closing(sqlite3.connect(self.path)) as source,
+            closing(connect(self.path)) as source,
             closing(sqlite3.connect(path)) as target,
         ):
             source.backup(target)
@@ -80,54 +92,65 @@ class PaintedFile:
         try:
             yield
         except (OSError, sqlite3.Error) as error:
-            raise NotSaved(
-                f"Cannot {action} {self.path}: {getattr(error, 'strerror', None) or error}. Check "
-                "that its disk is not full, that it is writable, and that no program is editing it."
-            ) from error
+            raise NotSaved(explain(error, action, self.path)) from error
 
-    def _create(self) -> None:
+    def create(self) -> None:
         """With the labels so far, if their file has been deleted."""
         draft = self.path.with_name(f".itlrr-{self.path.name}")
         fields = {"class": np.empty(0, object), "suggested": np.empty(0, bool)}
-        self._classes, self._covers = {}, self._covers[:, :0]
-        try:
-            # SQLite would apply a journal that was left behind to the new file.
-            for file in [*layer_files(draft), *layer_files(self.path)[1:]]:
-                file.unlink(missing_ok=True)
-            write_layer(
-                draft, LAYER, self._place, np.empty(0, object), "Polygon", fields, index=False
-            )
-            embed_style(draft, LAYER, MARK)
-            with transaction(draft) as database:
-                database.execute(f"CREATE TABLE {TABLE} (record TEXT NOT NULL)")
-                database.execute(f"INSERT INTO {TABLE} VALUES ('')")
-                saved = self._save(database, Painting(), self.painting, self.record)
-            os.replace(draft, self.path)
-        finally:
-            draft.unlink(missing_ok=True)
-        self._classes, self._covers, self._digest = saved
+        self._classes, self._covers, self._digest = {}, self._covers[:, :0], ""
+        with self._blamed("save"):
+            try:
+                # SQLite would apply a journal that was left behind to the new file.
+                for file in [*layer_files(draft), *layer_files(self.path)[1:]]:
+                    file.unlink(missing_ok=True)
+                write_layer(
+                    draft, LAYER, self._place, np.empty(0, object), "Polygon", fields, index=False
+                )
+                embed_style(draft, LAYER, MARK)
+                with transaction(draft) as database:
+                    database.execute(f"CREATE TABLE {TABLE} (record TEXT NOT NULL)")
+                    database.execute(f"INSERT INTO {TABLE} VALUES ('')")
+                    saved = self._save(database, Painting(), self.painting, self.record)
+                # A program that saves by deleting and renaming may have put the file back.
+                if not self.path.exists():
+                    os.replace(draft, self.path)
+                    self._adopt(saved)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _adopt(self, saved: _Saved) -> None:
+        self.record, self._classes, self._covers = saved
+        self._digest, self._stored = saved.record.digest, saved.record
 
     def _load(self, database: sqlite3.Connection) -> None:
         rows = _features(database)
-        if (digest := _digest(rows)) == self._digest:
-            return
+        # It is the file's fault, so the edit that met it must be tried again.
         try:
-            self._take_up(rows, record_in(database, self.path))
+            digest, record = _digest(rows), record_in(database, self.path)
+            if (digest, record) != (self._digest, self._stored):
+                self._take_up(rows, record)
+                if digest != self.record.digest:
+                    revision = fingerprint(digest, self.record.revision)
+                    self.record = replace(self.record, revision=revision)
         except InputError as error:
-            # It is the file's fault, so the edit that met it must not be dropped.
             raise NotSaved(str(error)) from error
-        self._digest = digest
+        except (shapely.errors.ShapelyError, IndexError, TypeError) as error:
+            raise NotSaved(explain(error, "read", self.path)) from error
+        self._digest, self._stored = digest, record
 
     def _take_up(self, rows: list[tuple], record: Record | None) -> None:
         if record is None or not record.is_of_same_scene(self.record):
             raise InputError(f"{self.path} has been replaced by another file. Move that one away.")
-        fids, names, suggested, blobs = zip(*rows, strict=True) if rows else [()] * 4
+        fids, names, origins, blobs = zip(*rows, strict=True) if rows else [()] * 4
         ids, record = record.number(names)
         shapes = _moved(np.array([from_blob(blob) for blob in blobs], object), ~self._affine)
+        if shapely.is_missing(shapes).any():
+            raise shapely.errors.ShapelyError("a polygon cannot be read")
         with quiet_gdal():
             pixels, parts, owners = covered_pixels(shapes, (record.shape[0], record.shape[1]))
         owner = owners[parts]
-        marks = Marks(pixels, np.array(ids, np.int64)[owner], np.array(suggested, bool)[owner])
+        marks = Marks(pixels, np.array(ids, np.int64)[owner], np.array(origins, np.int8)[owner])
         marks = _undisputed(marks.take(classed := marks.ids > 0))
         check_size(len(marks.pixels), len(record.classes))
         self.painting = Painting({label.key: label for label in record.classes}, marks)
@@ -137,8 +160,9 @@ class PaintedFile:
 
     def _save(
         self, database: sqlite3.Connection, old: Painting, new: Painting, record: Record
-    ) -> tuple[dict[int, int], Array, bytes]:
-        """Returns `_classes`, `_covers` and `_digest`, as they are once the change is committed."""
+    ) -> _Saved:
+        if not _has_cluster_field(database):
+            database.execute(f"ALTER TABLE {LAYER} ADD COLUMN from_cluster BOOLEAN DEFAULT 0")
         width, names = record.shape[1], {label.id: label.name for label in new.classes.values()}
         outdated, pixels = _outdated(self._covers, _touched(old.marks, new.marks, width))
         outdated |= {fid for fid, label in self._classes.items() if label and label not in names}
@@ -156,9 +180,11 @@ class PaintedFile:
         (srs_id,) = database.execute(
             "SELECT srs_id FROM gpkg_geometry_columns WHERE table_name = ?", (LAYER,)
         ).fetchone()
-        fids, insert = [], f"INSERT INTO {LAYER} (geom, class, suggested) VALUES (?, ?, ?)"
+        insert = f"INSERT INTO {LAYER} (geom, class, suggested, from_cluster) VALUES (?, ?, ?, ?)"
+        fids, origins = [], firsts.origins.tolist()
         for k, label in enumerate(firsts.ids.tolist()):
-            row = to_blob(polygons[k], srs_id), names[label], bool(firsts.suggested[k])
+            flags = origins[k] == Origin.SUGGESTED, origins[k] == Origin.CLUSTER
+            row = to_blob(polygons[k], srs_id), names[label], *flags
             fids.append(database.execute(insert, row).lastrowid or 0)
             classes[fids[-1]] = label
 
@@ -168,16 +194,24 @@ class PaintedFile:
             "min_x = ?, min_y = ?, max_x = ?, max_y = ? WHERE table_name = ?",
             (*extent, LAYER),
         )
+        record = replace(record, digest=_digest(_features(database)))
         database.execute(f"UPDATE {TABLE} SET record = ?", (record.to_json(),))
         kept = self._covers[:, ~np.isin(self._covers[0], list(outdated))]
         covers = np.hstack([kept, [np.array(fids, np.int64)[patches], marks.pixels]])
-        return classes, covers, _digest(_features(database))
+        return _Saved(record, classes, covers)
 
 
 def _features(database: sqlite3.Connection) -> list[tuple]:
+    """Each one's id, class, `Origin` and shape."""
+    clustered = "from_cluster" if _has_cluster_field(database) else "0"
+    origin = f"WHEN {clustered} THEN {Origin.CLUSTER} WHEN suggested THEN {Origin.SUGGESTED}"
     return database.execute(
-        f"SELECT fid, class, suggested, geom FROM {LAYER} ORDER BY fid"
+        f"SELECT fid, class, CASE {origin} ELSE {Origin.DRAWN} END, geom FROM {LAYER} ORDER BY fid"
     ).fetchall()
+
+
+def _has_cluster_field(database: sqlite3.Connection) -> bool:
+    return any(row[1] == "from_cluster" for row in database.execute(f"PRAGMA table_info({LAYER})"))
 
 
 def _restyle(database: sqlite3.Connection, painting: Painting) -> None:
@@ -188,11 +222,11 @@ def _restyle(database: sqlite3.Connection, painting: Painting) -> None:
         database.execute(update, (polygon_style(legend, by_name=True), MARK))
 
 
-def _digest(rows: list[tuple]) -> bytes:
+def _digest(rows: list[tuple]) -> str:
     digest = hashlib.sha256()
     for *fields, blob in rows:
         digest.update(repr(fields).encode() + (blob or b""))
-    return digest.digest()
+    return digest.hexdigest()
 
 
 def _moved(geometries: Any, affine: Affine) -> Any:

@@ -1,14 +1,12 @@
 """What a GeoPackage of `itlrr label` holds beside its polygons. See docs/labelling.md."""
 
 import json
-import os
 import sqlite3
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 
@@ -17,12 +15,17 @@ from itlrr.core.cube import Cube, Transform
 from itlrr.core.names import folded, tidy
 from itlrr.core.painting import PaintedClass, made_distinct
 from itlrr.errors import InputError
-from itlrr.io.common.base import damaged
 from itlrr.io.common.metadata import SOFTWARE
 from itlrr.io.common.palette import next_color, usual_color
+from itlrr.io.containers.geopackage import connect
 
-VERSION = 1
+VERSION = 2
+"""Version 1 has no revision, and its layer no field from_cluster."""
 LAYER, TABLE = "labels", "itlrr"
+
+
+class Unreadable(InputError):
+    """SQLite cannot open the file, which may well hold labels."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,10 @@ class Record:
     """A fingerprint of each set of labels that has been taken over."""
     edits: dict[str, int] = field(default_factory=dict)
     """For each recent tab, the number of its last edit, so that none is applied twice."""
+    revision: str = ""
+    """The name of the last change."""
+    digest: str = ""
+    """Of the polygons after that change. Another program's change makes it stale."""
 
     @staticmethod
     def of(cube: Cube) -> "Record":
@@ -82,12 +89,12 @@ def record_in(database: sqlite3.Connection, path: Path) -> Record | None:
         return None
     try:
         content = json.loads(database.execute(f"SELECT record FROM {TABLE}").fetchone()[0])
-        if (version := content["format"]) == VERSION:
+        if (version := content["format"]) in (1, VERSION):
             return _parse(content)
     except (KeyError, TypeError, ValueError) as error:
-        raise damaged(path, f"its table {TABLE} cannot be understood") from error
+        raise _damaged(path, f"its table {TABLE} cannot be understood") from error
     raise InputError(
-        f"{path} has labels of format version {version}, and this release reads version "
+        f"{path} has labels of format version {version}, and this release reads up to version "
         f"{VERSION}. Upgrade itlrr."
     )
 
@@ -106,6 +113,8 @@ def _parse(content: dict[str, Any]) -> Record:
         tuple(map(painted, content["classes"])),
         tuple(content["imported"]),
         {tab: int(number) for tab, number in dict(content["edits"]).items()},
+        str(content.get("revision", "")),
+        str(content.get("digest", "")),
     )
 
 
@@ -115,8 +124,34 @@ def read_record(path: Path) -> Record | None:
         return None
     # Where it may write, SQLite would move another program's log into the file.
     mode = "ro" if Path(f"{path}-wal").exists() else "rw"
-    name = path.absolute().as_posix()
-    uri = f"file://{'/' * (name[0] != '/')}{quote(os.fsencode(name))}?mode={mode}"
-    with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as database:
-        return record_in(database, path)
-    return None
+    try:
+        with closing(connect(path, mode)) as database:
+            # To SQLite, a file that was cut down to nothing is a sound and empty database.
+            database.execute("SELECT 1 FROM gpkg_contents").fetchone()
+            return record_in(database, path)
+    except sqlite3.Error as error:
+        raise Unreadable(explain(error, "read", path)) from error
+
+
+def explain(error: Exception, action: str, path: Path) -> str:
+    """Why the labels' file cannot be read or saved, with a remedy that loses none of them."""
+    kind, cause = getattr(error, "sqlite_errorname", ""), getattr(error, "strerror", None) or error
+    if kind.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+        return (
+            f"Cannot {action} {path}, since another program has locked it. Save or end the editing "
+            "there, or close that program."
+        )
+    is_content = not isinstance(error, OSError | sqlite3.Error)
+    if is_content or kind.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
+        return str(_damaged(path, str(cause)))
+    return (
+        f"Cannot {action} {path}: {cause}. Check that its disk is not full, that it is writable, "
+        "and that no program is editing it."
+    )
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"{path} is truncated or damaged ({cause}). Put a copy of it in its place. If there is "
+        "none, keep it under another name, since its labels may still be recovered."
+    )

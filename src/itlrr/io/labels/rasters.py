@@ -62,6 +62,7 @@ def read_raster(
     names = {new: names[old] for old, new in ids.items() if old in names}
     colors = {new: opened.colors[old] for old, new in ids.items() if old in opened.colors}
     more: dict[str, Any] = {"_training": opened.training, "_zero": ids.get(0)}
+    more["_from_clusters"] = np.array(True) if opened.is_clusters else None
     return ClassMap(data, names, colors, **more, **location(raster))
 
 

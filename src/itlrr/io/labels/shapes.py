@@ -36,6 +36,8 @@ class Shapes:
     legend: Sequence[PaintedClass] | None = None
     """If the file has one, the values are its ids."""
     design: Design | None = None
+    from_clusters: Array | None = None
+    """A flag for each shape, as in `ClassMap`."""
 
 
 def place_shapes(
@@ -65,7 +67,10 @@ def place_shapes(
     under = np.full(len(labels), -1)
     under[owners[part]] = pixels
     designs = placed_design(shapes.design, labels, under)
-    return placing.placed(data, names, path, inside, colors=colors, _drawn=drawn, _designs=designs)
+    more: dict[str, Any] = {"colors": colors, "_drawn": drawn, "_designs": designs}
+    if shapes.from_clusters is not None:
+        more["_from_clusters"] = np.append(False, shapes.from_clusters[owners])[drawn]
+    return placing.placed(data, names, path, inside, **more)
 
 
 def to_grid(geometries: Array, crs: str | None, cube: Cube, path: Path) -> Array:

@@ -69,7 +69,7 @@ class CrossValidation:
     def scores(self) -> Scores | None:
         """The estimate for the map. Polygons that were cut give only their own, upper bound."""
         if not self.held.whole:
-            return self.held.scores(self.predicted)
+            return None if np.any(self.samples.from_clusters) else self.held.scores(self.predicted)
         return estimate(self.held, self.predicted, self.known).scores
 
     def position_scores(self) -> Scores | None:

@@ -24,6 +24,8 @@ UNVALIDATED = 0.99
 """The most that is claimed while a class is not validated."""
 LEAST_KNOWN = 0.01
 """Where less of the scene than this is known ground, the least novel pixels make up the rest."""
+LEAST_TESTED = 50
+"""Per cent of the image. A figure for less would be read as the map's, and may be far from it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +125,11 @@ class Validation:
             by its area in the map, or None. It is far too low where the labels are hard ones.
         unknown_share: The share of the image that is unlike every label, from a sample of it. The
             estimate leaves that ground out. None for a model of release 0.2.0.
+        tested_share: The share of the image that is like the labels, and is mapped as a class that
+            was validated. Under half, no accuracy is stated for the map. None for a model from
+            before release 0.4.0.
+        from_clusters: How many training pixels have their class from a cluster. They are never
+            held out, and `polygons` does not count them.
     """
 
     interval: tuple[float, float] | None = None
@@ -134,6 +141,17 @@ class Validation:
     confident: float | None = None
     held_out_accuracy: float | None = None
     unknown_share: float | None = None
+    tested_share: float | None = None
+    from_clusters: int = 0
+
+    @property
+    def covers_map(self) -> bool:
+        """Whether the estimate was tested on enough of the map to be called its accuracy."""
+        return self.interval is not None and self._tested >= LEAST_TESTED
+
+    @property
+    def _tested(self) -> float:
+        return 100 - (self.unknown_share or 0) if self.tested_share is None else self.tested_share
 
     def to_dict(self) -> dict[str, object]:
         """As plain values, for JSON."""
@@ -148,29 +166,42 @@ def describe(
     known: KnownGround,
 ) -> Validation:
     """`predicted` has one entry for each held-out pixel."""
-    ids, firsts = held.classes.tolist(), np.unique(training.groups, return_index=True)[1]
-    counts = np.unique(training.labels[firsts], return_counts=True)[1]
-    polygons = dict(zip(ids, counts.tolist(), strict=True))
-    if not held.whole:
-        return Validation(
-            polygons=polygons, unvalidated=tuple(ids), unknown_share=known.unknown_share
-        )
-    _, users, interval = estimate(held, predicted, known)
-    return Validation(
-        interval,
-        polygons,
-        sum(len(np.unique(training.groups[test])) for _, test in splits),
-        len(np.unique(held.groups)),
-        tuple(held.classes[~held.tested].tolist()),
-        dict(zip(ids, users.tolist(), strict=True)),
-        held_out_accuracy=held.accuracy(predicted),
+    clustered = np.broadcast_to(np.asarray(training.from_clusters, bool), len(training.labels))
+    checked, ids = training.take(~clustered), held.classes.tolist()
+    owners = checked.labels[np.unique(checked.groups, return_index=True)[1]]
+    polygons = {label: int(np.count_nonzero(owners == label)) for label in ids}
+    unvalidated = Validation(
+        polygons=polygons,
+        unvalidated=tuple(ids),
         unknown_share=known.unknown_share,
+        tested_share=0.0,
+        from_clusters=int(clustered.sum()),
+    )
+    if not held.whole:
+        return unvalidated
+    _, users, interval = estimate(held, predicted, known)
+    return replace(
+        unvalidated,
+        interval=interval,
+        held_out=sum(len(np.unique(training.groups[test])) for _, test in splits),
+        groups=len(np.unique(held.groups)),
+        unvalidated=tuple(held.classes[~held.tested].tolist()),
+        users=dict(zip(ids, users.tolist(), strict=True)),
+        held_out_accuracy=held.accuracy(predicted),
+        tested_share=(100 - known.unknown_share) * (1 - float(held.shares[~held.tested].sum())),
     )
 
 
 def caveats(validation: Validation, names: Mapping[int, str]) -> list[str]:
     """What the estimate leaves out."""
     listed = ", ".join(names[label] for label in validation.unvalidated)
+    if validation.from_clusters:
+        lines = [
+            f"{validation.from_clusters:,} labels come from clusters, and nobody has checked them. "
+            "They train the map, and are not used to test it."
+        ]
+        line = f"Not validated: {listed}. Draw two or more polygons of your own for each, apart."
+        return lines + [line] * bool(listed)
     if validation.interval is None:
         return [
             f"The map cannot be validated, since each class has a single polygon: {listed}. Its "

@@ -5,7 +5,7 @@ the held-out pixels should lie as far from them as a typical pixel of the map do
 held out whole, and nearby ones together, until that is so.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Folds:
     fold: Array
     group: Array
     whole: bool
-    """False if no class has two polygons, so that polygons had to be cut."""
+    """False if no class has two polygons of checked labels. The folds then give no estimate."""
 
     def splits(self) -> list[Split]:
         """As rows of the training pixels."""
@@ -38,13 +38,36 @@ class Folds:
 
 
 def draw_folds(training: Samples, targets: Array, predicted: Array, seed: int) -> Folds:
-    """`targets` are the positions of some pixels of the map, and `predicted` their classes."""
+    """`targets` are the positions of some pixels of the map, and `predicted` their classes.
+
+    Labels from clusters are always trained on, since a test on those would show only that the
+    clusters agree with themselves. Where no others can be held out, they serve to weigh the views.
+    """
+    if not np.any(training.from_clusters):
+        return _draw(training, targets, predicted, seed)
+    checked = training.take(rows := np.flatnonzero(~training.from_clusters))
+    if not _has_two_polygons(checked):
+        return replace(_draw(training, targets, predicted, seed), whole=False)
+    folds, (fold, group) = (
+        _draw(checked, targets, predicted, seed),
+        np.full((2, len(training.labels)), -1),
+    )
+    fold[rows], group[rows] = folds.fold, folds.group
+    return Folds(fold, group, True)
+
+
+def _has_two_polygons(labelled: Samples) -> bool:
+    """Whether any class has."""
+    return len(np.unique(labelled.groups)) > len(np.unique(labelled.labels))
+
+
+def _draw(training: Samples, targets: Array, predicted: Array, seed: int) -> Folds:
     rng = np.random.default_rng(seed)
     places, targets = (np.round(at).astype(np.int64) for at in (training.positions, targets))
     as_index = np.array([max(places[:, 1].max(), targets[:, 1].max()) + 1, 1])
     free = ~np.isin(targets @ as_index, places @ as_index)
     classes = np.unique(training.labels)
-    whole = len(np.unique(training.groups)) > len(classes)
+    whole = _has_two_polygons(training)
     fold, group = np.full((2, len(places)), -1)
     for label in classes:
         own = np.flatnonzero(training.labels == label)
@@ -75,6 +98,8 @@ def leave_images_out(training: Samples, folds: Folds) -> list[Split]:
         own = turns == turn
         shared = np.isin(training.groups, training.groups[~own])
         tested = own & (~shared | ((folds.fold == 0) & folds.whole))
+        if training.from_clusters is not None:
+            tested &= ~training.from_clusters
         others = np.flatnonzero(~own & ~np.isin(training.groups, training.groups[tested]))
         known = np.unique(training.labels[others])
         test = np.flatnonzero(tested & np.isin(training.labels, known))

@@ -56,6 +56,29 @@ class StratifiedSample:
         reach = np.hypot(self.margin(part, whole)[:, None], Z * unseen) * [-1, 1]
         return np.clip(self.ratio(part, whole)[:, None] + reach, 0, 1)
 
+    def accuracy_interval(self, part: Array, whole: Array, may_join: Array | None = None) -> Array:
+        """Figures x 2: the ends of a 95% interval for a share that is often near 1.
+
+        It is the exact binomial interval at the sample's effective size (Korn and Graubard, 1998).
+        Where every point is right the variance shows no size, so that of the weights bounds it.
+
+        `may_join` flags the points in whose place an error could have joined the `whole` unseen, as
+        a class's pixels do in another's stratum. The low end then allows for one more of those.
+        """
+        from scipy.special import betaincinv
+
+        share, total = self.ratio(part, whole).clip(0, 1), self.weights @ whole
+        by_variance = ratio(share * (1 - share), (self.margin(part, whole) / Z) ** 2)
+        by_variance[share * (1 - share) < 1e-12] = np.nan
+        size = np.fmin(ratio(total**2, self.weights**2 @ whole), by_variance)
+        right, wrong = size * share, size * (1 - share)
+        low = np.where(right == 0, 0, betaincinv(right, wrong + 1, 0.025))
+        high = np.where(wrong == 0, 1, betaincinv(right + 1, wrong, 0.975))
+        if may_join is not None:
+            unseen = Z * (self.weights[:, None] * may_join).max(axis=0)
+            low = share - np.hypot(share - low, share * ratio(unseen, total + unseen))
+        return np.column_stack([low.clip(0), high])
+
     def _means(self, values: Array) -> Array:
         """Strata x figures."""
         sums = np.zeros((len(self.shares), values.shape[1]))

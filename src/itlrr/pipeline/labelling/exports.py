@@ -84,6 +84,8 @@ class Exports:
                 raise Cancelled
             report(stage, done, total)
 
+        # Before the scratch is made, which would bring back a folder that has been moved.
+        self.store.refresh()
         with writing(self.folder):
             shutil.rmtree(self.folder, ignore_errors=True)
             files.mkdir(parents=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from itlrr.core.cube import Array, ClassMap
 from itlrr.core.memory import parse_memory, return_freed_memory
-from itlrr.core.painting import Marks
+from itlrr.core.painting import Marks, Origin
 from itlrr.core.runtime import all_of
 from itlrr.core.scene import compact_type
 from itlrr.errors import listening
@@ -43,7 +43,7 @@ CELLS_AT_ONCE = 24
 POOL_TILES = 16
 """Suggestions come from this many tiles, or from the square root of the number of tiles."""
 SKIPPED_REACH = 3
-"""Where a pixel could not be told, neither can those within this distance."""
+"""No pixel is suggested within this many rows and columns of a skipped one."""
 
 
 @dataclass(frozen=True)
@@ -236,7 +236,8 @@ class LiveSession(Session):
             notes.append(str(note))
             return True
 
-        labelled, legend = Labelled(marks.pixels, marks.ids), ClassMap(np.zeros((1, 1), int))
+        labelled = Labelled(marks.pixels, marks.ids, None, marks.origins == Origin.CLUSTER)
+        legend = ClassMap(np.zeros((1, 1), int))
         with listening(keep):
             return Fit(marks, state.fit(labelled, legend, self._classifier)[0], notes)
 

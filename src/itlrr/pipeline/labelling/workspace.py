@@ -12,8 +12,9 @@ from typing import Any
 from itlrr.core.arguments import FileName, is_path
 from itlrr.core.library import SpectralLibrary
 from itlrr.core.runtime import Progress
-from itlrr.errors import InputError, listening, notice
+from itlrr.errors import Alert, InputError, listening, notice
 from itlrr.io.labels.joining import labels_for
+from itlrr.io.labels.painted_file import NotSaved
 from itlrr.io.labels.painted_record import Record
 from itlrr.io.outputs import Outputs
 from itlrr.pipeline.inputs import Reading
@@ -129,7 +130,16 @@ def open_workspace(
             session, store, scratch / "export", stem.name, cube, flags, learning, options
         )
         title = Path(cube).name if is_path(cube) else stem.name
+        stack.callback(_check_saved, store)
         yield Workspace(title, session, store, viewer, exports, activity, library)
+
+
+def _check_saved(store: LabelStore) -> None:
+    """With no page open, nothing else has looked whether the file is still there."""
+    try:
+        store.refresh()
+    except NotSaved as error:
+        notice(str(error), Alert)
 
 
 def _stem(cube: Any, variable: str | None) -> Path:

@@ -82,8 +82,8 @@ def class_counts(regions: Sequence[Region], image: ClassMap, ids: Sequence[int])
 def spectrum_columns(regions: Sequence[Region], cube: Cube, progress: Progress) -> Columns:
     """Each good band's mean over the pixels that have it. The cube is read once, strip by strip."""
     sums, counts = np.zeros((2, len(regions), cube.shape[2]))
-    ends = [one.rows[[0, -1]] if one.size else (-1, -1) for one in regions]
-    (tops, bottoms), parts = np.reshape(ends, (-1, 2)).T, strips(cube.shape)
+    ends = np.array([one.rows[[0, -1]] if one.size else (-1, -1) for one in regions])
+    (tops, bottoms), parts = ends.reshape(-1, 2).T, strips(cube.shape)
     for done, strip in enumerate(parts, 1):
         if met := np.flatnonzero((tops < strip.stop) & (bottoms >= strip.start)).tolist():
             values = as_floats(cube, strip)

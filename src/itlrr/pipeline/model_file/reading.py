@@ -180,7 +180,7 @@ def _validation(fields: Field, names: dict[int, str]) -> Validation:
         fields["unvalidated"].refuse("a list of classes that have names")
     return Validation(
         _rising_pair(fields["interval"], 0, 100.001) if fields["interval"] else None,
-        {label: one.integer(1) for label, one in _by_class(fields["polygons"], names).items()},
+        {label: one.integer() for label, one in _by_class(fields["polygons"], names).items()},
         fields["held_out"].integer(),
         fields["groups"].integer(),
         unvalidated,
@@ -188,6 +188,8 @@ def _validation(fields: Field, names: dict[int, str]) -> Validation:
         _percent(fields["confident"], None),
         _percent(fields.get("held_out_accuracy"), None),
         _percent(fields.get("unknown_share"), None),
+        _percent(fields.get("tested_share"), None),
+        clustered.integer() if (clustered := fields.get("from_clusters")) else 0,
     )
 
 

@@ -55,7 +55,7 @@ def write_model(path: Path, model: Mapping[str, Any]) -> None:
         "validation": _take(
             model["validation"],
             "interval polygons held_out groups unvalidated users confident held_out_accuracy "
-            "unknown_share",
+            "unknown_share tested_share from_clusters",
         ),
         "left_out": model["left_out"],
         "weights": model["weights"],

@@ -1,6 +1,7 @@
 """Past a limit a file is refused at once, and below it the cost follows the job."""
 
 import errno
+import gc
 import json
 import os
 import pathlib
@@ -128,10 +129,13 @@ def test_a_table_on_a_full_disk_gets_one_message(cli, monkeypatch, suffix):
         write(path, columns)
 
     monkeypatch.setattr(outputs, "write_columns", on_full_disk)
+    # An archive that is left open prints a traceback when it is collected.
+    monkeypatch.setattr(sys, "unraisablehook", (ignored := []).append)
     np.save("map.npy", TRUTH)
     status, _, errors = cli("measure", "map.npy", "--background", "1", "-o", f"t{suffix}")
     assert (status, os.strerror(errno.ENOSPC) in errors, errors.count("\n")) == (1, True, 0)
-    assert os.listdir() == ["map.npy"]
+    gc.collect()
+    assert (os.listdir(), ignored) == (["map.npy"], [])
 
 
 def test_long_diagonal_objects_take_memory_by_their_pixels():

@@ -147,10 +147,15 @@ def test_nothing_is_erased_or_painted_unseen(start):
     assert np.argwhere(saved(tab) != LABELS.data)[:, 1].max() == int(edge) < 40
 
 
-def ask_next(tab, *keys):
-    """The pixel that is asked about after these keys."""
+TAPS = """keys => keys.forEach((key, k) => setTimeout(
+    () => document.body.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true})), 80 * k
+))"""
+
+
+def ask_next(tab, *keys, quickly=False):
+    """The pixel that is asked about after these keys. The page's own timers send quick ones."""
     with tab.page.expect_request("**/api/chances") as asked:
-        tab.press(*keys)
+        tab.page.evaluate(TAPS, list(keys)) if quickly else tab.press(*keys)
     tab.wait_for_question()
     return divmod(asked.value.post_data_json["pixel"], tab.shape[1])
 
@@ -163,8 +168,8 @@ def new_labels(tab, before=LABELS.data):
 def test_next_takes_one_answer_for_a_double_tap_and_undo_returns_to_the_pixel(start):
     tab = start(LABELS)
     tab.wait_for_map()
-    first = ask_next(tab, "n", "1")
-    second = ask_next(tab, "2", "2", "Enter", "x")
+    first = ask_next(tab, "n", "1", quickly=True)
+    second = ask_next(tab, "2", "2", "Enter", "x", quickly=True)
     assert new_labels(tab) == {first: 2}
     assert ask_next(tab, "Control+z") == first
     assert new_labels(tab) == {}

@@ -338,7 +338,10 @@ def test_a_file_of_format_2_resumes(tmp_path):
     cube = itlrr.Cube(np.arange(TRUTH.size * 3).reshape(36, 44, 3), crs=CRS, transform=GRID)
     store = Store(Path(shutil.copy(FIXTURE.with_name("labels-2.gpkg"), tmp_path)), cube)
     marks = store.now.painting.marks
-    assert (store.now.revision, marks.origins.tolist()) == ("tab 3", np.repeat([*Origin], 6).tolist())
+    assert (store.now.revision, marks.origins.tolist()) == (
+        "tab 3",
+        np.repeat([*Origin], 6).tolist(),
+    )
     assert store.data[:6:2, 3].tolist() == [1000, 700, 400]
     assert np.flatnonzero(itlrr.read_labels(store.path, cube)._from_clusters[:, 3]).tolist() == [4]
 

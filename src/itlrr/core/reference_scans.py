@@ -75,7 +75,7 @@ def _averaged_white(
     """Its values, and which of the marked pixels are the panel and were averaged."""
     levels = []
     for part in strips(readings.shape):
-        values = np.fmin(readings[part], readings.levels) - dark
+        values = np.minimum(readings[part], readings.levels) - dark
         values[~np.isfinite(values) | ~marked[part, :, None]] = np.nan
         with ignoring(message="Mean of empty slice"):
             levels.append(np.nanmean(values, axis=2))

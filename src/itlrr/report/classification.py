@@ -91,7 +91,8 @@ def basis(result: Classification | AnyModel, names: Mapping[int, str]) -> list[s
         )
     if validation.confident is not None:
         lines.append(
-            f"For the pixels above the least confidence, it is {validation.confident:.1f}%."
+            "For the pixels above the least confidence, the estimate is "
+            f"{validation.confident:.1f}%."
         )
     return lines + caveats(validation, names)
 

@@ -57,7 +57,7 @@ def _numbered(picture: Array, shape: tuple[int, ...], outlines: Array, ids: Arra
         style |= {"fontsize": np.clip(110 / np.sqrt(len(ids) + 1), 6, 16), "parse_math": False}
         for point, label in zip(shapely.point_on_surface(seen), ids.tolist(), strict=True):
             if point is not None and not point.is_empty:
-                text = f"{label:.12g}" if isinstance(label, float) else printable(label)[:12]
+                text = f"{label:.15g}" if isinstance(label, float) else printable(label)[:12]
                 axes.text(point.x, point.y, text, in_layout=False, **style)
         axes.set_axis_off()
     return png.getvalue()

@@ -130,14 +130,11 @@ function showEstimate({ fit: { estimate } }, labels) {
   });
 
   const share = Math.round(estimate?.unknownShare ?? 0);
-  showText(
-    "coverage",
-    stated && share ? `on the ${100 - share}% of the image that is like the labels` : "",
-  );
-  const unknown = `${share}% of the image is unlike every label${stated ? ", and left out" : ""}. U shows it.`;
+  const part = share ? `the ${100 - share}% of the image like the labels` : "the whole image";
+  setText("coverage", stated ? `on ${part}` : "");
   const sentences = [
     estimate?.interval && !stated && "Under half of the image can be tested.",
-    estimate?.interval && share && unknown,
+    estimate?.interval && share && `${share}% of the image is unlike every label: U shows it.`,
     advice(estimate, labels),
   ];
   setText("advice", sentences.filter(Boolean).join(" "));

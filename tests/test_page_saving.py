@@ -185,6 +185,9 @@ def test_an_open_tab_follows_its_file_to_a_new_server(folder, new_tab):
         tab.page.wait_for_url(again.address)
         counts_become(tab, 39, 39)
         assert saved(folder) == {"soil": [2, 3, 4], "oak": [8, 9, 10]}
+        tab.wait_for_image()
+        tab.press("Control+z")
+        counts_become(tab, 39, 0)
 
 
 def test_what_release_0_3_0_left_in_the_browser_is_offered(folder, new_tab):

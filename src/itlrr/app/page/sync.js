@@ -53,6 +53,8 @@ export class Sync {
   /** The saved revision under this tab's labels. */
   #base = "";
   #mustReload = false;
+  /** Whether the tab is on its way to a new server's address, where it finds its stored edits. */
+  #isFollowing = false;
   /** @type {Record<string, number>} For each tab, its last edit that the file holds. */
   #confirmed = {};
   /** @type {WeakMap<Entry, Step>} What undoes each unsent edit, and so what it overwrites. */
@@ -81,7 +83,7 @@ export class Sync {
     this.#takeOver(stored);
     this.shelf.set(`address ${this.scene.identity}`, location.pathname);
     addEventListener("beforeunload", (event) => {
-      if (!this.isSaved || this.unstored.size) event.preventDefault();
+      if ((!this.isSaved || this.unstored.size) && !this.#isFollowing) event.preventDefault();
     });
     addEventListener("storage", () => {
       // Another tab may have saved, applied or discarded them.
@@ -185,7 +187,7 @@ export class Sync {
       const address = this.shelf.get(`address ${this.scene.identity}`);
       const isNew = this.problem?.status === 403 && address && address !== location.pathname;
       if (isNew && !this.unstored.size && !this.labels.held) {
-        this.unsent = [];
+        this.#isFollowing = true;
         location.pathname = address;
       }
     }

@@ -138,6 +138,14 @@ def test_a_table_on_a_full_disk_gets_one_message(cli, monkeypatch, suffix):
     assert (os.listdir(), ignored) == (["map.npy"], [])
 
 
+def test_a_summary_shows_no_rounding_errors(model, tmp_path):
+    (image,) = model.predict_many([CUBE], tmp_path, summary=tmp_path / "s.csv")
+    cells = (tmp_path / "s.csv").read_text().splitlines()[1].split(",")
+    shares = list(image.shares.values())
+    assert any(len(str(share)) > 14 for share in shares)
+    assert {str(float(f"{share:.12g}")) for share in shares} <= set(cells)
+
+
 def test_long_diagonal_objects_take_memory_by_their_pixels():
     peaks = []
     for side in (40, 300, 900):

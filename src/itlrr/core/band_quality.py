@@ -21,18 +21,17 @@ MIN_PAIRS = 100
 
 
 def without_faulty_bands(cube: Cube, needed: Bands | None = None) -> Cube:
-    """Marks as bad the bands that lack many pixels, and those that are mostly noise.
+    """Marks as bad a calibrated image's bands that lack many pixels, or are mostly noise.
 
     A model that has `needed` a band was trained with its noise, and has its own limit for gaps.
     """
+    limit = MAX_GAPS if needed is None else needed.max_gaps
+    if not cube._calibrated or limit is None:
+        return cube
     values = np.concatenate([as_floats(cube, row) for row in some_rows(cube, ROWS)])
     values[~np.isfinite(values) | cube.bad_bands] = np.nan
-    limit = MAX_GAPS if needed is None else needed.max_gaps
-    gappy = noisy = np.zeros(cube.shape[2], bool)
-    if limit is not None:
-        gappy = _gappy(np.isnan(values).reshape(-1, cube.shape[2]), limit)
-    if needed is None:
-        noisy = _noisy(np.where(gappy, np.nan, values))
+    gappy = _gappy(np.isnan(values).reshape(-1, cube.shape[2]), limit)
+    noisy = _noisy(np.where(gappy, np.nan, values)) if needed is None else np.zeros_like(gappy)
     for flags, reason in (
         (gappy, "the white reference is saturated or dead in too many of their pixels"),
         (noisy, "they have too little light, and are mostly noise"),

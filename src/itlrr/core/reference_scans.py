@@ -57,6 +57,8 @@ def _mean(readings: Any, marked: Array, axes: tuple[int, ...]) -> Array:
     """Over the `marked` pixels, along these of the rows and columns. Their length becomes 1."""
     parts: list[Array] = []
     for part in strips(readings.shape):
+        if 0 in axes and parts and not marked[part].any():
+            continue
         values = np.where(marked[part, :, None], readings[part], np.nan)
         known = np.isfinite(values)
         terms = np.where(known, values, 0), known, np.isinf(values)
@@ -99,9 +101,10 @@ def from_panel(cube: Cube, marked: Array, name: str, dark: Reference | None) -> 
     axes = (0,) if len(across) == cube.shape[1] else (1,) if len(down) == cube.shape[0] else (0, 1)
     box, averaged = np.ix_(rows, columns), np.zeros_like(marked)
     readings = _Readings(cube, rows, columns, False, marked[box])
-    values, averaged[box] = _averaged_white(readings, marked[box], axes, _level(dark), name)
+    dark_level = _level(dark)
+    values, averaged[box] = _averaged_white(readings, marked[box], axes, dark_level, name)
     if len(axes) == 1:
-        check_strip_is_whole(values.squeeze(axes) - _level(dark), name)
+        check_strip_is_whole(values.squeeze(axes) - dark_level, name)
     use = f"{np.count_nonzero(averaged):,} pixels, averaged"
     use += f" in each {('column', 'line')[axes[0]]}" * (len(axes) == 1)
     return Reference(name, use + _left_out(marked, averaged), values, marked=averaged)

@@ -13,7 +13,7 @@ from itlrr.core.names import folded
 from itlrr.errors import InputError, naming, notice
 from itlrr.io.common.areas import class_areas
 from itlrr.io.common.legend import distinct_class_names
-from itlrr.io.common.table_files import Columns
+from itlrr.io.common.table_files import Columns, rounded
 from itlrr.io.formats import files_of
 from itlrr.io.naming import distinct_names
 from itlrr.io.outputs import Outputs, make_folder
@@ -91,7 +91,7 @@ def summary_table(images: Sequence[MappedImage], classes: Mapping[int, str]) -> 
     ]
     for name in ("novel_share", "error"):
         columns[name] = [getattr(one, name) for one in images]
-    return {name: np.array(values, object) for name, values in columns.items()}
+    return rounded({name: np.array(values, object) for name, values in columns.items()})
 
 
 def map_many(

@@ -94,7 +94,7 @@ def info(
     reading = Reading(variable, axes, white=white, dark=dark, panel_reflectance=panel_reflectance)
     cube = reading.calibrated(source, cube, stated)[0]
     if windowed or not sampled:
-        cube = without_faulty_bands(cube) if cube._calibrated else cube
+        cube = without_faulty_bands(cube)
         survey = survey_cube(seen := _sample(cube) if sampled else cube)
         bad = ~survey.usable | dead_bands(seen, survey) if survey.valid.any() else bad
     return {

@@ -52,7 +52,7 @@ class Reading:
         are the faulty bands of a calibrated image.
         """
         cube, files = self.open_as_measured(source, needed)
-        return without_faulty_bands(cube, needed) if cube._calibrated else cube, files
+        return without_faulty_bands(cube, needed), files
 
     def open_as_measured(self, source: Any, needed: Bands | None = None) -> tuple[Cube, Files]:
         """With the faulty bands of a calibrated image, for work that keeps each band apart."""

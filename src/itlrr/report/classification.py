@@ -178,8 +178,9 @@ def sections(result: Classification) -> list[Section]:
     table = tables.by_class(
         names, _class_columns(result) | tables.area_columns(*areas, areas.shares)
     )
-    rest = [*_unclassified(result), *_weights(result)]
-    shares = " The shares are of the classified area." * any(result.unclassified.values())
+    unclassified = _unclassified(result)
+    rest = [*unclassified, *_weights(result)]
+    shares = " The shares are of the classified area." * bool(unclassified)
     if validation.interval is None or scores is None or result.position is None:
         return [Section("Accuracy", text + shares, table=table), *rest]
     text += f" {tables.ACCURACIES} Each rests on fewer labels than the total, and is less certain."

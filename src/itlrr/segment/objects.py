@@ -52,9 +52,10 @@ def find_objects(mask: Array, least: int, split: bool) -> tuple[list[Region], in
     """In reading order, and how many had under `least` pixels. A shared corner joins two pixels."""
     from skimage.measure import label
 
-    regions = _regions(label(mask, connectivity=2))
-    found = [one for one in regions if one.size >= least]
-    dropped = len(regions) - len(found)
+    numbers, count = label(mask, connectivity=2, return_num=True)
+    numbers[(np.bincount(numbers.ravel()) < least)[numbers]] = 0
+    found = _regions(numbers)
+    dropped = count - len(found)
     if split:
         found = [part for one in found for part in _split(one, least)]
     return _in_reading_order(found), dropped

@@ -61,9 +61,10 @@ export function showClusters(overlay, editor) {
       () => {
         runs = [];
         for (const pixel of pixels) if (!labels.plane.get(pixel)) addRun(runs, pixel);
-        return { paints: [{ label, origin: CLUSTER, runs }] };
+        return runs;
       };
-    await editor.makeLater(ask("examples", { count: overlay.wanted, cluster }).then(plan));
+    const examples = ask("examples", { count: overlay.wanted, cluster });
+    await editor.paintLater(examples.then(plan), label, CLUSTER);
     editor.afterwards(() =>
       toast(
         runs.length

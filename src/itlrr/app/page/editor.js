@@ -107,20 +107,26 @@ export class Editor {
   }
 
   /**
-   * An edit that the server has yet to tell, in its place among the others.
-   * @param {Promise<() => Partial<Edit>>} plan
+   * Paint pixels that the server has yet to tell, in their place among the other edits.
+   * @param {Promise<() => number[]>} plan Its function gives the runs, after all earlier actions.
+   * @param {LabelClass} label
+   * @param {number} origin
    */
-  async makeLater(plan) {
+  async paintLater(plan, label, origin = DRAWN) {
     /** @type {Action} */
     const action = { run: null };
     this.#add(action);
-    let told = () => /** @type {Partial<Edit>} */ ({});
+    let told = () => /** @type {number[]} */ ([]);
     try {
       told = await plan;
     } finally {
-      // An undo that follows was meant for this edit, even if nothing has come of it.
       const isFollowed = this.#actions.at(-1) !== action;
-      action.run = () => this.#record(editOf(told())) || (isFollowed && this.#recordNothing());
+      action.run = () => {
+        const runs = told();
+        const paints = runs.length && this.#hasRoom(runs) ? [{ label, origin, runs }] : [];
+        // An undo that follows was meant for this edit, even if nothing has come of it.
+        if (!this.#record(editOf({ paints })) && isFollowed) this.#recordNothing();
+      };
       this.#runActions();
     }
   }

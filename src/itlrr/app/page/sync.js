@@ -235,7 +235,15 @@ export class Sync {
     /** @type {Saved} */
     const saved = await ask("labels");
     if (this.labels.held) return false;
-    this.#show(saved);
+    // Listeners must not see the labels without the unsent edits.
+    this.labels.changed.together(() => {
+      this.#show(saved);
+      this.#repeatUnsent();
+    });
+    return true;
+  }
+
+  #repeatUnsent() {
     let base = this.#base;
     for (const entry of this.unsent) {
       if (entry.number <= this.#confirmed[entry.tab]) this.forget(entry);
@@ -245,7 +253,6 @@ export class Sync {
         base = nameOf(entry);
       } else this.#setAside(entry, CHANGED);
     }
-    return true;
   }
 
   /** @param {Saved} saved */

@@ -1,7 +1,6 @@
 /** What each tool does with the pointer, and the shape that it shows. Points are the image's. */
 
 import { input, toast } from "./dom.js";
-import { DRAWN } from "./labels.js";
 import { brushRuns, clipped, outline, polygonRuns } from "./runs.js";
 import { Superpixels } from "./superpixels.js";
 import { oneAtATime } from "./tasks.js";
@@ -183,11 +182,9 @@ function superpixel(editor, viewport, redraw) {
       const pixel = viewport.pixelAt(point);
       if (pixel === null) return;
       const label = editor.current ?? editor.addClass();
-      const plan = superpixels
-        .around(pixel, size.choices[size.index])
-        .then((runs) => () => ({ paints: [{ label, origin: DRAWN, runs }] }));
+      const plan = superpixels.around(pixel, size.choices[size.index]).then((runs) => () => runs);
       editor
-        .makeLater(plan)
+        .paintLater(plan, label)
         .catch((error) => toast(`The superpixel is not labelled. ${error.message}`));
     }),
     shape(point) {

@@ -47,8 +47,14 @@ def rounded(columns: Columns) -> Columns:
 
     Fewer digits would move a coordinate, and more would show only rounding.
     """
+
+    def short(value: Any) -> Any:
+        return float(f"{value:.12g}") if isinstance(value, float) else value
+
     return {
-        name: np.char.mod("%.12g", values).astype(float) if values.dtype == float else values
+        name: np.array(list(map(short, values.tolist())), values.dtype)
+        if values.dtype in (float, object)
+        else values
         for name, values in columns.items()
     }
 

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -119,6 +119,16 @@ def _parse(content: dict[str, Any]) -> Record:
 
 
 def read_record(path: Path) -> Record | None:
+    """As `checked_record`, for labels that GDAL goes on to read.
+
+    GDAL opens some files that SQLite alone cannot, and names the cause where it fails too.
+    """
+    with suppress(Unreadable):
+        return checked_record(path)
+    return None
+
+
+def checked_record(path: Path) -> Record | None:
     """None for any other file. SQLite also undoes a save that was cut short, which GDAL cannot."""
     if path.suffix.lower() != ".gpkg" or not path.is_file():
         return None

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from itlrr.io.common.fields import read_layer
 from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key, is_suggested
 from itlrr.io.labels.colors import field_colors
 from itlrr.io.labels.designs import read_design
-from itlrr.io.labels.painted_record import LAYER, Record, Unreadable, read_record
+from itlrr.io.labels.painted_record import LAYER, Record, read_record
 from itlrr.io.labels.shapes import Shapes
 
 FILES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".sqlite", ".gdb", ".tab")
@@ -109,10 +109,7 @@ def _read(dataset: str, layer: str) -> tuple[str | None, list[Any], dict[str, li
 
 
 def read_vectors(path: Path, field: str | None, layer: str | None) -> Shapes:
-    record = None
-    # GDAL opens some files that SQLite alone cannot, and names the cause where it fails too.
-    with suppress(Unreadable):
-        record = read_record(path)
+    record = read_record(path)
     with _plain(path) as copy:
         layers = _layers(path, copy)
         chosen = [pair for pair in layers if layer in (None, pair[1])]

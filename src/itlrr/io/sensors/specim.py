@@ -11,7 +11,6 @@ _REFERENCE = re.compile(r"(?i)(WHITE|DARK|WHITEDARK)REF(?:_(.*))?")
 _SUFFIXES = (".hdr", ".tif", ".tiff")
 
 
-@once_per_batch
 def _images(folder: Path) -> dict[str, Path]:
     """By name, if any is a reference. Of a header and a TIFF of one name, the header."""
     try:
@@ -43,16 +42,16 @@ def find_reference(image: Path, kind: str) -> Path | None:
     """The "white", "dark" or "whitedark" reference of an image, or the only one beside it."""
     if _REFERENCE.fullmatch(image.stem) and kind != "whitedark":
         return None
-    images, name = _images(image.parent), re.sub("^whiteref_", "", image.stem.lower())
-    unclaimed = _unclaimed(image.parent).get(kind, [])
-    return images.get(f"{kind}ref_{name}", unclaimed[0] if len(unclaimed) == 1 else None)
+    images, unclaimed = _references(image.parent)
+    name, free = re.sub("^whiteref_", "", image.stem.lower()), unclaimed.get(kind, [])
+    return images.get(f"{kind}ref_{name}", free[0] if len(free) == 1 else None)
 
 
 @once_per_batch
-def _unclaimed(folder: Path) -> dict[str, list[Path]]:
-    """By their kind, the references that are named after no image of the folder."""
-    images, found = _images(folder), dict[str, list[Path]]()
+def _references(folder: Path) -> tuple[dict[str, Path], dict[str, list[Path]]]:
+    """The folder's `_images`, and by their kind the references that are named after none."""
+    images, unclaimed = _images(folder), dict[str, list[Path]]()
     for stem, file in images.items():
         if (match := _REFERENCE.fullmatch(stem)) and match[2] not in images:
-            found.setdefault(match[1], []).append(file)
-    return found
+            unclaimed.setdefault(match[1], []).append(file)
+    return images, unclaimed

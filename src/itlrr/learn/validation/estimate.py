@@ -167,8 +167,11 @@ def describe(
 ) -> Validation:
     """`predicted` has one entry for each held-out pixel."""
     clustered = np.broadcast_to(np.asarray(training.from_clusters, bool), len(training.labels))
-    checked, ids = training.take(~clustered), held.classes.tolist()
-    owners = checked.labels[np.unique(checked.groups, return_index=True)[1]]
+    ids, firsts = (
+        held.classes.tolist(),
+        np.unique(training.groups[~clustered], return_index=True)[1],
+    )
+    owners = training.labels[~clustered][firsts]
     polygons = {label: int(np.count_nonzero(owners == label)) for label in ids}
     unvalidated = Validation(
         polygons=polygons,

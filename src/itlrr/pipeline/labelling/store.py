@@ -28,7 +28,7 @@ from itlrr.core.painting import (
 from itlrr.errors import InputError, notice
 from itlrr.io.common.palette import next_color, usual_color
 from itlrr.io.labels.painted_file import NotSaved, PaintedFile
-from itlrr.io.labels.painted_record import Record, Unreadable, read_record
+from itlrr.io.labels.painted_record import Record, checked_record, read_record
 from itlrr.io.outputs import lock_of
 from itlrr.learn.polygons import Labelled
 
@@ -80,7 +80,7 @@ def choose_file(stem: Path, scene: Record, inputs: Sequence[Path]) -> Path:
     for path in sorted(path for path in folder.iterdir() if pattern.fullmatch(path.name)):
         if path.is_file() and any(source.exists() and path.samefile(source) for source in inputs):
             notice(f"{path.name} is an input, and stays as it is.")
-        elif (record := read_record(path)) is None:
+        elif (record := checked_record(path)) is None:
             notice(f"{path.name} was not made by itlrr label, and stays as it is.")
         elif record.is_of_same_scene(scene):
             own.append(path)
@@ -104,7 +104,9 @@ class LabelStore:
     """Each edit is on the disk before anyone sees it in `now`."""
 
     def __init__(self, path: Path, cube: Cube, scene: Record) -> None:
-        if path.exists() and not ((record := read_record(path)) and record.is_of_same_scene(scene)):
+        if path.exists() and not (
+            (record := checked_record(path)) and record.is_of_same_scene(scene)
+        ):
             raise InputError(
                 f"{path} exists, and was not painted on this scene. Choose another name. To start "
                 "from its labels, also give it as --labels."
@@ -197,11 +199,10 @@ class LabelStore:
         """The pixels that were suggested, in those files that were painted on this scene."""
         pixels = [np.empty(0, np.int64)]
         for path in sources:
-            with suppress(Unreadable):  # GDAL could read it, so it is no file of ours
-                if (record := read_record(path)) and record.is_of_same_scene(self._file.record):
-                    (file := PaintedFile(path, self._cube, record)).refresh()
-                    marks = file.painting.marks
-                    pixels.append(marks.pixels[marks.origins == Origin.SUGGESTED])
+            if (record := read_record(path)) and record.is_of_same_scene(self._file.record):
+                (file := PaintedFile(path, self._cube, record)).refresh()
+                marks = file.painting.marks
+                pixels.append(marks.pixels[marks.origins == Origin.SUGGESTED])
         return np.concatenate(pixels)
 
     def _publish(self) -> Snapshot:

@@ -19,7 +19,7 @@ from itlrr.cli import app
 from itlrr.core.vectors import REGISTER
 
 FIXTURES = Path(__file__).parent / "fixtures"
-FIRST, SECOND = FIXTURES / "0.1.0", FIXTURES / "0.2.0"
+RELEASES = FIRST, SECOND, THIRD = [FIXTURES / name for name in ("0.1.0", "0.2.0", "0.3.0")]
 VALUES = np.arange(24, dtype="f4").reshape(2, 3, 4)
 
 
@@ -27,7 +27,7 @@ def released(section):
     """A test for each entry of this section of each release's interface."""
     cases = [
         pytest.param(name, words.split(), id=f"{folder.name} {name}")
-        for folder in (FIRST, SECOND)
+        for folder in RELEASES
         for name, words in json.loads((folder / "interface.json").read_bytes())[section].items()
     ]
     return pytest.mark.parametrize(("name", "old"), cases)
@@ -73,12 +73,15 @@ def test_json_keys(cli, scene, name, old):
     np.save("truth.npy", scene[1])
     if "model.itlrr" in name:
         itlrr.train(scene[0], "labels.npy", output="model.itlrr")
+    if "library.csv" in name:
+        itlrr.spectra(*scene, output="library.csv")
     assert set(old) <= set(keys(json.loads(cli(*name.split(), "--json")[1])))
 
 
 @pytest.mark.parametrize("suffix", ["tif", "img", "nc", "npy", "mat", "zarr", "png"])
-def test_maps(suffix):
-    image = itlrr.read_labels(FIRST / f"map.{suffix}")
+@pytest.mark.parametrize("release", [FIRST, THIRD])
+def test_maps(release, suffix):
+    image = itlrr.read_labels(release / f"map.{suffix}")
     assert image.data.tolist() == [[0, 1, 1], [7, 7, 1]]
     assert image.names == {1: "Forêt", 7: "water"}
     assert image.colors == {1: (1, 2, 3), 7: (200, 100, 0)}
@@ -86,8 +89,9 @@ def test_maps(suffix):
 
 
 @pytest.mark.parametrize("suffix", ["tif", "img", "nc", "npy", "mat", "zarr"])
-def test_cubes(suffix):
-    cube = itlrr.read(FIRST / f"cube.{suffix}")
+@pytest.mark.parametrize("release", [FIRST, THIRD])
+def test_cubes(release, suffix):
+    cube = itlrr.read(release / f"cube.{suffix}")
     assert np.array_equal(cube.data, VALUES)
     assert (cube.wavelengths.tolist(), cube.fwhm.tolist()) == ([400, 500, 600, 700], [9, 9, 10, 10])
     assert cube.bad_bands.tolist() == [False, False, True, False]
@@ -111,13 +115,22 @@ def test_the_parameter_file(scene):
 
 @pytest.mark.parametrize("suffix", [".csv", ".geojson"])
 @pytest.mark.parametrize(("name", "count"), [("suggested", 4), ("sample", 12)])
-def test_files_of_points(tmp_path, scene, name, count, suffix):
-    fill_in(points := Path(shutil.copy(SECOND / f"{name}{suffix}", tmp_path)), scene[1])
+@pytest.mark.parametrize("release", [SECOND, THIRD])
+def test_files_of_points(tmp_path, scene, release, name, count, suffix):
+    fill_in(points := Path(shutil.copy(release / f"{name}{suffix}", tmp_path)), scene[1])
     labels = itlrr.read_labels(points, itlrr.Cube(scene[0], crs=CRS, transform=GRID)).data
     assert np.count_nonzero(labels) == np.count_nonzero(labels == scene[1]) == count
 
 
-@pytest.mark.parametrize("release", [FIRST, SECOND])
+@pytest.mark.parametrize("suffix", [".csv", ".sli"])
+def test_libraries(scene, suffix):
+    library, (cube, truth) = itlrr.read_spectra(THIRD / f"library{suffix}"), scene
+    assert library.names == ("Forêt", "Class 2", "Class 3", "Class 4")
+    assert np.allclose(library.spectra, [cube[truth == k].mean(axis=0) for k in range(1, 5)])
+    assert np.allclose(library.wavelengths, np.linspace(400, 900, 21))
+
+
+@pytest.mark.parametrize("release", RELEASES)
 def test_an_old_work_folder_is_computed_anew(tmp_path, release):
     work = shutil.copytree(release / "work", tmp_path / "work")
     with pytest.warns(itlrr.Notice, match="computed anew"):

@@ -11,7 +11,7 @@ from common import SCENES, header, row, scene, scorer, timed
 
 import itlrr
 from itlrr.experiments.published import ABLATION, COMPARISON
-from itlrr.learn.validation.protocol import nearest_label
+from itlrr.learn.protocol import nearest_label
 from itlrr.methods import multiscale
 
 SCORER = scorer()

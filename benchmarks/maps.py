@@ -14,7 +14,7 @@ from common import SCENES, header, row, scene, script
 
 import itlrr
 from itlrr.errors import Unlike
-from itlrr.learn.classifiers import blend
+from itlrr.learn.estimators import kernel_ridge as blend
 from itlrr.learn.validation.splits import draw_polygons
 
 OTHERS = ("potsdam_2", "potsdam_3", "neon_mlbs_2", "urban_2", "abu_airport_2", "san_diego")

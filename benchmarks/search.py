@@ -14,7 +14,7 @@ import numpy as np
 from common import header, row, scene
 
 import itlrr
-from itlrr.learn.classifiers.svm import Svm
+from itlrr.learn.estimators.svm import Svm
 from itlrr.learn.validation.splits import draw_splits
 
 ALPHAS = [0.02, 0.03, 0.05, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3, 0.5, 1.0]

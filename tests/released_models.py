@@ -2,19 +2,17 @@
 
     python tests/released_models.py tests/fixtures/RELEASE
 
-writes them with the installed itlrr, or where they exist only their maps. Those are kept for each
-kind of `maths`, whose rounding decides ties between superpixels. The images are parts of Indian
+writes them with the installed itlrr, or where they exist only their maps. The maps of 0.2.0 and
+0.3.0 were recorded on Linux without AVX-512. The images are parts of Indian
 Pines, which comes with TensorLy: only real texture makes a map depend on every parameter.
 """
 
-import platform
 import sys
 import warnings
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.introspect import opt_func_info
 
 import itlrr
 
@@ -24,14 +22,6 @@ CUBE, TRUTH = (
 )
 CENTRES = np.linspace(400, 2400, 200)
 FIRST, SECOND, OTHER = np.s_[:72, :72], np.s_[72:, 30:110], np.s_[20:116, 20:116]
-
-
-def maths():
-    """Where NumPy's logarithms come from. It has its own only on Linux, and only for AVX-512."""
-    if sys.platform not in ("linux", "win32") or platform.machine() not in ("x86_64", "AMD64"):
-        return f"{sys.platform}-{platform.machine()}"
-    chosen = opt_func_info("^log2$")["log2"]["dd"]["current"]
-    return "avx512" if sys.platform == "linux" and "baseline" not in chosen else "c-library"
 
 
 def image(window, bands=slice(None), shift=0):
@@ -96,4 +86,4 @@ if __name__ == "__main__":
         name: layers(itlrr.load_model(folder / f"{model}.itlrr"), name).astype(np.float16)
         for name, (model, _, _) in MAPS.items()
     }
-    np.savez_compressed(folder / f"maps-{maths()}.npz", **maps)
+    np.savez_compressed(folder / "maps.npz", **maps)

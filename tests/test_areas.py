@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import ndimage
 
 import itlrr
-from itlrr.pipeline.sieve import merge_small_patches
+from itlrr.maps.sieve import merge_small_patches
 
 MARS = "+a=3396190 +b=3376200"
 

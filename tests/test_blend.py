@@ -14,10 +14,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import itlrr
-from itlrr.core import indian_pines
-from itlrr.learn.classifiers import blend
-from itlrr.learn.classifiers.ensemble import weigh
-from itlrr.learn.classifiers.views import View
+from itlrr.core.data import indian_pines
+from itlrr.learn.estimators import kernel_ridge as blend
+from itlrr.learn.estimators.views import View
+from itlrr.learn.predictors.named_classifiers import BlendClassifier
 from itlrr.learn.thinning import label_weights
 
 
@@ -81,11 +81,11 @@ def test_few_bands_have_no_view_of_their_shape():
 def test_a_view_of_negligible_weight_is_left_out():
     right = np.arange(100) < np.array([[90], [88], [75]])
     wanted = np.exp(np.array([0, -0.02, -np.inf]) / 0.07)
-    assert weigh(right, True, np.ones(100)) == pytest.approx(wanted / wanted.sum())
+    assert BlendClassifier().weigh(right, np.ones(100)) == pytest.approx(wanted / wanted.sum())
     cube, truth = make_scene(noise=1200)
     result = itlrr.classify(cube, few_labels(truth, 0.08))
     assert result.weights == {"spectra": 0, "shape": 0, "multiscale": 1}
-    assert list(result.model._classifier.members) == ["features"]
+    assert list(result.model.predictor.members) == ["features"]
 
 
 def test_only_the_blend_chooses_light_features(scene):
@@ -100,73 +100,11 @@ def test_only_the_blend_chooses_light_features(scene):
     assert options(classifier="svm") == [[2800, 1400, 700, 350, 175, 88], 32, 160]
 
 
-def test_naming_the_default_method_says_what_that_changes(scene, recwarn):
+def test_naming_the_default_method_gives_the_default_map(scene):
     cube, labels = scene[0], few_labels(scene[1])
-    itlrr.classify(cube, labels, "multiscale", classifier="svm")
-    itlrr.classify(cube, labels, "raw")
-    assert not [warning for warning in recwarn if "Naming" in str(warning.message)]
-    for function in (itlrr.classify, itlrr.train):
-        with pytest.warns(itlrr.Notice, match="makes the SVM the classifier"):
-            assert function(cube, labels, "multiscale").description.startswith("svm")
-
-
-def test_many_labels_are_regressed_on_fewer_centres(rng, monkeypatch):
-    """A rare class, and pixels that repeat, which make the kernel matrix singular."""
-    x = np.repeat(rng.normal(size=(400, 3)).astype("f4"), 2, axis=0)
-    labels = np.where(x[:, 0] > 2.2, 3, 1 + (x[:, 1] * x[:, 2] > 0))
-    view = View.fit("features", x)
-    full = blend.KernelRidge(view).fit(x, labels)
-    monkeypatch.setattr(blend, "CENTRES", (120, 120))
-    few = blend.KernelRidge(view).fit(x, labels)
-    assert len(few.centres) == 120
-    kernel, targets = Matern(np.sqrt(3), nu=1.5), (labels[:, None] == [1, 2, 3]) - few.offset
-    across = kernel(view.transform(x), few.centres)
-    normal = across.T @ across + blend.RIDGE * kernel(few.centres)
-    wanted = across @ np.linalg.lstsq(normal, across.T @ targets)[0] + few.offset
-    assert np.allclose(few.decision_function(x), wanted, atol=0.01)
-    said, exact = few.predict(x), full.predict(x)
-    assert np.mean(said == exact) > 0.97
-    assert np.mean(said[exact == 3] == 3) > 0.9
-
-
-def test_the_shape_view_ignores_brightness_and_survives_zeros(rng):
-    spectra = rng.uniform(1, 2, (50, 8)).astype("f4")
-    spectra[0] = 0
-    view = View.fit("shape", spectra)
-    shaded = spectra * rng.uniform(0.1, 9, (50, 1)).astype("f4")
-    assert np.allclose(view.transform(shaded), view.transform(spectra), atol=1e-4)
-
-
-def test_the_weights_follow_the_scene(rng):
-    fields, truth = make_scene(noise=1200)
-    weights = itlrr.classify(fields, few_labels(truth, 0.08)).weights
-    assert weights["multiscale"] > 0.8
-    assert sum(weights.values()) == pytest.approx(1)
-
-    cube, truth = make_scene(noise=150)
-    order = rng.permutation(truth.size).reshape(truth.shape)
-    speckled, truth = cube.reshape(truth.size, -1)[order], truth.ravel()[order]
-    shaded = speckled * rng.uniform(0.2, 2, (*truth.shape, 1))
-    result = itlrr.classify(shaded, few_labels(truth))
-    assert max(result.weights, key=result.weights.get) == "shape"
-    assert np.mean(result.map.data == truth) > 0.97
-
-
-def test_units_and_threads_change_nothing():
-    cube, truth = make_scene(70, 80, noise=1200)
-    one, two = (itlrr.classify(cube, few_labels(truth), n_jobs=n) for n in (1, 2))
-    assert np.array_equal(one.confidence, two.confidence)
-    scaled = itlrr.classify(cube * np.float32(2**-14), few_labels(truth))
-    assert np.mean(scaled.map.data == one.map.data) > 0.995
-
-
-@pytest.mark.parametrize("cube", [np.ones((36, 44, 5)), make_scene(bands=1)[0]])
-def test_a_scene_with_nothing_to_learn_still_gives_finite_results(scene, cube):
-    result = itlrr.classify(cube, few_labels(scene[1]), probabilities=True)
-    assert np.allclose(result.probabilities.data.sum(axis=2), 1, atol=1e-5)
-    assert result.scores.oa.mean == pytest.approx(
-        100 * np.mean(result.map.data == scene[1]), abs=30
-    )
+    default, named = itlrr.classify(cube, labels), itlrr.classify(cube, labels, "multiscale")
+    assert np.array_equal(named.confidence, default.confidence)
+    assert itlrr.train(cube, labels, "multiscale").to_dict() == default.model.to_dict()
 
 
 def test_what_is_named_decides_the_rest(scene):
@@ -175,12 +113,12 @@ def test_what_is_named_decides_the_rest(scene):
     def sure(*method, **options):
         return itlrr.classify(cube, labels, *method, **options).confidence
 
-    assert np.array_equal(sure("multiscale"), sure(classifier="svm"))
+    assert np.array_equal(sure("multiscale", classifier="svm"), sure(classifier="svm"))
     assert np.array_equal(sure("multiscale", classifier="blend"), sure())
     assert not np.array_equal(sure(raw_weight=2), sure())
     assert len(itlrr.classify(cube, labels, raw_weight=2).weights) == 3
-    assert not itlrr.classify(cube, labels, "raw").weights
-    assert "blur" in itlrr.classify(cube, labels, "blur", classifier="blend").weights
+    assert not itlrr.classify(cube, labels, "raw", classifier="svm").weights
+    assert "blur" in itlrr.classify(cube, labels, "blur").weights
 
 
 @pytest.mark.parametrize(

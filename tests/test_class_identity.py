@@ -9,7 +9,7 @@ import rasterio.shutil
 from helpers import CRS, GRID, patchwork, write_layer
 
 import itlrr
-from itlrr.core.escaping import inert
+from itlrr.core.text.escaping import inert
 
 DATA, TRUTH, LABELS = patchwork(5)
 CUBE = itlrr.Cube(DATA, crs=CRS, transform=GRID)

@@ -47,6 +47,7 @@ def test_help_and_version_import_nothing_heavy():
         assert "numpy" not in result.stderr
 
 
+@pytest.mark.slow
 def test_demo(run):
     result = run("demo")
     raw, paper, default = (result[name]["oa"]["mean"] for name in ("raw", "itlrr", "multiscale"))
@@ -129,7 +130,7 @@ def test_a_map_is_assessed_and_not_evaluated(run, cli, scene):
 
 
 def test_evaluate_refuses_features_that_do_not_fit(cli, monkeypatch):
-    monkeypatch.setattr("itlrr.core.memory.available_memory", lambda: 1e6)
+    monkeypatch.setattr("itlrr.core.runtime.memory.available_memory", lambda: 1e6)
     status, _, err = cli("evaluate", "cube.npy", "--labels", "gt.mat")
     assert (status, "This job needs about" in err) == (1, True)
 
@@ -224,7 +225,7 @@ def test_advice_on_memory_fits_what_was_given(cli, scene, monkeypatch, more, adv
         raise MemoryError
 
     np.save("c.npy", scene[0])
-    monkeypatch.setattr("itlrr.pipeline.cleaning.restore_image", exhaust)
+    monkeypatch.setattr("itlrr.tasks.restore.restore_image", exhaust)
     code, _, err = cli("restore", "c.npy", "-o", "d.npy", *more)
     assert (code, advice in err) == (1, True)
 

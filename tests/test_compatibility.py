@@ -4,22 +4,25 @@ import dataclasses
 import inspect
 import json
 import operator
+import os
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
 from helpers import CRS, GRID, edited_model, few_labels, fill_in, make_scene, python
-from released_models import MAPS, layers, maths
+from released_models import MAPS, layers
 
 import itlrr
 from itlrr.cli import app
-from itlrr.core.vectors import REGISTER
+from itlrr.core.runtime.simd import REGISTER
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASES = FIRST, SECOND, THIRD = [FIXTURES / name for name in ("0.1.0", "0.2.0", "0.3.0")]
+CURRENT = FIXTURES / "0.4.0"
 VALUES = np.arange(24, dtype="f4").reshape(2, 3, 4)
 
 
@@ -56,7 +59,8 @@ def test_attributes(name, old):
 def test_flags(name, old):
     parameters = typer.main.get_command(app).commands[name].params
     flags = {flag for p in parameters for flag in p.opts + p.secondary_opts}
-    assert set(old) <= flags
+    removed = {"--seed"} if name in ("represent", "restore", "segment") else set()  # see CHANGELOG
+    assert set(old) - removed <= flags
 
 
 def keys(value, prefix=""):
@@ -153,23 +157,64 @@ def test_model_files_of_version_1(name):
     assert np.allclose(result.novelty, novelty, atol=0.01)
 
 
-def is_the_released_map(found, name):
-    """The maps are stored in half precision. Another processor may round a few pixels otherwise."""
-    if not (file := SECOND / f"maps-{maths()}.npz").exists():
-        pytest.skip(f"the maps of 0.2.0 were not recorded on {maths()}")
-    wanted = np.load(file)[name]
+def is_the_released_map(found, name, release=SECOND):
+    """The maps are stored in half precision. Before 0.4.0 they rest on the C library's log2."""
+    if release != CURRENT and sys.platform == "darwin":
+        pytest.skip("the maps were recorded with another C library")
+    wanted = np.load(release / "maps.npz")[name]
     return np.isclose(found, wanted, rtol=0.002, atol=0.002).all(axis=0).mean() > 0.995
 
 
+def released_model(release, name):
+    return itlrr.load_model(release / f"{MAPS[name][0]}.itlrr")
+
+
 @pytest.mark.parametrize("name", MAPS)
-def test_models_of_0_2_0_give_their_maps(name):
-    model = itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr")
-    assert is_the_released_map(layers(model, name), name)
+@pytest.mark.parametrize("release", [SECOND, THIRD, CURRENT])
+def test_released_models_give_their_maps(release, name):
+    assert is_the_released_map(layers(released_model(release, name), name), name, release)
+
+
+WITHOUT = {
+    "AVX-512": ("X86_V4 AVX512.*", "Haswell", "+avx2,+fma", ""),
+    "AVX2 and FMA": ("X86_V[34] AVX.* FMA3 F16C", "Nehalem", "+sse4.2", "-AVX2,-FMA,-AVX512F"),
+}
+"""What NumPy loses, the processor for OpenBLAS and Numba, its features, and what glibc loses."""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("missing", "releases"), [("AVX-512", [SECOND, THIRD, CURRENT]), ("AVX2 and FMA", [CURRENT])]
+)
+def test_another_processor_gives_the_same_maps(tmp_path, missing, releases):
+    from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
+
+    if not __cpu_features__.get("AVX512F" if missing == "AVX-512" else "AVX2"):
+        pytest.skip(f"this processor has no {missing} to turn off")
+    pattern, core, features, hidden = WITHOUT[missing]
+    lost = [name for name in __cpu_dispatch__ if re.fullmatch(pattern.replace(" ", "|"), name)]
+    environment = os.environ | {
+        "NPY_DISABLE_CPU_FEATURES": ",".join(lost),
+        "OPENBLAS_CORETYPE": core,
+        "NUMBA_CPU_NAME": core.lower(),
+        "NUMBA_CPU_FEATURES": features,
+        "GLIBC_TUNABLES": f"glibc.cpu.hwcaps={hidden}",
+    }
+    script = FIXTURES.parent / "released_models.py"
+    for release in releases:
+        folder = tmp_path / release.name
+        shutil.copytree(release, folder, ignore=shutil.ignore_patterns("maps.npz"))
+        assert python(script, folder, env=environment).returncode == 0
+        for name, there in np.load(folder / "maps.npz").items():
+            here = layers(released_model(release, name), name)
+            assert np.array_equal(here[0], there[0]), name
+            assert np.isclose(here, there, rtol=0.002, atol=0.002).mean() > 0.999, name
 
 
 @pytest.mark.parametrize("name", ["resampled", "two-images", "svm", "raw"])
-def test_saved_again_they_lose_nothing(tmp_path, name):
-    old = itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr")
+@pytest.mark.parametrize("release", [SECOND, THIRD])
+def test_saved_again_they_lose_nothing(tmp_path, release, name):
+    old = released_model(release, name)
     old.save(tmp_path / "new.itlrr")
     new = itlrr.load_model(tmp_path / "new.itlrr")
     assert new.to_dict() == old.to_dict()
@@ -186,8 +231,9 @@ def test_saved_again_they_lose_nothing(tmp_path, name):
         ("svm", "features.balance", 0.6),
         ("svm", "features.tolerance", 2),
         ("svm", "features.region_sizes.5", 80),
-        ("svm", "classifier.members.0.gamma", 0.33),
-        ("svm", "novelty.brightness", 0.3),
+        ("svm", "predictor.members.0.gamma", 0.33),
+        ("svm", "predictor.novelty.brightness", 0.3),
+        ("svm", "features.portable", True),
         ("tiled", "tiling.halo", 8),
         ("large", "tiling.size", 256),
         ("large", "tiling.max_whole", 10**6),
@@ -196,11 +242,12 @@ def test_saved_again_they_lose_nothing(tmp_path, name):
 )
 def test_each_parameter_in_the_file_shapes_the_map(tmp_path, name, field, value):
     """This also shows that the frozen maps would notice a change to any of them."""
-    itlrr.load_model(SECOND / f"{MAPS[name][0]}.itlrr").save(tmp_path / "new.itlrr")
+    released_model(SECOND, name).save(tmp_path / "new.itlrr")
     changed = edited_model(tmp_path / "new.itlrr", tmp_path / "changed.itlrr", field, value)
     assert not is_the_released_map(layers(itlrr.load_model(changed), name), name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lanes", "register"), [(16, 8), (8, 24 - REGISTER)])
 def test_no_constant_of_the_code_shapes_a_saved_map(tmp_path, lanes, register):
     """In a copy of the package with other defaults, and other widths of vectors and registers."""
@@ -209,10 +256,10 @@ def test_no_constant_of_the_code_shapes_a_saved_map(tmp_path, lanes, register):
         "segment/entropy_rate.py": {"SIGMA": 8.0, "BALANCE": 0.9},
         "solver/settings.py": {"SVD_TOLERANCE": 2.0},
         "solver/lanes.py": {"LANES": lanes},
-        "core/vectors.py": {"REGISTER": register},
-        "learn/classifiers/svm.py": {"GAMMA": 0.1},
+        "core/runtime/simd.py": {"REGISTER": register},
+        "learn/estimators/svm.py": {"GAMMA": 0.1},
         "learn/novelty.py": {"CROWDING": 0.9},
-        "core/band_set.py": {"TOLERANCE": 0.5},
+        "core/bands/band_set.py": {"TOLERANCE": 0.5},
         "tiles/grid.py": {"MAX_TILE": 256, "HALO": 8, "MAX_WHOLE": 50**2},
     }
     package = Path(itlrr.__file__).parent
@@ -234,3 +281,12 @@ np.savez("maps.npz", **{{name: layers(model, name) for name, model in models.ite
     assert python("-c", code, SECOND, cwd=tmp_path).returncode == 0
     for name, found in np.load(tmp_path / "maps.npz").items():
         assert is_the_released_map(found, name), name
+
+
+@pytest.mark.parametrize("name", ["steps", "library"])
+def test_models_of_0_4_0_with_steps_and_from_a_library(name):
+    """Trained on the scene of seed 0. The arrays are what they gave for that of seed 1."""
+    cube = itlrr.Cube(make_scene(bands=8, seed=1)[0], np.linspace(400, 900, 8))
+    result = itlrr.load_model(CURRENT / f"{name}.itlrr").predict(cube)
+    wanted = np.load(CURRENT / f"{name}.npy")
+    assert np.allclose([result.map.data, result.confidence], wanted, atol=2e-3)

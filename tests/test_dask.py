@@ -19,7 +19,7 @@ import itlrr
 from itlrr.tiles.cluster import _Flight, connect, in_order
 from itlrr.tiles.health import in_background
 
-pytestmark = needs_cluster
+pytestmark = [needs_cluster, pytest.mark.slow]
 CUBE = make_scene(60, 70, 12)[0]
 
 

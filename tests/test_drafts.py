@@ -10,7 +10,7 @@ import pytest
 from helpers import CRS, GRID, patchwork, python
 
 import itlrr
-from itlrr.core import runtime
+from itlrr.core.runtime import compiling
 from itlrr.io.outputs import Outputs
 
 DATA, TRUTH, LABELS = patchwork(5)
@@ -102,10 +102,10 @@ def test_kernels_are_cached_only_where_a_file_can_be_made(tmp_path, monkeypatch)
     monkeypatch.setattr(
         "numba.misc.appdirs.user_cache_dir", lambda *_, **__: str(tmp_path / "user")
     )
-    assert runtime._cache_folder("", tmp_path / "source") == ""
-    assert runtime._cache_folder(str(blocked / "cache"), blocked) == str(tmp_path / "user")
+    assert compiling._cache_folder("", tmp_path / "source") == ""
+    assert compiling._cache_folder(str(blocked / "cache"), blocked) == str(tmp_path / "user")
     monkeypatch.setattr("numba.misc.appdirs.user_cache_dir", lambda *_, **__: str(blocked / "user"))
-    assert runtime._cache_folder("", blocked) is None
+    assert compiling._cache_folder("", blocked) is None
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from skimage.measure import label
 import itlrr
 from itlrr.io.common.band_titles import without_wavelength
 from itlrr.io.labels.colors import parse_color
-from itlrr.pipeline.sieve import least_pixels
+from itlrr.maps.sieve import least_pixels
 
 DATA, TRUTH = make_scene(noise=900)
 CUBE = itlrr.Cube(DATA, crs=CRS, transform=GRID)

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from itlrr.core.logarithm import log_scale
-from itlrr.learn.classifiers import matern
-from itlrr.learn.classifiers._cholesky import solve_positive
+from itlrr.core.steps.logarithm import log_scale
+from itlrr.learn.estimators import matern
+from itlrr.learn.estimators._cholesky import solve_positive
 from itlrr.solver import batched, operators, pixelwise, products, single_step, subspace
 from itlrr.solver.folding import to_bands, to_planar, to_slices
 from itlrr.solver.fourier import in_batches, transform
@@ -86,37 +86,29 @@ def test_jacobi_and_singular_vectors(rng):
     assert np.allclose(np.linalg.norm(vectors.conj() @ a, axis=2), values, rtol=2e-3)
 
 
-def shrinks_within_twice_its_tolerance(columns, p, cut):
+def shrinks_within_twice_its_tolerance(columns, p, cut, error_slope=None):
     rng = np.random.default_rng(columns)
     a = random(rng, 45, columns) * 0.8 ** np.arange(columns) @ random(rng, columns, columns)
     unknown = batched.empty_batch(0, columns)
-    factors = subspace.shrink_slices(pack(a), unknown, p, cut, SVD_TOLERANCE)
+    factors = subspace.shrink_slices(pack(a), unknown, p, cut, SVD_TOLERANCE, error_slope or 2 - p)
     miss = np.linalg.norm(expanded(*factors) - shrunk(a, p, cut), axis=(1, 2))
     return (miss <= 0.5 * cut + 2e-3 * np.linalg.norm(a, axis=(1, 2))).all()
 
 
-SLOW_DECAY = 24, 0.1, 30
-
-
 def test_shrink_slices_finds_its_own_width():
-    cases = set(itertools.product(range(1, 41), [0.1, 0.7, 1], [0.1, 2, 30, 1e4])) - {SLOW_DECAY}
+    cases = itertools.product(range(1, 41), [0.1, 0.7, 1], [0.1, 2, 30, 1e4])
     assert not [case for case in cases if not shrinks_within_twice_its_tolerance(*case)]
 
 
-@pytest.mark.xfail(
-    reason="The error is underestimated, at 0.51 of the cut. A better estimate would change the "
-    "maps of saved models, so it needs a parameter in the model file.",
-    raises=AssertionError,
-    strict=True,
-)
 def test_shrink_slices_where_a_value_just_above_the_cut_converges_slowly():
-    assert shrinks_within_twice_its_tolerance(*SLOW_DECAY)
+    assert shrinks_within_twice_its_tolerance(24, 0.1, 30)
+    assert not shrinks_within_twice_its_tolerance(24, 0.1, 30, error_slope=1)
 
 
 def test_shrink_slices_sees_what_is_orthogonal_to_its_start(rng):
     wave = np.outer(rng.normal(size=40), (-1) ** np.arange(30)) * np.ones((LANES, 1, 1))
     for a in (wave + 0j, wave + 5 + 0j):
-        factors = subspace.shrink_slices(pack(a), batched.empty_batch(0, 30), 0.5, 10, 0.25)
+        factors = subspace.shrink_slices(pack(a), batched.empty_batch(0, 30), 0.5, 10, 0.25, 1)
         assert np.allclose(expanded(*factors), shrunk(a, 0.5, 10), atol=0.01)
 
 

@@ -6,7 +6,7 @@ from sklearn import metrics
 from sklearn.svm import SVC
 
 import itlrr
-from itlrr.learn.classifiers.svm import Svm
+from itlrr.learn.estimators.svm import Svm
 from itlrr.learn.validation.metrics import confusion_matrix, summarise
 from itlrr.learn.validation.splits import draw_splits
 
@@ -135,6 +135,9 @@ def test_tune_compares_with_the_default_on_its_folds():
 
 def test_tune_says_when_it_has_found_better(monkeypatch):
     cube, truth = make_scene(noise=700)
-    # A default that sees nothing: every view is constant.
-    monkeypatch.setattr("itlrr.learn.classifiers.views._values", lambda x, *_: 0 * x)
+    # A default that sees nothing: its features and the spectral views are constant.
+    monkeypatch.setattr(
+        "itlrr.learn.estimators.views._values", lambda x, view, _: x * (view == "features")
+    )
+    monkeypatch.setattr("itlrr.methods.multiscale.whitening", lambda covariance, *_: 0 * covariance)
     assert itlrr.tune(cube, few_labels(truth), budget=1e-9).beats_default

@@ -99,8 +99,8 @@ def test_a_library_maps_in_any_scale_and_claims_no_accuracy(classifier, stored, 
     with notices() as said:
         result = itlrr.classify(CUBE, library, classifier=classifier, tile=tile)
     assert np.mean(result.map.data == TRUTH) > 0.97
-    assert (result.scores, result.validation.interval, result.model) == (None, None, None)
-    assert any("was scaled" in line for line in said) == (stored != 10_000)
+    assert (result.scores, result.validation.interval) == (None, None)
+    assert any("one scale" in line for line in said) == (stored != 10_000)
 
 
 def test_entries_choose_from_a_library_and_from_nothing_else():

@@ -9,11 +9,11 @@ import rasterio
 from helpers import few_labels, make_scene
 
 import itlrr
-from itlrr.core.painting import NO_MARKS, Marks
+from itlrr.core.data.painting import NO_MARKS, Marks
+from itlrr.labelling import cells, live, viewer
+from itlrr.labelling.command import classify_command, join_for_windows
+from itlrr.labelling.live import LiveSession
 from itlrr.methods.multiscale import Multiscale
-from itlrr.pipeline.labelling import cells, live, viewer
-from itlrr.pipeline.labelling.command import classify_command, join_for_windows
-from itlrr.pipeline.labelling.live import LiveSession
 
 CUBE, TRUTH = make_scene(70, 90, noise=600)
 LABELS = few_labels(TRUTH, 0.01) * 3
@@ -57,9 +57,8 @@ def test_the_live_map_is_that_of_classify(monkeypatch, options, kept):
     monkeypatch.setattr(live, "ON_SCREEN", 0)
     monkeypatch.setattr(live, "MIN_KEPT", kept)
     wanted, marks = itlrr.classify(CUBE, LABELS, mask=MASK, **options), marks_of(LABELS)
-    with LiveSession(
-        CUBE, **{"method": None, "classifier": None} | options, training={}, mask=MASK
-    ) as session:
+    own = {"_method_options": {k: options[k] for k in options if k in ("segments", "components")}}
+    with LiveSession(CUBE, options.get("method"), options | own | {"mask": MASK}) as session:
         session.prepare()
         for step in (4, 1):
             classes, confidence = live_map(session, marks, step)
@@ -85,7 +84,7 @@ def test_a_view_solves_only_its_tiles_a_few_at_a_time_and_once(monkeypatch):
     monkeypatch.setattr(Multiscale, "transform", counting)
     labels = np.zeros_like(truth)
     labels[3, 3], labels[9, 9] = 1, 2
-    with LiveSession(cube, None, None, {}, tile=20, n_jobs=2) as session:
+    with LiveSession(cube, None, {"tile": 20, "n_jobs": 2}) as session:
         session.fit(marks := marks_of(labels))
         before, view, calls = set(solved), [cells.Cell(1, 2, 2)], 1
         while not session.map_cells(marks, view).cells:
@@ -101,7 +100,7 @@ def test_a_view_solves_only_its_tiles_a_few_at_a_time_and_once(monkeypatch):
 
 
 def test_next_is_what_suggest_gives_but_for_what_was_skipped():
-    with LiveSession(CUBE, None, None, {}) as session:
+    with LiveSession(CUBE, None, {}) as session:
         for labels, marks in ((None, NO_MARKS), (LABELS, marks_of(LABELS))):
             found = session.next_pixels(marks, np.empty(0, int))
             assert np.array_equal(found, itlrr.suggest(CUBE, labels, 8) @ [90, 1])

@@ -88,7 +88,7 @@ def test_any_map_agrees_with_scipy(data):
 
 
 def test_objects_stay_whole_across_tiles_and_strips(monkeypatch, rng):
-    monkeypatch.setattr("itlrr.core.value_counts.STRIP_VALUES", 7 * 100 * 8)
+    monkeypatch.setattr("itlrr.core.data.value_counts.STRIP_VALUES", 7 * 100 * 8)
     image = tray()
     cube = SPECTRA[image.data - 1] + rng.normal(0, 0.02, (80, 100, 8))
     labels = itlrr.ClassMap(image.data * (rng.random((80, 100)) < 0.1), NAMES)

@@ -24,7 +24,11 @@ def files(tmp_path_factory):
     cube = itlrr.Cube(CUBE, np.linspace(400, 900, 6), bad_bands=np.arange(6) == 2)
     for name in ("blend", "svm"):
         itlrr.train(cube, LABELS, classifier=name, output=folder / f"{name}.itlrr")
-    return {"blend": folder / "blend.itlrr", "svm": folder / "svm.itlrr", "old": OLD}
+    wide = itlrr.Cube(make_scene(bands=8)[0], np.linspace(400, 900, 8))
+    library, steps = itlrr.spectra(wide, TRUTH), "log,snv,derivative"
+    itlrr.train(wide, library, steps=steps, output=folder / "library.itlrr")
+    made = {name: folder / f"{name}.itlrr" for name in ("blend", "svm", "library")}
+    return made | {"old": OLD, "second": OLD.parents[1] / "0.3.0/two-images.itlrr"}
 
 
 def document(path):
@@ -33,8 +37,8 @@ def document(path):
 
 
 def fields(value, prefix=""):
-    """Every field, as `edited_model` names it, with its value. Of a list, the first two entries."""
-    items = enumerate(value[:2]) if isinstance(value, list) else ()
+    """Every field, as `edited_model` names it, with its value. Of a list, the first four."""
+    items = enumerate(value[:4]) if isinstance(value, list) else ()
     for key, item in value.items() if isinstance(value, dict) else items:
         yield f"{prefix}{key}", item
         yield from fields(item, f"{prefix}{key}.")
@@ -48,8 +52,8 @@ def declaring(*shape):
 
 def test_it_holds_json_and_plain_arrays_and_the_docs_name_every_field(files):
     documented = set(re.findall(r"`(\w+)`", SCHEMA.read_text("utf-8")))
-    for path in (files["blend"], files["svm"]):
-        assert document(path)["format"] == 2
+    for path in (files["blend"], files["svm"], files["library"]):
+        assert document(path)["format"] == 3
         with np.load(path, allow_pickle=False) as arrays:
             assert all(arrays[name].dtype.kind in "iuf" for name in arrays.files[1:])
         names = {name.rpartition(".")[2] for name, _ in fields(document(path))}
@@ -63,8 +67,8 @@ def test_each_bands_mean_and_deviation_are_the_images_and_not_the_labels(tmp_pat
     itlrr.train(cubes, labels, output=tmp_path / "m.itlrr", **options)
     spectra = np.concatenate([cube.reshape(-1, 6) for cube in cubes]).astype(float)
     with np.load(tmp_path / "m.itlrr") as arrays:
-        assert np.allclose(arrays["bands/statistics/mean"], spectra.mean(axis=0))
-        assert np.allclose(arrays["bands/statistics/deviation"], spectra.std(axis=0))
+        assert np.allclose(arrays["steps/1/mean"], spectra.mean(axis=0))
+        assert np.allclose(arrays["steps/1/deviation"], spectra.std(axis=0))
 
 
 @pytest.mark.parametrize(
@@ -79,9 +83,19 @@ def test_each_bands_mean_and_deviation_are_the_images_and_not_the_labels(tmp_pat
         ("blend", "features.grey", [0], "features.grey"),
         ("blend", "features.region_sizes", [700], "features.centre"),
         ("blend", "features.slices", 2, "features.centre"),
-        ("blend", "validation.interval", [90, 10], "validation.interval"),
-        ("blend", "validation.unvalidated", [9], "validation.unvalidated"),
-        ("blend", "scores", None, "scores"),
+        (
+            "blend",
+            "predictor.accuracy.validation.interval",
+            [90, 10],
+            "predictor.accuracy.validation.interval",
+        ),
+        (
+            "blend",
+            "predictor.accuracy.validation.unvalidated",
+            [9],
+            "predictor.accuracy.validation.unvalidated",
+        ),
+        ("blend", "predictor.accuracy.scores", None, "predictor.accuracy.scores"),
         ("blend", "bands.usable.4", 6, "bands.usable.4"),
         ("blend", "bands.usable.0", -1, "bands.usable.0"),
         ("blend", "bands.usable.1", 0, "bands.usable"),
@@ -92,15 +106,20 @@ def test_each_bands_mean_and_deviation_are_the_images_and_not_the_labels(tmp_pat
         ("blend", "features.axes", declaring(10**6, 10**6), "features.axes"),
         ("blend", "features.mean", np.array([print] * 5), "features.mean"),
         ("blend", "features.mean", np.array([1, 2, 3, 4, np.inf]), "features.mean"),
-        ("blend", "classifier.classes", np.array([1, 2, 4, 3]), "classifier.classes"),
-        ("blend", "classifier.classes", np.array([1, 2, 3, 9]), "classifier.classes"),
-        ("blend", "classifier.members.1", ..., "classifier.members"),
-        ("blend", "classifier.sharpness", -1, "classifier.sharpness"),
-        ("blend", "novelty.views", [], "novelty.views"),
-        ("blend", "novelty.views.0.random", np.ones((2, 3, 99)), "novelty.views.0.random"),
+        ("blend", "predictor.classes", np.array([1, 2, 4, 3]), "predictor.classes"),
+        ("blend", "predictor.classes", np.array([1, 2, 3, 9]), "predictor.classes"),
+        ("blend", "predictor.members.1", ..., "predictor.members"),
+        ("blend", "predictor.sharpness", -1, "predictor.sharpness"),
+        ("blend", "predictor.novelty.views", [], "predictor.novelty.views"),
+        (
+            "blend",
+            "predictor.novelty.views.0.random",
+            np.ones((2, 3, 99)),
+            "predictor.novelty.views.0.random",
+        ),
         ("blend", "training_images.0.places", np.ones((4, 2)), "training_images.0.places"),
         ("old", "model.novelty.centre.file", np.full(9, 1e300), "novelty"),
-        ("svm", "classifier.members.0.intercepts", np.ones(1), "classifier.members.0.intercepts"),
+        ("svm", "predictor.members.0.intercepts", np.ones(1), "predictor.members.0.intercepts"),
         ("old", "model.colors.items.0.1", [1, 2, 999], "colors.2.2"),
         ("old", "model.parameters.items.0.1", "magic", "parameters.method"),
         ("old", "model.plan.grey", [0], "plan.grey"),
@@ -108,6 +127,18 @@ def test_each_bands_mean_and_deviation_are_the_images_and_not_the_labels(tmp_pat
         ("old", "model.plan.axes.file", declaring(10**12), "plan.axes"),
         ("old", "model.bands.usable.file", np.arange(8) * 99, "bands.usable"),
         ("old", "model.bands.mean.file", np.ones(3), "bands.mean"),
+        ("second", "classifier.sharpness", 0, "classifier.sharpness"),
+        ("second", "novelty.limit", 0, "novelty.limit"),
+        ("second", "validation.interval", [90, 10], "validation.interval"),
+        ("second", "bands.statistics.mean", np.ones(3), "bands.statistics.mean"),
+        ("blend", "steps.0.kind", "os.system", "steps.0.kind"),
+        ("blend", "predictor.kind", "os.system", "predictor.kind"),
+        (
+            "library",
+            "predictor.members.1.starts",
+            np.array([0, 1, 1, 2]),
+            "predictor.members.1.starts",
+        ),
         ("old", "model.mapper.sharpness", 0, "mapper.sharpness"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -117,7 +148,7 @@ def test_an_edit_is_named(files, tmp_path, kind, field, value, named):
         itlrr.load_model(edited_model(files[kind], tmp_path / "bad.itlrr", field, value))
 
 
-@pytest.mark.parametrize("kind", ["blend", "svm", "old"])
+@pytest.mark.parametrize("kind", ["blend", "svm", "library", "old", "second"])
 def test_no_field_goes_unchecked(files, tmp_path, kind):
     """Each gets a value of a type that none has, and each array a wrong shape."""
     for field, value in fields(document(files[kind])):
@@ -147,8 +178,8 @@ def test_files_that_are_cut_short_newer_or_no_model(files, tmp_path):
         bad.write_bytes(damaged)
         with pytest.raises(itlrr.InputError, match="truncated or damaged"):
             itlrr.load_model(bad)
-    with pytest.raises(itlrr.InputError, match=r"version 3.*Upgrade"):
-        itlrr.load_model(edited_model(files["blend"], bad, "format", 3))
+    with pytest.raises(itlrr.InputError, match=r"version 4.*Upgrade"):
+        itlrr.load_model(edited_model(files["blend"], bad, "format", 4))
     np.save(tmp_path / "short.npy", np.ones(3))
     with pytest.raises(itlrr.InputError, match="not an itlrr model"):
         itlrr.load_model(tmp_path / "short.npy")
@@ -171,7 +202,7 @@ def test_files_that_are_cut_short_newer_or_no_model(files, tmp_path):
         ),
     ],
 )
-@pytest.mark.parametrize("classifier", ["blend", "svm"])
+@pytest.mark.parametrize("classifier", ["blend", "svm", "sam"])
 def test_whatever_is_saved_loads(tmp_path, cube, labels, classifier):
     result = itlrr.classify(cube, labels, classifier=classifier, save_model=tmp_path / "m.itlrr")
     model = itlrr.load_model(tmp_path / "m.itlrr")

@@ -11,9 +11,9 @@ from helpers import CRS, GRID, few_labels, make_scene, python
 from sklearn.linear_model import RidgeClassifier
 
 import itlrr
-from itlrr.core.band_matching import conversion
-from itlrr.core.band_set import Bands
-from itlrr.learn.classifiers.blend import KernelRidge
+from itlrr.core.bands.band_set import Bands
+from itlrr.core.steps.band_conversion import conversion
+from itlrr.learn.estimators.kernel_ridge import KernelRidge
 
 CENTRES = np.linspace(400, 1000, 61)
 NAMES = {1: "a", 2: "b", 3: "c", 4: "d"}
@@ -92,7 +92,7 @@ def test_narrow_bands_are_averaged_as_a_wide_one_would():
     """A Gaussian line of width s under a Gaussian band of width w peaks at s / hypot(s, w)."""
     fine = np.arange(400.0, 601)
     wanted = Bands(np.ones(3, bool), np.array([480.0, 500, 520]), np.full(3, 20.0))
-    convert = conversion(wanted, Bands(np.ones(201, bool), fine, np.ones(201)), "it")
+    (convert,) = conversion(wanted, Bands(np.ones(201, bool), fine, np.ones(201)), "it")
     line = np.exp(-4 * np.log(2) * (fine - 500) ** 2 / 15**2)[None].astype("f4")
     found = convert(line)
     assert found[0, 1] == pytest.approx(15 / 25, abs=0.01)

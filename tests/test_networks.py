@@ -6,11 +6,13 @@ from helpers import few_labels, make_scene
 
 import itlrr
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def networks():
     pytest.importorskip("torch", reason="the extra itlrr[deep] is not installed")
-    from itlrr.learn.classifiers.networks.training import ARCHITECTURES
+    from itlrr.learn.estimators.networks.training import ARCHITECTURES
 
     return ARCHITECTURES
 
@@ -47,7 +49,7 @@ def test_without_the_extra(scene, monkeypatch):
 
 @pytest.mark.parametrize("count", [1, 64, 65, 1031])
 def test_batches_are_even_and_hold_every_sample_once(networks, count):
-    from itlrr.learn.classifiers.networks.training import batches
+    from itlrr.learn.estimators.networks.training import batches
 
     parts = [part.tolist() for part in batches(count)]
     assert sorted(np.concatenate(parts)) == list(range(count))

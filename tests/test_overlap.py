@@ -6,7 +6,7 @@ import pytest
 from helpers import CRS, GRID, few_labels, make_scene, notices
 
 import itlrr
-from itlrr.core.ground import Ground
+from itlrr.core.data.ground import Ground
 from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.validation.folds import draw_folds, leave_images_out
 

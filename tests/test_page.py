@@ -16,6 +16,8 @@ from scipy.ndimage import binary_dilation
 
 import itlrr
 
+pytestmark = pytest.mark.slow
+
 CUBE, TRUTH = make_scene(noise=500)
 SCENE = itlrr.Cube(CUBE, np.linspace(400, 900, 21), crs=CRS, transform=GRID)
 LABELS = itlrr.ClassMap(few_labels(TRUTH), {1: "soil", 2: "oak", 3: "water", 4: "barley"})

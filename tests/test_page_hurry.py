@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 
 import itlrr
 
+pytestmark = pytest.mark.slow
+
 CUBE, TRUTH = make_scene(noise=500)
 SCENE = itlrr.Cube(CUBE)
 LABELS = itlrr.ClassMap(few_labels(TRUTH), {1: "soil", 2: "oak", 3: "water", 4: "barley"})

@@ -10,6 +10,8 @@ from labelling import Server
 import itlrr
 from itlrr.io.labels.painted_record import read_record
 
+pytestmark = pytest.mark.slow
+
 CUBE, TRUTH = make_scene()
 SLOW_NETWORK = """
 let state = %d;

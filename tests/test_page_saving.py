@@ -13,8 +13,10 @@ from labelling import Server, serving
 from playwright.sync_api import expect
 
 import itlrr
-from itlrr.core.fingerprints import fingerprint
+from itlrr.core.runtime.fingerprints import fingerprint
 from itlrr.io.labels.painted_record import Record
+
+pytestmark = pytest.mark.slow
 
 CUBE, TRUTH = make_scene()
 

@@ -20,11 +20,11 @@ from labelling import serving
 from skimage.measure import label
 
 import itlrr
-from itlrr.core.painting import Edit, Origin, Paint, PaintedClass
-from itlrr.core.patches import number_patches
+from itlrr.core.data.painting import Edit, Origin, Paint, PaintedClass
+from itlrr.core.data.patches import number_patches
 from itlrr.io.labels.painted_record import Record, read_record
+from itlrr.labelling.store import LabelStore, Outdated, Stamp, choose_file
 from itlrr.learn.thinning import thin
-from itlrr.pipeline.labelling.store import LabelStore, Outdated, Stamp, choose_file
 
 CUBE, TRUTH = make_scene()
 LOCATED = itlrr.Cube(CUBE, crs=CRS, transform=GRID)

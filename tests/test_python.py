@@ -227,6 +227,7 @@ def test_many_images_go_on_past_a_bad_one(cli):
         model.predict(["a.npy", "a.npy"])
 
 
+@pytest.mark.slow
 def test_calls_from_several_threads_leave_the_hosts_settings_alone(tmp_path):
     itlrr.write(tmp_path / "plain.tif", CUBE)
 

@@ -16,6 +16,8 @@ from labelling import serving
 
 import itlrr
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 DATA, TRUTH = make_scene()

@@ -10,10 +10,11 @@ from helpers import error
 from scipy.ndimage import median_filter
 
 import itlrr
-from itlrr.core import indian_pines
+from itlrr.core.data import indian_pines
 from itlrr.experiments.trials import try_out
-from itlrr.learn.classifiers.table import Classifier
 from itlrr.methods.multiscale import LIGHT
+
+pytestmark = pytest.mark.slow
 
 FLOORS = {
     "indian_pines": (98.9, 88.0, 69.5),
@@ -66,7 +67,7 @@ def test_intervals_hold(shared, judge, name):
     data = np.load(shared / f"scenes/{name}.npz")
     cube, truth = itlrr.Cube(data["cube"]), data["labels"]
     splits, features = list(judge.draws(truth, "polygons")), itlrr.represent(cube, **LIGHT)
-    trial = try_out(cube, itlrr.Cube(features), truth, splits, Classifier("blend"))
+    trial = try_out(cube, itlrr.Cube(features), truth, splits, {"classifier": "blend"})
     assert trial.claimed.mean == pytest.approx(trial.scores.oa.mean, abs=10)
     assert trial.covered >= 0.75 * len(splits)
 
@@ -172,3 +173,18 @@ def test_restoration_harms_no_real_material(shared, name):
 def test_answers_without_labels(judge, job, least):
     script = importlib.import_module("unlabelled")
     assert script.score(getattr(script, job), script.Itlrr()).mean() >= least
+
+
+def test_the_papers_method_from_five_points_a_class(shared, monkeypatch):
+    monkeypatch.syspath_prepend(shared)
+    judge, accuracies = importlib.import_module("judge"), []
+    for path in judge.SCENES[:7]:
+        cube, truth = (np.load(path)[name] for name in ("cube", "labels"))
+        session = itlrr.Session(cube, "itlrr")
+        for train, test in judge.draws(truth.astype(int), "points"):
+            given = np.zeros_like(truth)
+            given.flat[train] = truth.flat[train]
+            accuracies.append(
+                np.mean(session.classify(given).map.data.flat[test] == truth.flat[test])
+            )
+    assert np.mean(accuracies) >= 0.81

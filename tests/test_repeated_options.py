@@ -9,6 +9,8 @@ from helpers import patchwork
 
 from itlrr.cli import app
 
+pytestmark = pytest.mark.slow
+
 COMMANDS = typer.main.get_command(app).commands
 
 

@@ -4,6 +4,8 @@ from helpers import few_labels
 
 import itlrr
 
+pytestmark = pytest.mark.slow
+
 NAME = "<script>document.title='x'</script> $\\frac$ 水"
 
 

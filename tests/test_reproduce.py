@@ -9,6 +9,8 @@ import itlrr
 from itlrr.experiments.scenes import find_subjects
 from itlrr.methods.recipe import Recipe
 
+pytestmark = pytest.mark.slow
+
 
 def table(path):
     with open(path, encoding="utf-8", newline="") as file:

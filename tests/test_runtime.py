@@ -5,7 +5,7 @@ import pytest
 from helpers import python
 from threadpoolctl import threadpool_info
 
-from itlrr.core.runtime import all_of, each, threads
+from itlrr.core.runtime.threads import map_all, run_each, threads
 
 
 def blas_threads():
@@ -33,11 +33,8 @@ def test_the_limit_on_blas_holds_whichever_thread_sets_and_lifts_it():
 
 def test_the_limit_covers_a_blas_that_is_imported_later():
     code = """
-import time
-import pytest
-from itlrr.core.runtime import all_of, each
 import numpy, threadpoolctl
-from itlrr.core.runtime import all_of, each, threads
+from itlrr.core.runtime.threads import threads
 with threads(1):
     import scipy.linalg
     print({p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"})
@@ -55,7 +52,7 @@ def test_each_begins_no_item_after_one_has_failed():
         time.sleep(0.01)
 
     with threads(2) as thread_map:
-        assert all_of(thread_map, abs, range(0, -50, -1)) == list(range(50))
+        assert map_all(thread_map, abs, range(0, -50, -1)) == list(range(50))
         with pytest.raises(KeyError):
-            each(thread_map, task, range(1000))
+            run_each(thread_map, task, range(1000))
     assert set(range(4)) <= set(begun) < set(range(1000))

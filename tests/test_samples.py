@@ -10,6 +10,8 @@ from helpers import python
 
 import itlrr
 
+pytestmark = pytest.mark.slow
+
 REFUSED = {
     "library_berlin": "spectral library",
     "headers_only": "no data file",

@@ -12,6 +12,8 @@ from labelling import Client, Server
 
 import itlrr
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = str(Path(__file__).parents[1] / "examples" / "scans_to_table.py")
 PLANTED = [10, 10, 20, 20, 30, 30]
 

@@ -100,3 +100,14 @@ def test_counts_that_share_their_first_merges(rng):
         assert shared(count).max() == count
         assert len(np.unique(shared(250) * 1000 + shared(count))) == 250 + 1
     assert len(np.unique(shared(2)[10:, :21])) == 1
+
+
+def test_the_portable_logarithm_and_exponential(rng):
+    from itlrr.segment._graph import exponentiate, fill_shares
+
+    shares, x = np.zeros(100_002), -(rng.random(10_000) ** 4) * 590
+    fill_shares(shares, True)
+    fractions = np.arange(1, 100_002) / 100_000
+    assert np.allclose(shares[1:], fractions * np.log2(fractions), rtol=1e-14, atol=1e-15)
+    exponentiate(found := np.r_[x, np.nan, -1e9], True)
+    assert np.allclose(found, np.r_[np.exp(x), -1, 0], rtol=1e-12, atol=0)

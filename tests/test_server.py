@@ -20,6 +20,8 @@ from itlrr.app.answers import ANSWERS
 from itlrr.app.guard import MAX_BODY
 from itlrr.app.server import listen
 
+pytestmark = pytest.mark.slow
+
 CUBE, TRUTH = make_scene(noise=700)
 LABELS = few_labels(TRUTH)
 LOCATED = itlrr.Cube(CUBE, crs=CRS, transform=GRID)

@@ -53,6 +53,7 @@ def assert_same(found, wanted):
 
 
 @pytest.mark.parametrize("tile", [None, 24])
+@pytest.mark.slow
 def test_every_call_gives_what_classify_gives_whatever_came_before(tile):
     session, corner = itlrr.Session(CUBE, tile=tile), FIRST * (np.arange(70) < 24)
     for labels, options in (
@@ -177,9 +178,10 @@ def test_a_window_or_a_new_label_solves_only_its_own_tiles(solved):
     assert solved == [one, other]
 
 
+@pytest.mark.slow
 def test_tiles_are_kept_within_the_budget_and_the_map_is_the_same(monkeypatch, solved):
     monkeypatch.setattr("itlrr.tiles.budget.TILED_OVERHEAD", 0)
-    monkeypatch.setattr("itlrr.pipeline.features.MAX_STORED", 0)
+    monkeypatch.setattr("itlrr.model.features.MAX_STORED", 0)
     cube, truth = make_scene(200, 200, 12)
     labels = few_labels(truth, 0.002)
     wanted = itlrr.classify(cube, labels, tile=20)
@@ -294,6 +296,7 @@ def test_bad_options(options, message):
 
 
 @pytest.mark.parametrize("tile", [None, 96])
+@pytest.mark.slow
 def test_the_landsat_sample(shared, cli, tile):
     folder = shared / "samples/landsat_polygons"
     cube, labels = next(folder.glob("*.gtif")), folder / "training_data.shp"

@@ -10,7 +10,10 @@ import numpy as np
 import pytest
 from helpers import make_scene, python, running
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+pytestmark = [
+    pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals"),
+    pytest.mark.slow,
+]
 ENDLESS = "represent cube.npy -o f.npy --method itlrr --exact"
 ENDLESS += " --option tol=0 --option max_iter=999999"
 # A shell makes its background jobs deaf to Ctrl-C, and their children with them.

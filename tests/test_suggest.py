@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import itlrr
-from itlrr.core import indian_pines
+from itlrr.core.data import indian_pines
 from itlrr.learn.active_learning import doubtful, representatives
 from itlrr.learn.validation.stratified import allocate, draw_points
 

@@ -18,8 +18,8 @@ from sklearn.dummy import DummyClassifier
 from sklearn.neighbors import KNeighborsClassifier
 
 import itlrr
-from itlrr.core import indian_pines
-from itlrr.core.memory import parse_memory
+from itlrr.core.data import indian_pines
+from itlrr.core.runtime.memory import parse_memory
 from itlrr.methods.recipe import make_recipe
 from itlrr.solver import single_step
 from itlrr.tiles.budget import Resources
@@ -74,6 +74,7 @@ def test_the_global_term_is_global():
     assert error(itlrr.represent(cube, tile=30, **options), itlrr.represent(cube, **options)) < 0.02
 
 
+@pytest.mark.slow
 def test_the_global_term_stays_bounded_in_the_overlaps():
     cube = indian_pines.load()[0]
     whole, tiled = (
@@ -163,7 +164,7 @@ print((result.map.data == truth).mean() > 0.98, ports)
 @pytest.mark.parametrize(("room", "stored"), [(2**32, 7), (3 * 4 * 64 * 20**2, 3)])
 def test_classify_keeps_the_map_and_only_some_features(tmp_path, monkeypatch, room, stored):
     """Of 36 tiles, six stand for all, and one more holds labels. There are 64 features."""
-    monkeypatch.setattr("itlrr.pipeline.features.MAX_STORED", room)
+    monkeypatch.setattr("itlrr.model.features.MAX_STORED", room)
     cube, truth = make_scene(120, 120, 12)
     labels, totals, sizes = np.zeros_like(truth), {}, {}
     labels[40:50, 40:52] = few_labels(truth, 0.3)[40:50, 40:52]
@@ -298,6 +299,7 @@ def test_an_output_inside_the_work_folder_survives(tmp_path):
 
 
 @needs_cluster
+@pytest.mark.slow
 def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, path, tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, local_directory=tmp_path / "dask", **options) as cluster:
@@ -371,11 +373,12 @@ def test_a_large_map_is_tiled_alike_on_any_machine():
 
 
 @pytest.mark.parametrize("side", [60, 530])
+@pytest.mark.slow
 def test_the_map_does_not_depend_on_the_free_memory(side, monkeypatch):
     cube, truth = make_scene(side, side, 4, noise=600)
     labels = few_labels(truth, 60 / side**2)
     roomy = itlrr.classify(cube, labels)
-    monkeypatch.setattr("itlrr.core.memory.available_memory", lambda: 3e8)
+    monkeypatch.setattr("itlrr.core.runtime.memory.available_memory", lambda: 3e8)
     with pytest.warns(itlrr.Notice, match="only 240 MB are spare"):
         tight, carried = itlrr.classify(cube, labels), roomy.model.predict(cube)
     assert np.array_equal(tight.confidence, roomy.confidence)

@@ -14,8 +14,8 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 import itlrr
-from itlrr.core import indian_pines
-from itlrr.core.ground import Ground
+from itlrr.core.data import indian_pines
+from itlrr.core.data.ground import Ground
 from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.thinning import thin
 from itlrr.learn.validation.folds import draw_folds
@@ -51,6 +51,7 @@ def test_knowing_the_field_is_not_knowing_the_class(options):
     assert itlrr.tune(cube, labels, budget=1e-9).accuracy < 50
 
 
+@pytest.mark.slow
 def test_the_estimate_is_about_right_and_its_interval_holds():
     """The estimate is for the whole map, and the held-out accuracy for fields without a label.
 
@@ -143,12 +144,12 @@ def test_no_polygon_is_split_and_every_class_always_trains(labels):
     folds = draw_folds(training, everywhere, np.resize([1, 2], labels.size), 0)
     image = np.zeros(labels.shape, int)
     image.flat[training.pixels] = folds.fold
-    for label in np.unique(training.labels):
+    for label in np.unique(training.targets):
         patches, count = ndimage.label(labels == label, np.ones((3, 3)))
         assert all(np.ptp(image[patches == k + 1]) == 0 for k in range(count))
         assert ((image[labels == label] >= 0) == (count > 1)).all()
     for train, test in folds.splits():
-        assert set(training.labels[train]) == set(training.labels)
+        assert set(training.targets[train]) == set(training.targets)
         assert len(test)
 
 

@@ -56,7 +56,7 @@ def listening(listener: Listener) -> Iterator[None]:
         _listeners.reset(token)
 
 
-def naming(name: object) -> AbstractContextManager[None]:
+def prefix_notices(name: object) -> AbstractContextManager[None]:
     """Begin each notice of the block with the name of the image that it is about."""
 
     def prefix(warning: Warning) -> None:

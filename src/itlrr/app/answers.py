@@ -7,21 +7,21 @@ import numpy as np
 
 from itlrr.app import messages
 from itlrr.app.messages import Fields
-from itlrr.core.cube import crs_name
-from itlrr.core.painting import MAX_CLASSES, MAX_LABELLED
+from itlrr.core.data.cube import crs_name
+from itlrr.core.data.painting import MAX_CLASSES, MAX_LABELLED
 from itlrr.errors import InputError
 from itlrr.io.common.legend import hex_color
 from itlrr.io.common.palette import DISTINCT, USUAL, default_color, distances
-from itlrr.pipeline.labelling import cells, viewer
-from itlrr.pipeline.labelling.exports import FORMATS
-from itlrr.pipeline.labelling.live import SKIPPED_REACH
-from itlrr.pipeline.labelling.store import Stamp
-from itlrr.pipeline.labelling.workspace import Workspace
+from itlrr.labelling import cells, viewer
+from itlrr.labelling.exports import FORMATS
+from itlrr.labelling.live import SKIPPED_REACH
+from itlrr.labelling.store import Stamp
+from itlrr.labelling.workspace import Workspace
 from itlrr.tiles.grid import Window
 from itlrr.tiles.selection import Selection
 
 MAX_SIDE = 512
-"""Of a picture, and of the window that is cut into superpixels."""
+"""The longest side of a picture, and of the window that is cut into superpixels."""
 MAX_STEP = 2**24
 MAX_CELLS = 1024
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from itlrr.app.messages import Fields
 from itlrr.errors import InputError, check_number
-from itlrr.pipeline.labelling.exports import Cancelled, Request
-from itlrr.pipeline.labelling.workspace import Workspace
+from itlrr.labelling.exports import Cancelled, ExportRequest
+from itlrr.labelling.workspace import Workspace
 
 
 @dataclass
@@ -62,10 +62,10 @@ class Downloads:
         return self._last
 
 
-def _request(fields: Fields) -> Request:
+def _request(fields: Fields) -> ExportRequest:
     least = check_number("The least confidence", fields.content.get("minConfidence"), 0, 1)
     area = fields.text("minArea").strip() or None
-    request = Request(
+    request = ExportRequest(
         fields.text("kind"), fields.text("format"), least, area, fields.flag("unknown")
     )
     if request.kind != "objects":
@@ -78,7 +78,7 @@ def _request(fields: Fields) -> Request:
     )
 
 
-def _make(space: Workspace, request: Request, export: Export) -> None:
+def _make(space: Workspace, request: ExportRequest, export: Export) -> None:
     try:
         export.file, export.notes = space.exports.make(
             request, space.activity.report, export.cancelled

@@ -23,7 +23,7 @@ HEADERS = {
 
 
 def host_name(address: str) -> str | None:
-    """Of a URL, or of a host with or without its port."""
+    """The host's name in a URL, or in a host with or without its port."""
     try:
         return urlsplit(address if "://" in address else f"//{address}").hostname
     except ValueError:
@@ -53,7 +53,7 @@ class Guard:
         self._ticket: str | None = None
 
     def ticket(self) -> str:
-        """It stands for the token once, since other users can read a browser's command line."""
+        """A one-time stand-in for the token, since others can read a browser's command line."""
         self._ticket = secrets.token_hex(24)
         return self._ticket
 

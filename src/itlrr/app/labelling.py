@@ -10,43 +10,37 @@ import time
 import webbrowser
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, Unpack
 
 from itlrr.app.guard import Guard, check_hosts
 from itlrr.app.routes import make_app
 from itlrr.app.server import listen, serving
-from itlrr.core.arguments import (
-    BandsLike,
-    ClassifierLike,
-    CubeLike,
-    EntriesLike,
-    FileName,
-    LabelsLike,
-    MaskLike,
-    MethodLike,
-    NodataLike,
-    ParamsLike,
-    ReferenceLike,
-    ReflectanceLike,
-    ValuesLike,
-    WavelengthsLike,
-    gathered,
-    public,
+from itlrr.core.api.options import (
+    LabelOptions,
+    LibraryOptions,
+    ModelOptions,
+    NetworkOptions,
+    ReadOptions,
+    ScaleOptions,
 )
-from itlrr.core.cube import ClassMap, location
-from itlrr.core.escaping import printable
-from itlrr.core.interrupts import until_interrupted
-from itlrr.core.library import SpectralLibrary
-from itlrr.core.runtime import Progress
+from itlrr.core.api.public import public
+from itlrr.core.api.types import CubeLike, FileName, LabelsLike, MethodLike
+from itlrr.core.data.cube import ClassMap, location
+from itlrr.core.data.library import SpectralLibrary
+from itlrr.core.runtime.interrupts import until_interrupted
+from itlrr.core.text.escaping import printable
 from itlrr.io.libraries.reading import as_library, read_spectra
-from itlrr.pipeline.inputs import Reading
-from itlrr.pipeline.labelling.workspace import open_workspace
-from itlrr.tiles.budget import Resources
+from itlrr.labelling.workspace import open_workspace
 
 
 def announce(address: str, file: str) -> None:
     print(f"The page is at {address}")
     print(f"Each edit is saved to {printable(file)}. Press Ctrl-C to stop.", flush=True)
+
+
+class LabelArguments(
+    LibraryOptions, ModelOptions, NetworkOptions, LabelOptions, ReadOptions, ScaleOptions
+): ...
 
 
 @public
@@ -57,38 +51,11 @@ def label(
     *,
     output: FileName | None = None,
     library: SpectralLibrary | FileName | None = None,
-    entries: EntriesLike | None = None,
     port: int | None = None,
     browser: bool = True,
     allow_host: str | Sequence[str] | None = None,
     on_start: Callable[[str, str], object] = announce,
-    classifier: ClassifierLike | None = None,
-    epochs: int | None = None,
-    device: str | None = None,
-    seed: int = 0,
-    label_field: str | None = None,
-    label_variable: str | None = None,
-    label_nodata: NodataLike | None = None,
-    preset: str | None = None,
-    params: ParamsLike | None = None,
-    variable: str | None = None,
-    axes: str | None = None,
-    nodata: NodataLike | None = None,
-    bands: BandsLike | None = None,
-    mask: MaskLike | None = None,
-    mask_variable: str | None = None,
-    mask_values: ValuesLike | None = None,
-    wavelengths: WavelengthsLike | None = None,
-    white: ReferenceLike | None = None,
-    dark: ReferenceLike | None = None,
-    panel_reflectance: ReflectanceLike | None = None,
-    memory: str | float | None = None,
-    tile: int | None = None,
-    scheduler: str | None = None,
-    work: FileName | None = None,
-    n_jobs: int | None = None,
-    progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[LabelArguments],
 ) -> ClassMap:
     """Open a page on which you paint labels, and the map follows. It runs until it is interrupted.
 
@@ -121,16 +88,7 @@ def label(
     if not isinstance(library, SpectralLibrary | None):
         library = read_spectra(library)
     opening = open_workspace(
-        cube,
-        labels,
-        (label_field, label_variable, label_nodata),
-        as_library(library, entries),
-        output,
-        gathered(Reading, locals()),
-        Resources(memory, tile, scheduler, work, n_jobs, progress),
-        {"method": method, "preset": preset, "params": params},
-        {"classifier": classifier, "epochs": epochs, "device": device, "seed": seed},
-        options,
+        cube, labels, method, as_library(library, options["entries"]), output, options
     )
     with listen(port) as listener, ExitStack() as stack:
         space = stack.enter_context(opening)

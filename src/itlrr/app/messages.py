@@ -9,20 +9,28 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.names import tidy
-from itlrr.core.painting import MAX_CLASSES, Edit, Origin, Paint, PaintedClass, Painting, check_size
-from itlrr.core.patches import find_runs, from_runs
+from itlrr.core.data.cube import Array
+from itlrr.core.data.painting import (
+    MAX_CLASSES,
+    Edit,
+    Origin,
+    Paint,
+    PaintedClass,
+    Painting,
+    check_size,
+)
+from itlrr.core.data.patches import find_runs, from_runs
+from itlrr.core.text.names import tidy
 from itlrr.errors import InputError
 from itlrr.io.common.legend import hex_color
-from itlrr.pipeline.labelling.live import Fit
-from itlrr.pipeline.labelling.store import Snapshot
+from itlrr.labelling.live import Fit
+from itlrr.labelling.store import Snapshot
 
 MAX_ID = 2**53
 """JavaScript's numbers are exact up to here."""
 MAX_TEXT = 10_000
 CONTROLS = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]"
-"""With the halves of a character, which no file can hold."""
+"""Control characters, and the halves of surrogate pairs, which no file can hold."""
 
 
 class Fields:

@@ -11,7 +11,7 @@ from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.io.common.drafts import draft_folder
 from itlrr.io.common.replacing import replace_all
-from itlrr.io.outputs import writing
+from itlrr.io.outputs import explain_write_errors
 
 PLUGIN = "itlrr_processing"
 MAJORS = ("QGIS3", "QGIS4")
@@ -55,9 +55,9 @@ def _last_used(root: Path) -> str:
 
 
 def install_plugin(profile: Path) -> Path:
-    """It replaces an earlier copy, and is switched on. Returns its folder."""
+    """Install and enable the plugin, in place of any earlier copy. Returns its folder."""
     target = profile / "python" / "plugins" / PLUGIN
-    with writing(target):
+    with explain_write_errors(target):
         target.parent.mkdir(parents=True, exist_ok=True)
         with draft_folder(profile) as drafts:
             shutil.copytree(

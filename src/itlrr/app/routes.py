@@ -15,9 +15,9 @@ from itlrr.app.downloads import Downloads
 from itlrr.app.messages import Fields
 from itlrr.errors import InputError, listening
 from itlrr.io.labels.painted_file import NotSaved
-from itlrr.pipeline.labelling.exports import Cancelled
-from itlrr.pipeline.labelling.store import Outdated
-from itlrr.pipeline.labelling.workspace import Workspace
+from itlrr.labelling.exports import Cancelled
+from itlrr.labelling.store import Outdated
+from itlrr.labelling.workspace import Workspace
 
 TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 """Not from `mimetypes`, to which Windows' registry may say that a script is plain text."""

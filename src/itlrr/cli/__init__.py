@@ -19,7 +19,6 @@ from itlrr.cli.cluster import cluster
 from itlrr.cli.demo import demo
 from itlrr.cli.detect import detect
 from itlrr.cli.evaluate import evaluate
-from itlrr.cli.groups import expand
 from itlrr.cli.info import info
 from itlrr.cli.label import label
 from itlrr.cli.measure import measure
@@ -37,12 +36,12 @@ from itlrr.cli.terminal import EVENTS, send
 from itlrr.cli.tidy import tidy
 from itlrr.cli.train import train
 from itlrr.cli.tune import tune
-from itlrr.core import interrupts
-from itlrr.core.escaping import printable
+from itlrr.core.runtime import interrupts
+from itlrr.core.text.escaping import printable
 from itlrr.core.version import __version__
 from itlrr.errors import InputError
 
-JOBS: dict[str, tuple[Callable[..., None], ...]] = {
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Make a map, and know its accuracy": (label, classify, suggest, assess, qgis),
     "Map other images": (train, predict),
     "From a raw scan to a table": (calibrate, measure),
@@ -58,7 +57,7 @@ class ByJob(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
         with formatter.section("Commands"):
-            for job, functions in JOBS.items():
+            for job, functions in COMMANDS.items():
                 names = [function.__name__ for function in functions]
                 rows = [(k.ljust(width), self.commands[k].get_short_help_str(100)) for k in names]
                 with formatter.section(job):
@@ -73,8 +72,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in itertools.chain(*JOBS.values()):
-    app.command(cls=NoRepeats)(expand(_command))
+for _command in itertools.chain(*COMMANDS.values()):
+    app.command(cls=NoRepeats)(_command)
 app.command(hidden=True)(tidy)
 
 
@@ -107,18 +106,8 @@ def _root(
 def _less_memory(arguments: list[str]) -> str:
     if any(argument.startswith("--memory") for argument in arguments):
         return "Give a lower --memory, or crop the scene."
-    if arguments and arguments[0] in (
-        "label",
-        "classify",
-        "suggest",
-        "train",
-        "predict",
-        "cluster",
-        "detect",
-        "spectra",
-        "represent",
-        "restore",
-    ):
+    commands = {one.__name__: one for one in itertools.chain(*COMMANDS.values())}
+    if "memory" in getattr(commands.get("".join(arguments[:1])), "__annotations__", ()):
         return "Set a budget, such as --memory 2GB, to work in tiles."
     return "Close other programs, or crop the scene."
 

@@ -1,30 +1,20 @@
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import itlrr
+from itlrr.cli.declaring import command
+from itlrr.cli.options import Options, argument, option
+from itlrr.cli.terminal import Terminal
 
-from itlrr.cli.options import ManyLabels, Overwrite, Report, Variable
-from itlrr.cli.terminal import Display
 
-
-def assess(
-    file: Annotated[
-        Path, Argument(metavar="MAP", help="A class map, from any program.", readable=False)
-    ],
-    *,
-    truth: ManyLabels,
-    stratified: Annotated[
-        bool,
-        Option("--stratified", help="The labels are random points in each class of the map."),
-    ] = False,
-    report: Report = None,
-    variable: Variable = None,
-    nodata: Annotated[
-        str | None, Option(help="What means unclassified in the map. Usually 0.")
-    ] = None,
-    overwrite: Overwrite = False,
-    display: Display,
-) -> None:
+@command(
+    argument("map", Path, "MAP", "A class map, from any program."),
+    "labels LABEL_FILE",
+    option("stratified", bool, "The labels are random points in each class of the map.", False),
+    "report variable",
+    option("nodata", str, "What means unclassified in the map. Usually 0."),
+    "overwrite",
+)
+def assess(terminal: Terminal, options: Options) -> None:
     """Score a class map against labels that it was not trained on.
 
     A sample from 'itlrr suggest --validation' is weighted by area, and gives the true area of each
@@ -35,22 +25,12 @@ def assess(
       itlrr assess map.tif --labels test.gpkg
       itlrr assess map.tif --labels sample.csv --report accuracy.html
     """
-    import itlrr
     from itlrr.report import assessment
 
-    with display.open() as terminal:
-        result = itlrr.assess(
-            file,
-            stratified=stratified,
-            report=report,
-            overwrite=overwrite,
-            variable=variable,
-            nodata=nodata,
-            **vars(truth),
-        )
-        terminal.say(assessment.headline(result))
-        for title, table in assessment.result_tables(result).items():
-            terminal.say("", f"{title}:")
-            terminal.table(table)
-        terminal.wrote(report)
-        terminal.result(**result.to_dict(), report=report)
+    result = itlrr.assess(**options)
+    terminal.say(assessment.headline(result))
+    for title, table in assessment.result_tables(result).items():
+        terminal.say("", f"{title}:")
+        terminal.table(table)
+    terminal.result(**result.to_dict())
+    terminal.files(options, "report")

@@ -1,27 +1,16 @@
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument
+import itlrr
+from itlrr.cli.declaring import command
+from itlrr.cli.options import Options, argument
+from itlrr.cli.terminal import Terminal
 
-from itlrr.cli.options import Axes, Nodata, Output, Overwrite, References, Variable, Wavelengths
-from itlrr.cli.terminal import Display
 
-
-def calibrate(
-    file: Annotated[
-        Path,
-        Argument(metavar="CUBE", help="Raw counts, or a Specim capture's folder.", readable=False),
-    ],
-    output: Output,
-    *,
-    references: References,
-    variable: Variable = None,
-    axes: Axes = None,
-    nodata: Nodata = None,
-    wavelengths: Wavelengths = None,
-    overwrite: Overwrite = False,
-    display: Display,
-) -> None:
+@command(
+    argument("cube", Path, "CUBE", "Raw counts, or a Specim capture's folder."),
+    "output REFERENCES FILE overwrite",
+)
+def calibrate(terminal: Terminal, options: Options) -> None:
     """Turn raw counts into reflectance.
 
     The other commands take --white and --dark too, so a copy is needed only for other programs.
@@ -32,19 +21,5 @@ def calibrate(
       itlrr calibrate tray1/capture -o reflectance.img
       itlrr calibrate raw.hdr --white 10:40,0:60 --panel-reflectance 50% -o reflectance.tif
     """
-    import itlrr
-
-    with display.open() as terminal:
-        itlrr.calibrate(
-            file,
-            output=output,
-            overwrite=overwrite,
-            variable=variable,
-            axes=axes,
-            nodata=nodata,
-            wavelengths=wavelengths,
-            progress=terminal.progress,
-            **vars(references),
-        )
-        terminal.wrote(output)
-        terminal.result(output=output)
+    itlrr.calibrate(**options, progress=terminal.progress)
+    terminal.files(options, "output")

@@ -1,46 +1,17 @@
 from pathlib import Path
-from typing import Annotated
 
-from typer import Option
+import itlrr
+from itlrr.cli.declaring import command
+from itlrr.cli.options import MAP_FILES, Options, option
+from itlrr.cli.terminal import Terminal
 
-from itlrr.cli.options import (
-    CubeFile,
-    Device,
-    Entries,
-    Epochs,
-    ManyLabels,
-    MapClassifier,
-    MapFiles,
-    Method,
-    Output,
-    Overwrite,
-    Reading,
-    Scale,
-    Seed,
+
+@command(
+    "cube output labels LABEL_FILE entries MAP",
+    option("save_model", Path, "Also save the model, for 'itlrr predict'."),
+    "READING CLASSIFIER METHOD SCALE overwrite seed",
 )
-from itlrr.cli.terminal import Display
-
-
-def classify(
-    file: CubeFile,
-    output: Output,
-    *,
-    training: ManyLabels,
-    entries: Entries = None,
-    more: MapFiles,
-    save_model: Annotated[
-        Path | None, Option(help="Also save the model, for 'itlrr predict'.")
-    ] = None,
-    reading: Reading,
-    classifier: MapClassifier = None,
-    epochs: Epochs = None,
-    device: Device = None,
-    choice: Method,
-    scale: Scale,
-    overwrite: Overwrite = False,
-    seed: Seed = 0,
-    display: Display,
-) -> None:
+def classify(terminal: Terminal, options: Options) -> None:
     """Make a class map from some labels, and estimate its accuracy.
 
     \b
@@ -51,42 +22,22 @@ def classify(
       itlrr classify scene.hdr --labels library.sli --label-field mineral -o map.tif
       itlrr classify large.npy --labels labels.npy -o map.npy --memory 4GB
     """
-    import itlrr
     from itlrr.report.classification import class_table, mapped_areas, summary
 
-    with display.open() as terminal:
-        result = itlrr.classify(
-            file,
-            entries=entries,
-            classifier=classifier,
-            epochs=epochs,
-            device=device,
-            seed=seed,
-            output=output,
-            save_model=save_model,
-            overwrite=overwrite,
-            **vars(more),
-            **vars(training),
-            **vars(reading),
-            **choice.keywords(),
-            **scale.keywords(terminal.progress),
-        )
-        terminal.say(*summary(result))
-        terminal.table(
-            mapped_areas(result) if result._from_library else class_table(result, result.map.names)
-        )
-        terminal.wrote(output, *more.files.values(), save_model)
-        terminal.result(
-            output=output,
-            **more.files,
-            model=save_model,
-            classes=result.map.names,
-            n_train=result.n_train,
-            cross_validation=result.scores and result.scores.to_dict(),
-            validation=result.validation.to_dict(),
-            position=result.position and result.position.to_dict(),
-            weights=result.weights,
-            novel_share=result.novel_share,
-            unclassified=result.unclassified,
-            parameters=terminal.journal.record,
-        )
+    result = itlrr.classify(**options, progress=terminal.progress)
+    terminal.say(*summary(result))
+    terminal.table(
+        mapped_areas(result) if result._from_library else class_table(result, result.map.names)
+    )
+    terminal.files(options, "output", *MAP_FILES, model="save_model")
+    terminal.result(
+        classes=result.map.names,
+        n_train=result.n_train,
+        cross_validation=result.scores and result.scores.to_dict(),
+        validation=result.validation.to_dict(),
+        position=result.position and result.position.to_dict(),
+        weights=result.weights,
+        novel_share=result.novel_share,
+        unclassified=result.unclassified,
+        parameters=terminal.journal.record,
+    )

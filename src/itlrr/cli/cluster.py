@@ -1,28 +1,17 @@
-from typing import Annotated
-
-from typer import Option
-
-from itlrr.cli.options import Colors, CubeFile, Figure, Output, Overwrite, Reading, Report, Scale
-from itlrr.cli.terminal import Display
+import itlrr
+from itlrr.cli.declaring import command
+from itlrr.cli.options import Options, count, option
+from itlrr.cli.terminal import Terminal
 
 
-def cluster(
-    file: CubeFile,
-    output: Output,
-    *,
-    count: Annotated[
-        int | None, Option("--count", "-n", help="How many clusters. Default: chosen for you.")
-    ] = None,
-    method: Annotated[str | None, Option(help="graph, the default, or the usual kmeans.")] = None,
-    report: Report = None,
-    figure: Figure = None,
-    colors: Colors = None,
-    reading: Reading,
-    scale: Scale,
-    overwrite: Overwrite = False,
-    seed: Annotated[int, Option(help="Another gives nearly the same map.")] = 0,
-    display: Display,
-) -> None:
+@command(
+    "cube output",
+    count("n", "How many clusters. Default: chosen for you."),
+    option("method", str, "graph, the default, or the usual kmeans."),
+    "report figure colors READING SCALE overwrite",
+    option("seed", int, "Another gives nearly the same map.", 0),
+)
+def cluster(terminal: Terminal, options: Options) -> None:
     """Group the pixels into clusters, with no labels.
 
     \b
@@ -30,33 +19,12 @@ def cluster(
       itlrr cluster scene.hdr -n 8 -o map.tif --report clusters.html
       itlrr cluster scene.hdr -o usual.tif --method kmeans
     """
-    import itlrr
     from itlrr.io.common.areas import class_areas
     from itlrr.report.classification import area_table
 
-    with display.open() as terminal:
-        result = itlrr.cluster(
-            file,
-            count,
-            method=method,
-            output=output,
-            report=report,
-            figure=figure,
-            overwrite=overwrite,
-            colors=colors,
-            seed=seed,
-            **vars(reading),
-            **scale.keywords(terminal.progress),
-        )
-        areas = class_areas(result.map)
-        terminal.say(f"{len(result.map.names)} clusters, by {result.description}.")
-        terminal.table(area_table(result.map.names, areas, "Cluster"))
-        terminal.wrote(output, report, figure)
-        terminal.result(
-            output=output,
-            report=report,
-            figure=figure,
-            clusters=len(result.map.names),
-            **areas._asdict(),
-            parameters=terminal.journal.record,
-        )
+    result = itlrr.cluster(**options, progress=terminal.progress)
+    areas, names = class_areas(result.map), result.map.names
+    terminal.say(f"{len(names)} clusters, by {result.description}.")
+    terminal.table(area_table(names, areas, "Cluster"))
+    terminal.files(options, "output", "report", "figure")
+    terminal.result(clusters=len(names), **areas._asdict(), parameters=terminal.journal.record)

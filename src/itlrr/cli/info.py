@@ -1,20 +1,15 @@
 import math
+from pathlib import Path
 from typing import Any
 
-from itlrr.cli.options import Axes, CubeFile, Nodata, References, Variable, Wavelengths
-from itlrr.cli.terminal import Display
+import itlrr
+from itlrr.cli.declaring import command
+from itlrr.cli.options import Options, argument
+from itlrr.cli.terminal import Terminal
 
 
-def info(
-    file: CubeFile,
-    *,
-    variable: Variable = None,
-    axes: Axes = None,
-    nodata: Nodata = None,
-    wavelengths: Wavelengths = None,
-    references: References,
-    display: Display,
-) -> None:
+@command(argument("source", Path, "CUBE", "An image file."), "FILE REFERENCES")
+def info(terminal: Terminal, options: Options) -> None:
     """Describe an image, a model or a spectral library.
 
     \b
@@ -23,31 +18,20 @@ def info(
       itlrr info crops.itlrr
       itlrr info scene.mat --variable cube --json
     """
-    import itlrr
-
-    with display.open() as terminal:
-        facts = itlrr.info(
-            file,
-            variable=variable,
-            axes=axes,
-            nodata=nodata,
-            wavelengths=wavelengths,
-            **vars(references),
-        )
-        describe = (
-            _model_lines if "images" in facts else _library_lines if "spectra" in facts else _lines
-        )
-        lines = describe(facts)
-        terminal.say(*(f"{name:<14}{text}" for name, text in lines.items() if text))
-        terminal.result(**facts)
+    facts = itlrr.info(**options)
+    describe = (
+        _model_lines if "images" in facts else _library_lines if "spectra" in facts else _lines
+    )
+    terminal.say(*(f"{name:<14}{text}" for name, text in describe(facts).items() if text))
+    terminal.result(**facts)
 
 
 def _lines(facts: dict[str, Any]) -> dict[str, str]:
     import numpy as np
 
-    from itlrr.core.bands import describe_bands
-    from itlrr.core.cube import crs_name
-    from itlrr.core.memory import format_size
+    from itlrr.core.bands.band_lists import describe_bands
+    from itlrr.core.data.cube import crs_name
+    from itlrr.core.runtime.memory import format_size
 
     share, crs = facts["nodata_share"], facts["crs"] or "none"
     grid = "none"
@@ -77,17 +61,21 @@ def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
 
     validation = Validation(**facts["validation"])
     accuracy = "unknown, since no class has two polygons that could be held out"
-    if validation.interval:
+    samples = "spectra" if "library" in facts["parameters"] else "pixels"
+    if "library" in facts["parameters"]:
+        accuracy = "unknown, since a library cannot be tested on"
+    elif validation.interval:
         oa = facts["cross_validation"]["oa"]["mean"]
         accuracy = f"{headline(oa, validation, validation.unknown_share)}, on the training images"
     return {
         "Format": facts["format"],
         "Method": facts["description"],
+        "Steps": facts["parameters"].get("steps", ""),
         "Weights": _listed({view: f"{weight:.0%}" for view, weight in facts["weights"].items()}),
         "Bands": str(facts["bands"]),
         "Wavelengths": _span(facts["wavelengths"]),
         "Classes": _listed(facts["classes"]),
-        "Trained on": f"{facts['n_train']:,} pixels of {', '.join(facts['images'])}"
+        "Trained on": f"{facts['n_train']:,} {samples} of {', '.join(facts['images'])}"
         + ", calibrated to reflectance" * facts["calibrated"],
         "Accuracy": accuracy,
         "Left out": left_out(facts["left_out"]),

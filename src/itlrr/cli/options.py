@@ -1,216 +1,168 @@
-"""The options that several commands share. A group's fields are arguments of a public function."""
+"""Declaring options, and those that several commands share."""
 
 import json
-from dataclasses import dataclass
+from inspect import Parameter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from itlrr.errors import InputError
 
-if TYPE_CHECKING:
-    from itlrr.core.runtime import Progress
+REQUIRED = Parameter.empty
+Options = dict[str, Any]
+"""A command's values, under the names of its public function's arguments."""
 
-CubeFile = Annotated[Path, Argument(metavar="CUBE", help="An image file.", readable=False)]
-Output = Annotated[
-    Path,
-    Option(
-        "--output", "-o", help="The file to write, such as a .tif or an ENVI .img.", readable=False
-    ),
-]
-Report = Annotated[Path | None, Option(help="Also write a self-contained HTML page.")]
-Figure = Annotated[
-    Path | None, Option(help="Also draw the map for print, in a .pdf, .png or .svg file.")
-]
-Colors = Annotated[
-    str | None, Option(help="Colours for some classes, such as water=blue,soil=#c9a66b.")
-]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing outputs, never inputs.")]
-Seed = Annotated[int, Option(help="Seeds samples, folds and classifiers.")]
-IdleSeed = Annotated[int, Option(hidden=True)]
-"""Still accepted by the commands in which nothing is random."""
-Jobs = Annotated[int | None, Option("--jobs", "-j", help="Threads. Default: every core.")]
-Variable = Annotated[str | None, Option(help="The array to take, where a file holds several.")]
-Axes = Annotated[str | None, Option(help="That array's axis order, such as band,row,column.")]
-Nodata = Annotated[
-    str | None, Option(help="A value that marks no data, or none. Default: guessed.")
-]
-Bands = Annotated[str | None, Option(help="The bands to use, such as 1-100,120 or 400-1300nm.")]
-Wavelengths = Annotated[
-    str | None,
-    Option(help="For a cube without them: 490,560,665 or 400-1000nm, or a file that lists them."),
-]
+
+def option(
+    name: str, kind: Any, text: str, default: Any = None, flags: str = "", **settings: Any
+) -> Parameter:
+    """The `flags` are separated by spaces. By default they follow from the name."""
+    flags = flags or ("--" + name.replace("_", "-")) * (default is False)
+    kind = kind | None if default is None else kind
+    annotation = Annotated[kind, Option(*flags.split(), help=text, **settings)]  # type: ignore[valid-type]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def argument(name: str, kind: Any, shown: str, text: str, default: Any = REQUIRED) -> Parameter:
+    """The readers, and not Typer, say why a file cannot be read."""
+    annotation = Annotated[kind, Argument(metavar=shown, help=text, readable=False)]  # type: ignore[valid-type]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def output(text: str, default: Any = REQUIRED) -> Parameter:
+    return option("output", Path, text, default, "--output -o", readable=False)
+
+
+def paths(name: str, text: str, default: Any = None, kind: Any = list[Path]) -> Parameter:
+    """An option that may be repeated."""
+    return option(name, kind, text, default, metavar="<path>", readable=False)
+
+
+def count(name: str, text: str, default: int | None = None) -> Parameter:
+    return option(name, int, text, default, "--count -n")
+
+
 _MASK = "Polygons, a raster that is 0 where pixels are left out, or a band's name, such as SCL."
-MapClassifier = Annotated[
-    str | None,
-    Option(
-        help="blend, svm, forest or sam (on the spectra, unless a method is named), "
-        "spectralformer, dsnet or hyperdid. Default: blend, or svm if a method is named."
-    ),
-]
-Epochs = Annotated[int | None, Option(help="For a network. Default: its authors' schedule.")]
-Device = Annotated[str | None, Option(help="For a network, such as cuda.")]
-LabelField = Annotated[str | None, Option(help="The attribute or column with the class.")]
-LabelVariable = Annotated[str | None, Option(help="The labels' array or layer, among several.")]
-LabelNodata = Annotated[
-    str | None, Option(help="What means unlabelled, such as 255 or 0,255 or none. Usually 0.")
-]
-Entries = Annotated[
-    list[str] | None,
-    Option(
-        metavar="<name>",
-        help="Of a spectral library, only those with this name or class. May be repeated.",
-    ),
-]
-
-
 _WHITE = (
     "A white reference, for raw counts: a scan, a spectrum, a panel marked in the image (polygons, "
     "or rows and columns as 10:40,0:60), auto for the WHITEREF beside it, or none."
 )
-_DARK = "The dark reference: a scan, a spectrum or a number."
-White = Annotated[str | None, Option(metavar="<path>", help=_WHITE)]
-Dark = Annotated[str | None, Option(metavar="<path>", help=_DARK)]
-_EACH = "Once, or for each image."
-Whites = Annotated[list[str] | None, Option(metavar="<path>", help=f"{_WHITE} {_EACH}")]
-Darks = Annotated[list[str] | None, Option(metavar="<path>", help=f"{_DARK} {_EACH}")]
-PanelReflectance = Annotated[
-    str | None, Option(help="The white panel's own: such as 0.99 or 50%, or a spectrum's file.")
-]
+_DARK, _EACH = "The dark reference: a scan, a spectrum or a number.", " Once, or for each image."
+_TEXTS = {
+    "colors": "Colours for some classes, such as water=blue,soil=#c9a66b.",
+    "memory": "The memory to use, such as 4GB. Default: what is free.",
+    "scheduler": "The address of a Dask scheduler.",
+    "variable": "The array to take, where a file holds several.",
+    "axes": "That array's axis order, such as band,row,column.",
+    "nodata": "A value that marks no data, or none. Default: guessed.",
+    "wavelengths": "For a cube without them: 490,560,665 or 400-1000nm, or a file that lists them.",
+    "bands": "The bands to use, such as 1-100,120 or 400-1300nm.",
+    "mask_variable": "The mask's array or band, among several.",
+    "mask_values": "The mask's values to keep, such as 4-6 or 'not 3,8-10' or 'not bits 3,4'.",
+    "panel_reflectance": "The white panel's own: such as 0.99 or 50%, or a spectrum's file.",
+    "label_field": "The attribute or column with the class.",
+    "label_variable": "The labels' array or layer, among several.",
+    "label_nodata": "What means unlabelled, such as 255 or 0,255 or none. Usually 0.",
+    "min_area": "Remove smaller specks: pixels, such as 5, or 500m2 or 0.5ha.",
+    "classifier": "blend, the default; svm; forest or sam (on the spectra, unless a method is "
+    "named); spectralformer, dsnet or hyperdid.",
+    "steps": "Pretreatments, in order, such as snv,derivative. Also log and second-derivative.",
+    "device": "For a network, such as cuda.",
+    "method": "See 'itlrr methods'. Default: multiscale.",
+    "preset": "For itlrr: indian-pines, salinas, pavia-university or longkou.",
+    "segments": "For itlrr: a count, or a map of regions.",
+    "variant": "For itlrr: box, release or paper.",
+}
+_FILES = {
+    "report": "Also write a self-contained HTML page.",
+    "figure": "Also draw the map for print, in a .pdf, .png or .svg file.",
+    "confidence": "Also write each pixel's chance of being right.",
+    "probabilities": "Also write one band for each class, with its probability.",
+    "novelty": "Also write how unlike the labels each pixel is: over 1 is unknown ground.",
+    "work": "A folder for finished tiles. Default: OUTPUT.work.",
+    "params": "A file from 'itlrr tune'.",
+    "mask": _MASK,
+}
+_OTHERS = (
+    argument("cube", Path, "CUBE", "An image file."),
+    output("The file to write, such as a .tif or an ENVI .img."),
+    paths("labels", "A raster, polygons, points or a CSV file. May be repeated.", REQUIRED),
+    paths("white", _WHITE, kind=str),
+    paths("dark", _DARK, kind=str),
+    option(
+        "entries",
+        list[str],
+        "Of a library, only this name or class. May be repeated.",
+        metavar="<name>",
+    ),
+    option("unknown", bool, "Leave ground that is unlike every label unclassified.", False),
+    option("min_confidence", float, "Leave less confident pixels unclassified, such as 0.6.", 0),
+    option("epochs", int, "For a network. Default: its authors' schedule."),
+    option("p", float, "For itlrr: the Schatten exponent.", flags="--p"),
+    option("alpha", float, "For itlrr: the sparse part's weight."),
+    option("beta", float, "For itlrr: the global term's weight."),
+    option("exact", bool, "For itlrr: the slow reference.", flags="--exact"),
+    option("rescale", bool, "For itlrr: ignore the cube's units."),
+    option("option", list[str], "Any other option of the method.", metavar="NAME=VALUE"),
+    option("tile", int, "Work in tiles of this many pixels a side."),
+    option("n_jobs", int, "Threads. Default: every core.", flags="--jobs -j"),
+    option("overwrite", bool, "Replace existing outputs, never inputs.", False),
+    option("seed", int, "Seeds samples, folds and classifiers.", 0),
+    option("quiet", bool, "Show results and warnings only.", False, "--quiet -q"),
+    option("as_json", bool, "Print the result as JSON.", False, "--json"),
+    option("events", bool, "Give progress, notes and errors as lines of JSON, on stderr.", False),
+)
+_SHARED = {
+    **{name: option(name, str, text) for name, text in _TEXTS.items()},
+    **{name: option(name, Path, text) for name, text in _FILES.items()},
+    **{one.name: one for one in _OTHERS},
+    "labels_so_far": paths("labels", "The labels so far. May be repeated."),
+    "masks": paths("mask", _MASK + _EACH),
+    "whites": paths("white", _WHITE + _EACH, kind=list[str]),
+    "darks": paths("dark", _DARK + _EACH, kind=list[str]),
+}
+_GROUPS = {
+    "FILE": "variable axes nodata wavelengths",
+    "REFERENCES": "white dark panel_reflectance",
+    "READING": "FILE bands mask mask_variable mask_values REFERENCES",
+    "READING_MANY": "FILE bands masks mask_variable mask_values whites darks panel_reflectance",
+    "LABEL_FILE": "label_field label_variable label_nodata",
+    "MAP": "confidence probabilities novelty unknown min_confidence min_area report figure colors",
+    "CLASSIFIER": "classifier steps epochs device",
+    "SOLVER": "segments p alpha beta variant exact rescale",
+    "METHOD": "method preset params SOLVER option",
+    "SCALE": "memory tile scheduler work n_jobs",
+}
+MAP_FILES = "confidence", "probabilities", "novelty", "report", "figure"
 
 
-@dataclass
-class References:
-    white: White = None
-    dark: Dark = None
-    panel_reflectance: PanelReflectance = None
+def shared(names: str) -> list[Parameter]:
+    """Options by their names, and groups of them by theirs in capitals."""
+    found = (shared(_GROUPS[k]) if k.isupper() else [_SHARED[k]] for k in names.split())
+    return [parameter for group in found for parameter in group]
 
 
-@dataclass
-class Reading:
-    variable: Variable = None
-    axes: Axes = None
-    nodata: Nodata = None
-    bands: Bands = None
-    wavelengths: Wavelengths = None
-    mask: Annotated[Path | None, Option(help=_MASK)] = None
-    mask_variable: Annotated[
-        str | None, Option(help="The mask's array or band, among several.")
-    ] = None
-    mask_values: Annotated[
-        str | None,
-        Option(help="The mask's values to keep, such as 4-6 or 'not 3,8-10' or 'not bits 3,4'."),
-    ] = None
-    white: White = None
-    dark: Dark = None
-    panel_reflectance: PanelReflectance = None
+def with_method(options: Options) -> Options:
+    """The options of the group METHOD, turned into arguments of a public function."""
+    from itlrr.methods.recipe import make_recipe
 
-
-@dataclass
-class ReadingMany(Reading):
-    mask: Annotated[list[Path] | None, Option(metavar="<path>", help=f"{_MASK} {_EACH}")] = None  # type: ignore[assignment]
-    white: Whites = None  # type: ignore[assignment]
-    dark: Darks = None  # type: ignore[assignment]
-
-
-@dataclass
-class ManyLabels:
-    labels: Annotated[
-        list[Path],
-        Option(
-            metavar="<path>",
-            help="A raster, polygons, points or a CSV file. May be repeated.",
-            readable=False,
-        ),
-    ]
-    label_field: LabelField = None
-    label_variable: LabelVariable = None
-    label_nodata: LabelNodata = None
-
-
-@dataclass
-class SomeLabels(ManyLabels):
-    labels: Annotated[
-        list[Path] | None,
-        Option(metavar="<path>", help="The labels so far. May be repeated.", readable=False),
-    ] = None  # type: ignore[assignment]
-
-
-@dataclass
-class MapFiles:
-    confidence: Annotated[
-        Path | None, Option(help="Also write each pixel's chance of being right.")
-    ] = None
-    probabilities: Annotated[
-        Path | None, Option(help="Also write one band for each class, with its probability.")
-    ] = None
-    novelty: Annotated[
-        Path | None,
-        Option(help="Also write how unlike the labels each pixel is: over 1 is unknown ground."),
-    ] = None
-    unknown: Annotated[
-        bool, Option("--unknown", help="Leave ground that is unlike every label unclassified.")
-    ] = False
-    min_confidence: Annotated[
-        float, Option(help="Leave pixels unclassified under this confidence, such as 0.6.")
-    ] = 0
-    min_area: Annotated[
-        str | None, Option(help="Remove smaller specks: pixels, such as 5, or 500m2 or 0.5ha.")
-    ] = None
-    report: Report = None
-    figure: Figure = None
-    colors: Colors = None
-
-    @property
-    def files(self) -> dict[str, Path | None]:
-        names = "confidence", "probabilities", "novelty", "report", "figure"
-        return {name: getattr(self, name) for name in names}
-
-
-@dataclass
-class Method:
-    method: Annotated[str | None, Option(help="See 'itlrr methods'. Default: multiscale.")] = None
-    preset: Annotated[
-        str | None, Option(help="For itlrr: indian-pines, salinas, pavia-university or longkou.")
-    ] = None
-    params: Annotated[Path | None, Option(help="A file from 'itlrr tune'.")] = None
-    segments: Annotated[str | None, Option(help="For itlrr: a count, or a map of regions.")] = None
-    p: Annotated[float | None, Option("--p", help="For itlrr: the Schatten exponent.")] = None
-    alpha: Annotated[float | None, Option(help="For itlrr: the sparse part's weight.")] = None
-    beta: Annotated[float | None, Option(help="For itlrr: the global term's weight.")] = None
-    variant: Annotated[str | None, Option(help="For itlrr: box, release or paper.")] = None
-    exact: Annotated[bool | None, Option("--exact", help="For itlrr: the slow reference.")] = None
-    rescale: Annotated[bool | None, Option(help="For itlrr: ignore the cube's units.")] = None
-    option: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Any other option of the method.")
-    ] = None
-
-    @property
-    def given(self) -> bool:
-        return any(value not in (None, [], ()) for value in vars(self).values())
-
-    def keywords(self) -> dict[str, Any]:
-        """The method, as arguments of a public function."""
-        from itlrr.methods.recipe import make_recipe
-
-        names = ("p", "alpha", "beta", "variant", "exact", "rescale")
-        options = {name: value for name in names if (value := getattr(self, name)) is not None}
-        if self.segments is not None:
-            options["segments"] = _value(self.segments)
-        for item in self.option or ():
-            name, equals, value = item.partition("=")
-            if not equals:
-                raise InputError(f"--option takes NAME=VALUE, such as max_iter=100, not {item!r}.")
-            name = name.strip().replace("-", "_")
-            if options.setdefault(name, _value(value)) != _value(value):
-                raise InputError(
-                    f"The option {name} is given more than once ({options[name]}, {value}). Give "
-                    "it once."
-                )
-        # This refuses an --option that names one of the function's own arguments.
-        make_recipe(self.method, self.preset, self.params, options)
-        return {"method": self.method, "preset": self.preset, "params": self.params, **options}
+    rest = dict(options)
+    own = {one.name: value for one in shared("SOLVER") if (value := rest.pop(one.name)) is not None}
+    if "segments" in own:
+        own["segments"] = _value(own["segments"])
+    for item in rest.pop("option") or ():
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"--option takes NAME=VALUE, such as max_iter=100, not {item!r}.")
+        name = name.strip().replace("-", "_")
+        if own.setdefault(name, _value(value)) != _value(value):
+            raise InputError(
+                f"The option {name} is given more than once ({own[name]}, {value}). Give it once."
+            )
+    # This refuses an --option that names one of the function's own arguments.
+    make_recipe(rest["method"], rest["preset"], rest["params"], own)
+    return rest | own
 
 
 def _value(text: str) -> Any:
@@ -222,29 +174,3 @@ def _value(text: str) -> Any:
         except ValueError:
             continue
     return text
-
-
-@dataclass
-class ClassifierOptions:
-    classifier: Annotated[
-        str, Option(help="svm, forest, sam, spectralformer, dsnet or hyperdid.")
-    ] = "svm"
-    epochs: Epochs = None
-    device: Device = None
-
-
-@dataclass
-class Scale:
-    memory: Annotated[
-        str | None, Option(help="The memory to use, such as 4GB. Default: what is free.")
-    ] = None
-    tile: Annotated[int | None, Option(help="Work in tiles of this many pixels a side.")] = None
-    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None
-    work: Annotated[
-        Path | None, Option(help="A folder for finished tiles. Default: OUTPUT.work.")
-    ] = None
-    jobs: Jobs = None
-
-    def keywords(self, progress: "Progress | None") -> dict[str, Any]:
-        given = dict(vars(self))
-        return {"n_jobs": given.pop("jobs"), "progress": progress, **given}

@@ -1,17 +1,10 @@
-from typing import Annotated
-
-from typer import Option
-
-from itlrr.cli.terminal import Display
+from itlrr.cli.declaring import command
+from itlrr.cli.options import Options, option
+from itlrr.cli.terminal import Terminal
 
 
-def qgis(
-    *,
-    profile: Annotated[
-        str | None, Option(help="A profile's name or folder. Default: the one last used.")
-    ] = None,
-    display: Display,
-) -> None:
+@command(option("profile", str, "A profile's name or folder. Default: the one last used."))
+def qgis(terminal: Terminal, options: Options) -> None:
     """Install the plugin into QGIS, so that it runs this itlrr.
 
     Run it again after an upgrade, or if this installation moves.
@@ -23,8 +16,7 @@ def qgis(
     """
     from itlrr.app.qgis_profiles import find_profiles, install_plugin
 
-    with display.open() as terminal:
-        folders = [install_plugin(folder) for folder in find_profiles(profile)]
-        terminal.say(*(f"Installed the plugin in {folder}." for folder in folders))
-        terminal.say("Start QGIS again, and look for itlrr in the Processing Toolbox.")
-        terminal.result(plugins=folders)
+    folders = [install_plugin(folder) for folder in find_profiles(options["profile"])]
+    terminal.say(*(f"Installed the plugin in {folder}." for folder in folders))
+    terminal.say("Start QGIS again, and look for itlrr in the Processing Toolbox.")
+    terminal.result(plugins=folders)

@@ -30,7 +30,7 @@ class NoRepeats(TyperCommand):
         return super().parse_args(ctx, args)
 
 
-_LISTS = ("bands", "colors", "nodata", "label_nodata", "mask_values", "wavelengths")
+_LISTS = ("bands", "steps", "colors", "nodata", "label_nodata", "mask_values", "wavelengths")
 
 
 def _repeatable(option: Any) -> Any:

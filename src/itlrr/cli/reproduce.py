@@ -1,41 +1,36 @@
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import itlrr
+from itlrr.cli.declaring import command
+from itlrr.cli.options import Options, argument, option, output
+from itlrr.cli.terminal import Terminal
 
-from itlrr.cli.options import Device, Epochs, Jobs, LabelField, LabelVariable, Reading, Seed
-from itlrr.cli.terminal import Display
 
-
-def reproduce(
-    experiments: Annotated[
+@command(
+    argument(
+        "experiments",
         list[str] | None,
-        Argument(
-            help="comparison, ablation, fractions, maps, polygons, regions, grid, convergence. "
-            "Default: all."
-        ),
-    ] = None,
-    *,
-    output: Annotated[Path, Option("--output", "-o", help="A folder.")] = Path("itlrr-results"),
-    data: Annotated[Path | None, Option(help="A folder with the paper's scenes.")] = None,
-    cube: Annotated[Path | None, Option(help="Your own scene instead.")] = None,
-    labels: Annotated[Path | None, Option(help="Its labels.")] = None,
-    label_field: LabelField = None,
-    label_variable: LabelVariable = None,
-    train: Annotated[str | None, Option(help="Its training share or count. Default: 10%.")] = None,
-    reading: Reading,
-    methods: Annotated[str | None, Option(help="Those to compare, such as raw,itlrr.")] = None,
-    networks: Annotated[bool, Option("--networks", help="Also train the networks.")] = False,
-    epochs: Epochs = None,
-    device: Device = None,
-    repeats: Annotated[int, Option(help="The number of splits.")] = 5,
-    jobs: Jobs = None,
-    overwrite: Annotated[
-        bool, Option("--overwrite", help="Use a folder with other files.")
-    ] = False,
-    seed: Seed = 0,
-    display: Display,
-) -> None:
+        "[EXPERIMENTS]...",
+        "comparison, ablation, fractions, maps, polygons, regions, grid, convergence. "
+        "Default: all.",
+        None,
+    ),
+    output("A folder.", Path("itlrr-results")),
+    option("data", Path, "A folder with the paper's scenes."),
+    option("cube", Path, "Your own scene instead."),
+    option("labels", Path, "Its labels."),
+    "LABEL_FILE",
+    option("train", str, "Its training share or count. Default: 10%."),
+    "READING",
+    option("methods", str, "Those to compare, such as raw,itlrr."),
+    option("networks", bool, "Also train the networks.", False),
+    "epochs device",
+    option("repeats", int, "The number of splits.", 5),
+    "n_jobs",
+    option("overwrite", bool, "Use a folder with other files.", False),
+    "seed",
+)
+def reproduce(terminal: Terminal, options: Options) -> None:
     """Run the paper's experiments. A repeated command goes on where it stopped.
 
     \b
@@ -44,28 +39,8 @@ def reproduce(
       itlrr reproduce comparison ablation --data scenes/
       itlrr reproduce comparison --cube scene.hdr --labels truth.tif --train 5%
     """
-    import itlrr
-
-    with display.open() as terminal:
-        page = itlrr.reproduce(
-            output,
-            experiments=experiments,
-            data=data,
-            cube=cube,
-            labels=labels,
-            label_field=label_field,
-            label_variable=label_variable,
-            train=train,
-            methods=[name.strip() for name in methods.split(",")] if methods else None,
-            networks=networks,
-            epochs=epochs,
-            device=device,
-            repeats=repeats,
-            seed=seed,
-            overwrite=overwrite,
-            n_jobs=jobs,
-            progress=terminal.progress,
-            **vars(reading),
-        )
-        terminal.say(f"The results are in {page}, with CSV, LaTeX and PNG files beside it.")
-        terminal.result(output=output, page=page)
+    if methods := options["methods"]:
+        options["methods"] = [name.strip() for name in methods.split(",")]
+    page = itlrr.reproduce(**options, progress=terminal.progress)
+    terminal.say(f"The results are in {page}, with CSV, LaTeX and PNG files beside it.")
+    terminal.result(output=options["output"], page=page)

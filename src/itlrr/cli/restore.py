@@ -1,26 +1,18 @@
+import math
 from pathlib import Path
-from typing import Annotated
 
-from typer import Option
+import itlrr
+from itlrr.cli.declaring import command
+from itlrr.cli.options import Options, option
+from itlrr.cli.terminal import Terminal
 
-from itlrr.cli.options import CubeFile, IdleSeed, Output, Overwrite, Reading, Report, Scale
-from itlrr.cli.terminal import Display
 
-
-def restore(
-    file: CubeFile,
-    output: Output,
-    *,
-    outliers: Annotated[
-        Path | None, Option(help="Also write the faults that were removed.")
-    ] = None,
-    report: Report = None,
-    reading: Reading,
-    scale: Scale,
-    overwrite: Overwrite = False,
-    seed: IdleSeed = 0,
-    display: Display,
-) -> None:
+@command(
+    "cube output",
+    option("outliers", Path, "Also write the faults that were removed."),
+    "report READING SCALE overwrite",
+)
+def restore(terminal: Terminal, options: Options) -> None:
     """Remove noise, impulses, stripes and dead lines.
 
     \b
@@ -28,30 +20,11 @@ def restore(
       itlrr restore scene.hdr -o clean.img
       itlrr restore scene.tif -o clean.tif --outliers faults.tif --report clean.html
     """
-    import numpy as np
-
-    import itlrr
     from itlrr.restoration.image import figures
 
-    with display.open() as terminal:
-        result = itlrr.restore(
-            file,
-            output=output,
-            outliers=outliers or False,
-            report=report,
-            overwrite=overwrite,
-            **vars(reading),
-            **scale.keywords(terminal.progress),
-        )
-        for name, figure in figures(result).items():
-            terminal.say(f"{name}: {figure}.")
-        terminal.wrote(output, outliers, report)
-        noise = [None if np.isnan(value) else value for value in result.noise.tolist()]
-        terminal.result(
-            output=output,
-            outliers=outliers,
-            report=report,
-            noise=noise,
-            rank=result.rank,
-            replaced=result.replaced,
-        )
+    wanted: Options = options | {"outliers": options["outliers"] or False}
+    result = itlrr.restore(**wanted, progress=terminal.progress)
+    terminal.say(*(f"{name}: {figure}." for name, figure in figures(result).items()))
+    terminal.files(options, "output", "outliers", "report")
+    noise = [None if math.isnan(value) else value for value in result.noise.tolist()]
+    terminal.result(noise=noise, rank=result.rank, replaced=result.replaced)

@@ -1,26 +1,17 @@
-from typing import Annotated
-
-from typer import Option
-
-from itlrr.cli.options import CubeFile, Figure, IdleSeed, Output, Overwrite, Reading
-from itlrr.cli.terminal import Display
+import itlrr
+from itlrr.cli.declaring import command
+from itlrr.cli.options import Options, option
+from itlrr.cli.terminal import Terminal
 
 
-def segment(
-    file: CubeFile,
-    output: Output,
-    *,
-    segments: Annotated[
-        int | None, Option("--segments", "-n", help="How many. Default: one per 700 pixels.")
-    ] = None,
-    method: Annotated[str, Option(help="ers, mnf (ERS on MNF components), slic or grid.")] = "ers",
-    components: Annotated[int, Option(help="The principal components to segment.")] = 1,
-    figure: Figure = None,
-    reading: Reading,
-    overwrite: Overwrite = False,
-    seed: IdleSeed = 0,
-    display: Display,
-) -> None:
+@command(
+    "cube output",
+    option("n_segments", int, "How many. Default: one per 700 pixels.", flags="--segments -n"),
+    option("method", str, "ers, mnf (ERS on MNF components), slic or grid.", "ers"),
+    option("components", int, "The principal components to segment.", 1),
+    "figure READING overwrite",
+)
+def segment(terminal: Terminal, options: Options) -> None:
     """Cut a cube into superpixels.
 
     \b
@@ -28,24 +19,7 @@ def segment(
       itlrr segment cube.npy -o regions.npy --segments 30
       itlrr segment scene.hdr -o regions.tif --method slic
     """
-    import itlrr
-
-    with display.open() as terminal:
-        regions = itlrr.superpixels(
-            file,
-            segments,
-            method=method,
-            components=components,
-            output=output,
-            figure=figure,
-            overwrite=overwrite,
-            **vars(reading),
-        )
-        terminal.say(f"{regions.max()} regions")
-        terminal.wrote(output, figure)
-        terminal.result(
-            output=output,
-            figure=figure,
-            segments=int(regions.max()),
-            parameters=terminal.journal.record,
-        )
+    regions = int(itlrr.superpixels(**options).max())
+    terminal.say(f"{regions} regions")
+    terminal.files(options, "output", "figure")
+    terminal.result(segments=regions, parameters=terminal.journal.record)

@@ -1,39 +1,21 @@
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import itlrr
+from itlrr.cli.declaring import command
+from itlrr.cli.options import Options, argument, count, option, output
+from itlrr.cli.terminal import Terminal
 
-from itlrr.cli.options import Overwrite, Reading, Scale, Seed, SomeLabels
-from itlrr.cli.terminal import Display
 
-
-def suggest(
-    file: Annotated[
-        Path,
-        Argument(metavar="CUBE", help="An image, or with --validation a map.", readable=False),
-    ],
-    *,
-    output: Annotated[
-        Path | None,
-        Option("--output", "-o", help="The points: .gpkg, .geojson, .shp or .csv. Default: print."),
-    ] = None,
-    count: Annotated[int, Option("--count", "-n", help="How many points.")] = 30,
-    training: SomeLabels,
-    within: Annotated[
-        Path | None,
-        Option(help="Polygons, or a raster that is not 0, where you can check a class."),
-    ] = None,
-    validation: Annotated[
-        bool,
-        Option("--validation", help="Draw a random sample of a map, for 'itlrr assess'."),
-    ] = False,
-    reading: Reading,
-    scale: Scale,
-    overwrite: Overwrite = False,
-    seed: Seed = 0,
-    display: Display,
-) -> None:
+@command(
+    argument("cube", Path, "CUBE", "An image, or with --validation a map."),
+    output("The points: .gpkg, .geojson, .shp or .csv. Default: print.", None),
+    count("n", "How many points.", 30),
+    "labels_so_far LABEL_FILE",
+    option("within", Path, "Polygons, or a raster that is not 0, where you can check a class."),
+    option("validation", bool, "Draw a random sample of a map, for 'itlrr assess'.", False),
+    "READING SCALE overwrite seed",
+)
+def suggest(terminal: Terminal, options: Options) -> None:
     """Choose the pixels to label next.
 
     Fill in the field 'class' of the points, and give the file as one more --labels. Points that you
@@ -45,32 +27,17 @@ def suggest(
       itlrr classify scene.hdr --labels training.gpkg --labels next.gpkg -o map.tif
       itlrr suggest map.tif --validation -n 300 -o sample.gpkg
     """
-    import itlrr
     from itlrr.report.page import Table
 
-    with display.open() as terminal:
-        places = itlrr.suggest(
-            file,
-            n=count,
-            within=within,
-            validation=validation,
-            output=output,
-            overwrite=overwrite,
-            seed=seed,
-            **vars(replace(training, labels=training.labels or None)),
-            **vars(reading),
-            **scale.keywords(terminal.progress),
-        ).tolist()
-        if output is None:
-            terminal.table(Table(["row", "column"], places))
-        elif validation:
-            terminal.say(
-                f"Fill in the class of all {len(places)} points, without looking at the map. Then "
-                "give them to 'itlrr assess' as --labels."
-            )
-        else:
-            terminal.say(
-                f"Fill in the class of the {len(places)} points, and add them with --labels."
-            )
-        terminal.wrote(output)
-        terminal.result(output=output, pixels=places)
+    places = itlrr.suggest(**options, progress=terminal.progress).tolist()
+    if options["output"] is None:
+        terminal.table(Table(["row", "column"], places))
+    elif options["validation"]:
+        terminal.say(
+            f"Fill in the class of all {len(places)} points, without looking at the map. Then "
+            "give them to 'itlrr assess' as --labels."
+        )
+    else:
+        terminal.say(f"Fill in the class of the {len(places)} points, and add them with --labels.")
+    terminal.files(options, "output")
+    terminal.result(pixels=places)

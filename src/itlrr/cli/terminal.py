@@ -7,13 +7,10 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from typer import Option
-
-from itlrr.core.escaping import printable
-from itlrr.core.journal import Journal, keeping
+from itlrr.core.runtime.journal import Journal, keep_journal
+from itlrr.core.text.escaping import printable
 from itlrr.errors import Alert, Caveat, ConvergenceWarning, Notice
 
 if TYPE_CHECKING:
@@ -109,33 +106,33 @@ class Terminal(logging.Handler):
         if not self.quiet:
             self.say(*(f"Wrote {path}" for path in paths if path))
 
+    def files(self, options: dict[str, Any], *names: str, **renamed: str) -> None:
+        """Name the files of these options, in the text and in the JSON, under any new keys."""
+        files = {name: options[name] for name in names} | {
+            k: options[v] for k, v in renamed.items()
+        }
+        self.wrote(*files.values())
+        self.result(**files)
 
-@dataclass
-class Display:
-    quiet: Annotated[bool, Option("--quiet", "-q", help="Show results and warnings only.")] = False
-    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False
-    events: Annotated[
-        bool, Option(EVENTS, help="Give progress, notes and errors as lines of JSON, on stderr.")
-    ] = False
 
-    @contextmanager
-    def open(self) -> Iterator[Terminal]:
-        terminal, logger = Terminal(**vars(self)), logging.getLogger("itlrr")
-        logger.addHandler(terminal)
-        try:
-            with warnings.catch_warnings(), keeping(terminal.journal):
-                for category in (Notice, ConvergenceWarning):
-                    warnings.simplefilter("always", category)
-                warnings.showwarning = terminal.warn  # type: ignore[assignment]
-                yield terminal
-        except BaseException:
-            terminal.bars.live.transient = True
-            raise
-        finally:
-            if terminal.bars.live.is_started:
-                terminal.bars.live.stop()
-                # Outside a terminal, Rich leaves the last bar's line open.
-                if not (terminal.bars.live.transient or terminal.bars.console.is_terminal):
-                    terminal.bars.console.line()
-            logger.removeHandler(terminal)
-        terminal.finish()
+@contextmanager
+def open_terminal(quiet: bool, as_json: bool, events: bool) -> Iterator[Terminal]:
+    terminal, logger = Terminal(quiet, as_json, events), logging.getLogger("itlrr")
+    logger.addHandler(terminal)
+    try:
+        with warnings.catch_warnings(), keep_journal(terminal.journal):
+            for category in (Notice, ConvergenceWarning):
+                warnings.simplefilter("always", category)
+            warnings.showwarning = terminal.warn  # type: ignore[assignment]
+            yield terminal
+    except BaseException:
+        terminal.bars.live.transient = True
+        raise
+    finally:
+        if terminal.bars.live.is_started:
+            terminal.bars.live.stop()
+            # Outside a terminal, Rich leaves the last bar's line open.
+            if not (terminal.bars.live.transient or terminal.bars.console.is_terminal):
+                terminal.bars.console.line()
+        logger.removeHandler(terminal)
+    terminal.finish()

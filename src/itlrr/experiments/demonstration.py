@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core import indian_pines
-from itlrr.core.runtime import Progress
+from itlrr.core.data import indian_pines
+from itlrr.core.runtime.threads import Progress
 from itlrr.experiments.trials import Trial, try_out
-from itlrr.learn.classifiers.svm import Svm
+from itlrr.learn.estimators.svm import Svm
+from itlrr.learn.predictors.named_classifiers import make_classifier
 from itlrr.learn.validation.metrics import Scores
 from itlrr.learn.validation.splits import draw_polygons, draw_splits
 from itlrr.methods.base import Representation
 from itlrr.methods.recipe import Recipe, make_recipe
-from itlrr.pipeline.evaluation import evaluate
-from itlrr.pipeline.fitting import with_defaults
 from itlrr.report.overview import Drawn, overview
+from itlrr.tasks.evaluate import evaluate
 from itlrr.tiles.budget import Resources
 
 TITLES = {
@@ -49,11 +49,10 @@ def demonstrate(seed: int, resources: Resources) -> Demonstration:
 
     for name, choice in TRIALS.items():
         progress = partial(_titled, resources.on_progress, TITLES[name])
-        recipe, classifier = with_defaults(
-            make_recipe(), choice, n_jobs=resources.n_jobs, seed=seed
-        )
+        learning = {"classifier": choice, "n_jobs": resources.n_jobs, "seed": seed}
+        recipe = make_recipe().with_default(make_classifier(learning).default_features)
         own = features_of(recipe, progress).features
-        trials[name] = try_out(cube, own, labels.data, splits, classifier, progress)
+        trials[name] = try_out(cube, own, labels.data, splits, learning, progress)
     for method in ("raw", "itlrr", "multiscale"):
         progress = partial(_titled, resources.on_progress, TITLES[method])
         recipe = make_recipe(method, "indian-pines" if method == "itlrr" else None)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap
+from itlrr.core.data.cube import Array, ClassMap
 from itlrr.experiments import published
-from itlrr.experiments.runs import Entry, Laboratory, Run
+from itlrr.experiments.runs import Condition, Entry, ExperimentRunner
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.validation.metrics import Stat
 from itlrr.learn.validation.splits import parse_train
@@ -24,12 +24,12 @@ ABLATIONS = (*published.ABLATION, "multiscale")
 POSITION = "position alone"
 CLASSIFY = Entry("classify", "multiscale", tuple(LIGHT.items()), "blend")
 
-Steps = Generator[list[Run], None, dict[str, Section]]
+ExperimentSteps = Generator[list[Condition], None, dict[str, Section]]
 
 
 @dataclass(frozen=True)
 class Plan:
-    lab: Laboratory
+    lab: ExperimentRunner
     chosen: tuple[Entry, ...] | None
     """The caller's choice of methods, in place of the paper's."""
     extra: tuple[Entry, ...]
@@ -58,18 +58,18 @@ def _percent(train: Any) -> str:
     return f"{amount} per class" if isinstance(amount, int) else f"{float(100 * amount):g}%"
 
 
-def _table(plan: Plan, entries: list[Entry], train: Any, name: str, paper: dict) -> Steps:
+def _table(plan: Plan, entries: list[Entry], train: Any, name: str, paper: dict) -> ExperimentSteps:
     lab, scene = plan.lab, plan.lab.subject.preset
-    yield [Run(entry, train, split) for entry in entries for split in ("random", "disjoint")]
-    columns = {entry.name: lab.scores(Run(entry, train)) for entry in entries}
+    yield [Condition(entry, train, split) for entry in entries for split in ("random", "disjoint")]
+    columns = {entry.name: lab.scores(Condition(entry, train)) for entry in entries}
     rows: list[list[Any]] = []
     for entry in entries:
         key = "" if callable(entry.method) else entry.name.removesuffix(" (reconstruction)")
-        scores, seconds = columns[entry.name], lab.results[Run(entry, train)].get("seconds")
+        scores, seconds = columns[entry.name], lab.results[Condition(entry, train)].get("seconds")
         reported, reported_seconds = (
             published.look_up(table, key, scene) for table in (paper, published.SECONDS)
         )
-        apart = lab.scores(Run(entry, train, "disjoint")).oa
+        apart = lab.scores(Condition(entry, train, "disjoint")).oa
         seconds = None if seconds is None else round(float(seconds), 1)  # type: ignore[assignment]
         rows.append(
             [
@@ -83,9 +83,9 @@ def _table(plan: Plan, entries: list[Entry], train: Any, name: str, paper: dict)
                 reported_seconds,
             ]
         )
-    first = next((entry for entry in entries if lab.results[Run(entry, train)]), entries[0])
+    first = next((entry for entry in entries if lab.results[Condition(entry, train)]), entries[0])
     near, far = (
-        lab.scores(Run(first, train, split), "position") for split in ("random", "disjoint")
+        lab.scores(Condition(first, train, split), "position") for split in ("random", "disjoint")
     )
     rows.append([POSITION, near.oa, None, near.aa, near.kappa, far.oa, None, None])
     header = [
@@ -116,24 +116,24 @@ def _table(plan: Plan, entries: list[Entry], train: Any, name: str, paper: dict)
     }
 
 
-def comparison(plan: Plan) -> Steps:
+def comparison(plan: Plan) -> ExperimentSteps:
     entries = plan.entries(RIVALS, networks=True) + ([CLASSIFY] if plan.chosen is None else [])
     return _table(plan, entries, plan.lab.subject.train, "comparison", published.COMPARISON)
 
 
-def ablation(plan: Plan) -> Steps:
+def ablation(plan: Plan) -> ExperimentSteps:
     entries = [plan.entry(name) for name in ABLATIONS]
     return _table(plan, entries, plan.lab.subject.ablation_train, "ablation", published.ABLATION)
 
 
-def fractions(plan: Plan) -> Steps:
+def fractions(plan: Plan) -> ExperimentSteps:
     lab, entries, most = plan.lab, plan.entries(RIVALS), parse_train(plan.lab.subject.train)
     counted = isinstance(most, int)
     steps = [most * k / 10 for k in (1, 3, 5, 7, 10)]
     trains: list[Any] = sorted({max(1, round(v)) if counted else float(v) for v in steps})
-    yield [Run(entry, train) for entry in entries for train in trains]
-    series = {entry.name: [lab.scores(Run(entry, t)).oa for t in trains] for entry in entries}
-    series[POSITION] = [lab.scores(Run(entries[0], t), "position").oa for t in trains]
+    yield [Condition(entry, train) for entry in entries for train in trains]
+    series = {entry.name: [lab.scores(Condition(entry, t)).oa for t in trains] for entry in entries}
+    series[POSITION] = [lab.scores(Condition(entries[0], t), "position").oa for t in trains]
     x, unit = (trains, "pixels per class") if counted else ([100 * t for t in trains], "%")
     means = {name: [stat.mean for stat in stats] for name, stats in series.items()}
     chart = charts.lines(x, means, (f"Training set ({unit})", "OA (%)"))
@@ -149,9 +149,9 @@ def _painted(images: dict[str, Array], legend: ClassMap) -> list[Picture]:
     ]
 
 
-def maps(plan: Plan) -> Steps:
+def maps(plan: Plan) -> ExperimentSteps:
     subject = plan.lab.subject
-    runs = [Run(entry, subject.train, "map") for entry in plan.entries(RIVALS, networks=True)]
+    runs = [Condition(entry, subject.train, "map") for entry in plan.entries(RIVALS, networks=True)]
     yield runs
     legend = with_legend(subject.labels)
     images = {"ground truth": legend.data}
@@ -160,10 +160,10 @@ def maps(plan: Plan) -> Steps:
     return {"maps": Section("Class maps", text, _painted(images, legend), legend=legend)}
 
 
-def polygons(plan: Plan) -> Steps:
+def polygons(plan: Plan) -> ExperimentSteps:
     lab = plan.lab
     rivals = Entry("random forest", "raw", (), "forest"), Entry("svm", "raw")
-    runs = [Run(entry, None, "polygons") for entry in (CLASSIFY, *rivals)]
+    runs = [Condition(entry, None, "polygons") for entry in (CLASSIFY, *rivals)]
     yield runs
     found = {run: lab.results[run] for run in runs if "map" in lab.results[run]}
     if not found:
@@ -187,11 +187,11 @@ def polygons(plan: Plan) -> Steps:
     }
 
 
-def regions(plan: Plan) -> Steps:
+def regions(plan: Plan) -> ExperimentSteps:
     lab, pixels = plan.lab, int(plan.lab.subject.cube.valid.sum())
     usual = PRESETS.get(lab.subject.preset or "", {}).get("segments", default_count(pixels))
     counts = sorted(n for n in {1, 5, 10, 20, 30, 50, 100, 200, usual} if n <= pixels)
-    runs = [Run(plan.entry("itlrr", segments=n), lab.subject.train) for n in counts]
+    runs = [Condition(plan.entry("itlrr", segments=n), lab.subject.train) for n in counts]
     yield runs
     scores = [lab.scores(run) for run in runs]
     means = {"OA": [s.oa.mean for s in scores], "AA": [s.aa.mean for s in scores]}
@@ -205,12 +205,12 @@ def regions(plan: Plan) -> Steps:
     return {"regions": Section("The number of superpixels", text, shown, table)}
 
 
-def grid(plan: Plan) -> Steps:
+def grid(plan: Plan) -> ExperimentSteps:
     lab, usual = plan.lab, METHODS["itlrr"].options | dict(plan.entry("itlrr").options)
     alphas = [float(f"{usual['alpha'] * 10.0**k:g}") for k in range(-2, 3)]
     betas = [0, *(float(f"{usual['beta'] * 10.0**k:g}") for k in range(-2, 3))]
     runs = [
-        [Run(plan.entry("itlrr", alpha=a, beta=b), lab.subject.train) for b in betas]
+        [Condition(plan.entry("itlrr", alpha=a, beta=b), lab.subject.train) for b in betas]
         for a in alphas
     ]
     yield [run for line in runs for run in line]
@@ -222,8 +222,8 @@ def grid(plan: Plan) -> Steps:
     return {"grid": Section("alpha by beta", "", [Picture("OA of ITLRR (%)", chart, True)], table)}
 
 
-def convergence(plan: Plan) -> Steps:
-    run = Run(plan.entry("itlrr"), plan.lab.subject.train)
+def convergence(plan: Plan) -> ExperimentSteps:
+    run = Condition(plan.entry("itlrr"), plan.lab.subject.train)
     yield [run]
     residuals = plan.lab.results[run].get("residuals", np.empty((0, 4)))
     rows = [[int(k), *(float(f"{v:.3g}") for v in line)] for k, *line in residuals]
@@ -237,7 +237,7 @@ def convergence(plan: Plan) -> Steps:
     }
 
 
-EXPERIMENTS: dict[str, Callable[[Plan], Steps]] = {
+EXPERIMENTS: dict[str, Callable[[Plan], ExperimentSteps]] = {
     design.__name__: design
     for design in (comparison, ablation, fractions, maps, polygons, regions, grid, convergence)
 }

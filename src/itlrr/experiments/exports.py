@@ -5,7 +5,7 @@ import io
 import math
 from typing import Any
 
-from itlrr.core.escaping import inert
+from itlrr.core.text.escaping import inert
 from itlrr.learn.validation.metrics import Stat
 from itlrr.report.page import Table
 

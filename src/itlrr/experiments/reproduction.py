@@ -7,38 +7,36 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from itlrr.core import indian_pines
-from itlrr.core.arguments import (
-    BandsLike,
-    CubeLike,
-    FileName,
-    LabelsLike,
-    MaskLike,
-    NodataLike,
-    ReferenceLike,
-    ReflectanceLike,
-    ValuesLike,
-    WavelengthsLike,
-    gathered,
-    public,
+from itlrr.core.api.options import (
+    LabelOptions,
+    NetworkOptions,
+    OverwriteOptions,
+    ReadOptions,
+    SeedOptions,
+    ThreadOptions,
+    label_options,
+    take,
 )
-from itlrr.core.locks import locked
-from itlrr.core.runtime import Progress, count_jobs, silent
+from itlrr.core.api.public import public
+from itlrr.core.api.types import CubeLike, FileName, LabelsLike
+from itlrr.core.data import indian_pines
+from itlrr.core.runtime.locks import locked
+from itlrr.core.runtime.threads import count_jobs, silent
 from itlrr.errors import InputError, check_integer, check_name
 from itlrr.experiments import exports, scenes
-from itlrr.experiments.designs import EXPERIMENTS, POSITION, Plan, Steps
-from itlrr.experiments.runs import Entry, Laboratory
+from itlrr.experiments.designs import EXPERIMENTS, POSITION, ExperimentSteps, Plan
+from itlrr.experiments.runs import Entry, ExperimentRunner
+from itlrr.inputs import Reading
 from itlrr.io.labels.joining import labels_for
-from itlrr.io.outputs import Outputs, writing
-from itlrr.learn.classifiers.table import NETWORKS, Classifier
+from itlrr.io.outputs import Outputs, explain_write_errors
+from itlrr.learn.predictors.named_classifiers import NETWORKS, make_classifier
 from itlrr.learn.validation.splits import parse_train, usable_labels
 from itlrr.methods.recipe import CubeFunction
 from itlrr.methods.table import METHODS
-from itlrr.pipeline.inputs import Reading
 from itlrr.report.page import Section, render
 
 CACHE = "itlrr-cache"
@@ -46,6 +44,11 @@ RECONSTRUCTIONS = (
     "A method marked as a reconstruction was rebuilt from descriptions. Its figures are not the "
     "original's."
 )
+
+
+class ReproduceArguments(
+    NetworkOptions, SeedOptions, OverwriteOptions, LabelOptions, ReadOptions, ThreadOptions
+): ...
 
 
 @public
@@ -60,29 +63,10 @@ def reproduce(
     methods: Iterable[str] | None = None,
     extra: Mapping[str, CubeFunction] | None = None,
     networks: bool = False,
-    epochs: int | None = None,
-    device: str | None = None,
     repeats: int = 5,
-    seed: int = 0,
-    overwrite: bool = False,
-    label_field: str | None = None,
-    label_variable: str | None = None,
-    label_nodata: NodataLike | None = None,
-    variable: str | None = None,
-    axes: str | None = None,
-    nodata: NodataLike | None = None,
-    bands: BandsLike | None = None,
-    mask: MaskLike | None = None,
-    mask_variable: str | None = None,
-    mask_values: ValuesLike | None = None,
-    wavelengths: WavelengthsLike | None = None,
-    white: ReferenceLike | None = None,
-    dark: ReferenceLike | None = None,
-    panel_reflectance: ReflectanceLike | None = None,
-    n_jobs: int | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[ReproduceArguments],
 ) -> Path:
-    """Run the paper's experiments, and write CSV, LaTeX, figures and one HTML page.
+    """Condition the paper's experiments, and write CSV, LaTeX, figures and one HTML page.
 
     Args:
         output: A folder. Finished runs are kept in it, so a second call goes on from them.
@@ -106,11 +90,9 @@ def reproduce(
         The path of the page.
 
     Examples:
-        >>> import numpy as np, itlrr
-        >>> cube = np.random.default_rng(0).normal(10, 1, (30, 40, 12))
-        >>> cube[:, 20:] += 3  # the right half is brighter
+        >>> import tempfile, numpy as np, itlrr
+        >>> cube, labels = itlrr.example()
         >>> truth = np.where(np.arange(40) < 20, 1, 2) * np.ones((30, 1), int)
-        >>> import tempfile
         >>> options = {"experiments": ["comparison"], "methods": ["raw"], "repeats": 1}
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     itlrr.reproduce(folder, cube=cube, labels=truth, **options).name
@@ -125,20 +107,18 @@ def reproduce(
         if name in (*METHODS, *NETWORKS, POSITION) or not callable(function):
             raise InputError(f"extra must map new names to functions, but {name!r} is not both.")
     check_integer("repeats", repeats)
-    check_integer("seed", seed, 0)
-    count_jobs(n_jobs)
-    Classifier("dsnet" if networks else "svm", epochs, device)
-    reading = gathered(Reading, locals())
-    subjects = _subjects(
-        data, cube, labels, train, reading, (label_field, label_variable, label_nodata)
-    )
-    with _claim(Path(output), overwrite) as folder:
+    count_jobs(n_jobs := options["n_jobs"])
+    make_classifier({**options, "classifier": "dsnet" if networks else "svm"})
+    seed, epochs, device = options["seed"], options["epochs"], options["device"]
+    reading = take(Reading, options)
+    subjects = _subjects(data, cube, labels, train, reading, label_options(options))
+    with _claim(Path(output), options["overwrite"]) as folder:
         chosen = tuple(Entry(name, name) for name in dict.fromkeys(listed)) or None
         added = tuple(Entry(name, function) for name, function in (extra or {}).items())
         sections: dict[str, Section] = {}
         for subject in subjects:
-            training = repeats, seed, epochs, device, n_jobs, progress or silent
-            lab = Laboratory(subject, folder / CACHE, *training)
+            training = repeats, seed, epochs, device, n_jobs, options["progress"] or silent
+            lab = ExperimentRunner(subject, folder / CACHE, *training)
             designs = [EXPERIMENTS[name](Plan(lab, chosen, added, networks)) for name in wanted]
             lab.complete([run for design in designs for run in next(design)])
             for name, section in (item for design in designs for item in _finish(design).items()):
@@ -160,7 +140,7 @@ def _names(names: Iterable[str] | None) -> list[str]:
     return [names] if isinstance(names, str) else list(names or ())
 
 
-def _finish(design: Steps) -> dict[str, Section]:
+def _finish(design: ExperimentSteps) -> dict[str, Section]:
     try:
         next(design)
     except StopIteration as end:
@@ -169,7 +149,7 @@ def _finish(design: Steps) -> dict[str, Section]:
 
 
 def _subjects(
-    data: Any, cube: Any, labels: Any, train: Any, reading: Reading, label_options: tuple[Any, ...]
+    data: Any, cube: Any, labels: Any, train: Any, reading: Reading, label_reading: tuple[Any, ...]
 ) -> list[scenes.Subject]:
     if all(value is None for value in (cube, labels, train, *vars(reading).values())):
         return [scenes.bundled()] if data is None else scenes.find_subjects(data)
@@ -179,7 +159,7 @@ def _subjects(
             "options for reading are only for such a scene."
         )
     cube, files = reading.open(cube)
-    labels = labels_for([cube], labels, *label_options)[0]
+    labels = labels_for([cube], labels, *label_reading)[0]
     cube = replace(cube, data=np.asarray(cube.data), sources=files)
     usable_labels(labels.data, cube.valid)
     parse_train(train := 0.1 if train is None else train)
@@ -188,7 +168,7 @@ def _subjects(
 
 @contextmanager
 def _claim(folder: Path, overwrite: bool) -> Iterator[Path]:
-    with writing(folder):
+    with explain_write_errors(folder):
         if (
             folder.is_dir()
             and any(folder.iterdir())

@@ -12,21 +12,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Progress, threads
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import Progress, threads
+from itlrr.core.saving.parts import pick
 from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.experiments.scenes import Subject
 from itlrr.experiments.trials import try_out
 from itlrr.io.outputs import Outputs
-from itlrr.learn.classifiers.table import NETWORKS, Classifier
+from itlrr.learn.predictors.named_classifiers import NETWORKS, make_classifier
+from itlrr.learn.protocol import train_and_predict
 from itlrr.learn.samples import MAX_TRAINING
 from itlrr.learn.validation.metrics import Scores, Stat
-from itlrr.learn.validation.protocol import train_and_predict
 from itlrr.learn.validation.splits import cap_training, draw_polygons, draw_splits, usable_labels
 from itlrr.methods.base import Representation
 from itlrr.methods.recipe import CubeFunction, make_recipe
-from itlrr.pipeline.evaluation import evaluate
+from itlrr.tasks.evaluate import evaluate
 from itlrr.tiles.budget import Resources
 
 VERSION = 1
@@ -42,7 +43,7 @@ class Entry(NamedTuple):
     classifier: str = "svm"
 
 
-class Run(NamedTuple):
+class Condition(NamedTuple):
     entry: Entry
     train: Any
     split: str = "random"
@@ -50,7 +51,7 @@ class Run(NamedTuple):
 
 
 @dataclass
-class Laboratory:
+class ExperimentRunner:
     subject: Subject
     cache: Path
     repeats: int
@@ -61,7 +62,7 @@ class Laboratory:
     progress: Progress
 
     def __post_init__(self) -> None:
-        self.results: dict[Run, Arrays] = {}
+        self.results: dict[Condition, Arrays] = {}
         """Empty for a run that the method refused."""
 
     @cached_property
@@ -71,7 +72,7 @@ class Laboratory:
             digest.update(np.ascontiguousarray(part).tobytes())
         return f"{cube.shape} {cube.data.dtype} {cube.nodata} {digest.hexdigest()}"
 
-    def _file(self, run: Run) -> Path | None:
+    def _file(self, run: Condition) -> Path | None:
         """None for a caller's function, which can change without our knowing."""
         entry = run.entry
         if callable(entry.method):
@@ -82,9 +83,9 @@ class Laboratory:
         key = hashlib.sha256(json.dumps(facts, default=str, sort_keys=True).encode()).hexdigest()
         return self.cache / f"v{VERSION}-{key[:24]}.npz"
 
-    def complete(self, runs: Iterable[Run]) -> None:
+    def complete(self, runs: Iterable[Condition]) -> None:
         """Each method's features are computed once, and only if one of its runs is missing."""
-        pending: dict[Any, list[Run]] = {}
+        pending: dict[Any, list[Condition]] = {}
         for run in dict.fromkeys(runs):
             if (saved := _load(self._file(run))) is not None:
                 self.results[run] = saved
@@ -96,7 +97,7 @@ class Laboratory:
             self._run_group(group)
             self.progress(stage, done + 1, len(pending))
 
-    def _run_group(self, runs: list[Run]) -> None:
+    def _run_group(self, runs: list[Condition]) -> None:
         entry, cube = runs[0].entry, self.subject.cube
         recipe = make_recipe(entry.method, options=dict(entry.options))
         start = time.perf_counter()
@@ -120,14 +121,14 @@ class Laboratory:
                 with Outputs(overwrite=True) as outputs, outputs.file(file) as path:
                     np.savez_compressed(path, **result)  # type: ignore[arg-type]
 
-    def _result(self, run: Run, representation: Representation) -> Arrays:
+    def _result(self, run: Condition, representation: Representation) -> Arrays:
         if run.split == "map":
             return self._map(run, representation)
         if run.split == "polygons" or run.entry.classifier == "blend":
             return self._classify(run, representation)
         return self._score(run, representation)
 
-    def _classify(self, run: Run, representation: Representation) -> Arrays:
+    def _classify(self, run: Condition, representation: Representation) -> Arrays:
         """All that `classify` does with the training pixels, its validation included."""
         cube, start = self.subject.cube, time.perf_counter()
         truth = usable_labels(self.subject.labels.data, representation.valid)
@@ -139,7 +140,7 @@ class Laboratory:
         except InputError as error:
             notice(f"{self.subject.name}: {error}")
             return {}
-        trial = try_out(cube, representation.features, truth, splits, self._classifier(run.entry))
+        trial = try_out(cube, representation.features, truth, splits, self._learning(run.entry))
         return {
             "scores": _pack(trial.scores),
             "classes": np.array(list(trial.scores.per_class)),
@@ -150,13 +151,13 @@ class Laboratory:
             "seconds": np.array((time.perf_counter() - start) / self.repeats),
         }
 
-    def _classifier(self, entry: Entry) -> Classifier:
-        if entry.classifier in NETWORKS:
-            return Classifier(entry.classifier, self.epochs, self.device, self.n_jobs, self.seed)
-        return Classifier(entry.classifier, n_jobs=self.n_jobs, seed=self.seed)
+    def _learning(self, entry: Entry) -> dict[str, Any]:
+        """The options of `classify` and of `evaluate` that choose the classifier."""
+        network = pick(self, "epochs device") if entry.classifier in NETWORKS else {}
+        return {"classifier": entry.classifier, **pick(self, "seed n_jobs"), **network}
 
-    def _score(self, run: Run, representation: Representation) -> Arrays:
-        model, start = self._classifier(run.entry), time.perf_counter()
+    def _score(self, run: Condition, representation: Representation) -> Arrays:
+        start = time.perf_counter()
         try:
             result = evaluate(
                 representation.features,
@@ -164,12 +165,8 @@ class Laboratory:
                 train=run.train,
                 split=run.split,
                 repeats=self.repeats,
-                seed=self.seed,
-                classifier=model.name,
-                epochs=model.epochs,
-                device=model.device,
-                n_jobs=self.n_jobs,
-                progress=self.progress if model.is_network else None,
+                progress=self.progress if run.entry.classifier in NETWORKS else None,
+                **self._learning(run.entry),
             )
         except InputError as error:
             if run.split == "random":
@@ -180,18 +177,19 @@ class Laboratory:
         seconds = (time.perf_counter() - start) / self.repeats
         return arrays | {"classes": np.array(list(result.per_class)), "seconds": np.array(seconds)}
 
-    def _map(self, run: Run, representation: Representation) -> Arrays:
+    def _map(self, run: Condition, representation: Representation) -> Arrays:
         truth = usable_labels(self.subject.labels.data, representation.valid)
         train = draw_splits(truth, run.train, "random", 1, self.seed)[0][0]
         train = cap_training(train, truth.flat[train], MAX_TRAINING, self.seed)
-        model, scene, predicted = self._classifier(run.entry), representation.scene(), 0 * truth
+        model = make_classifier(self._learning(run.entry))
+        scene, predicted = representation.scene(), 0 * truth
         with threads(1):
             predicted[truth > 0] = train_and_predict(
                 model, scene, train, truth.flat[train], np.flatnonzero(truth), self.progress
             )
         return {"map": predicted}
 
-    def scores(self, run: Run, key: str = "scores") -> Scores:
+    def scores(self, run: Condition, key: str = "scores") -> Scores:
         """NaN where the run gave none. The key "position" gives its control."""
         result = self.results[run]
         oa, aa, kappa, *rest = (Stat(*pair) for pair in result.get(key, np.full((3, 2), np.nan)))

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from itlrr.core import indian_pines
-from itlrr.core.arguments import FileName
-from itlrr.core.cube import ClassMap, Cube, as_labels
+from itlrr.core.api.types import FileName
+from itlrr.core.data import indian_pines
+from itlrr.core.data.cube import ClassMap, Cube, as_labels
 from itlrr.errors import InputError, notice
 from itlrr.experiments.published import ABLATION_FRACTIONS, FRACTIONS
 from itlrr.io.common.base import Request

@@ -1,17 +1,17 @@
 """`classify` on known ground: how good its maps are, and how true its estimates."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.core.runtime import Progress, silent
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.runtime.threads import Progress, silent
 from itlrr.errors import Notice, listening
-from itlrr.learn.classifiers.table import Classifier
 from itlrr.learn.results import Classification
 from itlrr.learn.validation.metrics import Scores, Stat, confusion_matrix, stat, summarise
 from itlrr.learn.validation.splits import Split
-from itlrr.pipeline.session import Session
+from itlrr.tasks.session import Session
 
 
 class Trial(NamedTuple):
@@ -34,22 +34,18 @@ def try_out(
     features: Cube,
     truth: Array,
     splits: list[Split],
-    classifier: Classifier,
+    learning: Mapping[str, Any],
     progress: Progress = silent,
 ) -> Trial:
-    """The features use no labels, so all splits share them."""
+    """The features use no labels, so all splits share them. `learning` goes to `classify`."""
     classes, matrices, claims, covered = np.unique(truth[truth > 0]), [], [], 0
-    session = Session(cube, lambda _: features.data, n_jobs=classifier.n_jobs)
-    options: dict[str, Any] = {
-        "epochs": classifier.epochs,
-        "device": classifier.device,
-        "seed": classifier.seed,
-    }
+    options = dict(learning)
+    session = Session(cube, lambda _: features.data, n_jobs=options.pop("n_jobs", None))
     for done, (train, test) in enumerate(splits):
         given = np.zeros_like(truth)
         given.flat[train] = truth.flat[train]
         with listening(lambda warning: isinstance(warning, Notice)):
-            result = session.classify(given, classifier=classifier.choice, **options)
+            result = session.classify(given, **options)
         if not done:
             first = given, result
         predicted = result.map.data.flat[test]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from itlrr.core.cube import ClassMap, Cube
+from itlrr.core.data.cube import ClassMap, Cube
 from itlrr.errors import InputError, notice, require
 from itlrr.io.common import styles
 from itlrr.io.common.streaming import Stream

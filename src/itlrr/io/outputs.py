@@ -14,12 +14,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itlrr.core.arguments import FileName, is_path, public
-from itlrr.core.cube import Array, ClassMap, Cube, Located, location
-from itlrr.core.locks import lock_beside, locked
-from itlrr.core.memory import format_size
-from itlrr.core.runtime import Progress, silent
-from itlrr.core.scene import as_cube
+from itlrr.core.api.public import public
+from itlrr.core.api.types import FileName, is_path
+from itlrr.core.data.cube import Array, ClassMap, Cube, Located, location
+from itlrr.core.pixels.scene import as_cube
+from itlrr.core.runtime.locks import lock_beside, locked
+from itlrr.core.runtime.memory import format_size
+from itlrr.core.runtime.threads import Progress, silent
 from itlrr.errors import InputError
 from itlrr.io.common.drafts import clear_drafts, draft_folder
 from itlrr.io.common.replacing import replace_all
@@ -108,7 +109,7 @@ def _check_no_input(file: Path, name: FileName, inputs: FileIndex) -> None:
 
 
 class _CallbackFailed(Exception):
-    """Carries the error of the caller's progress callback past `writing`, which blames the disk."""
+    """Carries the progress callback's error past `explain_write_errors`, which blames the disk."""
 
 
 def _report(progress: Progress, stage: str, done: int, total: int) -> None:
@@ -164,7 +165,7 @@ class Outputs:
                 f"An output needs the name of a file, not {name!r}. Give one, or None."
             )
         path = _absolute(name)
-        with writing(path):
+        with explain_write_errors(path):
             self.check_distinct(name)
         if kind == "page" and path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"The report is a web page. End its name with .html, not {path.name}.")
@@ -174,7 +175,7 @@ class Outputs:
             )
         if kind in ("cube", "map", *OTHER_KINDS):
             check_format(path, kind, like)
-        with writing(path):
+        with explain_write_errors(path):
             if not path.parent.is_dir():
                 raise InputError(f"The folder {path.parent} does not exist. Create it first.")
             clear_drafts(path.parent)
@@ -201,7 +202,7 @@ class Outputs:
     def file(self, name: FileName) -> Iterator[Path]:
         """A temporary path to write to, which takes the reserved name when all has gone well."""
         path = _absolute(name)
-        with writing(path):
+        with explain_write_errors(path):
             folder = self._drafts.enter_context(draft_folder(path.parent))
             self._staged[path] = folder
             yield folder / path.name
@@ -273,7 +274,7 @@ class Outputs:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def explain_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -289,5 +290,5 @@ def make_folder(folder: Path, extension: str) -> None:
     check_format(Path(f"maps{extension}"), "map", None)
     if folder.suffix.lower() in WRITERS and not folder.is_dir():
         raise InputError(f"Several maps need a folder, not {folder}. Give one, such as -o maps.")
-    with writing(folder):
+    with explain_write_errors(folder):
         folder.mkdir(exist_ok=True)

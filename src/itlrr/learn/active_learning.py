@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import chunks
-from itlrr.core.warning_filters import ignoring
-from itlrr.learn.classifiers.ensemble import CHUNK, Ensemble
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import Job
+from itlrr.core.runtime.warning_filters import ignore_warnings
+from itlrr.learn.predictors.base import Predictor
 from itlrr.learn.samples import Samples
 
 POOL = 20_000
 """Pixels that are considered. Of more, a random sample shows the same kinds of doubt."""
-DOUBTFUL = 1 / 6
+CANDIDATE_SHARE = 1 / 6
 """The share of them that are candidates. Half or twice as many do about as well."""
-FOR_UNKNOWN, EAGERNESS = 1 / 3, 4
+MAX_UNKNOWN_SHARE, UNKNOWN_BOOST = 1 / 3, 4
 """Unknown ground gets this many times its share of the points, up to this share of them.
 
 More would find a missing class little sooner, and leave too few points for the known ones.
@@ -27,14 +27,13 @@ def draw_pool(open_pixels: Array, count: int, seed: int) -> Array:
 
 
 def most_useful(
-    classifier: Ensemble, pool: Samples, count: int, seed: int
+    predictor: Predictor, pool: Samples, count: int, seed: int
 ) -> tuple[Array, Array, Array]:
     """Rows of the pool, the most useful first, with their scores and whether each is unknown."""
-    parts = [pool.take(part) for part in chunks(len(pool.features), CHUNK)]
-    scored = [classifier.scores(part) for part in parts]
-    novelty = np.concatenate(list(map(classifier.novelty.measure, parts, scored)))
-    scores, unknown = np.concatenate(scored), np.flatnonzero(novelty > 1)
-    share = min(EAGERNESS * len(unknown) / len(novelty), FOR_UNKNOWN)
+    layers = predictor.layers_in_chunks(pool, ("scores", "novelty"), Job())
+    scores, novelty = layers["scores"], layers["novelty"]
+    unknown = np.flatnonzero(novelty > 1)
+    share = min(UNKNOWN_BOOST * len(unknown) / len(novelty), MAX_UNKNOWN_SHARE)
     if wanted := min(round(share * count), len(unknown)):
         # A pixel that is barely unknown counts for next to nothing.
         weights = np.log(novelty[unknown], dtype=np.float64) + 0.01
@@ -50,7 +49,7 @@ def doubtful(features: Array, scores: Array, count: int, seed: int) -> Array:
     """Rows whose two best scores are close, and which differ from one another."""
     second, best = np.sort(scores, axis=1)[:, -2:].T
     margins = (best - second).astype(np.float64)
-    rows = np.argsort(margins, kind="stable")[: max(int(DOUBTFUL * len(margins)), 3 * count)]
+    rows = np.argsort(margins, kind="stable")[: max(int(CANDIDATE_SHARE * len(margins)), 3 * count)]
     # From 1 at a tie down to almost nothing for the surest candidate.
     doubt = 1.01 - margins[rows] / (margins[rows[-1]] or 1)
     return rows[representatives(features[rows], count, seed, doubt)]
@@ -68,7 +67,7 @@ def representatives(features: Array, count: int, seed: int, weights: Array | Non
 
     weights = np.ones(len(features)) if weights is None else weights
     # Threads would add their sums in an order of their own, and change the result.
-    with threadpool_limits(1), ignoring(ConvergenceWarning, "Number of distinct clusters"):
+    with threadpool_limits(1), ignore_warnings(ConvergenceWarning, "Number of distinct clusters"):
         kmeans = KMeans(count, n_init=1, random_state=seed % 2**32).fit(features, None, weights)
     cluster = kmeans.labels_
     cost = np.linalg.norm(features - kmeans.cluster_centers_[cluster], axis=1) / weights

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 
 REACH = 64
 """Pixels around a peak in which its object is outlined."""

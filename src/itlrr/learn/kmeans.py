@@ -8,18 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Map
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import Map
 
 
-def squared_distances(points: Array, centres: Array, whole: bool = True) -> Array:
-    """Points x centres. Unless they are `whole`, each row lacks a constant."""
+def _ranking(points: Array, centres: Array) -> Array:
+    """The squared distances, without each point's own squared norm."""
     distances = points @ (-2 * centres.T)
     distances += np.einsum("ij,ij->i", centres, centres)
-    if whole:
-        distances += np.einsum("ij,ij->i", points, points)[:, None]
-        np.maximum(distances, 0, out=distances)
     return distances
+
+
+def squared_distances(points: Array, centres: Array) -> Array:
+    """Points x centres."""
+    distances = _ranking(points, centres)
+    distances += np.einsum("ij,ij->i", points, points)[:, None]
+    return np.maximum(distances, 0, out=distances)
+
+
+def nearest_centre(points: Array, centres: Array) -> Array:
+    return _ranking(points, centres).argmin(axis=1)
 
 
 def _spread(points: Array, count: int, rng: np.random.Generator) -> list[int]:
@@ -58,7 +66,7 @@ def kmeans(
         centres = points[_spread(points, count, rng) if spread else rng.choice(rows, count, False)]
         groups = np.full(len(points), -1)
         for _ in range(steps):
-            nearest = squared_distances(points, centres, False).argmin(axis=1)
+            nearest = nearest_centre(points, centres)
             if np.array_equal(nearest, groups):
                 break
             _, groups, sizes = np.unique(nearest, return_inverse=True, return_counts=True)

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.learn.classifiers.views import View, source
+from itlrr.core.data.cube import Array
+from itlrr.core.saving.archive import Field
+from itlrr.core.saving.parts import Part, Sizes
+from itlrr.learn.estimators.views import View, source
 from itlrr.learn.samples import Samples
 from itlrr.learn.thinning import fair_share
 from itlrr.learn.validation.splits import Split
@@ -20,7 +23,7 @@ SETS, SET_SIZE = 12, 42
 CROWDING = 0.5
 """The power of that distance. With 1, a pixel far from everything would seem known."""
 SCORE_WEIGHT = 1 / 3
-"""Of the amount by which the blend's best score falls short of 1, beside the log distances."""
+"""The weight, beside the log distances, of how far the blend's best score falls short of 1."""
 FLOOR = 1e-3
 """Is added to each distance, whose usual size is 1. Smaller ones are float32's rounding.
 
@@ -33,8 +36,14 @@ The second spares a scene whose known ground is all alike from losing a share of
 """
 
 
+class NoveltyMeasure(Part, found_in=("itlrr.learn",)):
+    def measure(self, samples: Samples, scores: Array) -> Array:
+        """Above 1 where a pixel is unlike the training pixels. `scores` are the classifier's."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class References:
+class NoveltyView:
     """Some training pixels and some random ones, as points in one view."""
 
     view: View
@@ -43,6 +52,16 @@ class References:
     """Pixels x components."""
     random: Array
     """Sets x pixels x components."""
+
+    def entry(self) -> dict[str, Any]:
+        return vars(self)
+
+    @staticmethod
+    def read(entry: Field, sizes: Sizes) -> "NoveltyView":
+        view = View.read(entry["view"], sizes)
+        labelled = entry["labelled"].array("f4", None, view.axes.shape[1] + 1)
+        random = entry["random"].array("f4", None, None, labelled.shape[1])
+        return NoveltyView(view, entry["weight"].number(0, 1), labelled, random)
 
     def log_ratio(self, samples: Samples, crowding: float) -> Array:
         points = self.view.transform_with_rest(getattr(samples, source(self.view.name)))
@@ -64,26 +83,32 @@ def _nearest(sets: Array, points: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Novelty:
+class Novelty(NoveltyMeasure, kind="crowding"):
     """A pixel is novel if the scene has many like it, and the labels none."""
 
-    views: tuple[References, ...]
+    views: tuple[NoveltyView, ...]
     crowding: float
     score_weight: float
     limit: float
 
     def measure(self, samples: Samples, scores: Array) -> Array:
-        """`scores` are the classifier's for these samples."""
         logs = sum(one.weight * one.log_ratio(samples, self.crowding) for one in self.views)
         shortfall = 1 - np.clip(scores.max(axis=1), 0, 2)
         return np.exp(logs + self.score_weight * shortfall) / self.limit
 
+    @classmethod
+    def read(cls, entry: Field, sizes: Sizes) -> Self:
+        if not (views := tuple(NoveltyView.read(one, sizes) for one in entry["views"].entries())):
+            entry["views"].refuse("a list of one view or more")
+        crowding, score_weight = (entry[name].number(0, 1) for name in ("crowding", "score_weight"))
+        return cls(views, crowding, score_weight, entry["limit"].positive())
+
 
 def fit_novelty(
-    views: Sequence[View], training: Samples, background: Samples, is_blend: bool, seed: int
+    views: Sequence[View], training: Samples, background: Samples, score_weight: float, seed: int
 ) -> tuple[Novelty, Array]:
-    """As yet without a limit. It comes with the rows of the training pixels that it keeps."""
-    kept = fair_share(training.labels, training.groups, REFERENCES, seed, training.pixels)
+    """A novelty whose limit is still 1, and the rows of the training pixels that it keeps."""
+    kept = fair_share(training.targets, training.groups, REFERENCES, seed, training.pixels)
     shuffled = np.random.default_rng(seed).permutation(len(background.features))
     random, parts = background.take(np.resize(shuffled, SETS * SET_SIZE)), []
     for view in views:
@@ -93,14 +118,14 @@ def fit_novelty(
         weight = 0.5 if view.name == "features" else 0.5 / (len(views) - 1)
         labelled = view.transform_with_rest(getattr(training, field)[kept])
         sets = view.transform_with_rest(getattr(random, field)).reshape(SETS, SET_SIZE, -1)
-        parts.append(References(view, weight, labelled, sets))
-    return Novelty(tuple(parts), CROWDING, SCORE_WEIGHT * is_blend, 1.0), kept
+        parts.append(NoveltyView(view, weight, labelled, sets))
+    return Novelty(tuple(parts), CROWDING, score_weight, 1.0), kept
 
 
 def held_out_novelty(
     novelty: Novelty, kept: Array, training: Samples, splits: list[Split], scores: Array
 ) -> Array:
-    """Of the `kept` pixels that each split holds out, against those that it trains on.
+    """The novelty of the `kept` pixels that each split holds out, against its training pixels.
 
     `scores` has a row for each held-out pixel, split after split.
     """

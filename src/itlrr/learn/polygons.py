@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, from_clusters
-from itlrr.core.ground import Ground
-from itlrr.core.patches import number_patches
+from itlrr.core.data.cube import Array, ClassMap, from_clusters
+from itlrr.core.data.ground import Ground
+from itlrr.core.data.patches import number_patches
 from itlrr.errors import notice
 from itlrr.learn.samples import Samples
 from itlrr.learn.thinning import thin
@@ -69,7 +69,7 @@ def _join_across_images(labelled: Samples, ground: Ground) -> Array:
 
     rows = [np.flatnonzero(labelled.images == image) for image in range(len(ground.sites))]
     # A third axis keeps the classes apart.
-    codes = np.unique(labelled.labels, return_inverse=True)[1]
+    codes = np.unique(labelled.targets, return_inverse=True)[1]
     points = np.column_stack([labelled.positions, 2 * TOUCHING * ground.pixel_sizes.max() * codes])
     links = [np.empty((2, 0), int)]
     for image, own in enumerate(rows):
@@ -107,7 +107,7 @@ def choose_training(
     kept = np.flatnonzero(usable_labels(classes, usable))
     located = Samples.at([image.pixels for image in labels], ground)
     flags = np.concatenate([np.broadcast_to(one.from_clusters, len(one.pixels)) for one in labels])
-    located = located._replace(labels=classes, groups=polygons, from_clusters=flags)
+    located = located._replace(targets=classes, groups=polygons, from_clusters=flags)
     if len(np.unique(ground.sites)) < len(labels):
         located = located._replace(groups=_join_across_images(located, ground))
     # As polygons of their own, checked labels keep their share beside a whole map of clusters.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube, Located
-from itlrr.core.plottable import Plottable
+from itlrr.core.data.cube import Array, ClassMap, Cube, Located
+from itlrr.core.data.plottable import Plottable
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, by_id
 

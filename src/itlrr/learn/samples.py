@@ -1,35 +1,35 @@
-"""The pixels that classifiers are fitted to and applied to."""
+"""The pixels, or rows of a table, that predictors are fitted to and applied to."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.ground import Ground
+from itlrr.core.data.cube import Array
+from itlrr.core.data.ground import Ground
 
 MAX_TRAINING = 6000
 """LIBSVM's time and the kernel matrices grow with the square of the training set."""
 
 
 class Samples(NamedTuple):
-    """Each field is an array with a row for each pixel, or None where that is not known."""
+    """Each field is an array with a row for each sample, or None where that is not known."""
 
     features: Any = None
     spectra: Any = None
-    """Of a whole tile, they are `CompactSpectra`."""
-    labels: Any = None
-    """Class ids."""
+    """For a whole tile, the spectra are `CompactSpectra`."""
+    targets: Any = None
+    """Class ids, or measured numbers with a column for each quantity."""
     groups: Any = None
-    """The polygon of each label. Validation never splits one."""
+    """The polygon or the specimen of each sample. Validation never splits a group."""
     images: Any = None
-    """Which image a pixel lies in, counted from 0."""
+    """Which image a pixel lies in, counted from 0. A table has no images, pixels or positions."""
     pixels: Any = None
-    """Its flat index there."""
+    """The pixel's flat index in its image."""
     positions: Any = None
-    """Its row and column on a `Ground`, which for one image is that image's own grid."""
+    """The pixel's row and column on a `Ground`, which for one image is that image's own grid."""
     from_clusters: Any = None
-    """Whether a label is a cluster's, which nobody has checked. Such labels test nothing."""
+    """Whether a label comes from a cluster, unchecked. Such labels are never tested on."""
 
     @staticmethod
     def at(pixels: Sequence[Array], ground: Ground) -> "Samples":
@@ -57,7 +57,7 @@ class Samples(NamedTuple):
 
         A spectrum that recurs within one image is no sign of a copy: it may be saturated.
         """
-        rows = np.column_stack([self.spectra, self.labels])
+        rows = np.column_stack([self.spectra, self.targets])
         _, first, kinds = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         pairs = np.column_stack([kinds.ravel(), self.images])
         _, alike, counts = np.unique(pairs, axis=0, return_inverse=True, return_counts=True)

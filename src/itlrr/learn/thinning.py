@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.errors import notice
 
-PLENTY = 2
+MANY_LABELS = 2
 """A class has plenty of labels from this many times the median count on."""
 STEEPNESS = 1.3
 """Above 1, since more labels also reach further into the other classes' spectra."""
@@ -16,7 +16,7 @@ def label_weights(labels: Array) -> Array:
     _, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
     # Between the two middle counts it is their geometric mean, or two classes would never differ.
     median = np.exp(np.median(np.log(counts)))
-    return np.maximum(counts / (PLENTY * median), 1)[codes] ** -STEEPNESS
+    return np.maximum(counts / (MANY_LABELS * median), 1)[codes] ** -STEEPNESS
 
 
 def _ranks(groups: Array, order: Array) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import kernel
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import kernel
 
 
 @kernel("void(f4[:, ::1], i8[::1], i8[::1], f8, f8, i8[::1], f4[::1])", fastmath=True)

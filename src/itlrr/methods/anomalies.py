@@ -1,14 +1,15 @@
 """How far each pixel lies from the regions that it is in. See docs/method.md."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.logarithm import log_scale
-from itlrr.core.moments import CHUNK, principal_axes
-from itlrr.core.runtime import chunks, each
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.moments import CHUNK, principal_axes
+from itlrr.core.runtime.threads import chunks, run_each
+from itlrr.core.steps.logarithm import log_scale
 from itlrr.methods.base import Extractor, Features
 from itlrr.methods.multiscale import SMOOTH_COMPONENTS
 from itlrr.methods.scales import segment_at_sizes
@@ -34,8 +35,10 @@ this much for each further one. So a narrow absorption is not missed, and noise 
 
 @dataclass(frozen=True)
 class Anomalies(Extractor):
-    """Its one feature is the score."""
+    """An extractor whose one feature is the anomaly score."""
 
+    plain_mean: Array
+    """The mean of the spectra as they are. `mean` is that of their log scale."""
     knee: float | None
     mean: Array
     guides: Array
@@ -48,7 +51,10 @@ class Anomalies(Extractor):
     usual: tuple[float, float]
     """The median and the deviation of their `_rarity`."""
 
-    def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
+    def width(self, bands: int) -> int:
+        return 1
+
+    def transform(self, tile: Tile, rows: Array, keep_regions: bool = False) -> Features:
         from itlrr.methods._region_distances import add_distances
 
         spectra, valid, thread_map = tile.spectra(), tile.survey.valid, tile.job.thread_map
@@ -59,7 +65,7 @@ class Anomalies(Extractor):
         def project(part: slice) -> None:
             centred = log_scale(values := spectra[part], self.knee) - self.mean
             guides[part], points[part] = centred @ self.guides, centred @ self.axes
-            rarity[part] = _rarity(values, self.statistics, self.whitening)
+            rarity[part] = _rarity(values, self.plain_mean, self.whitening)
 
         def distances(regions: Array) -> Array:
             own, total = regions[valid], np.zeros(len(points), np.float32)
@@ -69,7 +75,7 @@ class Anomalies(Extractor):
             )
             return total
 
-        each(thread_map, project, chunks(len(spectra), CHUNK))
+        run_each(thread_map, project, chunks(len(spectra), CHUNK))
         depths = np.minimum(DEPTHS, points.shape[1]).astype(np.int64)
         maps = segment_at_sizes(tile, guides, self.grey, REGION_SIZES, SHARED_SIZE, SIGMA, BALANCE)
         maps = maps.reshape(-1, *valid.shape)
@@ -79,9 +85,9 @@ class Anomalies(Extractor):
         return Features(np.exp(np.minimum(logs[rows, None] / 2, 80)))
 
 
-def _rarity(spectra: Array, statistics: Any, whitening: Array) -> Array:
+def _rarity(spectra: Array, mean: Array, whitening: Array) -> Array:
     """The log of the squared Mahalanobis distance."""
-    white = (spectra - statistics.mean.astype(np.float32)) @ whitening
+    white = (spectra - mean.astype(np.float32)) @ whitening
     return np.log(np.einsum("ij,ij->i", white, white) + 1e-12)
 
 
@@ -90,8 +96,8 @@ def _whitening(covariance: Any) -> Array:
     return axes / np.sqrt(variances + (1e-8 * variances[0] or 1))
 
 
-def fit_anomalies(run: Run) -> Anomalies:
-    statistics, knee, moments, scatter, grey = spectral_statistics([run], log=True)
+def fit_anomalies(runs: Sequence[Run]) -> Anomalies:
+    plain, knee, moments, scatter, grey = spectral_statistics(runs, log=True)
     axes = _whitening(moments.covariance)[:, : DEPTHS[-1]]
     # The sample has about two pairs for each pixel. A triangular factor keeps the axes' order.
     differences = axes.T @ scatter @ axes / (2 * moments.count)
@@ -100,13 +106,13 @@ def fit_anomalies(run: Run) -> Anomalies:
     guides = np.hstack([guide_axes(moments, 1), smooth])
     mean, guides, axes, whitening = (
         array.astype(np.float32)
-        for array in (moments.mean, guides, axes, _whitening(statistics.covariance))
+        for array in (moments.mean, guides, axes, _whitening(plain.covariance))
     )
-    sample = sample_spectra([run.sampled()])
-    rarities = _rarity(sample[:: len(sample) // 4096 + 1], statistics, whitening)
+    sample = sample_spectra([run.sampled() for run in runs])
+    rarities = _rarity(sample[:: len(sample) // 4096 + 1], plain.mean, whitening)
     low, middle, high = np.quantile(rarities, [0.16, 0.5, 0.84])
     usual = float(middle), max(float(high - low) / 2, 0.05)
-    return Anomalies(statistics, knee, mean, guides, grey, axes, whitening, usual)
+    return Anomalies(plain.mean, knee, mean, guides, grey, axes, whitening, usual, moments=plain)
 
 
 def memory(bands: int, _threads: int) -> float:

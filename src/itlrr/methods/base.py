@@ -2,18 +2,19 @@
 
 A method that needs the whole image at once is a function
 `(scene, job, *, option=default, ...) -> Features`. It may overwrite `scene.spectra`, which is its
-own copy. One that can be carried to other tiles and images is a function
+own copy. One that is transferable to other tiles and images is a function
 `(runs, *, option=default, ...) -> Extractor`, which fits that to some images.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.core.moments import Moments
-from itlrr.core.scene import Scene, take_rows, valid_rows
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.pixels.moments import Moments
+from itlrr.core.pixels.scene import Scene, take_rows, valid_rows
+from itlrr.core.saving.parts import Part
 from itlrr.tiles.tile import Tile
 
 
@@ -29,7 +30,7 @@ class Representation:
     """An image's features, with what a report shows beside them."""
 
     features: Cube
-    """Those of a tiled run are read from its work folder, and last only as long as the run."""
+    """A tiled run's features are read from its work folder, and last only as long as the run."""
     valid: Array
     segments: Array | None = None
     residuals: Array | None = None
@@ -39,33 +40,29 @@ class Representation:
         return Scene(values, self.valid, np.arange(values.shape[1]))
 
 
-class BandStatistics(NamedTuple):
-    """Of each band, over an even sample of the images that an extractor was fitted to."""
-
-    mean: Array
-    deviation: Array
-    covariance: Array | None = None
-    """A model file does not hold it."""
-
-    @staticmethod
-    def of(moments: Moments) -> "BandStatistics":
-        return BandStatistics(
-            moments.mean, np.sqrt(np.diag(moments.covariance)), moments.covariance
-        )
-
-
 @dataclass(frozen=True)
-class Extractor:
+class Extractor(Part, found_in=("itlrr.methods",)):
     """Every parameter and projection of some features, so that they mean the same in any tile.
 
-    It is fitted without labels. `itlrr.FeatureExtractor` is its public front.
+    It is fitted without labels. Its `kind` is the name of its method.
     """
 
-    statistics: BandStatistics | None
+    is_slow: ClassVar[bool] = False
+    """Whether its features take longer to compute than to read from a disk."""
+    moments: Moments | None = field(default=None, compare=False, kw_only=True)
+    """The moments of the spectra that were fitted to, if measured. They spare the model a pass."""
 
-    def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
-        """The features at some rising `rows` of a tile. `again` says that it will be revisited."""
+    def width(self, bands: int) -> int:
+        """The number of features, for spectra of so many bands."""
         raise NotImplementedError
+
+    def transform(self, tile: Tile, rows: Array, keep_regions: bool = False) -> Features:
+        """The features at some rising `rows` of a tile. `keep_regions` helps a second call."""
+        raise NotImplementedError
+
+    def whole_image(self) -> Representation | None:
+        """The features of the one image that it holds for, if it is such an extractor."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -74,6 +71,12 @@ class Precomputed(Extractor):
 
     representation: Representation
 
-    def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
+    def width(self, bands: int) -> int:
+        return self.representation.features.shape[2]
+
+    def transform(self, tile: Tile, rows: Array, keep_regions: bool = False) -> Features:
         image = np.asarray(self.representation.features.data[tile.bounds.window])
         return Features(take_rows(valid_rows(image, tile.survey.valid), rows))
+
+    def whole_image(self) -> Representation:
+        return self.representation

@@ -5,25 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.moments import Moments, project, whitening
-from itlrr.core.runtime import Job
-from itlrr.core.scene import Scene
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.moments import Moments, project, whitening
+from itlrr.core.pixels.scene import Scene
+from itlrr.core.runtime.threads import Job
 from itlrr.errors import check_number
-from itlrr.methods.base import BandStatistics, Extractor, Features
-from itlrr.methods.statistics import sample_spectra
+from itlrr.methods.base import Extractor, Features
 from itlrr.tiles.run import Run
 from itlrr.tiles.tile import Tile
 
 
 @dataclass(frozen=True)
-class Spectra(Extractor):
-    def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
+class Spectra(Extractor, kind="raw"):
+    def width(self, bands: int) -> int:
+        return bands
+
+    def transform(self, tile: Tile, rows: Array, keep_regions: bool = False) -> Features:
         return Features(tile.spectra()[rows])
 
 
 def raw(runs: Sequence[Run]) -> Spectra:
-    return Spectra(BandStatistics.of(Moments.of(sample_spectra(runs), runs[0].job.thread_map)))
+    return Spectra()
 
 
 def blur(scene: Scene, job: Job, *, sigma: float = 3.0, power: float = 0.5) -> Features:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Cube, location
-from itlrr.core.scene import as_image
+from itlrr.core.data.cube import Cube, location
+from itlrr.core.pixels.scene import as_image
 from itlrr.methods.base import Extractor, Representation
 from itlrr.tiles.run import Run
 from itlrr.tiles.tile import Tile

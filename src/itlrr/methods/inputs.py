@@ -1,19 +1,21 @@
-"""What a method is given of an image: its living bands, on one scale, or those of a model."""
+"""What a method is given of an image: its bands that vary, on one scale, or those of a model."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from itlrr.core.band_matching import conversion, shared_bands
-from itlrr.core.band_names import derived_bands
-from itlrr.core.band_set import Bands
-from itlrr.core.bands import describe_bands
-from itlrr.core.conversion import Conversion
-from itlrr.core.cube import Array, Cube
-from itlrr.core.probe import Probe
-from itlrr.core.scene import Scene, checked_survey, gather
-from itlrr.core.stacks import common_scale, dead_bands, is_spectrum
+from itlrr.core.bands.band_lists import describe_bands
+from itlrr.core.bands.band_set import Bands
+from itlrr.core.bands.matching import shared_bands
+from itlrr.core.bands.names import derived_bands
+from itlrr.core.bands.stacks import common_scale, dead_bands, is_spectrum
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.probe import Probe
+from itlrr.core.pixels.scene import Scene, checked_survey, gather
+from itlrr.core.steps.affine import Affine, picking
+from itlrr.core.steps.band_conversion import conversion
+from itlrr.core.steps.base import after_steps, apply_steps
 from itlrr.errors import notice
 from itlrr.tiles.run import Run
 
@@ -21,7 +23,7 @@ from itlrr.tiles.run import Run
 def with_bands(run: Run, bands: Bands, name: str) -> Run:
     """The run with its spectra converted to these bands. `name` is its image's, for messages."""
     run = _without_dead_bands(run, name, spared=derived_bands(run.cube))
-    return replace(run, convert=conversion(bands, Bands.of(run.cube, run.survey.usable), name))
+    return replace(run, steps=conversion(bands, Bands.of(run.cube, run.survey.usable), name))
 
 
 def with_shared_bands(
@@ -40,9 +42,9 @@ def with_shared_bands(
     ]
     own = [Bands.of(run.cube, run.survey.usable) for run in runs]
     bands = shared_bands(own, names)
-    converts = [Conversion.picking(bands.usable[own[0].usable])]
+    converts = [picking(bands.usable[own[0].usable])]
     converts += [conversion(bands, *pair) for pair in zip(own[1:], names[1:], strict=True)]
-    runs = [replace(run, convert=one) for run, one in zip(runs, converts, strict=True)]
+    runs = [replace(run, steps=one) for run, one in zip(runs, converts, strict=True)]
     return (bands, runs) if as_stored else on_one_scale(bands, runs)
 
 
@@ -53,15 +55,16 @@ def on_one_scale(bands: Bands, runs: list[Run]) -> tuple[Bands, list[Run]]:
     probe = Probe(*np.concatenate([_probe(run) for run in runs], axis=1))
     if (scale := common_scale(runs[0].cube, bands.usable, probe)) is None:
         return bands, runs
-    runs = [replace(run, convert=Conversion.scaled(run.convert, *scale)) for run in runs]
+    runs = [run.then(Affine(*scale)) for run in runs]
     return replace(bands, gains=scale[0], offsets=scale[1]), runs
 
 
 def _probe(run: Run) -> Array:
     probe = Probe.of(run.cube, run.survey)
-    if run.convert is None:
+    if not run.steps:
         return np.array(probe)
-    return np.array([run.convert(np.where(np.isnan(one), probe.mean, one)) for one in probe], float)
+    filled = (np.where(np.isnan(one), probe.mean, one) for one in probe)
+    return np.array([apply_steps(run.steps, one) for one in filled], float)
 
 
 def _without_dead_bands(run: Run, name: str, spared: Array) -> Run:
@@ -81,4 +84,4 @@ def scaled_scene(cube: Cube) -> Scene:
     if is_spectrum(cube, survey.usable):
         return scene
     scale = common_scale(cube, survey.usable, Probe.of(cube, survey))
-    return scene if scale is None else scene.converted(Conversion.scaled(None, *scale))
+    return scene if scale is None else after_steps((Affine(*scale),), scene)

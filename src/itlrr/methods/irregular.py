@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from itlrr.core.runtime import Job
-from itlrr.core.scene import Scene
+from itlrr.core.pixels.scene import Scene
+from itlrr.core.runtime.threads import Job
 from itlrr.methods.base import Features
 from itlrr.segment.superpixels import segment_scene
 from itlrr.solver.decomposition import solve_scene

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube, as_integer_map, check_grid, location
-from itlrr.core.fingerprints import fingerprint
-from itlrr.core.moments import project
-from itlrr.core.scene import Scene
+from itlrr.core.data.cube import Array, Cube, as_integer_map, check_grid, location
+from itlrr.core.pixels.moments import project
+from itlrr.core.pixels.scene import Scene
+from itlrr.core.runtime.fingerprints import fingerprint
 from itlrr.errors import InputError
 from itlrr.methods.base import Representation
 from itlrr.methods.statistics import spectral_statistics

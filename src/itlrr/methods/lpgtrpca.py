@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Job
-from itlrr.core.scene import Scene
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.scene import Scene
+from itlrr.core.runtime.threads import Job
 from itlrr.errors import check_number
 from itlrr.methods.base import Features
 from itlrr.methods.convex import solve_image

@@ -8,13 +8,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.moments import CHUNK, Moments, principal_axes, whitening
-from itlrr.core.runtime import chunks, each
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.moments import CHUNK, Moments, principal_axes, whitening
+from itlrr.core.runtime.threads import chunks, run_each
+from itlrr.core.saving.archive import Field
+from itlrr.core.saving.parts import Sizes, pick
 from itlrr.errors import InputError, check_integer, check_number
 from itlrr.methods.base import Extractor, Features
 from itlrr.methods.scales import Scales, Solved
@@ -58,14 +60,28 @@ twice. Wider ones would take more than `memory` allows."""
 
 
 @dataclass(frozen=True)
-class Multiscale(Extractor):
+class Multiscale(Extractor, kind="multiscale"):
     """The features are (the blocks of `scales` - `centre`) @ `axes`."""
 
+    is_slow = True
     scales: Scales
     centre: Array
     axes: Array
 
-    def transform(self, tile: Tile, rows: Array, again: bool = False) -> Features:
+    def entry(self) -> dict[str, Any]:
+        return pick(self, "kind centre axes") | vars(self.scales)
+
+    @classmethod
+    def read(cls, entry: Field, sizes: Sizes) -> Self:
+        scales = Scales.read(entry, sizes.bands)
+        if scales.width != len(centre := entry["centre"].array("f8", None)):
+            entry["centre"].refuse(f"{scales.width} long, for these region_sizes, slices and raw")
+        return cls(scales, centre, entry["axes"].array("f4", scales.width, None))
+
+    def width(self, bands: int) -> int:
+        return self.axes.shape[1]
+
+    def transform(self, tile: Tile, rows: Array, keep_regions: bool = False) -> Features:
         """Each pair of blocks is projected as it is made, so that they never stand side by side."""
         scales, thread_map = self.scales, tile.job.thread_map
         dft, sizes = scales.dft, np.array(scales.region_sizes)
@@ -76,7 +92,7 @@ class Multiscale(Extractor):
             block_axes.reshape(len(sizes), 2, len(dft.columns), -1) / dft.norms[:, None]
         )
         segments, raw, pairs = _kept(tile, scales) or scales.solve(
-            tile, rows, "Solving at several scales", again
+            tile, rows, "Solving at several scales", keep_regions
         )
         values, parts = (
             np.empty((len(rows), len(self.axes.T)), np.float32),
@@ -90,9 +106,9 @@ class Multiscale(Extractor):
         def add(pair: Array, axes: Array, part: slice) -> None:
             values[part] += pair[rows[part]] @ axes.reshape(pair.shape[1], -1)
 
-        each(thread_map, begin, parts)
+        run_each(thread_map, begin, parts)
         for pair, axes in zip(pairs, pair_axes, strict=True):
-            each(thread_map, partial(add, pair, axes), parts)
+            run_each(thread_map, partial(add, pair, axes), parts)
         return Features(values, segments[np.argmin(np.abs(sizes - SHOWN_SIZE)), 0].astype(np.int32))
 
 
@@ -110,7 +126,7 @@ def multiscale(
     components = check_integer("components", components)
     sizes, slices = _check_sizes(region_sizes), check_integer("slices", slices)
     shared_size = check_integer("shared_size", shared_size)
-    statistics, knee, moments, scatter, grey = spectral_statistics(runs, log)
+    plain, knee, moments, scatter, grey = spectral_statistics(runs, log)
     level = moments.rms * len(moments.mean) or 1.0
     scales = Scales(
         region_sizes=sizes,
@@ -120,6 +136,8 @@ def multiscale(
         p=P,
         cut=CUT,
         tolerance=SVD_TOLERANCE,
+        error_slope=2 - P,
+        portable=True,
         sigma=SIGMA,
         balance=BALANCE,
         knee=knee,
@@ -136,7 +154,7 @@ def multiscale(
     stages = sample_stages(sampled, "blocks", "Fitting", _blocks, scales, keep)
     blocks = Moments.of(concatenate(stages, "blocks"), runs[0].job.thread_map, np.float32)
     axes = final_projection(blocks, scales, raw_weight, components)
-    return Multiscale(statistics, scales, blocks.mean, axes)
+    return Multiscale(scales, blocks.mean, axes, moments=plain)
 
 
 def _check_sizes(given: Any) -> tuple[int, ...]:
@@ -159,7 +177,7 @@ def _blocks(tile: Tile, share: float, scales: Scales, keep: bool) -> dict[str, A
     """With `keep`, the whole tile is solved, and waits for `_kept`."""
     rows, is_whole = tile.sample(share), isinstance(tile.store, Memory)
     wanted = np.arange(len(tile.spectra())) if keep else rows
-    solved = scales.solve(tile, wanted, "Fitting the features", again=is_whole)
+    solved = scales.solve(tile, wanted, "Fitting the features", keep_regions=is_whole)
     if keep:
         shape = len(solved.raw), 2 * scales.dft.matrix(scales.together).shape[1]
         solved = solved._replace(

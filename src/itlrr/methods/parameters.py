@@ -3,9 +3,11 @@
 import json
 import tomllib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from itlrr.core.arguments import FileName
+from itlrr.core.api.types import FileName
+from itlrr.core.text.decoding import read_text
 from itlrr.errors import InputError
 
 VERSION = 1
@@ -19,10 +21,7 @@ def format_parameters(method: str, options: Mapping[str, Any], comment: str) -> 
 def read_parameters(path: FileName) -> tuple[str, dict[str, Any]]:
     remedy = "Write one with itlrr tune."
     try:
-        with open(path, "rb") as file:
-            data = file.read(2**20)
-        utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        content = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig", "replace"))
+        content = tomllib.loads(read_text(Path(path), 2**20, "a parameter file"))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:

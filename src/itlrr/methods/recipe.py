@@ -1,30 +1,31 @@
 """A method with its options, from all the ways in which a caller can name them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.core.arguments import ParamsLike
-from itlrr.core.band_set import Bands
-from itlrr.core.cube import Array, Cube, location
-from itlrr.core.fingerprints import fingerprint
-from itlrr.core.runtime import Job
-from itlrr.core.scene import Scene, gather
+from itlrr.core.api.types import ParamsLike
+from itlrr.core.bands.band_set import Bands
+from itlrr.core.data.cube import Array, Cube, location
+from itlrr.core.pixels.scene import Scene, gather
+from itlrr.core.runtime.fingerprints import fingerprint
+from itlrr.core.runtime.threads import Job
+from itlrr.core.steps.base import after_steps
 from itlrr.errors import InputError, check_name
+from itlrr.methods import anomalies
 from itlrr.methods.base import Extractor, Features, Precomputed, Representation
 from itlrr.methods.images import transform_image
 from itlrr.methods.inputs import on_one_scale, with_shared_bands
 from itlrr.methods.irregular import PRESETS
+from itlrr.methods.multiscale import LIGHT
 from itlrr.methods.parameters import read_parameters
 from itlrr.methods.table import DEFAULT, METHODS, Method
 from itlrr.tiles.budget import Demand, Resources, copies
 from itlrr.tiles.run import Run, open_run
-from itlrr.tiles.store import remove_if_empty
 
 CubeFunction = Callable[[Array], Any]
 
@@ -49,58 +50,57 @@ class Recipe:
         function = function.args[0] if isinstance(function, partial) else function
         return id(function), fingerprint(self.parameters)
 
-    def demand(self, obstacle: str = "", mapping: bool = False) -> Demand:
-        """`obstacle` names what, beside the method, forbids tiles.
+    def demand(self, why_not_tileable: str = "", mapping: bool = False) -> Demand:
+        """`why_not_tileable` names what, beside the method, forbids tiles.
 
         With `mapping`, the caller needs no image of the features.
         """
         if self.options.get("exact"):
             return Demand(copies(40), "exact=True")
         if self.options.get("variant") == "release":
-            obstacle = "the variant release"
-        if not (self.method.carried or self.method.tiles):
-            obstacle = obstacle or f"the method {self.method.name}"
-        streamed, has_regions = mapping and self.method.carried, self.method.name != "raw"
-        return Demand(self.method.memory, obstacle, streamed=streamed, has_regions=has_regions)
+            why_not_tileable = "the variant release"
+        if not (self.method.is_transferable or self.method.tiles):
+            why_not_tileable = why_not_tileable or f"the method {self.method.name}"
+        streamed, has_regions = mapping and self.method.is_transferable, self.method.name != "raw"
+        return Demand(
+            self.method.memory, why_not_tileable, streamed=streamed, has_regions=has_regions
+        )
 
     def open(
-        self, cube: Cube, resources: Resources, obstacle: str = "", mapping: bool = False
+        self, cube: Cube, resources: Resources, why_not_tileable: str = ""
     ) -> AbstractContextManager[Run]:
-        return open_run(cube, self.demand(obstacle, mapping), resources, self.parameters)
+        return open_run(cube, self.demand(why_not_tileable), resources, self.parameters)
 
-    @contextmanager
-    def open_all(
-        self, cubes: Sequence[Cube], resources: Resources, mapping: bool = False
-    ) -> Iterator[list[Run]]:
-        """Of several images, each has a work folder of its own, and one is in memory at a time."""
-        with ExitStack() as stack:
-            if len(cubes) == 1:
-                yield [stack.enter_context(self.open(cubes[0], resources, mapping=mapping))]
-                return
-            if work := resources.work:
-                stack.callback(remove_if_empty, Path(work))
-            runs = []
-            for k, cube in enumerate(cubes, 1):
-                share = replace(resources, work=work and Path(work, f"image-{k}"))
-                runs.append(stack.enter_context(self.open(cube, share, mapping=mapping)))
-            yield [replace(run, memo=None) for run in runs]
+    def why_not_transferable(self, why_not_tileable: str) -> str:
+        """What ties a model to its one image: the predictor's reason, or the method. Or empty."""
+        return why_not_tileable or f"the method {self.method.name}" * (
+            not self.method.is_transferable
+        )
+
+    def with_default(self, features: str) -> "Recipe":
+        """`features` are a predictor's `default_features`. What the caller chose holds."""
+        if self.method is not METHODS[DEFAULT]:
+            return self
+        if features == "raw" and not (self.named or self.options):
+            return make_recipe("raw")
+        return replace(self, options=LIGHT | self.options) if features == "light" else self
 
     def __call__(self, scene: Scene, job: Job) -> Features:
         """For a method that takes a whole image."""
         return self.method._function(scene, job, **self.options)
 
     def fit(self, runs: Sequence[Run]) -> Extractor:
-        """A method that cannot be carried takes one run, and is solved for it."""
-        if self.method.carried:
+        """A method that is not transferable takes one run, and is solved for it."""
+        if self.method.is_transferable:
             return self.method._function(runs, **self.options)
         (run,) = runs
-        return Precomputed(None, self._solve(run))
+        return Precomputed(self._solve(run))
 
     def represent(self, run: Run) -> Representation:
         """For a run as it was opened. Only the method "raw" keeps layers in their own units."""
         if self.method.name == "raw":
             return transform_image(self.fit([run]), run)
-        if self.method.carried:
+        if self.method.is_transferable:
             (run,) = with_shared_bands([run], ["the image"])[1]
             return transform_image(self.fit([run]), run)
         # These give a feature for each band, so a dead one stays.
@@ -110,7 +110,7 @@ class Recipe:
         if not run.is_whole and self.method.tiles:
             return self.method.tiles(run, **self.method.options | self.options)
         dtype = np.float64 if self.options.get("exact") else np.float32
-        scene = gather(run.cube, run.survey, dtype).converted(run.convert)
+        scene = after_steps(run.steps, gather(run.cube, run.survey, dtype))
         values, segments, residuals = self(scene, run.job)
         features = Cube(scene.image(values), **location(run.cube))
         return Representation(features, run.valid, segments, residuals)
@@ -183,3 +183,12 @@ def _call(function: CubeFunction, scene: Scene, job: Job, **options: Any) -> Fea
     if not np.isfinite(values := result[scene.valid].astype(np.float32)).all():
         raise InputError("The method returned NaN or infinity at valid pixels. It must not.")
     return Features(values)
+
+
+ANOMALIES = Recipe(
+    Method(
+        "regions", anomalies.fit_anomalies, "", "", is_transferable=True, memory=anomalies.memory
+    ),
+    {},
+)
+"""The recipe of the anomaly score. It is not among the methods that a caller can name."""

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Job, chunks, each
-from itlrr.core.scene import Scene
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.scene import Scene
+from itlrr.core.runtime.threads import Job, chunks, run_each
 from itlrr.errors import check_integer, check_number
 from itlrr.methods.base import Features
 from itlrr.methods.convex import solve_image
@@ -45,7 +45,7 @@ def s3lrr(
                 out[tile].shape
             )
 
-        each(job.thread_map, shrink, tiles)
+        run_each(job.thread_map, shrink, tiles)
         return out
 
     def error(values: Array, step: float) -> Array:

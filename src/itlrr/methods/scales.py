@@ -3,15 +3,16 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.logarithm import log_scale
-from itlrr.core.moments import CHUNK
-from itlrr.core.runtime import Map, chunks, each
-from itlrr.core.scene import as_image
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.moments import CHUNK
+from itlrr.core.pixels.scene import as_image
+from itlrr.core.runtime.threads import Map, chunks, run_each
+from itlrr.core.saving.archive import POSITIVE, Field
+from itlrr.core.steps.logarithm import log_scale
 from itlrr.segment.entropy_rate import segmenter
 from itlrr.segment.guide import contrast_image, to_grey
 from itlrr.segment.superpixels import default_count
@@ -34,7 +35,7 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True)
 class Scales:
-    """It gives a pixel a *block* of Fourier coefficients for each segmentation, and one for itself.
+    """Gives a pixel a *block* of Fourier coefficients for each segmentation, and one of its own.
 
     The first fields are chosen (see `multiscale`), and the others are fitted.
     """
@@ -48,8 +49,12 @@ class Scales:
     p: float
     cut: float
     tolerance: float
+    error_slope: float
+    """In the SVD's estimate of its own error, as in `solver.subspace.weigh`."""
     sigma: float
     balance: float
+    portable: bool
+    """Whether the superpixels use our own exp and log2, or the C library's."""
     knee: float | None
     """Where the spectra's log scale begins, or None if they are taken as they are."""
     mean: Array
@@ -64,6 +69,28 @@ class Scales:
     raw: Array
     """Bands x components: the axes of the pixel's own block."""
 
+    @staticmethod
+    def read(entry: Field, bands: int) -> "Scales":
+        if not (sizes := tuple(size.integer(1) for size in entry["region_sizes"].entries())):
+            entry["region_sizes"].refuse("a list of one size or more")
+        fields: dict[str, Any] = {
+            **{name: entry[name].integer(1) for name in ("shared_size", "slices", "together")},
+            **{name: entry[name].positive() for name in ("cut", "tolerance", "sigma", "balance")},
+            **{name: entry[name].array("f8", bands, None) for name in ("smooth", "raw")},
+        }
+        return Scales(
+            region_sizes=sizes,
+            error_slope=entry["error_slope"].number(1, 2),
+            portable=entry["portable"].flag(),
+            p=entry["p"].number(POSITIVE[0], 1),
+            knee=entry["knee"].positive_or_none(),
+            mean=entry["mean"].array("f8", bands),
+            level=entry["level"].positive(),
+            brightness=entry["brightness"].array("f8", bands, 1),
+            grey=entry["grey"].rising_pair(),
+            **fields,
+        )
+
     @property
     def dft(self) -> Transform:
         return transform(len(self.mean), limit=self.slices)
@@ -73,12 +100,12 @@ class Scales:
         """The number of columns of all blocks."""
         return 2 * len(self.region_sizes) * len(self.dft.columns) + self.raw.shape[1]
 
-    def solve(self, tile: Tile, rows: Array, title: str, again: bool) -> Solved:
-        """Only the regions that hold `rows` are solved. With `again`, the regions are kept."""
+    def solve(self, tile: Tile, rows: Array, title: str, keep_regions: bool) -> Solved:
+        """Only the regions that hold `rows` are solved."""
         scores, spectrum, raw = self._project(tile)
         options = self.grey, self.region_sizes, self.shared_size, self.sigma, self.balance
-        segment = partial(segment_at_sizes, tile, scores, *options)
-        segments = tile.stored("regions", self, segment, again)
+        segment = partial(segment_at_sizes, tile, scores, *options, self.portable)
+        segments = tile.stored("regions", self, segment, keep_regions)
         return Solved(segments, raw, self._low_rank_pairs(tile, spectrum, segments, rows, title))
 
     def _project(self, tile: Tile) -> tuple[Array, Array, Array]:
@@ -99,7 +126,7 @@ class Scales:
             centred -= self.mean
             np.matmul(centred, guides, out=scores[part])
 
-        each(tile.job.thread_map, fill, chunks(count, CHUNK))
+        run_each(tile.job.thread_map, fill, chunks(count, CHUNK))
         return scores, spectrum, raw
 
     def _low_rank_pairs(
@@ -111,7 +138,12 @@ class Scales:
         progress(title, 0, len(segments))
         pair = empty_rows(len(spectrum), 2 * spectrum.shape[1])
         wanted = np.flatnonzero(tile.survey.valid)[rows]
-        shrink = partial(shrink_regions, thread_map=thread_map, tolerance=self.tolerance)
+        shrink = partial(
+            shrink_regions,
+            thread_map=thread_map,
+            tolerance=self.tolerance,
+            error_slope=self.error_slope,
+        )
         for done, both in enumerate(segments, 1):
             for regions, out in zip(both, np.hsplit(pair, 2), strict=True):
                 shrink(spectrum, regions.astype(np.int32), self.p, self.cut, out=out, wanted=wanted)
@@ -130,7 +162,7 @@ class Scales:
         start = 0
         for pair in solved.pairs:
             block, start = values[:, start : start + len(norms)], start + len(norms)
-            each(thread_map, partial(copy, pair, block), chunks(len(rows), CHUNK))
+            run_each(thread_map, partial(copy, pair, block), chunks(len(rows), CHUNK))
         values[:, start:] = solved.raw[rows]
         return values
 
@@ -143,6 +175,7 @@ def segment_at_sizes(
     shared_size: int,
     sigma: float,
     balance: float,
+    portable: bool = True,
 ) -> Array:
     """Sizes x 2 x rows x columns of regions. The arguments are as in `Scales`.
 
@@ -158,7 +191,7 @@ def segment_at_sizes(
     counts, maps = [default_count(len(scores), size) for size in sizes], []
     shared = default_count(len(scores), shared_size)
     start = (max(shared, *counts), max(counts)) if shared_size > 1 else None
-    prepare = partial(segmenter, sigma=sigma, balance=balance, start=start)
+    prepare = partial(segmenter, sigma=sigma, balance=balance, start=start, portable=portable)
     cutters = list(thread_map(prepare, images))
     for segments in thread_map(lambda k: cutters[k % 2](counts[k // 2]), range(total)):
         maps.append(segments.astype(np.min_scalar_type(segments.max())))

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.logarithm import find_knee, log_scale
-from itlrr.core.moments import CHUNK, Moments, gram, project
-from itlrr.core.runtime import chunks
-from itlrr.methods.base import BandStatistics
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.moments import CHUNK, Moments, gram, project
+from itlrr.core.runtime.threads import chunks
+from itlrr.core.steps.logarithm import find_knee, log_scale
 from itlrr.segment.guide import guide_axes, neighbour_pairs
 from itlrr.tiles.run import Run, Task
 from itlrr.tiles.stage import Stage, concatenate
@@ -46,8 +45,8 @@ def _with_neighbours(tile: Tile, share: float) -> dict[str, Any]:
 
 
 class SpectralStatistics(NamedTuple):
-    bands: BandStatistics
-    """Of the values as they are. The other fields are of their log scale, if there is a `knee`."""
+    plain: Moments
+    """The moments of the plain values. The other fields are of their log scale, given a `knee`."""
     knee: float | None
     moments: Moments
     scatter: Array
@@ -74,4 +73,4 @@ def spectral_statistics(runs: Sequence[Run], log: bool = False) -> SpectralStati
     scatter = sum(thread_map(scatter_of, chunks(len(pairs), CHUNK)), np.zeros_like(moments.scatter))
     scores = project(spectra, moments.mean, guide_axes(moments, 1), thread_map)
     grey = float(scores.min()), float(scores.max())
-    return SpectralStatistics(BandStatistics.of(plain), knee, moments, scatter, grey)
+    return SpectralStatistics(plain, knee, moments, scatter, grey)

@@ -22,9 +22,9 @@ class Method:
     `reconstruction` marks one that was rebuilt from a description, with no code or equations to
     follow. Its results are not those of the original.
 
-    A method is `carried` if its function fits an extractor, which serves any tile or image. Any
-    other takes a whole image, unless it has a function for `tiles`. `memory` is rounded up from
-    the arrays that it holds at once.
+    A method `is_transferable` if its function fits an extractor, which serves any tile or image.
+    Any other takes a whole image, unless it has a function for `tiles`. `memory` is rounded up
+    from the arrays that it holds at once.
     """
 
     name: str
@@ -32,7 +32,7 @@ class Method:
     summary: str
     source: str
     reconstruction: bool = False
-    carried: bool = False
+    is_transferable: bool = False
     tiles: Callable[..., Representation] | None = field(default=None, repr=False)
     memory: Callable[[int, int], float] = field(default=copies(16), repr=False)
 
@@ -57,7 +57,7 @@ METHODS = {
             multiscale.multiscale,
             "ITLRR at six region sizes; the default",
             "this package",
-            carried=True,
+            is_transferable=True,
             memory=multiscale.memory,
         ),
         Method(
@@ -73,7 +73,7 @@ METHODS = {
             controls.raw,
             "The spectra as they are",
             "control",
-            carried=True,
+            is_transferable=True,
             memory=copies(2),
         ),
         Method(
@@ -98,7 +98,7 @@ METHODS = {
         Method("lpgtrpca", lpgtrpca, "TRPCA with a position graph", "Wang et al., 2022", True),
     )
 }
-CARRIED = tuple(name for name, method in METHODS.items() if method.carried)
+TRANSFERABLE = tuple(name for name, method in METHODS.items() if method.is_transferable)
 
 
 def list_methods() -> tuple[Method, ...]:

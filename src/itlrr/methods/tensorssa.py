@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Job, chunks
-from itlrr.core.scene import Scene
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.scene import Scene
+from itlrr.core.runtime.threads import Job, chunks
 from itlrr.errors import InputError, check_integer
 from itlrr.methods.base import Features
 from itlrr.methods.convex import normalise

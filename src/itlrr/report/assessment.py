@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from itlrr.core.cube import ClassMap
+from itlrr.core.data.cube import ClassMap
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.results import Assessment
 from itlrr.report import pictures, tables

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from itlrr.core.cube import Array
-from itlrr.core.warning_filters import ignoring
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.warning_filters import ignore_warnings
 from itlrr.io.common.palette import default_color
 
 RESIDUALS = ("change in L", "change in S", "X - L - S")
@@ -29,7 +29,7 @@ def figure(
     png: io.BytesIO, width: float = 6.4, height: float = 4.0, dpi: int = 120
 ) -> Iterator[Figure]:
     """A figure that is saved into `png` when the block ends."""
-    with _drawing, ignoring(message="Glyph .* missing"):
+    with _drawing, ignore_warnings(message="Glyph .* missing"):
         canvas = Figure((width, height), layout="constrained")
         yield canvas
         for axes in canvas.axes:
@@ -39,8 +39,8 @@ def figure(
 
 @contextmanager
 def figure_for_print(path: Path) -> Iterator[Figure]:
-    """It is saved when the block ends, as large as what was drawn in it."""
-    with _drawing, ignoring(message="Glyph .* missing"):
+    """A figure that is saved when the block ends, as large as what was drawn in it."""
+    with _drawing, ignore_warnings(message="Glyph .* missing"):
         yield (canvas := Figure((6.5, 6.5)))
         # These can be set in no other way. `rc_context` would undo other threads' settings too.
         before: Any = {name: rcParams[name] for name in _FONTS}

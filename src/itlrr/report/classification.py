@@ -128,7 +128,8 @@ def summary(result: Classification) -> list[str]:
 
 
 def model_summary(model: AnyModel) -> list[str]:
-    return _method(model) + _model_accuracy(model)
+    is_library = "library" in model.parameters
+    return _method(model) + ([NOT_MEASURED] if is_library else _model_accuracy(model))
 
 
 def prediction_summary(model: AnyModel) -> list[str]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ft2font import FT2Font
 from matplotlib.patches import Patch
 
-from itlrr.core.escaping import printable
+from itlrr.core.text.escaping import printable
 from itlrr.errors import notice
 from itlrr.io.common.base import Color
 from itlrr.report.charts import rgb

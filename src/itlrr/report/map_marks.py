@@ -7,7 +7,7 @@ from matplotlib.patches import Polygon
 from matplotlib.text import Text
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from itlrr.core.cube import Array, Located
+from itlrr.core.data.cube import Array, Located
 from itlrr.io.common.areas import ground_steps
 
 _ARROW = np.array([[0, 10], [5, -10], [0, -5], [-5, -10]])

@@ -7,7 +7,7 @@ from itlrr.report.page import Table
 
 
 def object_table(columns: Columns, count: int) -> Table:
-    """Its first rows, rounded, and without the spectra."""
+    """The table's first rows, rounded, and without the spectra."""
 
     def cell(value: Any) -> str:
         if isinstance(value, bool | None):

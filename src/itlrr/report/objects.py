@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
-from itlrr.core.cube import Array, ClassMap, Cube
-from itlrr.core.escaping import printable
+from itlrr.core.data.cube import Array, ClassMap, Cube
+from itlrr.core.text.escaping import printable
 from itlrr.io.common.table_files import Columns
 from itlrr.report import charts, pictures
 from itlrr.report.object_table import object_table

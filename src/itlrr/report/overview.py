@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.patches import Patch
 
-from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.data.cube import Array, ClassMap, Cube
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.results import Classification
 from itlrr.report import charts, pictures

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from itlrr.core.cube import ClassMap
+from itlrr.core.data.cube import ClassMap
 from itlrr.core.version import __version__
 
 

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube
-from itlrr.core.moments import Moments, principal_axes
-from itlrr.core.scene import Scene, gather
-from itlrr.core.value_counts import survey_cube
+from itlrr.core.data.cube import Array, ClassMap, Cube
+from itlrr.core.data.value_counts import survey_cube
+from itlrr.core.pixels.moments import Moments, principal_axes
+from itlrr.core.pixels.scene import Scene, gather
 
 MAX_PIXELS = 400**2
 PRINTED_SIDE = 2000

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from itlrr.core.cube import Array, ClassMap, Cube
-from itlrr.core.warning_filters import keeping_filters
+from itlrr.core.data.cube import Array, ClassMap, Cube
+from itlrr.core.runtime.warning_filters import restore_filters
 from itlrr.errors import notice
 from itlrr.io.common.legend import with_legend
 from itlrr.io.common.palette import DISTINCT, distances
@@ -36,14 +36,14 @@ def plot(subject: Any, axes: Axes | None = None) -> Axes:
 
 
 def to_png(subject: Any) -> bytes:
-    with keeping_filters(), charts.figure(png := io.BytesIO(), 6.4, 4.4) as canvas:
+    with restore_filters(), charts.figure(png := io.BytesIO(), 6.4, 4.4) as canvas:
         canvas.set_layout_engine("compressed")  # or a legend beside an image would be cut off
         plot(subject, canvas.subplots())
     return png.getvalue()
 
 
 def save_figure(subject: Any, path: Path) -> None:
-    """Its plot with no title, for print."""
+    """Save the subject's plot with no title, for print."""
     with charts.figure_for_print(path) as canvas:
         axes = plot(subject, canvas.add_axes((0.08, 0.08, 0.84, 0.84)))
         axes.set_title("")

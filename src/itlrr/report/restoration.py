@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
+from itlrr.core.data.cube import Array, Cube
 from itlrr.report import pictures
 from itlrr.report.page import Picture, Section
 from itlrr.report.pictures import to_png

@@ -4,17 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.data.cube import Array, ClassMap, Cube
 from itlrr.io.common.legend import with_legend
+from itlrr.learn.protocol import Evaluation
 from itlrr.learn.results import Classification
-from itlrr.learn.validation.protocol import Evaluation
 from itlrr.methods.base import Representation
 from itlrr.report import charts, classification, pictures, tables
 from itlrr.report.page import Picture, Section
 from itlrr.report.pictures import thin, to_png
 
 REASON_COLORS = {1: (200, 0, 160), 2: (255, 160, 0), 3: (0, 0, 0)}
-"""Of unknown, doubtful and no-data pixels. They differ in lightness too."""
+"""The colours of unknown, doubtful and no-data pixels. They differ in lightness too."""
 REASON_KEYS = {
     "unknown": "unknown in magenta",
     "doubtful": "doubtful in orange",

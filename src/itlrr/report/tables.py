@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
+from itlrr.learn.protocol import Evaluation
 from itlrr.learn.validation.metrics import Scores
-from itlrr.learn.validation.protocol import Evaluation
 from itlrr.report.page import Section, Table
 
 CONTROLS = {"raw": "Raw spectra", "position": "Position alone"}

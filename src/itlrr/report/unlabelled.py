@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.core.scene import gather
-from itlrr.core.value_counts import Survey
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.value_counts import Survey
+from itlrr.core.pixels.scene import gather
 from itlrr.io.common.areas import class_areas
 from itlrr.learn.results import ANOMALY, Clustering, Detection
 from itlrr.report import charts, pictures

@@ -6,7 +6,7 @@ that stand alone, and that tells how unlikely it is for several to meet by chanc
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 
 LEVELS = (2, 5)
 """In deviations of the noise: one for faint features, and one for noise with long tails."""

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.core.lazy import Source
-from itlrr.core.plottable import Plottable
-from itlrr.restoration.spectral import Model, fit_model
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.lazy import Source
+from itlrr.core.data.plottable import Plottable
+from itlrr.restoration.spectral import NoiseModel, fit_model
 from itlrr.restoration.steps import (
     SAMPLE,
     check_bands,
@@ -66,7 +66,7 @@ class Changes(NamedTuple):
     """Rows x columns, for a report."""
 
     share: Array
-    """Of a pixel's values that were outliers."""
+    """The share of a pixel's values that were outliers."""
     size: Array
     """The root mean square of all that was taken out of it."""
 
@@ -82,7 +82,7 @@ def _sample(tile: Tile, share: float) -> dict[str, Any]:
     return {"sample": draw_sample(scene, share, tile.job) if len(scene.spectra) else scene.spectra}
 
 
-def _restore(tile: Tile, model: Model, floor: float) -> dict[str, Any]:
+def _restore(tile: Tile, model: NoiseModel, floor: float) -> dict[str, Any]:
     whole = tile.scene()
     scene = lit(whole)
     restored = restore_scene(scene, model, floor, tile.job) if len(scene.spectra) else None
@@ -116,7 +116,7 @@ def restore_image(run: Run) -> tuple[Restoration, Changes]:
     return replace(_result(run.cube, bands, model, clean, faults), replaced=replaced), changes
 
 
-def _result(cube: Cube, bands: Array, model: Model, clean: Any, faults: Any) -> Restoration:
+def _result(cube: Cube, bands: Array, model: NoiseModel, clean: Any, faults: Any) -> Restoration:
     noise = np.full(cube.shape[2], np.nan)
     noise[bands] = model.noise
     if len(bands) < cube.shape[2]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.scene import Scene
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.scene import Scene
 
 MIN_LENGTH = 16
 NEIGHBOURHOOD = 11

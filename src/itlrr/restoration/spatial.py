@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Job
-from itlrr.core.scene import Scene
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.scene import Scene
+from itlrr.core.runtime.threads import Job
 from itlrr.segment.entropy_rate import SIGMA, merge_regions
 from itlrr.segment.guide import contrast_image
 from itlrr.segment.superpixels import default_count

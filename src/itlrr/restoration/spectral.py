@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.moments import principal_axes
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.moments import principal_axes
 
 THRESHOLD = 4.0
 """In deviations. A value further than this from its prediction is an outlier."""
@@ -16,7 +16,7 @@ MIN_BANDS = 8
 
 
 @dataclass(frozen=True)
-class Model:
+class NoiseModel:
     mean: Array
     spread: Array
     """How much each band varies over the scene."""
@@ -63,7 +63,7 @@ def first_guess(spectra: Array, mean: Array, spread: Array) -> tuple[Array, Arra
     return np.where(spikes, smooth, spectra), spikes
 
 
-def estimate(filled: Array, outliers: Array, spread: Array) -> Model:
+def estimate(filled: Array, outliers: Array, spread: Array) -> NoiseModel:
     """A band's noise is what the other bands cannot predict. What stands above it is signal."""
     pixels, bands = filled.shape
     mean = filled.mean(axis=0, dtype=np.float64).astype(np.float32)
@@ -84,11 +84,11 @@ def estimate(filled: Array, outliers: Array, spread: Array) -> Model:
     axes, signal = components(noise)
     noise *= np.sqrt(np.maximum(1 - axes**2 @ (signal / (signal + 1)), 0.4))
     parts = noise * spread, *components(noise)
-    return Model(mean, spread, *(part.astype(np.float32) for part in parts))
+    return NoiseModel(mean, spread, *(part.astype(np.float32) for part in parts))
 
 
 def remove_outliers(
-    model: Model, spectra: Array, dead: Array, rounds: int = PIXEL_ROUNDS
+    model: NoiseModel, spectra: Array, dead: Array, rounds: int = PIXEL_ROUNDS
 ) -> tuple[Array, Array, Array]:
     """Whitened spectra with outliers refilled, where those were, and the misfit of every value.
 
@@ -109,7 +109,7 @@ def remove_outliers(
     return filled, outliers, misfit
 
 
-def fit_model(sample: Array) -> Model:
+def fit_model(sample: Array) -> NoiseModel:
     mean, spread = standardisation(sample)
     filled, outliers = first_guess(sample, mean, spread)
     none = np.zeros_like(outliers)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Job, chunks
-from itlrr.core.scene import Scene, valid_rows
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.scene import Scene, valid_rows
+from itlrr.core.runtime.threads import Job, chunks
 from itlrr.errors import InputError
 from itlrr.restoration import spectral
 from itlrr.restoration.evidence import signal, smoother_as_given
 from itlrr.restoration.lines import dead_lines, stripes
 from itlrr.restoration.spatial import denoise
-from itlrr.restoration.spectral import Model
+from itlrr.restoration.spectral import NoiseModel
 
 SAMPLE = 12_000
 CHUNK = 1024
@@ -62,7 +62,7 @@ def draw_sample(scene: Scene, share: float, job: Job) -> Array:
     )
 
 
-def restore_scene(scene: Scene, model: Model, floor: float, job: Job) -> tuple[Array, Array]:
+def restore_scene(scene: Scene, model: NoiseModel, floor: float, job: Job) -> tuple[Array, Array]:
     """The clean spectra, none below `floor`, and the faults that were taken out of them."""
     spectra, dead = scene.spectra, dead_lines(scene)
     filled, misfit, outliers = np.empty_like(spectra), np.empty_like(spectra), np.empty_like(dead)

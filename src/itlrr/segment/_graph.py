@@ -1,6 +1,8 @@
 """The greedy merge behind entropy rate superpixels, compiled.
 
-Edge 4 i + k joins pixel i to pixel i + offsets[k], and a negative weight means no edge.
+Edge 4 i + k joins pixel i to pixel i + offsets[k], and a negative weight means no edge. With
+`portable`, exp and log2 are our own, and otherwise the C library's. They are never NumPy's, which
+depend on the processor.
 """
 
 import math
@@ -9,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import inline, kernel
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import inline, kernel
+from itlrr.segment._portable import portable_exp, portable_log2
 from itlrr.segment._prefetch import prefetch
 from itlrr.segment._queue import BLOCK, empty_bucket, file_edge, sift_down
 
@@ -21,27 +24,27 @@ index: Callable[[Any], int] = np.intp  # type: ignore[assignment]
 
 
 @inline
-def xlogx(x: float) -> float:
-    return x * math.log2(x)
+def xlogx(x: float, portable: bool) -> float:
+    return x * (portable_log2(x) if portable else math.log2(x))
 
 
 @inline
-def with_entropy(table: Array, row: int, x: float) -> None:
+def with_entropy(table: Array, row: int, x: float, portable: bool) -> None:
     """Each weight and loop is kept beside its x log x, since logarithms are most of the work."""
-    table[row, 0], table[row, 1] = x, xlogx(x) if x > 0 else 0.0
+    table[row, 0], table[row, 1] = x, xlogx(x, portable) if x > 0 else 0.0
 
 
 @inline
-def entropy_gain(weights: Array, loops: Array, edge: int, a: int, b: int) -> float:
+def entropy_gain(weights: Array, loops: Array, edge: int, a: int, b: int, portable: bool) -> float:
     """The rise in the entropy rate of the random walk when an edge is chosen."""
     weight = weights[edge, 0]
     rest_a, rest_b = loops[a, 0] - weight, loops[b, 0] - weight
     if weight <= 0 or rest_a <= 0 or rest_b <= 0:
         return 0.0
     # These sums are the loops but for rounding, and rounding decides between equal edges.
-    first = loops[a, 1] if weight + rest_a == loops[a, 0] else xlogx(weight + rest_a)
-    second = loops[b, 1] if weight + rest_b == loops[b, 0] else xlogx(weight + rest_b)
-    return first + second - xlogx(rest_a) - xlogx(rest_b) - 2 * weights[edge, 1]
+    first = loops[a, 1] if weight + rest_a == loops[a, 0] else xlogx(weight + rest_a, portable)
+    second = loops[b, 1] if weight + rest_b == loops[b, 0] else xlogx(weight + rest_b, portable)
+    return first + second - xlogx(rest_a, portable) - xlogx(rest_b, portable) - 2 * weights[edge, 1]
 
 
 @inline
@@ -54,8 +57,10 @@ def find_root(parent: Array, pixel: int) -> int:
     return pixel
 
 
-@kernel("f8(f8[::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[::1])", _nrt=False)
-def first_gains(given: Array, offsets: Array, weights: Array, loops: Array, gains: Array) -> float:
+@kernel("f8(f8[::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[::1], b1)", _nrt=False)
+def first_gains(
+    given: Array, offsets: Array, weights: Array, loops: Array, gains: Array, portable: bool
+) -> float:
     """Fill in the weights and self-loops as shares of all, and the gains. Returns the largest."""
     total = largest = 0.0
     for edge in range(len(given)):
@@ -66,34 +71,34 @@ def first_gains(given: Array, offsets: Array, weights: Array, loops: Array, gain
         total += loops[pixel, 0]
     total = max(total, 1e-300)
     for pixel in range(len(loops)):
-        with_entropy(loops, pixel, loops[pixel, 0] / total)
+        with_entropy(loops, pixel, loops[pixel, 0] / total, portable)
     for edge in range(len(given)):
         gains[edge] = -np.inf
         if given[edge] >= 0:
-            with_entropy(weights, edge, given[edge] / total)
+            with_entropy(weights, edge, given[edge] / total, portable)
             a, b = edge >> 2, (edge >> 2) + offsets[edge & 3]
-            gains[edge] = entropy_gain(weights, loops, edge, a, b)
+            gains[edge] = entropy_gain(weights, loops, edge, a, b, portable)
             largest = max(largest, gains[edge])
     return largest
 
 
 @inline
-def fresh_gain(graph: tuple[Array, ...], kappa: float, edge: int) -> float:
+def fresh_gain(graph: tuple[Any, ...], kappa: float, edge: int) -> float:
     """Entropy gain + kappa balance gain, or -inf for an edge within a region."""
-    weights, offsets, loops, share, parent = graph
+    weights, offsets, loops, share, parent, portable = graph
     a, b = edge >> 2, (edge >> 2) + offsets[edge & 3]
     root_a, root_b = find_root(parent, a), find_root(parent, b)
     if root_a == root_b:
         return -np.inf
     size_a, size_b = -parent[root_a], -parent[root_b]
     balance = 1 - share[size_a + size_b] + share[size_a] + share[size_b]
-    return entropy_gain(weights, loops, edge, a, b) + kappa * balance
+    return entropy_gain(weights, loops, edge, a, b, portable) + kappa * balance
 
 
 @inline
-def foresee(graph: tuple[Array, ...], edge: int) -> None:
+def prefetch_edge(graph: tuple[Any, ...], edge: int) -> None:
     """A bucket's edges lie all over the image, and their gains would mostly wait for memory."""
-    weights, offsets, loops, _, parent = graph
+    weights, offsets, loops, _, parent, _ = graph
     prefetch(weights, edge)
     for pixel in (edge >> 2, (edge >> 2) + offsets[edge & 3]):
         prefetch(loops, pixel)
@@ -109,7 +114,7 @@ def bucket_of(gain: float, scale: tuple[float, float, int]) -> int:
 
 @kernel(
     "void(f8[:, ::1], i8[::1], f8[:, ::1], f8[::1], f8[::1], f8, f8, i8,"
-    " i4[::1], i4[::1], i4[:, ::1], f8[::1], i4[::1])",
+    " i4[::1], i4[::1], i4[:, ::1], f8[::1], i4[::1], b1)",
     _nrt=False,  # It allocates nothing, and counting references is slow.
 )
 def join(
@@ -126,10 +131,14 @@ def join(
     blocks: Array,
     gains: Array,
     edges: Array,
+    portable: bool,
 ) -> None:
     """Take the `joins` edges of largest gain, one by one. Gains are refreshed only when needed."""
     pair = kappa * (1 - share[2] + share[1] + share[1])
-    graph, scale = (weights, offsets, loops, share, parent), (largest + pair, largest, len(heads))
+    graph, scale = (
+        (weights, offsets, loops, share, parent, portable),
+        (largest + pair, largest, len(heads)),
+    )
     for edge in range(len(entropy)):
         if entropy[edge] > -np.inf:
             file_edge(heads, blocks, bucket_of(entropy[edge] + pair, scale), edge)
@@ -139,7 +148,7 @@ def join(
         size, count = 0, empty_bucket(heads, blocks, bucket, edges)
         for k in range(count):
             edge = index(edges[k])
-            foresee(graph, edges[min(k + AHEAD, count - 1)])
+            prefetch_edge(graph, edges[min(k + AHEAD, count - 1)])
             gain = fresh_gain(graph, kappa, edge)
             if gain == -np.inf:
                 continue
@@ -155,8 +164,8 @@ def join(
             gain = fresh_gain(graph, kappa, edge)
             if gain >= gains[0]:
                 a, b = edge >> 2, (edge >> 2) + offsets[edge & 3]
-                with_entropy(loops, a, loops[a, 0] - weights[edge, 0])
-                with_entropy(loops, b, loops[b, 0] - weights[edge, 0])
+                with_entropy(loops, a, loops[a, 0] - weights[edge, 0], portable)
+                with_entropy(loops, b, loops[b, 0] - weights[edge, 0], portable)
                 large, small = find_root(parent, a), find_root(parent, b)
                 if parent[large] > parent[small]:
                     large, small = small, large
@@ -171,16 +180,35 @@ def join(
             sift_down(gains, edges, size, index(0), gains[size], index(edges[size]))
 
 
+@kernel("void(f8[::1], b1)", _nrt=False)
+def fill_shares(share: Array, portable: bool) -> None:
+    """x log2 x for the share x of the image that a region of each size has."""
+    for size in range(1, len(share)):
+        share[size] = xlogx(size / (len(share) - 2), portable)
+
+
+@kernel("void(f8[::1], b1)", _nrt=False)
+def exponentiate(exponents: Array, portable: bool) -> None:
+    """In place. NaN, where there is no edge, becomes -1."""
+    for k in range(len(exponents)):
+        x = exponents[k]
+        exponents[k] = -1.0 if np.isnan(x) else portable_exp(x) if portable else math.exp(x)
+
+
 class Graph:
     """An image's edges, of which none is chosen at first. It can be merged to any fewer regions."""
 
-    def __init__(self, weights: Array, offsets: Array, n_valid: int, balance: float) -> None:
+    def __init__(
+        self, weights: Array, offsets: Array, n_valid: int, balance: float, portable: bool
+    ) -> None:
         self.offsets, self.n_regions, self.balance = offsets, n_valid, balance
         self.weights, self.loops = np.empty((len(weights), 2)), np.zeros((len(weights) // 4, 2))
         self.entropy, self.parent = np.empty(len(weights)), np.full(len(self.loops), -1, np.int32)
-        self.largest = first_gains(weights, offsets, self.weights, self.loops, self.entropy)
-        fractions = np.arange(1, n_valid + 2) / n_valid
-        self.share = np.append(0, fractions * np.log2(fractions))
+        self.largest = first_gains(
+            weights, offsets, self.weights, self.loops, self.entropy, portable
+        )
+        self.share, self.portable = np.zeros(n_valid + 2), portable
+        fill_shares(self.share, portable)
 
     def merge(self, n_segments: int) -> Array:
         """Join regions until `n_segments` are left, and return each pixel's root."""
@@ -206,7 +234,15 @@ class Graph:
         blocks[:, 0] = np.arange(1, len(blocks) + 1)
         graph = self.weights, self.offsets, loops, self.entropy, share
         queue = heads, blocks, np.empty(edges), np.empty(edges, np.int32)
-        join(*graph, largest or 1 / n_segments, kappa, self.n_regions - n_regions, parent, *queue)
+        join(
+            *graph,
+            largest or 1 / n_segments,
+            kappa,
+            self.n_regions - n_regions,
+            parent,
+            *queue,
+            self.portable,
+        )
 
 
 def _roots(parent: Array) -> Array:

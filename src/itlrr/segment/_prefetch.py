@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from itlrr.core.vectors import intrinsic
+from itlrr.core.runtime.simd import intrinsic
 
 
 @intrinsic

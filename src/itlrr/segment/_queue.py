@@ -5,8 +5,8 @@ one write. A bucket is a chain of blocks: rows of `blocks` that hold the previou
 chain, a count, and then edges. Row 0 starts the chain of free blocks.
 """
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import inline
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import inline
 
 BLOCK = 32
 

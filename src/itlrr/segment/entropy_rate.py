@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itlrr.core.arguments import public
-from itlrr.core.cube import Array, Cube
-from itlrr.core.moments import Moments
-from itlrr.core.runtime import interruptible
-from itlrr.core.scene import prepare
+from itlrr.core.api.public import public
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.pixels.moments import Moments
+from itlrr.core.pixels.scene import prepare
+from itlrr.core.runtime.threads import interruptible
 from itlrr.errors import InputError, check_integer
 from itlrr.segment.guide import guide_image, to_grey
 
@@ -65,15 +65,18 @@ def check_count(n_segments: Any, pixels: int) -> int:
     return count
 
 
-def edge_weights(grey: Array, sigma: float = SIGMA) -> Array:
+def edge_weights(grey: Array, sigma: float = SIGMA, portable: bool = False) -> Array:
     """Rows x columns x 4: exp(-d² / 2 sigma²) to each neighbour, or -1 where there is none."""
+    from itlrr.segment._graph import exponentiate
+
     rows, columns, _ = grey.shape
     padded = np.pad(grey, ((1, 1), (0, 1), (0, 0)), constant_values=np.nan)
     weights = np.empty((rows, columns, 4))
     for k, (down, right) in enumerate(NEIGHBOURS):
         step = grey - padded[1 + down : 1 + down + rows, right : right + columns]
         squared = np.einsum("ijk,ijk->ij", step, step) * (down**2 + right**2)
-        weights[:, :, k] = np.where(np.isnan(squared), -1, np.exp(-squared / (2 * sigma**2)))
+        weights[:, :, k] = -squared / (2 * sigma**2)
+    exponentiate(weights.reshape(-1), portable)
     return weights
 
 
@@ -82,17 +85,21 @@ def segmenter(
     sigma: float = SIGMA,
     balance: float = BALANCE,
     start: tuple[int, int] | None = None,
+    portable: bool = False,
 ) -> Callable[[int], Array]:
     """ERS for any count, on a rows x columns x channels image that is already in grey levels.
 
     Most of the time goes into the first merges. With a `start` of (regions, segments), all counts
-    share those that lead to so many regions, on the way to so many segments.
+    share those that lead to so many regions, on the way to so many segments. `portable` rounds
+    alike on every system. Without it, ties are broken as in the authors' code on this system.
     """
     from itlrr.segment._graph import Graph
 
     valid = ~np.isnan(grey[:, :, 0])
     offsets = np.array([down * valid.shape[1] + right for down, right in NEIGHBOURS])
-    graph = Graph(edge_weights(grey, sigma).ravel(), offsets, int(valid.sum()), balance)
+    graph = Graph(
+        edge_weights(grey, sigma, portable).ravel(), offsets, int(valid.sum()), balance, portable
+    )
     if start:
         interruptible(graph.begin, *start)
     return lambda count: renumber(interruptible(graph.merge, count).reshape(valid.shape), valid)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.moments import Moments, gram, principal_axes, project
-from itlrr.core.runtime import Map
-from itlrr.core.scene import Scene, row_numbers
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.moments import Moments, gram, principal_axes, project
+from itlrr.core.pixels.scene import Scene, row_numbers
+from itlrr.core.runtime.threads import Map
 
 
 def guide_axes(moments: Moments, components: int) -> Array:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.patches import find_runs, from_runs
+from itlrr.core.data.cube import Array
+from itlrr.core.data.patches import find_runs, from_runs
 
 NECK = 0.85
 """An object is cut where it narrows to this share of the width of the parts on both sides. With
@@ -33,7 +33,7 @@ class Region(NamedTuple):
 
     @property
     def pixels(self) -> tuple[Array, Array]:
-        """Their rows and their columns, to index an image with."""
+        """The pixels' rows and columns, to index an image with."""
         return np.repeat(self.rows, self.lengths), from_runs(self.starts, self.lengths)
 
     def in_rows(self, rows: slice) -> "Region":

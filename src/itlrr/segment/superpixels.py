@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, as_integer_map, check_grid
-from itlrr.core.moments import Moments
-from itlrr.core.runtime import Map
-from itlrr.core.scene import Scene
+from itlrr.core.data.cube import Array, as_integer_map, check_grid
+from itlrr.core.pixels.moments import Moments
+from itlrr.core.pixels.scene import Scene
+from itlrr.core.runtime.threads import Map
 from itlrr.errors import InputError
 from itlrr.segment.entropy_rate import SIGMA, check_count, merge_regions, renumber
 from itlrr.segment.guide import contrast_image, guide_image, smooth_image

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import inline, kernel, pasted
-from itlrr.core.vectors import any_greater, negate, sqrt, where_greater
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import force_inline, inline, kernel
+from itlrr.core.runtime.simd import any_greater, negate, sqrt, where_greater
 from itlrr.solver.lanes import (
     BATCH,
     STACKED,
@@ -120,7 +120,7 @@ def scale_row(a: Array, i: int, factor: Any) -> None:
         store(a, i, k, scale(load(a, i, k), factor))
 
 
-@pasted
+@force_inline
 def project_out(a: Array, basis: Array) -> None:
     """a -= a basis^H basis."""
     shadow = product(product(a, basis, True), transposed(basis), False)
@@ -224,7 +224,7 @@ def jacobi(a: Array, cosine: float) -> None:
             break
 
 
-@pasted
+@force_inline
 def singular_vectors(a: Array, cosine: float) -> Array:
     """The left singular vectors of `a`, as rows, largest first.
 

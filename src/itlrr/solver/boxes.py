@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import kernel, pasted
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import force_inline, kernel
 from itlrr.solver.batched import multiply
 from itlrr.solver.lanes import BATCH, load, store, transposed
-from itlrr.solver.regions import Region
+from itlrr.solver.regions import BoxedRegion
 
 ROWS = "i4[:, ::1]"
 
 
-def box_rows(region: Region, rows: Array) -> tuple[Array, Array]:
+def box_rows(region: BoxedRegion, rows: Array) -> tuple[Array, Array]:
     """The spectrum row at each place of the box: for the region's own pixels, and for all.
 
     Both are turned so that the box is tall, which leaves its singular values as they are.
@@ -23,7 +23,7 @@ def box_rows(region: Region, rows: Array) -> tuple[Array, Array]:
     return np.ascontiguousarray(own), np.ascontiguousarray(every)
 
 
-@pasted
+@force_inline
 def expand(left: Array, right: Array, wanted: Array, box: Array) -> None:
     """N from its factors. Only these are kept between iterations, which saves most of a box."""
     multiply(transposed(left), transposed(right[: len(left)]), True, wanted, box)

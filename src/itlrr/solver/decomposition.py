@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.moments import Moments
-from itlrr.core.runtime import Map, Progress
-from itlrr.core.scene import Scene
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.moments import Moments
+from itlrr.core.pixels.scene import Scene
+from itlrr.core.runtime.threads import Map, Progress
 from itlrr.errors import ConvergenceWarning, InputError, notice
 from itlrr.segment.superpixels import segment_scene
 from itlrr.solver import reference

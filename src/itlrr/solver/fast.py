@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Map, Progress
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import Map, Progress
 from itlrr.solver.schedule import Schedule, warn_if_ill_conditioned
 from itlrr.solver.settings import Settings, Solution
 from itlrr.solver.state import State

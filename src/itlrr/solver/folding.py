@@ -6,9 +6,9 @@ each half is multiplied by a matrix of a quarter of the size.
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import kernel
-from itlrr.core.vectors import MATRIX, store_vector
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import kernel
+from itlrr.core.runtime.simd import MATRIX, store_vector
 from itlrr.solver.fourier import Transform
 from itlrr.solver.lanes import BATCH, LANES, load, load_vector, store
 from itlrr.solver.products import multiply_rows

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.solver.lanes import LANES, WIDTH
 
 

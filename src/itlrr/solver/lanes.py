@@ -15,8 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from itlrr.core.runtime import inline
-from itlrr.core.vectors import (
+from itlrr.core.runtime.compiling import inline
+from itlrr.core.runtime.simd import (
     REGISTER,
     Vector,
     address,

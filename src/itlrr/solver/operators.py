@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 
 RANK_CUT = 1e-6
 """Singular values of L below this share of the largest are left out of T."""

@@ -7,9 +7,9 @@ float32 when S is nearly all of X - L.
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import kernel
-from itlrr.core.vectors import MATRIX
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import kernel
+from itlrr.core.runtime.simd import MATRIX
 
 
 @kernel(f"void({MATRIX}, {MATRIX}, f4[::1], f4, {MATRIX})", fastmath=True)

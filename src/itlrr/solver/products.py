@@ -6,9 +6,9 @@ does, and nearly twice as quick as one that does not. Elsewhere BLAS does the wo
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import kernel
-from itlrr.core.vectors import REGISTER, fma, store_vector, vector_makers
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import kernel
+from itlrr.core.runtime.simd import REGISTER, fma, store_vector, vector_makers
 
 ROWS, COLUMNS = 6, 32
 """The block of the result that stays in registers."""

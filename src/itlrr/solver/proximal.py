@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Map, chunks
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import Map, chunks
 
 
 def svt(matrices: Array, threshold: float) -> Array:

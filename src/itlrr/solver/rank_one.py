@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import kernel
-from itlrr.core.vectors import any_greater, where_greater
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import kernel
+from itlrr.core.runtime.simd import any_greater, where_greater
 from itlrr.solver.batched import TINY, empty_batch
 from itlrr.solver.boxes import ROWS
 from itlrr.solver.lanes import (

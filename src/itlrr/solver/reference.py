@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Map, Progress
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import Map, Progress
 from itlrr.solver.operators import global_term, shrink, soft
 from itlrr.solver.regions import find_regions
 from itlrr.solver.settings import MU_MAX, Settings, Solution

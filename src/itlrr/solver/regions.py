@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.scene import row_numbers
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.scene import row_numbers
 
 
 @dataclass(frozen=True)
-class Region:
+class BoxedRegion:
     box: tuple[slice, slice]
     mask: Array
     """Over the box: True on the region's own pixels, False on its complement."""
@@ -36,12 +36,12 @@ def bounding_boxes(segments: Array) -> Array:
     return table[1:][sizes[1:] > 0]
 
 
-def find_regions(segments: Array) -> list[Region]:
+def find_regions(segments: Array) -> list[BoxedRegion]:
     """The regions of a map labelled from 1, largest box first so that threads end together."""
     regions = []
     for label, _, top, left, height, width in bounding_boxes(segments).tolist():
         box = slice(top, top + height), slice(left, left + width)
-        regions.append(Region(box, segments[box] == label))
+        regions.append(BoxedRegion(box, segments[box] == label))
     return sorted(regions, key=lambda region: -region.mask.size)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.errors import Alert, InputError, notice
 from itlrr.solver.settings import MU_MAX, Settings
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.errors import check_integer, check_name, check_number
 
 VARIANTS = ("box", "release", "paper")

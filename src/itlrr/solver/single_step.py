@@ -7,8 +7,9 @@ same with one SVD.
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Map, each, kernel
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import kernel
+from itlrr.core.runtime.threads import Map, run_each
 from itlrr.solver.batched import empty_batch
 from itlrr.solver.boxes import ROWS, expand, gather, scatter
 from itlrr.solver.fourier import in_batches
@@ -36,7 +37,7 @@ def fill_with_mean(box: Array, own: Array, spectrum: Array, batch: int) -> None:
             store(box, i, j, scale(total, splat(1 / count)))
 
 
-@kernel(f"void({ROWS}, {ROWS}, i8[:, ::1], {BATCH}, {BATCH}, f8, f8, f8, f8)")
+@kernel(f"void({ROWS}, {ROWS}, i8[:, ::1], {BATCH}, {BATCH}, f8, f8, f8, f8, f8)")
 def shrink_boxes(
     segments: Array,
     rows: Array,
@@ -47,6 +48,7 @@ def shrink_boxes(
     cut: float,
     noise: float,
     tolerance: float,
+    error_slope: float,
 ) -> None:
     """out <- shrink(spectrum inside, its mean outside), on the pixels of each box's region."""
     for k in range(len(boxes)):
@@ -65,7 +67,7 @@ def shrink_boxes(
                 continue
             fill_with_mean(box, own, spectrum, batch)
             gather(box, own, spectrum, batch)
-            left, right = shrink_slices(box, unknown, p, cut + edge, tolerance)
+            left, right = shrink_slices(box, unknown, p, cut + edge, tolerance, error_slope)
             expand(left, right, inside, box)
             scatter(box, own, out, batch)
 
@@ -80,6 +82,7 @@ def shrink_regions(
     out: Array | None = None,
     wanted: Array | None = None,
     tolerance: float = SVD_TOLERANCE,
+    error_slope: float | None = None,
 ) -> Array:
     """The low-rank part of each region, for slices laid out as in `fourier`.
 
@@ -90,13 +93,13 @@ def shrink_regions(
     """
     out = empty_rows(*spectrum.shape) if out is None else out
     source, target, rows = in_batches(spectrum), in_batches(out), pixel_rows(segments)
-    boxes = bounding_boxes(segments)
+    boxes, slope = bounding_boxes(segments), error_slope or 2 - p
     if wanted is not None:
         boxes = boxes[np.isin(boxes[:, 0], segments.flat[wanted], kind="table")]
     ends = np.flatnonzero(np.diff(np.cumsum(boxes[:, 1]) // TASK)) + 1
 
     def shrink(some: Array) -> None:
-        shrink_boxes(segments, rows, some, source, target, p, cut, noise, tolerance)
+        shrink_boxes(segments, rows, some, source, target, p, cut, noise, tolerance, slope)
 
-    each(thread_map, shrink, np.split(boxes, ends))
+    run_each(thread_map, shrink, np.split(boxes, ends))
     return out

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import inline, kernel
-from itlrr.core.vectors import fma
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import inline, kernel
+from itlrr.core.runtime.simd import fma
 from itlrr.solver.batched import FLAGS, empty_batch
 from itlrr.solver.boxes import ROWS, expand, gather, scatter
 from itlrr.solver.lanes import BATCH, LANES, load, splat, squared, store, transposed
@@ -69,7 +69,7 @@ def update_box(
             for j in range(columns):
                 store(right, i, j, (splat(1.0 if i == j else 0.0), splat(0.0)))
     else:
-        left, right = shrink_slices(box, right, p, cut, tolerance)
+        left, right = shrink_slices(box, right, p, cut, tolerance, 2 - p)
         expand(left, right, inside, box)
     scatter(box, own, spectrum, batch)
     return left, right

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Progress
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import Progress
 from itlrr.errors import ConvergenceWarning, check_integer, check_number, notice
 
 Prox = Callable[[Array, float], Array]

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Map, all_of, balanced, chunks, each
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import Map, balanced, chunks, map_all, run_each
 from itlrr.solver.boxes import box_rows
 from itlrr.solver.folding import interleave, to_bands, to_planar, to_slices
 from itlrr.solver.fourier import transform
@@ -52,7 +52,7 @@ class State:
             thread_map,
         )
         self.dft = self.live = transform(bands)
-        """Of all batches of slices, and of those in which L is not zero."""
+        """The transforms of all batches of slices, and of those in which L is not zero."""
         self.parts = chunks(pixels, CHUNK)
         self.low_rank, self.dual = np.zeros(x.shape, np.float32), np.zeros(x.shape, np.float32)
         self.rest = x.copy()
@@ -143,7 +143,7 @@ class State:
             shrink_target(self.rest[part], self.dual[part], self.weight[part], threshold, target)
             to_slices(self.dft, target, self.spectrum[part])
 
-        each(self.thread_map, prepare, self.parts)
+        run_each(self.thread_map, prepare, self.parts)
 
     def sweep(self, step: float, with_t: bool) -> None:
         """Shrink every box. Afterwards `spectrum` holds the DFT of L."""
@@ -158,7 +158,7 @@ class State:
             for s in group:
                 s.update(self.spectrum, self.t, pushes.get(s.batch, 0.0), *shrinking)
 
-        each(self.thread_map, update, balanced(self.slices, lambda s: s.cost))
+        run_each(self.thread_map, update, balanced(self.slices, lambda s: s.cost))
         self._find_live()
 
     def update_sparse_part(self, step: float) -> Motion:
@@ -175,7 +175,7 @@ class State:
             turn, self.last_change[k] = sample - ratio * self.last_change[k], sample
             return np.append(sums, float(np.vdot(turn, turn)) * len(change) / len(sample))
 
-        sums = np.array(all_of(self.thread_map, update, range(len(self.parts))))
+        sums = np.array(map_all(self.thread_map, update, range(len(self.parts))))
         self.last_step = step
         return Motion(sums[:, :3].max(axis=0) * self.unit, *np.sqrt(sums[:, 3:].sum(axis=0)))
 
@@ -219,7 +219,7 @@ class State:
             low_rank *= self.rms
             sparse *= self.rms
 
-        each(self.thread_map, convert, self.parts)
+        run_each(self.thread_map, convert, self.parts)
         return self.low_rank, self.rest
 
     def _forces(self, step: float) -> tuple[float, float]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import kernel, pasted
-from itlrr.core.vectors import any_greater, sqrt, where_greater
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.compiling import force_inline, kernel
+from itlrr.core.runtime.simd import any_greater, sqrt, where_greater
 from itlrr.solver.batched import (
     TINY,
     empty_batch,
@@ -44,13 +44,14 @@ def starting_basis(known: Array, width: int) -> Array:
     return basis
 
 
-@kernel(f"f8({BATCH}, f8, f8)")
-def weigh(table: Array, p: float, cut: float) -> float:
+@kernel(f"f8({BATCH}, f8, f8, f8)")
+def weigh(table: Array, p: float, cut: float, error_slope: float) -> float:
     """Turn each row's (sigma, sine) into (shrunk sigma, sigma), and estimate the worst error.
 
     The sine is how far a singular vector turned in the last pass. What is left of its error is
     about that times the first singular value outside the subspace, if the vector survives; and
-    while it is still turning, it may yet rise above the cut.
+    while it is still turning, it may yet rise above the cut. Just above the cut, the share that
+    survives rises by `error_slope` = 2 - p for each share that the value does.
     """
     worst = 0.0
     for lane in range(LANES):
@@ -58,16 +59,16 @@ def weigh(table: Array, p: float, cut: float) -> float:
         for r in range(len(table)):
             sigma, sine = table[r, 0, lane], table[r, 0, LANES + lane]
             if sigma * (1 + sine) > cut:
-                error += (sine * (1 - cut / (sigma * (1 + sine)))) ** 2
+                error += (sine * min(error_slope * (1 - cut / (sigma * (1 + sine))), 1)) ** 2
             kept = 1 - np.float32(cut / sigma) ** np.float32(2 - p) if sigma > cut else 0.0
             table[r, 0, lane], table[r, 0, LANES + lane] = kept * sigma, sigma
         worst = max(worst, error * outside**2)
     return np.sqrt(worst)
 
 
-@pasted
+@force_inline
 def shrink_slices(
-    a: Array, known: Array, p: float, cut: float, tolerance: float
+    a: Array, known: Array, p: float, cut: float, tolerance: float, error_slope: float
 ) -> tuple[Array, Array]:
     """Shrink the singular values of each slice, starting from `known` right singular vectors.
 
@@ -111,7 +112,7 @@ def shrink_slices(
             store(table, r, 0, (sqrt(size), sine))
             sines = sines + lost
             scale_row(right, r, sqrt(inverse))
-        error = weigh(table, p, cut)
+        error = weigh(table, p, cut, error_slope)
         rank = width
         while rank and not any_greater(load(table, rank - 1, 0)[0], splat(0.0)):
             rank -= 1

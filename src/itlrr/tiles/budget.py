@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from itlrr.core.arguments import FileName
-from itlrr.core.cube import Cube
-from itlrr.core.memory import format_size, parse_memory
-from itlrr.core.runtime import Progress, count_jobs, silent
+from itlrr.core.api.types import FileName
+from itlrr.core.data.cube import Cube
+from itlrr.core.runtime.memory import format_size, parse_memory
+from itlrr.core.runtime.threads import Progress, count_jobs, silent
 from itlrr.errors import Alert, InputError, check_integer, notice
 from itlrr.tiles.grid import MIN_TILE, Tiling
 
@@ -20,7 +20,7 @@ TILED_OVERHEAD = 900e6
 """The same with a classifier's kernel matrices and the strips that are being written."""
 ON_SCREEN = 2e9
 """The budget of the labelling page, where none is given. A browser and a GIS run beside it."""
-USUAL = 0.7
+USUAL_USE = 0.7
 """The share of its estimate that a tile usually takes."""
 SMALLER_TILES = 320, 256, 192, 128
 """The sizes that a tight budget may choose. Smaller ones cost accuracy (docs/large-scenes.md)."""
@@ -33,10 +33,10 @@ class Demand(NamedTuple):
 
     per_pixel: Callable[[int, int], float]
     """Bytes, from the number of bands and of threads."""
-    obstacle: str = ""
-    """What forbids tiles, if anything does."""
+    why_not_tileable: str = ""
+    """What needs the whole image at once, such as "the method rpca". Empty if nothing does."""
     bands: int = 0
-    """Of a second copy of the spectra, where they are converted to other bands."""
+    """The bands of a second copy of the spectra, where steps convert them."""
     streamed: bool = False
     """Nothing large is kept of a finished tile, so a large image gains nothing by being whole.
 
@@ -46,7 +46,7 @@ class Demand(NamedTuple):
     """Finished tiles are kept in memory, so those in work may take only half of what is spare."""
     tiling: Tiling = Tiling()
     has_regions: bool = False
-    """Its superpixels end at a tile's edge, so small tiles cost accuracy."""
+    """Superpixels end at a tile's edge, so small tiles cost accuracy."""
     on_screen: bool = False
     """Only a screenful is mapped at a time, beside the programs that the user works in."""
 
@@ -80,7 +80,7 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class Resources:
-    """What a run may use. `core.arguments.DESCRIPTIONS` describes the fields."""
+    """What a run may use. `ScaleOptions` describes the fields."""
 
     memory: Any = None
     tile: int | None = None
@@ -127,12 +127,12 @@ class Resources:
             room = spare / 2 if demand.cached else spare
             count = int(np.clip(room // tile_need(size), 1, threads))
             if demand.on_screen and self.memory is None:
-                count = min(count, 2 if 2 * USUAL * tile_need(size) < 0.6 * ON_SCREEN else 1)
+                count = min(count, 2 if 2 * USUAL_USE * tile_need(size) < 0.6 * ON_SCREEN else 1)
             need = count * tile_need(size)
-            return Layout(size, count, max(spare - need, 0), USUAL * need)
+            return Layout(size, count, max(spare - need, 0), USUAL_USE * need)
 
         cause = f"This job needs about {format_size(need)}, and the budget is {format_size(budget)}"
-        if demand.streamed and not (demand.obstacle or forced):
+        if demand.streamed and not (demand.why_not_tileable or forced):
             is_large = rows * columns > tiling.max_whole
             usual = in_tiles(tiling.size) if is_large else Layout(None, 1, max(budget - need, 0))
             if need <= budget:
@@ -144,12 +144,12 @@ class Resources:
                 return usual
         elif need <= budget and not forced:
             return Layout(None, 1, budget - need)
-        if obstacle := demand.obstacle:
+        if reason := demand.why_not_tileable:
             raise InputError(
-                f"Tiles cannot be used with {obstacle}. Leave out --tile and --scheduler, or use "
+                f"Tiles cannot be used with {reason}. Leave out --tile and --scheduler, or use "
                 "the defaults."
                 if forced
-                else f"{cause}, but tiles cannot be used with {obstacle}. Use the defaults, crop "
+                else f"{cause}, but tiles cannot be used with {reason}. Use the defaults, crop "
                 f"the scene, or {self.more_memory}."
             )
         if not windowed:
@@ -176,7 +176,7 @@ class Resources:
         return in_tiles(size)
 
     def _tile_sizes(self, demand: Demand) -> list[int]:
-        """Those that may be chosen, largest first."""
+        """The sizes that may be chosen, largest first."""
         largest = demand.tiling.size
         if self.tile or (demand.streamed and self.memory is None):
             return [self.tile or largest]

@@ -40,6 +40,10 @@ class TileCache(Generic[T]):
                 self._entries[key] = value, size
                 self._shrink(self.limit)
 
+    def drop(self, key: Hashable) -> None:
+        with self._lock:
+            self.nbytes -= self._entries.pop(key, (None, 0))[1]
+
     def clear(self) -> None:
         with self._lock:
             self._shrink(-1)

@@ -110,7 +110,7 @@ class _Flight:
     def next(self) -> tuple[int, Any]:
         started, warned = time.monotonic(), False
         while True:
-            self._tend()
+            self._reassign_stuck()
             with suppress(Empty):
                 future, fetched = self._finished.get(timeout=LOOK_SECONDS)
                 if future in self.calls:
@@ -126,7 +126,7 @@ class _Flight:
                     "which are alive, and busy with these tiles or with another job."
                 )
 
-    def _tend(self) -> None:
+    def _reassign_stuck(self) -> None:
         """Dask may leave a call with a worker that cannot finish it or hand it over."""
         if time.monotonic() - self._looked < LOOK_SECONDS:
             return

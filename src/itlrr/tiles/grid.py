@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 
 MIN_TILE = 16
 MIN_SAMPLED = 4
@@ -107,6 +107,6 @@ def representatives(
 
 
 def flat_indices(flags: Array, window: Window, width: int) -> Array:
-    """Of the pixels that are flagged in a window, in an image of this width."""
+    """The flat indices of the pixels that are flagged in a window, in an image of this width."""
     row, column = np.nonzero(flags)
     return (row + window[0].start) * width + column + window[1].start

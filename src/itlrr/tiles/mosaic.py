@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.lazy import Source
+from itlrr.core.data.cube import Array
+from itlrr.core.data.lazy import Source
 from itlrr.tiles.grid import Bounds, overlap, relative
 from itlrr.tiles.store import Store
 

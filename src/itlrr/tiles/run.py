@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.conversion import Conversion
-from itlrr.core.cube import Array, Cube
-from itlrr.core.fingerprints import fingerprint
-from itlrr.core.runtime import Job, Map, Progress, single_threaded_blas, thread_pool
-from itlrr.core.scene import check_survey, checked_survey
-from itlrr.core.value_counts import Survey, ValueCounts, count_values
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.value_counts import Survey, ValueCounts, count_values
+from itlrr.core.pixels.scene import check_survey, checked_survey
+from itlrr.core.runtime.fingerprints import fingerprint
+from itlrr.core.runtime.threads import Job, Map, Progress, single_threaded_blas, thread_pool
+from itlrr.core.steps.base import Step, Steps
 from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.tiles.budget import Demand, Layout, Resources
@@ -37,14 +37,14 @@ class Run:
     cube: Cube
     survey: Survey
     tiles: list[Bounds]
-    """Those with a valid pixel in their core. The others are never looked at again."""
+    """The tiles with a valid pixel in their core. The others are never looked at again."""
     store: Store
     workers: Workers
     job: Job
     layout: Layout
-    convert: Conversion | None = None
-    memo: dict[str, Any] | None = None
-    """Where a whole image's spectra stay between tasks. With None they are read for each."""
+    steps: Steps = ()
+    loaded: dict[str, Any] | None = None
+    """A whole image's spectra, kept between tasks. With None they are read for each task."""
     helpers: Map = map
     """The threads that the tiles share, so that none is idle while the last tile is solved."""
 
@@ -59,6 +59,10 @@ class Run:
     def record(self) -> dict[str, int]:
         """The tiles' size, for an output's record, since the result depends on it a little."""
         return {"tile": self.layout.tile} if self.layout.tile else {}
+
+    def then(self, *steps: Step) -> "Run":
+        """With more steps after those that it has."""
+        return replace(self, steps=self.steps + steps)
 
     def only(self, tiles: list[Bounds]) -> "Run":
         return replace(self, tiles=tiles)
@@ -77,15 +81,15 @@ class Run:
 
     def tile(self, bounds: Bounds) -> Tile:
         if self.is_whole:
-            memo = {} if self.memo is None else self.memo
-            return Tile(bounds, self.store, self.survey, self.cube, self.convert, self.job, memo)
+            loaded = {} if self.loaded is None else self.loaded
+            return Tile(bounds, self.store, self.survey, self.cube, self.steps, self.job, loaded)
         survey = replace(self.survey, valid=self.valid[bounds.window])
         reader = reader_for(self.cube, bounds.window)
-        return Tile(bounds, self.store, survey, reader, self.convert, Job(self.helpers))
+        return Tile(bounds, self.store, survey, reader, self.steps, Job(self.helpers))
 
     def key(self, name: str, task: Task, *arguments: Any) -> str:
         """What a stage is kept under: all that it depends on, but for the image."""
-        return f"{name}-{fingerprint(self.convert, task, arguments)}"
+        return f"{name}-{fingerprint(self.steps, task, arguments)}"
 
     def stage(self, name: str, title: str, task: Task, *arguments: Any) -> Stage:
         """Run a task on every tile that has not finished it with these arguments."""
@@ -122,12 +126,12 @@ def open_run(
 ) -> Iterator[Run]:
     """`parameters` are what, beside the cube, an interrupted run must share to be resumed."""
     # The limit on BLAS also covers what this process sums and blends between the stages.
-    with single_threaded_blas(), lasting_run(cube, demand, resources, parameters) as run:
+    with single_threaded_blas(), persistent_run(cube, demand, resources, parameters) as run:
         yield run
 
 
 @contextmanager
-def lasting_run(
+def persistent_run(
     cube: Cube, demand: Demand, resources: Resources, parameters: Mapping[str, Any]
 ) -> Iterator[Run]:
     """A run that may stay open while the caller does other work, and so leaves BLAS alone.
@@ -139,7 +143,7 @@ def lasting_run(
         job = Job(thread_map, resources.on_progress)
         if layout.tile is None:
             whole = make_tiles(cube.shape, max(cube.shape), 0)
-            yield Run(cube, checked_survey(cube), whole, Memory(), in_turn, job, layout, memo={})
+            yield Run(cube, checked_survey(cube), whole, Memory(), in_turn, job, layout, loaded={})
         else:
             with _in_tiles(cube, layout, demand.tiling, resources, parameters, job) as run:
                 yield run

@@ -3,7 +3,7 @@
 import numbers
 from typing import Any, NamedTuple
 
-from itlrr.core.cube import Located, location
+from itlrr.core.data.cube import Located, location
 from itlrr.errors import InputError, check_integer
 from itlrr.tiles.grid import Window
 

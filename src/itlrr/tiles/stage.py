@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.tiles.grid import Bounds
 from itlrr.tiles.mosaic import Mosaic
 from itlrr.tiles.store import Memory, Store

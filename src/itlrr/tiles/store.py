@@ -15,9 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.locks import is_lock, locked
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.locks import is_lock, locked
 from itlrr.errors import InputError, notice
+from itlrr.tiles.cache import TileCache
 
 VERSION = 5
 MANIFEST = "itlrr-work.json"
@@ -27,27 +28,30 @@ STAGE = "stage-"
 
 @dataclass(frozen=True)
 class Memory:
-    """For an image that is one tile."""
+    """For an image that is one tile. Several may share a `cache`, which can forget arrays."""
 
-    saved: dict[tuple[str, int], dict[str, Array]] = field(default_factory=dict)
+    cache: TileCache[Any] = field(default_factory=lambda: TileCache(math.inf))
+    image: int = 0
 
     def has(self, stage: str, number: int) -> bool:
-        return (stage, number) in self.saved
+        return (self.image, stage) in self.cache
 
     def save(self, stage: str, number: int, arrays: Mapping[str, Any]) -> None:
-        self.saved[stage, number] = {name: np.asarray(values) for name, values in arrays.items()}
+        kept = {name: np.asarray(values) for name, values in arrays.items()}
+        self.cache.put((self.image, stage), kept, sum(one.nbytes for one in kept.values()))
 
     def array(self, stage: str, number: int, name: str) -> Array:
-        return self.saved[stage, number][name]
+        return self.load(stage, number)[name]
 
     def load(self, stage: str, number: int, *names: str) -> dict[str, Array]:
-        return {k: v for k, v in self.saved[stage, number].items() if k in names or not names}
+        kept: Any = self.cache.get((self.image, stage))
+        return {name: kept[name] for name in names or kept}
 
     def drop(self, stage: str) -> None:
-        self.saved.pop((stage, 0), None)
+        self.cache.drop((self.image, stage))
 
     def remove(self) -> None:
-        self.saved.clear()
+        self.cache.clear()
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,7 @@ class Folder:
             yield
 
     def manifest(self, release: str) -> dict[str, Any] | None:
-        """That of an earlier run of this release. Any other folder must be empty."""
+        """The manifest of an earlier run of this release. Any other folder must be empty."""
         path = self.folder / MANIFEST
         with self._disk():
             content = path.read_bytes() if path.is_file() else None

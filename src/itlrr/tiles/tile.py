@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.conversion import Conversion
-from itlrr.core.cube import Array, Cube
-from itlrr.core.fingerprints import fingerprint
-from itlrr.core.lazy import Source
-from itlrr.core.runtime import Job
-from itlrr.core.scene import CompactSpectra, Scene, gather, gather_compactly
-from itlrr.core.value_counts import Survey
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.lazy import Source
+from itlrr.core.data.value_counts import Survey
+from itlrr.core.pixels.scene import CompactSpectra, Scene, gather, gather_compactly
+from itlrr.core.runtime.fingerprints import fingerprint
+from itlrr.core.runtime.threads import Job
+from itlrr.core.steps.base import Steps, after_steps, apply_steps
 from itlrr.tiles.grid import Bounds, Window
 from itlrr.tiles.store import Store
 
@@ -31,24 +31,24 @@ class Tile:
     survey: Survey
     """With `valid` over the tile's window."""
     reader: Reader
-    convert: Conversion | None = None
-    """To the bands that an extractor expects."""
+    steps: Steps = ()
+    """From the image's usable bands to the spectra that an extractor expects."""
     job: Job = field(default_factory=Job)
-    memo: dict[str, Any] = field(default_factory=dict)
+    loaded: dict[str, Any] = field(default_factory=dict)
     """Holds what was read for one task, or for the whole run where the image is one tile."""
 
     def scene(self) -> Scene:
         """The window's valid pixels, for a method that is solved on them. They must not change."""
-        if "scene" not in self.memo:
-            self.memo["scene"] = gather(opened(self.reader), self.survey).converted(self.convert)
-        return self.memo["scene"]
+        if "scene" not in self.loaded:
+            self.loaded["scene"] = after_steps(self.steps, gather(opened(self.reader), self.survey))
+        return self.loaded["scene"]
 
     def spectra(self) -> CompactSpectra:
-        """Of the window's valid pixels, in the bands that an extractor expects."""
-        if (key := fingerprint(self.convert)) not in self.memo:
+        """The spectra of the window's valid pixels, after the steps."""
+        if (key := fingerprint(self.steps)) not in self.loaded:
             values = gather_compactly(opened(self.reader), self.survey)
-            self.memo[key] = CompactSpectra(self.convert(values) if self.convert else values)
-        return self.memo[key]
+            self.loaded[key] = CompactSpectra(apply_steps(self.steps, values))
+        return self.loaded[key]
 
     @property
     def core_valid(self) -> Array:
@@ -69,7 +69,7 @@ class Tile:
 
     def key(self, name: str, inputs: Any) -> str:
         """What an array that depends on these `inputs` is kept under."""
-        return f"{name}-{fingerprint(self.convert, inputs)}"
+        return f"{name}-{fingerprint(self.steps, inputs)}"
 
     def stored(self, name: str, inputs: Any, compute: Callable[[], Array], keep: bool) -> Array:
         """An array that an earlier task kept for the same `inputs`, or else a new one."""

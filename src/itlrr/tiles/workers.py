@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from itlrr.core.runtime import single_threaded_blas
+from itlrr.core.runtime.threads import single_threaded_blas
 from itlrr.errors import require
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Located
-from itlrr.core.ground import from_grid, reproject
+from itlrr.core.data.cube import Array, ClassMap, Located
+from itlrr.core.data.ground import from_grid, reproject
 from itlrr.io.common.bodies import body_of
 
 TOLERANCE = 0.01
@@ -21,7 +21,7 @@ class Areas(NamedTuple):
 
     @property
     def shares(self) -> dict[int, float]:
-        """Of the classified area, in per cent."""
+        """Each class's share of the classified area, in per cent."""
         sizes = self.hectares or self.pixels
         total = sum(sizes.values()) or 1
         return {label: 100 * size / total for label, size in sizes.items()}

@@ -3,7 +3,7 @@
 import math
 import re
 
-from itlrr.core.cube import Cube
+from itlrr.core.data.cube import Cube
 
 _LENGTH = re.compile(
     r"(?i)[(\[]?(?<![\w.])(\d+\.?\d*)\s*(nanomet\w*|nm|micro\w*|[uµμ]m)?(?![\w.])[)\]]?"

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
+from itlrr.core.data.cube import Array, Cube
 from itlrr.errors import InputError
 
 Color = tuple[int, int, int]
@@ -56,7 +56,7 @@ class Opened:
     ours: bool = False
     """Whether it carries an itlrr record."""
     training: Array | None = None
-    """That of a `ClassMap`."""
+    """Where some of the map's training pixels lie, as in `ClassMap`."""
     is_clusters: bool = False
 
 
@@ -95,7 +95,7 @@ class Variable:
 
 
 @contextmanager
-def reading(path: Path, ours: bool = False) -> Iterator[None]:
+def explain_read_errors(path: Path, ours: bool = False) -> Iterator[None]:
     """The format libraries raise many kinds of error. Make them one, which names the cause.
 
     In a format that is `ours`, nothing but damage can be the cause.

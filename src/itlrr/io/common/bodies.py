@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 
 
 class Body(NamedTuple):
     degrees: str
-    """Its CRS of longitude and latitude."""
+    """The body's CRS of longitude and latitude."""
     equator: float
     pole: float
-    """This and `equator` are radii, in metres."""
+    """`pole` and `equator` are radii, in metres."""
 
     def in_space(self, longitude: Array, latitude: Array) -> Array:
         """... x 3: metres from its centre."""

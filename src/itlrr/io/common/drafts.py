@@ -14,9 +14,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from itlrr.core.locks import trying
+from itlrr.core.runtime.locks import try_lock
 from itlrr.io.common.listing import once_per_batch
-from itlrr.io.common.replacing import Stranded
+from itlrr.io.common.replacing import RollbackFailed
 
 PREFIX = ".itlrr-"
 ABANDONED = 24 * 3600
@@ -30,13 +30,13 @@ def _own_prefix() -> str:
 
 @contextmanager
 def draft_folder(parent: Path) -> Iterator[Path]:
-    """It is removed after the block, unless it holds the only copy of an old file."""
+    """A new folder. It is removed after the block, unless it holds an old file's only copy."""
     folder, keep = parent / (_own_prefix() + secrets.token_hex(4)), False
-    with trying(Path(f"{folder}.lock")):
+    with try_lock(Path(f"{folder}.lock")):
         folder.mkdir()
         try:
             yield folder
-        except Stranded:
+        except RollbackFailed:
             keep = True
             raise
         finally:
@@ -55,7 +55,7 @@ def clear_drafts(parent: Path) -> None:
             is_ours = folder.name.startswith(_own_prefix())
             if not (is_ours or _is_abandoned(folder)):
                 continue
-            with trying(Path(f"{folder}.lock")) as held:
+            with try_lock(Path(f"{folder}.lock")) as held:
                 if held or (held is None and _is_abandoned(folder)):
                     shutil.rmtree(folder, ignore_errors=True)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Cube
+from itlrr.core.data.cube import Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.fill_search import point_out_zeros, sample_rows, usual_marks, whole_pixels
 from itlrr.io.common.source import Scaled, calibrated

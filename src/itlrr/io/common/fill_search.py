@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.bands import describe_among
-from itlrr.core.cube import Array, Cube
-from itlrr.core.memory import available_memory
+from itlrr.core.bands.band_lists import describe_among
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.runtime.memory import available_memory
 from itlrr.errors import notice
 
 SEARCHED = 2**23
@@ -41,7 +41,7 @@ def sample_rows(cube: Cube, stored: Any) -> tuple[Array, Array] | None:
 
 
 def usual_marks(sample: Array, known: list[Any]) -> list[float]:
-    """Those of `USUAL`, and huge values, that lie far from all else in the bands that have them."""
+    """The usual or huge no-data values that lie far from all else in the bands that have them."""
     if sample.itemsize == 1 or sample.dtype == np.float16:
         return []
     top = {"i": 32767, "u": 65535}.get(sample.dtype.kind, 1e30)

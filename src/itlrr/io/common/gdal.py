@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from itlrr.core.warning_filters import ignoring
+from itlrr.core.runtime.warning_filters import ignore_warnings
 
 
 @contextmanager
@@ -12,7 +12,10 @@ def quiet_gdal() -> Iterator[None]:
     """GDAL's failures arrive as exceptions. Its block cache would take 5% of all memory."""
     import rasterio
 
-    with ignoring(rasterio.errors.NotGeoreferencedWarning), rasterio.Env(GDAL_CACHEMAX=64_000_000):
+    with (
+        ignore_warnings(rasterio.errors.NotGeoreferencedWarning),
+        rasterio.Env(GDAL_CACHEMAX=64_000_000),
+    ):
         yield
 
 

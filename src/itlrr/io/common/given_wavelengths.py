@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.arguments import is_path
-from itlrr.core.cube import Cube
+from itlrr.core.api.types import is_path
+from itlrr.core.data.cube import Cube
+from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
 from itlrr.errors import InputError, notice
-from itlrr.io.common.base import reading
-from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
+from itlrr.io.common.base import explain_read_errors
 from itlrr.io.common.wavelengths import UNIT, nanometres
 
 _NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?"
@@ -23,7 +23,7 @@ _FORMS = "Give such as 490,560,665 or 400-1000nm, or a text file with one on eac
 def with_wavelengths(
     cube: Cube, given: Any, open_cube: Callable[[Path], Cube]
 ) -> tuple[Cube, tuple[Path, ...]]:
-    """And the files that they came from. `open_cube` opens an image, to borrow its wavelengths."""
+    """The cube with these wavelengths, and their files. `open_cube` opens an image to copy from."""
     if given is None:
         return cube, ()
     if isinstance(given, str) and given.strip().lower() == "none":
@@ -82,7 +82,7 @@ def _from_text(text: str, count: int) -> dict[str, Any]:
 
 def _from_table(path: Path) -> dict[str, Any]:
     """One row of centres; or a row for each band: its number or name, its centre, its width."""
-    with reading(path):
+    with explain_read_errors(path):
         text = read_text(path, MAX_LABEL_BYTES, "a list of wavelengths").lower()
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     if not lines:

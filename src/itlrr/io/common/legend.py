@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from itlrr.core.cube import ClassMap
-from itlrr.core.names import folded, letters
+from itlrr.core.data.cube import ClassMap
+from itlrr.core.text.names import folded, letters
 from itlrr.io.common.base import Color
 from itlrr.io.common.palette import choose_colors
 

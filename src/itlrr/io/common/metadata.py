@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import ClassMap, Cube
+from itlrr.core.data.cube import ClassMap, Cube
 from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened

@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.names import folded
+from itlrr.core.data.cube import Array
+from itlrr.core.text.names import folded
 from itlrr.io.common.base import Color
 
 _USUAL = {

@@ -8,7 +8,7 @@ from pathlib import Path
 from itlrr.errors import InputError
 
 
-class Stranded(InputError):
+class RollbackFailed(InputError):
     """Old files could not be put back, and their copies must not be tidied away."""
 
 
@@ -54,4 +54,6 @@ def _undo(begun: Sequence[tuple[Path, Path, Path, bool]]) -> None:
         except OSError:
             stranded.append(f"move {old} to {file}" if old.exists() else f"delete {file}")
     if stranded:
-        raise Stranded(f"Writing failed, and so did undoing it. Please {'; '.join(stranded)}.")
+        raise RollbackFailed(
+            f"Writing failed, and so did undoing it. Please {'; '.join(stranded)}."
+        )

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, blank_pixels
-from itlrr.core.lazy import Source, as_slice
-from itlrr.core.runtime import chunks
-from itlrr.core.value_counts import strips
+from itlrr.core.data.cube import Array, blank_pixels
+from itlrr.core.data.lazy import Source, as_slice
+from itlrr.core.data.value_counts import strips
+from itlrr.core.runtime.threads import chunks
 from itlrr.errors import InputError
-from itlrr.io.common.base import reading
+from itlrr.io.common.base import explain_read_errors
 
 MAX_MAPPED = 2**26
 """Bytes of a file that one read holds in memory, beside what it returns."""
@@ -39,7 +39,7 @@ class Oriented(Source):
         key: list[Any] = [0] * len(self.stored.shape)
         for axis, part in zip(self.order, (rows, columns, slice(None)), strict=False):
             key[axis] = part
-        with reading(self.path):
+        with explain_read_errors(self.path):
             window = np.asarray(self.stored[tuple(key)])
         return np.atleast_3d(window.transpose(np.argsort(np.argsort(self.order))))
 
@@ -64,7 +64,7 @@ class Retyped(Source):
 
 
 class Flipped(Source):
-    """With the last row first."""
+    """An image with its last row first."""
 
     def __init__(self, stored: Source) -> None:
         self.stored, self.shape, self.dtype = stored, stored.shape, stored.dtype
@@ -84,9 +84,9 @@ class Scaled(Source):
     fills: list[Any]
     """Each is one value, or one for each band."""
     limits: tuple[float, float] | None = None
-    """Of the valid values."""
+    """The lowest and the highest valid value."""
     blank: float | None = None
-    """It marks no data only where a pixel has it in every band but the `bad_bands`."""
+    """A value that marks no data only where a pixel has it in every band but the `bad_bands`."""
     bad_bands: Array = field(default_factory=lambda: np.empty(0, bool))
 
     def __post_init__(self) -> None:
@@ -160,7 +160,7 @@ class RawArray:
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
     def view(self, content: Any) -> Array:
-        """Of the file's bytes."""
+        """The array, as a view of the file's bytes."""
         start = self.offset + self.padding[0] + self.padding[2]
         strides = self._strides if any(self.padding) else None
         return np.ndarray(self.shape, self.dtype, content, start, strides, self.order)

@@ -4,9 +4,11 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+from itlrr.errors import InputError
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 THOUSANDS = r"(?<=\d)[\s'\u2019](?=\d{3})"
@@ -14,7 +16,27 @@ THOUSANDS = r"(?<=\d)[\s'\u2019](?=\d{3})"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
 
 
-def records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+Records = Iterator[tuple[int, list[str]]]
+"""The cells of each row, with the number of its last line."""
+T = TypeVar("T")
+
+
+def parse_csv(text: str, name: object, parse: Callable[[Records, str], T | None]) -> T | None:
+    """The first table that `parse` finds, given the rows and each usual separator in turn.
+
+    `csv.Sniffer` is misled by titles and by decimal commas. Those would also cut a table evenly, so
+    the comma comes after its rivals.
+    """
+    # A polygon's WKT can be longer than the module allows a value to be.
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    try:
+        tables = (parse(_records(text, separator), separator) for separator in "\t;|, ")
+        return next((table for table in tables if table is not None), None)
+    except csv.Error as error:
+        raise InputError(f"{name} is not a CSV table ({error}). Save it as one.") from error
+
+
+def _records(text: str, separator: str) -> Records:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False)
     for cells in reader:
         yield reader.line_num, [re.sub("[\0\u200b]", "", cell).strip() for cell in cells]

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube
-from itlrr.core.lazy import Source
-from itlrr.core.runtime import Progress, chunks, silent
+from itlrr.core.data.cube import Array, ClassMap, Cube
+from itlrr.core.data.lazy import Source
+from itlrr.core.runtime.threads import Progress, chunks, silent
 from itlrr.io.common.legend import with_legend
 
 STRIP_VALUES = 2**23
@@ -44,7 +44,7 @@ class Stream:
             else:
                 self.dtype = np.result_type(self.dtype, np.float32)
         if mask is not None or lookup is not None:
-            self.data = Placed(self.data, mask, lookup, self.dtype, self.nodata)
+            self.data = FilledImage(self.data, mask, lookup, self.dtype, self.nodata)
         self.image = replace(image, lookup=None) if on_map else image
         self.shape = tuple(int(length) for length in self.data.shape)
         self.is_map = isinstance(image, ClassMap)
@@ -73,7 +73,7 @@ def on_map(image: Image) -> Image:
     return replace(stream.image, data=stream.data, nodata=stream.nodata, mask=None)
 
 
-class Placed(Source):
+class FilledImage(Source):
     """An image with its masked pixels filled, and moved through a lookup table if it has one."""
 
     def __init__(

@@ -3,8 +3,8 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from itlrr.core.cube import ClassMap
-from itlrr.core.escaping import printable
+from itlrr.core.data.cube import ClassMap
+from itlrr.core.text.escaping import printable
 from itlrr.io.common.legend import hex_color
 
 MARK = "<!-- Written by itlrr. -->\n"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.escaping import inert
+from itlrr.core.data.cube import Array
+from itlrr.core.text.escaping import inert
 from itlrr.errors import InputError
 from itlrr.io.common.spreadsheets import write_csv
 

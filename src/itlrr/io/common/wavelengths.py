@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.errors import notice
 
 _WAVENUMBER = r"wave[ _]?n\w*|1 ?/ ?cm|/cm|cm[ ^*({]*-1[)}]?|(?:inverse|reciprocal|per)[ _]c\w+"

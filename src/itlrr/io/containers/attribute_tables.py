@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from itlrr.core.names import letters, tidy
+from itlrr.core.text.names import letters, tidy
 from itlrr.errors import notice
 from itlrr.io.common.base import Color
 from itlrr.io.common.fields import read_layer
 
-Columns = dict[str, list[Any]]
+AttributeColumns = dict[str, list[Any]]
 _USES = {"2": "classname", "3": "value", "4": "max", "5": "value"}
 _USES |= {"6": "red", "7": "green", "8": "blue"}
 """GDAL's codes for what a column is for."""
@@ -44,11 +44,11 @@ def _description(path: Path, dataset: Any) -> ElementTree.Element:
         return ElementTree.fromstring(copy.read().decode(errors="replace"))
 
 
-def _from_xml(table: ElementTree.Element | None) -> Columns:
+def _from_xml(table: ElementTree.Element | None) -> AttributeColumns:
     if table is None:
         return {}
     rows = [[cell.text or "" for cell in row] for row in table.iterfind("Row")]
-    columns: Columns = {}
+    columns: AttributeColumns = {}
     for k, field in enumerate(table.iterfind("FieldDefn")):
         name = _USES.get(field.findtext("Usage", "")) or letters(field.findtext("Name", ""))
         kind = {"0": int, "1": float}.get(field.findtext("Type", ""), str)
@@ -57,14 +57,14 @@ def _from_xml(table: ElementTree.Element | None) -> Columns:
     return {"value": [first + step * k for k in range(len(rows))]} | columns
 
 
-def _from_dbf(path: Path) -> Columns:
+def _from_dbf(path: Path) -> AttributeColumns:
     """As ArcGIS writes it."""
     if not (file := Path(f"{path}.vat.dbf")).is_file():
         return {}
     return {letters(name): values for name, values in read_layer(str(file), None)[2].items()}
 
 
-def _names(path: Path, values: list[int], columns: Columns) -> dict[int, str]:
+def _names(path: Path, values: list[int], columns: AttributeColumns) -> dict[int, str]:
     texts = [key for key, cells in columns.items() if any(c and isinstance(c, str) for c in cells)]
     usual = sorted((key for key in texts if re.fullmatch(_NAMES, key)), key="classname".__ne__)
     if not texts:
@@ -75,7 +75,7 @@ def _names(path: Path, values: list[int], columns: Columns) -> dict[int, str]:
     return {value: tidy(name) for value, name in pairs if name and value >= 0}
 
 
-def _colors(values: list[int], columns: Columns) -> dict[int, Color]:
+def _colors(values: list[int], columns: AttributeColumns) -> dict[int, Color]:
     parts = [columns.get(name, [""]) for name in ("red", "green", "blue")]
     if not all(part and all(isinstance(cell, int | float) for cell in part) for part in parts):
         return {}

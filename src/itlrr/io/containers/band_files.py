@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.band_names import is_quality, words
-from itlrr.core.cube import Array, Cube, location
-from itlrr.core.lazy import Source
+from itlrr.core.bands.names import is_quality, words
+from itlrr.core.data.cube import Array, Cube, location
+from itlrr.core.data.lazy import Source
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.source import Scaled, calibrated

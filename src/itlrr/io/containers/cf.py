@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube
+from itlrr.core.data.cube import Array, ClassMap, Cube
 from itlrr.io.common.base import as_text
 
 ROW: tuple[str, ...] = (
@@ -36,7 +36,7 @@ COLUMN += ("easting", "crosstrack", "xdim", "rlon", "pixels_per_line", "ncols", 
 BAND = ("band", "bands", "wavelength", "wavelengths", "wl", "channel", "channels", "spectral")
 GRID = "spatial_ref"
 COUNTS = ("pixel_row", "pixel_column")
-"""Of a rotated grid, so that its place can be found again after it has been cropped."""
+"""Pixel counts along a rotated grid, by which its place is found again after a crop."""
 
 
 def role(dim: str, attrs: Mapping[str, Any]) -> str:
@@ -111,7 +111,7 @@ def coordinates(image: Cube | ClassMap, shape: tuple[int, ...]) -> dict[str, Coo
 
 
 def attributes(image: Cube | ClassMap, beside: Mapping[str, Coordinate]) -> dict[str, Any]:
-    """Those of the image's own variable."""
+    """The attributes of the image's own variable."""
     attrs: dict[str, Any] = {"grid_mapping": GRID} if GRID in beside else {}
     if isinstance(image, ClassMap) and image.names:
         attrs["flag_values"] = list(image.names)

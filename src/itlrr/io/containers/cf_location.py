@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.errors import notice
 from itlrr.io.common.base import Variable, as_number, as_text
 from itlrr.io.common.gdal import crs_text, quiet_gdal

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.lazy import Source
+from itlrr.core.data.cube import Array
+from itlrr.core.data.lazy import Source
 from itlrr.errors import InputError
 from itlrr.io.common.base import as_text
 from itlrr.io.common.source import Retyped, calibrated

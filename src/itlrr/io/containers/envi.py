@@ -11,13 +11,13 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.text.decoding import read_text
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.listing import files_by_stem
 from itlrr.io.common.source import Deferred, Oriented, RawArray, Scaled, calibrated
-from itlrr.io.common.text import read_text
 from itlrr.io.common.wavelengths import named_wavelengths, nanometres
 from itlrr.io.containers.envi_header import MAX_BYTES, Header, envi_legend, is_envi
 from itlrr.io.containers.envi_map import read_location

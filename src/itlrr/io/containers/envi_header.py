@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.escaping import printable
+from itlrr.core.data.cube import Array
+from itlrr.core.text.escaping import printable
 from itlrr.errors import InputError
 from itlrr.io.common.base import Color
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Transform
+from itlrr.core.data.cube import Transform
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import crs_text, quiet_gdal
 from itlrr.io.containers.envi_header import Header, format_header

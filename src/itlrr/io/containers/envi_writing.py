@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from itlrr.core.cube import ClassMap, Cube
+from itlrr.core.data.cube import ClassMap, Cube
 from itlrr.errors import notice
 from itlrr.io.common import metadata
 from itlrr.io.common.band_titles import plain_titles

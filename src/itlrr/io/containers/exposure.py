@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.io.common.text import read_text
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.text.decoding import read_text
 from itlrr.io.containers.envi_header import MAX_BYTES
 
 _UNIT = r"(?:[(\[]? *([mu\u00b5\u03bc]?)(s)(?:ec\w*)?\b *[)\]]?)?"

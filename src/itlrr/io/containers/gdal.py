@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.core.lazy import Source
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.lazy import Source
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
-from itlrr.io.common.base import Color, Opened, Request, damaged, reading
+from itlrr.io.common.base import Color, Opened, Request, damaged, explain_read_errors
 from itlrr.io.common.gdal import crs_text, quiet_gdal
 from itlrr.io.common.source import calibrated
 from itlrr.io.common.wavelengths import named_wavelengths, nanometres
@@ -48,7 +48,7 @@ class Raster(Source):
     def _open(self) -> Iterator[Any]:
         import rasterio
 
-        with reading(self.path), quiet_gdal(), rasterio.open(self.name) as dataset:
+        with explain_read_errors(self.path), quiet_gdal(), rasterio.open(self.name) as dataset:
             yield dataset
 
     def _window(self, dataset: Any, rows: range, columns: range) -> Array:
@@ -172,7 +172,7 @@ def _band_fields(dataset: Any, kept: list[int]) -> dict[str, Any]:
     whole, tags = _envi_tags(dataset) | _tags(dataset), [_tags(dataset, k) for k in kept]
     names = [dataset.descriptions[k - 1] for k in kept]
 
-    def each(key: str, default: str = "") -> Array | None:
+    def run_each(key: str, default: str = "") -> Array | None:
         items = [tag.get(key, default) for tag in tags]
         if not any(key in tag for tag in tags):
             items = re.findall(r"[^\s,{}\[\]()]+", whole.get(key, ""))
@@ -182,10 +182,10 @@ def _band_fields(dataset: Any, kept: list[int]) -> dict[str, Any]:
             return None
 
     found = nanometres(
-        each("wavelength"), each("fwhm"), (whole | tags[0]).get("wavelength units", "")
+        run_each("wavelength"), run_each("fwhm"), (whole | tags[0]).get("wavelength units", "")
     )
-    found = found or nanometres(each("central wavelength um"), each("fwhm um"), "um")
-    flags = [each(key, "1") for key in ("bbl", "bad bands", "good band")]
+    found = found or nanometres(run_each("central wavelength um"), run_each("fwhm um"), "um")
+    flags = [run_each(key, "1") for key in ("bbl", "bad bands", "good band")]
     return {
         **(found or named_wavelengths(names)),
         "bad_bands": next(

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from itlrr.core.cube import ClassMap, Cube
-from itlrr.core.escaping import printable
+from itlrr.core.data.cube import ClassMap, Cube
+from itlrr.core.text.escaping import printable
 from itlrr.io.common import metadata
 from itlrr.io.common.band_titles import full_titles
 from itlrr.io.common.gdal import quiet_gdal

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Located
-from itlrr.core.escaping import inert
-from itlrr.core.ground import UNPLACED, coordinates
-from itlrr.core.warning_filters import ignoring
+from itlrr.core.data.cube import Array, ClassMap, Located
+from itlrr.core.data.ground import UNPLACED, coordinates
+from itlrr.core.runtime.warning_filters import ignore_warnings
+from itlrr.core.text.escaping import inert
 from itlrr.io.common import metadata
 from itlrr.io.common.areas import pixel_areas
 from itlrr.io.common.gdal import quiet_gdal
@@ -104,7 +104,7 @@ def write_layer(
         options["layer_options"] = {"RFC7946": "YES", "COORDINATE_PRECISION": 11}
     pairs = [_with_mask(values) for values in fields.values()]
     # Elsewhere first, since pyogrio takes a "!" in a path for the start of a name in an archive.
-    with tempfile.TemporaryDirectory() as folder, ignoring(message="'crs' was not provided"):
+    with tempfile.TemporaryDirectory() as folder, ignore_warnings(message="'crs' was not provided"):
         try:
             pyogrio.raw.write(
                 str(Path(folder, "layer" + path.suffix.lower())),

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
+from itlrr.core.data.cube import Array, Cube
 from itlrr.errors import InputError
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request, Variable, as_text

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request, Variable, damaged
 from itlrr.io.common.source import Deferred

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from numpy.lib import format as npy
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request, Variable
@@ -72,7 +72,7 @@ def _member(path: Path, name: str) -> Array:
 
 
 def _checksum(path: Path) -> int:
-    """Of 16 samples of the file: enough to see that another program has replaced it."""
+    """A checksum of 16 parts of the file: enough to see that another program has replaced it."""
     size, checksum = path.stat().st_size, 0
     with open(path, "rb") as file:
         for k in range(16):

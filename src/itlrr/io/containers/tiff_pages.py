@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.lazy import Source
+from itlrr.core.data.cube import Array
+from itlrr.core.data.lazy import Source
 from itlrr.errors import InputError, notice
-from itlrr.io.common.base import (
-    Request,
-    parse_axes,
-)
+from itlrr.io.common.base import Request, parse_axes
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.source import Oriented
 

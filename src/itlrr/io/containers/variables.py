@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.core.lazy import Source
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.lazy import Source
 from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request, Variable, as_number, as_text, parse_axes

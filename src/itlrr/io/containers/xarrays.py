@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Cube
-from itlrr.core.lazy import Source
+from itlrr.core.data.cube import Cube
+from itlrr.core.data.lazy import Source
 from itlrr.errors import InputError
 from itlrr.io.common.base import Request, Variable, as_text
 from itlrr.io.common.source import Retyped, Scaled
-from itlrr.io.common.streaming import Placed
+from itlrr.io.common.streaming import FilledImage
 from itlrr.io.common.wavelengths import named_wavelengths
 from itlrr.io.containers import cf
 from itlrr.io.containers.variables import assemble
@@ -25,7 +25,7 @@ def to_xarray(cube: Cube) -> Any:
     data = cube.data
     if cube.mask is not None:
         fill = np.nan if cube.nodata is None else cube.nodata
-        data = Placed(data, cube.mask, None, np.result_type(data.dtype, np.float32), fill)
+        data = FilledImage(data, cube.mask, None, np.result_type(data.dtype, np.float32), fill)
     if cube.band_names is not None:
         coords["band_name"] = ("band", list(cube.band_names))
     if cube.nodata is not None:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
 from itlrr.errors import InputError
-from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
 from itlrr.io.labels.shapes import Shapes
 
 

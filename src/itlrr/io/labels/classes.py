@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import ZERO, Array
-from itlrr.core.escaping import unguarded
-from itlrr.core.names import folded, letters, tidy
+from itlrr.core.data.cube import ZERO, Array
+from itlrr.core.text.escaping import unguarded
+from itlrr.core.text.names import folded, letters, tidy
 from itlrr.errors import InputError, notice
 
 CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "landcover", "name")

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, present_classes
-from itlrr.core.names import folded
+from itlrr.core.data.cube import Array, ClassMap, present_classes
+from itlrr.core.text.names import folded
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Color
 from itlrr.io.labels.classes import field_key, find_class

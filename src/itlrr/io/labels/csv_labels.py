@@ -5,22 +5,22 @@ from pathlib import Path
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.core.ground import map_shape
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.ground import map_shape
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.spreadsheets import decimal_mark, parse_number
 from itlrr.io.labels import placing
 from itlrr.io.labels.classes import choose_field, field_key, is_suggested, number_classes
 from itlrr.io.labels.colors import class_colors, field_colors
-from itlrr.io.labels.csv_table import PLACES, Table
+from itlrr.io.labels.csv_table import PLACES, PointTable
 from itlrr.io.labels.designs import placed_design, read_design
 from itlrr.io.labels.shapes import Shapes, place_shapes
 
 
 def read_csv(
-    path: Path, table: Table, field: str | None, unlabelled: list[float] | None, cube: Cube
-) -> placing.Placed:
+    path: Path, table: PointTable, field: str | None, unlabelled: list[float] | None, cube: Cube
+) -> placing.PlacedLabels:
     if not table.rows:
         raise InputError(f"{path} has a header but no labels. Add a line for each point.")
     places = {name for roles in PLACES.values() for role in roles for name in role}
@@ -57,7 +57,7 @@ def read_csv(
     return placing.placed(data, names, path, inside, colors=legend, _designs=designs)
 
 
-def _kind(path: Path, table: Table, cube: Cube) -> str:
+def _kind(path: Path, table: PointTable, cube: Cube) -> str:
     """A row and a column may be a field trial's, and x and y a plot's, so degrees count first."""
     ranked = ["wkt", "degrees", "map", "pixel"] if cube.crs else ["wkt", "pixel", "map", "degrees"]
     kinds = [kind for kind in ranked if kind in table.places]
@@ -76,7 +76,7 @@ def _kind(path: Path, table: Table, cube: Cube) -> str:
     return kinds[0]
 
 
-def _shapes(path: Path, table: Table, values: list[str], cube: Cube) -> Shapes:
+def _shapes(path: Path, table: PointTable, values: list[str], cube: Cube) -> Shapes:
     import shapely
 
     texts = [cells[table.places["wkt"][0]].rpartition(";") for _, cells in table.rows]
@@ -102,7 +102,7 @@ def _shapes(path: Path, table: Table, values: list[str], cube: Cube) -> Shapes:
     return Shapes(geometries, values, crs)
 
 
-def _coordinates(path: Path, table: Table, kind: str) -> Array:
+def _coordinates(path: Path, table: PointTable, kind: str) -> Array:
     columns = table.places[kind]
     mark = decimal_mark([cells[k] for _, cells in table.rows for k in columns], table.separator)
     numbers = []
@@ -117,7 +117,9 @@ def _coordinates(path: Path, table: Table, kind: str) -> Array:
     return np.array(numbers).reshape(-1, 2).T
 
 
-def _check_pixels(path: Path, table: Table, x: Array, y: Array, shape: tuple[int, ...]) -> None:
+def _check_pixels(
+    path: Path, table: PointTable, x: Array, y: Array, shape: tuple[int, ...]
+) -> None:
     """One stray pixel suggests that all are counted from 1, or swapped, so none is let through."""
     wrong = (x % 1 > 0) | (y % 1 > 0) | (x < 0) | (y < 0) | (x >= shape[1]) | (y >= shape[0])
     if wrong.any():

@@ -1,13 +1,11 @@
 """A table of points as a spreadsheet saves it: any separator, a title, decimal commas."""
 
-import csv
 import itertools
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from itlrr.errors import InputError
-from itlrr.io.common.spreadsheets import NUMBER, records
+from itlrr.io.common.spreadsheets import NUMBER, Records, parse_csv
 from itlrr.io.labels.classes import field_key
 
 PLACES = {
@@ -22,7 +20,7 @@ PLACES = {
 """The names of the column across and of the column down, for each kind of place."""
 
 
-class Table(NamedTuple):
+class PointTable(NamedTuple):
     header: list[str]
     places: dict[str, tuple[int, int]]
     """The column across and the column down, of each kind of place that it has."""
@@ -41,25 +39,24 @@ def find_places(cells: list[str]) -> dict[str, tuple[int, int]]:
     return places
 
 
-def parse_table(text: str) -> Table:
-    # A polygon's WKT can be longer than the module allows a value to be.
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    try:
-        for separator in ",;\t| ":
-            lines = records(text, separator)
-            for _, header in itertools.islice(lines, 100):
-                titled = header and header[0].startswith("#") and separator == " "
-                if not titled and (places := find_places(header)):
-                    return Table(header, places, _body(lines, header), separator)
-    except csv.Error as error:
-        raise InputError(f"The labels are not a CSV table ({error}). Save them as CSV.") from error
-    raise InputError(
-        "The labels have no header that names the places. Start with a line such as "
-        "'row,column,class', 'x,y,class', 'longitude,latitude,class' or 'WKT,class'."
-    )
+def parse_table(text: str) -> PointTable:
+    if (table := parse_csv(text, "The file of labels", _under_header)) is None:
+        raise InputError(
+            "The labels have no header that names the places. Start with a line such as "
+            "'row,column,class', 'x,y,class', 'longitude,latitude,class' or 'WKT,class'."
+        )
+    return table
 
 
-def _body(lines: Iterator[tuple[int, list[str]]], header: list[str]) -> list[tuple[int, list[str]]]:
+def _under_header(lines: Records, separator: str) -> PointTable | None:
+    for _, header in itertools.islice(lines, 100):
+        titled = header and header[0].startswith("#") and separator == " "
+        if not titled and (places := find_places(header)):
+            return PointTable(header, places, _body(lines, header), separator)
+    return None
+
+
+def _body(lines: Records, header: list[str]) -> list[tuple[int, list[str]]]:
     rows, width = [], max(k for k, name in enumerate(header) if name) + 1
     for line, cells in lines:
         note = cells and cells[0].startswith("#") and not any(map(NUMBER.fullmatch, cells[1:]))

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.design import Design, Strata
+from itlrr.core.data.cube import Array
+from itlrr.core.data.sampling_design import Design, Strata
 from itlrr.errors import InputError
 from itlrr.io.common.spreadsheets import decimal_mark, parse_number
 from itlrr.io.labels.classes import field_key, is_suggested

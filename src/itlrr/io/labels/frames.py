@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from itlrr.errors import InputError
-from itlrr.io.labels.csv_table import Table, find_places
+from itlrr.io.labels.csv_table import PointTable, find_places
 from itlrr.io.labels.shapes import Shapes
 from itlrr.io.labels.vectors import classed_shapes
 
@@ -35,7 +35,7 @@ def _columns(frame: Any) -> list[tuple[str, list[Any]]]:
     ]
 
 
-def frame_table(frame: Any) -> Table:
+def frame_table(frame: Any) -> PointTable:
     columns = _columns(frame)
     header = [name for name, _ in columns]
     if not (places := find_places(header)):
@@ -45,7 +45,7 @@ def frame_table(frame: Any) -> Table:
             "If it holds a class for each pixel, give its to_numpy()."
         )
     cells = [["" if value is None else str(value) for value in values] for _, values in columns]
-    return Table(header, places, list(enumerate(map(list, zip(*cells, strict=True)), 1)), ",")
+    return PointTable(header, places, list(enumerate(map(list, zip(*cells, strict=True)), 1)), ",")
 
 
 def _geometry(frame: Any) -> Any:
@@ -58,7 +58,7 @@ def _geometry(frame: Any) -> Any:
 
 
 def frame_outlines(frame: Any) -> Shapes:
-    """Its shapes, whatever its columns hold, as class 1."""
+    """The frame's shapes as class 1, whatever its columns hold."""
     geometry = _geometry(frame)
     return Shapes(list(geometry), [1] * len(geometry), geometry.crs and geometry.crs.to_wkt())
 

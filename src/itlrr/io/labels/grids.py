@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube, check_grid, from_clusters, location
-from itlrr.core.ground import map_shape
+from itlrr.core.data.cube import Array, ClassMap, Cube, check_grid, from_clusters, location
+from itlrr.core.data.ground import map_shape
 from itlrr.errors import InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.containers import cf
@@ -71,7 +71,7 @@ def lies_apart(labels: ClassMap, cube: Cube) -> bool:
 
 
 def _centres(cube: Cube) -> list[Array | None]:
-    """Of its rows and of its columns."""
+    """The coordinates of the centres of the rows, and of the columns."""
     if cube.transform and cube.lookup is None and not (cube.transform[1] or cube.transform[3]):
         a, _, c, _, e, f = cube.transform
         return [f + e * (np.arange(cube.shape[0]) + 0.5), c + a * (np.arange(cube.shape[1]) + 0.5)]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.arguments import is_path
-from itlrr.core.cube import (
+from itlrr.core.api.types import is_path
+from itlrr.core.data.cube import (
     ZERO,
     ClassMap,
     Cube,
@@ -18,7 +18,7 @@ from itlrr.core.cube import (
     real_names,
     zero_class,
 )
-from itlrr.core.names import folded
+from itlrr.core.text.names import folded
 from itlrr.errors import InputError, notice
 from itlrr.io.labels.frames import is_frame
 from itlrr.io.labels.grids import on_grid

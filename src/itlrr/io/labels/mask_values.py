@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.errors import InputError
 
 _RANGE = r"(-?\d+)(?:\s*-\s*(\d+))?"

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.arguments import is_path
-from itlrr.core.band_names import find_band, is_quality
-from itlrr.core.cube import Array, ClassMap, Cube, Located, as_plane, location
-from itlrr.core.value_counts import strips
+from itlrr.core.api.types import is_path
+from itlrr.core.bands.names import find_band, is_quality
+from itlrr.core.data.cube import Array, ClassMap, Cube, Located, as_plane, location
+from itlrr.core.data.value_counts import strips
 from itlrr.errors import Alert, InputError, notice
-from itlrr.io.common.base import Request, reading
+from itlrr.io.common.base import Request, explain_read_errors
 from itlrr.io.common.source import Scaled
 from itlrr.io.containers.band_files import find_layer
 from itlrr.io.labels import frames
@@ -69,7 +69,7 @@ def open_mask(source: Any, cube: Cube, variable: str | None = None, values: Any 
             resample(ClassMap(keep.view(np.uint8), **place), cube, "mask"), sources=files
         )
     path = frames.NAME if is_frame else existing(source)
-    with reading(path):
+    with explain_read_errors(path):
         if is_frame or is_vector(path):
             if values is not None:
                 raise InputError("A mask of polygons has no values. Leave out --mask-values.")

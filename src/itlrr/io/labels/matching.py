@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from itlrr.core.cube import ClassMap, present_classes, real_names, zero_class
-from itlrr.core.names import folded, letters
+from itlrr.core.data.cube import ClassMap, present_classes, real_names, zero_class
+from itlrr.core.text.names import folded, letters
 from itlrr.errors import InputError, notice
 
 

@@ -17,11 +17,11 @@ import numpy as np
 import shapely
 from rasterio import Affine
 
-from itlrr.core.cube import Array, ClassMap, Cube, Located
-from itlrr.core.fingerprints import fingerprint
-from itlrr.core.ground import UNPLACED
-from itlrr.core.painting import NO_MARKS, Marks, Origin, Painting, check_size, with_classes
-from itlrr.core.patches import find_runs, number_patches
+from itlrr.core.data.cube import Array, ClassMap, Cube, Located
+from itlrr.core.data.ground import UNPLACED
+from itlrr.core.data.painting import NO_MARKS, Marks, Origin, Painting, check_size, with_classes
+from itlrr.core.data.patches import find_runs, number_patches
+from itlrr.core.runtime.fingerprints import fingerprint
 from itlrr.errors import InputError
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.styles import MARK, polygon_style
@@ -53,7 +53,7 @@ class PaintedFile:
         self._place = Located(crs=cube.crs, transform=record.transform)
         self._affine = Affine(*record.transform or UNPLACED)
         self._digest = ""
-        """Of the features that were last read or saved."""
+        """The digest of the features that were last read or saved."""
         self._stored: Record | None = None
         """The record that the file had then."""
         self._classes: dict[int, int] = {}
@@ -95,7 +95,7 @@ class PaintedFile:
             raise NotSaved(explain(error, action, self.path)) from error
 
     def create(self) -> None:
-        """With the labels so far, if their file has been deleted."""
+        """Create the file. If it had been deleted, it gets the labels so far."""
         draft = self.path.with_name(f".itlrr-{self.path.name}")
         fields = {"class": np.empty(0, object), "suggested": np.empty(0, bool)}
         self._classes, self._covers, self._digest = {}, self._covers[:, :0], ""

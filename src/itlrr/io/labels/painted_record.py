@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.calibration import Calibrated
-from itlrr.core.cube import Cube, Transform
-from itlrr.core.names import folded, tidy
-from itlrr.core.painting import PaintedClass, made_distinct
+from itlrr.core.calibration.reflectance import Calibrated
+from itlrr.core.data.cube import Cube, Transform
+from itlrr.core.data.painting import PaintedClass, made_distinct
+from itlrr.core.text.names import folded, tidy
 from itlrr.errors import InputError
 from itlrr.io.common.metadata import SOFTWARE
 from itlrr.io.common.palette import next_color, usual_color
@@ -43,7 +43,7 @@ class Record:
     revision: str = ""
     """The name of the last change."""
     digest: str = ""
-    """Of the polygons after that change. Another program's change makes it stale."""
+    """A digest of the polygons after that change. Another program's change makes it stale."""
 
     @staticmethod
     def of(cube: Cube) -> "Record":

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube, Located
-from itlrr.core.ground import map_shape
+from itlrr.core.data.cube import Array, ClassMap, Cube, Located
+from itlrr.core.data.ground import map_shape
 from itlrr.errors import InputError, notice
 from itlrr.io.common.bodies import EARTH, body_of
 
@@ -115,7 +115,7 @@ def to_swath(data: Array, cube: Cube) -> Array:
     return paint(cube.shape, pixels[pixels >= 0], data.flat[marked[pixels >= 0]])
 
 
-class Placed(NamedTuple):
+class PlacedLabels(NamedTuple):
     """A file's labels on one image."""
 
     labels: ClassMap
@@ -123,14 +123,16 @@ class Placed(NamedTuple):
     """Whether each point or shape falls on the image. A raster counts as one."""
 
 
-def placed(data: Array, names: dict[int, str], path: Path, inside: Array, **more: Any) -> Placed:
+def placed(
+    data: Array, names: dict[int, str], path: Path, inside: Array, **more: Any
+) -> PlacedLabels:
     parts = (".dbf", ".shx", ".prj", ".cpg") if path.suffix.lower() == ".shp" else ()
     # A DataFrame has a name for messages, but no file.
     sources = (path, *(path.with_suffix(part) for part in parts)) if path.is_absolute() else ()
-    return Placed(ClassMap(data, names, sources=sources, **more), inside)
+    return PlacedLabels(ClassMap(data, names, sources=sources, **more), inside)
 
 
-def check_placed(path: Path, found: Sequence[Placed]) -> None:
+def check_placed(path: Path, found: Sequence[PlacedLabels]) -> None:
     """Refuse a file that falls on none of the images, and say what of it is left out."""
     scene = "the scene" if len(found) == 1 else "every image"
     present = {label for part in found for label in np.unique(part.labels.data).tolist()}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, ClassMap, Cube, as_integer_map, location
+from itlrr.core.data.cube import Array, ClassMap, Cube, as_integer_map, location
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.fill import parse_nodata

@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.arguments import CubeLike, DataFrame, FileName, NodataLike, public
-from itlrr.core.cube import ClassMap, Cube, location
+from itlrr.core.api.public import public
+from itlrr.core.api.types import CubeLike, DataFrame, FileName, NodataLike
+from itlrr.core.data.cube import ClassMap, Cube, location
+from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
 from itlrr.errors import InputError
-from itlrr.io.common.base import Request, reading
+from itlrr.io.common.base import Request, explain_read_errors
 from itlrr.io.common.fill import parse_nodata
-from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
 from itlrr.io.labels import envi_rois, frames
 from itlrr.io.labels.annotations import read_annotations
 from itlrr.io.labels.csv_labels import read_csv
-from itlrr.io.labels.csv_table import Table, parse_table
+from itlrr.io.labels.csv_table import PointTable, parse_table
 from itlrr.io.labels.grids import resample
-from itlrr.io.labels.placing import Placed, check_placed
+from itlrr.io.labels.placing import PlacedLabels, check_placed
 from itlrr.io.labels.rasters import read_raster
 from itlrr.io.labels.shapes import Shapes, place_shapes
 from itlrr.io.labels.vectors import is_vector, read_vectors
@@ -77,12 +78,12 @@ class LabelFile:
     path: Path
     located: bool
     """Whether it gives map coordinates."""
-    place: Callable[[Cube], Placed]
+    place: Callable[[Cube], PlacedLabels]
     raster: ClassMap | None = None
 
     def on(self, cubes: Sequence[Cube]) -> list[ClassMap]:
         """The labels on each cube's grid. They must fall on at least one."""
-        with reading(self.path):
+        with explain_read_errors(self.path):
             found = [self.place(cube) for cube in cubes]
         check_placed(self.path, found)
         pairs = zip(found, cubes, strict=True)
@@ -90,7 +91,7 @@ class LabelFile:
 
 
 def _from_table(
-    path: Path, table: Table, field: str | None, unlabelled: list[float] | None
+    path: Path, table: PointTable, field: str | None, unlabelled: list[float] | None
 ) -> LabelFile:
     located = set(table.places) != {"pixel"}
     return LabelFile(path, located, partial(read_csv, path, table, field, unlabelled))
@@ -115,7 +116,7 @@ def open_labels(
         raise InputError(f"{name} is a workbook. Save the sheet as CSV.")
     if suffix in (".roi", ".evf"):
         raise InputError(f"{name} is in a binary format of ENVI Classic. {envi_rois.EXPORT}")
-    with reading(path):
+    with explain_read_errors(path):
         if suffix in TABLES:
             text = read_text(path, MAX_LABEL_BYTES, "a table of labels", announce=True)
             if not envi_rois.is_roi_text(text):
@@ -136,9 +137,9 @@ def open_labels(
     return LabelFile(path, located, partial(place_raster, raster, "labels"), raster)
 
 
-def place_raster(raster: ClassMap, what: str, cube: Cube) -> Placed:
+def place_raster(raster: ClassMap, what: str, cube: Cube) -> PlacedLabels:
     data = resample(raster, cube, what)
-    return Placed(replace(raster, data=data), np.array([data.any() or not raster.data.any()]))
+    return PlacedLabels(replace(raster, data=data), np.array([data.any() or not raster.data.any()]))
 
 
 def read_map(
@@ -151,7 +152,7 @@ def read_map(
     """A class map, which unlike labels must be a raster."""
     if (file := existing(path)).suffix.lower() in TABLES or is_vector(file):
         raise InputError(f"{path} is not a raster. Give the class map as one, such as a .tif.")
-    with reading(file):
+    with explain_read_errors(file):
         return read_raster(
             file,
             Request(variable, want="labels", nodata=nodata),

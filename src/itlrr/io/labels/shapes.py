@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.core.design import Design
-from itlrr.core.ground import map_shape
-from itlrr.core.painting import PaintedClass
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.ground import map_shape
+from itlrr.core.data.painting import PaintedClass
+from itlrr.core.data.sampling_design import Design
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Color
 from itlrr.io.common.gdal import quiet_gdal
@@ -42,7 +42,7 @@ class Shapes:
 
 def place_shapes(
     path: Path, shapes: Shapes, unlabelled: list[float] | None, cube: Cube
-) -> placing.Placed:
+) -> placing.PlacedLabels:
     if not shapes.values:
         raise InputError(f"{path} holds no features. Draw some, and save the edits.")
     if shapes.size not in (None, cube.shape[:2]):

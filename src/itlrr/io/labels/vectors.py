@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.design import Design
+from itlrr.core.data.sampling_design import Design
 from itlrr.errors import InputError, notice
 from itlrr.io.common.fields import read_layer
 from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key, is_suggested

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.arguments import is_path
-from itlrr.core.cube import Array, Cube
+from itlrr.core.api.types import is_path
+from itlrr.core.data.cube import Array, Cube
 from itlrr.errors import InputError, notice
-from itlrr.io.common.base import reading
+from itlrr.io.common.base import explain_read_errors
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.table_files import Columns, as_column, rows_of
 from itlrr.io.labels import frames
@@ -56,7 +56,7 @@ def read_zones(source: Any, layer: str | None) -> Zones:
         path, shapes = frames.NAME, frames.frame_outlines(source)
         parts = [(shapes.crs, shapes.geometries, frames.frame_fields(source))]
     elif is_path(source) and is_vector(path := existing(source)):
-        with reading(path):
+        with explain_read_errors(path):
             parts = read_features(path, layer)
     else:
         raise InputError(

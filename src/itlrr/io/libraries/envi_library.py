@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from itlrr.core.library import SpectralLibrary
-from itlrr.core.names import folded, letters
+from itlrr.core.data.library import SpectralLibrary
+from itlrr.core.text.names import folded, letters
 from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.io.common.wavelengths import nanometres

@@ -5,11 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from itlrr.core.arguments import EntriesLike, FileName, is_path, public
-from itlrr.core.library import SpectralLibrary, choose_entries
+from itlrr.core.api.public import public
+from itlrr.core.api.types import EntriesLike, FileName, is_path
+from itlrr.core.data.library import SpectralLibrary, choose_entries
+from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
 from itlrr.errors import InputError, listening
-from itlrr.io.common.base import reading
-from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
+from itlrr.io.common.base import explain_read_errors
 from itlrr.io.containers.envi import DATA_SUFFIXES
 from itlrr.io.labels.csv_table import parse_table
 from itlrr.io.labels.envi_rois import is_roi_text
@@ -42,7 +43,7 @@ def read_spectra(path: FileName, *, entries: EntriesLike | None = None) -> Spect
         (('leaf',), [[0.05, 0.5]])
     """
     file = existing(path)
-    with reading(file):
+    with explain_read_errors(file):
         if file.suffix.lower() in TABLES:
             library = read_table(file)
         elif found := library_header(file):
@@ -59,9 +60,9 @@ def is_library(source: Any) -> bool:
     if not is_path(source) or not (path := Path(source).expanduser()).is_file():
         return isinstance(source, SpectralLibrary)
     if (suffix := path.suffix.lower()) not in TABLES:
-        with reading(path):
+        with explain_read_errors(path):
             return suffix == ".sli" or (suffix in _ENVI and library_header(path) is not None)
-    with reading(path), listening(lambda _: True):
+    with explain_read_errors(path), listening(lambda _: True):
         text = read_text(path, MAX_LABEL_BYTES, "a table")
         if is_roi_text(text) or _succeeds(parse_table, text):
             return False

@@ -1,6 +1,5 @@
 """Tables of spectra, in rows or in columns, as spreadsheets save them."""
 
-import csv
 import re
 from collections import Counter
 from pathlib import Path
@@ -8,14 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.escaping import inert, unguarded
-from itlrr.core.library import SpectralLibrary
-from itlrr.core.names import letters
+from itlrr.core.data.cube import Array
+from itlrr.core.data.library import SpectralLibrary
+from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
+from itlrr.core.text.escaping import inert, unguarded
+from itlrr.core.text.names import letters
 from itlrr.errors import InputError, notice
 from itlrr.io.common.fill_search import USUAL
-from itlrr.io.common.spreadsheets import THOUSANDS, decimal_mark, parse_number, records, write_csv
-from itlrr.io.common.text import MAX_LABEL_BYTES, read_text
+from itlrr.io.common.spreadsheets import (
+    THOUSANDS,
+    Records,
+    decimal_mark,
+    parse_csv,
+    parse_number,
+    write_csv,
+)
 from itlrr.io.common.wavelengths import UNIT, nanometres, optical_factor
 
 Rows = list[tuple[int, list[str]]]
@@ -30,22 +36,21 @@ _NAMES = ("name", "names", "spectranames", "spectrum", "sample", "material", "id
 _BLANK = re.compile(r"(?i)|-|--|nan|n/?a|#n/a|#nv|null|none")
 
 
+def _with_columns(lines: Records, separator: str) -> tuple[Rows, int, str] | None:
+    """The rows that are not empty, their usual width and the separator, if that cuts them."""
+    rows = [(k, cells) for k, cells in lines if any(cells)]
+    if separator == " ":
+        rows = [(k, list(filter(None, cells))) for k, cells in rows]
+    widths = Counter(len(cells) for _, cells in rows[len(rows) // 2 :]).most_common(1)
+    return (rows, widths[0][0], separator) if widths and widths[0][0] > 1 else None
+
+
 def read_cells(path: Path) -> tuple[Rows, str]:
-    """The rows of the table, without any title, and what parts its columns."""
+    """The rows of the table, without any title, and its separator."""
     text = read_text(path, MAX_LABEL_BYTES, "a table of spectra", announce=True)
-    tried: list[tuple[bool, int, str, Rows]] = []
-    # Decimal commas would also cut a table evenly, so the comma comes after its rivals.
-    for separator in "\t;|, ":
-        try:
-            rows = [(k, cells) for k, cells in records(text, separator) if any(cells)]
-        except csv.Error as error:
-            raise InputError(f"{path} is not a CSV table ({error}). Save it as one.") from error
-        if separator == " ":
-            rows = [(k, list(filter(None, cells))) for k, cells in rows]
-        body = [len(cells) for _, cells in rows[len(rows) // 2 :]]
-        width = Counter(body).most_common(1)[0][0] if body else 0
-        tried.append((width > 1, width, separator, rows))
-    _, width, separator, rows = next((one for one in tried if one[0]), tried[0])
+    if (table := parse_csv(text, path, _with_columns)) is None:
+        raise _not_spectra(path)
+    rows, width, separator = table
     filled = max((sum(map(bool, cells)) for _, cells in rows[len(rows) // 2 :]), default=0)
 
     def is_title(cells: list[str]) -> bool:
@@ -93,7 +98,7 @@ def _not_spectra(path: Path) -> InputError:
 
 
 def _number(cell: str, mark: str) -> float:
-    """Of a heading, such as "450.5", "X450.5" or "450,5 nm". NaN for any other."""
+    """The number in a heading such as "450.5", "X450.5" or "450,5 nm". NaN for any other."""
     match = _CHANNEL.fullmatch(re.sub(THOUSANDS, "", cell))
     number = match and (parse_number(match[1], mark) or parse_number(match[1], "."))
     return number or np.nan

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.arguments import is_path
-from itlrr.core.band_set import REACH
-from itlrr.core.bands import describe_bands
-from itlrr.core.calibration import MAX_REFLECTANCE
-from itlrr.core.cube import Array, ClassMap, Cube, present_classes
-from itlrr.core.library import SpectralLibrary
-from itlrr.core.library_matching import resampled
+from itlrr.core.api.types import is_path
+from itlrr.core.bands.band_lists import describe_bands
+from itlrr.core.bands.band_set import REACH
+from itlrr.core.bands.libraries import resampled
+from itlrr.core.calibration.reflectance import MAX_REFLECTANCE
+from itlrr.core.data.cube import Array, ClassMap, Cube, present_classes
+from itlrr.core.data.library import SpectralLibrary
 from itlrr.errors import InputError, listening, notice
 from itlrr.io.labels import frames
 from itlrr.io.labels.masks import open_mask
@@ -33,7 +33,7 @@ def one_spectrum(library: SpectralLibrary, name: str) -> Array:
 
 
 def open_panel(source: Any, cube: Cube) -> tuple[Array, Files]:
-    """Its pixels. Of labels with several classes, those of the class that is named as a panel."""
+    """The panel's pixels. In labels with several classes, those of the class named as a panel."""
     if isinstance(source, str) and (box := BOX.fullmatch(source)):
         top, bottom, left, right = (int(end) if end else None for end in box.groups())
         if (bottom or 0) > cube.shape[0] or (right or 0) > cube.shape[1]:

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.arguments import is_path
-from itlrr.core.calibration import calibrate_cube
-from itlrr.core.cube import Array, ClassMap, Cube
-from itlrr.core.library import SpectralLibrary
-from itlrr.core.reference_scans import Reference, check_bands, from_panel, from_scan
-from itlrr.core.scene import as_cube
+from itlrr.core.api.types import is_path
+from itlrr.core.calibration.reference_scans import Reference, check_bands, from_panel, from_scan
+from itlrr.core.calibration.reflectance import calibrate_cube
+from itlrr.core.data.cube import Array, ClassMap, Cube
+from itlrr.core.data.library import SpectralLibrary
+from itlrr.core.pixels.scene import as_cube
 from itlrr.errors import InputError, notice
-from itlrr.io.common.base import Request, reading
+from itlrr.io.common.base import Request, explain_read_errors
 from itlrr.io.containers.exposure import read_exposure
 from itlrr.io.labels import frames
 from itlrr.io.labels.reading import TABLES
@@ -39,7 +39,7 @@ def _is_word(value: Any, word: str) -> bool:
 
 
 def find_references(source: Any, cube: Cube, white: Any, dark: Any) -> tuple[Any, Any]:
-    """With the words "auto" and "none" settled. A capture's folder is calibrated unasked.
+    """The white and the dark, with "auto" and "none" resolved. A capture's folder means "auto".
 
     Its image alone is not, since a model may have been trained on that image's counts.
     """
@@ -176,7 +176,7 @@ def _open_scan(source: Any, cube: Cube, request: Request, name: str) -> Cube | N
 
 def _open_file(path: Path, request: Request) -> Cube:
     """As the cube was opened, unless it is stored in another way."""
-    with reading(path):
+    with explain_read_errors(path):
         if path.suffix.lower() == ".npy" and np.load(path, "r").ndim == 1:
             return Cube(np.load(path)[None, None], sources=(path,))
     try:

@@ -11,11 +11,20 @@ from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request, Variable, as_text
 from itlrr.io.common.source import Scaled
 from itlrr.io.common.wavelengths import within
+from itlrr.io.containers.by_content import Candidate
 from itlrr.io.containers.variables import assemble
+from itlrr.io.sensors.base import Sensor
 
 LEVELS = {"reflectance": "L2A", "radiance": "L1B"}
 WATER = ((1325, 1435), (1770, 1962))
 """In nm. Used where the file has no flags. These bands hold a constant that is not the fill."""
+
+
+class Emit(Sensor, kind="emit"):
+    def open(self, found: Candidate, request: Request) -> Opened | None:
+        if request.plane or not is_emit(found.variables):
+            return None
+        return open_emit(found.path, found.variables, found.groups[""], request)
 
 
 def is_emit(variables: list[Variable]) -> bool:

@@ -7,11 +7,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.errors import InputError, notice
-from itlrr.io.common.base import Opened
+from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.source import Scaled, calibrated
+from itlrr.io.containers.by_content import Candidate, open_container
 from itlrr.io.containers.envi import beside
+from itlrr.io.containers.zarr_files import is_zarr
+from itlrr.io.sensors.base import Sensor
 
 METADATA = "METADATA.XML"
 IMAGE = re.compile(
@@ -21,6 +24,21 @@ IMAGE = re.compile(
 SENSORS = {"level_X": "EnMAP", "hsi_doc": "DESIS"}
 """By the XML's root."""
 FILL = -32768.0
+
+
+class Enmap(Sensor, kind="enmap"):
+    def open(self, found: Candidate, request: Request) -> Opened | None:
+        """From its folder, its metadata or its image."""
+        path = found.path
+        if path.is_dir() and not is_zarr(path):
+            products = [file for file in path.iterdir() if sensor(file)]
+            path = products[0] if len(products) == 1 else path
+        if sensor(path):
+            found = Candidate(find_image(path))
+        elif path.is_dir() or "SPECTRAL_IMAGE" not in path.name.upper():
+            return None
+        opened = open_container(found, request)
+        return opened if request.plane else with_metadata(opened.cube.sources[0], opened)
 
 
 def sensor(path: Path) -> str | None:

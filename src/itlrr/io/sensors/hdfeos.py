@@ -7,10 +7,21 @@ from typing import Any
 
 from itlrr.errors import notice
 from itlrr.io.common.base import Opened, Request, Variable, as_number, as_text
+from itlrr.io.containers.by_content import Candidate
 from itlrr.io.containers.variables import assemble
+from itlrr.io.sensors.base import Sensor
 
 STRUCTURE = "HDFEOS INFORMATION/StructMetadata.0"
 _PAIR = r"=\(([-+.\de]+),\s*([-+.\de]+)\)"
+
+
+class HdfEos(Sensor, kind="hdfeos"):
+    is_specific = False
+
+    def open(self, found: Candidate, request: Request) -> Opened | None:
+        if not any(v.name == STRUCTURE for v in found.variables):
+            return None
+        return open_hdfeos(found.path, found.variables, found.groups, request)
 
 
 def open_hdfeos(

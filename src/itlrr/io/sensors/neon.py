@@ -3,17 +3,23 @@
 from pathlib import Path
 from typing import Any
 
-from itlrr.core.cube import Cube
-from itlrr.io.common.base import Opened, Variable, as_number, as_text
+from itlrr.core.data.cube import Cube
+from itlrr.io.common.base import Opened, Request, Variable, as_number, as_text
 from itlrr.io.common.source import Oriented, calibrated
 from itlrr.io.common.wavelengths import nanometres, within
+from itlrr.io.containers.by_content import Candidate
 from itlrr.io.containers.envi_header import Header
 from itlrr.io.containers.envi_map import read_location
+from itlrr.io.sensors.base import Sensor
 
 
-def find_neon(variables: list[Variable]) -> Variable | None:
-    found = [v for v in variables if v.name.endswith("/Reflectance/Reflectance_Data")]
-    return found[0] if len(found) == 1 else None
+class Neon(Sensor, kind="neon"):
+    def open(self, found: Candidate, request: Request) -> Opened | None:
+        cubes = [v for v in found.variables if v.name.endswith("/Reflectance/Reflectance_Data")]
+        if request.plane or request.axes is not None or len(cubes) != 1:
+            return None
+        is_wanted = cubes[0].is_called(request.variable or cubes[0].name)
+        return open_neon(found.path, cubes[0], found.variables, found.groups) if is_wanted else None
 
 
 def open_neon(

@@ -7,20 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array, Cube
-from itlrr.core.lazy import Source
+from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.lazy import Source
 from itlrr.errors import notice
-from itlrr.io.common.base import Opened, Variable, as_number
+from itlrr.io.common.base import Opened, Request, Variable, as_number
 from itlrr.io.common.source import Oriented
+from itlrr.io.containers.by_content import Candidate
+from itlrr.io.sensors.base import Sensor
 
 CUBE = re.compile(r"HDFEOS/SWATHS/PRS_(L\w+)_HCO/Data Fields/(VNIR|SWIR)_Cube")
 PIXEL = 30.0
-
-
-def find_cubes(variables: list[Variable], wanted: str | None) -> list[Variable]:
-    """Both detectors' cubes, or the one that is `wanted`."""
-    cubes = [v for v in variables if CUBE.fullmatch(v.name)]
-    return [v for v in cubes if wanted is None or v.is_called(wanted)]
 
 
 class Detectors(Source):
@@ -46,6 +42,16 @@ def _range(attrs: dict[str, Any], detector: str) -> list[Any]:
         np.ravel(attrs[f"{name}_{detector}"])[0] for name in ("ScaleFactor", "Offset")
     )
     return [-float(offset), 65535 / float(divisor) - float(offset)]
+
+
+class Prisma(Sensor, kind="prisma"):
+    def open(self, found: Candidate, request: Request) -> Opened | None:
+        """Both detectors' cubes, or the one that is requested."""
+        cubes = [v for v in found.variables if CUBE.fullmatch(v.name)]
+        cubes = [v for v in cubes if request.variable is None or v.is_called(request.variable)]
+        if request.plane or request.axes is not None or not cubes:
+            return None
+        return open_prisma(found.path, cubes, found.groups[""])
 
 
 def open_prisma(path: Path, cubes: list[Variable], attrs: dict[str, Any]) -> Opened:

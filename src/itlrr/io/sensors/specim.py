@@ -5,10 +5,20 @@ import re
 from pathlib import Path
 
 from itlrr.errors import InputError
+from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.listing import once_per_batch
+from itlrr.io.containers.by_content import Candidate, open_container
+from itlrr.io.containers.zarr_files import is_zarr
+from itlrr.io.sensors.base import Sensor
 
 _REFERENCE = re.compile(r"(?i)(WHITE|DARK|WHITEDARK)REF(?:_(.*))?")
 _SUFFIXES = (".hdr", ".tif", ".tiff")
+
+
+class Specim(Sensor, kind="specim"):
+    def open(self, found: Candidate, request: Request) -> Opened | None:
+        capture = found.path.is_dir() and not is_zarr(found.path) and find_capture(found.path)
+        return open_container(Candidate(capture), request) if capture else None
 
 
 def _images(folder: Path) -> dict[str, Path]:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.learn.classifiers.ensemble import softmax
+from itlrr.core.data.cube import Array
+from itlrr.learn.estimators.base import softmax
 from itlrr.learn.validation.cross_validation import held_out_rows
 from itlrr.learn.validation.splits import Split
 
-USUAL = 3.0
+USUAL_SHARPNESS = 3.0
 """The factor that many labels give on most scenes, for scores that spread by 1 about their mean."""
 USUAL_WEIGHT = 2.5
-"""It counts as this many groups. Without it, a few hard pixels that all came out wrong would take
+"""The usual sharpness counts as this many groups. Otherwise a few hard, wrong pixels would take
 all confidence from the map."""
 USUAL_PIXELS = 256
-"""Of the map, on which that factor is asked for."""
+"""The pixels of the map on which the usual sharpness is asked for."""
 
 
 def calibrate(
@@ -32,7 +32,7 @@ def calibrate(
     typical = map_scores[:: -(-len(map_scores) // USUAL_PIXELS)] / spread
     scaled = np.vstack([scores / spread, typical]).astype(np.float64)
     truth = np.eye(count)[codes[rows]] * (1 - doubt) + doubt / count
-    targets = np.vstack([truth, softmax(USUAL * typical)])
+    targets = np.vstack([truth, softmax(USUAL_SHARPNESS * typical)])
     usual = np.full(len(typical), USUAL_WEIGHT / len(typical))
     weighted = np.append(_weights(codes, groups, splits), usual)[:, None] * scaled
 

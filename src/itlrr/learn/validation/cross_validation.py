@@ -5,17 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.runtime import Map, Progress, silent
-from itlrr.learn.classifiers.base import Estimator, class_scores, fit_copy
+from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import Map, Progress, silent
+from itlrr.learn.estimators.base import Estimator, class_scores, fit_copy
 from itlrr.learn.samples import Samples
-from itlrr.learn.validation.estimate import (
-    KnownGround,
-    Validation,
-    combine,
-    describe,
-    estimate,
-)
+from itlrr.learn.validation.estimate import KnownGround, Validation, combine, describe, estimate
+from itlrr.learn.validation.folds import Folds
 from itlrr.learn.validation.held_out import HeldOut
 from itlrr.learn.validation.metrics import Scores
 from itlrr.learn.validation.splits import Split, nearest
@@ -29,14 +24,14 @@ def cross_validate(
     progress: Progress = silent,
 ) -> Array:
     """Estimators x held-out pixels x classes, with the pixels in the order of `held_out_rows`."""
-    classes = np.unique(samples.labels)
+    classes = np.unique(samples.targets)
 
     def test(task: tuple[Estimator, Split]) -> Array:
         estimator, (train, held) = task
         scores = class_scores(fit_copy(estimator, samples.take(train)), samples.take(held))
         # A class that this split does not train on scores below all that it does.
         full = np.repeat(scores.min(axis=1, keepdims=True) - 1e-3, len(classes), axis=1)
-        full[:, np.isin(classes, samples.labels[train])] = scores
+        full[:, np.isin(classes, samples.targets[train])] = scores
         return full
 
     tasks, parts = [(one.for_folds(), split) for one in estimators for split in splits], []
@@ -56,15 +51,14 @@ class CrossValidation:
     """How a classifier did on the labels that were held out from it."""
 
     samples: Samples
+    folds: Folds
     splits: list[Split]
-    """The folds of polygons, as rows of the samples."""
+    """The folds that were tested, as rows of the samples."""
     held: HeldOut
     predicted: Array
     """The class that each held-out pixel was given."""
     confidence: Array
     known: KnownGround
-    left_out: dict[int, float]
-    """For each image, the accuracy on it of a classifier that was trained on the others."""
 
     def scores(self) -> Scores | None:
         """The estimate for the map. Polygons that were cut give only their own, upper bound."""
@@ -76,7 +70,7 @@ class CrossValidation:
         """The control: each held-out pixel takes the label of the nearest training pixel."""
         at = self.samples.positions
         rows = [train[nearest(at[train], at[held])] for train, held in self.splits]
-        return self.held.scores(self.samples.labels[np.concatenate(rows or [np.empty(0, int)])])
+        return self.held.scores(self.samples.targets[np.concatenate(rows or [np.empty(0, int)])])
 
     def validation(self, min_confidence: float = 0) -> Validation:
         validation = describe(self.samples, self.splits, self.held, self.predicted, self.known)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.learn.samples import Samples
 from itlrr.learn.validation.held_out import HeldOut
 from itlrr.learn.validation.metrics import Scores, by_id, confusion_matrix, ratio, stat, summarise
@@ -34,7 +34,7 @@ class KnownGround:
 
     probabilities: Array
     unknown_share: float
-    """Of the scene, in per cent."""
+    """The share of the scene that is unknown ground, in per cent."""
 
     @staticmethod
     def of(probabilities: Array, novelty: Array) -> "KnownGround":
@@ -49,7 +49,7 @@ class KnownGround:
 
     @property
     def shares(self) -> Array:
-        """Of each class. Half a pixel keeps a rare one from counting for nothing."""
+        """Each class's share. Half a pixel keeps a rare class from counting for nothing."""
         count = self.probabilities.shape[1]
         counts = np.bincount(self.probabilities.argmax(axis=1), minlength=count) + 0.5
         return counts / counts.sum()
@@ -166,12 +166,12 @@ def describe(
     known: KnownGround,
 ) -> Validation:
     """`predicted` has one entry for each held-out pixel."""
-    clustered = np.broadcast_to(np.asarray(training.from_clusters, bool), len(training.labels))
+    clustered = np.broadcast_to(np.asarray(training.from_clusters, bool), len(training.targets))
     ids, firsts = (
         held.classes.tolist(),
         np.unique(training.groups[~clustered], return_index=True)[1],
     )
-    owners = training.labels[~clustered][firsts]
+    owners = training.targets[~clustered][firsts]
     polygons = {label: int(np.count_nonzero(owners == label)) for label in ids}
     unvalidated = Validation(
         polygons=polygons,

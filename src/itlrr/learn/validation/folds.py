@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.learn.samples import Samples
 from itlrr.learn.validation.splits import Split
 
@@ -50,7 +50,7 @@ def draw_folds(training: Samples, targets: Array, predicted: Array, seed: int) -
         return replace(_draw(training, targets, predicted, seed), whole=False)
     folds, (fold, group) = (
         _draw(checked, targets, predicted, seed),
-        np.full((2, len(training.labels)), -1),
+        np.full((2, len(training.targets)), -1),
     )
     fold[rows], group[rows] = folds.fold, folds.group
     return Folds(fold, group, True)
@@ -58,7 +58,7 @@ def draw_folds(training: Samples, targets: Array, predicted: Array, seed: int) -
 
 def _has_two_polygons(labelled: Samples) -> bool:
     """Whether any class has."""
-    return len(np.unique(labelled.groups)) > len(np.unique(labelled.labels))
+    return len(np.unique(labelled.groups)) > len(np.unique(labelled.targets))
 
 
 def _draw(training: Samples, targets: Array, predicted: Array, seed: int) -> Folds:
@@ -66,11 +66,11 @@ def _draw(training: Samples, targets: Array, predicted: Array, seed: int) -> Fol
     places, targets = (np.round(at).astype(np.int64) for at in (training.positions, targets))
     as_index = np.array([max(places[:, 1].max(), targets[:, 1].max()) + 1, 1])
     free = ~np.isin(targets @ as_index, places @ as_index)
-    classes = np.unique(training.labels)
+    classes = np.unique(training.targets)
     whole = _has_two_polygons(training)
     fold, group = np.full((2, len(places)), -1)
     for label in classes:
-        own = np.flatnonzero(training.labels == label)
+        own = np.flatnonzero(training.targets == label)
         units = np.unique(training.groups[own] if whole else own, return_inverse=True)[1]
         if not units.any():
             continue
@@ -101,8 +101,8 @@ def leave_images_out(training: Samples, folds: Folds) -> list[Split]:
         if training.from_clusters is not None:
             tested &= ~training.from_clusters
         others = np.flatnonzero(~own & ~np.isin(training.groups, training.groups[tested]))
-        known = np.unique(training.labels[others])
-        test = np.flatnonzero(tested & np.isin(training.labels, known))
+        known = np.unique(training.targets[others])
+        test = np.flatnonzero(tested & np.isin(training.targets, known))
         if len(known) > 1 and len(test):
             splits.append((others, test))
     return splits

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.learn.validation.metrics import Scores, confusion_matrix, summarise
 
 
@@ -46,7 +46,7 @@ class HeldOut:
         return summarise(self.matrix(predicted)[None], self.classes, counts)
 
     def standard_error(self, values: Array) -> float:
-        """Of the weighted mean of one value for each pixel. Groups are the independent draws."""
+        """The error of a weighted mean over the pixels. Groups are independent draws."""
         groups = np.unique(self.groups, return_inverse=True)[1]
         totals = np.bincount(groups, self.weights * (values - self.weights @ values))
         return float(np.sqrt(totals @ totals * len(totals) / max(len(totals) - 1, 1)))

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.cube import Array
-from itlrr.core.ground import places
+from itlrr.core.data.cube import Array
+from itlrr.core.data.ground import places
 from itlrr.errors import InputError, check_name, notice
 from itlrr.learn.thinning import thin
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itlrr.core.cube import Array
+from itlrr.core.data.cube import Array
 from itlrr.learn.validation.metrics import ratio
 
 Z = 1.96

@@ -1,0 +1,1 @@
+"""From raw counts and their white and dark references to reflectance."""

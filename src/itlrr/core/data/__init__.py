@@ -1,0 +1,1 @@
+"""Cubes, class maps, spectral libraries and painted labels, and where they lie on the ground."""

@@ -1,0 +1,1 @@
+"""The valid pixels of a cube as rows of spectra, and their statistics."""

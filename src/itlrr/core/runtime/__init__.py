@@ -1,0 +1,1 @@
+"""How work is run: threads, memory, locks, signals, compilation and SIMD."""

@@ -1,0 +1,1 @@
+"""The archive of a model file, and the parts that save themselves in it."""

@@ -1,0 +1,1 @@
+"""Decoding text files, comparing names, and keeping users' text inert."""

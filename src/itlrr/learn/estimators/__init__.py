@@ -1,0 +1,1 @@
+"""Estimators of class scores, on arrays. A classifier weighs several of them."""

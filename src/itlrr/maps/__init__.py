@@ -1,0 +1,1 @@
+"""What is done with class maps: making, sieving, sampling and measuring them."""

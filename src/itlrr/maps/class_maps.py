@@ -1,0 +1,231 @@
+"""From the layers of a classifier to a class map and its files. No label is used."""
+
+import typing
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.data.cube import Array, ClassMap, Cube, location
+from itlrr.core.saving.parts import pick
+from itlrr.delivery import Delivery, File, file_of
+from itlrr.errors import InputError, check_number, notice
+from itlrr.inputs import name_of
+from itlrr.io.common.areas import class_areas
+from itlrr.io.common.legend import distinct_class_names
+from itlrr.io.common.table_files import Columns, rounded
+from itlrr.io.labels.colors import parse_colors, with_colors
+from itlrr.io.naming import distinct_names
+from itlrr.learn.predictors.classifier import Classifier
+from itlrr.learn.results import Classification
+from itlrr.maps.distrust import warn_if_unlike, warn_of_library
+from itlrr.maps.sieve import least_pixels, merge_small_patches
+from itlrr.methods.base import Representation
+from itlrr.model.batch import MappedImage
+from itlrr.model.features import ImageFeatures
+from itlrr.model.map_makers import MapMaker
+from itlrr.model.model import Model
+from itlrr.model.new_images import Prepared
+from itlrr.model.training_places import places_on
+from itlrr.tiles.selection import Selection
+
+
+@dataclass(frozen=True)
+class ClassMapMaker(MapMaker, kind="classes"):
+    """`MapOptions` and `PredictOptions` describe the fields."""
+
+    confidence: bool | File = None
+    probabilities: bool | File = False
+    novelty: bool | File = None
+    report: File = None
+    min_confidence: float = 0
+    min_area: float | str | None = None
+    unknown: bool = False
+    figure: File = None
+    colors: Any = None
+    summary: File = None
+
+    def __post_init__(self) -> None:
+        check_number("min_confidence", self.min_confidence, 0, 1)
+        parse_colors(self.colors)
+
+    def check(self, model: Model) -> None:
+        self._legend(model)
+        self.check_layers(model.predictor)
+
+    def check_layers(self, classifier: Any) -> None:
+        if not classifier.is_validated and (self.unknown or self.novelty):
+            raise InputError(
+                f"{'unknown' if self.unknown else 'novelty'} needs labels on the image, and a "
+                "spectral library has none. Leave it out."
+            )
+
+    def check_selection(self, selection: Selection, cube: Cube) -> None:
+        needs_all = {"min_area": self.min_area, "report": self.report}
+        if selection.shape != cube.shape[:2] and (given := [k for k, v in needs_all.items() if v]):
+            raise InputError(
+                f"{given[0]} needs the map of the whole image. Leave it out, or leave out window "
+                "and step."
+            )
+
+    def record(self) -> dict[str, Any]:
+        limits = pick(self, "min_confidence min_area") | {"unknown": bool(self.unknown)}
+        return {name: limit for name, limit in limits.items() if limit}
+
+    def reserve(self, delivery: Delivery, cube: Cube, largest_id: int) -> None:
+        least_pixels(self.min_area, cube)
+        delivery.reserve(self.output, "map", ClassMap(np.array([[largest_id]]), **location(cube)))
+        for layer in (self.confidence, self.probabilities, self.novelty):
+            delivery.reserve(file_of(layer), "cube", cube)
+        delivery.reserve(self.report, "page")
+        delivery.reserve(self.figure, "figure")
+        delivery.reserve(self.summary, "table")
+
+    def predict(self, model: Model, image: Prepared, delivery: Delivery) -> Classification:
+        cube, facts = image.features.run.cube, image.facts
+        place = location(cube) | {"_training": places_on(cube, model.training_images)}
+        maker = replace(self, novelty=self.novelty or True)
+        with maker.mapping(model, image.features, place, Selection.of(cube.shape)) as (
+            result,
+            shown,
+        ):
+            result = replace(result, shift=facts.get("shift"), adapted=facts.get("adapted", False))
+            if result.novelty is not None and not facts.get("other_units"):
+                warn_if_unlike(result, facts["adapt"], name_of(cube))
+            if self.summary is not None:
+                row = MappedImage(facts["input"], **self.facts(result))
+                delivery.write_table(self.summary, self.summary_table(model, [row]))
+            return self.deliver(delivery, result, cube, None, shown)
+
+    @contextmanager
+    def mapping(
+        self, model: Model, features: ImageFeatures, place: dict[str, Any], selection: Selection
+    ) -> Iterator[tuple[Classification, Representation | None]]:
+        """A result without an accuracy, and for a report the features. Both last for the block.
+
+        `place` has the map's location, and where its training pixels lie.
+        """
+        run, classifier = features.run, typing.cast(Classifier, model.predictor)
+        costly = {
+            "probabilities": self.probabilities,
+            "novelty": self.novelty or self.unknown,
+            "preview": self.report is not None and features.extractor.is_slow,
+        }
+        with model.apply(features, [k for k, v in costly.items() if v], selection) as layers:
+            image = ClassMap(_tidy(layers, self, run.cube), *self._legend(model), **place)
+            chances, shown = None, features.extractor.whole_image()
+            if self.probabilities:
+                names = tuple(map(image.name, classifier.classes))
+                chances = Cube(layers["probabilities"], band_names=names, **location(image))
+            if "preview" in layers:
+                shown = Representation(Cube(layers["preview"]), run.valid, features.segments())
+            if not classifier.is_validated:
+                warn_of_library(image)
+            result = Classification(
+                image,
+                layers["confidence"],
+                None,
+                None,
+                model.n_train,
+                weights=dict(model.weights),
+                probabilities=chances,
+                description=model.description,
+                model=model,
+                novelty=layers.get("novelty"),
+                _leaves_unknown=bool(self.unknown),
+                _from_library=not classifier.is_validated,
+            )
+            yield result, shown
+
+    def _legend(self, model: Model) -> tuple[dict[int, str], dict[int, Any]]:
+        legend = with_colors(ClassMap(np.array([[0]]), model.names, model.colors), self.colors)
+        return dict(model.names), dict(legend.colors)
+
+    def deliver(
+        self,
+        delivery: Delivery,
+        result: Classification,
+        cube: Cube,
+        labels: ClassMap | None,
+        shown: Representation | None,
+    ) -> Classification:
+        """Write all that was asked for, and commit it with whatever else the `delivery` holds."""
+
+        def band(name: str, values: Array) -> Cube:
+            return Cube(values[:, :, None], band_names=(name,), **location(result.map))
+
+        with delivery:
+            delivery.image(self.output, result.map)
+            delivery.image(file_of(self.confidence), band("confidence", result.confidence))
+            if result.novelty is not None:
+                delivery.image(file_of(self.novelty), band("novelty", result.novelty))
+            delivery.figure(self.figure, result)
+            if self.report is not None:
+                from itlrr.report.sections import map_page
+
+                page = map_page(cube, labels, result, shown)
+                delivery.page(self.report, f"Class map of {name_of(cube)}", *page)
+            if result.probabilities is None:
+                return result
+            probabilities = delivery.cube(file_of(self.probabilities), result.probabilities)
+        return replace(result, probabilities=probabilities())
+
+    def facts(self, result: Classification) -> dict[str, Any]:
+        areas = class_areas(result.map)
+        own = pick(result, "novel_share unclassified shift adapted")
+        return own | pick(areas, "pixels hectares shares")
+
+    def summary_table(self, model: Model, images: Sequence[MappedImage]) -> Columns:
+        """An image that failed has only its error."""
+        names = distinct_class_names(model.names, "unclassified")
+        columns: dict[str, list[Any]] = {
+            "image": distinct_names([one.input for one in images], True)
+        }
+        for prefix, kind in (("pixels", "pixels"), ("percent", "shares"), ("hectares", "hectares")):
+            areas = [getattr(one, kind) or {} for one in images]
+            if kind != "hectares" or any(areas):
+                columns |= {
+                    f"{prefix}_{name}": [one.get(k) for one in areas] for k, name in names.items()
+                }
+        columns["pixels_unclassified"] = [
+            None if one.error else one.unclassified["unknown"] + one.unclassified["doubtful"]
+            for one in images
+        ]
+        for name in ("novel_share", "error"):
+            columns[name] = [getattr(one, name) for one in images]
+        return rounded({name: np.array(values, object) for name, values in columns.items()})
+
+
+def _tidy(layers: dict[str, Array], options: ClassMapMaker, cube: Cube) -> Array:
+    """Leave out unknown and doubtful pixels, and apply the least area. Modifies `layers`."""
+    classes, confidence = layers["class"], layers["confidence"]
+    valid = np.count_nonzero(classes)
+
+    def leave_out(pixels: Array, reason: str) -> None:
+        if count := np.count_nonzero(pixels):
+            notice(f"Left {count:,} pixels ({count / valid:.1%}) unclassified, since {reason}.")
+            classes[pixels] = 0
+
+    if options.unknown:
+        leave_out(layers["novelty"] > 1, "they are unknown ground, unlike every label")
+    if least_confidence := options.min_confidence:
+        doubtful = (confidence < least_confidence) & (classes > 0)
+        leave_out(doubtful, f"their confidence is under {least_confidence:g}")
+    if (least := least_pixels(options.min_area, cube)) > 1:
+        before, classes = classes, merge_small_patches(classes, least)
+        if alone := np.count_nonzero(before) - np.count_nonzero(classes):
+            notice(
+                f"Left {alone:,} pixels unclassified, since they form patches smaller than "
+                f"{least:,} pixels that touch no other."
+            )
+        moved = (classes != before) & (classes > 0)
+        # The new class is at most as likely as the old one, and as all the others together.
+        np.minimum(confidence, 1 - confidence, out=confidence, where=moved)
+        notice(
+            f"Merged patches smaller than {least:,} pixels into their neighbours "
+            f"({np.count_nonzero(moved):,} pixels). Any estimated accuracy is that of the map "
+            "before this."
+        )
+    return classes

@@ -1,0 +1,1 @@
+"""The model file. Its schema is in docs/model-file.md."""

@@ -1,0 +1,39 @@
+"""Model files of format 2, which release 0.3.0 wrote, as documents of format 3.
+
+That format left out the constants below. They are facts about old files, and must never change.
+"""
+
+from dataclasses import replace
+
+from itlrr.core.saving.archive import Field
+from itlrr.core.steps.calibration import Calibration
+
+FEATURES = {"portable": False, "error_slope": 1}
+ACCURACY = ("scores", "position", "validation", "left_out", "weights")
+OLD_NAMES = {
+    "steps.1": "bands.statistics",
+    **{f"{part}.novelty": "novelty" for part in ("classifier", "mapper")},
+    **{f"{part}.accuracy.{name}": name for part in ("classifier", "mapper") for name in ACCURACY},
+}
+
+
+def migrate(document: Field) -> Field:
+    """What is not needed for the migration is left for the reader of format 3 to check."""
+    bands, parameters, novelty = document["bands"], document["parameters"], document["novelty"]
+    means = bands["regression"]["mean"].array("f8", None)
+    steps = [Calibration.of(bool(parameters.get("calibrated").value), means).entry()]
+    if statistics := bands["statistics"]:
+        steps.append(statistics.object() | {"kind": "date matching"})
+    is_raw = document["features"]["kind"].text() == "spectra"
+    predictor = document["classifier"].object() | {
+        "kind": parameters["classifier"].text(("blend", "svm")),
+        "accuracy": {name: document[name].value for name in ACCURACY},
+        "novelty": novelty.object()
+        | {"kind": "crowding" if novelty.get("views") else "nearest spectrum"},
+    }
+    features = {"kind": "raw"} if is_raw else document["features"].object() | FEATURES
+    migrated = document.value | {"steps": steps, "features": features, "predictor": predictor}
+    renamed = {"predictor": document["classifier"].name}
+    return replace(
+        document, value=migrated, old_names={**document.old_names, **OLD_NAMES, **renamed}
+    )

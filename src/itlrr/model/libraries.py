@@ -1,0 +1,98 @@
+"""Reference spectra for an image: those of a library, or the means of labelled pixels."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.bands.libraries import on_shared_bands
+from itlrr.core.data.cube import Array, ClassMap, present_classes
+from itlrr.core.data.library import SpectralLibrary, take_entries
+from itlrr.core.pixels.moments import CHUNK
+from itlrr.core.runtime.threads import chunks
+from itlrr.errors import InputError, notice
+from itlrr.inputs import name_of
+from itlrr.io.common.legend import with_legend
+from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key, number_classes
+from itlrr.io.labels.colors import with_colors
+from itlrr.learn.predictors.base import Predictor
+from itlrr.learn.samples import Samples
+from itlrr.model.model import Model
+from itlrr.model.sources import ImageSet, SpectraTable
+from itlrr.tiles.grid import flat_indices
+from itlrr.tiles.run import Run
+from itlrr.tiles.stage import concatenate
+from itlrr.tiles.tile import Tile
+
+
+def library_classes(
+    library: SpectralLibrary, field: str | None
+) -> tuple[SpectralLibrary, Array, dict[int, str]]:
+    """The entries that have a class, their ids, and the classes' names."""
+    columns = {"name": library.names} | {k: v for k, v in library.fields.items() if k != "name"}
+    path, keys = (*library.sources, Path("the library"))[0], [*columns]
+    if field is None and not any(field_key(key) in CLASS_FIELDS[:-1] for key in keys):
+        chosen = "name"
+        if keys[1:]:
+            notice(
+                f"Each name in {path.name} is taken for a class. To group them, give "
+                f"--label-field: {', '.join(keys[1:])}."
+            )
+    else:
+        chosen = keys[choose_field(path, keys, field)]
+    ids, names = number_classes(columns[chosen], [] if chosen == "name" else None)
+    return take_entries(library, ids > 0), ids[ids > 0], names
+
+
+def on_common_bands(library: SpectralLibrary, images: ImageSet) -> tuple[SpectralLibrary, ImageSet]:
+    """The library and the first image, both on the bands that they share."""
+    run = images.runs[0]
+    library, shared = on_shared_bands(library, run.cube, run.survey.usable)
+    return library, images.on_bands(shared)
+
+
+def fit_to_library(
+    library: SpectralLibrary,
+    field: str | None,
+    images: ImageSet,
+    classifier: Predictor,
+    colors: Any,
+) -> tuple[Model, Run]:
+    """A model for the bands of the first image, and that image's run on the model's bands."""
+    library, images = on_common_bands(library, images)
+    library, ids, names = library_classes(library, field)
+    legend = with_legend(with_colors(ClassMap(np.unique(ids)[None], names), colors))
+    table = SpectraTable(
+        library.spectra, images.bands, images.pretreatments, name_of(library, "given")
+    )
+    samples = Samples(targets=ids.astype(np.min_scalar_type(ids.max())))
+    model = Model.fit(table, classifier, samples, legend.names, legend.colors)
+    return replace(model, parameters=model.parameters | {"library": table.names[0]}), images.runs[0]
+
+
+def _sums(tile: Tile, pixels: Array, codes: Array, count: int, width: int) -> dict[str, Any]:
+    rows = np.flatnonzero(tile.in_core)
+    own = flat_indices(tile.core_valid, tile.bounds.core, width)
+    _, here, there = np.intersect1d(own, pixels, True, True)
+    sums, spectra = np.zeros((count, tile.spectra().values.shape[1])), tile.spectra()
+    for part in chunks(len(here), CHUNK):
+        np.add.at(sums, codes[there[part]], spectra[rows[here[part]]].astype(np.float64))
+    return {"sums": sums[None]}
+
+
+def class_means(run: Run, labels: ClassMap) -> tuple[Array, list[int], Array]:
+    """Classes x bands, the classes' ids and their numbers of pixels, over the valid labels."""
+    pixels = np.flatnonzero((labels.data > 0) & run.valid)
+    if not pixels.size:
+        raise InputError("No label lies on a valid pixel. Check the labels and the mask.")
+    ids, codes, counts = np.unique(
+        labels.data.flat[pixels], return_inverse=True, return_counts=True
+    )
+    if lost := [labels.name(k) for k in present_classes(labels) if k not in ids]:
+        notice(f"Left out the class(es) with no label on a valid pixel: {', '.join(lost[:20])}.")
+    marked = run.only([tile for tile in run.tiles if labels.data[tile.core].any()])
+    stage = marked.stage("sums", "Averaging", _sums, pixels, codes, len(ids), run.valid.shape[1])
+    return concatenate([stage], "sums").sum(axis=0) / counts[:, None], ids.tolist(), counts

@@ -1,1 +1,0 @@
-"""The public functions, `Session` and `Model`. They join files, tiles and estimators."""

@@ -1,0 +1,1 @@
+"""One file for each public function or class, under its name."""

@@ -156,7 +156,7 @@ def gains():
             for train, _ in list(judge.draws(labels, way))[:2]:
                 given = np.zeros_like(labels)
                 given.flat[train] = labels.flat[train]
-                model = itlrr.train(cube, given, "raw")
+                model = itlrr.train(cube, given, "raw", classifier="svm")
                 warned.append([predicted(model, other * factor)[1] for factor in factors])
     header("Models", "As it is", "Times 2", "Times 10", "Times 0.0001", "Times a falling curve")
     row(len(warned), *(f"{share:.0%}" for share in np.mean(warned, axis=0)))

@@ -79,8 +79,10 @@ class Estimate(NamedTuple):
 
 def estimate(held: HeldOut, predicted: Array, known: KnownGround) -> Estimate:
     """The held-out pixels and the probabilities have an equal say in where the errors lie."""
-    accuracy, tested = combine(known.confidence.mean(), held.accuracy(predicted) / 100), held.tested
-    accuracy = min(accuracy, 1 if tested.all() else UNVALIDATED)
+    confidence, held_out = known.confidence.mean(), held.accuracy(predicted) / 100
+    tested = held.tested
+    accuracy = min(combine(confidence, held_out), 1 if tested.all() else UNVALIDATED)
+    hardness = max(_angle(confidence) - _angle(held_out), 0)
     matrix = known.matrix + held.matrix(predicted) * held.shares[tested].sum()
     hits = np.diag(np.diag(matrix))
     misses = matrix - hits
@@ -92,19 +94,29 @@ def estimate(held: HeldOut, predicted: Array, known: KnownGround) -> Estimate:
     return Estimate(
         replace(scores, aa=stat(np.nanmean(producers, keepdims=True)), per_class=per_class),
         100 * ratio(np.diag(matrix), matrix.sum(axis=0) * tested),
-        _interval(accuracy, held.trials(predicted), held.shares[~tested].sum()),
+        _interval(accuracy, held.trials(predicted), hardness, held.shares[~tested].sum()),
     )
 
 
-def _interval(accuracy: float, trials: float, unvalidated: float) -> tuple[float, float]:
-    """A normal interval for arcsin(sqrt(accuracy)).
+def _angle(share: float) -> float:
+    """arcsin(sqrt(share)), whose variance does not depend on the share."""
+    return float(np.arcsin(np.sqrt(min(share, 1))))
+
+
+def _interval(
+    accuracy: float, trials: float, hardness: float, unvalidated: float
+) -> tuple[float, float]:
+    """A normal interval for the accuracy's `_angle`.
 
     A share of that many `trials` has the variance 1 / (4 trials). The confidence draws on margins
-    and not only on right and wrong, and has about half of that. The `unvalidated` share of the map
-    may be all right or all wrong.
+    and not only on right and wrong, and has about half of that. `hardness` is how far the held-out
+    accuracy falls under the confidence, as an angle. A confidence that was calibrated on hard
+    labels is too low for the rest of the map, so the upper end rises by that much. The
+    `unvalidated` share of the map may be all right or all wrong.
     """
-    reach = Z * np.sqrt(1 / (8 * trials) + ALLOWANCE**2) * np.array([-1, 1])
-    low, high = np.sin(np.clip(np.arcsin(np.sqrt(accuracy)) + reach, 0, np.pi / 2)) ** 2
+    reach = Z * np.sqrt(1 / (8 * trials) + ALLOWANCE**2)
+    ends = _angle(accuracy) + np.array([-reach, reach + hardness])
+    low, high = np.sin(np.clip(ends, 0, np.pi / 2)) ** 2
     return float(100 * low * (1 - unvalidated)), float(100 * (high + unvalidated * (1 - high)))
 
 

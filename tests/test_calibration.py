@@ -11,7 +11,7 @@ import spectral.io.envi as envi
 from helpers import notices, write_layer
 
 import itlrr
-from itlrr.io.containers.exposure import read_exposure
+from itlrr.io.containers.camera_settings import with_signal
 from itlrr.io.labels.painted_record import Record
 
 ROWS, COLUMNS, BANDS, NOISE = 48, 60, 12, 4
@@ -198,12 +198,14 @@ def test_exposures_are_corrected_with_the_whites_own_dark(scanner, tmp_path):
         ("integration_time [us] = 2500", [2.5] * 4),
         ("tint1 = 28\nvimg1 = {1, 1}\ntint2 = 8\nvimg2 = {2, 4}", [28, 8, 8, 8]),
         ("tint = 3\nsamples = 9", [3] * 4),
+        ("INTEGRATIONTIME 100000", [100000] * 4),
+        ("description = {\nExposure 2 of 3}", None),
         ("shutter = open\nfps = 30", None),
     ],
 )
 def test_each_makers_exposure(text, expected, tmp_path):
     (tmp_path / "a.hdr").write_text(f"ENVI\n{text}\n")
-    found = read_exposure(itlrr.Cube(np.ones((1, 1, 4)), sources=(tmp_path / "a.hdr",)))
+    found = with_signal(itlrr.Cube(np.ones((1, 1, 4))), tmp_path / "a.hdr")._signal.exposure
     assert found is None if expected is None else np.allclose(found, expected)
 
 

@@ -134,11 +134,11 @@ def test_labelme_and_coco(tmp_path):
         "annotations": [
             {"image_id": 1, "category_id": 9, "bbox": [0, 0, 3, 2]},
             {"image_id": 1, "category_id": 7, "segmentation": [RINGS["soil"].ravel().tolist()]},
-            {"image_id": 2, "category_id": 7, "segmentation": {"counts": "x"}},
+            {"image_id": 2, "category_id": 7, "segmentation": {"counts": [3], "size": [6, 8]}},
         ],
     }
     check(written(path, json.dumps(coco)), LAB, variable="1.png")
-    for image, message in ((None, r"1\.png, 2\.png"), ("2.png", "run-length")):
+    for image, message in ((None, r"1\.png, 2\.png"), ("2.png", "run lengths do not fill")):
         with pytest.raises(itlrr.InputError, match=message):
             itlrr.read_labels(path, LAB, variable=image)
     with pytest.raises(itlrr.InputError, match="'label' is missing"):

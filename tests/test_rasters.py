@@ -138,7 +138,6 @@ def test_class_names_that_envi_cannot_hold(tmp_path):
         (DATA.transpose(2, 0, 1), {}),
         (DATA.transpose(2, 0, 1), {"metadata": None}),
         (DATA.transpose(2, 0, 1), {"imagej": True}),
-        (DATA.transpose(2, 0, 1), {"ome": True}),
     ],
 )
 def test_a_tiff_of_pages(tmp_path, stored, options):

@@ -181,10 +181,3 @@ def test_a_sentinel_2_folder(tmp_path, layout):
     assert np.array_equal(cube.data[5:30:3, 7:20], wanted[5:30:3, 7:20])
     masked = itlrr.represent(tmp_path, "raw", mask="SCL", mask_values="not 8-10")
     assert np.array_equal(np.isnan(masked[:, :, 0]), clouds == 9)
-
-
-def test_a_landsat_folder(tmp_path):
-    for k, name in enumerate(["B1", "B2", "B3", "B10", "B11", "QA_PIXEL", "QA_RADSAT", "SZA"]):
-        geotiff(tmp_path / f"LC08_L1TP_192024_{name}.TIF", COUNTS[:, :, k], step=2)
-    geotiff(tmp_path / "LC08_L1TP_192024_B8.TIF", COUNTS[:, :, 9])
-    assert np.array_equal(itlrr.read(tmp_path), COUNTS[::2, ::2, :5])

@@ -11,6 +11,7 @@ from itlrr.core.api.types import is_path
 from itlrr.core.bands.band_lists import describe_bands
 from itlrr.core.bands.band_set import Bands
 from itlrr.core.bands.names import quality_bands
+from itlrr.core.bands.satellites import is_cloud_layer
 from itlrr.core.calibration.band_quality import without_faulty_bands
 from itlrr.core.data.cube import Array, ClassMap, Cube, Located
 from itlrr.core.data.library import SpectralLibrary
@@ -19,10 +20,10 @@ from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Request
 from itlrr.io.common.fill import with_fill, with_usual_fill
 from itlrr.io.common.given_wavelengths import with_wavelengths
-from itlrr.io.labels.masks import with_mask
+from itlrr.io.labels.masks import with_alpha_mask, with_mask
 from itlrr.io.labels.reading import read_labels
 from itlrr.io.naming import distinct_names
-from itlrr.io.reading import as_grid, existing, open_image
+from itlrr.io.reading import as_grid, open_image
 from itlrr.io.references.reading import find_references, with_calibration
 from itlrr.methods.recipe import Recipe, make_recipe
 
@@ -44,6 +45,7 @@ class Reading:
     white: Any = None
     dark: Any = None
     panel_reflectance: Any = None
+    keep_clouds: bool = False
 
     def open(self, source: Any, needed: Bands | None = None) -> tuple[Cube, Files]:
         """The cube, and every file that was read for it. A file's values stay in the file.
@@ -56,16 +58,25 @@ class Reading:
 
     def open_as_measured(self, source: Any, needed: Bands | None = None) -> tuple[Cube, Files]:
         """As `open`, but keeps the faulty bands, for work that does not mix bands."""
+        mask, layers = self.for_images(1)[0].mask, {}
         if is_path(source):
-            stated = open_image(source, self._request).cube
+            # A mask by the product's own quality layer takes the place of the default one.
+            by_layer = is_path(mask) and is_cloud_layer(str(mask))
+            request = replace(
+                self._request,
+                keep_clouds=self.keep_clouds or by_layer,
+                products=needed.products if needed else "reflectance",
+            )
+            opened = open_image(source, request)
+            stated, layers = opened.cube, dict(opened.layers)
         else:
             refuse_file_options(variable=self.variable, axes=self.axes)
             stated = as_cube(source)
         cube, more = with_wavelengths(stated, self.wavelengths, as_grid)
+        cube = with_alpha_mask(cube, needed.used_in(cube) if needed else None)
         unmasked, files = cube, stated.sources + more
-        if (mask := self.for_images(1)[0].mask) is not None:
-            folder = existing(source) if is_path(source) and existing(source).is_dir() else None
-            cube, more = with_mask(cube, mask, self.mask_variable, self.mask_values, folder)
+        if mask is not None:
+            cube, more = with_mask(cube, mask, self.mask_variable, self.mask_values, layers)
             files += more
         if self.bands is None:
             cube = without_quality(cube, needed.used_in(cube) if needed else None)
@@ -80,6 +91,11 @@ class Reading:
         # An image is named after its first source, which must not be a mask.
         cube = replace(cube, sources=files if cube.sources else ())
         return as_cube(cube, None, self.bands), files
+
+    @property
+    def given(self) -> list[str]:
+        """The names of the options that are not left at their defaults."""
+        return [k for k, value in vars(self).items() if value is not None and value is not False]
 
     @property
     def _request(self) -> Request:
@@ -124,9 +140,8 @@ class Reading:
         given = vars(self.for_images(1)[0]).copy()
         for name in ("mask", "wavelengths", "white", "dark", "panel_reflectance"):
             given[name] = Path(given[name]).name if is_path(given[name]) else given[name]
-        return {
-            name: value for name, value in given.items() if isinstance(value, str | int | float)
-        }
+        given["keep_clouds"] = self.keep_clouds or None
+        return {k: value for k, value in given.items() if isinstance(value, str | int | float)}
 
 
 def _for_each(given: Any, count: int, what: str) -> list[Any]:

@@ -42,9 +42,14 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
     estimated = " (from a sample of rows)" if facts["sampled"] else ""
     return {
         "Format": facts["format"] + ("" if facts["windowed"] else ", which is read whole"),
+        "Sensor": facts["sensor"],
+        "Date" + "s" * (len(facts["dates"] or ()) > 1): _some(facts["dates"]),
+        "Scaling": facts["scaling"],
+        "Clouds": facts["mask"],
         "Size": "{rows} rows x {columns} columns x {bands} bands".format(**facts),
         "Type": facts["dtype"] + ", calibrated to reflectance" * facts["calibrated"],
         "Wavelengths": _span(facts["wavelengths"]),
+        "Bands": _some(_band_titles(facts)),
         "Bad bands": describe_bands(np.isin(np.arange(facts["bands"]) + 1, facts["bad_bands"]))
         or "none",
         "No data": "not measured" if share is None else f"{share:.1%} of the pixels{estimated}",
@@ -74,6 +79,7 @@ def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
         "Weights": _listed({view: f"{weight:.0%}" for view, weight in facts["weights"].items()}),
         "Bands": str(facts["bands"]),
         "Wavelengths": _span(facts["wavelengths"]),
+        "Dates": _some(facts["dates"]),
         "Classes": _listed(facts["classes"]),
         "Trained on": f"{facts['n_train']:,} {samples} of {', '.join(facts['images'])}"
         + ", calibrated to reflectance" * facts["calibrated"],
@@ -83,18 +89,27 @@ def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
 
 
 def _library_lines(facts: dict[str, Any]) -> dict[str, str]:
-    def some(values: list[str]) -> str:
-        return ", ".join(values[:12]) + ", ... (--json lists all)" * (len(values) > 12)
-
-    fields = [f"{name}: {some(values)}" for name, values in facts["fields"].items()]
+    fields = [f"{name}: {_some(values)}" for name, values in facts["fields"].items()]
     return {
         "Format": facts["format"],
         "Size": "{spectra} spectra x {bands} channels".format(**facts),
         "Wavelengths": _span(facts["wavelengths"]),
         "Deleted": f"{facts['deleted']:,} values" * bool(facts["deleted"]),
-        "Names": some(facts["names"]),
+        "Names": _some(facts["names"]),
         **{f"Field {k}": text for k, text in enumerate(fields, 1)},
     }
+
+
+def _band_titles(facts: dict[str, Any]) -> list[str] | None:
+    if not facts["sensor"]:
+        return facts["band_names"]
+    pairs = zip(facts["band_names"], facts["wavelengths"] or (), strict=False)
+    return [f"{name} {centre:.0f} nm" for name, centre in pairs] or facts["band_names"]
+
+
+def _some(values: list[str] | None, most: int = 13) -> str:
+    values = list(filter(None, values or []))
+    return ", ".join(values[:most]) + ", ... (--json lists all)" * (len(values) > most)
 
 
 def _span(centres: list[float] | None) -> str:

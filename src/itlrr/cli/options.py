@@ -97,6 +97,7 @@ _OTHERS = (
         metavar="<name>",
     ),
     option("unknown", bool, "Leave ground that is unlike every label unclassified.", False),
+    option("keep_clouds", bool, "Do not mask the clouds of Sentinel-2, Landsat or HLS.", False),
     option("min_confidence", float, "Leave less confident pixels unclassified, such as 0.6.", 0),
     option("epochs", int, "For a network. Default: its authors' schedule."),
     option("p", float, "For itlrr: the Schatten exponent.", flags="--p"),
@@ -123,7 +124,7 @@ _SHARED = {
     "darks": paths("dark", _DARK + _EACH, kind=list[str]),
 }
 _GROUPS = {
-    "FILE": "variable axes nodata wavelengths",
+    "FILE": "variable axes nodata wavelengths keep_clouds",
     "REFERENCES": "white dark panel_reflectance",
     "READING": "FILE bands mask mask_variable mask_values REFERENCES",
     "READING_MANY": "FILE bands masks mask_variable mask_values whites darks panel_reflectance",

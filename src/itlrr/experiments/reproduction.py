@@ -151,7 +151,7 @@ def _finish(design: ExperimentSteps) -> dict[str, Section]:
 def _subjects(
     data: Any, cube: Any, labels: Any, train: Any, reading: Reading, label_reading: tuple[Any, ...]
 ) -> list[scenes.Subject]:
-    if all(value is None for value in (cube, labels, train, *vars(reading).values())):
+    if all(value is None for value in (cube, labels, train)) and not reading.given:
         return [scenes.bundled()] if data is None else scenes.find_subjects(data)
     if cube is None or labels is None or data is not None:
         raise InputError(

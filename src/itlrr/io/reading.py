@@ -31,18 +31,20 @@ def read(
     axes: str | None = None,
     nodata: NodataLike | None = None,
     wavelengths: WavelengthsLike | None = None,
+    keep_clouds: bool = False,
     lazy: bool = False,
 ) -> Cube:
     """Open an image cube.
 
     Args:
         path: ENVI (the header or the data), GeoTIFF or another GDAL raster, MATLAB, .npy, .npz,
-            HDF5, NetCDF, Zarr, a folder with a file for each band, or a sensor's product.
+            HDF5, NetCDF, Zarr, a folder with a file for each band or date, or a sensor's product.
+            Those of Sentinel-2, Landsat and HLS may be a folder, its metadata, a .zip or a .tar.
         lazy: Leave the values in the file, to be read when `data` is sliced.
 
     Returns:
-        A `Cube` with every band of the file. Values are as stored, unless the file gives a scale
-        factor: then they are scaled floats, with NaN for no data.
+        A `Cube` with every band of the file. Values are as stored, unless the file or its
+        product gives a scale: then they are scaled floats, with NaN for no data.
 
     Examples:
         >>> import tempfile, numpy as np, itlrr
@@ -51,7 +53,7 @@ def read(
         ...     itlrr.read(f"{folder}/scene.hdr")
         Cube(4 x 5 pixels, 2 bands of float64, 500 to 600 nm)
     """
-    cube = open_image(path, Request(variable, axes, nodata=nodata)).cube
+    cube = open_image(path, Request(variable, axes, nodata=nodata, keep_clouds=keep_clouds)).cube
     if (folder := existing(path)).is_dir() and specim.find_capture(folder):
         notice("These are the capture's raw counts. itlrr.calibrate gives its reflectance.")
     cube = with_wavelengths(cube, wavelengths, as_grid)[0]
@@ -61,7 +63,7 @@ def read(
 def as_grid(like: Any) -> Cube:
     """A cube with the size and the location of a cube, a map, or the file of either."""
     if is_path(like):
-        return open_image(like, Request(nodata="none")).cube
+        return open_image(like, Request(nodata="none", keep_clouds=True)).cube
     return map_as_cube(like) if isinstance(like, ClassMap) else as_cube(like)
 
 

@@ -23,7 +23,7 @@ def classify_command(
         return None
     words = ["itlrr", "classify", _absolute(cube), "--labels", str(labels), "-o", output]
     for name, value in {**flags, **options}.items():
-        if value is None:
+        if value is None or (value is False and name not in options):
             continue
         if name in FILES and is_path(value) and os.path.exists(_absolute(value)):
             value = _absolute(value)

@@ -11,14 +11,17 @@ from typing import Any
 
 from itlrr.core.api.options import label_options, take
 from itlrr.core.api.types import FileName, is_path
+from itlrr.core.data.cube import Cube
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.runtime.threads import Progress, silent
 from itlrr.errors import Alert, InputError, listening, notice
 from itlrr.inputs import Reading
+from itlrr.io.common.base import Request
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.labels.painted_file import NotSaved
 from itlrr.io.labels.painted_record import Record
 from itlrr.io.outputs import Outputs
+from itlrr.io.reading import open_image
 from itlrr.labelling.exports import Cancelled, Exports
 from itlrr.labelling.live import LiveSession
 from itlrr.labelling.store import LabelStore, choose_file
@@ -87,7 +90,7 @@ def open_workspace(
     with ExitStack() as stack:
         with listening(activity.note):
             session = LiveSession(cube, method, {**options, "progress": activity.report})
-            image, scene = session.cube, Record.of(session.cube)
+            image, scene = session.cube, _scene_record(cube, session.cube)
             given = (
                 None if labels is None else labels_for([image], labels, *label_options(options))[0]
             )
@@ -137,6 +140,14 @@ def _check_saved(store: LabelStore) -> None:
         store.refresh()
     except NotSaved as error:
         notice(str(error), Alert)
+
+
+def _scene_record(source: Any, image: Cube) -> Record:
+    """A product is known by the numbers in its files, however they are scaled and masked."""
+    if image._is_product and is_path(source):
+        with listening(lambda _: True):
+            image = open_image(source, Request(nodata="none", products="band files")).cube
+    return Record.of(image)
 
 
 def _stem(cube: Any, variable: str | None) -> Path:

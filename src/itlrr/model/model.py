@@ -14,6 +14,7 @@ from itlrr.core.api.options import OutputOptions, OverwriteOptions, PredictOptio
 from itlrr.core.api.public import public
 from itlrr.core.api.types import CubeLike, FileName, is_path
 from itlrr.core.bands.band_set import Bands
+from itlrr.core.bands.dates import distinct_dates
 from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.plottable import Plottable
 from itlrr.core.runtime.threads import Job
@@ -58,6 +59,7 @@ class Model(Plottable):
         colors: The colour of each.
         bands: The bands that are used, counted from 0 in the first training image.
         wavelengths: Their centres in nanometres, or None.
+        dates: For a time series, its dates such as "2019-03-21", or else None.
         images: The names of the training images, or of the library.
         calibrated: Whether itlrr had turned those images from raw counts into reflectance.
         left_out: For each of several images, the accuracy in per cent of a model that was
@@ -168,6 +170,10 @@ class Model(Plottable):
         return None if self.input_bands.wavelengths is None else self.input_bands.centres
 
     @property
+    def dates(self) -> list[str] | None:
+        return distinct_dates(self.input_bands.names)
+
+    @property
     def calibrated(self) -> bool:
         return bool(self.parameters.get("calibrated"))
 
@@ -199,6 +205,7 @@ class Model(Plottable):
             "colors": {str(label): list(color) for label, color in self.colors.items()},
             "bands": len(self.bands),
             "wavelengths": None if self.wavelengths is None else self.wavelengths.tolist(),
+            "dates": self.dates,
             "images": list(self.images),
             "calibrated": self.calibrated,
             "n_train": self.n_train,

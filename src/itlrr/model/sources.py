@@ -129,9 +129,13 @@ class ImageSet:
         is_calibrated = any(run.cube._calibrated for run in runs)
         matching = DateMatching(moments.mean, np.sqrt(np.diag(moments.covariance)))
         parameters = self.recipe.record() | _recorded(steps) | runs[0].record()
+        calibration = Calibration.of(is_calibrated, moments.mean)
+        products = "stored numbers" if calibration.units == "counts" else "reflectance"
         front = Front(
-            replace(self.bands, mean=moments.mean, covariance=moments.covariance),
-            (Calibration.of(is_calibrated, moments.mean), matching, *steps),
+            replace(
+                self.bands, mean=moments.mean, covariance=moments.covariance, products=products
+            ),
+            (calibration, matching, *steps),
             replace(extractor, moments=None),
             parameters | ({"calibrated": True} if is_calibrated else {}),
         )

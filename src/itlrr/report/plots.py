@@ -125,12 +125,21 @@ def _detection(axes: Axes, result: Any) -> None:
 def _library(axes: Axes, library: Any) -> None:
     known = library.wavelengths is not None
     x = library.wavelengths if known else np.arange(1, library.spectra.shape[1] + 1)
-    lines = axes.plot(x, library.spectra.T, lw=1.2)
+    lines = [axes.plot(*_with_breaks(x, spectrum), lw=1.2)[0] for spectrum in library.spectra]
     axes.set(xlabel="Wavelength (nm)" if known else "Channel", ylabel="Value")
     if len(lines) <= 10:
         keys = axes.legend(lines, [""] * len(lines), **BESIDE)
         for text, name in zip(keys.texts, library.names, strict=True):
             text.set(text=_short(name), parse_math=False)
+
+
+def _with_breaks(x: Array, spectrum: Array) -> tuple[Array, Array]:
+    """A line breaks at a gap in its own channels. Other entries' channels may lie between those."""
+    known = np.flatnonzero(np.isfinite(spectrum))
+    steps = np.abs(np.diff(x[known]))
+    wider = steps > 1.5 * np.minimum(np.roll(steps, 1), np.roll(steps, -1))
+    gaps = np.flatnonzero(wider & (np.diff(known) > 1)) + 1
+    return np.insert(x[known].astype(float), gaps, np.nan), np.insert(spectrum[known], gaps, np.nan)
 
 
 def _bars(

@@ -61,6 +61,11 @@ def find_objects(mask: Array, least: int, split: bool) -> tuple[list[Region], in
     return _in_reading_order(found), dropped
 
 
+def numbered_objects(numbers: Array) -> dict[int, Region]:
+    """The pixels of each number but 0."""
+    return dict(zip(np.unique(numbers[numbers > 0]).tolist(), _regions(numbers), strict=True))
+
+
 def _regions(numbers: Array, top: int = 0, left: int = 0) -> list[Region]:
     """One for each number but 0."""
     changes, inside = np.ones((len(numbers), numbers.shape[1] + 1), bool), numbers > 0

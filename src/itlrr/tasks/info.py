@@ -9,6 +9,7 @@ import numpy as np
 from itlrr.core.api.options import FileOptions, ReferenceOptions, take
 from itlrr.core.api.public import public
 from itlrr.core.api.types import CubeLike, is_path
+from itlrr.core.bands.dates import distinct_dates
 from itlrr.core.bands.stacks import dead_bands
 from itlrr.core.calibration.band_quality import without_faulty_bands
 from itlrr.core.data.cube import Cube
@@ -19,6 +20,7 @@ from itlrr.inputs import Reading, without_quality
 from itlrr.io.common.base import Request
 from itlrr.io.common.fill import with_fill
 from itlrr.io.common.given_wavelengths import with_wavelengths
+from itlrr.io.labels.masks import with_alpha_mask
 from itlrr.io.libraries.reading import as_library
 from itlrr.io.reading import as_grid, existing, open_image
 from itlrr.methods.recipe import make_recipe
@@ -43,7 +45,8 @@ def info(source: CubeLike, **options: Unpack[InfoArguments]) -> dict[str, Any]:
         reflectance), `wavelengths` (nm), `bad_bands` (from 1, empty ones included), `nodata_share`
         (of the pixels), `sampled` (whether those two come from evenly spaced rows), `crs`,
         `transform`, `swath`, `windowed` (whether it can be read in parts), `classes`, and `memory`
-        (the bytes that the default method needs untiled).
+        (the bytes that the default method needs untiled). These are None where they are not known:
+        `band_names`, `dates`, and for a satellite's product its `sensor`, `scaling` and `mask`.
 
         For a model file, `format` and the keys of `Model.to_dict`. For a spectral library,
         `format`, `spectra` (their number), `bands`, `wavelengths`, `names`, `fields` (the values of
@@ -71,19 +74,26 @@ def info(source: CubeLike, **options: Unpack[InfoArguments]) -> dict[str, Any]:
             "deleted": int(np.isnan(library.spectra).sum()),
         }
     reading = take(Reading, options)
-    request = Request(reading.variable, reading.axes, nodata="none")
+    request = Request(
+        reading.variable, reading.axes, nodata="none", keep_clouds=reading.keep_clouds
+    )
     opened = open_image(source, request) if is_path(source) else None
     stated = opened.cube if opened else as_cube(source)
-    cube = without_quality(with_wavelengths(stated, reading.wavelengths, as_grid)[0])
+    cube = with_wavelengths(stated, reading.wavelengths, as_grid)[0]
+    cube = without_quality(with_alpha_mask(cube))
     rows, columns, bands = cube.shape
     windowed = getattr(cube.data, "windowed", True)
     sampled = rows * columns * bands > SAMPLE_VALUES
-    bad, survey = cube.bad_bands, None
+    bad, valid = cube.bad_bands, None
     cube = with_fill(cube, reading.nodata) if opened and (windowed or not sampled) else cube
     cube = reading.calibrated(source, cube, stated)[0]
-    if windowed or not sampled:
+    if cube._is_product and sampled:
+        # Its quality layer shows the fill too, and a few rows of JPEG 2000 cost as much as all.
+        valid, sampled = cube.mask, False
+    elif windowed or not sampled:
         cube = without_faulty_bands(cube)
         survey = survey_cube(seen := _sample(cube) if sampled else cube)
+        valid = survey.valid
         bad = ~survey.usable | dead_bands(seen, survey) if survey.valid.any() else bad
     return {
         "format": opened.format if opened else "array",
@@ -93,8 +103,12 @@ def info(source: CubeLike, **options: Unpack[InfoArguments]) -> dict[str, Any]:
         "dtype": np.dtype(cube.data.dtype).name,
         "calibrated": cube._calibrated,
         "wavelengths": None if cube.wavelengths is None else cube.wavelengths.tolist(),
+        "band_names": cube.band_names and list(cube.band_names),
+        **dict.fromkeys(("sensor", "scaling", "mask")),
+        "dates": distinct_dates(cube.band_names),
+        **(opened.product if opened else {}),
         "bad_bands": (np.flatnonzero(bad) + 1).tolist(),
-        "nodata_share": None if survey is None else float(1 - survey.valid.mean()),
+        "nodata_share": None if valid is None else float(1 - valid.mean()),
         "sampled": sampled,
         "crs": cube.crs,
         "transform": cube.transform and list(cube.transform),

@@ -55,7 +55,8 @@ def measure(
     """Make a table with a row for each object of a class map, or for each of some polygons.
 
     An object is a set of classified pixels that are not background, and that touch at their sides
-    or corners. It may hold several classes.
+    or corners. It may hold several classes. In a map of numbered objects, as Cellpose saves it,
+    each number is an object.
 
     Args:
         maps: A class map, its file or a `Classification`; or a list of those.

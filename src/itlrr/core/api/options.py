@@ -31,7 +31,7 @@ from itlrr.core.runtime.threads import Progress
 T = TypeVar("T")
 
 DEFAULTS: dict[str, Any] = {"seed": 0, "min_confidence": 0} | dict.fromkeys(
-    ("overwrite", "unknown", "adapt", "probabilities"), False
+    ("overwrite", "unknown", "adapt", "probabilities", "keep_clouds"), False
 )
 """The default of any other option is None."""
 
@@ -60,12 +60,14 @@ class FileOptions(TypedDict, total=False):
             them.
         wavelengths: For a cube that states none, or wrong ones: each band's centre in nm; text such
             as "490,560,665" or, evenly spaced, "400-1000nm"; a file that lists them; or "none".
+        keep_clouds: Do not mask the clouds and shadows that a satellite's product marks.
     """
 
     variable: str | None
     axes: str | None
     nodata: NodataLike | None
     wavelengths: WavelengthsLike | None
+    keep_clouds: bool
 
 
 class ReferenceOptions(TypedDict, total=False):

@@ -19,6 +19,10 @@ MAX_GAPS = 0.05
 """The share of a calibrated image's pixels that may lack a band that is used. Interpolated values
 are smoother than measured ones, and so many would form a cluster of their own. Scattered dead
 elements stay under it."""
+OVERLAP = 0.5
+"""Two sensors' broad bands are the same band if they share this much of the narrower one."""
+PRODUCT_READINGS = "reflectance", "stored numbers", "band files"
+"""As "band files", a product has no wavelengths and no mask, and its thermal bands are kept."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,10 @@ class Bands:
     """The gains and offsets bring usable bands in other units to the scale of the rest."""
     max_gaps: float | None = MAX_GAPS
     """None interpolates a band however many pixels lack it."""
+    overlap: float | None = OVERLAP
+    """None never takes two broad bands for the same."""
+    products: str = "reflectance"
+    """How a satellite's product is opened for these bands. It is one of `PRODUCT_READINGS`."""
 
     @staticmethod
     def of(cube: Cube, usable: Array) -> "Bands":
@@ -52,6 +60,7 @@ class Bands:
             "count": len(self.usable),
             "usable": np.flatnonzero(self.usable).tolist(),
             **pick(self, "wavelengths fwhm names tolerance reach gains offsets max_gaps"),
+            **pick(self, "overlap products"),
             "regression": pick(self, "mean covariance"),
         }
 
@@ -81,6 +90,8 @@ class Bands:
             entry["gains"].array("f8", count) if is_scaled else None,
             entry["offsets"].array("f8", count) if is_scaled else None,
             max_gaps.number(0, 1) if (max_gaps := entry.get("max_gaps")) else None,
+            entry["overlap"].number(0, 1) if entry["overlap"] else None,
+            entry["products"].text(PRODUCT_READINGS),
         )
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from itlrr.core.bands.band_lists import describe_among
 from itlrr.core.bands.band_set import Bands
 from itlrr.core.bands.matching import resampling
+from itlrr.core.bands.pairing import pair_names
 from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.library import SpectralLibrary, take_entries
 from itlrr.errors import InputError, notice
@@ -24,6 +25,9 @@ def resampled(library: SpectralLibrary, cube: Cube, usable: Array) -> Array:
     """Entries x usable bands, with NaN where an entry does not cover a band."""
     wanted, count = Bands.of(cube, usable), library.spectra.shape[1]
     if wanted.wavelengths is None or library.wavelengths is None:
+        named = Bands(np.ones(count, bool), names=tuple(library.band_names or ()))
+        if (partners := pair_names(wanted, named, "the library")) is not None:
+            return np.where(partners >= 0, library.spectra[:, partners], np.nan)[:, usable]
         lacking = "cube" if wanted.wavelengths is None else "library"
         if count not in (len(usable), usable.sum()):
             remedy = "Give them with --wavelengths." if lacking == "cube" else "Add them to it."
@@ -67,21 +71,32 @@ def on_shared_bands(
     if not shared.all():
         listed = describe_among(usable, ~shared)
         notice(f"Left out band(s) {listed}, which the library does not cover.")
-    whole = replace(library, spectra=spectra[:, shared], wavelengths=None, fwhm=None)
+    whole = replace(
+        library, spectra=spectra[:, shared], wavelengths=None, fwhm=None, band_names=None
+    )
     return take_entries(whole, kept), shared
 
 
 def bright_level(spectra: Any) -> float:
-    """The magnitude that all but a few values stay under."""
-    return float(np.nanquantile(np.abs(spectra), 0.99))
+    """The magnitude that all but a few of a library's values stay under.
+
+    A field spectrum is wild where the air absorbs, so its highest values count for little.
+    """
+    usual, bright = np.nanquantile(np.abs(spectra), [0.85, 0.99])
+    return float(min(bright, 2 * usual) if usual > 0 else bright)
+
+
+def stored_one(level: float) -> int:
+    """What a reflectance of 1 is stored as, among spectra with this `bright_level`."""
+    return next(one for one, top in SCALES.items() if level < top)
 
 
 def scale_factor(spectra: Array | float, pixels: Array) -> float:
     """From a library's values, or their `bright_level`, to those of some pixels of the cube."""
-    theirs, ours = bright_level(spectra), bright_level(pixels)
+    theirs, ours = bright_level(spectra), float(np.nanquantile(np.abs(pixels), 0.99))
     if not (theirs > 0 and ours > 0) or 0.1 < ours / theirs < 10:
         return 1
-    given, wanted = (next(k for k, top in SCALES.items() if v < top) for v in (theirs, ours))
+    given, wanted = stored_one(theirs), stored_one(ours)
     if given != wanted:
         notice(
             f"The library seems to store a reflectance of 1 as {given:,}, and the cube as "

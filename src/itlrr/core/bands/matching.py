@@ -7,15 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.bands.band_lists import describe_bands
-from itlrr.core.bands.band_set import Bands
-from itlrr.core.bands.pairing import pair_dates, pair_names
+from itlrr.core.bands.band_set import OVERLAP, Bands
+from itlrr.core.bands.dates import band_dates, days_apart
+from itlrr.core.bands.pairing import pair_broad_bands, pair_dates, pair_names
+from itlrr.core.bands.satellites import known_bands
 from itlrr.core.data.cube import Array
-from itlrr.errors import InputError, notice
+from itlrr.errors import Alert, InputError, notice
 
 MIN_SHARED = 0.5
 """The share of the first image's bands that all training images must have."""
 BROAD = 3
 """Bands that are more than this many times the reach apart are no samples of a smooth curve."""
+SEASON = 45
+"""Dates that are more days apart in the course of a year are of different seasons."""
 
 
 class Mixing(NamedTuple):
@@ -43,6 +47,42 @@ def shared_bands(images: Sequence[Bands], names: Sequence[str]) -> Bands:
 
 
 def mixing(wanted: Bands, given: Bands, name: str) -> Mixing:
+    ours, theirs = _with_known_wavelengths(wanted, given)
+    found = _mixing(ours, theirs, name)
+    _compare_seasons(wanted, given, found, name)
+    return found
+
+
+def _with_known_wavelengths(wanted: Bands, given: Bands) -> list[Bands]:
+    """Bands that are named after a satellite's files need its wavelengths to meet another's."""
+    both = [wanted, given]
+    known = [known_bands(one.names) if one.wavelengths is None else None for one in both]
+    is_one_sensor = known[0] and known[1] and known[0][0] == known[1][0]
+    if is_one_sensor or any(
+        a.wavelengths is None and not b for a, b in zip(both, known, strict=True)
+    ):
+        return both
+    for k, found in enumerate(known):
+        if found:
+            centres, widths = np.array(found[1], float).T
+            both[k] = replace(both[k], wavelengths=centres, fwhm=widths, overlap=OVERLAP)
+    return both
+
+
+def _compare_seasons(wanted: Bands, given: Bands, found: Mixing, name: str) -> None:
+    if not ((ours := band_dates(wanted.names)) and (theirs := band_dates(given.names))):
+        return
+    partners = np.array(theirs)[given.usable][found.weights.argmax(axis=0)[found.covered]]
+    for own, other in zip(np.array(ours)[wanted.usable][found.covered], partners, strict=True):
+        if days_apart(own, other) > SEASON:
+            return notice(
+                f"In {name}, {other} stands for the model's {own}, which is another season. Check "
+                "that the two series cover the same part of the year.",
+                Alert,
+            )
+
+
+def _mixing(wanted: Bands, given: Bands, name: str) -> Mixing:
     if wanted.wavelengths is not None and given.wavelengths is not None:
         return _date_by_date(wanted, given, name)
     if (partners := pair_names(wanted, given, name)) is not None:
@@ -94,6 +134,7 @@ def _date_by_date(wanted: Bands, given: Bands, name: str) -> Mixing:
 def resampling(wanted: Bands, given: Bands) -> tuple[Array, bool]:
     """Linear interpolation, averaged over as much of a wider band as the given ones lack.
 
+    Where both have broad bands, those that overlap are picked.
     Returns the weights, and whether any band is not simply picked.
     """
     order = np.argsort(given.centres, kind="stable")
@@ -121,4 +162,10 @@ def resampling(wanted: Bands, given: Bands) -> tuple[Array, bool]:
     matrix = hats @ (weights / weights.sum()) * covered
     same &= ~wider
     matrix[:, same] = rows[nearest[same]].T
+    if (partners := pair_broad_bands(wanted, given)) is not None:
+        same = partners >= 0
+        if wanted.fwhm is not None and given.fwhm is not None:
+            covered &= apart <= wanted.reach
+        covered, matrix = covered | same, matrix * covered
+        matrix[:, same] = np.arange(len(order))[:, None] == partners[same]
     return matrix, bool((covered & ~same).any())

@@ -40,6 +40,11 @@ def band_code(name: Sequence[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def code_number(code: str | None) -> float:
+    """By this B8A lies between B8 and B9."""
+    return float(code[1:].replace("a", ".5")) if code else 0
+
+
 def is_numbering(names: Sequence[str]) -> bool:
     """Whether they only count the bands, as programs do where there are no names."""
     found = [re.fullmatch(r"(?:band|layer|lyr|channel)?(\d+)", letters(str(n))) for n in names]
@@ -62,6 +67,11 @@ def _layers(cube: Cube, kind: re.Pattern[str]) -> Array:
 
 def is_quality(name: str) -> bool:
     return any(map(_QUALITY.fullmatch, words(name)))
+
+
+def is_band_name(name: str) -> bool:
+    """Such as "B8A", "SR_B4" or "red edge"."""
+    return bool(_SPECTRAL.fullmatch("".join(words(name)).removeprefix("sr")))
 
 
 def quality_bands(cube: Cube) -> Array:

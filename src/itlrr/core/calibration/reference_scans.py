@@ -1,6 +1,6 @@
 """White and dark references, laid on the grid of the image that they calibrate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from itlrr.core.calibration.panel_evenness import check_strip_is_whole, stray_pi
 from itlrr.core.calibration.saturation import dark_saturation, white_saturation
 from itlrr.core.data.cube import Array, Cube, as_floats
 from itlrr.core.data.lazy import Source
+from itlrr.core.data.signal import Signal
 from itlrr.core.data.value_counts import strips
 from itlrr.core.runtime.warning_filters import ignore_warnings
 from itlrr.errors import InputError
@@ -26,8 +27,7 @@ class Reference:
     """How it is applied, in words."""
     values: Any
     """Rows or 1 x columns or 1 x bands. NaN is no data, and infinity is saturated."""
-    exposure: Array | None = None
-    """For each band, if its header says."""
+    signal: Signal = field(default=Signal())
     marked: Array | None = None
     """For a panel in the image, the pixels that were averaged."""
 
@@ -44,13 +44,33 @@ class _Readings(Source):
     ) -> None:
         self.cube, self.corner, self.levels = cube, (rows.start, columns.start), np.array(np.inf)
         self.shape, self.dtype = (len(rows), len(columns), cube.shape[2]), np.dtype(np.float32)
-        self.levels = dark_saturation(self) if is_dark else white_saturation(self, marked)
+        signal, counts = cube._signal, _Counts(self)
+        levels = (
+            dark_saturation(counts) if is_dark else white_saturation(counts, marked, signal.ceiling)
+        )
+        # Half a count under the level is safe from the rounding of scaled values.
+        self.levels = (levels - 0.5 * counts.is_scaled) * signal.scale + signal.offset
 
     def read(self, rows: slice, columns: slice) -> Array:
         pairs = zip((rows, columns), self.corner, strict=True)
         values = as_floats(self.cube, *(slice(part.start + k, part.stop + k) for part, k in pairs))
         values[values >= self.levels] = np.inf
         return values
+
+
+class _Counts(Source):
+    """Readings as the sensor gave them, before any scale factor of their header."""
+
+    def __init__(self, readings: _Readings) -> None:
+        self.readings, self.shape, self.dtype = readings, readings.shape, readings.dtype
+        self.signal = readings.cube._signal
+        self.is_scaled = bool(np.any(self.signal.scale != 1) or np.any(self.signal.offset))
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        values = self.readings.read(rows, columns)
+        if not self.is_scaled:
+            return values
+        return np.round((values - self.signal.offset) / self.signal.scale)
 
 
 def _mean(readings: Any, marked: Array, axes: tuple[int, ...]) -> Array:
@@ -94,20 +114,24 @@ def _level(dark: Reference | None) -> float:
 
 def from_panel(cube: Cube, marked: Array, name: str, dark: Reference | None) -> Reference:
     """A strip across the whole image shows each column's light, and one along it each line's."""
+    marked = marked & (np.arange(len(marked)) < (cube._signal.dark_start or len(marked)))[:, None]
     down, across = (np.flatnonzero(marked.any(axis=axis)) for axis in (1, 0))
     if not down.size:
         raise InputError(f"No pixel is marked by {name}. Mark the panel in the image.")
     rows, columns = range(down[0], down[-1] + 1), range(across[0], across[-1] + 1)
-    axes = (0,) if len(across) == cube.shape[1] else (1,) if len(down) == cube.shape[0] else (0, 1)
+    lines = cube._signal.dark_start or cube.shape[0]
+    axes = (0,) if len(across) == cube.shape[1] else (1,) if len(down) == lines else (0, 1)
     box, averaged = np.ix_(rows, columns), np.zeros_like(marked)
     readings = _Readings(cube, rows, columns, False, marked[box])
     dark_level = _level(dark)
     values, averaged[box] = _averaged_white(readings, marked[box], axes, dark_level, name)
     if len(axes) == 1:
         check_strip_is_whole(values.squeeze(axes) - dark_level, name)
+    if axes == (1,):
+        values = np.pad(values, [(0, cube.shape[0] - lines), (0, 0), (0, 0)], "edge")
     use = f"{np.count_nonzero(averaged):,} pixels, averaged"
     use += f" in each {('column', 'line')[axes[0]]}" * (len(axes) == 1)
-    return Reference(name, use + _left_out(marked, averaged), values, marked=averaged)
+    return Reference(name, use + _left_out(marked, averaged), values, cube._signal, averaged)
 
 
 def _left_out(marked: Array, averaged: Array) -> str:
@@ -138,7 +162,7 @@ def from_scan(
     top, left = _corner(scan, cube, name)
     columns = range(left, left + cube.shape[1])
     cropped = f", its columns {left} to {columns[-1]}" * (width != cube.shape[1])
-    if top is not None and height > 1 and not is_line:
+    if top is not None and height > 1 and not (is_line or scan._signal.dark_start):
         frame = _Readings(scan, range(top, top + cube.shape[0]), columns, is_dark)
         return Reference(name, f"a frame, pixel by pixel{cropped}", frame)
     readings = _Readings(scan, range(height), columns, is_dark)
@@ -148,6 +172,17 @@ def from_scan(
         return Reference(name, use, _mean(readings, marked, (0,)))
     values, averaged = _averaged_white(readings, marked, (0,), _level(dark), name)
     return Reference(name, use + _left_out(marked, averaged), values)
+
+
+def from_dark_lines(scan: Cube, cube: Cube, name: str) -> Reference | None:
+    """The mean of the lines at the end of a scan that were taken with the shutter closed."""
+    if (start := scan._signal.dark_start) is None or start >= scan.shape[0]:
+        return None
+    left = _corner(scan, cube, name)[1]
+    readings = _Readings(scan, range(start, scan.shape[0]), range(left, left + cube.shape[1]), True)
+    values = _mean(readings, np.ones(readings.shape[:2], bool), (0,))
+    use = f"{len(readings):,} lines, averaged"
+    return Reference(f"the dark lines of {name}", use, values, scan._signal)
 
 
 def _corner(scan: Cube, cube: Cube, name: str) -> tuple[int | None, int]:

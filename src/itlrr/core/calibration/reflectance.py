@@ -1,6 +1,7 @@
 """From raw counts to reflectance: (counts - dark) / (white - dark), times the panel's own."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Calibrated(Source):
     white_dark: Reference
     """The dark that was taken with the white."""
     factor: Array
-    """For each band: the panel's reflectance, times the ratio of the exposures."""
+    """For each band: the panel's reflectance, times the ratios of the exposures and the gains."""
     least: Array
     """Where white - dark is no more than this, the element is dead."""
 
@@ -68,7 +69,8 @@ def calibrate_cube(
     """Refuses references that cannot be the cube's. The values are computed when they are read."""
     dark = dark or Reference("", "", np.zeros((1, 1, cube.shape[2]), np.float32))
     white_dark = averaged_like(white_dark or dark, white, cube.shape)
-    counts = Cube(cube.data, bad_bands=cube.bad_bands, nodata=cube.nodata, _blank=cube._blank)
+    own: Any = {name: getattr(cube, name) for name in ("bad_bands", "nodata", "_blank", "_signal")}
+    counts = Cube(cube.data, **own)
     rows = some_rows(cube)
     with ignore_warnings(message="All-NaN|invalid value"):
         least = _least_light(white, white_dark, rows)
@@ -79,7 +81,8 @@ def calibrate_cube(
 
 
 def some_rows(cube: Cube, count: int = SAMPLED_ROWS) -> list[slice]:
-    rows = np.unique(np.linspace(0, cube.shape[0] - 1, count).round().astype(int))
+    lines = min(cube._signal.dark_start or cube.shape[0], cube.shape[0])
+    rows = np.unique(np.linspace(0, lines - 1, count).round().astype(int))
     return [slice(k, k + 1) for k in rows.tolist()]
 
 
@@ -144,8 +147,10 @@ def _check_levels(data: Calibrated, rows: list[slice]) -> None:
             "swapped, and for a grey panel give --panel-reflectance.",
             Alert,
         )
-    counts = np.concatenate([as_floats(data.counts, part) for part in rows])[:, :, good]
-    full = counts >= ceiling(float(np.nanmax(counts)))
+    values, signal = np.concatenate([as_floats(data.counts, k) for k in rows]), data.counts._signal
+    counts = ((values - signal.offset) / signal.scale)[:, :, good].round(2)
+    top = float(np.nanmax(counts))
+    full = counts >= (top if top == signal.ceiling else ceiling(top))
     if np.count_nonzero(full) > 2:
         notice(
             f"About {100 * full.any(axis=2).mean():.2g}% of the image's pixels are saturated in "
@@ -155,7 +160,7 @@ def _check_levels(data: Calibrated, rows: list[slice]) -> None:
 
 def holds_counts(cube: Cube) -> bool:
     """Whether its values are too large for a reflectance from 0 to 1."""
-    if cube._calibrated:
+    if cube._calibrated or cube._is_product:
         return False
     values = np.concatenate([as_floats(cube, row) for row in some_rows(cube)])
     values = values[:, :, ~cube.bad_bands]

@@ -32,7 +32,7 @@ def dark_saturation(readings: Any) -> Array:
     return np.array(ceiling(top) if top > HOT * np.median(usual) else np.inf)
 
 
-def white_saturation(readings: Any, marked: Array | None) -> Array:
+def white_saturation(readings: Any, marked: Array | None, stated: float | None = None) -> Array:
     """For each band, of the `marked` pixels of rows x columns x bands. Infinity is none.
 
     A camera may clip at any count. Its readings then stay at their highest value from line to line,
@@ -51,7 +51,9 @@ def white_saturation(readings: Any, marked: Array | None) -> Array:
         bright += int(is_bright.sum())
         turns += int(np.sum(is_bright & ((own - before) * (own - after) > 0)))
     is_stuck = (repeats >= MIN_REPEATS) & (repeats > at_top / 2) & (tops > brightest / 2)
-    return np.where(is_stuck & (turns > NOISY * bright), tops, ceiling(brightest))
+    # Counts above the ceiling that the header states have been binned or shifted.
+    usual = stated if stated and brightest <= stated else ceiling(brightest)
+    return np.where(is_stuck & (turns > NOISY * bright), tops, min(usual, ceiling(brightest)))
 
 
 def _tops(readings: Any, marked: Array | None) -> Array:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from itlrr.core.data.plottable import Plottable
 from itlrr.core.data.sampling_design import Design
+from itlrr.core.data.signal import Signal
 from itlrr.core.data.value_counts import survey_cube
 from itlrr.errors import InputError, require
 
@@ -113,6 +114,9 @@ class Cube(Located):
     """A value that marks no data only where a pixel has it in every good band."""
     _calibrated: bool = field(default=False, repr=False, kw_only=True)
     """Whether itlrr made it reflectance, now or before it was written to its file."""
+    _is_product: bool = field(default=False, repr=False, kw_only=True)
+    """Whether it is a satellite's product, which its metadata made reflectance."""
+    _signal: Signal = field(default=Signal(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

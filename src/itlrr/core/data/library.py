@@ -24,6 +24,7 @@ class SpectralLibrary(Plottable):
         fwhm: Their widths, or None.
         fields: Further columns, such as classes, each with a value for every entry.
         sources: The files that it was read from.
+        band_names: The channels' names, such as "B8A", or None.
 
     Examples:
         >>> import itlrr
@@ -37,6 +38,7 @@ class SpectralLibrary(Plottable):
     fwhm: Array | None = None
     fields: Mapping[str, Sequence[str]] = field(default_factory=dict)
     sources: tuple[Path, ...] = ()
+    band_names: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -45,8 +47,8 @@ class SpectralLibrary(Plottable):
             raise InputError("Spectra must be numbers, as entries x channels.") from error
         if spectra.ndim != 2 or not spectra.size:
             raise InputError(f"Spectra must be entries x channels, not of shape {spectra.shape}.")
-        # The USGS writes -1.23e34 for a deleted channel.
-        spectra[~(np.abs(spectra) < 1e30)] = np.nan
+        # The USGS writes -1.23e34 for a deleted channel, and resampling smears that.
+        spectra[~(np.abs(spectra) < 1e18)] = np.nan
         object.__setattr__(self, "spectra", spectra)
         object.__setattr__(self, "names", tuple(map(str, self.names)))
         for name in ("wavelengths", "fwhm"):
@@ -57,6 +59,7 @@ class SpectralLibrary(Plottable):
             *lists,
             ("wavelengths", self.wavelengths, 1),
             ("fwhm", self.fwhm, 1),
+            ("band_names", self.band_names, 1),
         ]:
             if given is not None and len(given) != spectra.shape[axis]:
                 kind = ("spectra", "channels")[axis]

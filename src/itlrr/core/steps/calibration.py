@@ -51,10 +51,14 @@ class Calibration(Step, kind="calibration"):
 
 
 def check_same_units(cubes: Sequence[Cube], names: Sequence[str]) -> None:
-    if any(cube._calibrated for cube in cubes) and (
-        raw := [name for cube, name in zip(cubes, names, strict=True) if holds_counts(cube)]
-    ):
+    has_product = len(cubes) > 1 and any(cube._is_product for cube in cubes)
+    if not (has_product or any(cube._calibrated for cube in cubes)):
+        return
+    if raw := [name for cube, name in zip(cubes, names, strict=True) if holds_counts(cube)]:
+        kind, remedy = "calibrated", "Give each its references."
+        if has_product:
+            kind, remedy = "products in reflectance", "Give their products too, or scale them."
         raise InputError(
-            f"Some of the images are calibrated, and {', '.join(raw)} seem(s) to hold raw counts. "
-            "Give each its references."
+            f"Some of the images are {kind}, and {', '.join(raw)} seem(s) to hold raw counts. "
+            + remedy
         )

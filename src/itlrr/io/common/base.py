@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from json import JSONDecodeError
@@ -16,9 +16,10 @@ from itlrr.errors import InputError
 
 Color = tuple[int, int, int]
 _DAMAGE = re.compile(
-    r"truncat|corrupt|malformed|premature|checksum|crc|end of file|\beof\b|too (small|short)|"
-    r"not a zip|read error|read bytes|tiffread|tifffill|libpng|decod(ing|e) error|decompress|"
-    r"inflate|filter returned|bad (object|magic|symbol)|b-tree|signature|fread|failure reading|"
+    r"truncat|corrupt|malformed|premature|checksum|crc|end of (file|data)|\beof\b|"
+    r"too (small|short)|not a zip|read error|read bytes|tiffread|tifffill|libpng|"
+    r"decod(ing|e) error|decompress|inflate|"
+    r"filter returned|bad (object|magic|symbol)|b-tree|signature|fread|failure reading|"
     r"error parsing|ireadblock failed at x offset \d+, y offset \d+($| read failed)",
     re.IGNORECASE,
 )
@@ -33,6 +34,9 @@ class Request:
     want: Literal["cube", "labels", "mask", "any"] = "any"
     nodata: Any = None
     """What the user says marks no data: values, or "none". None leaves it to a guess."""
+    keep_clouds: bool = False
+    products: str = "reflectance"
+    """As in `Bands`."""
 
     @property
     def plane(self) -> bool:
@@ -58,6 +62,10 @@ class Opened:
     training: Array | None = None
     """Where some of the map's training pixels lie, as in `ClassMap`."""
     is_clusters: bool = False
+    layers: Mapping[str, Callable[[], Cube]] = field(default_factory=dict)
+    """The images of its folder that are no bands, by name. A mask may be one of them."""
+    product: Mapping[str, Any] = field(default_factory=dict)
+    """For a satellite's product: its `sensor`, `dates`, `scaling` and `mask`, for `info`."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +106,7 @@ class Variable:
 def explain_read_errors(path: Path, ours: bool = False) -> Iterator[None]:
     """The format libraries raise many kinds of error. Make them one, which names the cause.
 
-    In a format that is `ours`, nothing but damage can be the cause.
+    With `ours`, the format is ours or is fixed by a product, and only damage can be the cause.
     """
     try:
         yield

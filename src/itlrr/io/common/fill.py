@@ -8,7 +8,13 @@ import numpy as np
 
 from itlrr.core.data.cube import Cube
 from itlrr.errors import InputError, notice
-from itlrr.io.common.fill_search import point_out_zeros, sample_rows, usual_marks, whole_pixels
+from itlrr.io.common.fill_search import (
+    USUAL,
+    point_out_zeros,
+    sample_rows,
+    usual_marks,
+    whole_pixels,
+)
 from itlrr.io.common.source import Scaled, calibrated
 
 
@@ -35,6 +41,8 @@ def with_fill(cube: Cube, given: Any) -> Cube:
     """Add to the no-data that the file declares. Values are those stored, before any scaling."""
     if (values := parse_nodata(given)) is not None:
         return _marked(cube, values) if values else cube
+    if cube._is_product:
+        return cube
     scaled = cube.data if isinstance(cube.data, Scaled) else None
     known = [cube.nodata] if scaled is None else [scaled.blank, *filter(np.isscalar, scaled.fills)]
     if (sampled := sample_rows(cube, scaled.stored if scaled else cube.data)) is None:
@@ -48,13 +56,13 @@ def with_fill(cube: Cube, given: Any) -> Cube:
     fills += usual_marks(sampled[0], [*known, *fills])
     if 0 not in known:
         point_out_zeros(cube, sampled[0])
-    if 0 in fills:
-        # A single 0 is a measurement.
-        fills.remove(0)
+    # In a single band, 0 or a small negative value is a measurement.
+    if blanks := [fill for fill in fills if max(USUAL) < fill <= 0]:
+        fills.remove(blank := blanks[-1])
         if scaled:
-            cube = replace(cube, data=replace(scaled, blank=0, bad_bands=cube.bad_bands))
+            cube = replace(cube, data=replace(scaled, blank=blank, bad_bands=cube.bad_bands))
         else:
-            cube = replace(cube, _blank=0)
+            cube = replace(cube, _blank=blank)
     return _marked(cube, fills) if fills else cube
 
 
@@ -77,4 +85,4 @@ def with_zeros(cube: Cube) -> Cube:
     """Undo the guess that pixels of zeros hold no data."""
     if isinstance(cube.data, Scaled) and cube.data.blank == 0 and not np.any(cube.data.offset):
         return replace(cube, data=replace(cube.data, blank=None))
-    return replace(cube, _blank=None)
+    return replace(cube, _blank=None) if cube._blank == 0 else cube

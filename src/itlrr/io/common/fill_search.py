@@ -63,7 +63,7 @@ def usual_marks(sample: Array, known: list[Any]) -> list[float]:
 
 
 def whole_pixels(cube: Cube, sample: Array, chosen: Array) -> list[float]:
-    """Values that fill some pixels whole: 0 at the image's edge, or an extreme one anywhere."""
+    """Values that fill some pixels whole: 0 or less at the edge, or an extreme one anywhere."""
     _, columns, bands = cube.shape
     if sample.dtype.kind == "f" and np.isnan(sample[0, 0]).any():
         sample = sample[:, :, ~np.isnan(sample).all(axis=(0, 1))]
@@ -78,7 +78,7 @@ def whole_pixels(cube: Cube, sample: Array, chosen: Array) -> list[float]:
     edge = np.pad(np.zeros_like(flat[1:-1, 1:-1]), 1, constant_values=True)[: len(flat), :columns]
     top = np.iinfo(first.dtype).max if first.dtype.kind in "iu" and first.itemsize > 1 else 1e30
     extreme = np.isfinite(first) & ((first.astype(float) <= -999) | (first.astype(float) >= top))
-    return np.unique(first[flat & (extreme | (edge & (first == 0)))]).astype(float).tolist()[:4]
+    return np.unique(first[flat & (extreme | (edge & (first <= 0)))]).astype(float).tolist()[:4]
 
 
 def point_out_zeros(cube: Cube, sample: Array) -> None:

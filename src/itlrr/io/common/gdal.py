@@ -14,7 +14,8 @@ def quiet_gdal() -> Iterator[None]:
 
     with (
         ignore_warnings(rasterio.errors.NotGeoreferencedWarning),
-        rasterio.Env(GDAL_CACHEMAX=64_000_000),
+        # It would leave a file of its own beside a .tar.gz that it reads.
+        rasterio.Env(GDAL_CACHEMAX=64_000_000, CPL_VSIL_GZIP_WRITE_PROPERTIES=False),
     ):
         yield
 

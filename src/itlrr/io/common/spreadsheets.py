@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from itlrr.errors import InputError
 
-NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?0?\d{1,2})?", re.ASCII | re.IGNORECASE)
 THOUSANDS = r"(?<=\d)[\s'\u2019](?=\d{3})"
 """A space or an apostrophe that groups digits."""
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
@@ -30,16 +30,17 @@ def parse_csv(text: str, name: object, parse: Callable[[Records, str], T | None]
     # A polygon's WKT can be longer than the module allows a value to be.
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     try:
-        tables = (parse(_records(text, separator), separator) for separator in "\t;|, ")
+        tables = (parse(_records(text, mark), mark) for mark in "\t;|, " if mark in text)
         return next((table for table in tables if table is not None), None)
     except csv.Error as error:
         raise InputError(f"{name} is not a CSV table ({error}). Save it as one.") from error
 
 
 def _records(text: str, separator: str) -> Records:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False)
+    lines = io.StringIO(text.replace("\0", "").replace("\u200b", ""))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
     for cells in reader:
-        yield reader.line_num, [re.sub("[\0\u200b]", "", cell).strip() for cell in cells]
+        yield reader.line_num, list(map(str.strip, cells))
 
 
 def write_csv(path: Path, rows: Sequence[Sequence[Any]]) -> None:
@@ -62,6 +63,8 @@ def decimal_mark(cells: list[str], separator: str) -> str:
 
 
 def parse_number(cell: str, mark: str) -> float | None:
+    if mark == "." and NUMBER.fullmatch(cell):
+        return float(cell)
     # Folding would turn a superscript or a circled digit into one more digit.
     if any(unicodedata.category(c) == "No" for c in cell):
         return None

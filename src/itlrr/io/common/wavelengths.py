@@ -24,6 +24,8 @@ UNIT = rf"{_WAVENUMBER}|nm|nano\w*|[u\u00b5\u03bc]m|micro\w*"
 """As it is written after a number."""
 OPTICAL = 300, 15_000
 """In nm, from the ultraviolet to the thermal infrared."""
+ULTRAVIOLET = 175
+"""A laboratory's spectrum that reaches the infrared may begin as low as this."""
 
 
 def nanometres(centres: Any, widths: Any = None, units: str = "") -> dict[str, Any]:
@@ -78,7 +80,8 @@ def optical_factor(numbers: Array) -> float | None:
     factor = 1 if whole or high > 100 else 1000
     is_time = whole and (high <= 366 or (low >= 1950 and high <= 2100))
     falls = numbers[0] > numbers[-1] and high > 2600
-    is_optical = OPTICAL[0] <= low * factor < high * factor <= OPTICAL[1]
+    shortest = ULTRAVIOLET if high * factor > 700 else OPTICAL[0]
+    is_optical = shortest <= low * factor < high * factor <= OPTICAL[1]
     return factor if is_optical and not (is_time or falls) else None
 
 

@@ -1,160 +1,135 @@
-"""A folder with one image file for each band, as Sentinel-2 and Landsat come."""
+"""A folder with an image file for each band, for each date, or for each band of each date."""
 
-import re
 from collections import Counter
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itlrr.core.bands.names import is_quality, words
-from itlrr.core.data.cube import Array, Cube, location
-from itlrr.core.data.lazy import Source
+from itlrr.core.bands.dates import find_date, without_dates
+from itlrr.core.bands.names import is_numbering, own_words
+from itlrr.core.data.cube import Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request
-from itlrr.io.common.source import Scaled, calibrated
+from itlrr.io.common.unused import left_out
 from itlrr.io.common.wavelengths import named_wavelengths
+from itlrr.io.containers import band_names
 from itlrr.io.containers.gdal import open_raster
+from itlrr.io.containers.joining import join_bands, join_dates, pixel_size
 
 SUFFIXES = (".tif", ".tiff", ".png", ".jp2", ".pgm", ".bmp")
-SUBFOLDERS = ("R[126]0m", "IMG_DATA", "IMG_DATA/R[126]0m")
-"""Where Sentinel-2 keeps its bands, in a granule or in a part of one."""
-_NUMBER = r"(\d+(?:\.\d+)?)"
-
-
-class Joined(Source):
-    def __init__(self, parts: list[Any]) -> None:
-        self.parts, self.shape = parts, (parts[0].shape[0], parts[0].shape[1], len(parts))
-        self.dtype = np.result_type(*(part.dtype for part in parts))
-
-    def read(self, rows: slice, columns: slice) -> Array:
-        return np.dstack([part[rows, columns] for part in self.parts])
-
-
-class Enlarged(Source):
-    """A coarser band on a finer grid: the row and the column of it under each of the grid's."""
-
-    def __init__(self, stored: Any, rows: Array, columns: Array) -> None:
-        self.stored, self.rows, self.columns = stored, rows, columns
-        self.shape, self.dtype = (len(rows), len(columns), 1), stored.dtype
-
-    def read(self, rows: slice, columns: slice) -> Array:
-        down, across = self.rows[rows], self.columns[columns]
-        window = self.stored[down[0] : down[-1] + 1, across[0] : across[-1] + 1]
-        return window[down - down[0]][:, across - across[0]]
-
-
-def _images(folder: Path) -> list[Path]:
-    granules = [folder, *folder.glob("GRANULE/*")]
-    folders = [folder, *(one for at in granules for name in SUBFOLDERS for one in at.glob(name))]
-    files = [file for at in folders for file in at.iterdir() if file.suffix.lower() in SUFFIXES]
-    return sorted(file for file in files if file.is_file() and file.name[0] != ".")
-
-
-def find_layer(folder: Path, name: str) -> Path | None:
-    """The finest file with this in its name, such as SCL."""
-    found = [file for file in _images(folder) if set(words(name)) <= set(words(file.stem))]
-    if len({_key(file) for file in found}) > 1:
-        listed = ", ".join(file.name for file in found[:6])
-        raise InputError(f"Several files in {folder} fit {name!r}: {listed}. Give the path of one.")
-    return found[0] if found else None
-
-
-def _key(file: Path) -> str:
-    """The name without its pixel size. B8A lies between B8 and B9."""
-    name = re.sub(r"(?<![\d.])0?8a(?![a-z\d])", "8.5", file.name.lower())
-    return re.sub(r"_[126]0m(?=\.)", "", name)
-
-
-def _series(files: list[Path]) -> list[Path]:
-    """The most files whose names differ only in their numbers, in the order of those."""
-    # Of one band at several pixel sizes, the finest comes first.
-    finest = {_key(file): file for file in sorted(files, key=lambda file: file.name, reverse=True)}
-    forms = {key: re.sub(_NUMBER, "#", key) for key in sorted(finest)}
-    counts = Counter(forms.values())
-    # A product may have as many masks as bands.
-    ranks = {form: (count > 1 and not is_quality(form), count) for form, count in counts.items()}
-    usual = max(ranks, key=ranks.__getitem__, default=None)
-    chosen = [key for key, form in forms.items() if form == usual]
-    chosen.sort(key=lambda key: [float(n) for n in re.findall(_NUMBER, key)])
-    return [finest[key] for key in chosen]
-
-
-def _pixel_size(cube: Cube) -> float:
-    return float(np.hypot(cube.transform[0], cube.transform[3])) if cube.transform else 1
-
-
-def _on_grid(cube: Cube, grid: Cube) -> Any:
-    """The band's values by nearest neighbour, or None unless it covers the same ground."""
-    if (cube.shape, cube.transform, cube.crs) == (grid.shape, grid.transform, grid.crs):
-        return cube.data
-    if cube.crs != grid.crs or cube.transform is None or grid.transform is None:
-        return None
-    own, wanted = (np.reshape([*one.transform, 0, 0, 1], (3, 3)) for one in (cube, grid))  # type: ignore[misc]
-    (a, b, c), (d, e, f), _ = np.linalg.solve(own, wanted)
-    indices = []
-    for step, start, count, length in zip((e, a), (f, c), grid.shape, cube.shape, strict=False):
-        # Cropping leaves the edges of a coarse band up to one of its pixels off.
-        if max(abs(start), abs(start + step * count - length)) >= 1 + 1e-6 or step > 0.9:
-            return None
-        centres = start + step * (np.arange(count) + 0.5)
-        indices.append(np.floor(centres).clip(0, length - 1).astype(int))
-    return None if max(abs(b), abs(d)) > 1e-9 else Enlarged(cube.data, *indices)
-
-
-def _without_panchromatic(bands: dict[Path, Cube]) -> dict[Path, Cube]:
-    """Landsat's band 8 alone has half the pixel size, and would quadruple the cube."""
-    first, second, *rest = sorted(bands, key=lambda file: _pixel_size(bands[file]))
-    sizes = {_pixel_size(bands[file]) for file in (second, *rest)}
-    is_pan = rest and "b8" in words(first.stem) and sizes == {2 * _pixel_size(bands[first])}
-    is_pan = is_pan and not any("8.5" in _key(file) for file in bands) and sizes != {20}
-    return {file: cube for file, cube in bands.items() if not (is_pan and file == first)}
+CUBES = (*SUFFIXES, ".hdr", ".nc", ".h5", ".he5", ".mat", ".npy", ".npz")
 
 
 def open_band_files(folder: Path, request: Request) -> Opened:
-    images = _images(folder)
-    series = [] if request.plane else _series(images)
-    bands = {file: open_raster(file, Request()).cube for file in series}
-    if len(bands) < 2 or any(cube.shape[2] > 1 for cube in bands.values()):
-        usual = (*SUFFIXES, ".hdr", ".nc", ".h5", ".he5", ".mat", ".npy", ".npz")
-        files = [f.name for f in sorted(folder.iterdir()) if f.suffix.lower() in usual]
-        held = ", ".join([name for name in files if name[0] != "."][:8])
+    entries = band_names.in_order([one for one in folder.iterdir() if one.name[0] != "."])
+    images = [one for one in entries if one.suffix.lower() in SUFFIXES and one.is_file()]
+    reasons, read = band_names.other_images(images), cache(partial(open_raster, request=Request()))
+    files = [] if request.plane else [file for file in images if file not in reasons]
+    by_date = _by_date(files, len(files) > 1 and read(files[0]).cube.transform is not None)
+    if None not in by_date:
+        reasons |= dict.fromkeys(set(files).difference(*by_date.values()), "no date in its name")
+    chosen = {date: _bands(folder, own, read, reasons) for date, own in by_date.items()}
+    used = [file for own in chosen.values() for file in own]
+    if len(used) < 2:
+        usual = *CUBES, ".zip", ".tar"
+        held = ", ".join([one.name for one in entries if one.suffix.lower() in usual][:8])
         raise InputError(
-            f"{folder} is a folder, and does not hold one numbered image for each band. "
+            f"{folder} is a folder, and does not hold one image for each band or date. "
             + (f"Give one of its images, such as: {held}." if held else "Give an image file.")
         )
     request.refuse_options("A folder of bands")
-    bands = _without_panchromatic(bands)
-    series, cubes = list(bands), list(bands.values())
-    finest = min(bands, key=lambda file: _pixel_size(bands[file]))
-    parts = [_on_grid(cube, bands[finest]) for cube in cubes]
-    for file, part in zip(series, parts, strict=True):
-        if part is None:
-            raise InputError(
-                f"{file.name} is not on the grid of {finest.name}, so they are not bands of one "
-                "image. Give one file, or a folder with only the bands."
-            )
-    others = ", ".join(file.name for file in images if file not in bands)
-    coarse = sum(isinstance(part, Enlarged) for part in parts)
+    cubes = {file: _named(read(file).cube, file, date) for date in chosen for file in chosen[date]}
+    if None in chosen:
+        cube, what = _one_image(folder, used, cubes), "the bands"
+    else:
+        _check_variables(chosen, cubes)
+        cube = join_dates({str(date): _one_image(folder, chosen[date], cubes) for date in chosen})
+        what = f"a time series of {len(chosen)} dates"
+    sidecars = {file.stem for file in images}
+    for entry in set(entries) - set(images):
+        if sidecars.isdisjoint([entry.stem, entry.name.split(".")[0]]):
+            reasons[entry] = "a folder" if entry.is_dir() else "no TIFF, PNG or JPEG 2000"
+    coarse = sum(pixel_size(one) > pixel_size(cube) for one in cubes.values())
     notice(
-        f"Read {len(series)} files as the bands, from {series[0].name} to {series[-1].name}."
-        + f" Put {coarse} with larger pixels on the grid of {finest.name}, by nearest neighbour."
+        f"Read {len(used)} files as {what}, from {used[0].name} to {used[-1].name}."
+        + f" Put {coarse} with larger pixels on the finest grid, by nearest neighbour."
         * bool(coarse)
-        + (f" Left out: {others}." if others else "")
+        + left_out({entry.name: reasons[entry] for entry in entries if entry in reasons})
     )
-    fields: dict[str, Any] = {}
-    for name in ("wavelengths", "fwhm", "bad_bands"):
-        if all(getattr(cube, name) is not None for cube in cubes):
-            fields[name] = np.concatenate([getattr(cube, name) for cube in cubes])
-    if "wavelengths" not in fields:
-        fields |= named_wavelengths([file.stem for file in series])
-    fills = [None if isinstance(cube.data, Scaled) else cube.nodata for cube in cubes]
-    fields |= location(bands[finest])
-    fields["sources"] = tuple(path for one in cubes for path in one.sources)
-    cube = Cube(
-        **calibrated(Joined(parts), 1, 0, fills),
-        **fields,
-        band_names=tuple(file.stem for file in series),
-        mask=bands[finest].mask,
+    layers = {file.stem: partial(_open_layer, file) for file in images if file not in cubes}
+    return Opened(
+        cube, "A file for each band" if None in chosen else "A time series", layers=layers
     )
-    return Opened(cube, "A file for each band")
+
+
+def _open_layer(file: Path) -> Cube:
+    return open_raster(file, Request(want="mask")).cube
+
+
+def _by_date(files: list[Path], is_located: bool) -> dict[str | None, list[Path]]:
+    """Under None, unless there are several dates. A camera's counter may look like a year."""
+    dated: dict[Any, list[Path]] = {}
+    for file in files:
+        if date := find_date(file.stem, periods=is_located):
+            dated.setdefault(date, []).append(file)
+    is_series = len(dated) > 1 and 2 * sum(map(len, dated.values())) > len(files)
+    return dict(sorted(dated.items())) if is_series else {None: files}
+
+
+def _bands(folder: Path, files: list[Path], read: Any, reasons: dict[Path, str]) -> list[Path]:
+    """Those that are numbered as bands, or else all that are stored alike. Adds to `reasons`."""
+    chosen, reason = band_names.numbered(files), "not numbered as the bands are"
+    band_names.refuse_captures(folder, files)
+    if not chosen:
+
+        def kind(file: Path) -> object:
+            opened = read(file)
+            return opened.cube.shape[2], np.dtype(opened.cube.data.dtype), opened.ours
+
+        usual = Counter(map(kind, files)).most_common(1)
+        chosen = [file for file in files if kind(file) == usual[0][0]]
+        reason = "stored in another type or number of bands"
+    band_names.refuse_captures(folder, chosen)
+    reasons |= dict.fromkeys(set(files) - set(chosen), reason)
+    return chosen
+
+
+def _named(cube: Cube, file: Path, date: str | None) -> Cube:
+    if cube.shape[2] == 1:
+        return replace(cube, band_names=(file.stem,))
+    names = cube.band_names or [f"Band {k + 1}" for k in range(cube.shape[2])]
+    return replace(cube, band_names=tuple(f"{date} {name}" for name in names))
+
+
+def _one_image(folder: Path, files: list[Path], cubes: dict[Path, Cube]) -> Cube:
+    if len(files) == 1:
+        return cubes[files[0]]
+    if any(cubes[file].shape[2] > 1 for file in files):
+        raise InputError(
+            f"{folder} is a folder of several images, such as {files[0].name} and {files[1].name}. "
+            "Give one of them. For a time series, put each one's date in its name, such as "
+            "2019-03-21."
+        )
+    cube = join_bands({file.name: cubes[file] for file in files})
+    if cube.wavelengths is None:
+        return replace(cube, **named_wavelengths([file.stem for file in files]))
+    if 2 * len(set(cube.wavelengths)) <= len(files):
+        raise band_names.several_captures(folder, files)
+    return cube
+
+
+def _check_variables(chosen: dict[str | None, list[Path]], cubes: dict[Path, Cube]) -> None:
+    variables = {}
+    for date, files in chosen.items():
+        names = [without_dates(name) for file in files for name in cubes[file].band_names or ()]
+        is_named = len(names) > 1 and not is_numbering(names)
+        variables[date] = own_words(names) if is_named else len(names)
+    (first, usual), *others = variables.items()
+    if odd := [date for date, own in others if own != usual]:
+        raise InputError(
+            f"The bands of {odd[0]} are not those of {first}, so they are no time series. Give "
+            "every date the same bands in the same order, or give one date."
+        )

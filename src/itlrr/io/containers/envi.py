@@ -19,6 +19,7 @@ from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.listing import files_by_stem
 from itlrr.io.common.source import Deferred, Oriented, RawArray, Scaled, calibrated
 from itlrr.io.common.wavelengths import named_wavelengths, nanometres
+from itlrr.io.containers.camera_settings import with_signal
 from itlrr.io.containers.envi_header import MAX_BYTES, Header, envi_legend, is_envi
 from itlrr.io.containers.envi_map import read_location
 
@@ -101,7 +102,8 @@ def open_envi(path: Path, header: Header, header_path: Path, request: Request) -
         )
     stored = stored_values(path, header)
     fields = _values(stored, header) | _read_bands(header, stored.shape[2]) | read_location(header)
-    opened = Opened(Cube(**fields, sources=(path, header_path)), "ENVI", *envi_legend(header))
+    cube = with_signal(Cube(**fields, sources=(path, header_path)), header_path)
+    opened = Opened(cube, "ENVI", *envi_legend(header))
     return metadata.apply(opened, unquote("".join(header.words("itlrr record"))))
 
 
@@ -124,7 +126,7 @@ def with_header(opened: Opened, path: Path) -> Opened:
     if not isinstance(cube.data, Scaled):
         fields |= _values(cube.data, header, cube.nodata)
     names, colors = envi_legend(header)
-    cube = replace(cube, **fields, sources=(*cube.sources, found))
+    cube = with_signal(replace(cube, **fields, sources=(*cube.sources, found)), found)
     return Opened(cube, opened.format, opened.names or names, opened.colors or colors)
 
 

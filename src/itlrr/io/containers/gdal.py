@@ -19,7 +19,7 @@ from itlrr.io.common.source import calibrated
 from itlrr.io.common.wavelengths import named_wavelengths, nanometres
 from itlrr.io.containers.attribute_tables import read_attributes
 from itlrr.io.containers.envi_header import Header, canonical, envi_legend
-from itlrr.io.containers.tiff_pages import open_pages
+from itlrr.io.containers.tiff_pages import channel_names, open_pages
 
 MAX_PIXELS = 2**31
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\0\0\0\x0cjP")
@@ -96,16 +96,20 @@ def open_raster(path: Path, request: Request) -> Opened:
             return _describe(path, dataset)
 
 
-def _describe(path: Path, dataset: Any, stack: Source | None = None) -> Opened:
-    from rasterio.enums import ColorInterp, MaskFlags
-
-    if not dataset.count:
-        raise InputError(f"{path} holds no raster bands. Give an image cube.")
+def check_pixel_count(path: Path, dataset: Any) -> None:
     if dataset.height * dataset.width > MAX_PIXELS:
         raise InputError(
             f"{path} claims {dataset.height:,} x {dataset.width:,} pixels, and the limit is "
             f"{MAX_PIXELS:,}. Check the file, or cut it into parts."
         )
+
+
+def _describe(path: Path, dataset: Any, stack: Source | None = None) -> Opened:
+    from rasterio.enums import ColorInterp, MaskFlags
+
+    if not dataset.count:
+        raise InputError(f"{path} holds no raster bands. Give an image cube.")
+    check_pixel_count(path, dataset)
     alpha = [
         k for k, kind in enumerate(dataset.colorinterp, 1) if kind == ColorInterp.alpha and k > 1
     ]
@@ -127,9 +131,12 @@ def _describe(path: Path, dataset: Any, stack: Source | None = None) -> Opened:
         [values[k - 1] for k in kept]
         for values in (dataset.scales, dataset.offsets, dataset.nodatavals)
     )
+    bands = _band_fields(dataset, kept) if stack is None else {}
+    if channels := channel_names(dataset, stored.shape[2]):
+        bands |= {"band_names": channels, **named_wavelengths(channels)}
     cube = Cube(
         **calibrated(stored, gain, offset, fills[0] if len(set(map(str, fills))) == 1 else fills),
-        **(_band_fields(dataset, kept) if stack is None else {}),
+        **bands,
         mask=mask,
         crs=crs_text(dataset.crs) if located else None,
         transform=dataset.transform if located else None,
@@ -185,6 +192,7 @@ def _band_fields(dataset: Any, kept: list[int]) -> dict[str, Any]:
         run_each("wavelength"), run_each("fwhm"), (whole | tags[0]).get("wavelength units", "")
     )
     found = found or nanometres(run_each("central wavelength um"), run_each("fwhm um"), "um")
+    found = found or (_camera_band(dataset) if len(kept) == 1 else {})
     flags = [run_each(key, "1") for key in ("bbl", "bad bands", "good band")]
     return {
         **(found or named_wavelengths(names)),
@@ -195,6 +203,16 @@ def _band_fields(dataset: Any, kept: list[int]) -> dict[str, Any]:
         if any(names)
         else None,
     }
+
+
+def _camera_band(dataset: Any) -> dict[str, Any]:
+    """The cameras of drones state each file's band in its XMP."""
+    text = "".join(dataset.tags(ns="xml:XMP").values())
+    centre, width = (
+        re.findall(rf'Camera:{key}(?:>|=")\s*(\d+\.?\d*)', text)[:1] or None
+        for key in ("CentralWavelength", "WavelengthFWHM")
+    )
+    return nanometres(centre, width, "nm")
 
 
 def _legend(path: Path, dataset: Any) -> tuple[dict[int, str], dict[int, Color]]:

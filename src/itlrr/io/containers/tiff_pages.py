@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -32,6 +33,37 @@ class Pages:
         return np.stack(pages)
 
 
+def _ome_images(dataset: Any) -> list[ElementTree.Element]:
+    """The element Pixels of each image that an OME-TIFF describes."""
+    text = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
+    is_ome = re.search(r"<(\w+:)?OME[\s>]", text) and text.lstrip().startswith("<")
+    return ElementTree.fromstring(text.strip()).findall("{*}Image/{*}Pixels") if is_ome else []
+
+
+def channel_names(dataset: Any, count: int) -> tuple[str, ...] | None:
+    """OME's, if it names each of `count` bands."""
+    images = _ome_images(dataset)
+    names = [one.get("Name", "") for one in images[0].iterfind("{*}Channel")] if images else []
+    return tuple(names) if len(names) == count and all(names) else None
+
+
+def _check_ome(path: Path, dataset: Any, pages: int, request: Request) -> None:
+    """`pages` have the size of the first. Only its channels are bands."""
+    if not (images := _ome_images(dataset)):
+        return
+    channels, depths, times = (int(images[0].get(f"Size{axis}", 1)) for axis in "CZT")
+    is_one_axis = sum(count > 1 for count in (channels, depths, times)) < 2
+    if depths * times > 1 and not (is_one_axis and request.axes):
+        raise InputError(
+            f"{path} has {channels} channel(s) at {depths} depth(s) and {times} time(s). Its "
+            "planes are not the bands of one image: save one depth at one time."
+            + " If they are bands, give --axes band,row,column."
+            * is_one_axis
+        )
+    if pages > channels * depths * times:
+        raise InputError(f"{path} holds {len(images)} OME images. Save one of them by itself.")
+
+
 def open_pages(path: Path, dataset: Any, request: Request) -> Source | None:
     """GDAL shows only the first page of a TIFF."""
     listed = dataset.tags(ns="SUBDATASETS")
@@ -54,6 +86,12 @@ def open_pages(path: Path, dataset: Any, request: Request) -> Source | None:
             f"{path} is an ImageJ stack with more than three axes, or of over 4 GB. Save the bands "
             "of one image as an image sequence, and give that folder."
         )
+    if counts.get("frames", 1) > 1 and request.axes is None:
+        raise InputError(
+            f"The pages of {path} are ImageJ's frames of time, and not bands. If they are bands, "
+            "give --axes band,row,column."
+        )
+    _check_ome(path, dataset, len(names), request)
     if len(sizes) > len(names):
         notice(
             f"Read {len(names)} of the {len(sizes)} pages of {path.name}. The rest are not bands."
@@ -67,6 +105,8 @@ def open_pages(path: Path, dataset: Any, request: Request) -> Source | None:
     # tifffile writes an array's first axis as pages, whatever it means, and then notes the shape.
     array = re.search(r'"shape": \[\d+, \d+, \d+\]', text)
     stated = re.search(r'"axes": "(\w+)"', text)
+    if _ome_images(dataset):
+        return Oriented(pages, (1, 2, 0), path)
     last = (
         stated[1].startswith("YX")
         if stated

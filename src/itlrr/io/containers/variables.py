@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,13 @@ from itlrr.errors import InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request, Variable, as_number, as_text, parse_axes
 from itlrr.io.common.source import Deferred, Flipped, Oriented
+from itlrr.io.common.unused import left_out
 from itlrr.io.common.wavelengths import nanometres
 from itlrr.io.containers import cf
+from itlrr.io.containers.cf_axes import axis_dates, axis_names, refuse_depths
 from itlrr.io.containers.cf_location import read_location
 from itlrr.io.containers.cf_packing import unpacked
+from itlrr.io.containers.joining import join_bands
 
 _WAVELENGTHS = re.compile(
     r"((band|radiation|cent(er|re|ral))[_ ]?)*(wave_?len(gth)?s?|wvl?|wls?|lambda)"
@@ -40,6 +44,8 @@ def assemble(
     attrs = attrs or {}
     numeric = [v for v in variables if np.dtype(v.stored.dtype).kind in "biufc" and v.shape]
     numeric = _stacked(numeric, request) or ([] if request.plane else _folded(numeric)) or numeric
+    if series := _time_series(path, kind, variables, numeric, request, attrs):
+        return series
     chosen = _choose(path, numeric, request)
     about = {key.lower(): value for key, value in {**attrs, **chosen.attrs}.items()}
     numeric += [
@@ -55,13 +61,14 @@ def assemble(
     if "GDAL" in attrs and chosen.name.startswith("Band") and place["transform"] is None:
         notice("GDAL stores an image with no location from the bottom up, so it is read that way.")
         stored = Flipped(stored)
+    dim = chosen.dims[order[2]] if chosen.dims and len(order) > 2 else ""
+    if request.axes is None and stored.shape[2] > 1:
+        refuse_depths(path, chosen, dim)
+    names = axis_names(dim, variables)
     cube = Cube(
         **unpacked(stored, chosen.attrs),
-        **_band_fields(
-            numeric,
-            stored.shape[2],
-            chosen.dims[order[2]] if chosen.dims and len(order) > 2 else "",
-        ),
+        **({} if axis_dates(dim, variables) else _band_fields(numeric, stored.shape[2], dim)),
+        band_names=names if len(names or ()) == stored.shape[2] else None,
         **place,
         sources=(path,),
         _axes=tuple(_axis(chosen, axis, numeric) for axis in order[:2] if chosen.dims),
@@ -69,6 +76,30 @@ def assemble(
     opened = Opened(cube, kind, cf.flag_names(chosen.attrs))
     located = kind.startswith("NetCDF") or "grid_mapping" in chosen.attrs
     return metadata.apply(opened, as_text(attrs.get(metadata.KEY, "")), located)
+
+
+def _time_series(
+    path: Path,
+    kind: str,
+    variables: list[Variable],
+    numeric: list[Variable],
+    request: Request,
+    attrs: Mapping[str, Any],
+) -> Opened | None:
+    """Several variables on the same dates and grid, as openEO writes a band's series."""
+    images = [v for v in numeric if v.rank == 3]
+    if request.variable or request.plane or len({v.dims for v in images}) != 1:
+        return None
+    images = [v for v in images if not _ANCILLARY.search(v.leaf)]
+    if len(images) < 2 or not any(axis_dates(dim, variables) for dim in images[0].dims):
+        return None
+    cubes = {}
+    for name in (image.name for image in images):
+        cube = assemble(path, kind, variables, replace(request, variable=name), attrs).cube
+        cubes[name] = replace(cube, band_names=tuple(f"{k} {name}" for k in cube.band_names or ()))
+    others = {v.name: "errors or flags" for v in numeric if v.rank == 3 and v.name not in cubes}
+    notice(f"Read {', '.join(cubes)} of {path.name} as one time series.{left_out(others)}")
+    return Opened(replace(join_bands(cubes), sources=(path,), _axes=cube._axes), kind)
 
 
 def _axis(image: Variable, axis: int, variables: list[Variable]) -> tuple[str, Array | None]:

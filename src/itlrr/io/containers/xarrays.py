@@ -62,7 +62,7 @@ def from_xarray(array: Any) -> Cube:
     return replace(
         cube,
         data=cube.data if isinstance(cube.data, Scaled | Retyped) else array.data,
-        band_names=names,
+        band_names=names or cube.band_names,
         sources=(),
         **attrs.get("swath", {}),
     )

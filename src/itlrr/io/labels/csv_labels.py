@@ -1,5 +1,7 @@
 """Labels from a CSV file of points or shapes."""
 
+import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -79,12 +81,12 @@ def _kind(path: Path, table: PointTable, cube: Cube) -> str:
 def _shapes(path: Path, table: PointTable, values: list[str], cube: Cube) -> Shapes:
     import shapely
 
-    texts = [cells[table.places["wkt"][0]].rpartition(";") for _, cells in table.rows]
+    texts = [_as_wkt(cells[table.places["wkt"][0]]).rpartition(";") for _, cells in table.rows]
     geometries = shapely.from_wkt([text for _, _, text in texts], on_invalid="ignore")
     if (wrong := shapely.is_missing(geometries)).any():
         raise InputError(
             f"Line {table.rows[wrong.argmax()][0]} of {path} has no valid WKT, such as "
-            "POINT (3 4). Correct or remove the line."
+            "POINT (3 4), or GeoJSON. Correct or remove the line."
         )
     if len(systems := {prefix.upper().replace("SRID=", "EPSG:") for prefix, _, _ in texts}) > 1:
         raise InputError(f"The shapes in {path} are in several CRSs. Give a file for each.")
@@ -100,6 +102,21 @@ def _shapes(path: Path, table: PointTable, values: list[str], cube: Cube) -> Sha
             notice(f"The WKT in {path.name} is taken to be in degrees of longitude and latitude.")
             crs = "EPSG:4326"
     return Shapes(geometries, values, crs)
+
+
+def _as_wkt(cell: str) -> str:
+    """GeoJSON is in degrees, unless it names another CRS. Other text stays as it is."""
+    from shapely.errors import ShapelyError
+    from shapely.geometry import shape
+
+    if not cell.startswith("{"):
+        return cell
+    try:
+        content = json.loads(cell)
+        code = re.search(r"EPSG:+(\d+)", str(content.get("crs")))
+        return f"SRID={code[1] if code else 4326};{shape(content).wkt}"
+    except (AttributeError, KeyError, IndexError, TypeError, ValueError, ShapelyError):
+        return ""
 
 
 def _coordinates(path: Path, table: PointTable, kind: str) -> Array:

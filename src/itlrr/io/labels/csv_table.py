@@ -15,9 +15,11 @@ PLACES = {
         ("y", "northing", "north", "ycoord", "pointy"),
     ),
     "degrees": (("lon", "long", "lng", "longitude"), ("lat", "latitude")),
-    "wkt": (("wkt", "geometry", "geom", "thegeom", "wktgeom"),) * 2,
+    "wkt": (("wkt", "geometry", "geom", "thegeom", "wktgeom", "geo"),) * 2,
 }
-"""The names of the column across and of the column down, for each kind of place."""
+"""The names of the column across and of the column down, for each kind of place.
+
+Earth Engine's ".geo" holds GeoJSON."""
 
 
 class PointTable(NamedTuple):
@@ -46,6 +48,16 @@ def parse_table(text: str) -> PointTable:
             "'row,column,class', 'x,y,class', 'longitude,latitude,class' or 'WKT,class'."
         )
     return table
+
+
+def has_places(text: str) -> bool:
+    """Whether it is a table of labels. Earth Engine's samples may have only empty geometries."""
+    try:
+        table = parse_table(text)
+    except InputError:
+        return False
+    cells = (row[across] for across, _ in table.places.values() for _, row in table.rows)
+    return not (table.rows and all(re.search(r'"coordinates":\s*\[\]', cell) for cell in cells))
 
 
 def _under_header(lines: Records, separator: str) -> PointTable | None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,8 +24,10 @@ from itlrr.core.text.names import folded
 from itlrr.errors import InputError, notice
 from itlrr.io.labels.frames import is_frame
 from itlrr.io.labels.grids import on_grid
+from itlrr.io.labels.pictures import STUDIO_MASK, studio_masks
 from itlrr.io.labels.placing import elsewhere, paint
-from itlrr.io.labels.reading import LabelFile, open_labels
+from itlrr.io.labels.reading import LabelFile, PictureFile, open_labels, place_raster
+from itlrr.io.naming import distinct_names
 
 
 def listed(labels: Any) -> list[Any]:
@@ -33,7 +37,11 @@ def listed(labels: Any) -> list[Any]:
     )
     if many and not labels:
         raise InputError("The list of labels is empty. Give at least one set.")
-    return list(labels) if many else [labels]
+    parts: list[Any] = []
+    for part in labels if many else [labels]:
+        is_folder = is_path(part) and Path(part).expanduser().is_dir()
+        parts += (is_folder and studio_masks(Path(part).expanduser())) or [part]
+    return parts
 
 
 def labels_for(
@@ -48,17 +56,24 @@ def labels_for(
         open_labels(part, field, variable, nodata) if is_path(part) or is_frame(part) else part
         for part in listed(labels)
     ]
+    given = _named_by_file(given) if len(cubes) == 1 else given
     on_map = [k for k, cube in enumerate(cubes) if cube.transform is not None]
     found: list[tuple[int, ClassMap]] = []
     others, order = [], []
     for rank, part in enumerate(given):
-        if isinstance(part, LabelFile) and part.located and on_map:
+        if isinstance(part, PictureFile):
+            found += enumerate(part.on(cubes))
+            order += [rank] * len(cubes)
+        elif isinstance(part, LabelFile) and part.located and on_map:
             found += zip(on_map, part.on([cubes[k] for k in on_map]), strict=True)
             order += [rank] * len(on_map)
         else:
             others.append(rank)
-    for rank, k in zip(others, _partners(len(others), len(cubes), found), strict=True):
-        part = given[rank]
+    sets = {rank: _task(given[rank]) or rank for rank in others}
+    distinct = list(dict.fromkeys(sets.values()))
+    partners = dict(zip(distinct, _partners(len(distinct), len(cubes), found), strict=True))
+    for rank in others:
+        part, k = given[rank], partners[sets[rank]]
         own = part.on([cubes[k]])[0] if isinstance(part, LabelFile) else part
         if len(cubes) > 1 and isinstance(own, ClassMap) and elsewhere(own, cubes[k]):
             raise InputError(
@@ -73,6 +88,33 @@ def labels_for(
         [p for (at, _), p in zip(found, joined, strict=True) if at == k] for k in range(len(cubes))
     )
     return [_overlay(cube, parts, joined[0]) for cube, parts in zip(cubes, own_parts, strict=True)]
+
+
+def _task(part: Any) -> str | None:
+    """The masks of one of Label Studio's tasks are one set of labels."""
+    match = STUDIO_MASK.fullmatch(part.path.stem) if isinstance(part, LabelFile) else None
+    return match["task"] if match else None
+
+
+def _named_by_file(given: list[Any]) -> list[Any]:
+    """Black and white masks of one image, which all mark with the same value, are a class each."""
+    rasters = [part.raster if isinstance(part, LabelFile) else None for part in given]
+    if len(given) < 2 or any(one is None or real_names(one) for one in rasters):
+        return given
+    masks = [one for one in rasters if one is not None]
+    values = {tuple(present_classes(one)) for one in masks}
+    if len(values) > 1 or len(marks := values.pop()) != 1:
+        return given
+    names = distinct_names([part.path for part in given])
+    notice(f"Each mask marks only the value {marks[0]}, and is a class: {', '.join(names)}.")
+    named = [
+        replace(one, data=(one.data > 0).view(np.uint8), names={1: name}, colors={})
+        for one, name in zip(masks, names, strict=True)
+    ]
+    return [
+        replace(part, place=partial(place_raster, one, "labels"), raster=one)
+        for part, one in zip(given, named, strict=True)
+    ]
 
 
 def _partners(count: int, images: int, found: list[tuple[int, ClassMap]]) -> list[int]:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.data.cube import Array, ClassMap, Cube, as_integer_map, location
+from itlrr.core.data.value_counts import strips
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.fill import parse_nodata
 from itlrr.io.labels.classes import renumber_zero
+from itlrr.io.labels.pictures import STUDIO_MASK
 from itlrr.io.reading import load, open_image
 
 MAX_COLORS = 64
@@ -29,11 +31,13 @@ def read_raster(
     """With `keep_zero`, 0 is a class unless the file or the request says otherwise."""
     opened, what = open_image(path, request), what or request.want
     bands = opened.cube.shape[2]
-    if bands != 1 and (bands != 3 or opened.cube.data.dtype != np.uint8):
-        raise InputError(
-            f"{path} has {bands} bands. Give the {what} as one band, or as an RGB picture."
-        )
-    raster, given = load(opened.cube), parse_nodata(request.nodata, option)
+    is_picture = bands == 3 and opened.cube.data.dtype == np.uint8
+    raster = load(opened.cube) if bands == 1 or is_picture else _flattened(opened.cube, path, what)
+    bands, given = raster.shape[2], parse_nodata(request.nodata, option)
+    if studio := STUDIO_MASK.fullmatch(path.stem):
+        # Its values are the brush's opacity, which fades at the edge.
+        brushed = raster.data[:, :, 0] > raster.data.max() / 2
+        return ClassMap(brushed.view(np.uint8), {1: studio["label"]}, **location(raster))
     missing: Any = raster.missing(raster.data).all(axis=2) | (
         False if raster.mask is None else ~raster.mask
     )
@@ -64,6 +68,31 @@ def read_raster(
     more: dict[str, Any] = {"_training": opened.training, "_zero": ids.get(0)}
     more["_from_clusters"] = np.array(True) if opened.is_clusters else None
     return ClassMap(data, names, colors, **more, **location(raster))
+
+
+def _flattened(stack: Cube, path: Path, what: str) -> Cube:
+    """napari's labels have a page for each band of the image, and any of those may be painted."""
+    refusal = InputError(
+        f"{path} has {stack.shape[2]} bands, which do not hold one class for each pixel. Give the "
+        f"{what} as one band, or as an RGB picture."
+    )
+    if np.dtype(stack.data.dtype).kind not in "iu":
+        raise refusal
+    plane, counts = np.zeros((*stack.shape[:2], 1), stack.data.dtype), np.zeros(stack.shape[2], int)
+    for rows in strips(stack.shape):
+        values = np.asarray(stack.data[rows])
+        plane[rows] = values.max(axis=2, keepdims=True)
+        if ((values != 0) & (values != plane[rows])).any():
+            raise refusal
+        counts += np.count_nonzero(values, axis=(0, 1))
+    # With one value and pages that differ, each page would be a class.
+    if (
+        len(np.unique(plane[plane > 0])) < 2
+        and (counts[counts > 0] < np.count_nonzero(plane)).any()
+    ):
+        raise refusal
+    notice(f"{np.count_nonzero(counts)} of the pages of {path.name} are painted, and are one map.")
+    return Cube(plane, nodata=stack.nodata, mask=stack.mask, **location(stack))
 
 
 def _unlabelled(

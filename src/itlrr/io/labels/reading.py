@@ -17,11 +17,13 @@ from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
 from itlrr.errors import InputError
 from itlrr.io.common.base import Request, explain_read_errors
 from itlrr.io.common.fill import parse_nodata
+from itlrr.io.common.unused import some_names
 from itlrr.io.labels import envi_rois, frames
-from itlrr.io.labels.annotations import read_annotations
+from itlrr.io.labels.annotations import Pictures, read_annotations
 from itlrr.io.labels.csv_labels import read_csv
 from itlrr.io.labels.csv_table import PointTable, parse_table
 from itlrr.io.labels.grids import resample
+from itlrr.io.labels.pictures import picture_of
 from itlrr.io.labels.placing import PlacedLabels, check_placed
 from itlrr.io.labels.rasters import read_raster
 from itlrr.io.labels.shapes import Shapes, place_shapes
@@ -44,8 +46,9 @@ def read_labels(
 
     Args:
         path: A raster or a colour-coded picture; shapes (GeoPackage, Shapefile, GeoJSON, KML, a
-            geodatabase, ENVI ROIs, labelme, COCO or a GeoDataFrame); or a CSV file or a DataFrame
-            with a class column and row/column (from 0), x/y, longitude/latitude or WKT.
+            geodatabase, ENVI ROIs, labelme, COCO, QuPath or a GeoDataFrame); or a CSV file or a
+            DataFrame with a class column and row/column (from 0), x/y, longitude/latitude, WKT or
+            GeoJSON.
         like: The cube or map, or its file, onto whose grid the labels are put. Only a raster can
             do without.
         field: The attribute or column that holds the class, as ids or as names.
@@ -90,6 +93,31 @@ class LabelFile:
         return [replace(part.labels, **location(cube, part.labels)) for part, cube in pairs]
 
 
+@dataclass(frozen=True)
+class PictureFile:
+    """The labels of several pictures, which go to the images of the same names."""
+
+    path: Path
+    pictures: Pictures
+    unlabelled: list[float] | None
+    raster = None
+
+    def on(self, cubes: Sequence[Cube]) -> list[ClassMap]:
+        names = [picture_of(cube, self.pictures, self.path) for cube in cubes]
+        if not any(names):
+            raise InputError(
+                f"{self.path} is COCO for the images: {some_names([*self.pictures], 20)}. Give "
+                "images of those names, or name one with --label-variable."
+            )
+        found = [self.pictures[name]() if name else Shapes([], []) for name in names]
+        return [
+            _from_shapes(self.path, shapes, self.unlabelled).on([cube])[0]
+            if shapes.values or len(cubes) == 1
+            else ClassMap(np.zeros(cube.shape[:2], np.uint8), **location(cube))
+            for shapes, cube in zip(found, cubes, strict=True)
+        ]
+
+
 def _from_table(
     path: Path, table: PointTable, field: str | None, unlabelled: list[float] | None
 ) -> LabelFile:
@@ -103,7 +131,7 @@ def _from_shapes(path: Path, shapes: Shapes, unlabelled: list[float] | None) -> 
 
 def open_labels(
     name: Any, field: str | None, variable: str | None, nodata: Any = None
-) -> LabelFile:
+) -> LabelFile | PictureFile:
     """`name` is that of a file, or a DataFrame."""
     unlabelled = parse_nodata(nodata, "--label-nodata")
     if frames.is_geographic(name):
@@ -111,7 +139,8 @@ def open_labels(
     if frames.is_frame(name):
         return _from_table(frames.NAME, frames.frame_table(name), field, unlabelled)
     path = existing(name)
-    suffix, shapes = path.suffix.lower(), None
+    suffix = path.suffix.lower()
+    shapes: Shapes | Pictures | None = None
     if suffix in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{name} is a workbook. Save the sheet as CSV.")
     if suffix in (".roi", ".evf"):
@@ -124,8 +153,10 @@ def open_labels(
             shapes = envi_rois.read_roi_text(path, text)
         elif suffix == ".xml":
             shapes = envi_rois.read_roi_xml(path)
-        elif suffix == ".json":
-            shapes = read_annotations(path, variable)
+        elif suffix in (".json", ".geojson"):
+            shapes = read_annotations(path, field, variable)
+        if isinstance(shapes, dict):
+            return PictureFile(path, shapes, unlabelled)
         if shapes is None and is_vector(path):
             shapes = read_vectors(path, field, variable)
         if shapes is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from itlrr.io.labels import placing
 from itlrr.io.labels.classes import number_classes
 from itlrr.io.labels.colors import class_colors
 from itlrr.io.labels.designs import placed_design
+
+ERASER = "__ignore__"
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Shapes:
     design: Design | None = None
     from_clusters: Array | None = None
     """A flag for each shape, as in `ClassMap`."""
+    on_top: Literal["neither", "later", "inner"] = "neither"
+    """Which of two shapes that overlap gets the pixels. With "later", `ERASER` rubs out."""
 
 
 def place_shapes(
@@ -59,6 +63,9 @@ def place_shapes(
         on_grid = geometries if shapes.in_pixels else to_grid(geometries, shapes.crs, cube, path)
         pixels, part, owners = covered_pixels(on_grid, shape)
     inside = np.isin(np.arange(len(labels)), owners[part])
+    if shapes.on_top != "neither":
+        shown = _latest(pixels) if shapes.on_top == "later" else _innermost(pixels, part)
+        pixels, part = pixels[shown], part[shown]
     data = placing.to_swath(placing.paint(shape, pixels, labels[owners[part]]), cube)
     drawn = np.zeros(cube.shape[:2], np.min_scalar_type(len(owners)))
     pixels = placing.swath_pixels(pixels, cube)
@@ -71,6 +78,20 @@ def place_shapes(
     if shapes.from_clusters is not None:
         more["_from_clusters"] = np.append(False, shapes.from_clusters[owners])[drawn]
     return placing.placed(data, names, path, inside, **more)
+
+
+def _latest(pixels: Array) -> Array:
+    return len(pixels) - 1 - np.unique(pixels[::-1], return_index=True)[1]
+
+
+def _innermost(pixels: Array, part: Array) -> Array:
+    """Flags. A part that lies wholly on larger ones hides them. Others that overlap both stay."""
+    sizes, place = np.bincount(part), np.unique(pixels, return_inverse=True)[1]
+    largest, smallest_inner = np.zeros(len(pixels), int), np.full(len(pixels), len(pixels))
+    np.maximum.at(largest, place, sizes[part])
+    is_inner = (np.bincount(part, sizes[part] < largest[place]) == sizes)[part]
+    np.minimum.at(smallest_inner, place[is_inner], sizes[part][is_inner])
+    return sizes[part] <= smallest_inner[place]
 
 
 def to_grid(geometries: Array, crs: str | None, cube: Cube, path: Path) -> Array:
@@ -88,7 +109,10 @@ def _classes(
 ) -> tuple[Array, dict[int, str], dict[int, Color]]:
     """Each shape's id, and the name and the colour of each id."""
     if shapes.legend is None:
-        labels, names = number_classes(shapes.values, unlabelled, shapes.optional)
+        has_eraser = shapes.on_top == "later"
+        drawn = [k for k, v in enumerate(shapes.values) if not (has_eraser and v == ERASER)]
+        labels, values = np.zeros(len(shapes.values), np.int64), [shapes.values[k] for k in drawn]
+        labels[drawn], names = number_classes(values, unlabelled, shapes.optional)
         return labels, names, class_colors(shapes.colors, shapes.values, labels)
     if blank := shapes.values.count(0):
         notice(f"Left out {blank} label(s) as unlabelled, whose class is blank.")

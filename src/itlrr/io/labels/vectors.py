@@ -42,7 +42,7 @@ def is_vector(path: Path) -> bool:
 
 
 @contextmanager
-def _plain(path: Path) -> Iterator[Path]:
+def plain_path(path: Path) -> Iterator[Path]:
     """pyogrio takes a "!" for the start of a name within an archive, so such a file is copied."""
     if "!" not in str(path):
         yield path
@@ -110,7 +110,7 @@ def _read(dataset: str, layer: str) -> tuple[str | None, list[Any], dict[str, li
 
 def read_vectors(path: Path, field: str | None, layer: str | None) -> Shapes:
     record = read_record(path)
-    with _plain(path) as copy:
+    with plain_path(path) as copy:
         layers = _layers(path, copy)
         chosen = [pair for pair in layers if layer in (None, pair[1])]
         # The options that describe other labels do not bind a file of ours.
@@ -173,7 +173,7 @@ def read_features(
     path: Path, layer: str | None
 ) -> list[tuple[str | None, list[Any], dict[str, list[Any]]]]:
     """The CRS, the shapes and the fields of one layer, or of each folder of a KML file."""
-    with _plain(path) as copy:
+    with plain_path(path) as copy:
         layers = _layers(path, copy)
         chosen = [pair for pair in layers if layer in (None, pair[1])]
         if not chosen or (len(chosen) > 1 and not chosen[0][0].lower().endswith(".kml")):

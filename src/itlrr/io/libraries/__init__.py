@@ -1,1 +1,1 @@
-"""Spectral libraries: ENVI's, and tables of spectra."""
+"""Spectra: the files of instruments and of published libraries, and tables."""

@@ -5,16 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from itlrr.core.data.library import SpectralLibrary
+from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
 from itlrr.core.text.names import folded, letters
 from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
 from itlrr.io.common.wavelengths import nanometres
 from itlrr.io.containers import envi
 from itlrr.io.containers.envi_header import Header, format_header, plain
-from itlrr.io.libraries.tables import read_cells
-
-MAX_SPECTRA, MAX_VALUES = 1_000_000, 50_000_000
-"""So many values take 400 MB in memory."""
+from itlrr.io.libraries.cells import read_cells
+from itlrr.io.libraries.joining import MAX_SPECTRA, MAX_VALUES
 
 
 def library_header(path: Path) -> tuple[Path, Header] | None:
@@ -64,7 +63,8 @@ def read_envi_library(path: Path, header_path: Path, header: Header) -> Spectral
 
 def _classes(path: Path, names: list[str]) -> dict[str, tuple[str, ...]]:
     """Rows belong to the entries of their name, and to those that repeat it in order."""
-    header, *rows = [cells for _, cells in read_cells(path)[0]] or [[]]
+    text = read_text(path, MAX_LABEL_BYTES, "a table of classes", announce=True)
+    header, *rows = [cells for _, cells in read_cells(path, text)[0]] or [[]]
     keys = [letters(name) for name in header]
     column = next(
         (k for k, key in enumerate(keys) if key in ("spectranames", "name", "names")), None

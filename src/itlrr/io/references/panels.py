@@ -12,7 +12,7 @@ from itlrr.core.bands.band_set import REACH
 from itlrr.core.bands.libraries import resampled
 from itlrr.core.calibration.reflectance import MAX_REFLECTANCE
 from itlrr.core.data.cube import Array, ClassMap, Cube, present_classes
-from itlrr.core.data.library import SpectralLibrary
+from itlrr.core.data.library import SpectralLibrary, take_entries
 from itlrr.errors import InputError, listening, notice
 from itlrr.io.labels import frames
 from itlrr.io.labels.masks import open_mask
@@ -24,6 +24,8 @@ Files = tuple[Path, ...]
 BOX = re.compile(r" *(\d*):(\d*) *, *(\d*):(\d*) *")
 _PANEL = re.compile(r"(?i)^\s*white\s*$|panel|reference|spectralon|white.?(ref|tile)")
 NUMBER = re.compile(r" *(\d+(?:[.,]\d*)?|[.,]\d+) *(%?) *")
+UNCERTAINTY = 0.2
+"""A certificate's errors are under this share of its values, even for a dark panel."""
 
 
 def one_spectrum(library: SpectralLibrary, name: str) -> Array:
@@ -72,6 +74,10 @@ def open_panel(source: Any, cube: Cube) -> tuple[Array, Files]:
 
 def _on_bands(table: SpectralLibrary, cube: Cube) -> Array:
     """A panel's spectrum is smooth, so that a certificate's steps of 50 nm can be interpolated."""
+    levels = np.nanmedian(table.spectra, axis=1)
+    if len(table) > 1 and (np.abs(levels[1:]) < UNCERTAINTY * levels[0]).all():
+        notice("The panel's reflectance is its first column. The others are taken for its errors.")
+        table = take_entries(table, np.arange(len(table)) == 0)
     values, centres = one_spectrum(table, "the panel's reflectance")[0], table.wavelengths
     if centres is None or cube.wavelengths is None or np.isnan(values + centres).all():
         return resampled(table, cube, np.ones(cube.shape[2], bool))[0]

@@ -10,18 +10,24 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.api.types import is_path
-from itlrr.core.calibration.reference_scans import Reference, check_bands, from_panel, from_scan
+from itlrr.core.calibration.reference_scans import (
+    Reference,
+    check_bands,
+    from_dark_lines,
+    from_panel,
+    from_scan,
+)
 from itlrr.core.calibration.reflectance import calibrate_cube
 from itlrr.core.data.cube import Array, ClassMap, Cube
 from itlrr.core.data.library import SpectralLibrary
+from itlrr.core.data.signal import Signal
 from itlrr.core.pixels.scene import as_cube
-from itlrr.errors import InputError, notice
+from itlrr.errors import InputError, listening, notice
 from itlrr.io.common.base import Request, explain_read_errors
-from itlrr.io.containers.exposure import read_exposure
 from itlrr.io.labels import frames
 from itlrr.io.labels.reading import TABLES
 from itlrr.io.labels.vectors import is_vector
-from itlrr.io.libraries.reading import is_library, read_spectra
+from itlrr.io.libraries.reading import find_library
 from itlrr.io.reading import existing, open_image
 from itlrr.io.references.panels import (
     BOX,
@@ -68,7 +74,11 @@ def find_references(source: Any, cube: Cube, white: Any, dark: Any) -> tuple[Any
         dark is None and white is not None and (is_automatic or is_folder)
     ):
         dark = beside("dark")
-    return white, None if _is_word(dark, "none") else dark
+    if _is_word(dark, "none"):
+        return white, None
+    if dark is None and white is not None:
+        dark = from_dark_lines(cube, cube, "the image")
+    return white, dark
 
 
 def with_calibration(
@@ -93,9 +103,15 @@ def with_calibration(
     }
     whites_dark = [*opened.values()][-1][0] if opened else None
     opened = {"white": _open(white, "white", counts, request, whites_dark)} | opened
+    if dark is not None and is_path(white) and opened["white"][0].signal.dark_start:
+        with listening(lambda _: True):
+            scan = _open_scan(white, counts, request, "")
+        if own := scan and from_dark_lines(scan, counts, opened["white"][0].name):
+            opened.setdefault("white's dark", (own, ()))
     references = {role: reference for role, (reference, _) in opened.items()}
     factor, files = read_reflectance(reflectance, cube)
-    factor = factor * _exposure_ratio(read_exposure(stated), references)
+    factor = factor * _exposure_ratio(stated._signal.exposure, references)
+    factor = factor * _gain_ratio(stated._signal, references["white"])
     cube = calibrate_cube(
         cube, references["white"], references.get("dark"), references.get("white's dark"), factor
     )
@@ -107,6 +123,8 @@ def with_calibration(
 def _open(
     source: Any, role: str, cube: Cube, request: Request, dark: Reference | None = None
 ) -> tuple[Reference, Files]:
+    if isinstance(source, Reference):
+        return source, ()
     text = os.fspath(source) if is_path(source) else ""
     name = f"the {role} reference {Path(text).name}".strip()
     if role == "white" and re.search("(?i)^(?!.*white)dark_?(ref|\\b)", Path(text).name):
@@ -123,15 +141,14 @@ def _open(
                 f"Check {name}."
             )
         marked, files = open_panel(source, cube)
-        panel = from_panel(cube, marked, f"the panel {Path(text).name}".strip(), dark)
-        return replace(panel, exposure=read_exposure(cube)), files
+        return from_panel(cube, marked, f"the panel {Path(text).name}".strip(), dark), files
     if scan.sources[:1] == cube.sources[:1] != () and scan.shape == cube.shape and is_path(source):
         raise InputError(f"The image itself is given as {name}. Give the reference's own file.")
     check_bands(scan, cube, name)
     is_line = Path(text).name.lower().startswith(("whiteref_", "darkref_", "whitedarkref_"))
     is_line &= Path(text).suffix.lower() == ".hdr"
     reference = from_scan(scan, cube, name, is_line=is_line, is_dark=role != "white", dark=dark)
-    return replace(reference, exposure=read_exposure(scan)), scan.sources
+    return replace(reference, signal=scan._signal), scan.sources
 
 
 def _number(source: Any) -> float | None:
@@ -148,8 +165,8 @@ def _open_scan(source: Any, cube: Cube, request: Request, name: str) -> Cube | N
         return None
     if is_path(source):
         path = existing(source)
-        if is_library(path):
-            source = read_spectra(path)
+        if library := find_library(path):
+            source = library
         elif is_vector(path) or path.suffix.lower() in (*TABLES, ".xml"):
             return None
         else:
@@ -190,17 +207,31 @@ def _open_file(path: Path, request: Request) -> Cube:
 def _exposure_ratio(own: Array | None, references: dict[str, Reference]) -> Any:
     """The white's over the image's. A dark is mostly a fixed offset, so it is never scaled."""
     white, dark = references["white"], references.get("dark")
-    if own is None or white.exposure is None:
-        if own is not None or white.exposure is not None:
+    whites, darks = white.signal.exposure, dark.signal.exposure if dark else None
+    if own is None or whites is None:
+        if own is not None or whites is not None:
             silent = "the image" if own is None else white.name
             notice(f"No exposure is stated for {silent}, so both are taken to have the same.")
         return 1
-    if dark and dark.exposure is not None and not np.allclose(dark.exposure, own, 1e-3):
+    if dark and darks is not None and not np.allclose(darks, own, 1e-3):
         notice(f"The image has another exposure than {dark.name}, which is subtracted as it is.")
-    if np.allclose(white.exposure, own, 1e-3):
+    if np.allclose(whites, own, 1e-3):
         return 1
-    theirs, ours = (
-        " and ".join(f"{t:g}" for t in dict.fromkeys(one)) for one in (white.exposure, own)
-    )
+    theirs, ours = (" and ".join(f"{t:g}" for t in dict.fromkeys(one)) for one in (whites, own))
     notice(f"Corrected for the exposures: {ours} in the image, and {theirs} in {white.name}.")
-    return white.exposure / own
+    return whites / own
+
+
+def _gain_ratio(own: Signal, white: Reference) -> float:
+    """The white's amplification over the image's."""
+    theirs = white.signal
+    if own.gain is None or theirs.gain is None or own.gain == theirs.gain:
+        return 1
+    gains = f"{own.gain:g} in the image, and {theirs.gain:g} in {white.name}"
+    if not (own.amplification and theirs.amplification):
+        raise InputError(
+            f"The gain is {gains}, and the headers do not say in which unit. Take the white at the "
+            "image's gain, or write the unit in both headers, as in 'gain = 6 dB' or 'gain = 2 x'."
+        )
+    notice(f"Corrected for the gains: {gains}.")
+    return theirs.amplification / own.amplification

@@ -45,7 +45,7 @@ def open_map(source: Any, variable: str | None, nodata: Any) -> ClassMap:
 
 def cubes_for(given: Any, reading: Reading, count: int) -> list[Any]:
     if given is None:
-        if unused := [name for name, value in vars(reading).items() if value is not None]:
+        if unused := reading.given:
             option = unused[0].replace("_", "-")
             raise InputError(f"--{option} says how to read a cube. Give one with --cube.")
         return [None] * count

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.data.cube import Array, ClassMap, Cube, map_as_cube
+from itlrr.core.data.cube import Array, ClassMap, Cube, map_as_cube, real_names
 from itlrr.core.runtime.threads import Progress
 from itlrr.core.text.names import folded
 from itlrr.errors import InputError, notice
@@ -23,9 +23,13 @@ from itlrr.io.labels.zones import Zones, zone_pixels
 from itlrr.maps.measuring.columns import class_counts, shape_columns, spectrum_columns
 from itlrr.maps.measuring.pixel_size import PixelSize, pixel_size_of
 from itlrr.maps.sieve import least_pixels
-from itlrr.segment.objects import Region, find_objects, region_of
+from itlrr.segment.objects import Region, find_objects, numbered_objects, region_of
 
 UNCLASSIFIED = "unclassified"
+LEAST_NUMBERED = 5
+"""With fewer values, a map of classes may well have a single patch of each."""
+SINGLE_PATCHES = 0.9
+"""The share of numbered objects that are in one piece. A neighbour may cut a few in two."""
 _RESERVED = ("image", "fid", "geom", "geometry")
 """A table of several maps has the first, and a GeoPackage keeps the others for itself."""
 
@@ -61,6 +65,8 @@ def measure_map(
     """`image` is on its map grid already, and has its legend."""
     cube = None if cube is None else _on_grid_of(image, cube)
     size = rules.pixel_size or pixel_size_of(image)
+    if not (rules.background or rules.zones) and _numbers_objects(image):
+        return _measure_numbered(image, cube, rules, size, outlines, progress)
     hidden = [k for name in rules.background if (k := find_class(image.names, name))]
     # A map may lack an id, or a name for its 0, and still mean the same.
     is_named = all(not (name.isdigit() or is_background(name)) for name in rules.background)
@@ -94,14 +100,58 @@ def measure_map(
     )
 
 
-def _objects(image: ClassMap, mask: Array, rules: Rules, size: PixelSize | None) -> list[Region]:
-    from scipy.ndimage import binary_dilation
+def _numbers_objects(image: ClassMap) -> bool:
+    """Whether its values number objects, as Cellpose's do: unnamed, and each a single patch."""
+    from skimage.measure import label
 
+    if real_names(image) or image.data.all():
+        return False
+    is_from_cellpose = any(re.search(r"_masks$", file.stem) for file in image.sources[:1])
+    if not (is_from_cellpose or len(image.names) >= LEAST_NUMBERED):
+        return False
+    firsts = np.unique(label(image.data, connectivity=2), return_index=True)[1][1:]
+    patches = np.unique(image.data.flat[firsts], return_counts=True)[1]
+    return bool(patches.size and np.mean(patches == 1) >= SINGLE_PATCHES)
+
+
+def _measure_numbered(
+    image: ClassMap,
+    cube: Cube | None,
+    rules: Rules,
+    size: PixelSize | None,
+    outlines: bool,
+    progress: Progress,
+) -> Rows:
+    least, found = _least_pixels(image, rules, size), numbered_objects(image.data)
+    kept = {number: region for number, region in found.items() if region.size >= least}
+    notice(
+        f"Each of the map's {len(found):,} values is taken for an object's number, and is its id. "
+        "If they are classes, give --background 0."
+        + f" Left out {len(found) - len(kept):,} of under {least:,} pixels."
+        * (len(kept) < len(found))
+    )
+    regions = list(kept.values())
+    return Rows(
+        np.array(list(kept), int),
+        shape_columns(regions, image, size),
+        {"object": np.array([region.size for region in regions], int)},
+        {} if cube is None else spectrum_columns(regions, cube, progress),
+        _outlines(regions, image.data.shape) if outlines else None,
+    )
+
+
+def _least_pixels(image: ClassMap, rules: Rules, size: PixelSize | None) -> int:
     if size is None and re.search("(?i)m|ha", str(rules.min_area)):
         raise InputError(
             "The size of a pixel is not known. Give --pixel-size, or the least area in pixels."
         )
-    least = least_pixels(rules.min_area, map_as_cube(image), size.square_metres if size else None)
+    return least_pixels(rules.min_area, map_as_cube(image), size.square_metres if size else None)
+
+
+def _objects(image: ClassMap, mask: Array, rules: Rules, size: PixelSize | None) -> list[Region]:
+    from scipy.ndimage import binary_dilation
+
+    least = _least_pixels(image, rules, size)
     regions, dropped = find_objects(mask, least, rules.split)
     if dropped:
         notice(f"Left out {dropped:,} object(s) of under {least:,} pixels.")

@@ -5,6 +5,7 @@ That format left out the constants below. They are facts about old files, and mu
 
 from dataclasses import replace
 
+from itlrr.core.bands.satellites import known_bands
 from itlrr.core.saving.archive import Field
 from itlrr.core.steps.calibration import Calibration
 
@@ -21,7 +22,12 @@ def migrate(document: Field) -> Field:
     """What is not needed for the migration is left for the reader of format 3 to check."""
     bands, parameters, novelty = document["bands"], document["parameters"], document["novelty"]
     means = bands["regression"]["mean"].array("f8", None)
-    steps = [Calibration.of(bool(parameters.get("calibrated").value), means).entry()]
+    calibration = Calibration.of(bool(parameters.get("calibrated").value), means)
+    names = [name.text() for name in bands["names"].entries()] if bands.get("names") else None
+    # Release 0.3.0 read a satellite's product as a plain folder of band files.
+    is_stored = calibration.units == "counts" or known_bands(names)
+    reading = {"overlap": None, "products": "band files" if is_stored else "reflectance"}
+    steps = [calibration.entry()]
     if statistics := bands["statistics"]:
         steps.append(statistics.object() | {"kind": "date matching"})
     is_raw = document["features"]["kind"].text() == "spectra"
@@ -33,6 +39,7 @@ def migrate(document: Field) -> Field:
     }
     features = {"kind": "raw"} if is_raw else document["features"].object() | FEATURES
     migrated = document.value | {"steps": steps, "features": features, "predictor": predictor}
+    migrated["bands"] = bands.object() | reading
     renamed = {"predictor": document["classifier"].name}
     return replace(
         document, value=migrated, old_names={**document.old_names, **OLD_NAMES, **renamed}

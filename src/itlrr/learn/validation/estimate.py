@@ -111,11 +111,13 @@ def _interval(
     A share of that many `trials` has the variance 1 / (4 trials). The confidence draws on margins
     and not only on right and wrong, and has about half of that. `hardness` is how far the held-out
     accuracy falls under the confidence, as an angle. A confidence that was calibrated on hard
-    labels is too low for the rest of the map, so the upper end rises by that much. The
-    `unvalidated` share of the map may be all right or all wrong.
+    labels is too low for the rest of the map, so the upper end rises by that much, less the
+    part that few trials would show by chance. The `unvalidated` share of the map may be all right
+    or all wrong.
     """
     reach = Z * np.sqrt(1 / (8 * trials) + ALLOWANCE**2)
-    ends = _angle(accuracy) + np.array([-reach, reach + hardness])
+    rise = hardness * ALLOWANCE**2 / (ALLOWANCE**2 + 1 / (4 * trials))
+    ends = _angle(accuracy) + np.array([-reach, reach + rise])
     low, high = np.sin(np.clip(ends, 0, np.pi / 2)) ** 2
     return float(100 * low * (1 - unvalidated)), float(100 * (high + unvalidated * (1 - high)))
 

@@ -135,13 +135,15 @@ def test_several_images_without_dates_are_no_series(tmp_path):
         itlrr.read(series(tmp_path / "a", ["north", "south"]))
 
 
-def test_dates_names_and_depths_on_an_arrays_third_axis(tmp_path):
+@pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
+def test_dates_names_and_depths_on_an_arrays_third_axis(tmp_path, engine):
     xarray = pytest.importorskip("xarray")
     dates, pages = ["2020-03-01", "2020-05-02", "2020-08-09"], DATA.transpose(2, 0, 1)
 
     def saved(dim, values, *names):
         parts = {name: ((dim, "y", "x"), pages[3 * k : 3 * k + 3]) for k, name in enumerate(names)}
-        (dataset := xarray.Dataset(parts, {dim: values})).to_netcdf(path := tmp_path / f"{dim}.nc")
+        dataset, path = xarray.Dataset(parts, {dim: values}), tmp_path / f"{dim}.nc"
+        dataset.to_netcdf(path, engine=engine)
         return path, dataset[names[0]]
 
     times = np.array(dates, "M8[ns]") + np.array([10, 11, 23], "m8[h]")

@@ -164,3 +164,4 @@ def test_numbered_objects_that_touch_each_get_a_row_under_their_number(tmp_path)
     assert itlrr.measure(cells, background=0)["pixels"].tolist() == [54]
     tifffile.imwrite(tmp_path / "a_cp_masks.tif", cells[:4])
     assert itlrr.measure(tmp_path / "a_cp_masks.tif", report=tmp_path / "a.html")["id"].size == 3
+    assert "Class 9" not in (tmp_path / "a.html").read_text("utf-8")

@@ -41,6 +41,10 @@ def axis_dates(dim: str, variables: list[Variable]) -> tuple[str, ...] | None:
 
 def axis_names(dim: str, variables: list[Variable]) -> tuple[str, ...] | None:
     """The dates or the text of the axis's coordinates."""
+    # NetCDF classic holds text as rows of characters.
+    for text in (v for v in variables if v.leaf == dim.lower() and len(v.shape) == 2):
+        if np.dtype(text.stored.dtype) == "S1":
+            return tuple(as_text(b"".join(row)) for row in text.stored[...])
     axis = _coordinate(dim, variables)
     if axis is not None and np.dtype(axis.stored.dtype).kind in "OSUT":
         return tuple(map(as_text, axis.values().tolist()))

@@ -9,11 +9,12 @@ from itlrr.core.data.cube import Array, ClassMap, Cube, Located, location
 from itlrr.core.data.ground import from_grid, reproject
 from itlrr.delivery import Delivery, File
 from itlrr.errors import InputError
+from itlrr.io.common.legend import with_legend
 from itlrr.io.common.streaming import on_map
 from itlrr.io.common.table_files import Columns
 from itlrr.io.containers.layers import DRIVERS, write_layer
 from itlrr.io.labels.zones import Zones
-from itlrr.maps.measuring.rows import Rows, ids_of
+from itlrr.maps.measuring.rows import OBJECT, Rows, ids_of
 from itlrr.report.page import Section
 
 
@@ -43,6 +44,9 @@ class TableFiles:
             from itlrr.report.objects import numbered_section
 
             ids, cube = ids_of(rows.numbers, self._zones), cube and on_map(cube)
+            if rows.is_numbered:
+                objects = (image.data > 0).view(np.uint8)
+                image = with_legend(ClassMap(objects, {1: OBJECT}, **location(image)))
             self._sections.append(numbered_section(name, image, cube, rows.outlines, ids))
 
     def write(self, table: Columns, subject: str) -> None:

@@ -25,7 +25,7 @@ from itlrr.maps.measuring.pixel_size import PixelSize, pixel_size_of
 from itlrr.maps.sieve import least_pixels
 from itlrr.segment.objects import Region, find_objects, numbered_objects, region_of
 
-UNCLASSIFIED = "unclassified"
+UNCLASSIFIED, OBJECT = "unclassified", "object"
 LEAST_NUMBERED = 5
 """With fewer values, a map of classes may well have a single patch of each."""
 SINGLE_PATCHES = 0.9
@@ -57,6 +57,8 @@ class Rows:
     spectra: Columns
     outlines: Array | None
     """In columns and rows."""
+    is_numbered: bool = False
+    """Whether the map's values are the objects' numbers, and no classes."""
 
 
 def measure_map(
@@ -104,13 +106,13 @@ def _numbers_objects(image: ClassMap) -> bool:
     """Whether its values number objects, as Cellpose's do: unnamed, and each a single patch."""
     from skimage.measure import label
 
-    if real_names(image) or image.data.all():
+    if real_names(image):
         return False
     is_from_cellpose = any(re.search(r"_masks$", file.stem) for file in image.sources[:1])
-    if not (is_from_cellpose or len(image.names) >= LEAST_NUMBERED):
+    if not (is_from_cellpose or (len(image.names) >= LEAST_NUMBERED and not image.data.all())):
         return False
-    firsts = np.unique(label(image.data, connectivity=2), return_index=True)[1][1:]
-    patches = np.unique(image.data.flat[firsts], return_counts=True)[1]
+    values = image.data.flat[np.unique(label(image.data, connectivity=2), return_index=True)[1]]
+    patches = np.unique(values[values > 0], return_counts=True)[1]
     return bool(patches.size and np.mean(patches == 1) >= SINGLE_PATCHES)
 
 
@@ -134,9 +136,10 @@ def _measure_numbered(
     return Rows(
         np.array(list(kept), int),
         shape_columns(regions, image, size),
-        {"object": np.array([region.size for region in regions], int)},
+        {OBJECT: np.array([region.size for region in regions], int)},
         {} if cube is None else spectrum_columns(regions, cube, progress),
         _outlines(regions, image.data.shape) if outlines else None,
+        is_numbered=True,
     )
 
 

@@ -66,7 +66,7 @@ def reproduce(
     repeats: int = 5,
     **options: Unpack[ReproduceArguments],
 ) -> Path:
-    """Condition the paper's experiments, and write CSV, LaTeX, figures and one HTML page.
+    """Run the paper's experiments, and write CSV, LaTeX, figures and one HTML page.
 
     Args:
         output: A folder. Finished runs are kept in it, so a second call goes on from them.

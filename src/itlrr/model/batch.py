@@ -72,7 +72,7 @@ def map_many(
 ) -> list[MappedImage]:
     """`options` are those of `predict_many`. The summary is reserved, and left to the caller."""
     reading, resources = take(Reading, options), take(Resources, options)
-    maker = replace(maker, **{"summary": None}) if options["summary"] else maker  # type: ignore[arg-type]
+    maker = replace(maker, summary=None) if options["summary"] else maker  # type: ignore[call-arg]
     cubes = listed_cubes(list(cubes) if isinstance(cubes, Iterator) else cubes)
     endings = {name: ending for name in EXTRAS if (ending := options[name])}
     for name, value in {"output": output, **endings}.items():

@@ -50,7 +50,7 @@ SATELLITES = (
 """Landsat's bands are the USGS's designations, and MSI's are those of Sentinel-2A."""
 
 
-class FileName(NamedTuple):
+class ImageName(NamedTuple):
     """What the name of a product's image says."""
 
     satellite: Satellite
@@ -62,11 +62,16 @@ class FileName(NamedTuple):
     def code(self) -> str | None:
         return band_code(words(self.layer))
 
+    @property
+    def plain_layer(self) -> str:
+        """Without the pixel size: "B8A" for "B8A_20m"."""
+        return re.sub(r"_\d\dm$", "", self.layer)
 
-def parse_name(stem: str) -> FileName | None:
+
+def parse_name(stem: str) -> ImageName | None:
     for satellite in SATELLITES:
         if match := re.search(rf"(?i)(?<![a-z\d])({satellite.scene})[_.]({_LAYER})", stem):
-            return FileName(satellite, match[1], match[2])
+            return ImageName(satellite, match[1], match[2])
     return None
 
 

@@ -70,7 +70,7 @@ class _Counts(Source):
         values = self.readings.read(rows, columns)
         if not self.is_scaled:
             return values
-        return np.round((values - self.signal.offset) / self.signal.scale)
+        return np.round(self.signal.to_counts(values))
 
 
 def _mean(readings: Any, marked: Array, axes: tuple[int, ...]) -> Array:
@@ -114,12 +114,12 @@ def _level(dark: Reference | None) -> float:
 
 def from_panel(cube: Cube, marked: Array, name: str, dark: Reference | None) -> Reference:
     """A strip across the whole image shows each column's light, and one along it each line's."""
-    marked = marked & (np.arange(len(marked)) < (cube._signal.dark_start or len(marked)))[:, None]
+    lines = cube._signal.dark_start or cube.shape[0]
+    marked = marked & (np.arange(len(marked)) < lines)[:, None]
     down, across = (np.flatnonzero(marked.any(axis=axis)) for axis in (1, 0))
     if not down.size:
         raise InputError(f"No pixel is marked by {name}. Mark the panel in the image.")
     rows, columns = range(down[0], down[-1] + 1), range(across[0], across[-1] + 1)
-    lines = cube._signal.dark_start or cube.shape[0]
     axes = (0,) if len(across) == cube.shape[1] else (1,) if len(down) == lines else (0, 1)
     box, averaged = np.ix_(rows, columns), np.zeros_like(marked)
     readings = _Readings(cube, rows, columns, False, marked[box])

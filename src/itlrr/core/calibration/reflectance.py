@@ -148,7 +148,7 @@ def _check_levels(data: Calibrated, rows: list[slice]) -> None:
             Alert,
         )
     values, signal = np.concatenate([as_floats(data.counts, k) for k in rows]), data.counts._signal
-    counts = ((values - signal.offset) / signal.scale)[:, :, good].round(2)
+    counts = signal.to_counts(values)[:, :, good].round(2)
     top = float(np.nanmax(counts))
     full = counts >= (top if top == signal.ceiling else ceiling(top))
     if np.count_nonzero(full) > 2:

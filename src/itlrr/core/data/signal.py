@@ -17,3 +17,6 @@ class Signal(NamedTuple):
     scale: Any = 1.0
     offset: Any = 0.0
     """A value of the cube is `scale` x its count + `offset`."""
+
+    def to_counts(self, values: Any) -> Any:
+        return (values - self.offset) / self.scale

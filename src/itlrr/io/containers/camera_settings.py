@@ -59,9 +59,11 @@ def with_signal(cube: Cube, header: Path) -> Cube:
 
 def _is_dark_from(cube: Cube, start: int) -> bool:
     """A rectified or joined copy of a scan may keep the key, and have ground in those lines."""
+    if cube.transform is not None:
+        return False
     lines = 0, start // 2, start - 1, (start + cube.shape[0]) // 2
     *scene, last = (np.nan_to_num(as_floats(cube, slice(k, k + 1))).mean() for k in lines)
-    return cube.transform is None and bool(last < DARKER * max(scene))
+    return bool(last < DARKER * max(scene))
 
 
 def _float(text: str) -> float:

@@ -117,8 +117,8 @@ def _describe(path: Path, dataset: Any, stack: Source | None = None) -> Opened:
     kept = [k for k in dataset.indexes if k not in alpha]
     stored = Raster(path, dataset, kept) if stack is None else stack
     stored[-1, -1]  # A truncated file fails here, and not after an hour's work.
-    located = not dataset.transform.is_identity
-    if not located and (dataset.gcps[0] or dataset.rpcs):
+    place = location(dataset)
+    if not place and (dataset.gcps[0] or dataset.rpcs):
         notice("Control points and RPCs are not carried to outputs. Orthorectify first.")
     flags, mask = dataset.mask_flag_enums[0], None
     if alpha:
@@ -138,13 +138,19 @@ def _describe(path: Path, dataset: Any, stack: Source | None = None) -> Opened:
         **calibrated(stored, gain, offset, fills[0] if len(set(map(str, fills))) == 1 else fills),
         **bands,
         mask=mask,
-        crs=crs_text(dataset.crs) if located else None,
-        transform=dataset.transform if located else None,
+        **place,
         sources=(path, *(Path(name) for name in dataset.files)),
     )
     kind = "GeoTIFF" if dataset.driver == "GTiff" else dataset.driver
     opened = Opened(cube, kind, *(_legend(path, dataset) if stored.shape[2] == 1 else ({}, {})))
     return metadata.apply(opened, dataset.tags().get(metadata.KEY))
+
+
+def location(dataset: Any) -> dict[str, Any]:
+    """A cube's `crs` and `transform`. GDAL gives the identity for an image with no location."""
+    if dataset.transform.is_identity:
+        return {}
+    return {"crs": crs_text(dataset.crs), "transform": dataset.transform}
 
 
 def _is_alpha(path: Path, dataset: Any, band: int) -> bool:
@@ -179,7 +185,7 @@ def _band_fields(dataset: Any, kept: list[int]) -> dict[str, Any]:
     whole, tags = _envi_tags(dataset) | _tags(dataset), [_tags(dataset, k) for k in kept]
     names = [dataset.descriptions[k - 1] for k in kept]
 
-    def run_each(key: str, default: str = "") -> Array | None:
+    def per_band(key: str, default: str = "") -> Array | None:
         items = [tag.get(key, default) for tag in tags]
         if not any(key in tag for tag in tags):
             items = re.findall(r"[^\s,{}\[\]()]+", whole.get(key, ""))
@@ -189,11 +195,11 @@ def _band_fields(dataset: Any, kept: list[int]) -> dict[str, Any]:
             return None
 
     found = nanometres(
-        run_each("wavelength"), run_each("fwhm"), (whole | tags[0]).get("wavelength units", "")
+        per_band("wavelength"), per_band("fwhm"), (whole | tags[0]).get("wavelength units", "")
     )
-    found = found or nanometres(run_each("central wavelength um"), run_each("fwhm um"), "um")
+    found = found or nanometres(per_band("central wavelength um"), per_band("fwhm um"), "um")
     found = found or (_camera_band(dataset) if len(kept) == 1 else {})
-    flags = [run_each(key, "1") for key in ("bbl", "bad bands", "good band")]
+    flags = [per_band(key, "1") for key in ("bbl", "bad bands", "good band")]
     return {
         **(found or named_wavelengths(names)),
         "bad_bands": next(

@@ -15,6 +15,7 @@ from itlrr.io.common.base import damaged
 from itlrr.io.common.spreadsheets import parse_number
 from itlrr.io.common.wavelengths import nanometres
 
+_ASD_SIGNATURE = re.compile(rb"ASD|as[d2-9]")
 _ASD_HEADER = 484
 _ASD_TYPES = {0: "<f4", 1: "<i2", 2: "<f8"}
 _ASD_REFLECTANCE = 1
@@ -25,7 +26,7 @@ def is_asd(path: Path) -> bool:
     if not re.fullmatch(r"(?i)\.(asd|ref|\d{3})", path.suffix):
         return False
     with open(path, "rb") as file:
-        return bool(re.match(rb"ASD|as[d2-9]", file.read(3))) or path.suffix.lower() == ".asd"
+        return bool(_ASD_SIGNATURE.match(file.read(3))) or path.suffix.lower() == ".asd"
 
 
 def read_asd(path: Path) -> SpectralLibrary:
@@ -33,7 +34,7 @@ def read_asd(path: Path) -> SpectralLibrary:
     check_size(path, path.stat().st_size, MAX_LABEL_BYTES, "a spectrum")
     data = path.read_bytes()
     kind, first, step, storage, count = struct.unpack_from("<B4xffB4xH", data, 186)
-    if not re.match(rb"ASD|as[d2-9]", data) or storage not in _ASD_TYPES or not count:
+    if not _ASD_SIGNATURE.match(data) or storage not in _ASD_TYPES or not count:
         raise damaged(path, "it does not begin as an ASD file")
 
     def values(start: int) -> tuple[Array, int]:

@@ -28,15 +28,15 @@ def are_records(names: Sequence[str]) -> list[bool]:
     """Which names are those of errors, deviations, wavelengths or widths."""
     plain = [" ".join(re.findall(r"[^\W_]+", folded(name))) for name in names]
 
-    def rest(name: str, dropped: str) -> str:
-        return " ".join(re.sub(rf"{dropped}|\b(mean|avg|average)\b", " ", name).split())
+    def material(name: str) -> str:
+        return " ".join(re.sub(rf"{_SHORT_ERROR}|\b(mean|avg|average)\b", " ", name).split())
 
-    materials = {rest(name, r"\b\B") for name in plain if not re.search(_SHORT_ERROR, name)}
+    materials = {material(name) for name in plain if not re.search(_SHORT_ERROR, name)}
     if len(materials) == 1:
         materials.add("")
     return [
         bool(_RECORD.fullmatch(name))
-        or bool(re.search(_SHORT_ERROR, name) and rest(name, _SHORT_ERROR) in materials)
+        or bool(re.search(_SHORT_ERROR, name) and material(name) in materials)
         for name in plain
     ]
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 from itlrr.core.data.cube import Cube
 from itlrr.core.text.decoding import check_size
 from itlrr.io.common.base import damaged, explain_read_errors
-from itlrr.io.common.gdal import crs_text, quiet_gdal
+from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.source import calibrated
-from itlrr.io.containers.gdal import Raster, check_pixel_count
+from itlrr.io.containers.gdal import Raster, check_pixel_count, location
 
 ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
 MAX_METADATA = 2**24
@@ -75,11 +75,9 @@ class Member(NamedTuple):
             stored = Raster(self.path, dataset, list(dataset.indexes))
             stored[-1, -1]  # A truncated file fails here, and not after an hour's work.
             scale = (dataset.scales, dataset.offsets) if scaled else (1, 0)
-            is_located = not dataset.transform.is_identity
             return Cube(
                 **calibrated(stored, *scale, dataset.nodata),
-                crs=crs_text(dataset.crs) if is_located else None,
-                transform=dataset.transform if is_located else None,
+                **location(dataset),
                 sources=(self.file,),
             )
 

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from itlrr.core.bands.dates import find_date
-from itlrr.core.bands.satellites import FileName
+from itlrr.core.bands.satellites import ImageName
 from itlrr.core.text.decoding import decode
 from itlrr.errors import InputError
 from itlrr.io.common.base import explain_read_errors
@@ -35,7 +35,7 @@ class Metadata(NamedTuple):
     """Centres and widths, where it states its own."""
 
 
-def _sentinel(name: FileName, image: Member, members: list[Member]) -> Metadata:
+def _sentinel(name: ImageName, image: Member, members: list[Member]) -> Metadata:
     if (file := _sentinel_file(name, image, members)) is None:
         return Metadata("Sentinel-2", find_date(name.scene), None, SENTINEL_FILLS)
     with explain_read_errors(file.path, ours=True):
@@ -67,7 +67,7 @@ def _sentinel(name: FileName, image: Member, members: list[Member]) -> Metadata:
         )
 
 
-def _sentinel_file(name: FileName, image: Member, members: list[Member]) -> Member | None:
+def _sentinel_file(name: ImageName, image: Member, members: list[Member]) -> Member | None:
     """In the product, or above the part of it that was given, if it lists this scene."""
     for folder in list(image.path.parents)[:MAX_DEPTH]:
         for one in members:
@@ -88,15 +88,15 @@ def _response(band: ElementTree.Element) -> tuple[float, float]:
     )
 
 
-def _landsat(name: FileName, image: Member, members: list[Member]) -> Metadata:
+def _landsat(name: ImageName, image: Member, members: list[Member]) -> Metadata:
     is_surface, bands = name.layer.upper().startswith("SR_"), name.satellite.bands
     number = re.sub(r"^\D+0?", "", name.scene)[0]
+    is_collection_2 = bool(re.search(r"_02_\w\w$", name.scene))
     level = "Level-2" if is_surface else "Level-1"
     sensor = f"{name.satellite.name.replace(' ', f' {number} ')} {level}"
     pattern = rf"(?i){re.escape(name.scene)}_MTL\.(txt|xml|json)"
     if not (files := [one for one in members if re.fullmatch(pattern, one.path.name)]):
-        is_known = is_surface and re.search(r"_02_\w\w$", name.scene)
-        scaling = dict.fromkeys(bands, LANDSAT_LEVEL_2) if is_known else None
+        scaling = dict.fromkeys(bands, LANDSAT_LEVEL_2) if is_surface and is_collection_2 else None
         return Metadata(sensor, find_date(name.scene), scaling, (0,))
     with explain_read_errors(files[0].path, ours=True):
         groups = _groups(files[0])
@@ -115,7 +115,7 @@ def _landsat(name: FileName, image: Member, members: list[Member]) -> Metadata:
             for code, (gain, offset) in keys.items()
             if gain in own and offset in own and sun > 0
         }
-    if not scaling and re.search(r"_02_\w\w$", name.scene) and sun > 0:
+    if not scaling and is_collection_2 and sun > 0:
         raise _incomplete(files[0], "REFLECTANCE_MULT")
     date = find_date(str(every.get("DATE_ACQUIRED", name.scene)))
     return Metadata(sensor, date, scaling or None, (0,), tuple(files))
@@ -137,7 +137,7 @@ def _groups(file: Member) -> dict[str, dict[str, str]]:
     return groups
 
 
-def _hls(name: FileName, image: Member, members: list[Member]) -> Metadata:
+def _hls(name: ImageName, image: Member, members: list[Member]) -> Metadata:
     scaling = dict.fromkeys(name.satellite.bands, HLS)
     return Metadata(name.satellite.name, find_date(name.scene), scaling, (-9999,))
 
@@ -146,7 +146,7 @@ def _incomplete(file: Member, key: str) -> InputError:
     return InputError(f"{file.path} lacks {key}, so it is damaged. Download the product again.")
 
 
-READERS: dict[str, Callable[[FileName, Member, list[Member]], Metadata]] = {
+READERS: dict[str, Callable[[ImageName, Member, list[Member]], Metadata]] = {
     "Sentinel-2": _sentinel,
     "Landsat": _landsat,
     "HLS": _hls,

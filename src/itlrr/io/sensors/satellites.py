@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.bands.names import code_number, words
-from itlrr.core.bands.satellites import FileName, parse_name
+from itlrr.core.bands.satellites import ImageName, parse_name
 from itlrr.core.data.cube import Array, Cube
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request
@@ -26,7 +26,7 @@ _METADATA_FILE = re.compile(
     rf"{SENTINEL_FILE.pattern}|MTD_TL\.xml|manifest\.safe|"
     r"(?P<scene>L\w+(?=_MTL\.(txt|xml|json)$)|HLS\..+?(?=\.cmr\.xml$|_stac\.json$)).*"
 )
-Scene = dict[Member, FileName]
+Scene = dict[Member, ImageName]
 
 
 def is_metadata_file(path: Path) -> bool:
@@ -91,7 +91,7 @@ def _open_scene(
     files = _band_files(scene, thermal=request.products == "band files")
     name = scene[first := next(iter(files.values()))]
     finest_first = sorted(scene, key=lambda one: scene[one].layer, reverse=True)
-    layers = {re.sub(r"_\d\dm$", "", scene[one].layer): one.open for one in finest_first}
+    layers = {scene[one].plain_layer: one.open for one in finest_first}
     if request.products == "band files":
         cube = join_bands({one.path.name: one.open(scaled=True) for one in files.values()})
         names = tuple(one.path.stem for one in files.values())
@@ -100,10 +100,11 @@ def _open_scene(
     metadata = READERS[name.satellite.metadata](name, first, members)
     cube, scaling = _reflectance(files, name, metadata, request)
     cube, mask = _without_clouds(cube, name, first, scene, members, request)
-    for member in (one for one in scene if one not in files.values()):
-        layer = re.sub(r"_\d\dm$", "", scene[member].layer)
-        if layer != name.satellite.cloud_layer:
-            unused = unused | {layer: _reason(scene[member], files)}
+    unused = unused | {
+        other.plain_layer: _reason(other, files)
+        for member, other in scene.items()
+        if member not in files.values() and other.plain_layer != name.satellite.cloud_layer
+    }
     notice(
         f"Read {len(files)} bands of {metadata.sensor}, {metadata.date or 'undated'}: {scaling}. "
         f"Clouds: {mask}.{left_out(unused)}"
@@ -113,7 +114,7 @@ def _open_scene(
     return Opened(cube, f"{name.satellite.metadata} product", layers=layers, product=facts)
 
 
-def _reason(name: FileName, files: dict[str, Member]) -> str:
+def _reason(name: ImageName, files: dict[str, Member]) -> str:
     if name.layer.upper().startswith("ST_") or name.code in name.satellite.thermal:
         return "thermal"
     if name.code in files:
@@ -122,7 +123,7 @@ def _reason(name: FileName, files: dict[str, Member]) -> str:
 
 
 def _reflectance(
-    files: dict[str, Member], name: FileName, metadata: Metadata, request: Request
+    files: dict[str, Member], name: ImageName, metadata: Metadata, request: Request
 ) -> tuple[Cube, str]:
     """The bands on one grid, and in words how they were scaled."""
     bands = {one.path.name: replace(one.open(), nodata=None) for one in files.values()}
@@ -135,6 +136,7 @@ def _reflectance(
     cube, scaling = join_bands(bands), metadata.scaling or {}
     centres, widths = np.array([{**name.satellite.bands, **metadata.bands}[k] for k in files]).T
     gains, offsets, text = np.ones(1), np.zeros(1), "stored numbers, "
+    is_scaled = False
     if request.products == "stored numbers":
         text += "as the model was trained on such"
     elif floats:
@@ -142,6 +144,7 @@ def _reflectance(
     elif not set(files) <= set(scaling):
         text += "since the metadata file that scales them is missing"
     else:
+        is_scaled = True
         gains, offsets = np.array([scaling[code] for code in files]).T
         text = f"reflectance = {_span(gains)} x stored + {_span(offsets)}".replace("+ -", "- ")
     cube = replace(
@@ -151,7 +154,7 @@ def _reflectance(
         fwhm=widths,
         band_names=tuple(code.upper() for code in files),
         sources=tuple(dict.fromkeys((*cube.sources, *(one.file for one in metadata.files)))),
-        _is_product=text.startswith("reflectance"),
+        _is_product=is_scaled,
     )
     return cube, text
 
@@ -162,16 +165,16 @@ def _span(values: Array) -> str:
 
 
 def _without_clouds(
-    cube: Cube, name: FileName, band: Member, scene: Scene, members: list[Member], request: Request
+    cube: Cube, name: ImageName, band: Member, scene: Scene, members: list[Member], request: Request
 ) -> tuple[Cube, str]:
     """The masked cube, and in words what was masked."""
+    if request.keep_clouds:
+        return cube, "kept"
     kind = name.satellite.cloud_layer
     own = [one for one in scene if set(words(kind)) <= set(words(scene[one].layer))]
     found = [(kind, one) for one in sorted(own, key=lambda one: (len(one.path.stem), one))]
     granule = [one for one in members if one.path.parent.parent in band.path.parents[:3]]
     found += [(k, one) for k in LEVEL_1C_LAYERS for one in granule if one.path.name.startswith(k)]
-    if request.keep_clouds:
-        return cube, "kept"
     if not found:
         return cube, f"not masked, since the product's {kind} file is missing"
     kind, file = found[0]

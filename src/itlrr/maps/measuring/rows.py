@@ -104,13 +104,13 @@ def measure_map(
 
 def _numbers_objects(image: ClassMap) -> bool:
     """Whether its values number objects, as Cellpose's do: unnamed, and each a single patch."""
-    from skimage.measure import label
-
     if real_names(image):
         return False
     is_from_cellpose = any(re.search(r"_masks$", file.stem) for file in image.sources[:1])
     if not (is_from_cellpose or (len(image.names) >= LEAST_NUMBERED and not image.data.all())):
         return False
+    from skimage.measure import label
+
     values = image.data.flat[np.unique(label(image.data, connectivity=2), return_index=True)[1]]
     patches = np.unique(values[values > 0], return_counts=True)[1]
     return bool(patches.size and np.mean(patches == 1) >= SINGLE_PATCHES)

@@ -123,43 +123,56 @@ def predicted(model, cube):
     return result, any(one.category is Unlike for one in given)
 
 
-def transfer(dates=False):
-    judge, shifts = script("transfer"), []
-    pairs = judge.DATES if dates else judge.PAIRS
+def transfer(kind="places"):
+    judge, facts = script("transfer"), []
+    pairs = {"places": judge.PAIRS, "dates": judge.DATES}.get(kind)
+    pairs = pairs or judge.DATES[:1] + judge.DATES[2:]
 
-    def plain(cube, labels, other):
+    def default(cube, labels, other):
         result, warned = predicted(itlrr.train(cube, labels), other)
-        shifts.append(f"{result.shift:.1f}{', warned' * warned}; {result.novel_share:.0f}%")
+        did = "matched" if result.adapted else "as it is"
+        facts.append(f"{did}{', warned' * warned}; {result.novel_share:.0f}%")
         return result.map.data
 
+    def unmatched(cube, labels, other):
+        return itlrr.train(cube, labels).predict(other, adapt=False).map.data
+
     header("Trained on the first", *(f"{a.stem} to {b.stem}" for a, b in pairs), "Mean")
-    for mapper in (plain, judge.adapted, judge.forest):
+    for mapper in (default, unmatched, judge.forest):
         with redirect_stdout(None):
-            found = judge.transfer(mapper, pairs)
+            found = (judge.clouded if kind == "clouds" else judge.transfer)(mapper, pairs)
         row(mapper.__name__, *(f"{value:.1f}" for value in (*found, found.mean())))
-    row("Shift; unknown", *shifts, "")
+    row("What was done; unknown", *facts, "")
 
 
 def dates():
-    transfer(dates=True)
+    transfer("dates")
+    transfer("clouds")
 
 
 def gains():
-    """How often `predict` warns, for models from points, polygons and dense labels."""
-    judge, warned = script("judge"), []
-    pairs = [(a.stem, b.stem) for a, b in script("transfer").PAIRS]
-    for first, second in pairs + [(name, name) for name in SCENES]:
-        (cube, labels), other = scene(first), scene(second)[0][::3, ::3]
-        cube, other = (np.where(x.any(axis=2, keepdims=True), x, np.nan) for x in (cube, other))
-        factors = 1, 2, 10, 1e-4, 2 * np.exp(-np.linspace(0, 3, cube.shape[2]))
-        for way in ("points", "polygons", "dense"):
-            for train, _ in list(judge.draws(labels, way))[:2]:
-                given = np.zeros_like(labels)
-                given.flat[train] = labels.flat[train]
-                model = itlrr.train(cube, given, "raw", classifier="svm")
-                warned.append([predicted(model, other * factor)[1] for factor in factors])
-    header("Models", "As it is", "Times 2", "Times 10", "Times 0.0001", "Times a falling curve")
-    row(len(warned), *(f"{share:.0%}" for share in np.mean(warned, axis=0)))
+    """How much of a map survives another light."""
+    judge, kept = script("judge"), []
+    lights = {
+        "As it is": lambda x: x,
+        "Times 2": lambda x: 2 * x,
+        "Times 0.0001": lambda x: x / 1e4,
+        "Haze": lambda x: 0.6 * x + np.nanmean(x) * np.linspace(0.6, 0.1, x.shape[2]),
+        "Times a falling curve": lambda x: 2 * x * np.exp(-np.linspace(0, 3, x.shape[2])),
+    }
+    for name in SCENES:
+        cube, labels = scene(name)
+        cube = np.where(cube.any(axis=2, keepdims=True), cube, np.nan)
+        train, given = next(iter(judge.draws(labels, "polygons")))[0], np.zeros_like(labels)
+        given.flat[train] = labels.flat[train]
+        model = itlrr.train(cube, given)
+        for part in (cube, cube[: 2 * len(cube) // 3]):
+            wanted = model.predict(part, adapt=False).map.data
+            maps = [model.predict(light(part)).map.data for light in lights.values()]
+            kept.append([np.mean((one == wanted)[wanted > 0]) for one in maps])
+    header("Pixels that keep their class (%)", *lights)
+    for k, title in enumerate(("The whole image", "Two thirds of it")):
+        row(title, *(f"{100 * share:.1f}" for share in np.mean(kept[k::2], axis=0)))
 
 
 def stratified(samples=500):

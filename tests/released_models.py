@@ -58,7 +58,7 @@ MODELS = {
 }
 MAPS = {
     "200-bands": ("200-bands", lambda: image(OTHER), {}),
-    "resampled": ("200-bands", lambda: image(OTHER, np.s_[4:], shift=3), {}),
+    "resampled": ("200-bands", lambda: image(OTHER, np.s_[4:], shift=3), {"adapt": False}),
     "two-images": ("two-images", lambda: image(OTHER, np.s_[::25]), {}),
     "large": ("two-images", large, {}),
     "svm": ("svm", lambda: image(OTHER, np.s_[::10]), {}),

@@ -84,7 +84,7 @@ def test_a_saved_step_undoes_shading_that_training_never_saw(tmp_path, rng, tile
 
 def test_dates_are_matched_before_the_steps():
     model = itlrr.train(CUBE, LABELS, steps="log")
-    other = model.predict(itlrr.Cube(VALUES * np.linspace(0.3, 2, 21), CENTRES), adapt=True)
+    other = model.predict(itlrr.Cube(VALUES * np.linspace(0.3, 2, 21), CENTRES))
     assert other.adapted
     assert np.mean(other.map.data == model.predict(CUBE).map.data) > 0.99
 
@@ -108,7 +108,7 @@ def test_a_library_gives_a_model_like_any_other(cli, classifier):
     assert np.array_equal(itlrr.read_labels("maps/other.tif").data, wanted[:, ::-1])
 
 
-@pytest.mark.parametrize("option", ["unknown", "novelty", "adapt"])
+@pytest.mark.parametrize("option", ["unknown", "novelty", "suggestions"])
 def test_what_a_librarys_model_cannot_know_is_refused(option):
     with pytest.raises(itlrr.InputError, match="library"):
         itlrr.train(CUBE, LIBRARY).predict(CUBE, **{option: True})

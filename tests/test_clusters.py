@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import KMeans
 
 import itlrr
-from itlrr.learn.kmeans import kmeans
+from itlrr.core.pixels.kmeans import kmeans
 
 DATA, TRUTH = make_scene(60, 70, noise=400)
 

@@ -121,9 +121,12 @@ def test_without_wavelengths_bands_match_in_order(model):
 
 
 @pytest.mark.parametrize("gain", [1e-4, 10, 1e20, np.exp(-(((CENTRES - 500) / 500) ** 2))])
-def test_other_units_and_radiance_draw_a_warning(model, gain):
-    with pytest.warns(itlrr.Notice, match="cannot be trusted.*--adapt"):
-        model.predict(itlrr.Cube(image(1)[0].data * gain, CENTRES))
+def test_other_units_and_radiance_are_matched_or_else_draw_a_warning(model, gain):
+    cube, truth = image(1)
+    cube = itlrr.Cube(cube.data * gain, CENTRES)
+    assert accuracy(model.predict(cube), truth) > 0.95
+    with pytest.warns(itlrr.Notice, match="cannot be trusted.*--no-adapt"):
+        model.predict(cube, adapt=False)
 
 
 def test_novelty_marks_a_new_material(model, tmp_path):
@@ -278,7 +281,7 @@ def test_many_images_go_on_past_a_bad_one(flights, cli):
     Path("bad.tif").write_text("no image")
     Path("day2").mkdir()
     itlrr.write("day2/c.img", itlrr.Cube(image(2)[0].data / 1e4, CENTRES))
-    line = "predict m.itlrr b.tif bad.tif c.tif day2/c.img -o maps --novelty new.npy"
+    line = "predict m.itlrr b.tif bad.tif c.tif day2/c.img -o maps --novelty new.npy --no-adapt"
     result = flights(line, status=1)
     assert [failure["input"] for failure in result["failures"]] == ["bad.tif"]
     assert [made["novel_share"] > 50 for made in result["maps"]] == [False, False, True]

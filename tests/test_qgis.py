@@ -130,9 +130,11 @@ def test_the_whole_loop(qgis, files):
     later = DATA * 0.6 + 2500
     later[:5, :5] += 900 * (-1) ** np.arange(DATA.shape[2])
     itlrr.write(folder / "later.tif", replace(CUBE, data=later))
-    parameters |= {"INPUT": folder / "later.tif", "ADAPT": True, "UNKNOWN": True}
+    parameters |= {"INPUT": folder / "later.tif", "UNKNOWN": True}
     adapted = run("predict", parameters | {"OUTPUT": folder / "later-map.tif"})
-    assert any("Adapted later.tif" in line for line in adapted["log"])
+    assert any("Matched later.tif" in line for line in adapted["log"])
+    plain = run("predict", parameters | {"ADAPT": False, "OUTPUT": folder / "plain.tif"})
+    assert any("cannot be trusted" in line for line in plain["log"])
     classes = itlrr.read_labels(folder / "later-map.tif").data
     assert not classes[:5, :5].any()
     assert (classes == TRUTH).mean() > 0.7
@@ -207,7 +209,7 @@ def test_a_missing_or_old_command_is_explained(qgis, files):
     folder, given = files
     (old := folder / "old").write_text("#!/bin/sh\necho itlrr 0.2.0\n")
     old.chmod(0o755)
-    for command, cause in ((folder / "none", "no itlrr command at"), (old, "0.3 or later")):
+    for command, cause in ((folder / "none", "no itlrr command at"), (old, "0.4 or later")):
         answer = qgis("run", "classify", given | {"OUTPUT": folder / "m.tif"}, command=command)
         assert cause in answer["log"][-1]
         assert "pip install" in answer["log"][-1]

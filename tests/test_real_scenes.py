@@ -124,18 +124,18 @@ def test_models_map_other_places_and_dates(shared, monkeypatch, recwarn):
     monkeypatch.syspath_prepend(shared)
     transfer, warned = importlib.import_module("transfer"), []
 
-    def adapted(cube, labels, other):
+    def mapper(cube, labels, other):
         model = itlrr.train(cube, labels)
         recwarn.clear()
-        model.predict(other)
-        warned.append(any("--adapt" in str(one.message) for one in recwarn))
-        return model.predict(other, adapt=True).map.data
+        result = model.predict(other)
+        warned.append(any("cannot be trusted" in str(one.message) for one in recwarn))
+        return result.map.data
 
-    assert transfer.transfer(transfer.itlrr).mean() >= 74.5
-    assert transfer.transfer(adapted).mean() >= 74.5
-    assert transfer.transfer(adapted, transfer.DATES).mean() >= 80.5
+    assert transfer.transfer(mapper).mean() >= 74.5
+    assert transfer.transfer(mapper, transfer.DATES).mean() >= 84
     names = [first.stem for first, _ in transfer.PAIRS + transfer.DATES]
-    assert list(compress(names, warned)) == ["chiapas_1999", "chiapas_2002", "costarica_1986"]
+    assert list(compress(names, warned)) == ["chiapas_2002"]
+    assert transfer.clouded(mapper).mean() >= 75
 
 
 def test_the_default(shared, scorer):

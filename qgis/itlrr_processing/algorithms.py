@@ -28,6 +28,7 @@ from .options import (
     Shapes,
     Share,
     Switch,
+    SwitchOff,
     Text,
 )
 
@@ -146,13 +147,13 @@ class Train(Algorithm):
 class Predict(Algorithm):
     """Maps an image with a model from Train or Classify.
 
-    For an image of another date or light, tick Adapt. The log says whether that helped. The novelty
-    is above 1 where the image is unlike the training pixels.
+    An image of another date or light is matched to the training images, where that helps, and the
+    log says so. The novelty is above 1 where the image is unlike the training pixels.
     """
 
     options = (
         *(File("MODEL", "Model"), IMAGE),
-        Switch("ADAPT", "Adapt to another date or light, if that helps", "--adapt"),
+        SwitchOff("ADAPT", "Match another date or light", "--no-adapt", advanced=True),
         *MAP,
     )
 

@@ -15,8 +15,8 @@ from processing.core.ProcessingConfig import ProcessingConfig
 from qgis.core import QgsProcessingException
 
 SETTING = "ITLRR_COMMAND"
-OLDEST = (0, 3)
-"""The first release with `--unknown`, `--adapt` and `tidy`. Later ones keep every flag."""
+OLDEST = (0, 4)
+"""The first release with `change` and `--no-adapt`. Later ones keep every flag."""
 FOREIGN = ("PYTHON", "PROJ_", "GDAL_")
 """QGIS sets these for its own Python and libraries, and they would break the command's."""
 GRACE = 10

@@ -108,6 +108,16 @@ class Switch(Option):
         return [self.flag] if given.read("Boolean", self.name) else []
 
 
+class SwitchOff(Option):
+    """Ticked at first. Its flag turns it off."""
+
+    def widget(self) -> Any:
+        return QgsProcessingParameterBoolean(self.name, self.title, True)
+
+    def arguments(self, given: Given) -> list[str]:
+        return [] if given.read("Boolean", self.name) else [self.flag]
+
+
 class Count(Option):
     def widget(self) -> Any:
         default = None if self.optional else 30

@@ -6,6 +6,8 @@ from itlrr.cli.options import MAP_FILES, Options, argument, option, output
 from itlrr.cli.terminal import Terminal
 from itlrr.errors import InputError
 
+FILES = "output", *MAP_FILES, "suggestions"
+
 
 @command(
     argument("model", Path, "MODEL", "From 'itlrr train'."),
@@ -15,9 +17,11 @@ from itlrr.errors import InputError
     option(
         "adapt",
         bool,
-        "For another date or light: match each band to the training images', if it helps.",
-        False,
+        "Match another date, light or unit to the training images, where that helps.",
+        True,
+        "--adapt/--no-adapt",
     ),
+    option("suggestions", Path, "Also write the pixels to label next, such as to next.gpkg."),
     option("summary", Path, "Also write each image's class areas, to a .csv or .xlsx file."),
     option("format", str, "Of the maps in a folder.", "tif"),
     "READING_MANY SCALE overwrite",
@@ -31,7 +35,7 @@ def predict(terminal: Terminal, options: Options) -> InputError | None:
     \b
     Examples:
       itlrr predict crops.itlrr c.tif -o map.tif --unknown --report map.html
-      itlrr predict crops.itlrr autumn.tif -o map.tif --adapt
+      itlrr predict crops.itlrr autumn.tif -o map.tif --suggestions next.gpkg
       itlrr predict seeds.itlrr trays/*.hdr -o maps --confidence sure.tif --summary areas.csv
     """
     from itlrr.model.map_makers import MapMaker
@@ -44,13 +48,13 @@ def predict(terminal: Terminal, options: Options) -> InputError | None:
     if single:
         result = model.predict(cubes[0], **options, progress=terminal.progress)
         facts = MapMaker.of(model.predictor.map_kind, options).facts(result)
-        facts |= {name: options[name] for name in ("output", *MAP_FILES)}
+        facts |= {name: options[name] for name in FILES}
         images = [itlrr.MappedImage(cubes[0], parameters=terminal.journal.record, **facts)]
     else:
         images = model.predict_many(cubes, format=extension, **options, progress=terminal.progress)
     maps = [{k: v for k, v in vars(one).items() if k != "error"} for one in images if not one.error]
     failures = [{"input": one.input, "error": one.error} for one in images if one.error]
-    terminal.wrote(*(one[name] for one in maps for name in ("output", *MAP_FILES)))
+    terminal.wrote(*(one[name] for one in maps for name in FILES))
     terminal.files(options, "summary")
     terminal.say(*(f"Failed on {one['input']}: {one['error']}" for one in failures))
     terminal.result(**maps[0] if single else {"output": path})

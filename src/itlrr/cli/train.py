@@ -16,12 +16,13 @@ from itlrr.cli.terminal import Terminal
 def train(terminal: Terminal, options: Options) -> None:
     """Train a model on labelled images, to map others with.
 
-    Labels with map coordinates go to whichever images they fall on. Others pair with the images
-    in order.
+    As many files of labels as images pair with them in order. A single file with map coordinates
+    goes to whichever images it falls on.
 
     \b
     Examples:
       itlrr train a.tif b.tif --labels training.gpkg -o crops.itlrr
+      itlrr train 2019.tif 2024.tif --labels 2019.gpkg --labels 2024.gpkg -o crops.itlrr
       itlrr train tray1.hdr tray2.hdr --labels tray1.png --labels tray2.png -o seeds.itlrr
     """
     from itlrr.report.classification import class_table, model_summary

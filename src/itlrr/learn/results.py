@@ -38,6 +38,8 @@ class Classification(Plottable):
             images', in their standard deviations, as a root mean square. None for a model of
             release 0.2.0.
         adapted: Whether `predict` matched the image's bands to the training images'.
+        suggestions: From `predict`, where the map cannot be trusted or they were asked for: n x 2
+            rows and columns of the pixels to label, the most useful first.
 
     From `predict`, `scores` and `position` are None, since no label of that image is known. Those
     of the training images are the model's. Each 0 in the map is `unknown`, `doubtful` or `no_data`.
@@ -56,6 +58,7 @@ class Classification(Plottable):
     novelty: Array | None = field(default=None, repr=False)
     shift: float | None = None
     adapted: bool = False
+    suggestions: Array | None = field(default=None, repr=False, kw_only=True)
     _leaves_unknown: bool = False
     _from_library: bool = False
 

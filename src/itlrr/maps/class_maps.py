@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.data.cube import Array, ClassMap, Cube, location
+from itlrr.core.data.ground import places
 from itlrr.core.saving.parts import pick
 from itlrr.delivery import Delivery, File, file_of
 from itlrr.errors import InputError, check_number, notice
@@ -20,7 +21,8 @@ from itlrr.io.labels.colors import parse_colors, with_colors
 from itlrr.io.naming import distinct_names
 from itlrr.learn.predictors.classifier import Classifier
 from itlrr.learn.results import Classification
-from itlrr.maps.distrust import warn_if_unlike, warn_of_library
+from itlrr.maps import points
+from itlrr.maps.distrust import SUGGESTED, warn_of_distrust, warn_of_library, why_distrusted
 from itlrr.maps.sieve import least_pixels, merge_small_patches
 from itlrr.methods.base import Representation
 from itlrr.model.batch import MappedImage
@@ -28,6 +30,7 @@ from itlrr.model.features import ImageFeatures
 from itlrr.model.map_makers import MapMaker
 from itlrr.model.model import Model
 from itlrr.model.new_images import Prepared
+from itlrr.model.sampling import gather_background
 from itlrr.model.training_places import places_on
 from itlrr.tiles.selection import Selection
 
@@ -46,6 +49,7 @@ class ClassMapMaker(MapMaker, kind="classes"):
     figure: File = None
     colors: Any = None
     summary: File = None
+    suggestions: File = None
 
     def __post_init__(self) -> None:
         check_number("min_confidence", self.min_confidence, 0, 1)
@@ -56,10 +60,11 @@ class ClassMapMaker(MapMaker, kind="classes"):
         self.check_layers(model.predictor)
 
     def check_layers(self, classifier: Any) -> None:
-        if not classifier.is_validated and (self.unknown or self.novelty):
+        asked = [name for name in ("unknown", "novelty", "suggestions") if getattr(self, name)]
+        if asked and not classifier.is_validated:
             raise InputError(
-                f"{'unknown' if self.unknown else 'novelty'} needs labels on the image, and a "
-                "spectral library has none. Leave it out."
+                f"{asked[0]} needs labels on the image, and a spectral library has none. Leave it "
+                "out."
             )
 
     def check_selection(self, selection: Selection, cube: Cube) -> None:
@@ -82,6 +87,7 @@ class ClassMapMaker(MapMaker, kind="classes"):
         delivery.reserve(self.report, "page")
         delivery.reserve(self.figure, "figure")
         delivery.reserve(self.summary, "table")
+        delivery.reserve(self.suggestions, "points")
 
     def predict(self, model: Model, image: Prepared, delivery: Delivery) -> Classification:
         cube, facts = image.features.run.cube, image.facts
@@ -92,12 +98,29 @@ class ClassMapMaker(MapMaker, kind="classes"):
             shown,
         ):
             result = replace(result, shift=facts.get("shift"), adapted=facts.get("adapted", False))
-            if result.novelty is not None and not facts.get("other_units"):
-                warn_if_unlike(result, facts["adapt"], name_of(cube))
+            known = facts.get("known")
+            cause = not facts.get("other_units") and why_distrusted(result, known, name_of(cube))
+            if cause or self.suggestions is not None:
+                to_label = self._suggest(model, image, delivery)
+                result = replace(result, suggestions=to_label)
+                if cause:
+                    warn_of_distrust(cause, to_label, facts["adapt"], known is not None)
             if self.summary is not None:
                 row = MappedImage(facts["input"], **self.facts(result))
                 delivery.write_table(self.summary, self.summary_table(model, [row]))
             return self.deliver(delivery, result, cube, None, shown)
+
+    def _suggest(self, model: Model, image: Prepared, delivery: Delivery) -> Array:
+        """From the predictor's random pixels, which cost a large image only a few tiles."""
+        cube, pool = image.features.run.cube, gather_background(image.features, model.predictor)
+        if (shown := points.shown_pixels(cube).flat[pool.pixels]).any():
+            pool = pool.take(shown)
+        legend, count = ClassMap(np.array([[0]]), model.names), min(SUGGESTED, len(pool.pixels))
+        pixels, fields = points.among(pool, model.predictor, legend, count, model.predictor.seed)
+        chosen = places(pixels, cube.shape[1])
+        if self.suggestions is not None:
+            points.write_points(delivery, self.suggestions, cube, chosen, fields)
+        return chosen
 
     @contextmanager
     def mapping(

@@ -2,39 +2,46 @@
 
 import numpy as np
 
-from itlrr.core.data.cube import ClassMap
+from itlrr.core.data.cube import Array, ClassMap
 from itlrr.errors import Unlike, notice
 from itlrr.learn.results import Classification
 
-MAX_SHIFT = 1.25
-"""In the training images' deviations. Other places and mild seasons stay under it, and an image
-that is half as bright does not (docs/accuracy.md)."""
+MIN_KNOWN = 0.35
+"""The share of an image's spectra that must lie near the training images'. Other places and
+matched dates have more, and other seasons that were not matched have less (docs/accuracy.md)."""
 HIGH_NOVELTY, MAX_NOVEL_SHARE = 3.0, 0.25
 """An image draws a warning if this share of it has this novelty. Good maps of other places often
 have much of it just above 1."""
+SUGGESTED, NAMED = 30, 5
+"""So many pixels are suggested, and the first few are named in the warning."""
 
 
-def warn_if_unlike(result: Classification, tried: bool, name: str) -> None:
-    """`tried` says that --adapt was given."""
-    novelty, shift = np.asarray(result.novelty), result.shift
-    # A model of release 0.2.0 has no shift to go by, and keeps that release's rule.
-    far = np.count_nonzero(novelty > (1 if shift is None else HIGH_NOVELTY))
+def why_distrusted(result: Classification, known: float | None, name: str) -> str | None:
+    """`known` is what `DateMatching` notes. A model of release 0.2.0 keeps that release's rule."""
+    if result.novelty is None:
+        return None
+    far = np.count_nonzero(result.novelty > (1 if known is None else HIGH_NOVELTY))
     if far > MAX_NOVEL_SHARE * np.count_nonzero(~result.no_data):
-        cause = f"{result.novel_share:.0f}% of {name} is unlike the training pixels"
-    elif shift is not None and shift > MAX_SHIFT and not result.adapted:
-        cause = (
-            f"The bands of {name} are shifted from the training images' by {shift:.1f} deviations"
-        )
-    else:
-        return
-    adapt = "train the model again and give --adapt" if shift is None else "give --adapt"
-    remedy = (
-        "Label some of this image, and train on it too."
-        if tried
-        else f"If the date, the light or the units differ, {adapt}. If it shows other ground, "
-        "label some of it."
+        return f"{result.novel_share:.0f}% of {name} is unlike the training pixels"
+    if known is not None and known < MIN_KNOWN:
+        return f"Most spectra of {name} are unlike those of the training images"
+    return None
+
+
+def warn_of_distrust(cause: str, pixels: Array, adapt: bool, can_adapt: bool) -> None:
+    """`pixels` are the rows and columns to label."""
+    first = ""
+    if not can_adapt:
+        first = "Train the model again, so that it can match other dates. "
+    elif not adapt:
+        first = "If the date, the light or the units differ, leave out --no-adapt. "
+    listed = ", ".join(f"({row}, {column})" for row, column in pixels[:NAMED].tolist())
+    notice(
+        f"{cause}, so its map cannot be trusted. {first}Mask any clouds, or label some of this "
+        f"image and train on it too. Begin at the (row, column) {listed}. --suggestions next.gpkg "
+        f"writes {len(pixels)} such points.",
+        Unlike,
     )
-    notice(f"{cause}, so its map cannot be trusted. {remedy}", Unlike)
 
 
 def warn_of_library(image: ClassMap) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.api.options import label_options
+from itlrr.core.api.types import FileName
 from itlrr.core.data.cube import Array, ClassMap, Cube, real_names
 from itlrr.core.data.ground import places
 from itlrr.delivery import Delivery, File
@@ -14,6 +15,7 @@ from itlrr.io.containers.layers import Fields
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.labels.masks import open_mask
 from itlrr.learn import active_learning
+from itlrr.learn.samples import Samples
 from itlrr.model.features import ImageFeatures
 
 
@@ -35,12 +37,15 @@ def free_pixels(delivery: Delivery, cube: Cube, given: ClassMap, within: Any) ->
         region = open_mask(within, cube)
         delivery.protect(region.sources)
         free &= region.data > 0
+    return free if cube.lookup is None else free & shown_pixels(cube)
+
+
+def shown_pixels(cube: Cube) -> Array:
+    """Of a swath, only the pixels that its map shows can be pointed at."""
+    shown = np.full(cube.shape[:2], cube.lookup is None)
     if cube.lookup is not None:
-        # Of a swath, only the pixels that its map shows can be pointed at.
-        shown = np.zeros_like(free)
         shown[tuple(cube.lookup[cube.lookup[:, :, 0] >= 0].T)] = True
-        free &= shown
-    return free
+    return shown
 
 
 def at_most(count: int, free: Array) -> int:
@@ -65,6 +70,14 @@ def most_useful(
     """Flat indices of pixels that a classifier doubts or does not know, or else of typical ones."""
     pool = active_learning.draw_pool(free, count, seed)
     samples = features.at(pool, "Solving at the candidates")
+    return among(samples, classifier, labels, count, seed)
+
+
+def among(
+    samples: Samples, classifier: Any, labels: ClassMap, count: int, seed: int
+) -> tuple[Array, Fields]:
+    """As `most_useful`, of some pixels whose features are at hand."""
+    pool = samples.pixels
     if classifier is None:
         return pool[active_learning.representatives(samples.features, count, seed)], {}
     chosen, scores, unknown = active_learning.most_useful(classifier, samples, count, seed)
@@ -81,8 +94,15 @@ def deliver_points(
     """Write the points if a file was named, and return their rows and columns."""
     points = places(pixels, cube.shape[1])
     if output is not None:
-        fields = {"rank": np.arange(1, len(pixels) + 1), "class": np.full(len(pixels), None)}
-        fields |= {**more, "row": points[:, 0], "column": points[:, 1]}
         with delivery:
-            delivery.write_points(output, cube, points, fields)
+            write_points(delivery, output, cube, points, more)
     return points
+
+
+def write_points(
+    delivery: Delivery, path: FileName, cube: Cube, points: Array, more: Fields
+) -> None:
+    """With an empty field "class", for the user to fill in."""
+    fields = {"rank": np.arange(1, len(points) + 1), "class": np.full(len(points), None)}
+    fields |= {**more, "row": points[:, 0], "column": points[:, 1]}
+    delivery.write_points(path, cube, points, fields)

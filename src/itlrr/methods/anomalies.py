@@ -97,7 +97,8 @@ def _whitening(covariance: Any) -> Array:
 
 
 def fit_anomalies(runs: Sequence[Run]) -> Anomalies:
-    plain, knee, moments, scatter, grey = spectral_statistics(runs, log=True)
+    measured, knee, moments, scatter, grey = spectral_statistics(runs, log=True)
+    plain = measured[0]
     axes = _whitening(moments.covariance)[:, : DEPTHS[-1]]
     # The sample has about two pairs for each pixel. A triangular factor keeps the axes' order.
     differences = axes.T @ scatter @ axes / (2 * moments.count)
@@ -112,7 +113,9 @@ def fit_anomalies(runs: Sequence[Run]) -> Anomalies:
     rarities = _rarity(sample[:: len(sample) // 4096 + 1], plain.mean, whitening)
     low, middle, high = np.quantile(rarities, [0.16, 0.5, 0.84])
     usual = float(middle), max(float(high - low) / 2, 0.05)
-    return Anomalies(plain.mean, knee, mean, guides, grey, axes, whitening, usual, moments=plain)
+    return Anomalies(
+        plain.mean, knee, mean, guides, grey, axes, whitening, usual, measured=measured
+    )
 
 
 def memory(bands: int, _threads: int) -> float:

@@ -49,8 +49,9 @@ class Extractor(Part, found_in=("itlrr.methods",)):
 
     is_slow: ClassVar[bool] = False
     """Whether its features take longer to compute than to read from a disk."""
-    moments: Moments | None = field(default=None, compare=False, kw_only=True)
-    """The moments of the spectra that were fitted to, if measured. They spare the model a pass."""
+    measured: tuple[Moments, Array] | None = field(default=None, compare=False, kw_only=True)
+    """The moments of the spectra that were fitted to, and some of those spectra, if it took a
+    sample. They spare the model a pass over the images."""
 
     def width(self, bands: int) -> int:
         """The number of features, for spectra of so many bands."""

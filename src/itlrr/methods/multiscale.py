@@ -154,7 +154,7 @@ def multiscale(
     stages = sample_stages(sampled, "blocks", "Fitting", _blocks, scales, keep)
     blocks = Moments.of(concatenate(stages, "blocks"), runs[0].job.thread_map, np.float32)
     axes = final_projection(blocks, scales, raw_weight, components)
-    return Multiscale(scales, blocks.mean, axes, moments=plain)
+    return Multiscale(scales, blocks.mean, axes, measured=plain)
 
 
 def _check_sizes(given: Any) -> tuple[int, ...]:

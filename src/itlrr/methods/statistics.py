@@ -7,6 +7,7 @@ import numpy as np
 
 from itlrr.core.data.cube import Array
 from itlrr.core.pixels.moments import CHUNK, Moments, gram, project
+from itlrr.core.pixels.spectral_clusters import PIXELS
 from itlrr.core.runtime.threads import chunks
 from itlrr.core.steps.logarithm import find_knee, log_scale
 from itlrr.segment.guide import guide_axes, neighbour_pairs
@@ -45,8 +46,8 @@ def _with_neighbours(tile: Tile, share: float) -> dict[str, Any]:
 
 
 class SpectralStatistics(NamedTuple):
-    plain: Moments
-    """The moments of the plain values. The other fields are of their log scale, given a `knee`."""
+    plain: tuple[Moments, Array]
+    """As `Extractor.measured`. The other fields are of the log scale, given a `knee`."""
     knee: float | None
     moments: Moments
     scatter: Array
@@ -66,7 +67,8 @@ def spectral_statistics(runs: Sequence[Run], log: bool = False) -> SpectralStati
     def scatter_of(part: slice) -> Array:
         return gram(scaled(pairs[part, 0]) - scaled(pairs[part, 1]))
 
-    plain = moments = Moments.of(spectra, thread_map)
+    moments = Moments.of(spectra, thread_map)
+    plain = moments, spectra[:: len(spectra) // PIXELS + 1].copy()
     if log:
         spectra = scaled(spectra)
         moments = Moments.of(spectra, thread_map)

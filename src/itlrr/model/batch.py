@@ -17,7 +17,7 @@ from itlrr.io.outputs import Outputs, make_folder
 from itlrr.model.map_makers import MapMaker
 from itlrr.tiles.budget import Resources
 
-EXTRAS = ("confidence", "probabilities", "novelty", "report", "figure")
+EXTRAS = ("confidence", "probabilities", "novelty", "report", "figure", "suggestions")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class MappedImage:
         novelty: The same for its novelty.
         report: The same for its report.
         figure: The same for its figure.
+        suggestions: The same for its pixels to label.
         novel_share: The per cent of its valid pixels that are unlike the training pixels.
         parameters: What its outputs record.
         unclassified: How many of its pixels are "unknown", "doubtful" and "no_data".
@@ -59,6 +60,7 @@ class MappedImage:
     pixels: dict[int, int] = field(default_factory=dict, repr=False)
     hectares: dict[int, float] | None = field(default=None, repr=False)
     shares: dict[int, float] = field(default_factory=dict, repr=False)
+    suggestions: Path | None = field(default=None, repr=False)
 
 
 def map_many(

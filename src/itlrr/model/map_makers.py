@@ -25,7 +25,7 @@ class MapMaker(Registered, found_in=("itlrr.maps", "itlrr.tasks")):
     @staticmethod
     def of(kind: str, options: Mapping[str, Any]) -> "MapMaker":
         maker = take(MapMaker.kinds(kind)[kind], options)
-        for name in (*MapOptions.__annotations__, "summary"):
+        for name in (*MapOptions.__annotations__, "summary", "suggestions"):
             if options.get(name) and not hasattr(maker, name) and name != "overwrite":
                 raise InputError(f"{name} does not apply to this model's map. Leave it out.")
         return maker

@@ -19,7 +19,6 @@ from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.plottable import Plottable
 from itlrr.core.runtime.threads import Job
 from itlrr.core.steps.base import Steps, apply_steps
-from itlrr.core.steps.date_matching import DateMatching
 from itlrr.delivery import open_delivery
 from itlrr.errors import InputError
 from itlrr.inputs import Files, Reading, image_paths, name_of
@@ -138,12 +137,10 @@ class Model(Plottable):
             yield as_images(empty, np.zeros(selection.shape, bool))
 
     @contextmanager
-    def open(
-        self, cube: Cube, resources: Resources, adapt: bool = False, mapping: bool = True
-    ) -> Iterator[Run]:
+    def open(self, cube: Cube, resources: Resources, mapping: bool = True) -> Iterator[Run]:
         """Another image, in the model's bands. Without `mapping`, its features are kept whole."""
         demand = make_recipe(self.parameters["method"]).demand(mapping=mapping)
-        demand = demand._replace(bands=len(self.bands) * (2 if adapt else 1), tiling=self.tiling)
+        demand = demand._replace(bands=len(self.bands), tiling=self.tiling)
         with open_run(cube, demand, resources, {"task": "predict"}) as run:
             yield with_bands(run, self.input_bands, name_of(cube, "The image"))
 
@@ -245,14 +242,16 @@ class Model(Plottable):
     def predict(self, cube: CubeLike, **options: Unpack[PredictOneOptions]) -> Classification:
         """Map an image. How accurate that map is stays unknown, until you `assess` it.
 
-        Its bands are matched to the model's by wavelength, else by name, else by position. A
-        notice warns if its values are far from the training images', as on another date.
+        Its bands are matched to the model's by wavelength, else by name, else by position. On
+        another date, or in other units, its values are matched too. If it is still unlike the
+        training images, a notice says so, and which pixels to label.
 
         Args:
             novelty: A file to write the novelty to. The result has it in any case.
 
         Returns:
-            The map, with its `confidence` and its `novelty`, and whether it was `adapted`.
+            The map, with its `confidence`, its `novelty`, whether it was `adapted`, and any
+            `suggestions`.
 
         Examples:
             >>> import numpy as np, itlrr
@@ -284,6 +283,7 @@ class Model(Plottable):
             confidence: Also write the confidence: with "sure.tif", to NAME-sure.tif.
             probabilities: The same for each class's probability.
             novelty: The same for the novelty.
+            suggestions: The same for pixels to label, such as "next.gpkg".
             report: The same for an HTML page.
             figure: The same for a figure, such as "map.pdf".
             work: A folder for finished tiles. The default lies beside each map.
@@ -309,12 +309,6 @@ class Model(Plottable):
         return images
 
     def _map_maker(self, options: Mapping[str, Any]) -> MapMaker:
-        if options["adapt"] and not any(isinstance(step, DateMatching) for step in self.steps):
-            raise InputError(
-                "This model was saved by release 0.2.0 or trained on a library, and lacks the "
-                "statistics of training images that --adapt needs. Train it again on an image, or "
-                "leave out --adapt."
-            )
         (maker := MapMaker.of(self.predictor.map_kind, options)).check(self)
         return maker
 
@@ -330,11 +324,11 @@ class Model(Plottable):
             cube, files = reading.open(source, self.input_bands)
             delivery.protect(files)
             maker.reserve(delivery, cube, max(self.names, default=1))
-            with self.open(cube, delivery.resources, options["adapt"]) as run:
+            with self.open(cube, delivery.resources) as run:
                 image = self.prepare(run, options["adapt"])
                 record = {k: v for k, v in self.parameters.items() if k != "tile"}
                 record["trained_on"] = list(self.images)
-                if options["adapt"]:
+                if options["adapt"] and self.predictor.matches_dates:
                     record["adapted"] = image.facts.get("adapted", False)
                 delivery.record(record | maker.record() | run.record() | reading.record())
                 facts = {

@@ -14,7 +14,7 @@ from itlrr.model.features import ImageFeatures
 from itlrr.model.sampling import gather_background
 from itlrr.tiles.run import Run
 
-LEAST_GAIN = 0.01
+LEAST_GAIN = 0.05
 """In a predictor's sureness. Less is no reason to change an image's values."""
 
 
@@ -46,7 +46,8 @@ def prepare(
         later = [step for step in steps[position + 1 :] if step.is_pretreatment]
         return sureness(*settled, candidate, *later) > sureness(*settled, *later) + LEAST_GAIN
 
-    image = NewImage(run.cube, name_of(run.cube), adapt, spectra, is_surer_with, facts)
+    adapt, name = adapt and predictor.matches_dates, name_of(run.cube)
+    image = NewImage(run.cube, name, adapt, not run.is_whole, spectra, is_surer_with, facts)
     for position in range(len(steps)):
         if own := steps[position].for_image(image):
             settled.append(own)

@@ -17,6 +17,7 @@ from itlrr.core.bands.libraries import bright_level
 from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.ground import Ground
 from itlrr.core.pixels.moments import Moments
+from itlrr.core.pixels.spectral_clusters import SpectralClusters
 from itlrr.core.runtime.threads import single_threaded_blas
 from itlrr.core.steps.affine import picking
 from itlrr.core.steps.base import Steps, apply_steps, fit_steps
@@ -122,12 +123,14 @@ class ImageSet:
         runs = [run.then(*steps) for run in self.runs]
         with listening(self.notes.append):
             extractor = self.recipe.fit(runs)
-        moments = None if steps else extractor.moments
-        if moments is None:
+        if steps or extractor.measured is None:
             sample = sample_spectra(runs) if sample is None else sample
             moments = Moments.of(sample, runs[0].job.thread_map)
+        else:
+            moments, sample = extractor.measured
         is_calibrated = any(run.cube._calibrated for run in runs)
-        matching = DateMatching(moments.mean, np.sqrt(np.diag(moments.covariance)))
+        deviation = np.sqrt(np.diag(moments.covariance))
+        matching = DateMatching(moments.mean, deviation, SpectralClusters.of(sample))
         parameters = self.recipe.record() | _recorded(steps) | runs[0].record()
         calibration = Calibration.of(is_calibrated, moments.mean)
         products = "stored numbers" if calibration.units == "counts" else "reflectance"
@@ -136,7 +139,7 @@ class ImageSet:
                 self.bands, mean=moments.mean, covariance=moments.covariance, products=products
             ),
             (calibration, matching, *steps),
-            replace(extractor, moments=None),
+            replace(extractor, measured=None),
             parameters | ({"calibrated": True} if is_calibrated else {}),
         )
         # A call that maps one of several images, or none, has no use for the others' features.

@@ -142,7 +142,7 @@ def map_page(
     if labels is None:
         facts = {"Accuracy": "not measured"}
         if result.shift is not None:
-            matched = ", then adapted" * result.adapted
+            matched = ", then matched" * result.adapted
             facts["Shift of the bands"] = f"{result.shift:.1f} deviations{matched}"
         figures = classification.predicted_sections(result)
     else:

@@ -28,9 +28,9 @@ def train(
     Args:
         cubes: A list of cubes or their files, or one. They must be in the same units. Their bands
             are matched to the first one's: by wavelength, else by name, else by position.
-        labels: A list of labels as `classify` takes them, or one set. Files and tables with map
-            coordinates go to whichever images they fall on, and the others pair with the images
-            in order. Classes are joined by name. A library is put on the first image's bands.
+        labels: A list of labels as `classify` takes them, or one set. As many sets as images pair
+            with them in order. A single file with map coordinates goes to whichever images it
+            falls on. Classes are joined by name. A library is put on the first image's bands.
         method: "multiscale" or "raw". The others cannot be carried to another image.
         classifier: "blend", "svm", "sam", "forest" or a scikit-learn classifier, as in `classify`.
             The last two cannot be saved.

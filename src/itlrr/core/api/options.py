@@ -30,8 +30,8 @@ from itlrr.core.runtime.threads import Progress
 
 T = TypeVar("T")
 
-DEFAULTS: dict[str, Any] = {"seed": 0, "min_confidence": 0} | dict.fromkeys(
-    ("overwrite", "unknown", "adapt", "probabilities", "keep_clouds"), False
+DEFAULTS: dict[str, Any] = {"seed": 0, "min_confidence": 0, "adapt": True} | dict.fromkeys(
+    ("overwrite", "unknown", "probabilities", "keep_clouds"), False
 )
 """The default of any other option is None."""
 
@@ -384,12 +384,15 @@ class PredictOptions(MapOptions, ReadOptions, ScaleOptions, total=False):
     """The options of `Model.predict` and `Model.predict_many`.
 
     Args:
-        adapt: For an image of another date or light: give each band the mean and the deviation
-            that it had in the training images, if that raises the map's confidence.
+        adapt: Match an image of another date, light or unit to the training images, where that
+            helps. False maps its values as they are.
+        suggestions: A .gpkg, .geojson, .shp or .csv file to write the pixels to whose labels would
+            help most on this image, as `suggest` does.
         summary: A .csv or .xlsx file to write each image's class areas to.
     """
 
     adapt: bool
+    suggestions: FileName | None
     summary: FileName | None
 
 

@@ -46,6 +46,13 @@ def reproject(points: Array, source: str | None, target: str | None) -> Array:
     return np.where(np.isfinite(moved), moved, np.nan)
 
 
+def lie_on(other: Cube, image: Cube, pixels: Array) -> Array:
+    """Which of an image's pixels, given as flat indices, lie within the frame of another."""
+    points = coordinates(image, places(pixels, image.shape[1]))
+    at = grid_positions(other, reproject(points, image.crs, other.crs))
+    return np.asarray(((at > 0) & (at < map_shape(other))).all(axis=1))
+
+
 def signature(cube: Cube) -> str:
     """Tells an image from nearly all others, by its size and by the values in its middle row."""
     row = np.asarray(cube.data[cube.shape[0] // 2 : cube.shape[0] // 2 + 1], np.float64)

@@ -23,8 +23,9 @@ class NewImage:
     name: str
     adapt: bool
     """Whether the caller allows the image to be matched to the training images."""
+    is_tiled: bool
     spectra: Callable[[bool], Array]
-    """An even sample, in the model's bands. With False, of only a few windows of a large image."""
+    """An even sample, in the model's bands. With False, of only a few windows of a tiled image."""
     is_surer_with: Callable[["Step"], bool]
     """Whether the predictor is clearly surer of this image after that step than without it."""
     facts: dict[str, Any] = field(default_factory=dict)

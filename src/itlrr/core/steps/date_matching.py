@@ -6,7 +6,9 @@ from typing import Self
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.core.pixels.moments import Moments
+from itlrr.core.pixels import radiometry
+from itlrr.core.pixels.radiometry import Matching, Radiometry
+from itlrr.core.pixels.spectral_clusters import SpectralClusters
 from itlrr.core.saving.archive import Field
 from itlrr.core.saving.parts import Sizes
 from itlrr.core.steps.affine import Affine
@@ -16,36 +18,49 @@ from itlrr.errors import notice
 
 @dataclass(frozen=True)
 class DateMatching(Step, kind="date matching"):
-    """Gives each band the mean and the deviation that it had in the training images.
+    """Gives an image the gains and offsets with which its ground looks as in the training images.
 
-    That presumes the same mix of classes, and harms where it fails. So it is applied only where it
-    makes the predictor surer. It notes the image's "shift", and whether it was "adapted".
+    It notes the image's "shift", whether it was "adapted", and the share that is then "known".
     """
 
     is_pretreatment = False
     mean: Array
     deviation: Array
+    clusters: SpectralClusters
 
     def for_image(self, image: NewImage) -> Step | None:
-        # For a warning alone, a few windows will do, and spare a pass over a large image.
-        moments = Moments.of(image.spectra(image.adapt))
-        mean, deviation = moments.mean, np.sqrt(np.diag(moments.covariance))
-        shifts = (mean - self.mean)[self.deviation > 0] / self.deviation[self.deviation > 0]
+        # A few windows show that a large image needs nothing, and spare a pass over it.
+        spectra = image.spectra(False)
+        compared = Radiometry(self.clusters, SpectralClusters.of(spectra))
+        if compared.unchanged.known < radiometry.KNOWN and image.is_tiled:
+            spectra = image.spectra(True)
+            compared = Radiometry(self.clusters, SpectralClusters.of(spectra))
+        shifts = (spectra.mean(axis=0, dtype=np.float64) - self.mean)[self.deviation > 0]
+        shifts /= self.deviation[self.deviation > 0]
         image.facts["shift"] = float(np.sqrt(np.mean(shifts**2))) if len(shifts) else 0.0
-        if not image.adapt:
+        image.facts["known"] = compared.unchanged.known
+        if not image.adapt or (best := compared.best()).kind == radiometry.UNCHANGED:
             return None
-        varied = deviation > 1e-6 * np.abs(mean)
-        gains = np.divide(self.deviation, deviation, np.ones(len(varied)), where=varied)
-        if not image.is_surer_with(matching := Affine(gains, self.mean - gains * mean)):
-            notice(f"Mapped {image.name} as it is, since adapting it does not seem to help.")
+        step = Affine(best.gains, best.offsets)
+        # Predictors are often sure of a wrong class, so they decide only the doubtful cases.
+        if best.known_if_clear < radiometry.PLAIN and not image.is_surer_with(step):
+            notice(f"Mapped {image.name} as it is, since matching it does not seem to help.")
             return None
-        notice(f"Adapted {image.name}: its bands were matched to the training images'.")
-        image.facts["adapted"] = True
-        return matching
+        notice(f"Matched {image.name} to the training images, {_in_words(best)}.")
+        image.facts.update(adapted=True, known=best.known)
+        return step
 
     @classmethod
     def read(cls, entry: Field, sizes: Sizes) -> Self:
         mean, deviation = (entry[name].array("f8", sizes.bands) for name in ("mean", "deviation"))
         if (deviation < 0).any():
             entry["deviation"].refuse("0 or more for every band")
-        return cls(mean, deviation)
+        return cls(mean, deviation, SpectralClusters.read(entry["clusters"], sizes.bands))
+
+
+def _in_words(matching: Matching) -> str:
+    low, high = (f"{float(f'{end:.3g}'):g}" for end in (matching.gains.min(), matching.gains.max()))
+    if matching.kind >= radiometry.SMOOTH:
+        return f"with a gain from {low} to {high} and an offset for each band"
+    offset = f" and an offset of {float(f'{matching.offsets[0]:.3g}'):g}"
+    return f"with a gain of {low}" + offset * (matching.kind == radiometry.GAIN_AND_OFFSET)

@@ -20,8 +20,10 @@ from itlrr.core.data.cube import (
     real_names,
     zero_class,
 )
+from itlrr.core.data.ground import lie_on
 from itlrr.core.text.names import folded
 from itlrr.errors import InputError, notice
+from itlrr.io.common.base import explain_read_errors
 from itlrr.io.labels.frames import is_frame
 from itlrr.io.labels.grids import on_grid
 from itlrr.io.labels.pictures import STUDIO_MASK, studio_masks
@@ -51,7 +53,11 @@ def labels_for(
     variable: str | None = None,
     nodata: Any = None,
 ) -> list[ClassMap]:
-    """The labels of each cube, with one legend. Files with map coordinates go where they fall."""
+    """The labels of each cube, with one legend.
+
+    As many sets as images pair with them in order. Otherwise those with map coordinates go where
+    they fall, but only a single set may label the same ground in two images.
+    """
     given = [
         open_labels(part, field, variable, nodata) if is_path(part) or is_frame(part) else part
         for part in listed(labels)
@@ -59,13 +65,20 @@ def labels_for(
     given = _named_by_file(given) if len(cubes) == 1 else given
     on_map = [k for k, cube in enumerate(cubes) if cube.transform is not None]
     found: list[tuple[int, ClassMap]] = []
-    others, order = [], []
+    others, order, is_paired = [], [], _pair_in_order(given, cubes)
     for rank, part in enumerate(given):
         if isinstance(part, PictureFile):
             found += enumerate(part.on(cubes))
             order += [rank] * len(cubes)
-        elif isinstance(part, LabelFile) and part.located and on_map:
-            found += zip(on_map, part.on([cubes[k] for k in on_map]), strict=True)
+        elif _is_located(part) and on_map and not is_paired:
+            placed = part.on(located := [cubes[k] for k in on_map])
+            if len(given) > 1 and _share_ground(placed, located):
+                raise InputError(
+                    f"{part.path.name} labels ground that several of the {len(cubes)} images show, "
+                    "and its classes may hold for only one date. Give one file of labels for each "
+                    "image, in the same order, or a single file for all."
+                )
+            found += zip(on_map, placed, strict=True)
             order += [rank] * len(on_map)
         else:
             others.append(rank)
@@ -88,6 +101,43 @@ def labels_for(
         [p for (at, _), p in zip(found, joined, strict=True) if at == k] for k in range(len(cubes))
     )
     return [_overlay(cube, parts, joined[0]) for cube, parts in zip(cubes, own_parts, strict=True)]
+
+
+def _is_located(part: Any) -> bool:
+    return isinstance(part, LabelFile) and part.located
+
+
+def _pair_in_order(given: list[Any], cubes: Sequence[Cube]) -> bool:
+    """Not where a file misses its partner, nor for a file of each class over separate images."""
+    if not 1 < len(given) == len(cubes) or any(isinstance(part, PictureFile) for part in given):
+        return False
+    own = {}
+    for k, (part, cube) in enumerate(zip(given, cubes, strict=True)):
+        if _is_located(part) and cube.transform is not None:
+            with explain_read_errors(part.path):
+                placed = part.place(cube)
+            if not placed.inside.any():
+                return False
+            own[k] = placed.labels
+    classes = [name for one in own.values() for name in {folded(one.name(k)) for k in _ids(one)}]
+    if len(own) < len(given) or len(set(classes)) < len(classes):
+        return True
+    return _share_ground([*own.values()], cubes)
+
+
+def _ids(labels: ClassMap) -> set[int]:
+    return {*labels.names, *present_classes(labels)}
+
+
+def _share_ground(labels: Sequence[ClassMap], cubes: Sequence[Cube]) -> bool:
+    """Whether any image's labels lie on another of the images."""
+    marked = [np.flatnonzero(one.data) for one in labels]
+    return any(
+        lie_on(other, cube, pixels[:: len(pixels) // 4096 + 1]).any()
+        for k, (cube, pixels) in enumerate(zip(cubes, marked, strict=True))
+        for other in (*cubes[:k], *cubes[k + 1 :])
+        if len(pixels)
+    )
 
 
 def _task(part: Any) -> str | None:

@@ -46,6 +46,9 @@ class Predictor(Part, found_in=("itlrr.learn.predictors",)):
     default_features: ClassVar[str] = "full"
     """Unless the caller names a method: the "full" or the "light" multiscale features, or "raw"."""
     n_random: ClassVar[int] = 0
+    matches_dates: ClassVar[bool] = False
+    """Whether an image's light may be matched to the training images'. That could erase a real
+    difference in a measured value."""
     has_threads: ClassVar[bool] = False
     """Whether it threads its own arithmetic, and so must be called from one thread."""
     needs_whole_image: ClassVar[bool] = False
@@ -86,7 +89,7 @@ class Predictor(Part, found_in=("itlrr.learn.predictors",)):
         return {"features": samples.features}
 
     def sureness(self, samples: Samples, job: Job) -> float:
-        """From 0 to 1, for random pixels of an image. Dates are matched only if that raises it."""
+        """From 0 to 1, for an image's random pixels. A doubtful matching of dates must raise it."""
         return 0.0
 
     def check_savable(self) -> None:

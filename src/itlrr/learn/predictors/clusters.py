@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from itlrr.core.data.cube import Array
+from itlrr.core.pixels.kmeans import kmeans, nearest_centre, squared_distances
 from itlrr.core.pixels.moments import Moments, gram, principal_axes
 from itlrr.core.runtime.threads import Map
 from itlrr.core.steps.logarithm import find_knee, log_scale
 from itlrr.errors import InputError, check_integer, notice
 from itlrr.learn.estimators.angle import unit_rows
 from itlrr.learn.estimators.views import View, source, views_for
-from itlrr.learn.kmeans import kmeans, nearest_centre, squared_distances
 from itlrr.learn.predictors.base import FitContext, Layers, Predictor
 from itlrr.learn.samples import Samples
 

@@ -5,9 +5,15 @@ That format left out the constants below. They are facts about old files, and mu
 
 from dataclasses import replace
 
+import numpy as np
+
 from itlrr.core.bands.satellites import known_bands
+from itlrr.core.data.cube import Array
+from itlrr.core.pixels.spectral_clusters import SpectralClusters
 from itlrr.core.saving.archive import Field
+from itlrr.core.saving.parts import Sizes
 from itlrr.core.steps.calibration import Calibration
+from itlrr.learn.novelty import NoveltyView
 
 FEATURES = {"portable": False, "error_slope": 1}
 ACCURACY = ("scores", "position", "validation", "left_out", "weights")
@@ -29,7 +35,8 @@ def migrate(document: Field) -> Field:
     reading = {"overlap": None, "products": "band files" if is_stored else "reflectance"}
     steps = [calibration.entry()]
     if statistics := bands["statistics"]:
-        steps.append(statistics.object() | {"kind": "date matching"})
+        clusters = _clusters(statistics, novelty["views"], len(means))
+        steps.append(statistics.object() | {"kind": "date matching", "clusters": clusters})
     is_raw = document["features"]["kind"].text() == "spectra"
     predictor = document["classifier"].object() | {
         "kind": parameters["classifier"].text(("blend", "svm")),
@@ -44,3 +51,26 @@ def migrate(document: Field) -> Field:
     return replace(
         document, value=migrated, old_names={**document.old_names, **OLD_NAMES, **renamed}
     )
+
+
+def _clusters(statistics: Field, views: Field, bands: int) -> dict[str, Array]:
+    """From the random pixels that the novelty kept, in six components of their log scale.
+
+    The variance that those components miss is added to every cluster.
+    """
+    mean, deviation = (statistics[name].array("f8", bands) for name in ("mean", "deviation"))
+    spectral = [one for one in views.entries() if one["view"]["name"].value == "spectra"]
+    if not spectral:
+        views.refuse("a list with a view of the spectra")
+    kept = NoveltyView.read(spectral[0], Sizes(bands))
+    points, view = kept.random.reshape(-1, kept.random.shape[2])[:, :-1], kept.view
+    spectra = points.astype(np.float64) @ np.linalg.pinv(view.axes) + view.mean
+    if view.knee is not None:
+        spectra = np.sign(spectra) * view.knee * np.expm1(np.minimum(np.abs(spectra), 50))
+    clusters = SpectralClusters.of(spectra)
+    own_mean, own_deviation = clusters.moments(clusters.shares)
+    return {
+        "means": clusters.means + mean - own_mean,
+        "variances": clusters.variances + np.maximum(deviation**2 - own_deviation**2, 0),
+        "shares": clusters.shares,
+    }

@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client
-from helpers import make_scene, needs_cluster
+from helpers import CRS, GRID, make_scene, needs_cluster, patchwork
 
 import itlrr
 from itlrr.tiles.cluster import _Flight, connect, in_order
@@ -184,3 +184,17 @@ def test_a_result_on_a_frozen_worker_holds_up_no_other(cluster, monkeypatch):
             flight.send(position, partial(abs, -position), workers=[name])
         results = in_background(lambda: [flight.next(), flight.next()])
         assert sorted(results.result(40)) == [(0, 0), (1, 1)]
+
+
+def test_change_on_other_grids(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr("itlrr.core.data.regridding.STRIP_VALUES", 10_000)
+    before, truth, labels = patchwork(8)
+    after = patchwork(8, np.where(truth == 1, 2, truth))[0].repeat(2, 0).repeat(2, 1)
+    finer = 15, 0, GRID[2], 0, -15, GRID[5]
+    itlrr.write(tmp_path / "a.tif", itlrr.Cube(before, crs=CRS, transform=GRID))
+    itlrr.write(tmp_path / "b.tif", itlrr.Cube(0.7 * after, crs=CRS, transform=finer))
+    cluster.scheduler(), cluster.worker()
+    pair = tmp_path / "a.tif", tmp_path / "b.tif"
+    result = itlrr.change(*pair, labels, tile=24, scheduler=cluster.address)
+    assert np.array_equal(result.changed, truth == 1)
+    assert np.array_equal(result.score, itlrr.change(*pair, tile=24).score)

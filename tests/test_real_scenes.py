@@ -188,3 +188,13 @@ def test_the_papers_method_from_five_points_a_class(shared, monkeypatch):
                 np.mean(session.classify(given).map.data.flat[test] == truth.flat[test])
             )
     assert np.mean(accuracies) >= 0.81
+
+
+def test_change_between_real_dates(shared, monkeypatch):
+    monkeypatch.syspath_prepend(shared)
+    judge = importlib.import_module("change")
+    assert judge.where(judge.itlrr_where) >= 95
+    false, found, right = judge.what(judge.itlrr_what)
+    assert (false <= 4, found >= 88, right >= 89) == (True, True, True)
+    summer = (judge.drawn.load(path)[0] for path in judge.SUMMER)
+    assert itlrr.change(*summer).changed.mean() < 0.03

@@ -14,6 +14,7 @@ from .io.outputs import write as write
 from .io.reading import read as read
 from .learn.protocol import Evaluation as Evaluation
 from .learn.results import Assessment as Assessment
+from .learn.results import Change as Change
 from .learn.results import Classification as Classification
 from .learn.results import Clustering as Clustering
 from .learn.results import Detection as Detection
@@ -24,6 +25,7 @@ from .restoration.image import Restoration as Restoration
 from .segment.entropy_rate import ers as ers
 from .tasks.assess import assess as assess
 from .tasks.calibrate import calibrate as calibrate
+from .tasks.change import change as change
 from .tasks.classify import classify as classify
 from .tasks.cluster import cluster as cluster
 from .tasks.decompose import Decomposition as Decomposition

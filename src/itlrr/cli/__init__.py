@@ -14,6 +14,7 @@ from typer.core import TyperGroup
 
 from itlrr.cli.assess import assess
 from itlrr.cli.calibrate import calibrate
+from itlrr.cli.change import change
 from itlrr.cli.classify import classify
 from itlrr.cli.cluster import cluster
 from itlrr.cli.demo import demo
@@ -43,7 +44,7 @@ from itlrr.errors import InputError
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Make a map, and know its accuracy": (label, classify, suggest, assess, qgis),
-    "Map other images": (train, predict),
+    "Map other images and dates": (train, predict, change),
     "From a raw scan to a table": (calibrate, measure),
     "Without labels": (cluster, detect, spectra),
     "Inspect and prepare a cube": (info, restore, represent, segment),

@@ -36,6 +36,9 @@ class Labelled(NamedTuple):
             pixels, labels.data.flat[pixels], numbers, from_clusters(labels).flat[pixels]
         )
 
+    def take(self, rows: Array) -> "Labelled":
+        return Labelled._make(one[rows] if isinstance(one, np.ndarray) else one for one in self)
+
 
 def find_polygons(labelled: Labelled, width: int) -> Array:
     """Number the polygons of the labelled pixels from 0, in an image of this width.
@@ -63,7 +66,7 @@ def _merged(polygons: Array, first: Array, second: Array) -> Array:
     return np.unique(joined, return_inverse=True)[1]
 
 
-def _join_across_images(labelled: Samples, ground: Ground) -> Array:
+def _join_across_images(labelled: Samples, ground: Ground, quietly: bool) -> Array:
     """The groups, where those of one class that share ground or touch in two images are one."""
     from scipy.spatial import KDTree
 
@@ -84,19 +87,26 @@ def _join_across_images(labelled: Samples, ground: Ground) -> Array:
     if not len(first):
         return labelled.groups
     groups = _merged(labelled.groups, first, second)
-    notice(
-        f"{len(np.unique(groups[np.isin(labelled.groups, first)])):,} polygon(s) or point(s) lie "
-        "on more than one image. Each counts once, and is held out from all images at once."
-    )
+    if not quietly:
+        notice(
+            f"{len(np.unique(groups[np.isin(labelled.groups, first)])):,} polygon(s) or point(s) "
+            "lie on more than one image. Each counts once, and is held out from all images at once."
+        )
     return groups
 
 
 def choose_training(
-    labels: Sequence[Labelled], valid: Sequence[Array], ground: Ground, limit: int, seed: int
+    labels: Sequence[Labelled],
+    valid: Sequence[Array],
+    ground: Ground,
+    limit: int,
+    seed: int,
+    are_dates: bool = False,
 ) -> Samples:
     """At most `limit` of the images' labels on valid pixels, as yet without spectra or features.
 
-    They are in raster order, image by image. A polygon stays one where a cloud cuts it.
+    They are in raster order, image by image. A polygon stays one where a cloud cuts it. Images
+    that `are_dates` of one place are meant to share labels, which then draws no notice.
     """
     parts, count = [], 0
     for image, usable in zip(labels, valid, strict=True):
@@ -109,7 +119,7 @@ def choose_training(
     flags = np.concatenate([np.broadcast_to(one.from_clusters, len(one.pixels)) for one in labels])
     located = located._replace(targets=classes, groups=polygons, from_clusters=flags)
     if len(np.unique(ground.sites)) < len(labels):
-        located = located._replace(groups=_join_across_images(located, ground))
+        located = located._replace(groups=_join_across_images(located, ground, are_dates))
     # As polygons of their own, checked labels keep their share beside a whole map of clusters.
     units = np.where(flags, located.groups + located.groups.max() + 1, located.groups)
     thinned = thin(classes[kept], units[kept], limit, seed, located.pixels[kept])

@@ -1,4 +1,4 @@
-"""What `classify`, `predict`, `assess`, `cluster` and `detect` return."""
+"""What `classify`, `predict`, `assess`, `cluster`, `detect` and `change` return."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -214,3 +214,42 @@ class Detection(Plottable):
         rows, columns = self._best.shape
         what = "anomalies" if self.names == (ANOMALY,) else f"{len(self.names)} target(s)"
         return f"Detection({rows} x {columns} pixels, {what}, {len(self.hits)} hits)"
+
+
+@dataclass(frozen=True, eq=False)
+class Change(Plottable):
+    """What changed between two dates, on the ground that both images show.
+
+    Attributes:
+        map: With labels, each pixel's class where that stayed, and otherwise a class such as
+            "forest to pasture". Without, 1 for "unchanged" and 2 for "changed". 0 is unknown.
+        changed: Rows x columns: True where the map shows a change.
+        score: Rows x columns: how strongly the spectra differ. Over 1 is more than unchanged
+            ground does, and NaN is unknown.
+        areas: The area of each class of the map, by its name.
+        unit: That of the areas: "hectares", or "pixels" for images without georeferencing.
+        before: With labels, the classes of the first date. Otherwise None.
+        after: The same for the second date. They differ only where `changed` is True.
+        transitions: With labels, for each id of the map the ids that it has `before` and `after`.
+    """
+
+    map: ClassMap
+    changed: Array = field(repr=False)
+    score: Array = field(repr=False)
+    areas: dict[str, float]
+    unit: str
+    before: ClassMap | None = None
+    after: ClassMap | None = None
+    transitions: dict[int, tuple[int, int]] = field(default_factory=dict)
+
+    @property
+    def no_data(self) -> Array:
+        """Rows x columns: True where either date is masked or has no data."""
+        return np.asarray(self.map.data == 0)
+
+    def __repr__(self) -> str:
+        share = np.count_nonzero(self.changed) / (np.count_nonzero(self.map.data) or 1)
+        return f"Change({self.map._described(self.changed.shape, f'{share:.1%} changed')})"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return self.map.__array__(dtype, copy)

@@ -8,7 +8,7 @@ from itlrr.errors import InputError
 from itlrr.inputs import refuse_file_options
 from itlrr.io.labels.grids import as_class_map
 from itlrr.io.labels.reading import read_map
-from itlrr.learn.results import Classification
+from itlrr.learn.results import Change, Classification
 
 MAX_CLASSES = 1000
 """More distinct values than this are measurements or object ids."""
@@ -22,7 +22,7 @@ def open_map(source: Any, variable: str | None, nodata: Any) -> ClassMap:
 
 
 def checked_map(values: Any) -> ClassMap:
-    values = values.map if isinstance(values, Classification) else values
+    values = values.map if isinstance(values, Classification | Change) else values
     image = as_class_map(values)
     count = len(present_classes(image))
     if not count:

@@ -45,6 +45,7 @@ def with_shared_bands(
     converts = [picking(bands.usable[own[0].usable])]
     converts += [conversion(bands, *pair) for pair in zip(own[1:], names[1:], strict=True)]
     runs = [replace(run, steps=one) for run, one in zip(runs, converts, strict=True)]
+    bands = replace(bands, image="")
     return (bands, runs) if as_stored else on_one_scale(bands, runs)
 
 

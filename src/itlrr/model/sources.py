@@ -188,15 +188,17 @@ def open_images(
     steps: Steps = (),
     names: Sequence[str] = (),
     as_stored: bool = False,
+    any_units: bool = False,
 ) -> Iterator[ImageSet]:
     """Each of several images has a work folder of its own, and one is in memory at a time.
 
     A `cached` demand makes a persistent set, which leaves BLAS alone as `persistent_run` does.
-    `as_stored` is that of `with_shared_bands`.
+    `as_stored` is that of `with_shared_bands`. With `any_units`, the caller matches their values.
     """
     demand, cache, notes = demand or recipe.demand(mapping=True), TileCache[Any](), list[Warning]()
     names, parameters = list(names or image_names(cubes)), recipe.parameters | _recorded(steps)
-    check_same_units(cubes, names)
+    if not any_units:
+        check_same_units(cubes, names)
     with ExitStack() as stack:
         if not demand.cached:
             stack.enter_context(single_threaded_blas())

@@ -113,6 +113,10 @@ def _clustering(axes: Axes, result: Any) -> None:
     _map(axes, result.map, "No data")
 
 
+def _change(axes: Axes, result: Any) -> None:
+    _map(axes, result.map, "Unknown")
+
+
 def _detection(axes: Axes, result: Any) -> None:
     best = unlabelled.strongest(result._best)
     _image(axes, best, result._best.shape)
@@ -213,6 +217,7 @@ def _tuning(axes: Axes, result: Any) -> None:
 
 _PLOTS: dict[str, Any] = {
     "Assessment": _assessment,
+    "Change": _change,
     "ClassMap": _labels,
     "Classification": _classification,
     "Clustering": _clustering,

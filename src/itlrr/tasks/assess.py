@@ -30,7 +30,7 @@ from itlrr.io.labels.joining import labels_for, listed
 from itlrr.io.labels.matching import match_classes
 from itlrr.io.labels.placing import elsewhere
 from itlrr.io.labels.reading import read_map
-from itlrr.learn.results import Assessment, Classification
+from itlrr.learn.results import Assessment, Change, Classification
 from itlrr.learn.validation.metrics import confusion_matrix, ratio, summarise
 from itlrr.maps.reading import checked_map, open_map
 from itlrr.maps.validation_sample import Weighed, weigh_sample
@@ -42,7 +42,7 @@ class AssessArguments(ReportOptions, LabelOptions): ...
 
 @public
 def assess(
-    map: MapLike | Classification,
+    map: MapLike | Classification | Change,
     labels: LabelsLike,
     *,
     stratified: bool = False,
@@ -53,8 +53,8 @@ def assess(
     """Score a class map against labels that played no part in making it.
 
     Args:
-        map: A raster file from any program, a `ClassMap`, a `Classification`, or rows x columns
-            of class ids with 0 for none.
+        map: A raster file from any program, a `ClassMap`, a `Classification`, a `Change`, or rows
+            x columns of class ids with 0 for none.
         labels: The true classes, in any form that `classify` takes. They are matched to the map's
             by name where both have names, and by id otherwise.
         stratified: The labels are a random sample of pixels from each class of the map. Weigh
@@ -199,7 +199,7 @@ def _with_zero(source: Any, image: ClassMap, variable: str | None) -> ClassMap:
     """The labels have a class 0, and so the 0 of a map from elsewhere is likely that class."""
     if is_path(source):
         return read_map(source, variable, None, keep_zero=True)
-    if isinstance(source, ClassMap | Classification):
+    if isinstance(source, ClassMap | Classification | Change):
         return image
     zeros = np.ma.filled(as_raster(source)[0] == 0, False)
     new, name = renumber_zero(present_classes(image), {})

@@ -12,7 +12,7 @@ from itlrr.core.api.types import CubeLike, LabelsLike
 from itlrr.core.data.cube import Array, ClassMap, map_as_cube
 from itlrr.delivery import open_delivery
 from itlrr.errors import InputError, check_integer, notice
-from itlrr.learn.results import Classification
+from itlrr.learn.results import Change, Classification
 from itlrr.maps import points
 from itlrr.maps.reading import open_map
 from itlrr.maps.validation_sample import draw_sample
@@ -24,7 +24,7 @@ class SuggestArguments(SuggestOptions, ReadOptions, ScaleOptions): ...
 
 @public
 def suggest(
-    cube: CubeLike | ClassMap | Classification,
+    cube: CubeLike | ClassMap | Classification | Change,
     labels: LabelsLike | None = None,
     n: int = 30,
     *,
@@ -76,7 +76,7 @@ def suggest(
             if options["within"] is not None:
                 notice("The sample speaks only for the area that it was drawn within.")
             return points.deliver_points(delivery, options["output"], grid, pixels, strata)
-    if isinstance(cube, ClassMap | Classification):
+    if isinstance(cube, ClassMap | Classification | Change):
         raise InputError("This is a class map. Give the cube, or ask for validation points.")
     with OneCall([cube], None, options) as session:
         if session.cube.shape[2] == 1 and np.dtype(session.cube.data.dtype).kind in "iu":

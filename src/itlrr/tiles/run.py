@@ -4,10 +4,11 @@ An image that fits in memory is one tile. Its tasks run in turn, each with all t
 """
 
 import tempfile
+import uuid
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,8 @@ class Run:
     """A whole image's spectra, kept between tasks. With None they are read for each task."""
     helpers: Map = map
     """The threads that the tiles share, so that none is idle while the last tile is solved."""
+    content: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """A fingerprint of a tiled image's values. A whole image has one that never recurs."""
 
     @property
     def valid(self) -> Array:
@@ -80,7 +83,7 @@ class Run:
         return self.only([one for one, _ in representatives(live, self.valid, MIN_WINDOWS)])
 
     def tile(self, bounds: Bounds) -> Tile:
-        if self.is_whole:
+        if self.is_whole and self.valid[bounds.core].shape == self.valid.shape:
             loaded = {} if self.loaded is None else self.loaded
             return Tile(bounds, self.store, self.survey, self.cube, self.steps, self.job, loaded)
         survey = replace(self.survey, valid=self.valid[bounds.window])
@@ -89,17 +92,28 @@ class Run:
 
     def key(self, name: str, task: Task, *arguments: Any) -> str:
         """What a stage is kept under: all that it depends on, but for the image."""
-        return f"{name}-{fingerprint(self.steps, task, arguments)}"
+        given = tuple(
+            (one.content, one.steps) if isinstance(one, Run) else one for one in arguments
+        )
+        return f"{name}-{fingerprint(self.steps, task, given)}"
 
     def stage(self, name: str, title: str, task: Task, *arguments: Any) -> Stage:
-        """Run a task on every tile that has not finished it with these arguments."""
+        """Run a task on every tile that has not finished it with these arguments.
+
+        For an argument that is the run of another image on this grid, the task gets its tile.
+        """
+
+        def on(bounds: Bounds) -> list[Any]:
+            given = self, *arguments
+            return [one.tile(bounds) if isinstance(one, Run) else one for one in given]
+
         if self.is_whole:
             store = Memory()
-            store.save(name, 0, task(self.tile(self.tiles[0]), *arguments))
+            store.save(name, 0, task(*on(self.tiles[0])))
             return Stage(store, name, self.tiles, self.valid.shape)
         key = self.key(name, task, *arguments)
         left = [bounds for bounds in self.tiles if not self.store.has(key, bounds.number)]
-        results = self.workers(Call(_save, (key, task, self.tile(b), *arguments)) for b in left)
+        results = self.workers(Call(_save, (key, task, *on(bounds))) for bounds in left)
         total = len(self.tiles)
         for _ in _counted(title, results, total - len(left), total, self.job.progress):
             pass
@@ -184,7 +198,8 @@ def _in_tiles(
                 live = [bounds for bounds in tiles if survey.valid[bounds.core].any()]
                 helpers = map if resources.scheduler else job.thread_map
                 layout = layout._replace(tile=size, threads=count)
-                yield Run(cube, survey, live, store, tile_workers, job, layout, helpers=helpers)
+                run = Run(cube, survey, live, store, tile_workers, job, layout, helpers=helpers)
+                yield replace(run, content=content)
             finished = True
         except InputError:
             if begun:

@@ -46,6 +46,17 @@ class Bands:
     """None never takes two broad bands for the same."""
     products: str = "reflectance"
     """How a satellite's product is opened for these bands. It is one of `PRODUCT_READINGS`."""
+    image: str = ""
+    """For messages: the name of the image that others are matched to. Empty for a model."""
+
+    @property
+    def owner(self) -> str:
+        return self.image or "the model"
+
+    @property
+    def in_training(self) -> str:
+        """Ends a remedy that a model needs in both its images."""
+        return "" if self.image else ", in training too"
 
     @staticmethod
     def of(cube: Cube, usable: Array) -> "Bands":

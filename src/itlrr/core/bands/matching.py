@@ -32,13 +32,13 @@ class Mixing(NamedTuple):
 
 def shared_bands(images: Sequence[Bands], names: Sequence[str]) -> Bands:
     """The bands of the first image that all the others cover."""
-    first, usable = images[0], images[0].usable.copy()
+    first, usable = replace(images[0], image=names[0]), images[0].usable.copy()
     for other, name in zip(images[1:], names[1:], strict=True):
         usable[first.usable] &= mixing(first, other, name).covered
         if usable.sum() < MIN_SHARED * first.usable.sum():
             raise InputError(
                 f"{name} has {other}, which overlap too little with the {first} of {names[0]}. "
-                "Choose the bands that all images have with --bands, or train on them apart."
+                "Give images that have bands in common, or choose those with --bands."
             )
     if (lost := first.usable & ~usable).any():
         listed = describe_bands(lost, first.names)
@@ -76,8 +76,8 @@ def _compare_seasons(wanted: Bands, given: Bands, found: Mixing, name: str) -> N
     for own, other in zip(np.array(ours)[wanted.usable][found.covered], partners, strict=True):
         if days_apart(own, other) > SEASON:
             return notice(
-                f"In {name}, {other} stands for the model's {own}, which is another season. Check "
-                "that the two series cover the same part of the year.",
+                f"In {name}, {other} stands for {wanted.owner}'s {own}, which is another season. "
+                "Check that the two series cover the same part of the year.",
                 Alert,
             )
 
@@ -91,16 +91,16 @@ def _mixing(wanted: Bands, given: Bands, name: str) -> Mixing:
     if len(wanted.usable) != len(given.usable):
         if wanted.usable.sum() != given.usable.sum():
             raise InputError(
-                f"{name} has {len(given.usable)} bands and the model {len(wanted.usable)}, and "
-                "without the wavelengths or the names of both they cannot be matched. Choose the "
-                "same bands with --bands, or give --wavelengths, in training too."
+                f"{name} has {len(given.usable)} bands and {wanted.owner} {len(wanted.usable)}, "
+                "and without the wavelengths or the names of both they cannot be matched. Choose "
+                f"the same bands with --bands, or give --wavelengths{wanted.in_training}."
             )
         partners[wanted.usable] = np.flatnonzero(given.usable)
-    cause = f"{name} and the model have no wavelengths or band names to go by"
+    cause = f"{name} and {wanted.owner} have no wavelengths or band names to go by"
     if wanted.wavelengths is not given.wavelengths:
-        cause = f"Only one of {name} and the model has wavelengths"
+        cause = f"Only one of {name} and {wanted.owner} has wavelengths"
     elif wanted.names and given.names:
-        cause = f"{name} and the model name their bands differently"
+        cause = f"{name} and {wanted.owner} name their bands differently"
     return _picked(wanted, given, partners)._replace(note=f"{cause}. Bands are matched in order.")
 
 
@@ -127,7 +127,7 @@ def _date_by_date(wanted: Bands, given: Bands, name: str) -> Mixing:
         )
         weights[np.ix_(theirs[given.usable], ours[wanted.usable])] = part
         if resampled:
-            note = f"The band centres of {name} differ from the model's, and were resampled."
+            note = f"The band centres of {name} differ from {wanted.owner}'s, and were resampled."
     return Mixing(weights, np.count_nonzero(weights, axis=0) > 0, note)
 
 

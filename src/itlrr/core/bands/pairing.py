@@ -61,7 +61,7 @@ def pair_names(wanted: Bands, given: Bands, name: str) -> Array | None:
     if not (wanted.names and given.names):
         return None
     ours, theirs = _keys(wanted.names), _keys(given.names)
-    _refuse_other_sensor(ours[0], theirs[0], name)
+    _refuse_other_sensor(ours[0], theirs[0], name, wanted)
     ways = [_pair(*keys, wanted.usable, given.usable) for keys in zip(ours, theirs, strict=True)]
     partners = ways[0]
     for other in ways[1:]:
@@ -73,8 +73,9 @@ def pair_names(wanted: Bands, given: Bands, name: str) -> Array | None:
     if repeated := [key for key in np.flatnonzero(lost) if theirs[0].count(ours[0][key]) > 1]:
         raise InputError(
             f"{name} has {theirs[0].count(ours[0][repeated[0]])} bands named "
-            f"{wanted.names[repeated[0]]}, and the model {ours[0].count(ours[0][repeated[0]])}. "
-            "Choose those of the model's date(s) with --bands."
+            f"{wanted.names[repeated[0]]}, and {wanted.owner} "
+            f"{ours[0].count(ours[0][repeated[0]])}. Choose those of {wanted.owner}'s date(s) with "
+            "--bands."
         )
     if not lost.any():
         return partners
@@ -85,7 +86,7 @@ def pair_names(wanted: Bands, given: Bands, name: str) -> Array | None:
     return partners if found.any() or (coded[0].all() and coded[1].all()) else None
 
 
-def _refuse_other_sensor(ours: Keys, theirs: Keys, name: str) -> None:
+def _refuse_other_sensor(ours: Keys, theirs: Keys, name: str, wanted: Bands) -> None:
     """B4 is the near infrared of Landsat 7, and the red of Landsat 8."""
     reflective = ([key for key in keys if _THERMAL.isdisjoint(key)] for keys in (ours, theirs))
     codes = [[code for key in keys if (code := band_code(key))] for keys in reflective]
@@ -93,8 +94,9 @@ def _refuse_other_sensor(ours: Keys, theirs: Keys, name: str) -> None:
     if first and second and first.isdisjoint(second):
         raise InputError(
             f"By their codes, the bands of {name} are those of {' or '.join(sorted(second))}, and "
-            f"the model's are those of {' or '.join(sorted(first))}. The same code may be another "
-            "colour there. Give --wavelengths for both, in training too, or the products' folders."
+            f"{wanted.owner}'s are those of {' or '.join(sorted(first))}. The same code may be "
+            f"another colour there. Give --wavelengths for both{wanted.in_training}, or the "
+            "products' folders."
         )
 
 
@@ -136,8 +138,9 @@ def pair_dates(wanted: Bands, given: Bands, name: str) -> list[tuple[Array, Arra
     pairs = [(first[k], second[j]) for k, j in enumerate(partners) if j >= 0 and used[k] & have[j]]
     if not pairs:
         raise InputError(
-            f"{name} has its wavelengths {have.sum()} time(s), as a stack of dates does, and the "
-            f"model {used.sum()} time(s). Choose the same dates with --bands, here or in training."
+            f"{name} has its wavelengths {have.sum()} time(s), as a stack of dates does, and "
+            f"{wanted.owner} {used.sum()} time(s). Choose the same dates with "
+            f"--bands{wanted.in_training}."
         )
     return pairs
 

@@ -27,7 +27,7 @@ def map_shape(cube: Cube) -> tuple[int, int]:
 
 def coordinates(image: Located, pixels: Array) -> Array:
     """n x 2: the x and y of the centres of n x 2 rows and columns of the image."""
-    return from_grid(image, _on_map(image, pixels) + 0.5)
+    return from_grid(image, map_cells(image, pixels) + 0.5)
 
 
 def grid_positions(image: Located, points: Array) -> Array:
@@ -91,7 +91,7 @@ class Ground:
         cube = self._images[image]
         at = places(pixels, cube.shape[1])
         if np.count_nonzero(self.sites == self.sites[image]) > 1:
-            at = _on_grid_of(self._frames[image], cube, _on_map(cube, at) + 0.5) - 0.5
+            at = _on_grid_of(self._frames[image], cube, map_cells(cube, at) + 0.5) - 0.5
         return at - self._origins[image]
 
 
@@ -101,7 +101,7 @@ def from_grid(image: Located, positions: Array) -> Array:
     return positions[:, ::-1] @ matrix[:, :2].T + matrix[:, 2]
 
 
-def _on_map(image: Located, pixels: Array) -> Array:
+def map_cells(image: Located, pixels: Array) -> Array:
     """For a swath, the first cell of the map that shows each pixel, or else the next pixel."""
     if image.lookup is None:
         return pixels

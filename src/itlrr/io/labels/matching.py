@@ -1,5 +1,6 @@
 """Which class of a map each class of some other labels stands for."""
 
+import re
 from collections.abc import Callable
 
 from itlrr.core.data.cube import ClassMap, present_classes, real_names, zero_class
@@ -32,6 +33,9 @@ def match_classes(image: ClassMap, labels: ClassMap) -> tuple[dict[int, int], di
                 ids[label] = number
             continue
         found = _find(theirs[label], ours, folded)
+        # On a map of change, ground that kept its class has that class's name.
+        if not found and (kept := re.fullmatch(r"(.+) to \1", folded(theirs[label]))):
+            found = _find(kept[1], ours, folded)
         if len(found) > 1:
             raise InputError(
                 f"The map has several classes named {theirs[label]!r}. Merge or rename them."

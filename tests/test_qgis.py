@@ -81,6 +81,7 @@ def test_the_provider_has_its_algorithms_and_none_of_our_package(qgis):
         "classify",
         "train",
         "predict",
+        "change",
         "suggest",
         "assess",
         "cluster",
@@ -102,6 +103,18 @@ def test_labels_are_what_qgis_shows_and_the_map_loads_styled(qgis, files, kind):
     assert any(0 < step < 100 for step in answer["steps"])
     assert any("Estimated overall accuracy" in line for line in answer["log"])
     assert any(line.startswith("Gerste ") for line in answer["log"]), "each class has its figures"
+
+
+def test_a_map_of_change_loads_with_its_legend(qgis, files):
+    folder, given = files
+    later = DATA.copy()
+    later[:8, :8] = DATA[-8:, -8:]
+    itlrr.write(folder / "later.tif", replace(CUBE, data=0.8 * later))
+    given |= {"BEFORE": given.pop("INPUT"), "AFTER": folder / "later.tif"}
+    answer = qgis("run", "change", given | {"OUTPUT": "TEMPORARY_OUTPUT"}, kind="selection")
+    assert answer["ok"], answer["log"]
+    assert "a & <b> to water" in names(answer["loaded"][0])
+    assert any(line.startswith("Changed: ") for line in answer["log"])
 
 
 def test_the_whole_loop(qgis, files):

@@ -44,9 +44,12 @@ KEPT = Text(
 MEMORY = Text("MEMORY", "Memory to use, such as 4GB", "--memory", True, True)
 READING = (BANDS, MASK, KEPT, MEMORY)
 REPORT = Page("REPORT", "Report", "--report", True)
+MIN_AREA = Text(
+    "MIN_AREA", "Remove specks under: pixels (5) or an area (500m2)", "--min-area", True
+)
 MAP = (
     Switch("UNKNOWN", "Leave ground that is unlike every label unclassified", "--unknown"),
-    Text("MIN_AREA", "Remove specks under: pixels (5) or an area (500m2)", "--min-area", True),
+    MIN_AREA,
     Share(
         "MIN_CONFIDENCE",
         "Leave unclassified under this confidence",
@@ -135,7 +138,10 @@ class Classify(Algorithm):
 
 
 class Train(Algorithm):
-    """Trains a model on one or more labelled images, for Predict to map others with."""
+    """Trains a model on one or more labelled images, for Predict to map others with.
+
+    One layer of labels holds for all the images. As many layers as images pair with them in order.
+    """
 
     options = (
         Images("INPUT", "Hyperspectral images"),
@@ -155,6 +161,28 @@ class Predict(Algorithm):
         *(File("MODEL", "Model"), IMAGE),
         SwitchOff("ADAPT", "Match another date or light", "--no-adapt", advanced=True),
         *MAP,
+    )
+
+
+class Change(Algorithm):
+    """Maps what changed between two dates. The log and the report give the areas.
+
+    Without labels the map shows where. With the labels of either date or both, it shows from what
+    to what. The images may differ in light, grid, extent and sensor.
+    """
+
+    options = (
+        *(Image("BEFORE", "Earlier image"), Image("AFTER", "Later image")),
+        Shapes("LABELS", "Labels of either date", "--labels", True),
+        Field("FIELD", "Class field", "--label-field", True),
+        Shapes(
+            "LATER_LABELS", "If those are of the earlier, labels of the later", "--labels", True
+        ),
+        MIN_AREA,
+        *READING,
+        Raster("OUTPUT", "Change", "--output"),
+        Raster("SCORE", "Strength of the change", "--score", True),
+        REPORT,
     )
 
 
@@ -243,4 +271,4 @@ class Restore(Algorithm):
     )
 
 
-ALGORITHMS = (Classify, Train, Predict, Suggest, Assess, Cluster, Detect, Restore)
+ALGORITHMS = (Classify, Train, Predict, Change, Suggest, Assess, Cluster, Detect, Restore)

@@ -29,12 +29,14 @@ from itlrr.delivery import Delivery, delivery_for
 from itlrr.errors import InputError
 from itlrr.inputs import Reading, image_names
 from itlrr.io.labels.colors import with_colors
+from itlrr.learn.predictors.classifier import Classifier
 from itlrr.learn.predictors.named_classifiers import make_classifier
 from itlrr.learn.results import Change
 from itlrr.maps.change.labels import DateLabels
 from itlrr.maps.change.scoring import score_change
 from itlrr.maps.change.transitions import WHERE, fit_both_dates, what_changed, where_changed
 from itlrr.maps.sieve import least_pixels
+from itlrr.methods.multiscale import memory
 from itlrr.methods.recipe import make_recipe
 from itlrr.model.sources import ImageSet, open_images
 from itlrr.model.training_places import TrainingImage
@@ -122,7 +124,7 @@ def change(
         least = least_pixels(options["min_area"], grid.frame)
         _reserve(delivery, options, grid.frame, max(legend.names))
         cubes, place = list(map(grid.put, originals)), location(grid.frame) | {"sources": files}
-        with _open_dates(cubes, names, given is not None, delivery.resources) as images:
+        with _open_dates(cubes, names, classifier if given else None, delivery.resources) as images:
             fitted, score = score_change(images.runs[0], images.runs[1], names)
             record = images.runs[0].record() | {"before": names[0], "after": names[1]}
             if given is None:
@@ -145,15 +147,16 @@ def change(
 
 @contextmanager
 def _open_dates(
-    cubes: list[Cube], names: list[str], has_labels: bool, resources: Resources
+    cubes: list[Cube], names: list[str], classifier: Classifier | None, resources: Resources
 ) -> Iterator[ImageSet]:
     """On the bands of the image that has fewer, which the other's can be averaged into."""
-    recipe, bands = make_recipe().with_default("full"), sum(cube.shape[2] for cube in cubes)
-    demand = recipe.demand(mapping=True)
-    demand = demand._replace(per_pixel=lambda _, threads: recipe.method.memory(bands, threads))
-    demand = demand._replace(bands=bands)
-    if not has_labels:
-        demand = demand._replace(tiling=Tiling(halo=HALO), has_regions=False)
+    recipe = make_recipe().with_default(classifier.default_features if classifier else "raw")
+    bands = sum(cube.shape[2] for cube in cubes)
+    demand = recipe.demand(mapping=True)._replace(
+        per_pixel=lambda *_: memory(bands, 1), bands=bands
+    )
+    if classifier is None:
+        demand = demand._replace(tiling=Tiling(halo=HALO))
     first, second = (np.count_nonzero(~cube.bad_bands) for cube in cubes)
     way = slice(None, None, -1 if second < first else 1)
     with open_images(cubes[way], recipe, resources, demand, (), names[way], any_units=True) as pair:

@@ -14,7 +14,7 @@ from itlrr.core.pixels.change_score import CUT
 from itlrr.io.common.areas import class_areas
 from itlrr.io.common.base import Color
 from itlrr.io.common.legend import distinct_class_names
-from itlrr.io.common.palette import next_color
+from itlrr.io.common.palette import DISTINCT, distances, next_color
 from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.predictors.classifier import Classifier
 from itlrr.learn.results import Change
@@ -30,7 +30,8 @@ SURE = 0.9
 """With a lower score, a pixel changes its class only if that is this likely."""
 PALE = 0.65
 """Unchanged classes are mixed with this much white, so that the changes stand out."""
-WHERE = {1: "unchanged", 2: "changed"}, {1: (225, 225, 225), 2: (213, 62, 0)}
+RED = 213, 62, 0
+WHERE = {1: "unchanged", 2: "changed"}, {1: (200, 200, 200), 2: RED}
 
 
 def where_changed(score: Array, legend: ClassMap, least: int, place: dict[str, Any]) -> Change:
@@ -73,7 +74,7 @@ def what_changed(
     colors = {k: _pale(color) for k, color in colors.items()}
     for first, second in moved:
         names[ids[first, second]] = f"{names[first]} to {names[second]}"
-        colors[ids[first, second]] = _strong([*colors.values()])
+        colors[ids[first, second]] = _strong([*colors.values()], legend.colors[second])
     data = _looked_up(codes, [ids.get(pair, 0) for pair in pairs])
     image = ClassMap(data, names, colors, **place)
     return Change(image, data > max(classes), score, *_areas(image), before, after, transitions)
@@ -117,7 +118,8 @@ def _pale(color: Color) -> Color:
     return red, green, blue
 
 
-def _strong(taken: list[Color]) -> Color:
-    """Unlike those that are taken, and unlike any that could pass for a pale one."""
+def _strong(taken: list[Color], after: Color) -> Color:
+    """Like the colour of the class `after`, or else red, if that could pass for a pale one."""
     corners = [(red, green, blue) for red in (0, 255) for green in (0, 255) for blue in (0, 255)]
-    return next_color([*taken, *map(_pale, corners)])
+    pales = list(map(_pale, corners))
+    return next_color([*taken, *pales], after if distances([after], pales) > DISTINCT else RED)

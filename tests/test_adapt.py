@@ -108,6 +108,16 @@ def test_an_image_that_needs_no_matching_gets_none(kept):
     assert np.array_equal(result.confidence, FIELD_MODEL().predict(data, adapt=False).confidence)
 
 
+@pytest.mark.parametrize("factor", [1e-2, 1e-4])
+def test_small_units_are_told_from_dark_water(factor):
+    data = np.where(CLASSES[:, :, None] == 3, (FIELDS - 0.15) / 30, FIELDS)
+    model = itlrr.train(data, LABELS)
+    assert accuracy(model.predict(data * factor), CLASSES) > 0.99
+    assert accuracy(model.predict(0.8 * data * factor), CLASSES) > 0.99
+    water = model.predict(RNG.choice(data[CLASSES == 3], (40, 40)))
+    assert (water.adapted, accuracy(water, 3)) == (False, 1)
+
+
 def test_a_scan_of_a_new_material_is_not_matched_onto_a_known_one():
     data = RNG.normal(np.linspace(0.7, 0.05, 8), 0.01, FIELDS.shape)
     with pytest.warns(Unlike, match="cannot be trusted"):

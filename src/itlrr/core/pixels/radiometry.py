@@ -38,6 +38,10 @@ few kinds of ground are in common to tell another light from another material.""
 TOLERANCE = 3
 """A simpler matching may fall this many times as far short of a full overlap as the best does. The
 mix of classes sways it less."""
+NOISE = 0.01
+"""So much overlap comes from fitting the clusters' own noise."""
+FAINT = 10
+"""No ground is this many times darker than the darkest of the training images."""
 UNIT_FACTORS = np.array([1e-4, 1e-2, 1, 1e2, 1e4])
 """Files store a reflectance of 1 as 1, as 100 or as 10,000."""
 
@@ -77,7 +81,21 @@ class Radiometry:
         self._points = points @ self._axes
         apart = np.sort(squared_distances(self._points, self._points))[:, :2].max(axis=1)
         self._grain = weighted_median(apart, self._weights[1])
+        gain = self._solved(GAIN, image.usual(image.shares), training.usual(training.shares))[0][0]
+        self._factor = UNIT_FACTORS[np.abs(np.log(UNIT_FACTORS / gain)).argmin()]
         self.unchanged = self._rated(UNCHANGED, 1.0, 0.0)
+        if self._has_smaller_units():
+            self.unchanged = self.unchanged._replace(known=0, known_if_clear=0, overlap=0, merit=0)
+
+    def _has_smaller_units(self) -> bool:
+        """Such values all lie near 0, and so would pass for water or shadow."""
+        if self._factor <= 1:
+            return False
+        own, known = (
+            (c.means**2 + c.variances).mean(axis=1) for c in (self._image, self._training)
+        )
+        scaled = self._refined(GAIN, self._factor * self.unchanged.gains, self.unchanged.offsets)
+        return FAINT**2 * own.max() < known.min() or scaled.overlap >= MIN_OVERLAP[GAIN]
 
     def best(self) -> Matching:
         """The simplest matching that leaves about as few pixels unknown as any."""
@@ -93,7 +111,7 @@ class Radiometry:
         # To squeeze an image into one class also leaves no pixel unknown.
         own = np.maximum(squared_distances(self._points, self._points) - self._grain, 0)
         full = max(self._plan(own, BLUR, self._weights[1]).sum(), top.overlap)
-        least = top.overlap - (TOLERANCE - 1) * (full - top.overlap)
+        least = top.overlap - (TOLERANCE - 1) * (full - top.overlap) - NOISE
         chosen = next(c for c in candidates if c.known >= 0.99 * top.known and c.overlap >= least)
         is_sound = chosen.overlap >= MIN_OVERLAP[chosen.kind] and chosen.known_if_clear > 0.5
         return chosen if is_sound else self.unchanged
@@ -106,9 +124,7 @@ class Radiometry:
         halves = (image.shares * half for half in (brightness <= middle, brightness >= middle))
         guesses = [(image.usual(shares), usual) for shares in (image.shares, *halves)]
         guesses.append((guesses[0][0] ** 0.3, usual**0.3))
-        gain = self._solved(GAIN, *guesses[0])[0][0]
-        factor = UNIT_FACTORS[np.abs(np.log(UNIT_FACTORS / gain)).argmin()]
-        if factor != 1:
+        if (factor := self._factor) != 1:
             yield self._rated(UNITS, factor, 0.0)
         # A slight change of light must not be read as a great one, which lands on another class.
         yield (near := self._refined(GAIN, factor * self.unchanged.gains, self.unchanged.offsets))

@@ -156,6 +156,7 @@ def gains():
     lights = {
         "As it is": lambda x: x,
         "Times 2": lambda x: 2 * x,
+        "Times 0.5": lambda x: x / 2,
         "Times 0.0001": lambda x: x / 1e4,
         "Haze": lambda x: 0.6 * x + np.nanmean(x) * np.linspace(0.6, 0.1, x.shape[2]),
         "Times a falling curve": lambda x: 2 * x * np.exp(-np.linspace(0, 3, x.shape[2])),

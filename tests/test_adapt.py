@@ -118,6 +118,18 @@ def test_small_units_are_told_from_dark_water(factor):
     assert (water.adapted, accuracy(water, 3)) == (False, 1)
 
 
+@pytest.mark.parametrize("name", ["pavia_crop", "enmap_potsdam"])
+def test_less_light_and_haze_are_told_from_other_ground(shared, name):
+    """In a town, whose ground runs from black to white, they leave every spectrum a known one."""
+    with np.load(shared / f"scenes/{name}.npz") as scene:
+        data, labels = scene["cube"].astype(np.float32), scene["labels"]
+    model = itlrr.train(data, few_labels(labels), "raw")
+    wanted = model.predict(data).map.data
+    for other in (0.25 * data, 0.75 * data, 0.6 * data + 0.4 * data.mean()):
+        assert accuracy(model.predict(other), wanted) > 0.95
+    assert not any(model.predict(data, mask=wanted == k).adapted for k in np.unique(wanted))
+
+
 def test_a_scan_of_a_new_material_is_not_matched_onto_a_known_one():
     data = RNG.normal(np.linspace(0.7, 0.05, 8), 0.01, FIELDS.shape)
     with pytest.warns(Unlike, match="cannot be trusted"):

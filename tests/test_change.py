@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from helpers import (
     GRID,
     SENTINEL,
     few_labels,
+    fill_in,
     make_scene,
     notices,
     patchwork,
@@ -184,7 +186,7 @@ def test_the_result_lies_on_the_coarser_grid(is_before_finer):
 def test_another_crs():
     from rasterio.warp import calculate_default_transform, reproject
 
-    bounds = rasterio.transform.array_bounds(48, 48, rasterio.Affine(*GRID))
+    bounds = GRID[2], GRID[5] - 48 * 30, GRID[2] + 48 * 30, GRID[5]
     target = calculate_default_transform(
         CRS, "EPSG:4326", 48, 48, *bounds, dst_width=200, dst_height=200
     )[0]
@@ -293,6 +295,20 @@ def test_the_command_writes_what_an_analyst_needs(files):
     ):
         other = files(f"change 2019.tif 2024.tif --labels {labels} -o {date}.tif")
         assert (other["pixels"], other["parameters"]["labelled"]) == (result["pixels"], date)
+
+
+def test_the_guide_runs(files, capsys):
+    guide = (Path(__file__).parents[1] / "docs/change.md").read_text("utf-8")
+    truth = np.where(CHANGED, 4 + SECOND // 2, FIRST)
+    names = NAMES | {5: "forest to pasture", 6: "pasture to town"}
+    for line in re.findall(r"^    itlrr (.*)", guide, re.M):
+        if line.startswith("assess"):
+            fill_in(Path("sample.gpkg"), truth, names)
+        result = files(line)
+    cleared = 0.09 * CHANGED[:24].sum()
+    assert result["adjusted_hectares"]["5"] == pytest.approx(cleared)
+    exec(re.search(r"```python(.*?)```", guide, re.S)[1])
+    assert float(capsys.readouterr().out.split()[0]) == pytest.approx(cleared)
 
 
 def test_no_input_is_replaced(files, cli):

@@ -40,6 +40,9 @@ TOLERANCE = 3
 mix of classes sways it less."""
 NOISE = 0.01
 """So much overlap comes from fitting the clusters' own noise."""
+CLEAR_GAIN = 0.03
+"""An image in the same light falls short of a full overlap by no more than `TOLERANCE` times what a
+gain and an offset leave, and this. That held for crops and single classes of 20 scenes."""
 FAINT = 10
 """No ground is this many times darker than the darkest of the training images."""
 UNIT_FACTORS = np.array([1e-4, 1e-2, 1, 1e2, 1e4])
@@ -81,36 +84,46 @@ class Radiometry:
         self._points = points @ self._axes
         apart = np.sort(squared_distances(self._points, self._points))[:, :2].max(axis=1)
         self._grain = weighted_median(apart, self._weights[1])
-        gain = self._solved(GAIN, image.usual(image.shares), training.usual(training.shares))[0][0]
-        self._factor = UNIT_FACTORS[np.abs(np.log(UNIT_FACTORS / gain)).argmin()]
+        own = np.maximum(squared_distances(self._points, self._points) - self._grain, 0)
+        self._full = self._plan(own, BLUR, self._weights[1]).sum()
+        usual_shares = image.usual(image.shares), training.usual(training.shares)
+        gains = self._solved(GAIN, *usual_shares)[0]
+        self._factor = UNIT_FACTORS[np.abs(np.log(UNIT_FACTORS / gains[0])).argmin()]
         self.unchanged = self._rated(UNCHANGED, 1.0, 0.0)
-        if self._has_smaller_units():
+        if self._factor > 1 and self._has_smaller_units(gains):
             self.unchanged = self.unchanged._replace(known=0, known_if_clear=0, overlap=0, merit=0)
+        # Haze or less light may move all ground onto other known ground, such as asphalt.
+        moved = self._refined(GAIN_AND_OFFSET, *self._solved(GAIN_AND_OFFSET, *usual_shares))
+        allowed = TOLERANCE * max(self._full - moved.overlap, 0) + CLEAR_GAIN
+        self._is_moved = self._full - self.unchanged.overlap > allowed
 
-    def _has_smaller_units(self) -> bool:
+    @property
+    def is_alike(self) -> bool:
+        """Whether it is plain that the image needs no matching."""
+        return self.unchanged.known >= KNOWN and not self._is_moved
+
+    def _has_smaller_units(self, gains: Array) -> bool:
         """Such values all lie near 0, and so would pass for water or shadow."""
-        if self._factor <= 1:
-            return False
         own, known = (
             (c.means**2 + c.variances).mean(axis=1) for c in (self._image, self._training)
         )
-        scaled = self._refined(GAIN, self._factor * self.unchanged.gains, self.unchanged.offsets)
-        return FAINT**2 * own.max() < known.min() or scaled.overlap >= MIN_OVERLAP[GAIN]
+        overlap = self._refined(GAIN, gains, 0 * gains).overlap
+        return FAINT**2 * own.max() < known.min() or overlap >= MIN_OVERLAP[GAIN]
 
     def best(self) -> Matching:
         """The simplest matching that leaves about as few pixels unknown as any."""
-        if self.unchanged.known >= KNOWN:
+        if self.is_alike:
             return self.unchanged
         candidates = list(self._candidates())
         top = max([self.unchanged, *candidates], key=lambda one: one.merit)
         is_clouded = self.unchanged.known_if_clear >= KNOWN and (
             self.unchanged.merit >= KNOWN * top.merit
         )
-        if is_clouded or self.unchanged.known >= KNOWN * top.known:
+        is_known = is_clouded or self.unchanged.known >= KNOWN * top.known
+        if top is self.unchanged or (is_known and not self._is_moved):
             return self.unchanged
         # To squeeze an image into one class also leaves no pixel unknown.
-        own = np.maximum(squared_distances(self._points, self._points) - self._grain, 0)
-        full = max(self._plan(own, BLUR, self._weights[1]).sum(), top.overlap)
+        full = max(self._full, top.overlap)
         least = top.overlap - (TOLERANCE - 1) * (full - top.overlap) - NOISE
         chosen = next(c for c in candidates if c.known >= 0.99 * top.known and c.overlap >= least)
         is_sound = chosen.overlap >= MIN_OVERLAP[chosen.kind] and chosen.known_if_clear > 0.5

@@ -32,7 +32,7 @@ class DateMatching(Step, kind="date matching"):
         # A few windows show that a large image needs nothing, and spare a pass over it.
         spectra = image.spectra(False)
         compared = Radiometry(self.clusters, SpectralClusters.of(spectra))
-        if compared.unchanged.known < radiometry.KNOWN and image.is_tiled:
+        if image.is_tiled and not compared.is_alike:
             spectra = image.spectra(True)
             compared = Radiometry(self.clusters, SpectralClusters.of(spectra))
         shifts = (spectra.mean(axis=0, dtype=np.float64) - self.mean)[self.deviation > 0]

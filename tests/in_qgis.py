@@ -80,7 +80,7 @@ def run(name, parameters, kind=None, cancel=False, command=None):
     subprocess.Popen.terminate = subprocess.Popen.kill if cancel == "kill" else TERMINATE
     if kind:
         parameters["LABELS"] = source(parameters["LABELS"], kind)
-    if str(parameters["INPUT"]).startswith(("NETCDF:", "HDF5:")):
+    if str(parameters.get("INPUT")).startswith(("NETCDF:", "HDF5:")):
         parameters["INPUT"] = QgsRasterLayer(parameters["INPUT"], "one array")
     feedback, context, project = Feedback(cancel), QgsProcessingContext(), QgsProject.instance()
     context.setProject(project)

@@ -132,6 +132,12 @@ def test_labels_of_either_date_or_both_give_from_what_to_what(labels):
     assert len(set(result.map.colors.values())) == 6
 
 
+def test_classes_and_transitions_can_be_coloured():
+    colors = "forest=#000080,forest to pasture=#ff00ff,water to town=red"
+    result = itlrr.change(BEFORE, AFTER, LABELS, colors=colors)
+    assert (result.before.colors[1], result.map.colors[5]) == ((0, 0, 128), (255, 0, 255))
+
+
 def test_a_class_that_only_the_second_date_has():
     truth = FIRST.copy()
     truth[:16, :24] = 0

@@ -34,7 +34,13 @@ from itlrr.learn.predictors.named_classifiers import make_classifier
 from itlrr.learn.results import Change
 from itlrr.maps.change.labels import DateLabels
 from itlrr.maps.change.scoring import score_change
-from itlrr.maps.change.transitions import WHERE, fit_both_dates, what_changed, where_changed
+from itlrr.maps.change.transitions import (
+    WHERE,
+    fit_both_dates,
+    what_changed,
+    where_changed,
+    with_transitions,
+)
 from itlrr.maps.sieve import least_pixels
 from itlrr.methods.multiscale import memory
 from itlrr.methods.recipe import make_recipe
@@ -118,7 +124,7 @@ def change(
         names = image_names(originals)
         grid = Grid(originals, names)
         given = None if labels is None else DateLabels.open(labels, originals, grid, options)
-        legend = given.legend if given else ClassMap(np.array([[2]]), *WHERE)
+        legend = with_transitions(given.legend) if given else ClassMap(np.array([[2]]), *WHERE)
         legend = with_colors(legend, options["colors"])
         delivery.protect(files := files + legend.sources)
         least = least_pixels(options["min_area"], grid.frame)

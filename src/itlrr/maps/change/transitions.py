@@ -3,6 +3,7 @@
 import typing
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,16 @@ PALE = 0.65
 """Unchanged classes are mixed with this much white, so that the changes stand out."""
 RED = 213, 62, 0
 WHERE = {1: "unchanged", 2: "changed"}, {1: (200, 200, 200), 2: RED}
+
+
+def with_transitions(legend: ClassMap) -> ClassMap:
+    """With a class for every transition that may be found, so that the caller can colour those."""
+    names = [_name(legend, *pair) for pair in permutations(legend.names, 2)]
+    return replace(legend, names={**legend.names, **dict(enumerate(names, max(legend.names) + 1))})
+
+
+def _name(legend: ClassMap, before: int, after: int) -> str:
+    return f"{legend.name(before)} to {legend.name(after)}"
 
 
 def where_changed(score: Array, legend: ClassMap, least: int, place: dict[str, Any]) -> Change:
@@ -72,9 +83,11 @@ def what_changed(
         for date in zip(*pairs, strict=True)
     )
     colors = {k: _pale(color) for k, color in colors.items()}
+    chosen = {legend.name(k): color for k, color in legend.colors.items()}
     for first, second in moved:
-        names[ids[first, second]] = f"{names[first]} to {names[second]}"
-        colors[ids[first, second]] = _strong([*colors.values()], legend.colors[second])
+        k = ids[first, second]
+        names[k] = _name(legend, first, second)
+        colors[k] = chosen.get(names[k]) or _strong([*colors.values()], legend.colors[second])
     data = _looked_up(codes, [ids.get(pair, 0) for pair in pairs])
     image = ClassMap(data, names, colors, **place)
     return Change(image, data > max(classes), score, *_areas(image), before, after, transitions)

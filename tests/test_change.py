@@ -21,6 +21,7 @@ from helpers import (
     read_layer,
     write_layer,
 )
+from released_models import CUBE, TRUTH
 
 import itlrr
 
@@ -145,6 +146,13 @@ def test_a_class_that_only_the_second_date_has():
     result = itlrr.change(BEFORE, later(truth), labels)
     assert np.array_equal(result.before.data, FIRST)
     assert np.array_equal(result.after.data == 5, truth == 0)
+
+
+def test_a_sure_classifier_does_not_invent_change():
+    """A little noise moves the superpixels, and with them the borders between similar crops."""
+    labels = few_labels(TRUTH)
+    noise = np.random.default_rng(0).normal(0, 0.05, CUBE.shape) * CUBE.std((0, 1))
+    assert itlrr.change(CUBE, CUBE + noise, labels).changed.mean() < 0.001
 
 
 def test_the_two_maps_agree_where_noise_alone_would_part_them():

@@ -27,8 +27,6 @@ from itlrr.model.sources import ImageSet
 LEAST_SCORE = CUT**-0.5
 """A pixel keeps its class if it differs by no more than is expected of it. That is under the cut of
 a map without labels, since here the classes must differ too."""
-SURE = 0.9
-"""With a lower score, a pixel changes its class only if that is this likely."""
 PALE = 0.65
 """Unchanged classes are mixed with this much white, so that the changes stand out."""
 RED = 213, 62, 0
@@ -103,9 +101,8 @@ def _pair_codes(model: Model, images: ImageSet, score: Array, count: int) -> Arr
         for tile in images.runs[0].tiles:
             known = np.isfinite(own := score[tile.core])
             before, after = (one["probabilities"][tile.core][known] for one in (first, second))
-            both, ranks = before * after, np.array([before.argmax(axis=1), after.argmax(axis=1)])
-            stays = (own[known] <= LEAST_SCORE) & (both.sum(axis=1) >= 1 - SURE)
-            ranks[:, stays] = both[stays].argmax(axis=1)
+            ranks, stays = np.argmax([before, after], axis=2), own[known] <= LEAST_SCORE
+            ranks[:, stays] = (before[stays] * after[stays]).argmax(axis=1)
             codes[tile.core][known] = 1 + count * ranks[0] + ranks[1]
     return codes
 

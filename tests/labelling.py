@@ -68,12 +68,14 @@ class Client:
         end = 4 + int.from_bytes(body[:4], "little")
         return json.loads(body[4:end]), body[end:]
 
-    def paint(self, labels, names=None):
+    def paint(self, labels, names=None, image=0):
         """From rows x columns of ids."""
         self.edits += 1
+        key = self.ask("scene", image=image)["key"]
         names = names or {k: f"kind {k}" for k in np.unique(labels).tolist()}
         paints = [
             {
+                "image": key,
                 "label": {"key": f"k{k}", "id": k, "name": names[k], "color": f"#0000{k:02x}"},
                 "runs": [n for pixel in np.flatnonzero(labels == k).tolist() for n in (pixel, 1)],
             }
@@ -170,6 +172,7 @@ class Tab:
         self.find_image()
 
     def wait_for_image(self):
+        self.page.wait_for_selector("#saved:not(:empty)")
         self.page.wait_for_selector('#image-layer[aria-busy="false"]')
         self.frames()
 

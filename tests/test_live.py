@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -9,10 +10,14 @@ import rasterio
 from helpers import few_labels, make_scene
 
 import itlrr
-from itlrr.core.data.painting import NO_MARKS, Marks
-from itlrr.labelling import cells, live, viewer
-from itlrr.labelling.command import classify_command, join_for_windows
-from itlrr.labelling.live import LiveSession
+from itlrr.core.data.painting import Marks
+from itlrr.core.runtime.threads import silent
+from itlrr.inputs import Reading
+from itlrr.labelling import cells, one_image, sessions, viewer
+from itlrr.labelling.activity import Activity
+from itlrr.labelling.command import Input, command_line, join_for_windows
+from itlrr.labelling.live import LiveMap
+from itlrr.labelling.spectra import Spectra
 from itlrr.methods.multiscale import Multiscale
 
 CUBE, TRUTH = make_scene(70, 90, noise=600)
@@ -22,7 +27,14 @@ MASK = np.add(*np.indices(TRUTH.shape)) > 40
 
 def marks_of(labels):
     pixels = np.flatnonzero(labels)
-    return Marks(pixels, labels.flat[pixels], np.zeros(len(pixels), np.int8))
+    return {0: Marks(pixels, labels.flat[pixels], np.zeros(len(pixels), np.int8))}
+
+
+@contextmanager
+def live_session(cube, method, options):
+    opened = Reading(mask=options.get("mask")).open(cube)
+    with one_image.OneImage(*opened, method, options) as session:
+        yield LiveMap(session, Activity(silent))
 
 
 def live_map(session, marks, step, unknown=False):
@@ -31,7 +43,7 @@ def live_map(session, marks, step, unknown=False):
     counts = [-(-side // cells.SIDE) for side in classes.shape]
     wanted = [cells.Cell(step, *at) for at in np.ndindex(*counts)]
     for _ in range(200):
-        mapped = session.map_cells(marks, wanted, unknown)
+        mapped = session.map_cells(marks, 0, wanted, unknown)
         for cell, (codes, sure, novel) in mapped.cells.items():
             place = tuple(slice(k * cells.SIDE, (k + 1) * cells.SIDE) for k in cell[1:])
             classes[place], confidence[place] = np.array([0, *mapped.fit.model.names])[codes], sure
@@ -54,11 +66,11 @@ def live_map(session, marks, step, unknown=False):
 )
 def test_the_live_map_is_that_of_classify(monkeypatch, options, kept):
     monkeypatch.setattr(cells, "SIDE", 16)
-    monkeypatch.setattr(live, "ON_SCREEN", 0)
-    monkeypatch.setattr(live, "MIN_KEPT", kept)
+    monkeypatch.setattr(sessions, "ON_SCREEN", 0)
+    monkeypatch.setattr(one_image, "MIN_KEPT", kept)
     wanted, marks = itlrr.classify(CUBE, LABELS, mask=MASK, **options), marks_of(LABELS)
     own = {"_method_options": {k: options[k] for k in options if k in ("segments", "components")}}
-    with LiveSession(CUBE, options.get("method"), options | own | {"mask": MASK}) as session:
+    with live_session(CUBE, options.get("method"), options | own | {"mask": MASK}) as session:
         session.prepare()
         for step in (4, 1):
             classes, confidence = live_map(session, marks, step)
@@ -84,10 +96,10 @@ def test_a_view_solves_only_its_tiles_a_few_at_a_time_and_once(monkeypatch):
     monkeypatch.setattr(Multiscale, "transform", counting)
     labels = np.zeros_like(truth)
     labels[3, 3], labels[9, 9] = 1, 2
-    with LiveSession(cube, None, {"tile": 20, "n_jobs": 2}) as session:
+    with live_session(cube, None, {"tile": 20, "n_jobs": 2}) as session:
         session.fit(marks := marks_of(labels))
         before, view, calls = set(solved), [cells.Cell(1, 2, 2)], 1
-        while not session.map_cells(marks, view).cells:
+        while not session.map_cells(marks, 0, view).cells:
             calls += 1
         assert (
             set(solved) - before
@@ -95,22 +107,22 @@ def test_a_view_solves_only_its_tiles_a_few_at_a_time_and_once(monkeypatch):
         )
         assert calls == 8
         labels[5, 5], count = 1, len(solved)
-        assert session.map_cells(marks_of(labels), view).cells
+        assert session.map_cells(marks_of(labels), 0, view).cells
         assert len(solved) == count
 
 
 def test_next_is_what_suggest_gives_but_for_what_was_skipped():
-    with LiveSession(CUBE, None, {}) as session:
-        for labels, marks in ((None, NO_MARKS), (LABELS, marks_of(LABELS))):
-            found = session.next_pixels(marks, np.empty(0, int))
+    with live_session(CUBE, None, {}) as session:
+        for labels, marks in ((None, {}), (LABELS, marks_of(LABELS))):
+            found = session.next_pixels(marks, {0: 90}, {})[:, 1]
             assert np.array_equal(found, itlrr.suggest(CUBE, labels, 8) @ [90, 1])
-        others = np.array(np.divmod(session.next_pixels(marks, found), 90))
+        others = np.array(np.divmod(session.next_pixels(marks, {0: 90}, {0: found})[:, 1], 90))
         assert (
             np.abs(others[:, :, None] - np.array(np.divmod(found, 90))[:, None]).max(axis=0).min()
             > 3
         )
         wanted = itlrr.classify(CUBE, LABELS, probabilities=True).probabilities.data
-        chances = session.chances(marks, found[0])[0]
+        chances = session.chances(marks, 0, found[0])[0]
         assert list(chances) == [3, 6, 9, 12]
         assert np.allclose(list(chances.values()), wanted.reshape(-1, 4)[found[0]], atol=1e-4)
 
@@ -153,7 +165,7 @@ def test_pictures_and_spectra_leave_out_what_holds_no_data():
             np.percentile(levels[valid], (2, 98), axis=0).T, [viewer.DARK, viewer.BRIGHT], atol=2
         )
     assert np.corrcoef(shown.picture((10, 5, 3), None)[valid, 2], CUBE[valid, 3])[0, 1] > 0.9999
-    spread = shown.class_spectra(marks_of(LABELS))[12]
+    spread = Spectra(lambda _: shown.cube, lambda _: None, 21).of_classes(marks_of(LABELS))[12]
     own = CUBE[valid & (LABELS == 12)]
     assert np.allclose(
         [spread.mean[~bad], spread.deviation[~bad]], [own.mean(0)[~bad], own.std(0)[~bad]], 1e-4
@@ -173,11 +185,12 @@ def test_a_slow_file_shows_from_the_rows_that_there_was_time_for(monkeypatch):
 
 def test_the_command_keeps_names_as_text(tmp_path):
     cube, labels = tmp_path / "a b; $(x)'.tif", tmp_path / "l.gpkg"
-    command = classify_command(cube, labels, "m.tif", {"nodata": [-1, 0]}, {"log": False})
+    start = "classify", Input(cube), "--labels", labels, "-o", "m.tif"
+    command = command_line(start, {"nodata": [-1, 0]}, {"log": False})
     if os.name != "nt":
         wanted = ["itlrr", "classify", str(cube), "--labels", str(labels), "-o", "m.tif"]
         assert shlex.split(command) == [*wanted, "--nodata", "-1,0", "--option", "log=False"]
     for flags in ({"mask": MASK}, {"bands": [0, 1]}, {"method": print}):
-        assert classify_command(cube, labels, "m.tif", flags, {}) is None
+        assert command_line(start, flags) is None
     words = [r"C:\a\b.tif", r"C:\a b&c.tif", "1-5,9", "it's $5.tif"]
     assert join_for_windows(words) == r"""C:\a\b.tif "C:\a b&c.tif" "1-5,9" 'it''s $5.tif'"""

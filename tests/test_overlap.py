@@ -54,7 +54,7 @@ def flight_line(data):
 def test_a_label_on_two_images_is_one_polygon_and_never_on_both_sides_of_a_split(second):
     names = np.arange(LABELS.size).reshape(LABELS.shape) + 1
     cubes, labels, grounds = ([placed(data), second(data)] for data in (CUBE, LABELS, names))
-    valid = [np.ones(cube.shape[:2], bool) for cube in cubes]
+    valid = [np.ones(np.count_nonzero(one.data), bool) for one in labels]
     with pytest.warns(itlrr.Notice, match="on more than one image"):
         training = choose_training([*map(Labelled.of, labels)], valid, Ground(cubes), 6000, 0)
     places = zip(training.images, training.pixels, strict=True)

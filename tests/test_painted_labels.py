@@ -23,7 +23,9 @@ import itlrr
 from itlrr.core.data.painting import Edit, Origin, Paint, PaintedClass
 from itlrr.core.data.patches import number_patches
 from itlrr.io.labels.painted_record import Record, read_record
-from itlrr.labelling.store import LabelStore, Outdated, Stamp, choose_file
+from itlrr.labelling.file_edits import Outdated
+from itlrr.labelling.label_file import LabelFile, choose_file
+from itlrr.labelling.store import LabelStore, Stamp
 from itlrr.learn.thinning import thin
 
 CUBE, TRUTH = make_scene()
@@ -33,9 +35,20 @@ CLASSES = [PaintedClass(f"k{k}", 1000 - 300 * k, name, (k, 0, 9)) for k, name in
 FIXTURE = Path(__file__).parent / "fixtures" / "labels-1.gpkg"
 
 
+class Unlocked(LabelFile):
+    """A test opens a file again without closing it first."""
+
+    def claim(self):
+        pass
+
+
 class Store(LabelStore):
     def __init__(self, path, cube=LOCATED):
-        super().__init__(path, cube, Record.of(cube))
+        super().__init__()
+        (file := Unlocked(path, cube, Record.of(cube))).check_scene()
+        self.path, self.identity = path, file.identity
+        self.add(0, file)
+        self.refresh()
         # Not `id(self)`: a later store may get the same, and its edits be taken for repeats.
         self.tab, self.edits = uuid.uuid4().hex, 0
 
@@ -52,7 +65,7 @@ class Store(LabelStore):
 
     @property
     def data(self):
-        return self.now.painting.class_map(TRUTH.shape).data
+        return self.now.painting(0).class_map(TRUTH.shape).data
 
 
 @given(
@@ -107,7 +120,7 @@ def test_the_file_holds_exactly_what_random_edits_leave(tmp_path, rng, place):
     assert np.array_equal(read.data, ids)
     assert read.names == {one.id: one.name for one in CLASSES}
     assert read.colors == {one.id: one.color for one in CLASSES}
-    marks = Store(path, cube).now.painting.marks
+    marks = Store(path, cube).now.marks[0]
     assert np.array_equal(marks.codes, (3 * ids + origins)[ids > 0])
     assert np.array_equal(read._from_clusters, (ids > 0) & (origins == Origin.CLUSTER))
     layer = geopandas.read_file(path, layer="labels")
@@ -141,7 +154,7 @@ def test_two_tabs_cannot_make_one_class_of_two_or_repeat_an_edit(tmp_path):
     first = Edit(paints=[Paint(np.array([0]), CLASSES[0])])
     store.apply(first, stamp := store.stamp("a", 1))
     store.apply(Edit(paints=[Paint(np.array([0, 1]), twin)]), store.stamp("b", 1))
-    classes = Store(store.path).apply(first, stamp).painting.classes.values()
+    classes = Store(store.path).apply(first, stamp).classes.values()
     assert [(one.id, one.name) for one in classes] == [(1000, "water"), (1001, "WATER (2)")]
     assert itlrr.read_labels(store.path, LOCATED).data[0, :3].tolist() == [1001, 1001, 0]
 
@@ -267,7 +280,7 @@ def test_given_labels_are_taken_over_once_and_undo_no_edit(tmp_path):
         TRUTH * (np.arange(44) % 9 == 0) * 10, {10: "a", 20: "A"}, {10: (1, 2, 3)}
     )
     store = Store(path := tmp_path / "l.gpkg")
-    store.take_over(given)
+    store.take_over(0, given)
     read = itlrr.read_labels(path, LOCATED)
     assert np.array_equal(read.data, given.data)
     assert (read.names[10], read.names[20], read.name(30), read.colors[10]) == (
@@ -278,14 +291,15 @@ def test_given_labels_are_taken_over_once_and_undo_no_edit(tmp_path):
     )
     store.paint(np.s_[0], None)
     with pytest.warns(itlrr.Notice, match="not added again"):
-        (store := Store(path)).take_over(given)
+        (store := Store(path)).take_over(0, given)
     assert not store.data[0].any()
     with pytest.warns(itlrr.Notice, match="Left out 2 of the new labels"):
         store.take_over(
+            0,
             itlrr.ClassMap(
                 np.pad(np.ones((2, 44), int), [(0, 34), (0, 0)]) * (np.arange(44) < 10),
                 {1: "class 30"},
-            )
+            ),
         )
     assert (store.data[0, :10].tolist(), store.data[1, :2].tolist()) == ([30] * 10, [10, 30])
 
@@ -327,17 +341,17 @@ def test_a_file_of_format_1_resumes(tmp_path):
     wanted[2:5, 3:9], wanted[30, 40] = 1000, 700
     assert np.array_equal(store.data, wanted)
     assert np.array_equal(itlrr.read_labels(store.path, cube).data, wanted)
-    assert list(store.now.painting.classes.values()) == CLASSES
-    assert store.now.painting.marks.origins.tolist() == [Origin.DRAWN] * 18 + [Origin.SUGGESTED]
+    assert list(store.now.classes.values()) == CLASSES
+    assert store.now.marks[0].origins.tolist() == [Origin.DRAWN] * 18 + [Origin.SUGGESTED]
     assert store.path.read_bytes() == FIXTURE.read_bytes()
     store.paint(np.s_[9, 9], CLASSES[0], Origin.CLUSTER)
-    assert Store(store.path, cube).now.painting.marks.origins.tolist() == [0] * 18 + [2, 1]
+    assert Store(store.path, cube).now.marks[0].origins.tolist() == [0] * 18 + [2, 1]
 
 
 def test_a_file_of_format_2_resumes(tmp_path):
     cube = itlrr.Cube(np.arange(TRUTH.size * 3).reshape(36, 44, 3), crs=CRS, transform=GRID)
     store = Store(Path(shutil.copy(FIXTURE.with_name("labels-2.gpkg"), tmp_path)), cube)
-    marks = store.now.painting.marks
+    marks = store.now.marks[0]
     assert (store.now.revision, marks.origins.tolist()) == (
         "tab 3",
         np.repeat([*Origin], 6).tolist(),
@@ -354,7 +368,7 @@ def test_a_style_that_the_user_has_saved_stays(tmp_path):
         store.paint(np.s_[1], CLASSES[1])
         assert database.execute("SELECT styleQML FROM layer_styles").fetchall() == [("mine",)]
         database.execute("DROP TABLE layer_styles")
-    assert len(store.paint(np.s_[2], CLASSES[2]).painting.classes) == 3
+    assert len(store.paint(np.s_[2], CLASSES[2]).classes) == 3
 
 
 def test_labels_that_are_taken_over_keep_their_origin(tmp_path):
@@ -363,8 +377,8 @@ def test_labels_that_are_taken_over_keep_their_origin(tmp_path):
     first.paint(np.s_[0, 1], CLASSES[0], Origin.SUGGESTED)
     first.paint(np.s_[0, 2], CLASSES[0], Origin.CLUSTER)
     before = first.path.read_bytes()
-    second.take_over(itlrr.read_labels(first.path, LOCATED))
-    assert second.now.painting.marks.origins.tolist() == list(Origin)
+    second.take_over(0, itlrr.read_labels(first.path, LOCATED))
+    assert second.now.marks[0].origins.tolist() == list(Origin)
     assert first.path.read_bytes() == before
 
 
@@ -381,4 +395,4 @@ os._exit(0)"""
     assert read_record(path).classes == (CLASSES[0],)
     assert path.read_bytes() == before
     assert itlrr.read_labels(path, LOCATED).names == {1: "reed"}
-    assert store.refresh().painting.marks.ids.tolist() == [1] * 44
+    assert store.refresh().marks[0].ids.tolist() == [1] * 44

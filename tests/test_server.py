@@ -18,6 +18,7 @@ from labelling import Server, serving
 import itlrr
 from itlrr.app.answers import ANSWERS
 from itlrr.app.guard import MAX_BODY
+from itlrr.app.project_answers import PROJECT_ANSWERS
 from itlrr.app.server import listen
 
 pytestmark = pytest.mark.slow
@@ -48,7 +49,10 @@ def export(client, kind, **options):
 def test_every_route_needs_the_token(client):
     token = urlsplit(client.address).path.strip("/")
     routes = [("GET", name) for name in ("", "main.js", "download/1", "missing")]
-    routes += [("POST", f"api/{name}") for name in (*ANSWERS, "export", "wait", "command")]
+    routes += [
+        ("POST", f"api/{name}")
+        for name in (*ANSWERS, *PROJECT_ANSWERS, "export", "wait", "command")
+    ]
     for method, route in routes:
         for prefix in ("", f"/{token[:-1]}", f"/{token}0", "/%C3%A9", f"/x/{token}"):
             assert client.request(method, f"{prefix}/{route}")[0] == 403
@@ -124,7 +128,7 @@ def test_every_format_and_kind_of_export(client, tmp_path):
             (folder / state["name"]).write_bytes(content)
         return folder
 
-    for suffix in client.ask("scene")["formats"]:
+    for suffix in client.ask("settings")["formats"]:
         found = itlrr.read_labels(saved("map", format=suffix) / f"scene-map{suffix}", LOCATED)
         assert np.array_equal(found.data, wanted.map.data), suffix
     assert np.array_equal(itlrr.read_labels(saved("labels") / "scene-labels.gpkg", LOCATED), LABELS)

@@ -24,7 +24,8 @@ from itlrr.learn.validation.held_out import HeldOut
 
 def training_of(labels):
     ground = Ground([itlrr.Cube(labels[:, :, None])])
-    return choose_training([Labelled.of(itlrr.ClassMap(labels))], [labels > 0], ground, 6000, 0)
+    own = Labelled.of(itlrr.ClassMap(labels))
+    return choose_training([own], [own.classes > 0], ground, 6000, 0)
 
 
 def fields(seed, signal):

@@ -8,7 +8,9 @@ To make a map and know its accuracy:
     label (paint labels in the browser), classify, suggest (where to label next), assess, and
     Session (to try many sets of labels)
 To map other images:
-    train, load_model, Model.predict, Model.predict_many
+    train, load_model, Model.predict, Model.predict_many, Project (labels on many images)
+To see what differs between two dates:
+    change
 From a raw scan to a table:
     calibrate, measure
 Without labels, or with reference spectra:

@@ -12,6 +12,7 @@ from .io.labels.reading import read_labels as read_labels
 from .io.libraries.reading import read_spectra as read_spectra
 from .io.outputs import write as write
 from .io.reading import read as read
+from .labelling.project import Project as Project
 from .learn.protocol import Evaluation as Evaluation
 from .learn.results import Assessment as Assessment
 from .learn.results import Change as Change

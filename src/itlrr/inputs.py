@@ -128,11 +128,13 @@ class Reading:
             for mask, white, dark in zip(masks, whites, darks, strict=True)
         ]
 
-    def open_all(self, sources: Any) -> tuple[list[Cube], Files]:
+    def open_all(self, sources: Any, needed: Bands | None = None) -> tuple[list[Cube], Files]:
         """One cube or many."""
         sources = listed_cubes(sources)
         pairs = zip(self.for_images(len(sources)), sources, strict=True)
-        cubes, files = zip(*(reading.open(source) for reading, source in pairs), strict=True)
+        cubes, files = zip(
+            *(reading.open(source, needed) for reading, source in pairs), strict=True
+        )
         return list(cubes), sum(files, ())
 
     def record(self) -> dict[str, Any]:

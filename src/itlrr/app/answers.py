@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.app import messages
-from itlrr.app.messages import Fields
+from itlrr.app.messages import MAX_SIDE, MAX_STEP, Fields, count_pixels, read_image, read_window
 from itlrr.core.data.cube import crs_name
 from itlrr.core.data.painting import MAX_CLASSES, MAX_LABELLED
 from itlrr.errors import InputError
@@ -17,34 +17,22 @@ from itlrr.labelling.exports import FORMATS
 from itlrr.labelling.live import SKIPPED_REACH
 from itlrr.labelling.store import Stamp
 from itlrr.labelling.workspace import Workspace
-from itlrr.tiles.grid import Window
-from itlrr.tiles.selection import Selection
 
-MAX_SIDE = 512
-"""The longest side of a picture, and of the window that is cut into superpixels."""
-MAX_STEP = 2**24
 MAX_CELLS = 1024
+STROKE = 1.0
+"""Seconds that are kept free while a stroke is drawn. The page says so twice a second."""
 
 
-def scene(space: Workspace, _: Fields) -> dict[str, Any]:
-    cube, palette = space.session.cube, [default_color(rank) for rank in range(MAX_CLASSES)]
+def settings(space: Workspace, _: Fields) -> dict[str, Any]:
+    """What holds for all the images."""
+    palette = [default_color(rank) for rank in range(MAX_CLASSES)]
     return {
         "title": space.title,
-        "rows": cube.shape[0],
-        "columns": cube.shape[1],
-        "bands": space.viewer.bands.tolist(),
-        "wavelengths": None if cube.wavelengths is None else messages.numbers(cube.wavelengths),
-        "bandNames": cube.band_names,
-        "range": space.viewer.usual_range,
-        "views": space.viewer.views,
+        "names": [image.name for image in space.images],
+        "first": space.first.number,
+        "projectIdentity": space.first.labels.identity,
         "levels": [viewer.DARK, viewer.BRIGHT],
-        "overviewStep": space.viewer.step,
         "cell": cells.SIDE,
-        "transform": cube.transform if cube.lookup is None else None,
-        "crs": cube.crs and crs_name(cube.crs),
-        "file": str(space.store.path),
-        "identity": space.store.identity,
-        "sceneIdentity": space.store.scene_identity,
         "skippedReach": SKIPPED_REACH,
         "palette": [hex_color(color) for color in palette],
         "usualColors": {word: hex_color(color) for word, color in USUAL.items()},
@@ -54,72 +42,110 @@ def scene(space: Workspace, _: Fields) -> dict[str, Any]:
         },
         "maxLabelled": MAX_LABELLED,
         "formats": FORMATS,
-        "hasModel": space.session.has_model,
+        "hasModel": space.live.session.has_model,
         "hasLibrary": space.library is not None,
     }
 
 
-def status(space: Workspace, _: Fields) -> dict[str, Any]:
-    activity = space.activity
+def scene(space: Workspace, fields: Fields) -> dict[str, Any]:
+    image = read_image(space, fields)
+    cube, shown = image.cube, space.viewer(image.number)
+    return {
+        "number": image.number,
+        "key": image.key,
+        "name": space.title if space.images.is_single else image.name,
+        "rows": cube.shape[0],
+        "columns": cube.shape[1],
+        "bands": shown.bands.tolist(),
+        "wavelengths": None if cube.wavelengths is None else messages.numbers(cube.wavelengths),
+        "bandNames": cube.band_names,
+        "views": shown.views,
+        "overviewStep": shown.step,
+        "transform": cube.transform if cube.lookup is None else None,
+        "crs": cube.crs and crs_name(cube.crs),
+        "file": str(image.labels.path),
+        "identity": image.labels.identity,
+    }
+
+
+def status(space: Workspace, fields: Fields) -> dict[str, Any]:
+    activity, session = space.activity, space.live.session
+    if fields.flag("painting"):
+        activity.keep_free(STROKE)
     return messages.revisions(space.store.refresh()) | {
         "ready": activity.ready.is_set() and activity.failure is None,
         "progress": activity.progress,
-        "maxPixels": space.session.max_pixels,
+        "maxPixels": session.max_pixels,
+        "units": session.units_serial,
         "notes": activity.notes,
     }
 
 
-def labels(space: Workspace, _: Fields) -> dict[str, Any]:
-    return messages.labels(space.store.refresh(), space.session.cube.shape[1])
+def labels(space: Workspace, fields: Fields) -> dict[str, Any]:
+    """Of the images whose keys are `stored`, it describes those in this project."""
+    found = filter(None, map(space.images.with_key, fields.entries("stored", str, 10_000)))
+    files = {
+        "files": {
+            one.key: {"identity": one.labels.identity, "columns": one.cube.shape[1]}
+            for one in found
+        }
+    }
+    return messages.labels(space.store.refresh(), space.images) | files
 
 
 def edit(space: Workspace, fields: Fields) -> dict[str, Any]:
     file, base, tab = map(fields.text, ("file", "base", "tab"))
     stamp = Stamp(file, base, tab, fields.integer("number", 1, messages.MAX_ID))
-    now = space.store.apply(messages.read_edit(fields, _size(space)), stamp)
-    return messages.revisions(now) | {"classes": messages.classes(now.painting)}
+    space.activity.keep_free()
+    now = space.store.apply(messages.read_edit(space, fields), stamp)
+    space.activity.keep_free()
+    return messages.revisions(now) | {"classes": messages.classes(now)}
 
 
 def picture(space: Workspace, fields: Fields) -> bytes:
     """Without a window, the overview."""
-    channels = fields.entries("bands", int, 3)
-    if len(channels) not in (0, 3) or not set(channels) <= set(space.viewer.bands.tolist()):
+    image, channels = read_image(space, fields), fields.entries("bands", int, 3)
+    shown = space.viewer(image.number)
+    if len(channels) not in (0, 3) or not set(channels) <= set(shown.bands.tolist()):
         raise InputError("A picture needs three of the cube's usable bands.")
-    window = _window(space, fields) if "step" in fields.content else None
-    levels = space.viewer.picture(tuple(channels), window)
+    window = read_window(image, fields) if "step" in fields.content else None
+    levels = shown.picture(tuple(channels), window)
     return messages.packed({"rows": levels.shape[0], "columns": levels.shape[1]}, levels)
 
 
 def superpixels(space: Workspace, fields: Fields) -> bytes:
-    size = fields.integer("size", 2, MAX_SIDE**2)
-    regions = space.viewer.superpixels(_window(space, fields), size)
+    image, size = read_image(space, fields), fields.integer("size", 2, MAX_SIDE**2)
+    regions = space.viewer(image.number).superpixels(read_window(image, fields), size)
     return messages.packed({"rows": regions.shape[0], "columns": regions.shape[1]}, regions)
 
 
 def spectrum(space: Workspace, fields: Fields) -> dict[str, Any]:
-    row, column = divmod(fields.integer("pixel", 0, _size(space) - 1), space.session.cube.shape[1])
-    return {"values": messages.numbers(space.viewer.spectrum(row, column))}
+    image = read_image(space, fields)
+    pixel = fields.integer("pixel", 0, count_pixels(image) - 1)
+    return {"values": messages.numbers(space.spectra.at(image.number, pixel))}
 
 
 def class_spectra(space: Workspace, _: Fields) -> dict[str, Any]:
-    painting = space.store.now.painting
-    spreads = space.viewer.class_spectra(painting.marks)
-    return {
-        key: {name: messages.numbers(values) for name, values in spread._asdict().items()}
-        for key, spread in zip(messages.keys(painting, spreads), spreads.values(), strict=True)
-    }
+    """With the range that holds the values of nearly all spectra."""
+    now = space.store.now
+    spreads = space.spectra.of_classes(space.usable(now.marks))
+    curves = (
+        {name: messages.numbers(values) for name, values in spread._asdict().items()}
+        for spread in spreads.values()
+    )
+    classes = dict(zip(messages.keys(now, spreads), curves, strict=True))
+    return {"classes": classes, "range": space.usual_range()}
 
 
 def map_cells(space: Workspace, fields: Fields) -> bytes:
     """For each cell that is answered: its classes, confidence in per cent, and unknown pixels."""
-    step = fields.integer("step", 1, MAX_STEP)
-    places = (
-        fields.integers(name, _size(space), MAX_CELLS).tolist() for name in ("rows", "columns")
-    )
+    image, step = read_image(space, fields), fields.integer("step", 1, MAX_STEP)
+    size = count_pixels(image)
+    places = (fields.integers(name, size, MAX_CELLS).tolist() for name in ("rows", "columns"))
     wanted = [cells.Cell(step, row, column) for row, column in zip(*places, strict=False)]
     now = space.store.now
-    mapped = space.session.map_cells(now.painting.marks, wanted, fields.flag("unknown"))
-    header = messages.revisions(now) | messages.fit(mapped.fit, now.painting)
+    mapped = space.live.map_cells(now.marks, image.number, wanted, fields.flag("unknown"))
+    header = messages.revisions(now) | messages.fit(mapped.fit, now)
     header["cells"] = [
         [cell.row, cell.column, *parts[0].shape] for cell, parts in mapped.cells.items()
     ]
@@ -131,24 +157,35 @@ def map_cells(space: Workspace, fields: Fields) -> bytes:
 
 
 def next_pixels(space: Workspace, fields: Fields) -> dict[str, Any]:
-    skipped = fields.integers("skipped", _size(space), 10_000)
-    return {"pixels": space.session.next_pixels(space.store.now.painting.marks, skipped).tolist()}
+    """The pixels that were `skipped` come under the key of their image."""
+    given, images = (
+        Fields(fields.content.get("skipped", {})),
+        [space.images[k] for k in space.neediest()],
+    )
+    skipped = {one.number: given.integers(one.key, count_pixels(one), 10_000) for one in images}
+    widths = {image.number: image.cube.shape[1] for image in images}
+    found = space.live.next_pixels(space.store.now.marks, widths, skipped)
+    questions = [
+        {"number": k, "image": space.images[k].key, "columns": widths[k], "pixel": pixel}
+        for k, pixel in found.tolist()
+    ]
+    return {"questions": questions}
 
 
 def chances(space: Workspace, fields: Fields) -> dict[str, Any]:
-    painting = space.store.now.painting
-    pixel = fields.integer("pixel", 0, _size(space) - 1)
-    found, unknown = space.session.chances(painting.marks, pixel)
-    return {"chances": messages.by_key(painting, found), "unknown": unknown}
+    image, now = read_image(space, fields), space.store.now
+    pixel = fields.integer("pixel", 0, count_pixels(image) - 1)
+    found, unknown = space.live.chances(now.marks, image.number, pixel)
+    return {"chances": messages.by_key(now, found), "unknown": unknown}
 
 
 def overlay(space: Workspace, fields: Fields) -> bytes:
     """A byte for each pixel of a window, of the anomalies or else of `count` clusters."""
-    window = _window(space, fields)
-    whole = [slice(side.start, side.stop) for side in window]
-    selection = Selection.of(space.session.cube.shape, whole, window[0].step)
+    image = read_image(space, fields)
+    selection = messages.read_selection(image, fields)
     kind = ("anomalies", None) if fields.flag("anomalies") else ("clusters", _count(fields))
-    with space.session.overlay(*kind) as found:
+    with space.live.working():
+        found = space.live.session.overlay(image.number, *kind)
         levels, unsolved = found.show(selection)
     header = {"rows": levels.shape[0], "columns": levels.shape[1], "unsolved": unsolved}
     header["count"] = found.clusters.count if found.clusters else 0
@@ -157,14 +194,19 @@ def overlay(space: Workspace, fields: Fields) -> bytes:
 
 def examples(space: Workspace, fields: Fields) -> dict[str, Any]:
     """Typical pixels of a cluster."""
-    with space.session.overlay("clusters", _count(fields)) as found:
+    with space.live.working():
+        found = space.live.session.overlay(
+            read_image(space, fields).number, "clusters", _count(fields)
+        )
         return {"pixels": found.examples(fields.integer("cluster", 1, MAX_CLASSES)).tolist()}
 
 
 def library(space: Workspace, _: Fields) -> dict[str, Any]:
     if space.library is None:
         raise InputError("There is no spectral library. Start itlrr label with --library.")
-    spectra = list(map(messages.numbers, space.library.spectra))
+    spectra = list(
+        map(messages.numbers, space.spectra.as_seen(space.first.number, space.library.spectra))
+    )
     return {"names": space.library.names, "spectra": spectra}
 
 
@@ -172,20 +214,9 @@ def _count(fields: Fields) -> int | None:
     return None if fields.content.get("count") is None else fields.integer("count", 2, MAX_CLASSES)
 
 
-def _size(space: Workspace) -> int:
-    rows, columns, _ = space.session.cube.shape
-    return rows * columns
-
-
-def _window(space: Workspace, fields: Fields) -> Window:
-    step, side = fields.integer("step", 1, MAX_STEP), fields.integer("side", 1, MAX_SIDE)
-    rows, columns, _ = space.session.cube.shape
-    top, left = fields.integer("top", 0, rows - 1), fields.integer("left", 0, columns - 1)
-    return slice(top, top + side * step, step), slice(left, left + side * step, step)
-
-
 Answer = Callable[[Workspace, Fields], dict[str, Any] | bytes]
 ANSWERS: dict[str, Answer] = {
+    "settings": settings,
     "scene": scene,
     "status": status,
     "labels": labels,

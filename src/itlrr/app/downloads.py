@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from itlrr.app.messages import Fields
+from itlrr.app.messages import Fields, read_image
 from itlrr.errors import InputError, check_number
-from itlrr.labelling.exports import Cancelled, ExportRequest
+from itlrr.labelling.activity import Cancelled
+from itlrr.labelling.exports import ExportRequest
 from itlrr.labelling.workspace import Workspace
 
 
@@ -30,10 +31,10 @@ class Downloads:
         self._lock = threading.Lock()
 
     def command(self, space: Workspace, fields: Fields) -> dict[str, Any]:
-        return {"command": space.exports.command(_request(fields))}
+        return {"command": space.exports.command(_request(space, fields))}
 
     def start(self, space: Workspace, fields: Fields) -> dict[str, Any]:
-        request, export = _request(fields), Export()
+        request, export = _request(space, fields), Export()
         with self._lock:
             if self._last and not self._last.done.is_set():
                 raise InputError("Another export is still being made. Wait for it, or cancel it.")
@@ -62,13 +63,15 @@ class Downloads:
         return self._last
 
 
-def _request(fields: Fields) -> ExportRequest:
+def _request(space: Workspace, fields: Fields) -> ExportRequest:
     least = check_number("The least confidence", fields.content.get("minConfidence"), 0, 1)
     area = fields.text("minArea").strip() or None
     request = ExportRequest(
         fields.text("kind"), fields.text("format"), least, area, fields.flag("unknown")
-    )
-    if request.kind != "objects":
+    )._replace(image=read_image(space, fields).number, objects=fields.flag("objects"))
+    if fields.content.get("other") is not None:
+        request = request._replace(other=read_image(space, fields, "other").number)
+    if "table" not in fields.content:
         return request
     return request._replace(
         background=fields.text("background") or None,

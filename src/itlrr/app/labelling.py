@@ -25,10 +25,10 @@ from itlrr.core.api.options import (
 )
 from itlrr.core.api.public import public
 from itlrr.core.api.types import CubeLike, FileName, LabelsLike, MethodLike
-from itlrr.core.data.cube import ClassMap, location
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.runtime.interrupts import until_interrupted
 from itlrr.core.text.escaping import printable
+from itlrr.inputs import listed_cubes
 from itlrr.io.libraries.reading import as_library, read_spectra
 from itlrr.labelling.workspace import open_workspace
 
@@ -45,8 +45,8 @@ class LabelArguments(
 
 @public
 def label(
-    cube: CubeLike,
-    labels: LabelsLike | None = None,
+    cube: CubeLike | Sequence[CubeLike],
+    labels: LabelsLike | Sequence[LabelsLike | None] | None = None,
     method: MethodLike | None = None,
     *,
     output: FileName | None = None,
@@ -56,13 +56,16 @@ def label(
     allow_host: str | Sequence[str] | None = None,
     on_start: Callable[[str, str], object] = announce,
     **options: Unpack[LabelArguments],
-) -> ClassMap:
+) -> ClassMap | list[ClassMap | None]:
     """Open a page on which you paint labels, and the map follows. It runs until it is interrupted.
 
     Args:
-        labels: Those to start from, as for `classify`. Their files are never changed.
+        cube: An image as `classify` takes it. A list or a folder of images is a `Project`, with one
+            legend and one model.
+        labels: Those to start from, as for `classify` or `train`. Their files are never changed.
         output: The .gpkg file to which each edit is saved, and from which a later call resumes.
             The default is NAME-labels.gpkg beside the cube, or for an array in the current folder.
+            For a project, it is a folder for those files.
         library: A spectral library or its file, whose spectra can be laid over the cursor's.
         port: The default is 8642, or the next that is free. 0 is any free port.
         browser: Open the page in the default browser.
@@ -72,7 +75,8 @@ def label(
         work: A folder for the tiles of a large image. The default lies beside the labels.
 
     Returns:
-        The labels, as they were when it was interrupted.
+        The labels, as they were when it was interrupted: a `ClassMap`. For a list or a project, a
+        list of those, with None for an image that could not be opened.
 
     Examples:
         >>> import signal, tempfile, numpy as np, itlrr
@@ -95,8 +99,8 @@ def label(
         guard, root = Guard(make_app(space), hosts), f"http://127.0.0.1:{listener.getsockname()[1]}"
         with until_interrupted(), stack.pop_all(), serving(guard, listener) as server:
             try:
-                _in_background(space.prepare)
-                on_start(f"{root}/{guard.token}/", str(space.store.path))
+                _in_background(space.keep_up)
+                on_start(f"{root}/{guard.token}/", str(space.label_files))
                 if browser and _has_screen():
                     _in_background(webbrowser.open, f"{root}/{guard.ticket()}/")
                 while server.is_alive():
@@ -105,8 +109,9 @@ def label(
                     time.sleep(0.1)
             finally:
                 space.activity.closing.set()
-    image = space.session.cube
-    return space.store.now.painting.class_map(image.shape, **location(image))
+    if space.images.is_single and listed_cubes(cube)[0] is cube:
+        return space.labels(space.first)
+    return [space.labels(image) if image.key else None for image in space.images]
 
 
 def _has_screen() -> bool:

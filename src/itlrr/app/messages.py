@@ -16,19 +16,25 @@ from itlrr.core.data.painting import (
     Origin,
     Paint,
     PaintedClass,
-    Painting,
     check_size,
 )
 from itlrr.core.data.patches import find_runs, from_runs
 from itlrr.core.text.names import tidy
 from itlrr.errors import InputError
 from itlrr.io.common.legend import hex_color
+from itlrr.labelling.images import ProjectImage, ProjectImages
 from itlrr.labelling.live import Fit
 from itlrr.labelling.store import Snapshot
+from itlrr.labelling.workspace import Workspace
+from itlrr.tiles.grid import Window
+from itlrr.tiles.selection import Selection
 
 MAX_ID = 2**53
 """JavaScript's numbers are exact up to here."""
 MAX_TEXT = 10_000
+MAX_SIDE = 512
+"""The longest side of a picture, and of the window that is cut into superpixels."""
+MAX_STEP = 2**24
 CONTROLS = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]"
 """Control characters, and the halves of surrogate pairs, which no file can hold."""
 
@@ -78,17 +84,46 @@ def _refuse(name: str, wanted: str) -> NoReturn:
     raise InputError(f"The page has sent something unexpected: {name} must be {wanted}. Reload it.")
 
 
-def read_edit(fields: Fields, size: int) -> Edit:
-    """`size` is the number of the image's pixels."""
-    paints, total = [], 0
-    for paint in map(Fields, fields.entries("paints", dict, len(Origin) * (MAX_CLASSES + 1))):
-        runs = paint.integers("runs", size)
+def read_image(space: Workspace, fields: Fields, name: str = "image") -> ProjectImage:
+    """By its number. The default is the first."""
+    if name not in fields.content:
+        return space.first
+    return space.images.opened(fields.integer(name, 0, len(space.images) - 1))
+
+
+def count_pixels(image: ProjectImage) -> int:
+    return image.cube.shape[0] * image.cube.shape[1]
+
+
+def read_window(image: ProjectImage, fields: Fields) -> Window:
+    step, side = fields.integer("step", 1, MAX_STEP), fields.integer("side", 1, MAX_SIDE)
+    rows, columns, _ = image.cube.shape
+    top, left = fields.integer("top", 0, rows - 1), fields.integer("left", 0, columns - 1)
+    return slice(top, top + side * step, step), slice(left, left + side * step, step)
+
+
+def read_selection(image: ProjectImage, fields: Fields) -> Selection:
+    window = read_window(image, fields)
+    whole = [slice(side.start, side.stop) for side in window]
+    return Selection.of(image.cube.shape, whole, window[0].step)
+
+
+def read_edit(space: Workspace, fields: Fields) -> Edit:
+    """A paint names its image by its key, which a browser may have kept from another project."""
+    paints, total, most = [], 0, len(Origin) * (MAX_CLASSES + 1) * len(space.images)
+    for paint in map(Fields, fields.entries("paints", dict, most)):
+        image = (
+            space.images.with_key(paint.text("image")) if "image" in paint.content else space.first
+        )
+        if image is None:
+            raise InputError("The edit is of an image that is not in this project.")
+        runs = paint.integers("runs", size := count_pixels(image))
         if len(runs) % 2 or (runs[::2] + runs[1::2] > size).any():
             _refuse("runs", "pairs of a start and a length, within the image")
         check_size(total := total + int(runs[1::2].sum()))
         label = None if paint.content.get("label") is None else _read_class(paint.content["label"])
         origin = paint.integer("origin", 0, max(Origin)) if "origin" in paint.content else 0
-        paints.append(Paint(from_runs(runs[::2], runs[1::2]), label, origin))
+        paints.append(Paint(from_runs(runs[::2], runs[1::2]), label, origin, image.number))
     classes = [_read_class(one) for one in fields.entries("classes", dict, MAX_CLASSES)]
     return Edit(classes, paints, fields.entries("removed", str, MAX_CLASSES))
 
@@ -110,34 +145,36 @@ def revisions(snapshot: Snapshot) -> dict[str, Any]:
     return {"revision": snapshot.revision} | serials
 
 
-def classes(painting: Painting) -> list[dict[str, Any]]:
-    return [one._asdict() | {"color": hex_color(one.color)} for one in painting.classes.values()]
+def classes(now: Snapshot) -> list[dict[str, Any]]:
+    return [one._asdict() | {"color": hex_color(one.color)} for one in now.classes.values()]
 
 
-def labels(snapshot: Snapshot, width: int) -> dict[str, Any]:
+def labels(snapshot: Snapshot, images: ProjectImages) -> dict[str, Any]:
     """All the labels, as an edit that makes them from nothing."""
-    marks, paints = snapshot.painting.marks, []
-    starts, lengths = find_runs(marks.pixels, marks.codes, width)
-    runs = np.column_stack([marks.pixels[starts], lengths])
-    firsts = marks.take(starts)
-    for label in (legend := classes(snapshot.painting)):
-        for origin in Origin:
-            own = runs[(firsts.ids == label["id"]) & (firsts.origins == origin)]
-            paints.append({"label": label, "origin": origin, "runs": own.ravel().tolist()})
+    legend, paints = classes(snapshot), []
+    by_id = {label["id"]: label for label in legend}
+    for number, marks in snapshot.marks.items():
+        place = {"image": images[number].key, "columns": images[number].cube.shape[1]}
+        starts, lengths = find_runs(marks.pixels, codes := marks.codes, place["columns"])
+        runs = np.column_stack([marks.pixels[starts], lengths])
+        for code in np.unique(codes[starts]).tolist():
+            label, origin = divmod(code, len(Origin))
+            own = runs[codes[starts] == code].ravel().tolist()
+            paints.append({"label": by_id[label], "origin": origin, "runs": own, **place})
     edit = {"classes": legend, "paints": paints, "removed": []}
     return revisions(snapshot) | {"edit": edit, "edits": snapshot.edits}
 
 
-def keys(painting: Painting, ids: Iterable[int]) -> list[str]:
-    by_id = {label.id: label.key for label in painting.classes.values()}
+def keys(now: Snapshot, ids: Iterable[int]) -> list[str]:
+    by_id = {label.id: label.key for label in now.classes.values()}
     return [by_id[label] for label in ids]
 
 
-def by_key(painting: Painting, values: Mapping[int, float]) -> dict[str, float | None]:
-    return dict(zip(keys(painting, values), numbers(np.array([*values.values()])), strict=True))
+def by_key(now: Snapshot, values: Mapping[int, float]) -> dict[str, float | None]:
+    return dict(zip(keys(now, values), numbers(np.array([*values.values()])), strict=True))
 
 
-def fit(found: Fit, painting: Painting) -> dict[str, Any]:
+def fit(found: Fit, now: Snapshot) -> dict[str, Any]:
     """The classes of a map, in the order of its values, and its accuracy."""
     if (model := found.model) is None:
         return {"keys": [], "estimate": None, "notes": found.notes}
@@ -148,14 +185,16 @@ def fit(found: Fit, painting: Painting) -> dict[str, Any]:
         "accuracy": scores.oa.mean if scores else None,
         "interval": validation.interval,
         "heldOut": validation.held_out,
-        "unvalidated": keys(painting, validation.unvalidated),
-        "users": by_key(painting, validation.users),
-        "producers": by_key(painting, {label: one.mean for label, one in per_class.items()}),
+        "unvalidated": keys(now, validation.unvalidated),
+        "users": by_key(now, validation.users),
+        "producers": by_key(now, {label: one.mean for label, one in per_class.items()}),
         "unknownShare": validation.unknown_share,
         "coversMap": validation.covers_map,
         "fromClusters": validation.from_clusters,
+        "newImages": validation.new_images,
+        "images": len(model.images),
     }
-    return {"keys": keys(painting, model.names), "estimate": accuracy, "notes": found.notes}
+    return {"keys": keys(now, model.names), "estimate": accuracy, "notes": found.notes}
 
 
 def numbers(values: Array) -> list[float | None]:

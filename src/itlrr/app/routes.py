@@ -13,10 +13,11 @@ from starlette.routing import Route
 from itlrr.app.answers import ANSWERS, Answer
 from itlrr.app.downloads import Downloads
 from itlrr.app.messages import Fields
+from itlrr.app.project_answers import PROJECT_ANSWERS
 from itlrr.errors import InputError, listening
 from itlrr.io.labels.painted_file import NotSaved
-from itlrr.labelling.exports import Cancelled
-from itlrr.labelling.store import Outdated
+from itlrr.labelling.activity import Cancelled
+from itlrr.labelling.file_edits import Outdated
 from itlrr.labelling.workspace import Workspace
 
 TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -35,7 +36,7 @@ def make_app(space: Workspace) -> Starlette:
         return FileResponse(file, filename=file.name, media_type="application/octet-stream")
 
     routes = [Route("/download/{id}", download)]
-    for name, answer in (ANSWERS | exporting).items():
+    for name, answer in (ANSWERS | PROJECT_ANSWERS | exporting).items():
         routes.append(Route(f"/api/{name}", _asking(space, answer), methods=["POST"]))
     for file in (files("itlrr.app") / "page").iterdir():
         if kind := TYPES.get(file.name.rpartition(".")[2]):

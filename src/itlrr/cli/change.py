@@ -12,6 +12,7 @@ from itlrr.cli.terminal import Terminal
     output("The map of change to write, such as a .tif."),
     paths("labels", "Those of either date. Or twice: for each date, where one may be none."),
     "LABEL_FILE",
+    option("model", Path, "In place of labels: a model, which maps both dates.", readable=False),
     option("summary", Path, "Also write the areas, to a .csv or .xlsx file."),
     option("score", Path, "Also write how strongly each pixel differs: over 1 is a change."),
     option("before_map", Path, "Also write the classes of the first date."),

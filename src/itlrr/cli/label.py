@@ -8,9 +8,11 @@ from itlrr.errors import InputError
 
 
 @command(
-    argument("cube", Path | None, "[CUBE]", "An image file.", None),
+    argument("cubes", list[Path] | None, "[CUBE]...", "An image, several, or a folder.", None),
     option("demo", bool, "Open Indian Pines, in a new folder itlrr-demo.", False),
-    output("Where the labels are kept. Default: CUBE-labels.gpkg.", None),
+    output(
+        "Where the labels are kept. Default: CUBE-labels.gpkg. For several images, a folder.", None
+    ),
     "labels_so_far LABEL_FILE",
     option("library", Path, "A spectral library, to compare each pixel with.", readable=False),
     "entries",
@@ -22,22 +24,25 @@ from itlrr.errors import InputError
         "A proxy through which you reach the page, such as JupyterHub.",
         metavar="NAME",
     ),
-    "READING CLASSIFIER METHOD SCALE seed",
+    "READING_MANY CLASSIFIER METHOD SCALE seed",
 )
 def label(terminal: Terminal, options: Options) -> None:
     """Paint labels in your browser, and watch the map follow.
 
     Each edit is saved at once, and the same command resumes. A file that you give as --labels is
-    where the labels start from, and is never changed. Ctrl-C stops.
+    where the labels start from, and is never changed. Several images share one legend and one
+    model, and the page says which of them needs labels. Ctrl-C stops.
 
     \b
     Examples:
       itlrr label --demo
       itlrr label scene.hdr
+      itlrr label day*.hdr --white white.hdr --dark dark.hdr
+      itlrr label scans/
       itlrr label scene.tif --labels training.gpkg --bands 400-1300nm
       itlrr label scene.hdr --no-browser --port 8642 --allow-host hub.example.org
     """
-    if options.pop("demo") == (options["cube"] is not None):
+    if options.pop("demo") == bool(options["cubes"]):
         raise InputError("Give either a cube, as in itlrr label scene.hdr, or --demo.")
     from itlrr.app.labelling import announce
     from itlrr.experiments.demo_scene import demo_scene
@@ -50,7 +55,13 @@ def label(terminal: Terminal, options: Options) -> None:
             announce(address, labels)
 
     # The page shows the progress.
-    labels = itlrr.label(options.pop("cube") or demo_scene(), **options, on_start=on_start)
-    pixels = int((labels.data > 0).sum())
+    given = [None if str(one) == "none" else one for one in options.pop("labels") or ()]
+    cubes = options.pop("cubes") or [demo_scene()]
+    every = [
+        one
+        for one in itlrr.label(cubes, given or None, **options, on_start=on_start)
+        if one is not None
+    ]
+    pixels = sum(int((one.data > 0).sum()) for one in every)
     terminal.say(f"Stopped, with {pixels:,} labelled pixel(s). The same command resumes.")
-    terminal.result(classes=labels.names, pixels=pixels)
+    terminal.result(classes=every[0].names, pixels=pixels)

@@ -11,13 +11,14 @@ from itlrr.cli.terminal import Terminal
     output("The model, such as crops.itlrr."),
     "labels LABEL_FILE entries colors READING_MANY",
     option("classifier", str, "blend, the default; svm; or sam."),
+    option("feature_images", int, "Fit the features to the first so many images, as label does."),
     "steps METHOD SCALE overwrite seed",
 )
 def train(terminal: Terminal, options: Options) -> None:
     """Train a model on labelled images, to map others with.
 
-    As many files of labels as images pair with them in order. A single file with map coordinates
-    goes to whichever images it falls on.
+    As many files of labels as images pair with them in order, and one may be the word none. A
+    single file with map coordinates goes to whichever images it falls on.
 
     \b
     Examples:
@@ -27,6 +28,7 @@ def train(terminal: Terminal, options: Options) -> None:
     """
     from itlrr.report.classification import class_table, model_summary
 
+    options["labels"] = [None if str(one) == "none" else one for one in options["labels"]]
     model = itlrr.train(**options, progress=terminal.progress)
     terminal.say(*model_summary(model))
     if model.validation.polygons:

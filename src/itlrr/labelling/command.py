@@ -1,45 +1,62 @@
-"""The command line that makes the page's map from its saved labels."""
+"""The command lines that make the page's results from its saved labels."""
 
 import os
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from itlrr.core.api.types import is_path
 
-FILES = ("mask", "params", "segments", "wavelengths", "white", "dark", "panel_reflectance")
+FILES = ("mask", "params", "segments", "wavelengths", "white", "dark", "panel_reflectance", "cube")
 LISTS = ("steps", "nodata", "region_sizes", "mask_values", "wavelengths")
 
 
-def classify_command(
-    cube: Any, labels: Path, output: str, flags: Mapping[str, Any], options: Mapping[str, Any]
+class Input(NamedTuple):
+    source: Any
+    """An image as the caller gave it."""
+
+
+class ForEach(list[Any]):
+    """The values of an option that is given once for each image."""
+
+
+def command_line(
+    words: Sequence[Any], flags: Mapping[str, Any], options: Mapping[str, Any] | None = None
 ) -> str | None:
-    """`flags` are arguments of `classify`, and `options` the method's. None if one has no text."""
-    if not is_path(cube):
+    """`flags` are the function's arguments, and `options` the method's. None if one has no text.
+
+    Among the `words` after "itlrr", an `Input` becomes its absolute path.
+    """
+    if not all(is_path(word.source) for word in words if isinstance(word, Input)):
         return None
-    words = ["itlrr", "classify", _absolute(cube), "--labels", str(labels), "-o", output]
-    for name, value in {**flags, **options}.items():
-        if value is None or (value is False and name not in options):
+    line = ["itlrr", *(_absolute(w.source) if isinstance(w, Input) else str(w) for w in words)]
+    for name, given in {**flags, **(options or {})}.items():
+        is_option = name in (options or {})
+        if given is None or (given is False and not is_option):
             continue
-        if name in FILES and is_path(value) and os.path.exists(_absolute(value)):
-            value = _absolute(value)
-        elif name in LISTS and np.ndim(value) == 1:
-            value = ",".join(map(str, value))
-        value = os.fspath(value) if is_path(value) else value
-        if not isinstance(value, str | int | float | np.number) or (
-            name == "bands" and not isinstance(value, str)
-        ):
-            return None
-        flag = "--" + name.replace("_", "-")
-        if name in options:
-            words += ["--option", f"{name}={value}"]
-        else:
-            words += [flag] if value is True else [flag, str(value)]
-    return join_for_windows(words) if os.name == "nt" else shlex.join(words)
+        for value in given if isinstance(given, ForEach) else [given]:
+            if (text := _as_text(name, "none" if value is None else value)) is None:
+                return None
+            flag = "--" + name.replace("_", "-")
+            if is_option:
+                line += ["--option", f"{name}={text}"]
+            else:
+                line += [flag] if value is True else [flag, text]
+    return join_for_windows(line) if os.name == "nt" else shlex.join(line)
+
+
+def _as_text(name: str, value: Any) -> str | None:
+    if name in FILES and is_path(value) and os.path.exists(_absolute(value)):
+        return _absolute(value)
+    if name in LISTS and np.ndim(value) == 1:
+        return ",".join(map(str, value))
+    if is_path(value):
+        return str(os.fspath(value))
+    return str(value) if isinstance(value, int | float | np.number) and name != "bands" else None
 
 
 def _absolute(name: Any) -> str:

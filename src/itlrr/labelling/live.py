@@ -1,55 +1,36 @@
-"""A session whose map follows the labels as they are painted."""
+"""The map that follows the labels as they are painted, and the pixels to label next."""
 
 import typing
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.data.cube import Array, ClassMap
-from itlrr.core.data.painting import Marks, Origin
-from itlrr.core.pixels.scene import compact_type
-from itlrr.core.runtime.memory import parse_memory, return_freed_memory
+from itlrr.core.data.cube import Array
+from itlrr.core.data.painting import NO_MARKS, Origin
 from itlrr.core.runtime.threads import Job, map_all
-from itlrr.core.steps.base import parse_steps
 from itlrr.errors import listening
+from itlrr.labelling.activity import Activity
 from itlrr.labelling.cells import Cell, CellFeatures
-from itlrr.labelling.overlays import Overlay
+from itlrr.labelling.sessions import PageSession
+from itlrr.labelling.store import ProjectMarks
 from itlrr.learn import active_learning
 from itlrr.learn.polygons import Labelled
 from itlrr.learn.predictors.classifier import Classifier
-from itlrr.learn.predictors.clusters import GraphClusters
-from itlrr.learn.predictors.detectors import Detector
 from itlrr.learn.samples import Samples
-from itlrr.methods.recipe import ANOMALIES, make_recipe
 from itlrr.model.model import Model
-from itlrr.model.sampling import draw_background, gather_background
-from itlrr.model.sources import ImageSet
-from itlrr.tasks.session import Session
-from itlrr.tiles.budget import ON_SCREEN, OVERHEAD
-from itlrr.tiles.cache import TileCache
-from itlrr.tiles.grid import MAX_TILE, MAX_WHOLE
 
-FOR_CELLS = 0.7
-"""The share of the kept features that are those on the screen. The rest are whole tiles."""
-MAX_PIXELS = 2**19
-"""More would take over a second after each stroke."""
-MIN_KEPT = 100e6
-"""Bytes of features that are kept however tight the budget is."""
 CELLS_AT_ONCE = 24
 """About a tenth of a second's work, after which a newer stroke may take over."""
-POOL_TILES = 16
-"""Suggestions come from this many tiles, or from the square root of the number of tiles."""
 SKIPPED_REACH = 3
 """No pixel is suggested within this many rows and columns of a skipped one."""
 
 
 @dataclass(frozen=True)
 class Fit:
-    marks: Marks
+    marks: ProjectMarks
     model: Model | None
     """None if the labels hold under two classes on valid pixels."""
     notes: list[str] = field(default_factory=list)
@@ -64,76 +45,48 @@ class Mapped(NamedTuple):
     """The number of tiles that the other cells still wait for."""
 
 
-class LiveSession(Session):
-    """Gives the maps of `classify`, cell by cell. After `prepare`, no time grows with the image."""
+class LiveMap:
+    """Gives the maps of a session cell by cell. Calls from several threads take turns."""
 
-    _on_screen = True
-
-    def __init__(self, cube: Any, method: Any, options: Mapping[str, Any]) -> None:
-        """`options` are those of `itlrr.label`."""
-        self._open([cube], method, options)
-        self._chosen, self._steps = self._classifier(options), parse_steps(options.get("steps"))
-        self._recipe = self._method[0].with_default(self._chosen.default_features)
-        given = self._resources.memory
-        self._budget = min(ON_SCREEN, parse_memory(None)) if given is None else parse_memory(given)
-        self._kept = MIN_KEPT
-        self.max_pixels = MAX_PIXELS
-        """The most pixels in one view. `prepare` lowers it if their features would not fit."""
+    def __init__(self, session: PageSession, activity: Activity) -> None:
+        self.session, self._activity = session, activity
+        self.last_fit: Fit | None = None
         self._cells: CellFeatures | None = None
-        self._last_fit: Fit | None = None
         self._pool: Samples | None = None
-        self._overlays: dict[str, tuple[int | None, Overlay]] = {}
-        self._mapping_whole, self._solved = False, 0
-        self.tile: int | None = None
-        """The size of the tiles, once `prepare` has chosen one that `classify` might not."""
 
-    @property
-    def files(self) -> tuple[Path, ...]:
-        return self._files + self._method[1]
-
-    @property
-    def has_model(self) -> bool:
-        return not self._recipe.why_not_transferable(self._chosen.why_not_tileable)
-
-    def work_in(self, folder: Path) -> None:
-        """Before any work, in place of a temporary folder that a killed run would leave."""
-        self._resources = replace(self._resources, work=folder)
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        with self._activity.turn(), self.session.working():
+            yield
 
     def prepare(self) -> None:
-        """Do all that needs no label, so that the first stroke is answered as soon as any other."""
         import scipy.cluster.hierarchy  # noqa: F401
 
         import itlrr.learn.estimators._cholesky
         import itlrr.learn.estimators.matern  # noqa: F401
 
-        with self._working() as images:
-            is_streamed = (
-                images.runs[0].valid.size > MAX_WHOLE and self._recipe.method.is_transferable
-            )
-            if not (is_streamed and images.runs[0].layout.tile == MAX_TILE):
-                self.tile = images.runs[0].layout.tile
-            known = gather_background(images.features[0], self._chosen)
-            band = compact_type(self.cube, images.runs[0].survey).itemsize
-            each = known.features[0].nbytes + band * known.spectra.shape[1]
-            # The cells at the edges of a view add up to a third to it.
-            self.max_pixels = min(int(FOR_CELLS * self._kept / each / 1.35), MAX_PIXELS)
+        with self.working():
+            self.session.prepare()
 
-    def fit(self, marks: Marks) -> Fit:
-        with self._working() as images:
-            if self._last_fit is None or self._last_fit.marks is not marks:
-                self._last_fit = self._new_fit(images, marks)
-            return self._last_fit
+    def fit(self, marks: ProjectMarks) -> Fit:
+        with self.working():
+            if self.last_fit is None or self.last_fit.marks is not marks:
+                self.last_fit = self._new_fit(marks)
+            return self.last_fit
 
-    def map_cells(self, marks: Marks, cells: Sequence[Cell], unknown: bool = False) -> Mapped:
+    def map_cells(
+        self, marks: ProjectMarks, image: int, cells: Sequence[Cell], unknown: bool = False
+    ) -> Mapped:
         """The first few of the cells whose features are at hand, or soon will be."""
-        with self._working() as images:
+        with self.working():
             fit = self.fit(marks)
-            if fit.model is None:
+            if fit.model is None or not cells:
                 return Mapped(fit, {}, 0)
-            if self._cells is None or self._cells.features is not images.features[0]:
-                self._cells = CellFeatures(images.features[0], FOR_CELLS * self._kept)
+            features = self.session.features(image, fit.model)
+            if self._cells is None or self._cells.features is not features:
+                self._cells = CellFeatures(features, self.session.for_cells)
             ready, unsolved = self._cells.gather(cells, CELLS_AT_ONCE)
-            predictor, shape = typing.cast(Classifier, fit.model.predictor), self.cube.shape
+            predictor, shape = typing.cast(Classifier, fit.model.predictor), features.run.cube.shape
 
             def classify(cell: Cell) -> tuple[Array, Array, Array]:
                 size = cell.selection(shape).shape
@@ -146,31 +99,52 @@ class LiveSession(Session):
                     novel[place][valid] = layers.get("novelty", 0) > 1
                 return classes, confidence, novel
 
-            thread_map = map if predictor.has_threads else images.runs[0].job.thread_map
+            thread_map = map if predictor.has_threads else features.run.job.thread_map
             maps = map_all(thread_map, classify, list(ready))
             return Mapped(fit, dict(zip(ready, maps, strict=True)), unsolved)
 
-    def next_pixels(self, marks: Marks, skipped: Array) -> Array:
-        """Flat indices of a round of suggestions, as `suggest` chooses them."""
-        with self._working() as images:
-            pool, model = self._candidates(images), self.fit(marks).model
-            reach = np.arange(-SKIPPED_REACH, SKIPPED_REACH + 1)
-            near = skipped[:, None, None] + reach[:, None] * self.cube.shape[1] + reach
-            pool = pool.take((marks.codes_at(pool.pixels) == 0) & ~np.isin(pool.pixels, near))
+    def free_cells(self) -> None:
+        self._cells = None
+
+    def next_pixels(
+        self, marks: ProjectMarks, widths: Mapping[int, int], skipped: Mapping[int, Array]
+    ) -> Array:
+        """n x 2: the image and the flat index of a round of suggestions, as `suggest` chooses them.
+
+        They lie in the images whose `widths` are given. Those of one image follow one another.
+        """
+        with self.working():
+            model, seed = self.fit(marks).model, self.session.seed
+            self._pool = pool = self.session.candidates([*widths])
+            reach, free = (
+                np.arange(-SKIPPED_REACH, SKIPPED_REACH + 1),
+                np.ones(len(pool.pixels), bool),
+            )
+            for image, width in widths.items():
+                near = skipped.get(image, reach[:0])[:, None, None] + reach[:, None] * width + reach
+                pixels = pool.pixels[own := pool.images == image]
+                free[own] = (marks.get(image, NO_MARKS).codes_at(pixels) == 0) & ~np.isin(
+                    pixels, near
+                )
+            pool = pool.take(free)
             # Rounds of twice as many points as classes are what docs/accuracy.md measures.
             count = min(2 * max(len(model.names) if model else 0, 4), len(pool.pixels))
-            seed = self._chosen.seed
             if not count:
-                return pool.pixels
+                return np.empty((0, 2), int)
             if model is None:
-                return pool.pixels[active_learning.representatives(pool.features, count, seed)]
-            return pool.pixels[active_learning.most_useful(model.predictor, pool, count, seed)[0]]
+                rows = active_learning.representatives(pool.features, count, seed)
+            else:
+                rows = active_learning.most_useful(model.predictor, pool, count, seed)[0]
+            _, firsts, which = np.unique(pool.images[rows], return_index=True, return_inverse=True)
+            return np.c_[pool.images, pool.pixels][rows[np.argsort(firsts[which], kind="stable")]]
 
-    def chances(self, marks: Marks, pixel: int) -> tuple[dict[int, float], bool]:
+    def chances(self, marks: ProjectMarks, image: int, pixel: int) -> tuple[dict[int, float], bool]:
         """Each class's probability at a pixel that `next_pixels` gave, and if it is unknown."""
-        with self._working() as images:
-            pool, model = self._candidates(images), self.fit(marks).model
-            if model is None or not len(rows := np.flatnonzero(pool.pixels == pixel)):
+        with self.working():
+            pool, model = self._pool, self.fit(marks).model
+            if model is None or pool is None:
+                return {}, False
+            if not len(rows := np.flatnonzero((pool.pixels == pixel) & (pool.images == image))):
                 return {}, False
             layers = model.predictor.layers(pool.take(rows), ["probabilities", "novelty"])
             pairs = (
@@ -179,62 +153,11 @@ class LiveSession(Session):
             )
             return dict(zip(*pairs, strict=True)), bool(layers["novelty"][0] > 1)
 
-    @contextmanager
-    def overlay(self, kind: str, count: int | None = None) -> Iterator[Overlay]:
-        """The "anomalies" of `detect`, or the "clusters" of `cluster`. The last of each is kept."""
-        with self._working() as images:
-            if kind not in self._overlays or self._overlays[kind][0] != count:
-                self._overlays[kind] = count, self._new_overlay(images, kind, count)
-            yield self._overlays[kind][1]
-
-    def _new_overlay(self, images: ImageSet, kind: str, count: int | None) -> Overlay:
-        is_clusters = kind == "clusters"
-        predictor = GraphClusters(count, seed=self._chosen.seed) if is_clusters else Detector()
-        recipe = (
-            make_recipe().with_default(predictor.default_features) if is_clusters else ANOMALIES
-        )
-        if images.recipe.key != recipe.key:
-            images = replace(images, recipe=recipe, cache=TileCache(), notes=[])
-        # The page shows the number of clusters that was chosen, and needs no note of it.
-        with listening(lambda _: True):
-            fitted = Model.fit(images, predictor).predictor
-        return Overlay(images.features[0], fitted if isinstance(fitted, GraphClusters) else None)
-
-    @contextmanager
-    def mapping_whole(self) -> Iterator[None]:
-        """For `classify`. A map of a large image needs the memory in which features are kept."""
-        with self._working() as images:
-            self._mapping_whole = 8 * images.runs[0].valid.size > MIN_KEPT
-            if self._mapping_whole:
-                self._cells = None
-                images.features[0].cache.clear()
-                return_freed_memory()
-            try:
-                yield
-            finally:
-                self._mapping_whole = False
-
-    @contextmanager
-    def _working(self) -> Iterator[ImageSet]:
-        with self._call({}) as delivery:
-            yield (images := self._images(delivery, self._recipe, self._chosen, self._steps))
-        # Not after every stroke, since memory that has been given back is slow to get again.
-        if (solved := images.features[0].cache.puts) != self._solved:
-            self._solved = solved
-            return_freed_memory()
-
-    def _images(self, *arguments: Any, **options: Any) -> ImageSet:
-        images = super()._images(*arguments, **options)
-        run = images.runs[0]
-        self._kept = max(self._budget - OVERHEAD - run.layout.working - run.valid.size, MIN_KEPT)
-        if not run.is_whole:
-            images.cache.limit = 0 if self._mapping_whole else (1 - FOR_CELLS) * self._kept
-        return images
-
-    def _new_fit(self, images: ImageSet, marks: Marks) -> Fit:
-        usable = marks.ids[images.runs[0].valid.flat[marks.pixels]]
+    def _new_fit(self, marks: ProjectMarks) -> Fit:
+        parts = [own.ids[self.session.is_valid(k, own.pixels)] for k, own in marks.items()]
+        usable = np.concatenate([NO_MARKS.ids, *parts])
         if not len(usable) or usable.min() == usable.max():
-            lost = len(usable) < len(marks.ids)
+            lost = len(usable) < sum(len(own.ids) for own in marks.values())
             return Fit(marks, None, ["Labels on pixels that hold no data do not count."] * lost)
         notes: list[str] = []
 
@@ -242,15 +165,9 @@ class LiveSession(Session):
             notes.append(str(note))
             return True
 
-        labelled = Labelled(marks.pixels, marks.ids, None, marks.origins == Origin.CLUSTER)
-        legend = ClassMap(np.zeros((1, 1), int))
+        labels = {
+            image: Labelled(own.pixels, own.ids, None, own.origins == Origin.CLUSTER)
+            for image, own in marks.items()
+        }
         with listening(keep):
-            return Fit(marks, self._store.fit(images, self._chosen, [labelled], legend), notes)
-
-    def _candidates(self, images: ImageSet) -> Samples:
-        if self._pool is None:
-            run, seed = images.runs[0], self._chosen.seed
-            share = active_learning.POOL / np.count_nonzero(run.valid)
-            pixels = draw_background(run, [], share, np.random.default_rng(seed), seed, POOL_TILES)
-            self._pool = images.features[0].at(pixels, "Solving at the candidates")
-        return self._pool
+            return Fit(marks, self.session.fit(labels), notes)

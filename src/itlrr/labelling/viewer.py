@@ -1,19 +1,16 @@
-"""What is shown of a cube before any feature is known: pictures, spectra and superpixels."""
+"""What is shown of a cube before any feature is known: pictures and superpixels."""
 
 import time
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from itlrr.core.bands.libraries import on_shared_bands, scale_factor
 from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.library import SpectralLibrary
-from itlrr.core.data.painting import Marks
 from itlrr.core.data.value_counts import survey_cube
 from itlrr.core.pixels.moments import Moments, principal_axes
 from itlrr.core.pixels.scene import gather
-from itlrr.learn.thinning import shuffle
 from itlrr.methods.multiscale import SMOOTH_COMPONENTS
 from itlrr.report.pictures import false_colour_bands, nearest_bands
 from itlrr.segment.superpixels import default_count, segment_scene
@@ -30,24 +27,28 @@ VISIBLE, VISIBLE_REACH = (640, 550, 470), 50
 LEVELS, DARK, BRIGHT = 2**16, 3 * 2**13, 4 * 2**13
 """A picture has 0 for no data, and its 2nd and 98th percentile at these two levels. The page then
 has room to change the contrast by itself."""
-CLASS_SAMPLE = 200
-"""Pixels of a class whose spectra give its mean, to within a fourteenth of its spread."""
-READ_BLOCK = 32
-"""Labels within a block of this side are read together."""
+THUMBNAIL, THUMBNAIL_GAMMA = 128, 0.7
+"""The side of a thumbnail, and what keeps its dark ground from being black."""
 
 Channels = tuple[int, ...]
 """Three bands, or none for the leading principal components."""
 
 
-class Spread(NamedTuple):
-    mean: Array
-    deviation: Array
+def read_values(cube: Cube, rows: slice, columns: slice) -> Array:
+    """With NaN for whatever is missing, masked or in a bad band."""
+    window = cube.window(rows, columns)
+    with np.errstate(over="ignore"):
+        values = window.data.astype(np.float32)
+    values[window.missing(window.data) | window.bad_bands | ~(np.abs(values) < 1e30)] = np.nan
+    if window.mask is not None:
+        values[~window.mask] = np.nan
+    return values
 
 
 class Viewer:
-    def __init__(self, cube: Cube) -> None:
+    def __init__(self, cube: Cube, side: int = OVERVIEW) -> None:
         self.cube = cube
-        self.step = 1 << ((max(cube.shape[:2]) - 1) // OVERVIEW).bit_length()
+        self.step = 1 << ((max(cube.shape[:2]) - 1) // side).bit_length()
         """The step between the overview's rows and columns."""
         self._overview = self._read_overview()
         present = ~np.isnan(self._overview).all(axis=(0, 1))
@@ -60,17 +61,6 @@ class Viewer:
         axes = principal_axes(Moments.of(self._sample).covariance)[1]
         self._axes = axes[:, np.arange(3) % len(axes)].astype(np.float32)
         self._limits: dict[Channels, Array] = {}
-        self._known: dict[int, Array] = {}
-
-    def _values(self, rows: slice, columns: slice) -> Array:
-        """With NaN for whatever is missing, masked or in a bad band."""
-        window = self.cube.window(rows, columns)
-        with np.errstate(over="ignore"):
-            values = window.data.astype(np.float32)
-        values[window.missing(window.data) | window.bad_bands | ~(np.abs(values) < 1e30)] = np.nan
-        if window.mask is not None:
-            values[~window.mask] = np.nan
-        return values
 
     def _read_overview(self) -> Array:
         """Ever denser rows, for as long as there is time. A near one stands for one not read."""
@@ -79,7 +69,9 @@ class Viewer:
         read: dict[int, Array] = {}
         passes = [(k, 2 * k) for k in (gap >> level for level in range(1, gap.bit_length()))]
         for first, stride in [*passes, (0, gap)]:
-            rows = self._values(slice(first * self.step, None, stride * self.step), across)
+            rows = read_values(
+                self.cube, slice(first * self.step, None, stride * self.step), across
+            )
             read |= dict(zip(range(first, count, stride), rows, strict=True))
             if time.monotonic() - start > PATIENCE and not np.isnan(rows).all():
                 break
@@ -107,14 +99,13 @@ class Viewer:
         return views | {"Principal components": ()}
 
     @property
-    def usual_range(self) -> tuple[float, float]:
-        """The range that holds the values of nearly all spectra."""
-        low, high = np.percentile(self._sample[:: len(self._sample) // 2000 + 1], (1, 99), axis=0)
-        return float(low.min()), float(high.max())
+    def some_spectra(self) -> Array:
+        spectra = self._overview[self._is_valid(self._overview)]
+        return spectra[:: len(spectra) // 500 + 1]
 
     def picture(self, channels: Channels, window: Window | None) -> Array:
         """Rows x columns x 3 levels, of a window with its step, or of the overview."""
-        values = self._overview if window is None else self._values(*window)
+        values = self._overview if window is None else read_values(self.cube, *window)
 
         def shown(spectra: Array) -> Array:
             """From those of `bands`."""
@@ -131,9 +122,6 @@ class Viewer:
         )
         return (np.clip(levels, 1, LEVELS - 1) * self._is_valid(values)[:, :, None]).astype("<u2")
 
-    def spectrum(self, row: int, column: int) -> Array:
-        return self._values(slice(row, row + 1), slice(column, column + 1))[0, 0]
-
     def references(self, library: SpectralLibrary) -> SpectralLibrary:
         """In all the cube's bands and in its scale, with NaN where an entry does not reach."""
         usable = np.isin(np.arange(self.cube.shape[2]), self.bands)
@@ -143,31 +131,11 @@ class Viewer:
         spectra[:, self.bands[shared]] = library.spectra * factor
         return replace(library, spectra=spectra)
 
-    def class_spectra(self, marks: Marks) -> dict[int, Spread]:
-        """For each class with a valid pixel. Only pixels that the last call lacked are read."""
-        marks, width = marks.take(shuffle(marks.pixels, 0)), self.cube.shape[1]
-        chosen = {
-            k: marks.pixels[marks.ids == k][:CLASS_SAMPLE].tolist()
-            for k in np.unique(marks.ids).tolist()
-        }
-        old, known, blocks = self._known, {}, dict[tuple[int, int], list[int]]()
-        for pixel in (pixel for pixels in chosen.values() for pixel in pixels):
-            if pixel in old:
-                known[pixel] = old[pixel]
-            else:
-                blocks.setdefault(
-                    (pixel // width // READ_BLOCK, pixel % width // READ_BLOCK), []
-                ).append(pixel)
-        for pixels in blocks.values():
-            row, column = np.divmod(pixels, width)
-            values = self._values(*(slice(at.min(), at.max() + 1) for at in (row, column)))
-            known |= dict(zip(pixels, values[row - row.min(), column - column.min()], strict=True))
-        self._known, spreads = known, {}
-        for label, pixels in chosen.items():
-            spectra = np.array([known[pixel] for pixel in pixels], np.float64)
-            if len(masked := np.ma.masked_invalid(spectra[self._is_valid(spectra)])):
-                spreads[label] = Spread(masked.mean(0).filled(np.nan), masked.std(0).filled(np.nan))
-        return spreads
+    def thumbnail(self) -> Array:
+        """The overview in its first view, as red, green, blue and alpha."""
+        levels = self.picture(next(iter(self.views.values())), None)
+        shares = np.clip((levels - float(DARK)) / (BRIGHT - DARK), 0, 1) ** THUMBNAIL_GAMMA
+        return np.round(255 * np.dstack([shares, levels[:, :, 0] > 0])).astype(np.uint8)
 
     def superpixels(self, window: Window, size: int) -> Array:
         """The regions of `itlrr.superpixels` by the method "mnf", of about this many pixels."""

@@ -1,168 +1,237 @@
 """All that the page works with, opened together and closed together."""
 
-import re
+import os
 import shutil
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from itlrr.core.api.options import label_options, take
 from itlrr.core.api.types import FileName, is_path
-from itlrr.core.data.cube import Cube
+from itlrr.core.data.cube import Array, ClassMap, location
 from itlrr.core.data.library import SpectralLibrary
-from itlrr.core.runtime.threads import Progress, silent
+from itlrr.core.runtime.threads import silent
 from itlrr.errors import Alert, InputError, listening, notice
-from itlrr.inputs import Reading
-from itlrr.io.common.base import Request
-from itlrr.io.labels.joining import labels_for
+from itlrr.inputs import Files, Reading
+from itlrr.io.common import listing
+from itlrr.io.labels.joining import labels_for, listed
 from itlrr.io.labels.painted_file import NotSaved
-from itlrr.io.labels.painted_record import Record
-from itlrr.io.outputs import Outputs
-from itlrr.io.reading import open_image
-from itlrr.labelling.exports import Cancelled, Exports
-from itlrr.labelling.live import LiveSession
-from itlrr.labelling.store import LabelStore, choose_file
+from itlrr.labelling.activity import Activity, Cancelled
+from itlrr.labelling.dates import ChangeLayer
+from itlrr.labelling.exports import Exports
+from itlrr.labelling.images import ProjectImage, ProjectImages, list_sources
+from itlrr.labelling.live import LiveMap
+from itlrr.labelling.many_images import ManyImages
+from itlrr.labelling.one_image import OneImage
+from itlrr.labelling.overview import Overview
+from itlrr.labelling.project_exports import ProjectExports
+from itlrr.labelling.spectra import Spectra
+from itlrr.labelling.store import LabelStore, ProjectMarks
 from itlrr.labelling.viewer import Viewer
 from itlrr.tiles.store import clear_abandoned, remove_if_empty
 
-
-@dataclass
-class Activity:
-    """What the session is doing, and what it has had to say."""
-
-    callback: Progress
-    """The caller's, for the work that comes before the first label."""
-    progress: tuple[str, int, int] = ("Reading", 0, 1)
-    ready: threading.Event = field(default_factory=threading.Event)
-    closing: threading.Event = field(default_factory=threading.Event)
-    notes: list[str] = field(default_factory=list)
-    failure: BaseException | None = None
-    """Why there can be no map."""
-
-    def report(self, stage: str, done: int, total: int) -> None:
-        if self.closing.is_set():
-            raise Cancelled
-        self.progress = stage, int(done), int(total)
-        if not self.ready.is_set():
-            self.callback(stage, done, total)
-
-    def note(self, warning: Warning) -> None:
-        if str(warning) not in self.notes:
-            self.notes.append(str(warning))
+VIEWERS = 2
+"""Enough to flick between two dates. Each holds up to 100 MB."""
+NAP = 0.05
+"""Seconds between two looks for work in the background."""
 
 
 @dataclass
 class Workspace:
     title: str
-    session: LiveSession
-    store: LabelStore
-    viewer: Viewer
+    images: ProjectImages
+    first: ProjectImage
+    """It is shown at the start, and spectra are in its bands."""
+    live: LiveMap
     exports: Exports
     activity: Activity
-    library: SpectralLibrary | None
-    """In the cube's bands."""
+    overview: Overview | None = None
+    changes: ChangeLayer | None = None
+    """A single image has neither."""
+    library: SpectralLibrary | None = None
+    """In the first image's bands."""
+    spectra: Spectra = field(init=False)
+    _some_spectra: Array | None = None
+
+    def __post_init__(self) -> None:
+        self.viewer = lru_cache(VIEWERS)(lambda image: Viewer(self.images.opened(image).cube))
+        bands = self.first.cube.shape[2]
+        self.spectra = Spectra(
+            lambda image: self.images[image].cube, self.live.session.units, bands
+        )
+
+    @property
+    def store(self) -> LabelStore:
+        """Once it has all the label files."""
+        self.images.has_labels.wait()
+        return self.images.store
+
+    def usable(self, marks: ProjectMarks) -> ProjectMarks:
+        return {k: own for k, own in marks.items() if not self.images[k].problem}
+
+    def usual_range(self) -> tuple[float, float]:
+        """The range that holds the values of nearly all of the first image's spectra."""
+        if self._some_spectra is None:
+            self._some_spectra = self.viewer(self.first.number).some_spectra
+        values = self.spectra.as_seen(self.first.number, self._some_spectra)
+        values = values[:, ~np.isnan(values).all(axis=0)]
+        ends = np.nanpercentile(values, (1, 99), axis=0) if values.size else np.array([0, 1])
+        return float(ends.min()), float(ends.max())
+
+    @property
+    def label_files(self) -> Path:
+        """The file of a single image, or else a pattern for those of the first image's folder."""
+        path = self.first.labels.path
+        return path if self.images.is_single else path.with_name("*-labels.gpkg")
+
+    def neediest(self) -> list[int]:
+        """The images that Next draws from."""
+        return self.overview.neediest() if self.overview else [0]
+
+    def labels(self, image: ProjectImage) -> ClassMap:
+        painting = self.store.now.painting(image.number)
+        return painting.class_map(image.cube.shape, **location(image.cube))
 
     def prepare(self) -> None:
-        """Compute the features. The image can be looked at and painted meanwhile."""
+        """Compute the features. The images can be looked at and painted meanwhile."""
         try:
             with listening(self.activity.note):
-                self.session.prepare()
+                self.live.prepare()
         except Exception as error:
             self.activity.failure = error
         finally:
             self.activity.ready.set()
 
+    def keep_up(self) -> None:
+        """Until the end: whenever the page asks for nothing, renew the change and the overview."""
+        self.prepare()
+        overview, changes, activity = self.overview, self.changes, self.activity
+        while overview and changes and not (activity.failure or activity.closing.is_set()):
+            marks, last = self.store.now.marks, self.live.last_fit
+            fit = last if last and last.marks is marks else None
+            if not (activity.is_idle and (changes.is_due(fit) or overview.waiting(fit))):
+                activity.closing.wait(NAP)
+                continue
+            try:
+                with suppress(Cancelled), activity.turn_in_background(), self.live.working():
+                    if changes.is_due(fit := self.live.fit(marks)):
+                        changes.update(fit)
+                    elif image := overview.waiting(fit):
+                        overview.look_at(image, fit)
+            except InputError:
+                # The page's own request for the map meets the same, and shows it.
+                activity.closing.wait(1)
+            except Exception as error:
+                activity.failure = error
+
 
 @contextmanager
 def open_workspace(
-    cube: Any,
+    cubes: Any,
     labels: Any,
     method: Any,
     library: SpectralLibrary | None,
     output: FileName | None,
     options: Any,
+    as_project: bool = False,
 ) -> Iterator[Workspace]:
-    """The arguments are those of `itlrr.label`."""
-    reading, activity = take(Reading, options), Activity(options["progress"] or silent)
+    """The arguments are those of `itlrr.label`. A single image may be opened `as_project`."""
+    activity = Activity(options["progress"] or silent)
+    options = {**options, "progress": activity.report}
     with ExitStack() as stack:
-        with listening(activity.note):
-            session = LiveSession(cube, method, {**options, "progress": activity.report})
-            image, scene = session.cube, _scene_record(cube, session.cube)
-            given = (
-                None if labels is None else labels_for([image], labels, *label_options(options))[0]
-            )
-            inputs = sum(
-                (one.sources for one in (given, library) if one is not None), session.files
-            )
-            viewer = Viewer(image)
-            library = None if library is None else viewer.references(library)
-            stem = _stem(cube, reading.variable)
-            path = choose_file(stem, scene, inputs) if output is None else _named_file(output)
-            stack.callback((outputs := Outputs(inputs, overwrite=True)).release)
-            outputs.reserve(path, "labels")
-            store = LabelStore(path, image, scene)
-            if count := len(store.now.painting.marks.pixels):
-                notice(f"Resuming from the {count:,} labelled pixel(s) in {path.name}.")
-            if given is not None:
-                store.take_over(given)
+        with listening(activity.note), listing.batch():
+            sources, readings = list_sources(cubes, take(Reading, options), labels)
+            images = ProjectImages(sources, readings, output, len(sources) == 1 and not as_project)
+            stack.callback(images.release)
+            images.inputs = _files_of(labels) + (library.sources if library else ())
+            first = next(images.usual())
+            first.labels.claim()
+            scratch = Path(f"{first.labels.path}.work")
+            stack.callback(remove_if_empty, scratch)
+            stack.callback(shutil.rmtree, scratch / "export", ignore_errors=True)
+            if options["work"] is None:
+                clear_abandoned(scratch)
+            space = _assemble(images, first, method, options, activity, scratch)
+            stack.callback(_close, space)
+            if library is not None:
+                space.library = space.viewer(first.number).references(library)
+            if images.is_single or labels is not None:
+                images.open_all(activity.closing)
+                images.store.refresh()
+            else:
+                threading.Thread(
+                    target=images.open_all, args=(activity.closing,), daemon=True
+                ).start()
+            if labels is not None:
+                _take_over(images, labels, options)
+        stack.callback(_check_saved, images)
+        yield space
 
-        scratch = Path(f"{path}.work")
-        stack.callback(remove_if_empty, scratch)
-        stack.callback(shutil.rmtree, scratch / "export", ignore_errors=True)
+
+def _assemble(
+    images: ProjectImages,
+    first: ProjectImage,
+    method: Any,
+    options: Any,
+    activity: Activity,
+    scratch: Path,
+) -> Workspace:
+    if images.is_single:
+        session = OneImage(first.cube, first.files, method, options)
         if options["work"] is None:
-            clear_abandoned(scratch)
             session.work_in(scratch)
-        stack.callback(session.close)
-        stack.callback(activity.closing.set)
-        flags = {**vars(reading), "method": method, **{k: options[k] for k in ("preset", "params")}}
-        learning = {k: options[k] for k in ("classifier", "steps", "epochs", "device", "seed")}
-        exports = Exports(
-            session,
-            store,
-            scratch / "export",
-            stem.name,
-            cube,
-            flags,
-            learning,
-            options["_method_options"],
+        live, title = (
+            LiveMap(session, activity),
+            first.name if is_path(first.source) else first.stem.name,
         )
-        title = Path(cube).name if is_path(cube) else stem.name
-        stack.callback(_check_saved, store)
-        yield Workspace(title, session, store, viewer, exports, activity, library)
+        exports = Exports(images, live, scratch / "export", method, options)
+        return Workspace(title, images, first, live, exports, activity)
+    many = ManyImages(images, method, options, Path(options["work"] or scratch))
+    live, title = LiveMap(many, activity), _common_folder(images)
+    everything = ProjectExports(images, live, scratch / "export", method, options, many, title)
+    changes = ChangeLayer(images, everything.change)
+    return Workspace(
+        title, images, first, live, everything, activity, Overview(images, many), changes
+    )
 
 
-def _check_saved(store: LabelStore) -> None:
-    """With no page open, nothing else has looked whether the file is still there."""
+def _common_folder(images: ProjectImages) -> str:
+    paths = [os.path.abspath(image.source) for image in images if is_path(image.source)]
     try:
-        store.refresh()
+        return Path(os.path.commonpath([os.path.dirname(path) for path in paths])).name or "project"
+    except ValueError:  # there are none, or they lie on several of Windows' drives
+        return "project"
+
+
+def _files_of(labels: Any) -> Files:
+    return tuple(Path(one).expanduser() for one in listed(labels) if is_path(one))
+
+
+def _take_over(images: ProjectImages, labels: Any, options: Any) -> None:
+    usable, parts = [image for image in images if not image.problem], listed(labels)
+    if len(usable) < len(parts) == len(images):
+        parts = [parts[image.number] for image in usable]
+    given = labels_for([image.cube for image in usable], parts, *label_options(options))
+    for image, own in zip(usable, given, strict=True):
+        images.store.take_over(image.number, own)
+
+
+def _close(space: Workspace) -> None:
+    space.activity.closing.set()
+    with space.activity.turn():
+        space.live.session.close()
+
+
+def _check_saved(images: ProjectImages) -> None:
+    """With no page open, nothing else has looked whether the files are still there."""
+    try:
+        if images.has_labels.is_set():
+            images.store.refresh()
     except NotSaved as error:
         notice(str(error), Alert)
-
-
-def _scene_record(source: Any, image: Cube) -> Record:
-    """A product is known by the numbers in its files, however they are scaled and masked."""
-    if image._is_product and is_path(source):
-        with listening(lambda _: True):
-            image = open_image(source, Request(nodata="none", products="band files")).cube
-    return Record.of(image)
-
-
-def _stem(cube: Any, variable: str | None) -> Path:
-    """What the files are named after: the scene's path without its extension."""
-    if not is_path(cube):
-        return Path.cwd() / (getattr(cube, "sources", None) or [Path("image")])[0].stem
-    path = Path(cube).expanduser().resolve() if Path(cube).name in ("", "..") else Path(cube)
-    part = "-" + re.sub(r"\W+", "_", variable).strip("_") if variable else ""
-    return path.expanduser().absolute().with_name(path.stem + part)
-
-
-def _named_file(name: FileName) -> Path:
-    if not is_path(name) or Path(name).suffix.lower() != ".gpkg":
-        raise InputError(
-            f"The labels are saved as a GeoPackage. End the name with .gpkg, not {name}. The map "
-            "is exported from the page."
-        )
-    return Path(name).expanduser().absolute()

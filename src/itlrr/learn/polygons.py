@@ -36,6 +36,10 @@ class Labelled(NamedTuple):
             pixels, labels.data.flat[pixels], numbers, from_clusters(labels).flat[pixels]
         )
 
+    def within(self, mask: Array) -> Array:
+        """A flag for each label, from one for each pixel of the image."""
+        return mask.flat[self.pixels]
+
     def take(self, rows: Array) -> "Labelled":
         return Labelled._make(one[rows] if isinstance(one, np.ndarray) else one for one in self)
 
@@ -73,16 +77,16 @@ def _join_across_images(labelled: Samples, ground: Ground, quietly: bool) -> Arr
     rows = [np.flatnonzero(labelled.images == image) for image in range(len(ground.sites))]
     # A third axis keeps the classes apart.
     codes = np.unique(labelled.targets, return_inverse=True)[1]
-    points = np.column_stack([labelled.positions, 2 * TOUCHING * ground.pixel_sizes.max() * codes])
+    furthest = TOUCHING * ground.pixel_sizes.max()
+    points = np.column_stack([labelled.positions, 2 * furthest * codes])
     links = [np.empty((2, 0), int)]
     for image, own in enumerate(rows):
-        tree = KDTree(points[own])
-        for other in np.flatnonzero(ground.sites == ground.sites[image]).tolist():
-            if other != image:
-                reach = TOUCHING * ground.pixel_sizes[[image, other]].max()
-                nearest = tree.query(points[rows[other]], distance_upper_bound=reach)[1]
-                found = nearest < len(own)
-                links.append(labelled.groups[np.array([rows[other][found], own[nearest[found]]])])
+        is_near = ground.sites[labelled.images] == ground.sites[image]
+        others = np.flatnonzero(is_near & (labelled.images != image))
+        sizes = ground.pixel_sizes[labelled.images[others]].clip(ground.pixel_sizes[image])
+        apart, nearest = KDTree(points[own]).query(points[others], distance_upper_bound=furthest)
+        found = apart < TOUCHING * sizes
+        links.append(labelled.groups[np.array([others[found], own[nearest[found]]])])
     first, second = np.hstack(links)
     if not len(first):
         return labelled.groups
@@ -97,7 +101,7 @@ def _join_across_images(labelled: Samples, ground: Ground, quietly: bool) -> Arr
 
 def choose_training(
     labels: Sequence[Labelled],
-    valid: Sequence[Array],
+    is_valid: Sequence[Array],
     ground: Ground,
     limit: int,
     seed: int,
@@ -105,13 +109,13 @@ def choose_training(
 ) -> Samples:
     """At most `limit` of the images' labels on valid pixels, as yet without spectra or features.
 
-    They are in raster order, image by image. A polygon stays one where a cloud cuts it. Images
-    that `are_dates` of one place are meant to share labels, which then draws no notice.
+    They are in raster order, image by image. `is_valid` has a flag for each label of each image. A
+    polygon stays one where a cloud cuts it. Images that `are_dates` of one place are meant to
+    share labels, which then draws no notice.
     """
     parts, count = [], 0
-    for image, usable in zip(labels, valid, strict=True):
-        polygons = count + find_polygons(image, usable.shape[1])
-        parts.append((image.classes, polygons, usable.flat[image.pixels]))
+    for image, usable, cube in zip(labels, is_valid, ground.images, strict=True):
+        parts.append((image.classes, count + find_polygons(image, cube.shape[1]), usable))
         count += len(image.pixels)
     classes, polygons, usable = map(np.concatenate, zip(*parts, strict=True))
     kept = np.flatnonzero(usable_labels(classes, usable))

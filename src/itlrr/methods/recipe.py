@@ -23,7 +23,7 @@ from itlrr.methods.inputs import on_one_scale, with_shared_bands
 from itlrr.methods.irregular import PRESETS
 from itlrr.methods.multiscale import LIGHT
 from itlrr.methods.parameters import read_parameters
-from itlrr.methods.table import DEFAULT, METHODS, Method
+from itlrr.methods.table import DEFAULT, METHODS, TRANSFERABLE, Method
 from itlrr.tiles.budget import Demand, Resources, copies
 from itlrr.tiles.run import Run, open_run
 
@@ -76,6 +76,14 @@ class Recipe:
         return why_not_tileable or f"the method {self.method.name}" * (
             not self.method.is_transferable
         )
+
+    def check_transferable(self, why_not_tileable: str) -> None:
+        if reason := self.why_not_transferable(why_not_tileable):
+            raise InputError(
+                f"A model with {reason} cannot be carried to another image, since it is solved for "
+                f"one image as a whole. Use the defaults or the method "
+                f"{' or '.join(TRANSFERABLE)}, or classify each image with its own labels."
+            )
 
     def with_default(self, features: str) -> "Recipe":
         """`features` are a predictor's `default_features`. What the caller chose holds."""

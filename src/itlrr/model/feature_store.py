@@ -68,7 +68,7 @@ class FeatureStore:
         self, images: ImageSet, predictor: Predictor, labels: Sequence[Labelled], legend: ClassMap
     ) -> Model:
         """The last fit is reused for the same labels. The `legend` gives names and colours."""
-        valid = [run.valid for run in images.runs]
+        valid = [own.within(run.valid) for own, run in zip(labels, images.runs, strict=True)]
         training = choose_training(labels, valid, images.ground, MAX_TRAINING, predictor.seed)
         legend = with_legend(legend, np.unique(training.targets))
         key = fingerprint(training, predictor, repr((legend.names, legend.colors)))

@@ -37,7 +37,7 @@ from itlrr.model.features import ImageFeatures, as_images
 from itlrr.model.file.document import write_model
 from itlrr.model.map_makers import MapMaker
 from itlrr.model.new_images import Prepared, prepare
-from itlrr.model.sources import ImageSet, SpectraTable
+from itlrr.model.sources import Source
 from itlrr.model.training_places import TrainingImage
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.grid import Tiling
@@ -93,7 +93,7 @@ class Model(Plottable):
 
     @staticmethod
     def fit(
-        source: ImageSet | SpectraTable,
+        source: Source,
         predictor: Predictor,
         samples: Samples | None = None,
         names: Mapping[int, str] | None = None,

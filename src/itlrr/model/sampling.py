@@ -72,9 +72,9 @@ def gather_samples(
         labelled.append(both.take(slice(len(own))))
         random.append(both.take(slice(len(own), None)))
     background = Samples.at([part.pixels for part in random], ground)
-    return _with_values(training, labelled), _with_values(background, random)
+    return with_values(training, labelled), with_values(background, random)
 
 
-def _with_values(samples: Samples, parts: list[Samples]) -> Samples:
+def with_values(samples: Samples, parts: list[Samples]) -> Samples:
     values = Samples.joined(parts) if len(parts) > 1 else parts[0]
     return samples._replace(features=values.features, spectra=values.spectra)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -50,6 +50,19 @@ class Front(NamedTuple):
     parameters: dict[str, Any]
 
 
+class Source(Protocol):
+    @property
+    def recipe(self) -> Recipe: ...
+
+    @property
+    def names(self) -> list[str]: ...
+
+    @property
+    def front(self) -> Front: ...
+
+    def gather(self, samples: Samples, predictor: Predictor) -> tuple[Samples, FitContext]: ...
+
+
 class SpectraTable:
     """Spectra that belong to no image. Its samples are its rows, and its features the spectra."""
 
@@ -65,7 +78,7 @@ class SpectraTable:
             replace(bands, mean=moments.mean, covariance=moments.covariance),
             (ReflectanceScale(bright_level(spectra)), *self._steps),
             Spectra(),
-            self.recipe.record() | _recorded(steps),
+            self.recipe.record() | record_steps(steps),
         )
 
     def gather(self, samples: Samples, predictor: Predictor) -> tuple[Samples, FitContext]:
@@ -131,7 +144,7 @@ class ImageSet:
         is_calibrated = any(run.cube._calibrated for run in runs)
         deviation = np.sqrt(np.diag(moments.covariance))
         matching = DateMatching(moments.mean, deviation, SpectralClusters.of(sample))
-        parameters = self.recipe.record() | _recorded(steps) | runs[0].record()
+        parameters = self.recipe.record() | record_steps(steps) | runs[0].record()
         calibration = Calibration.of(is_calibrated, moments.mean)
         products = "stored numbers" if calibration.units == "counts" else "reflectance"
         front = Front(
@@ -163,11 +176,7 @@ class ImageSet:
             samples, background = gather_samples(
                 images, self.ground, samples, predictor, self.keeps_samples
             )
-            is_unplaced = any(run.cube.transform is None for run in self.runs)
-            if len(images) > 1 and is_unplaced and (copies := samples.repeated()).any():
-                samples = samples.take(~copies)
-                count = copies.sum()
-                notice(f"Left out {count:,} labelled pixels that are copies of another image's.")
+            samples = without_copies(samples, self.ground.images)
         elif predictor.n_random:
             background = gather_background(images[0], predictor)
         spectra = partial(sample_spectra, [image.run for image in images])
@@ -175,7 +184,16 @@ class ImageSet:
         return samples, FitContext(background, spectra, images[0].scene, self.names, method, job)
 
 
-def _recorded(steps: Steps) -> dict[str, str]:
+def without_copies(samples: Samples, cubes: Sequence[Cube]) -> Samples:
+    """Where images have no place, only their values show that they overlap."""
+    is_unplaced = any(cube.transform is None for cube in cubes)
+    if not (len(cubes) > 1 and is_unplaced and (copies := samples.repeated()).any()):
+        return samples
+    notice(f"Left out {copies.sum():,} labelled pixels that are copies of another image's.")
+    return samples.take(~copies)
+
+
+def record_steps(steps: Steps) -> dict[str, str]:
     return {"steps": ",".join(step.kind for step in steps)} if steps else {}
 
 
@@ -196,7 +214,7 @@ def open_images(
     `as_stored` is that of `with_shared_bands`. With `any_units`, the caller matches their values.
     """
     demand, cache, notes = demand or recipe.demand(mapping=True), TileCache[Any](), list[Warning]()
-    names, parameters = list(names or image_names(cubes)), recipe.parameters | _recorded(steps)
+    names, parameters = list(names or image_names(cubes)), recipe.parameters | record_steps(steps)
     if not any_units:
         check_same_units(cubes, names)
     with ExitStack() as stack:

@@ -109,7 +109,7 @@ def _accuracy(result: Classification) -> list[str]:
     return [f"Estimated overall accuracy: {estimate(result)}.", *basis(result, result.map.names)]
 
 
-def _model_accuracy(model: AnyModel) -> list[str]:
+def model_accuracy(model: AnyModel) -> list[str]:
     lines = [f"Estimated overall accuracy on the training images: {estimate(model)}."]
     lines += basis(model, model.names)
     if not model.left_out:
@@ -118,7 +118,14 @@ def _model_accuracy(model: AnyModel) -> list[str]:
             "On another image it may be far lower. To know, label some of it and assess.",
         ]
     figures = left_out(model.left_out)
+    if model.validation.new_images:
+        lines.append(f"Estimated accuracy on a further image: {on_new_images(model.validation)}.")
     return [*lines, f"Accuracy on each image when trained only on the other images: {figures}."]
+
+
+def on_new_images(validation: Validation) -> str:
+    accuracy, low, high = validation.new_images or (0, 0, 0)
+    return f"{accuracy:.1f}% (90% interval: {math.floor(low)} to {math.ceil(high)}%)"
 
 
 def summary(result: Classification) -> list[str]:
@@ -129,7 +136,7 @@ def summary(result: Classification) -> list[str]:
 
 def model_summary(model: AnyModel) -> list[str]:
     is_library = "library" in model.parameters
-    return _method(model) + ([NOT_MEASURED] if is_library else _model_accuracy(model))
+    return _method(model) + ([NOT_MEASURED] if is_library else model_accuracy(model))
 
 
 def prediction_summary(model: AnyModel) -> list[str]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -44,10 +45,14 @@ from itlrr.maps.change.transitions import (
 from itlrr.maps.sieve import least_pixels
 from itlrr.methods.multiscale import memory
 from itlrr.methods.recipe import make_recipe
+from itlrr.model.features import ImageFeatures
+from itlrr.model.model import Model
 from itlrr.model.sources import ImageSet, open_images
-from itlrr.model.training_places import TrainingImage
+from itlrr.model.training_places import TrainingImage, places_on
+from itlrr.tasks.load_model import load_model
 from itlrr.tiles.budget import Resources
 from itlrr.tiles.grid import Tiling
+from itlrr.tiles.store import remove_if_empty
 
 HALO = 4
 """Without labels, a pixel's score rests only on those within three pixels of it."""
@@ -87,6 +92,8 @@ def change(
     before: CubeLike,
     after: CubeLike,
     labels: LabelsLike | Sequence[LabelsLike | None] | None = None,
+    *,
+    model: Model | FileName | None = None,
     **options: Unpack[ChangeArguments],
 ) -> Change:
     """Map where two images of one place differ, and with labels from which class to which.
@@ -99,6 +106,7 @@ def change(
         after: The later one.
         labels: Those of either date, in any form that `classify` takes, or a list with those of
             each. Which date a single set is of is found out; `[None, labels]` says it.
+        model: In place of labels, a model or its file, which then maps both dates.
 
     Returns:
         A `Change`, with its `map`, the mask `changed`, the `score` and the `areas`.
@@ -112,43 +120,92 @@ def change(
         >>> itlrr.change(before, after, labels).areas
         {'forest': 570, 'pasture': 600, 'forest to pasture': 30}
     """
-    reading, classifier = take(Reading, options), make_classifier({**options})
+    reading = take(Reading, options)
     if isinstance(labels, list | tuple) and all(part is None for part in labels):
         labels = None
-    if labels is None and (asked := [k for k in ("before_map", "after_map") if options.get(k)]):
+    if model is not None:
+        model = _checked_model(model, labels)
+    asked = [name for name in ("before_map", "after_map") if options.get(name)]
+    if asked and labels is None and model is None:
         raise InputError(
             f"{asked[0]} needs labels, to know the classes. Give some, or leave it out."
         )
     with delivery_for(options) as delivery:
-        originals, files = reading.open_all([before, after])
+        originals, files = reading.open_all([before, after], model.input_bands if model else None)
         names = image_names(originals)
         grid = Grid(originals, names)
         given = None if labels is None else DateLabels.open(labels, originals, grid, options)
-        legend = with_transitions(given.legend) if given else ClassMap(np.array([[2]]), *WHERE)
-        legend = with_colors(legend, options["colors"])
+        legend = with_colors(_legend(given, model), options["colors"])
         delivery.protect(files := files + legend.sources)
         least = least_pixels(options["min_area"], grid.frame)
         _reserve(delivery, options, grid.frame, max(legend.names))
         cubes, place = list(map(grid.put, originals)), location(grid.frame) | {"sources": files}
-        with _open_dates(cubes, names, classifier if given else None, delivery.resources) as images:
+        classifier, resources = make_classifier({**options}), delivery.resources
+        with ExitStack() as stack:
+            opening = _open_dates(cubes, names, classifier if given else None, resources)
+            images = stack.enter_context(opening)
             fitted, score = score_change(images.runs[0], images.runs[1], names)
-            record = images.runs[0].record() | {"before": names[0], "after": names[1]}
-            if given is None:
-                result = where_changed(score, legend, least, place)
-            else:
+            record: dict[str, Any] = {
+                **images.runs[0].record(),
+                "before": names[0],
+                "after": names[1],
+            }
+            if given is not None:
                 given = given.dated(images.runs, fitted.light, score, names[1])
                 matched = images.runs[1].then(Affine(fitted.light.gains, fitted.light.offsets))
                 images = replace(images, runs=[images.runs[0], matched])
                 model = fit_both_dates(images, given.for_training(score), classifier)
                 pixels = np.unique(np.concatenate([one.pixels for one in given.sets]))
                 place["_training"] = TrainingImage.of(grid.frame, pixels).places
-                result = what_changed(model, images, score, legend, least, place)
+                result = what_changed(model, images.features, score, legend, least, place)
                 dates = "both" if given.date is None else ("before", "after")[given.date]
                 record = model.parameters | record | {"labelled": dates}
+            elif model is not None:
+                stack.close()
+                features = stack.enter_context(_prepare_dates(model, cubes, resources))
+                place["_training"] = places_on(cubes[0], model.training_images)
+                result = what_changed(model, features, score, legend, least, place)
+                record = model.parameters | record | {"trained_on": list(model.images)}
+            else:
+                result = where_changed(score, legend, least, place)
             limit = {"min_area": options["min_area"]} if least else {}
             delivery.record(record | limit | reading.for_images(2)[0].record())
             _deliver(delivery, options, result, cubes, names)
     return result
+
+
+def _checked_model(given: Model | FileName, labels: Any) -> Model:
+    if labels is not None:
+        raise InputError("Give either labels or a model, which knows its classes already.")
+    model = given if isinstance(given, Model) else load_model(given)
+    if not isinstance(model.predictor, Classifier):
+        raise InputError("This model maps no classes. Give one from train, or leave it out.")
+    return model
+
+
+def _legend(given: DateLabels | None, model: Model | None) -> ClassMap:
+    if given is not None:
+        return with_transitions(given.legend)
+    if model is None:
+        return ClassMap(np.array([[2]]), *WHERE)
+    ids = np.array([[*model.names]])
+    return with_transitions(ClassMap(ids, model.names, model.colors, sources=model.sources))
+
+
+@contextmanager
+def _prepare_dates(
+    model: Model, cubes: list[Cube], resources: Resources
+) -> Iterator[list[ImageFeatures]]:
+    """Each as `predict` does it."""
+    with ExitStack() as stack:
+        if work := resources.work:
+            stack.callback(remove_if_empty, Path(work))
+        features = []
+        for date, cube in zip(("before", "after"), cubes, strict=True):
+            own = replace(resources, work=work and Path(work, date))
+            run = stack.enter_context(model.open(cube, own))
+            features.append(model.prepare(replace(run, loaded=None), adapt=True).features)
+        yield features
 
 
 @contextmanager

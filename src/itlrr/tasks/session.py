@@ -26,7 +26,7 @@ from itlrr.core.api.options import (
 )
 from itlrr.core.api.public import documented, public
 from itlrr.core.api.types import CubeLike, FileName, LabelsLike, MethodLike
-from itlrr.core.data.cube import Array, ClassMap
+from itlrr.core.data.cube import Array, ClassMap, Cube
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.runtime.threads import Progress, silent, single_threaded_blas
 from itlrr.core.steps.base import Steps, parse_steps
@@ -47,7 +47,6 @@ from itlrr.learn.validation.splits import usable_labels
 from itlrr.maps import points
 from itlrr.maps.class_maps import ClassMapMaker
 from itlrr.methods.recipe import Recipe, make_recipe
-from itlrr.methods.table import TRANSFERABLE
 from itlrr.model.feature_store import FeatureStore
 from itlrr.model.features import ImageFeatures
 from itlrr.model.libraries import fit_to_library
@@ -111,7 +110,10 @@ class Session:
     ) -> None:
         self._open(cube, method, options)
 
-    def _open(self, cubes: Any, method: Any, options: Mapping[str, Any]) -> None:
+    def _open(
+        self, cubes: Any, method: Any, options: Mapping[str, Any], files: Files | None = None
+    ) -> None:
+        """With `files`, the cubes have been opened from those already."""
         self._reading = take(Reading, options)
         self._default_progress, self._progress = (
             options.get("progress") or silent,
@@ -120,7 +122,9 @@ class Session:
         self._resources = replace(take(Resources, options), progress=self._progress)
         self._notes: list[Warning] = []
         with listening(self._notes.append):
-            self.cubes, self._files = self._reading.open_all(cubes)
+            opened: tuple[list[Cube], Files]
+            opened = self._reading.open_all(cubes) if files is None else (list(cubes), files)
+            self.cubes, self._files = opened
             self._method = open_method(self.cubes[0], method, options)
         self.cube, self._names, self._named = (
             self.cubes[0],
@@ -272,7 +276,7 @@ class Session:
                 if path is not None:
                     model.write(delivery, path)
                 result = maker.deliver(delivery, result, cube, fit.labels, shown)
-            _state_caveats(model)
+            state_caveats(model)
         return result
 
     def _train(self, labels: Any, method: Any, options: Mapping[str, Any]) -> Model:
@@ -281,7 +285,7 @@ class Session:
             if options["output"] is not None:
                 with delivery:
                     model.write(delivery, options["output"])
-            _state_caveats(model)
+            state_caveats(model)
         return model
 
     def _suggest(self, labels: Any, n: int, options: Mapping[str, Any], image: int = 0) -> Array:
@@ -342,13 +346,8 @@ class Session:
             classes = np.concatenate([own.classes for own in labelled])
             largest_id = int(usable_labels(classes, classes > 0).max())
             files = sum((part.sources for part in given), ()) + method_files
-        is_for_others = model_file is not None or reserve_map is None or len(self.cubes) > 1
-        if is_for_others and (reason := recipe.why_not_transferable(classifier.why_not_tileable)):
-            raise InputError(
-                f"A model with {reason} cannot be carried to another image, since it is solved for "
-                f"one image as a whole. Use the defaults or the method "
-                f"{' or '.join(TRANSFERABLE)}, or classify each image with its own labels."
-            )
+        if model_file is not None or reserve_map is None or len(self.cubes) > 1:
+            recipe.check_transferable(classifier.why_not_tileable)
         if model_file is not None:
             classifier.check_savable()
         delivery.protect(files := self._files + files)
@@ -455,7 +454,7 @@ class _Fit(NamedTuple):
     """Where some training pixels lie."""
 
 
-def _state_caveats(model: Model) -> None:
+def state_caveats(model: Model) -> None:
     for line in caveats(model.validation, model.names) if model.validation.polygons else ():
         notice(line, Caveat)
 

@@ -154,7 +154,9 @@ def _search(
         [cube], recipe, Resources(n_jobs=blend.n_jobs, progress=watch), demand
     ) as images:
         valid, labelled = images.runs[0].valid, [Labelled.of(given)]
-        training = choose_training(labelled, [valid], images.ground, MAX_LABELS, blend.seed)
+        training = choose_training(
+            labelled, [labelled[0].within(valid)], images.ground, MAX_LABELS, blend.seed
+        )
 
         def tested(recipe: Recipe, classifier: Classifier) -> CrossValidation:
             fitted = Model.fit(replace(images, recipe=recipe), classifier, training).predictor

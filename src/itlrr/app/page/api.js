@@ -1,23 +1,13 @@
 /** Asking the server. Every URL is relative, and so carries the token and any proxy's prefix. */
 
 /**
- * @typedef {object} Scene
+ * @typedef {object} Settings What holds for all the images.
  * @property {string} title
- * @property {number} rows
- * @property {number} columns
- * @property {number[]} bands Those that can be shown, from 0.
- * @property {(number | null)[] | null} wavelengths
- * @property {string[] | null} bandNames
- * @property {number[]} range Of the values of nearly all spectra.
- * @property {Record<string, number[]>} views Three bands each, or none for principal components.
+ * @property {string[]} names Of the images, by their numbers.
+ * @property {number} first The image that is shown at the start. Spectra are in its bands.
+ * @property {string} projectIdentity
  * @property {number[]} levels Of a picture's 2nd and 98th percentile.
- * @property {number} overviewStep
  * @property {number} cell The side of a cell of the map.
- * @property {number[] | null} transform
- * @property {string | null} crs
- * @property {string} file
- * @property {string} identity Of the labels' file at its path, the same in every run.
- * @property {string} sceneIdentity Also that of a moved or copied folder.
  * @property {number} skippedReach No pixel is suggested this near to a skipped one.
  * @property {string[]} palette
  * @property {Record<string, string>} usualColors By a word of a class's name.
@@ -27,6 +17,24 @@
  * @property {boolean} hasModel
  * @property {boolean} hasLibrary
  */
+/**
+ * @typedef {object} Image
+ * @property {number} number In this project.
+ * @property {string} key The same in any project, also in a moved or copied folder.
+ * @property {string} name
+ * @property {number} rows
+ * @property {number} columns
+ * @property {number[]} bands Those that can be shown, from 0.
+ * @property {(number | null)[] | null} wavelengths
+ * @property {string[] | null} bandNames
+ * @property {Record<string, number[]>} views Three bands each, or none for principal components.
+ * @property {number} overviewStep
+ * @property {number[] | null} transform
+ * @property {string | null} crs
+ * @property {string} file Of its labels.
+ * @property {string} identity Of that file at its path, the same in every run.
+ */
+/** @typedef {Settings & Image} Scene One object, whose fields change with the image that is shown. */
 
 export class Refusal extends Error {
   /**

@@ -52,6 +52,7 @@ export function showClusters(overlay, editor) {
     overlay.choose(0);
     byId("surface").focus();
     const { labels } = editor;
+    const { place } = labels;
     const label = labels.named(name) ?? editor.addClass(name, [editor.scene.palette[cluster - 1]]);
     editor.choose(label);
     /** @type {number[]} */
@@ -60,10 +61,14 @@ export function showClusters(overlay, editor) {
       (/** @type {{pixels: number[]}} */ { pixels }) =>
       () => {
         runs = [];
-        for (const pixel of pixels) if (!labels.plane.get(pixel)) addRun(runs, pixel);
+        for (const pixel of pixels) if (!labels.planeOf(place).get(pixel)) addRun(runs, pixel);
         return runs;
       };
-    const examples = ask("examples", { count: overlay.wanted, cluster });
+    const examples = ask("examples", {
+      image: editor.scene.number,
+      count: overlay.wanted,
+      cluster,
+    });
     await editor.paintLater(examples.then(plan), label, CLUSTER);
     editor.afterwards(() =>
       toast(

@@ -4,7 +4,8 @@ import { byId, input, select } from "./dom.js";
 import { RAMP } from "./map-layer.js";
 import { Shelf } from "./storage.js";
 
-/** @import {Scene} from "./api.js" */
+/** @import {Image} from "./api.js" */
+/** @import {Project} from "./project.js" */
 /** @import {Layer} from "./layer.js" */
 /** @import {LiveMap} from "./live-map.js" */
 /** @import {Overlay} from "./overlay.js" */
@@ -18,7 +19,7 @@ const KEPT = ["view", ...CHANNELS, "contrast", "brightness", "opacity"];
 const CONFIDENCE_OPACITY = 0.9;
 
 /**
- * @param {Scene} scene
+ * @param {Image} image
  * @param {number} band
  */
 function bandTitle({ wavelengths, bandNames }, band) {
@@ -28,28 +29,59 @@ function bandTitle({ wavelengths, bandNames }, band) {
 }
 
 /**
- * @param {Scene} scene
+ * The choices stay, where the image has them.
+ * @param {Image} image
+ */
+function listBands(image) {
+  const refill = (
+    /** @type {string} */ id,
+    /** @type {HTMLOptionElement[]} */ options,
+    usual = "",
+  ) => {
+    const chosen = select(id).value;
+    select(id).replaceChildren(...options);
+    select(id).value = options.some(({ value }) => value === chosen) ? chosen : usual;
+  };
+  const views = Object.keys(image.views);
+  refill(
+    "view",
+    [...views, OWN_BANDS].map((name) => new Option(name)),
+    views[0],
+  );
+  for (const [k, channel] of CHANNELS.entries()) {
+    const options = image.bands.map((band) => new Option(bandTitle(image, band), String(band)));
+    refill(channel, options, String(image.views[views[0]][k]));
+  }
+}
+
+/**
+ * As the controls will be once the image is shown.
+ * @param {Image} image
+ */
+function chosenBands({ views, bands }) {
+  const [view, usual] = [select("view").value, Object.values(views)[0]];
+  if (view !== OWN_BANDS) return views[view] ?? usual;
+  const own = CHANNELS.map((channel) => Number(select(channel).value));
+  return own.map((band, k) => (bands.includes(band) ? band : usual[k]));
+}
+
+/**
+ * @param {Project} project
  * @param {Picture} picture
  * @param {LiveMap} live
  * @param {Layer} map
  * @param {Layer} labels
  * @param {Overlay} overlay It stands in for the map.
  */
-export function showDisplayControls(scene, picture, live, map, labels, overlay) {
-  select("view").append(
-    ...[...Object.keys(scene.views), OWN_BANDS].map((name) => new Option(name)),
-  );
-  for (const [k, channel] of CHANNELS.entries()) {
-    select(channel).append(
-      ...scene.bands.map((band) => new Option(bandTitle(scene, band), String(band))),
-    );
-    select(channel).value = String(Object.values(scene.views)[0][k]);
-  }
+export function showDisplayControls(project, picture, live, map, labels, overlay) {
+  const { scene } = project;
+  listBands(scene);
+  project.switched.on(() => listBands(scene));
   for (const id of ["ramp-colors", "anomaly-colors"]) {
     byId(id).style.background = `linear-gradient(to right, ${RAMP})`;
   }
 
-  const shelf = new Shelf("sessionStorage", scene.identity);
+  const shelf = new Shelf("sessionStorage", scene.projectIdentity);
   const control = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (byId(id));
   for (const [id, value] of Object.entries(shelf.get("display") ?? {})) {
     const usual = control(id).value;
@@ -61,9 +93,8 @@ export function showDisplayControls(scene, picture, live, map, labels, overlay) 
   );
 
   function setBands() {
-    const view = select("view").value;
-    byId("bands").hidden = view !== OWN_BANDS;
-    picture.setBands(scene.views[view] ?? CHANNELS.map((channel) => Number(select(channel).value)));
+    byId("bands").hidden = select("view").value !== OWN_BANDS;
+    picture.setBands(chosenBands);
   }
 
   function setTones() {
@@ -80,7 +111,7 @@ export function showDisplayControls(scene, picture, live, map, labels, overlay) 
     const [shown, anomalies] = [input("show-map").checked, overlay.kind === "anomalies"];
     map.canvas.style.visibility = shown && !overlay.kind ? "" : "hidden";
     Object.assign(overlay.layer.canvas.style, {
-      opacity: anomalies ? Math.max(opacity, CONFIDENCE_OPACITY) : opacity,
+      opacity: overlay.kind === "clusters" ? opacity : Math.max(opacity, CONFIDENCE_OPACITY),
       visibility: shown ? "" : "hidden",
     });
     select("overlay").value = overlay.kind;
@@ -88,7 +119,7 @@ export function showDisplayControls(scene, picture, live, map, labels, overlay) 
     labels.canvas.style.visibility = input("show-labels").checked ? "" : "hidden";
     byId("ramp").hidden = !(confidence && shown && !overlay.kind);
     // Under the map the image fades to grey, or its colours would mix with those of the classes.
-    const covered = shown && (hasMap || overlay.kind);
+    const covered = shown && (overlay.kind ? overlay.kind !== "change" : hasMap);
     picture.layer.canvas.style.filter = covered ? `grayscale(${Math.min(2 * opacity, 1)})` : "";
   }
 
@@ -132,7 +163,7 @@ export function revealLabels() {
   byId("label-layer").style.visibility = "";
 }
 
-/** From the map to the clusters, to the anomalies, and back. */
+/** From the map to the clusters, to the anomalies, to any change, and back. */
 export function nextOverlay() {
   const choice = select("overlay");
   choice.selectedIndex = (choice.selectedIndex + 1) % choice.length;

@@ -26,7 +26,9 @@ export class Editor {
   changed = new Signal();
   /** The user has changed some pixels, or is about to. */
   painted = new Signal();
-  /** An undo has been made. `undone` is what it did. */
+  /** An undo or a redo has been made. `undone` is what it did. */
+  stepped = new Signal();
+  /** That was an undo. */
   undid = new Signal();
   undone = editOf({});
   /** @type {History} */
@@ -50,7 +52,7 @@ export class Editor {
     this.scene = scene;
     this.labels = labels;
     this.sync = sync;
-    const shelf = new Shelf("sessionStorage", scene.identity);
+    const shelf = new Shelf("sessionStorage", scene.projectIdentity);
     [this.history, this.#chosen] = shelf.get("history") ?? [{ undoable: [], redoable: [] }, ""];
     addEventListener("pagehide", () => {
       // The previews become edits, which the browser keeps.
@@ -103,7 +105,8 @@ export class Editor {
    * @param {number} origin
    */
   paint(runs, label = this.current ?? this.addClass(), origin = DRAWN) {
-    if (this.#hasRoom(runs)) this.make(() => ({ paints: [{ label, origin, runs }] }));
+    const paints = [{ ...this.labels.place, label, origin, runs }];
+    if (this.#hasRoom(runs)) this.make(() => ({ paints }));
   }
 
   /**
@@ -115,6 +118,7 @@ export class Editor {
   async paintLater(plan, label, origin = DRAWN) {
     /** @type {Action} */
     const action = { run: null };
+    const { place } = this.labels;
     this.#add(action);
     let told = () => /** @type {number[]} */ ([]);
     try {
@@ -123,7 +127,8 @@ export class Editor {
       const isFollowed = this.#actions.at(-1) !== action;
       action.run = () => {
         const runs = told();
-        const paints = runs.length && this.#hasRoom(runs) ? [{ label, origin, runs }] : [];
+        const paints =
+          runs.length && this.#hasRoom(runs) ? [{ ...place, label, origin, runs }] : [];
         // An undo that follows was meant for this edit, even if nothing has come of it.
         if (!this.#record(editOf({ paints })) && isFollowed) this.#recordNothing();
       };
@@ -140,8 +145,9 @@ export class Editor {
     const action = { run: null };
     /** @type {number[][]} */
     const parts = [];
+    const { place } = this.labels;
     const edit = (/** @type {number[]} */ runs) =>
-      editOf({ paints: [{ label, origin: DRAWN, runs }] });
+      editOf({ paints: [{ ...place, label, origin: DRAWN, runs }] });
     const end = (keep = true) => {
       if (action.run) return;
       action.run = () => keep && this.#record(edit(merged(parts.flat())));
@@ -150,6 +156,7 @@ export class Editor {
     };
     this.#add(action);
     this.#endStroke = end;
+    this.sync.announceStroke();
     const add = (/** @type {number[]} */ runs) => {
       if (action.run || (label && !this.#hasRoom(runs))) return;
       parts.push(runs);
@@ -262,6 +269,7 @@ export class Editor {
     if (isEmpty(edit) && !isEmpty(next.undo))
       toast("All of that edit has been changed elsewhere since, and stays as it is.");
     this.undone = edit;
+    this.stepped.emit();
     if (from === "undoable") this.undid.emit();
   }
 

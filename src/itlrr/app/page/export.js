@@ -4,14 +4,21 @@ import { ask } from "./api.js";
 import { button, byId, dialog, input, make, select, setText } from "./dom.js";
 import { oneAtATime } from "./tasks.js";
 
-/** @import {Scene} from "./api.js" */
+/** @import {Project} from "./project.js" */
 /** @import {Sync} from "./sync.js" */
 
 /**
- * @param {Scene} scene
+ * @param {Project} project
  * @param {Sync} sync
  */
-export function showExport(scene, sync) {
+export function showExport(project, sync) {
+  const { scene, isSingle } = project;
+  byId("export-all").hidden = isSingle;
+  if (!isSingle) {
+    setText("command-title", "The same, from the saved labels");
+    setText("copy", "Copy the commands");
+    byId("export-dialog").querySelector('[data-kind="map"]')?.classList.remove("main");
+  }
   const kinds = [...byId("export-dialog").querySelectorAll("button")].filter(
     (one) => one.dataset.kind,
   );
@@ -24,6 +31,9 @@ export function showExport(scene, sync) {
 
   const request = (kind = "map") => ({
     kind,
+    image: scene.number,
+    other: project.wantsChange || kind === "change" ? project.partner : null,
+    objects: input("all-objects").checked,
     format: select("format").value,
     minConfidence: Math.min(Math.max(input("min-confidence").valueAsNumber || 0, 0), 100) / 100,
     minArea: input("min-area").value,
@@ -36,11 +46,12 @@ export function showExport(scene, sync) {
 
   const showCommand = oneAtATime(
     async () => {
+      await sync.saved().catch(() => {});
       const { command } = await ask("command", request());
       setText(
         "command",
         command ??
-          `Not all of the inputs are files. In Python, give itlrr.classify the same ones, with the labels ${scene.file}`,
+          `Not all of the inputs are files. In Python, give ${isSingle ? `itlrr.classify the same ones, with the labels ${scene.file}` : "itlrr.Project the same ones."}`,
       );
       button("copy").hidden = !command;
     },
@@ -88,8 +99,7 @@ export function showExport(scene, sync) {
   button("cancel-export").onclick = () => {
     cancel = true;
   };
-  for (const id of ["format", "min-confidence", "min-area", "export-unknown"])
-    byId(id).oninput = showCommand;
+  byId("export-dialog").oninput = showCommand;
   button("copy").onclick = async () => {
     getSelection()?.selectAllChildren(byId("command"));
     try {
@@ -101,7 +111,12 @@ export function showExport(scene, sync) {
   };
   button("open-export").onclick = () => {
     input("export-unknown").checked = input("leave-unknown").checked;
+    const wasChosen = select("background").value;
     listBackgrounds(sync.labels.list.map(({ name }) => name));
+    if (select("background").value && !wasChosen) input("all-objects").checked = true;
+    setText("export-image", `Of ${scene.name}`);
+    button("export-change").hidden = project.partner === null;
+    button("export-change").title = `Between it and ${scene.names[project.partner ?? 0]}`;
     dialog("export-dialog").showModal();
     showCommand();
   };

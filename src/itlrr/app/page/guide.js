@@ -10,6 +10,7 @@ import { oneAtATime } from "./tasks.js";
 /** @import {LabelClass} from "./labels.js" */
 /** @import {Surface} from "./surface.js" */
 /** @import {View} from "./viewport.js" */
+/** @typedef {{image: string, columns: number, number: number, pixel: number}} Question */
 
 /** Near enough to see the pixel, and far enough to see what it lies in. Under the least, one cannot. */
 const [SCALE, LEAST_SCALE] = [9, 2];
@@ -19,7 +20,7 @@ const REMEMBERED_SKIPS = 10_000;
 
 export class Guide {
   isOpen = false;
-  /** @type {number[]} The rest of this round. */
+  /** @type {Question[]} The rest of this round. */
   #queue = [];
   /** @type {Record<string, number> | null} For the marked pixel, by class. Null until they come. */
   #chances = null;
@@ -33,15 +34,20 @@ export class Guide {
   /** @type {{view: View, scale: number} | null} Before Next zoomed in, and the scale that it chose. */
   #zoomed = null;
   #isFirst = false;
-  /** @type {number[]} */
-  #skipped;
+  /** @type {Record<string, number[]>} By the image's key. */
+  #skipped = {};
+  /** Whether it is Next that has asked for another image. */
+  #isLeading = false;
 
   /** @param {Surface} surface */
   constructor(surface) {
     this.surface = surface;
     this.editor = surface.editor;
-    this.shelf = new Shelf("localStorage", this.editor.scene.identity);
-    this.#skipped = this.shelf.get("skipped") ?? [];
+    this.project = surface.project;
+    for (const image of Shelf.holding("localStorage", "skipped"))
+      this.#skipped[image] = new Shelf("localStorage", image).get("skipped") ?? [];
+    // An answer must never go to another image than the question was about.
+    this.project.leaving.on(() => this.#isLeading || this.stop());
     this.advance = oneAtATime(
       () => this.#advance(),
       (error) => {
@@ -69,9 +75,11 @@ export class Guide {
     if (marked !== null) {
       if (!this.#canAnswer(marked)) return;
       // With those of other tabs.
-      const all = new Set([...(this.shelf.get("skipped") ?? []), ...this.#skipped, marked]);
-      this.#skipped = [...all].slice(-REMEMBERED_SKIPS);
-      this.shelf.set("skipped", this.#skipped);
+      const { key } = this.editor.scene;
+      const shelf = new Shelf("localStorage", key);
+      const all = new Set([...(shelf.get("skipped") ?? []), ...(this.#skipped[key] ?? []), marked]);
+      this.#skipped[key] = [...all].slice(-REMEMBERED_SKIPS);
+      shelf.set("skipped", this.#skipped[key]);
     }
     this.#isFirst ||= !this.isOpen;
     this.isOpen = true;
@@ -103,13 +111,19 @@ export class Guide {
 
   /** A question that was neither answered nor skipped comes first the next time. */
   stop() {
-    const { marked, viewport } = this.surface;
-    if (marked !== null) this.#queue.unshift(marked);
+    const { viewport } = this.surface;
+    this.#queue.unshift(...this.#asked);
     if (this.#zoomed && isAbout((viewport.goal ?? viewport.view).scale, this.#zoomed.scale))
       viewport.fly(this.#zoomed.view);
     this.#zoomed = null;
     this.isOpen = false;
     this.#mark(null);
+  }
+
+  /** @returns {Question[]} The marked pixel, if there is one. */
+  get #asked() {
+    const [{ marked: pixel }, { labels, scene }] = [this.surface, this.editor];
+    return pixel === null ? [] : [{ ...labels.place, number: scene.number, pixel }];
   }
 
   #goOn() {
@@ -133,39 +147,49 @@ export class Guide {
     const answer = this.editor.undone.paints.find(({ over }) => over?.origin === SUGGESTED);
     if (!answer || this.editor.undone.removed.length || this.editor.undone.classes.length) return;
     if (answer.runs.length !== 2 || answer.runs[1] !== 1) return;
-    const { marked } = this.surface;
-    this.#queue.unshift(answer.runs[0], ...(marked === null ? [] : [marked]));
+    const { image, columns, runs } = answer;
+    const number = this.project.numberOf(image);
+    this.#queue.unshift({ image, columns, number, pixel: runs[0] }, ...this.#asked);
     this.#total--;
-    if (this.isOpen) this.#put(/** @type {number} */ (this.#queue.shift()));
+    if (this.isOpen) this.#goOn();
   }
 
   async #advance() {
     const { labels, sync } = this.editor;
     const isIdle = () => this.isOpen && this.surface.marked === null;
     if (!isIdle()) return;
-    this.#queue = this.#queue.filter((pixel) => this.#isFree(pixel));
+    this.#queue = this.#queue.filter((one) => this.#isFree(one));
     if (!this.#queue.length || this.#total !== labels.total) {
       await sync.saved();
       this.#total = labels.total;
-      /** @type {{pixels: number[]}} */
-      const { pixels } = await ask("next", { skipped: this.#skipped });
-      this.#queue = pixels.filter((pixel) => this.#isFree(pixel));
+      /** @type {{questions: Question[]}} */
+      const { questions } = await ask("next", { skipped: this.#skipped });
+      this.#queue = questions.filter((one) => this.#isFree(one));
     }
     if (!isIdle()) return;
-    const pixel = this.#queue.shift();
-    if (pixel === undefined) throw new Error("No pixel is left to suggest.");
-    this.#put(pixel);
+    const [question] = this.#queue;
+    if (!question) throw new Error("No pixel is left to suggest.");
+    if (question.number === this.editor.scene.number && question.number === this.project.wanted) {
+      this.#queue.shift();
+      this.#put(question.pixel);
+      return;
+    }
+    this.#isLeading = true;
+    const isShown = await this.project.show(question.number);
+    [this.#isLeading, this.#isFirst, this.#zoomed] = [false, true, null];
+    if (isShown) this.advance();
+    else this.stop();
   }
 
-  /** @param {number} pixel */
-  #isFree(pixel) {
-    const { viewport } = this.surface;
-    const { x, y } = viewport.centreOf(pixel);
+  /** @param {Question} question */
+  #isFree(question) {
+    const { image, columns, pixel } = question;
     const isNear = (/** @type {number} */ other) => {
-      const at = viewport.centreOf(other);
-      return Math.max(Math.abs(at.x - x), Math.abs(at.y - y)) <= this.editor.scene.skippedReach;
+      const down = Math.floor(other / columns) - Math.floor(pixel / columns);
+      const across = (other % columns) - (pixel % columns);
+      return Math.max(Math.abs(down), Math.abs(across)) <= this.editor.scene.skippedReach;
     };
-    return !this.editor.labels.plane.get(pixel) && !this.#skipped.some(isNear);
+    return !this.editor.labels.planeOf(question).get(pixel) && !this.#skipped[image]?.some(isNear);
   }
 
   /**
@@ -173,14 +197,15 @@ export class Guide {
    * @param {number} pixel
    */
   async #put(pixel) {
+    const image = this.editor.scene.number;
     this.#mark(pixel);
     this.#flyTo(pixel);
     // Without the chances, the question can still be answered.
     const { chances, unknown } = await this.editor.sync
       .saved()
-      .then(() => ask("chances", { pixel }))
+      .then(() => ask("chances", { image, pixel }))
       .catch(() => ({ chances: {}, unknown: false }));
-    if (this.surface.marked !== pixel) return;
+    if (this.surface.marked !== pixel || this.editor.scene.number !== image) return;
     this.#chances = chances;
     byId("question-unknown").hidden = !unknown;
     this.#show();

@@ -1,31 +1,31 @@
 /** The pixel under the cursor, or the one that is asked about: its place, class and spectrum. */
 
 import { ask } from "./api.js";
-import { byId, make, setText, swatch } from "./dom.js";
-import { showLibrary } from "./library.js";
+import { button, byId, make, setText, swatch, toast } from "./dom.js";
+import { REFERENCE_COLOR, showLibrary } from "./library.js";
 import { plotSpectra } from "./spectrum-plot.js";
 import { oneAtATime } from "./tasks.js";
 
-/** @import {Scene} from "./api.js" */
 /** @import {LiveMap} from "./live-map.js" */
 /** @import {Spectrum} from "./spectrum-plot.js" */
 /** @import {Surface} from "./surface.js" */
 
 /**
- * @param {Scene} scene
  * @param {Surface} surface
  * @param {LiveMap} map
  */
-export function showInspector(scene, surface, map) {
-  const { viewport, editor } = surface;
-  const { labels, sync } = editor;
-  /** @type {{pixel: number, values: Spectrum} | null} The last one stays when the cursor leaves. */
+export function showInspector(surface, map) {
+  const { viewport, editor, project, pins } = surface;
+  const { labels, sync, scene } = editor;
+  /** @type {{pixel: number, units: number, values: Spectrum} | null} The last one stays when the cursor leaves. */
   let shown = null;
   /** @type {Record<string, {mean: Spectrum, deviation: Spectrum}>} */
   let spreads = {};
-  let spreadSerial = -1;
+  /** Of the values of nearly all spectra. */
+  let range = [0, 1];
+  let [spreadSerial, spreadUnits] = [-1, -1];
   let due = false;
-  const referenceFor = scene.hasLibrary ? showLibrary(redraw) : () => null;
+  const library = scene.hasLibrary ? showLibrary(redraw) : null;
 
   /** From afar, it is the pixel that the map shows at the cursor. */
   function wantedPixel() {
@@ -38,19 +38,24 @@ export function showInspector(scene, surface, map) {
   }
 
   const loadSpectrum = oneAtATime(async () => {
-    const pixel = wantedPixel();
-    if (pixel === null || pixel === shown?.pixel || labels.held) return;
-    shown = { pixel, values: (await ask("spectrum", { pixel })).values };
+    const [pixel, image, { units }] = [wantedPixel() ?? shown?.pixel, scene.number, sync.status];
+    if (pixel === undefined || labels.held || (pixel === shown?.pixel && units === shown.units))
+      return;
+    const { values } = await ask("spectrum", { image, pixel });
+    if (image === scene.number) shown = { pixel, units, values };
     redraw();
   });
 
   /** Once the map has come, which matters more. */
   const loadSpreads = oneAtATime(async () => {
-    const { pixelSerial } = sync.latest;
+    const [{ pixelSerial }, { units }] = [sync.latest, sync.status];
+    if (pins.units !== units) Object.assign(pins, { units }).load();
     const mapIsNear = sync.status.ready && !map.isCurrent && !map.unsolved && !map.failure;
-    if (spreadSerial === pixelSerial || sync.problem || mapIsNear) return;
-    spreads = await ask("class-spectra");
-    spreadSerial = pixelSerial;
+    if ((spreadSerial === pixelSerial && spreadUnits === units) || sync.problem || mapIsNear)
+      return;
+    ({ classes: spreads, range } = await ask("class-spectra"));
+    if (spreadUnits !== units) await library?.load();
+    [spreadSerial, spreadUnits] = [pixelSerial, units];
     redraw();
   });
 
@@ -64,7 +69,12 @@ export function showInspector(scene, surface, map) {
         : [];
     });
     const values = shown?.values ?? null;
-    plotSpectra(byId("spectrum", HTMLCanvasElement), scene, curves, values, referenceFor(values));
+    const lines = [
+      { color: REFERENCE_COLOR, values: library?.entryFor(values) },
+      ...pins.list,
+      { color: "#ffffff", values },
+    ].flatMap((line) => (line.values?.length ? [{ color: line.color, values: line.values }] : []));
+    plotSpectra(byId("spectrum", HTMLCanvasElement), { ...project.first, range }, curves, lines);
   }
 
   /**
@@ -106,9 +116,24 @@ export function showInspector(scene, surface, map) {
     due = true;
   }
 
-  byId("coordinates").hidden = !scene.transform;
-  setText("pixel-class", "Point at the image to see a spectrum.");
-  for (const signal of [surface.moved, viewport.changed]) signal.on(loadSpectrum);
+  function reset() {
+    shown = null;
+    byId("coordinates").hidden = !scene.transform;
+    for (const id of ["position", "coordinates"]) setText(id, "");
+    setText("pixel-class", "Point at the image to see a spectrum.");
+    redraw();
+  }
+
+  button("pin").onclick = () => {
+    const pixel = wantedPixel() ?? shown?.pixel;
+    if (pixel === undefined) return toast("Point at a pixel, and press I to pin its spectrum.");
+    const [row, column] = [Math.floor(pixel / scene.columns), pixel % scene.columns];
+    pins.toggle({ image: scene.number, pixel, row, column });
+  };
+  reset();
+  project.switched.on(reset);
+  pins.changed.on(redraw);
+  for (const signal of [surface.moved, viewport.changed, sync.changed]) signal.on(loadSpectrum);
   for (const signal of [sync.changed, map.changed]) signal.on(loadSpreads);
   for (const signal of [editor.changed, map.changed]) signal.on(() => labels.held || redraw());
   new ResizeObserver(redraw).observe(byId("spectrum"));

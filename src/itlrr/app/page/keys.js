@@ -6,19 +6,32 @@ import { button, byId, dialog, input, make } from "./dom.js";
 
 /** @import {Guide} from "./guide.js" */
 /** @import {Surface} from "./surface.js" */
+/** @import {Strip} from "./strip.js" */
 /** @typedef {[shown: string, meaning: string, actions: Record<string, () => void>]} Binding */
 
 const PAN = 80;
+const click = (/** @type {string} */ id) => () => byId(id).click();
 
 /**
  * @param {Surface} surface
  * @param {Guide} guide
+ * @param {Strip} strip
  * @returns {Binding[]}
  */
-function bindings(surface, guide) {
-  const { editor, viewport } = surface;
+function bindings(surface, guide, strip) {
+  const { editor, viewport, project } = surface;
+  const [down, up] = [() => strip.step(1), () => strip.step(-1)];
+  /** @type {Binding[]} */
+  const ofProject = [
+    [
+      "J K",
+      "The image after, or before. Also Page Down and Up.",
+      { j: down, k: up, pagedown: down, pageup: up },
+    ],
+    ["W", "Sort the images by their need for labels", { w: click("sort") }],
+    ["D", "The other date, in the same view", { d: () => project.flick() }],
+  ];
   const tool = (/** @type {string} */ name) => () => surface.choose(name);
-  const click = (/** @type {string} */ id) => () => byId(id).click();
   const pan = (/** @type {number} */ dx, /** @type {number} */ dy) => () =>
     viewport.pan(PAN * dx, PAN * dy);
   const isDrawing = () => surface.tool.isUnfinished?.();
@@ -72,11 +85,13 @@ function bindings(surface, guide) {
     ],
     ["N", "The next pixel to label", { n: click("next") }],
     ["X", "Skip that pixel", { x: () => guide.isOpen && guide.next() }],
+    ...(project.isSingle ? [] : ofProject),
+    ["I", "Pin the spectrum at the cursor", { i: click("pin") }],
     ["M", "Hide or show the map", { m: click("show-map") }],
     ["C", "Confidence", { c: click("show-confidence") }],
     ["U", "Unknown ground, in black", { u: click("leave-unknown") }],
     ["L", "Hide or show the labels", { l: click("show-labels") }],
-    ["G", "Clusters, anomalies, or the map", { g: nextOverlay }],
+    ["G", "Clusters, anomalies, change, or the map", { g: nextOverlay }],
     ["V", "Another view of the image", { v: nextView }],
     [
       "+ -",
@@ -138,9 +153,10 @@ function isTaken(target, name) {
 /**
  * @param {Surface} surface
  * @param {Guide} guide
+ * @param {Strip} strip
  */
-export function listenToKeys(surface, guide) {
-  const table = bindings(surface, guide);
+export function listenToKeys(surface, guide, strip) {
+  const table = bindings(surface, guide, strip);
   const actions = new Map(table.flatMap(([, , own]) => Object.entries(own)));
   actions.set(" ", () => {});
   for (const [shown, meaning] of table) {

@@ -4,9 +4,13 @@ import { Plane } from "./plane.js";
 import { addRun, eachPixel } from "./runs.js";
 import { Signal } from "./tasks.js";
 
+/** @import {Scene} from "./api.js" */
+/** @typedef {{image: string, columns: number}} Place Which image some pixels are of. */
 /** @typedef {{key: string, id: number, name: string, color: string}} LabelClass */
 /**
  * @typedef {object} Paint
+ * @property {string} image Its key.
+ * @property {number} columns Of that image.
  * @property {LabelClass | null} label Null erases.
  * @property {number} origin Who chose the pixels.
  * @property {number[]} runs
@@ -53,9 +57,34 @@ export class Labels {
   /** @type {LabelClass[]} Also those that are gone. A pixel's value holds its class's place here, from 1, and its origin. */
   #known = [];
 
-  /** @param {number} columns */
-  constructor(columns) {
-    this.plane = new Plane(columns);
+  /** @type {Map<string, Plane>} By the image's key. */
+  #planes = new Map();
+
+  /** @param {Scene} scene */
+  constructor(scene) {
+    this.scene = scene;
+  }
+
+  /** @returns {Place} The image that is shown. */
+  get place() {
+    return { image: this.scene.key, columns: this.scene.columns };
+  }
+
+  /** Of the image that is shown. */
+  get plane() {
+    return this.planeOf(this.place);
+  }
+
+  /** @param {Place} place */
+  planeOf({ image, columns }) {
+    const plane = this.#planes.get(image) ?? new Plane(columns);
+    this.#planes.set(image, plane);
+    return plane;
+  }
+
+  /** @param {string} image Its key. */
+  countIn(image) {
+    return this.#planes.get(image)?.counts.reduce((sum, count) => sum + count, 0) ?? 0;
   }
 
   get list() {
@@ -63,7 +92,7 @@ export class Labels {
   }
 
   get total() {
-    return this.plane.counts.reduce((sum, count) => sum + count, 0);
+    return [...this.#planes.keys()].reduce((sum, image) => sum + this.countIn(image), 0);
   }
 
   /**
@@ -99,22 +128,29 @@ export class Labels {
 
   /** @param {string} key */
   count(key) {
-    const { counts } = this.plane;
-    return ORIGINS.reduce((sum, origin) => sum + (counts[this.valueFor(key, origin)] ?? 0), 0);
+    const values = ORIGINS.map((origin) => this.valueFor(key, origin));
+    const counts = [...this.#planes.values()].flatMap((plane) =>
+      values.map((one) => plane.counts[one] ?? 0),
+    );
+    return counts.reduce((sum, count) => sum + count, 0);
   }
 
   /**
-   * The paints that give all the pixels of a class to another, or to none.
+   * The paints that give all the pixels of a class, in every image, to another, or to none.
    * @param {string} key
    * @param {LabelClass | null} label
    * @returns {Paint[]}
    */
   repainting(key, label) {
-    const paints = ORIGINS.map((origin) => ({
-      label,
-      origin,
-      runs: this.plane.runsOf(this.valueFor(key, origin)),
-    }));
+    const paints = [...this.#planes].flatMap(([image, plane]) =>
+      ORIGINS.map((origin) => ({
+        image,
+        columns: plane.columns,
+        label,
+        origin,
+        runs: plane.runsOf(this.valueFor(key, origin)),
+      })),
+    );
     return paints.filter(({ runs }) => runs.length);
   }
 
@@ -130,7 +166,7 @@ export class Labels {
 
   /** @param {Edit} edit One that makes the labels from nothing. */
   replace(edit) {
-    this.plane = new Plane(this.plane.columns);
+    this.#planes.clear();
     this.classes.clear();
     this.apply(edit);
   }
@@ -164,19 +200,20 @@ export class Labels {
    * @param {Paint} paint
    * @returns {Paint[]} Those that undo it.
    */
-  #paint({ label, origin, runs }) {
+  #paint({ image, columns, label, origin, runs }) {
+    const plane = this.planeOf({ image, columns });
     const value = label ? this.valueFor(label.key, origin) : 0;
     /** @type {number[][]} */
     const changed = [];
     eachPixel(runs, (pixel) => {
-      const old = this.plane.set(pixel, value);
+      const old = plane.set(pixel, value);
       if (old === value) return;
       changed[old] ??= [];
       addRun(changed[old], pixel);
     });
     const over = label && { key: label.key, origin };
     return changed.flatMap((own, old) => [
-      { label: this.classOf(old), origin: old % ORIGINS.length, runs: own, over },
+      { image, columns, label: this.classOf(old), origin: old % ORIGINS.length, runs: own, over },
     ]);
   }
 }

@@ -1,7 +1,7 @@
 /** A spectral library, of which one entry is laid over the cursor's spectrum. */
 
 import { ask } from "./api.js";
-import { byId, make, select, swatch, toast } from "./dom.js";
+import { byId, make, select, swatch } from "./dom.js";
 
 /** @import {Spectrum} from "./spectrum-plot.js" */
 
@@ -26,27 +26,27 @@ function angle(first, second) {
 
 /**
  * @param {() => void} changed
- * @returns {(pixel: Spectrum | null) => Spectrum | null} Gives the entry to show, and names it.
+ * @returns {{load: () => Promise<void>, entryFor: (pixel: Spectrum | null) => Spectrum | null}}
+ *   The second gives the entry to show, and names it.
  */
 export function showLibrary(changed) {
   /** @type {{names: string[], spectra: Spectrum[]}} */
   let library = { names: [], spectra: [] };
   const choice = select("reference");
   choice.onchange = changed;
-  ask("library").then(
-    (answer) => {
-      library = answer;
+  async function load() {
+    library = await ask("library");
+    if (choice.hidden) {
       choice.append(
         new Option("The library's closest spectrum", "closest"),
         new Option("None of the library", "none"),
         ...library.names.map((name, k) => new Option(name, String(k))),
       );
-      choice.hidden = false;
-      changed();
-    },
-    (error) => toast(error.message),
-  );
-  return (pixel) => {
+    }
+    choice.hidden = false;
+    changed();
+  }
+  const entryFor = (/** @type {Spectrum | null} */ pixel) => {
     const angles = library.spectra.map((entry) => (pixel ? angle(pixel, entry) : Number.NaN));
     const least = Math.min(...angles.filter(Number.isFinite));
     const k =
@@ -61,4 +61,5 @@ export function showLibrary(changed) {
     byId("reference-text").replaceChildren(swatch(REFERENCE_COLOR), name, apart);
     return entry;
   };
+  return { load, entryFor };
 }

@@ -3,9 +3,10 @@
 import { askForArrays } from "./api.js";
 import { oneAtATime, Recent, Signal } from "./tasks.js";
 
-/** @import {Refusal, Scene} from "./api.js" */
+/** @import {Refusal} from "./api.js" */
 /** @import {Editor} from "./editor.js" */
-/** @import {Viewport} from "./viewport.js" */
+/** @import {Overlay} from "./overlay.js" */
+/** @import {Project} from "./project.js" */
 
 /**
  * @typedef {object} Cell
@@ -31,6 +32,8 @@ import { oneAtATime, Recent, Signal } from "./tasks.js";
  * @property {number} unknownShare
  * @property {boolean} coversMap Whether enough of the map was tested to state its accuracy.
  * @property {number} fromClusters Labels that train the map, and test nothing.
+ * @property {number} images How many have labels.
+ * @property {number[] | null} newImages The accuracy on a further image, and its interval.
  */
 /** @typedef {{pixelSerial: number, keys: string[], estimate: Estimate | null, notes: string[]}} Fit */
 
@@ -54,11 +57,14 @@ export class LiveMap {
   #cells = new Recent(KEPT_CELLS);
 
   /**
-   * @param {Scene} scene
-   * @param {Viewport} viewport
+   * @param {Project} project
    * @param {Editor} editor
+   * @param {Overlay} overlay
    */
-  constructor(scene, viewport, editor) {
+  constructor(project, editor, overlay) {
+    const { scene, viewport } = project;
+    this.scene = scene;
+    this.overlay = overlay;
     this.side = scene.cell;
     this.viewport = viewport;
     this.editor = editor;
@@ -75,6 +81,11 @@ export class LiveMap {
     );
     viewport.changed.on(this.update);
     this.sync.changed.on(this.update);
+    overlay.changed.on(this.update);
+    project.switched.on(() => {
+      [this.failure, this.unsolved, this.#failedAt, editor.lastPixel] = ["", 0, -Infinity, null];
+      this.changed.emit();
+    });
   }
 
   /** Every so many rows and columns are mapped, since the screen cannot show more. */
@@ -100,7 +111,9 @@ export class LiveMap {
    */
   cell(step, top, left) {
     const size = this.side * step;
-    return this.#cells.get(`${step} ${Math.floor(top / size)} ${Math.floor(left / size)}`);
+    return this.#cells.get(
+      `${this.scene.key} ${step} ${Math.floor(top / size)} ${Math.floor(left / size)}`,
+    );
   }
 
   /**
@@ -118,6 +131,8 @@ export class LiveMap {
   }
 
   #outdated() {
+    // The change takes the server long, and it would begin anew for every cell.
+    if (this.overlay.kind === "change") return [];
     const { step, side, viewport } = this;
     const { lastPixel } = this.editor;
     const squares = viewport.squares(
@@ -139,7 +154,9 @@ export class LiveMap {
     const wanted = this.#outdated();
     if (this.fit.pixelSerial >= sync.latest.pixelSerial && !(this.fit.keys.length && wanted.length))
       return;
+    const { key, number } = this.scene;
     const question = {
+      image: number,
       step,
       unknown: this.leavesUnknown,
       rows: wanted.map(({ row }) => row),
@@ -155,7 +172,7 @@ export class LiveMap {
         (k) => new Uint8Array(bytes, offset + k * rows * columns, rows * columns),
       );
       const place = { step, top: row * side * step, left: column * side * step, rows, columns };
-      this.#cells.set(`${step} ${row} ${column}`, {
+      this.#cells.set(`${key} ${step} ${row} ${column}`, {
         ...place,
         serial: answer.pixelSerial,
         keys: answer.keys,

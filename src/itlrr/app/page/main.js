@@ -1,8 +1,8 @@
 /** Puts the page together. */
 
-import { ask } from "./api.js";
 import { showClasses } from "./class-list.js";
 import { showClusters } from "./cluster-list.js";
+import { showDates } from "./dates.js";
 import { revealLabels, showDisplayControls } from "./display.js";
 import { button, byId, dialog, setText, showText } from "./dom.js";
 import { Editor } from "./editor.js";
@@ -17,25 +17,22 @@ import { mapLayer } from "./map-layer.js";
 import { showOffers } from "./offers.js";
 import { Overlay } from "./overlay.js";
 import { Picture } from "./picture.js";
+import { Project } from "./project.js";
 import { showStatus } from "./status.js";
-import { Shelf } from "./storage.js";
+import { Strip } from "./strip.js";
 import { Surface } from "./surface.js";
 import { Sync } from "./sync.js";
-import { Viewport } from "./viewport.js";
-
-/** @import {Scene} from "./api.js" */
 
 /**
  * The view is as it was before a reload, and follows the size and the density of the window.
- * @param {Viewport} viewport
- * @param {Shelf} shelf
+ * @param {Project} project
  */
-function placeView(viewport, shelf) {
+function placeView(project) {
   const measure = () => {
     const { width, height } = byId("surface").getBoundingClientRect();
-    return Object.assign(viewport, { width, height });
+    return Object.assign(project.viewport, { width, height });
   };
-  measure().jump(shelf.get("view") ?? viewport.whole);
+  measure().jump(project.lastView);
   const follow = () => measure().changed.emit();
   new ResizeObserver(follow).observe(byId("surface"));
   const followDensity = () => {
@@ -45,49 +42,69 @@ function placeView(viewport, shelf) {
     follow();
   };
   followDensity();
-  addEventListener("pagehide", () => shelf.set("view", viewport.view));
+}
+
+/** @param {Project} project */
+function showTitle({ scene }) {
+  document.title = `${scene.name} · itlrr`;
+  setText("title", scene.name);
+  setText("file", scene.file.split(/[\\/]/).pop() ?? "");
+  for (const id of ["saved", "file"]) byId(id).title = scene.file;
+}
+
+/**
+ * An undo or a redo on another image shows that image.
+ * @param {Project} project
+ * @param {Editor} editor
+ */
+function followUndo(project, { undone: { paints, classes, removed } }) {
+  const keys = paints.map(({ image }) => image);
+  if (classes.length || removed.length || !keys.length) return;
+  const number = project.numberOf(keys.includes(project.scene.key) ? project.scene.key : keys[0]);
+  if (number >= 0) project.show(number);
 }
 
 async function start() {
-  /** @type {Scene} */
-  const scene = await ask("scene");
-  document.title = `${scene.title} · itlrr`;
-  setText("title", scene.title);
-  setText("file", scene.file.split(/[\\/]/).pop() ?? "");
-  for (const id of ["saved", "file"]) byId(id).title = scene.file;
-
-  const viewport = new Viewport(scene);
-  const labels = new Labels(scene.columns);
+  const project = await Project.open();
+  const { scene, viewport } = project;
+  const labels = new Labels(scene);
+  const [strip, picture] = [new Strip(project, labels), new Picture(project)];
+  showTitle(project);
+  project.switched.on(() => showTitle(project));
+  placeView(project);
+  // The image shows while the server reads the labels of the others.
   const sync = new Sync(labels, scene);
   await sync.start();
-  const editor = new Editor(scene, labels, sync);
-  const map = new LiveMap(scene, viewport, editor);
-  const overlay = new Overlay(scene, viewport);
-  const surface = new Surface(editor, viewport);
 
+  const editor = new Editor(scene, labels, sync);
+  const overlay = new Overlay(project);
+  const map = new LiveMap(project, editor, overlay);
+  const surface = new Surface(editor, project);
   showDisplayControls(
-    scene,
-    new Picture(scene, viewport),
+    project,
+    picture,
     map,
     mapLayer(map, labels, viewport),
     labelLayer(labels, viewport),
     overlay,
   );
   editor.painted.on(revealLabels);
+  editor.stepped.on(() => followUndo(project, editor));
   showOffers(surface);
   showClusters(overlay, editor);
+  showDates(project, overlay);
   showClasses(editor, map);
-  showInspector(scene, surface, map);
-  showStatus(editor, map);
-  showExport(scene, sync);
-  listenToKeys(surface, new Guide(surface));
-  placeView(viewport, new Shelf("sessionStorage", scene.identity));
+  showInspector(surface, map);
+  showStatus(project, editor, map);
+  showExport(project, sync);
+  listenToKeys(surface, new Guide(surface), strip);
   button("undo").onclick = () => editor.undo();
   button("redo").onclick = () => editor.redo();
   button("open-notes").onclick = () => dialog("notes-dialog").showModal();
   for (const closer of document.querySelectorAll("[data-close]")) {
     closer.addEventListener("click", () => closer.closest("dialog")?.close());
   }
+  viewport.changed.emit();
 }
 
 start().catch((error) => {

@@ -13,22 +13,28 @@ const MAX_OUTLINED = 100_000;
 
 /** @param {Surface} surface */
 export function showOffers(surface) {
-  const { editor, viewport } = surface;
+  const { editor, viewport, project } = surface;
   const { labels, sync, scene } = editor;
   /** @type {Entry[]} The buttons act on these, and not on any that have come since. */
   let listed = [];
 
   /** @param {Entry} entry */
-  function reasonFor({ reason, file, path }) {
-    if (file !== scene.identity)
+  function reasonFor({ image, reason, file, path }) {
+    if (file !== sync.files[image].identity)
       return `Made on ${path ?? "an earlier start"}, and not saved there.`;
     return reason ?? "Made before other work was saved to this file.";
   }
 
+  /** @param {string} image Its key. */
+  const where = (image) =>
+    project.isSingle ? "" : ` in ${scene.names[project.numberOf(image)] ?? "another image"}`;
+
   /** @param {boolean} isOpen */
   function show(isOpen) {
     byId("offers").hidden = !isOpen;
-    const runs = listed.flatMap(({ paints }) => paints.flatMap((paint) => paint.runs));
+    const runs = listed.flatMap(({ paints }) =>
+      paints.flatMap((paint) => (paint.image === scene.key ? paint.runs : [])),
+    );
     const isOutlined = isOpen && sizeOf(runs) <= MAX_OUTLINED;
     surface.offered = isOutlined ? outline(merged(runs), viewport.columns) : null;
     surface.layer.redraw();
@@ -44,7 +50,7 @@ export function showOffers(surface) {
     setText("offers-title", `${count} could not be saved`);
     setText("offers-reason", [...new Set(listed.map(reasonFor))].join(" "));
     byId("offer-list").replaceChildren(
-      ...listed.map((entry) => make("li", {}, describe(entry, labels, listed))),
+      ...listed.map((entry) => make("li", {}, describe(entry, labels, listed, where))),
     );
     show(listed.length > 0 && (isNew || !byId("offers").hidden));
   }
@@ -63,6 +69,7 @@ export function showOffers(surface) {
   button("keep-offers").onclick = () => show(false);
   button("open-offers").onclick = () => show(true);
   sync.changed.on(update);
+  project.switched.on(() => show(!byId("offers").hidden));
   update();
 }
 
@@ -74,10 +81,10 @@ export function showOffers(surface) {
 function joinedByName({ classes, paints, removed }, labels) {
   return {
     classes: classes.filter(({ key, name }) => labels.classes.has(key) || !labels.named(name)),
-    paints: paints.map(({ label, origin = DRAWN, runs }) => ({
+    paints: paints.map(({ label, origin = DRAWN, ...rest }) => ({
+      ...rest,
       label: label && (labels.classes.get(label.key) ?? labels.named(label.name) ?? label),
       origin,
-      runs,
     })),
     removed,
   };
@@ -87,8 +94,9 @@ function joinedByName({ classes, paints, removed }, labels) {
  * @param {Entry} entry
  * @param {Labels} labels
  * @param {Entry[]} all
+ * @param {(image: string) => string} where
  */
-function describe({ classes, paints, removed }, labels, all) {
+function describe({ classes, paints, removed }, labels, all, where) {
   const made = all.flatMap((entry) => entry.classes);
   const nameOf = (/** @type {string} */ key) =>
     (labels.known(key) ?? made.find((label) => label.key === key))?.name ?? "a class";
@@ -98,8 +106,8 @@ function describe({ classes, paints, removed }, labels, all) {
       if (!old) return `Add the class ${name}`;
       return old.name === name ? `Change the colour of ${name}` : `Rename ${old.name} to ${name}`;
     }),
-    ...paints.map(({ label, runs }) => {
-      const pixels = `${counted(sizeOf(runs))} pixel${sizeOf(runs) === 1 ? "" : "s"}`;
+    ...paints.map(({ image, label, runs }) => {
+      const pixels = `${counted(sizeOf(runs))} pixel${sizeOf(runs) === 1 ? "" : "s"}${where(image)}`;
       return label ? `Label ${pixels} as ${label.name}` : `Erase ${pixels}`;
     }),
     ...removed.map((key) => `Delete ${nameOf(key)}, with its labels`),

@@ -1,4 +1,4 @@
-/** Clusters or anomalies, which need no labels. They come in squares, and never go out of date. */
+/** What can stand in for the map: clusters, anomalies, or the change between two dates. */
 
 import { askForArrays } from "./api.js";
 import { channels, packColor, rendered } from "./canvases.js";
@@ -7,8 +7,7 @@ import { Layer } from "./layer.js";
 import { SHADES } from "./map-layer.js";
 import { oneAtATime, Recent, Signal } from "./tasks.js";
 
-/** @import {Scene} from "./api.js" */
-/** @import {Viewport} from "./viewport.js" */
+/** @import {Project} from "./project.js" */
 
 /**
  * @typedef {object} Square
@@ -28,7 +27,7 @@ const ANOMALY_COLORS = Array.from({ length: 256 }, (_, level) =>
 
 export class Overlay {
   changed = new Signal();
-  /** "clusters", "anomalies", or nothing. */
+  /** "clusters", "anomalies", "change", or nothing. */
   kind = "";
   /** @type {number | null} The number of clusters that is asked for. Null leaves it to the server. */
   wanted = null;
@@ -40,11 +39,10 @@ export class Overlay {
   #squares = new Recent(KEPT_SQUARES);
   #colors = ANOMALY_COLORS;
 
-  /**
-   * @param {Scene} scene
-   * @param {Viewport} viewport
-   */
-  constructor(scene, viewport) {
+  /** @param {Project} project */
+  constructor(project) {
+    const { scene, viewport } = project;
+    this.project = project;
     this.scene = scene;
     this.viewport = viewport;
     this.layer = new Layer("overlay-layer", viewport, () => this.#draw());
@@ -56,6 +54,15 @@ export class Overlay {
       },
     );
     viewport.changed.on(this.load);
+    project.switched.on(() => {
+      this.count = 0;
+      this.show(this.kind);
+    });
+    let serial = 0;
+    project.changed.on(() => {
+      if (this.kind === "change" && serial !== (project.change?.serial ?? 0)) this.show("change");
+      serial = project.change?.serial ?? 0;
+    });
   }
 
   /**
@@ -73,10 +80,11 @@ export class Overlay {
   /** @param {number} cluster */
   choose(cluster) {
     this.chosen = cluster;
-    const clusterColors = this.scene.palette.map((color, k) =>
+    const kinds = this.project.change?.kinds.map(({ color }) => color) ?? [];
+    const colors = (this.kind === "change" ? kinds : this.scene.palette).map((color, k) =>
       cluster && cluster !== k + 1 ? 0 : packColor(...channels(color)),
     );
-    this.#colors = this.kind === "anomalies" ? ANOMALY_COLORS : [0, ...clusterColors];
+    this.#colors = this.kind === "anomalies" ? ANOMALY_COLORS : [0, ...colors];
     this.layer.redraw();
     this.changed.emit();
   }
@@ -90,19 +98,17 @@ export class Overlay {
    * @param {{row: number, column: number}} at
    */
   #key(step, { row, column }) {
-    return `${this.kind === "clusters" ? this.wanted : this.kind} ${step} ${row} ${column}`;
+    const version = { clusters: this.wanted, change: this.project.change?.serial }[this.kind];
+    return `${this.scene.key} ${this.kind} ${version} ${step} ${row} ${column}`;
   }
 
   async #loadNext() {
-    if (!this.kind) return;
-    const step = this.#step;
-    const anomalies = this.kind === "anomalies";
+    const [{ kind }, step, image] = [this, this.#step, this.scene.number];
+    if (!kind || (kind === "change" && !this.project.change)) return;
+    const isCounted = kind !== "clusters" || this.count;
     const next = this.viewport
       .squares(SIDE * step)
-      .find(
-        (at) =>
-          this.#squares.get(this.#key(step, at))?.unsolved !== 0 || !(anomalies || this.count),
-      );
+      .find((at) => this.#squares.get(this.#key(step, at))?.unsolved !== 0 || !isCounted);
     this.layer.canvas.ariaBusy = String(Boolean(next));
     this.changed.emit();
     if (!next) return;
@@ -113,9 +119,11 @@ export class Overlay {
       top: next.row * SIDE * step,
       left: next.column * SIDE * step,
     };
-    const [header, bytes] = await askForArrays("overlay", { anomalies, count, ...place });
+    const question = { image, anomalies: kind === "anomalies", count, ...place };
+    const [header, bytes] = await askForArrays(kind === "change" ? kind : "overlay", question);
     this.#squares.set(key, { ...header, levels: new Uint8Array(bytes) });
-    if (!anomalies && count === this.wanted) this.count = header.count;
+    if (kind === "clusters" && count === this.wanted && image === this.scene.number)
+      this.count = header.count;
     this.layer.redraw();
     this.load();
   }

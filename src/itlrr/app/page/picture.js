@@ -6,8 +6,8 @@ import { toast } from "./dom.js";
 import { Layer } from "./layer.js";
 import { oneAtATime, Recent } from "./tasks.js";
 
-/** @import {Refusal, Scene} from "./api.js" */
-/** @import {Viewport} from "./viewport.js" */
+/** @import {Image, Refusal} from "./api.js" */
+/** @import {Project} from "./project.js" */
 
 /**
  * @typedef {object} Tile
@@ -20,26 +20,24 @@ import { oneAtATime, Recent } from "./tasks.js";
  */
 
 const SIDE = 256;
-const KEPT_TILES = 300;
+const [KEPT_TILES, KEPT_OVERVIEWS] = [300, 40];
 /** A picture whose median is darker than this share of white is brightened to it. */
 const MEDIAN = 0.3;
 
 export class Picture {
   /** @type {Recent<Tile>} */
   #tiles = new Recent(KEPT_TILES);
-  /** @type {Tile | null} */
-  #overview = null;
-  /** @type {number[]} */
-  #bands = [];
+  /** @type {Recent<Tile>} By the image's key. */
+  #overviews = new Recent(KEPT_OVERVIEWS);
+  /** @type {(image: Image) => number[]} */
+  #bandsOf = (image) => Object.values(image.views)[0];
   #tones = new Uint8ClampedArray();
   /** @type {[contrast: number, brightness: number]} */
   #setting = [0, 0];
 
-  /**
-   * @param {Scene} scene
-   * @param {Viewport} viewport
-   */
-  constructor(scene, viewport) {
+  /** @param {Project} project */
+  constructor(project) {
+    const { scene, viewport } = project;
     this.scene = scene;
     this.viewport = viewport;
     this.layer = new Layer("image-layer", viewport, () => this.#draw());
@@ -48,14 +46,30 @@ export class Picture {
       (error) => /** @type {Refusal} */ (error).status === 400 && toast(error.message),
     );
     viewport.changed.on(this.load);
+    project.preload = (image) => this.#loadOverview(image);
+    project.switched.on(() => {
+      this.layer.canvas.ariaBusy = "true";
+      this.setTones(...this.#setting);
+    });
+  }
+
+  get #overview() {
+    return this.#overviews.get(this.scene.key);
+  }
+
+  /** @param {Image} image */
+  async #loadOverview(image) {
+    const [{ key, number }, bands] = [image, this.#bandsOf(image)];
+    if (this.#overviews.get(key)?.bands !== String(bands))
+      this.#overviews.set(key, await read(number, bands, {}));
   }
 
   /**
    * The old picture stays until the new one has come.
-   * @param {number[]} bands
+   * @param {(image: Image) => number[]} bandsOf
    */
-  setBands(bands) {
-    this.#bands = bands;
+  setBands(bandsOf) {
+    this.#bandsOf = bandsOf;
     this.layer.canvas.ariaBusy = "true";
     this.load();
   }
@@ -89,13 +103,17 @@ export class Picture {
   }
 
   async #loadNext() {
-    const [bands, step] = [this.#bands, this.#step];
+    const [{ key: image, number }, bands, step] = [
+      this.scene,
+      this.#bandsOf(this.scene),
+      this.#step,
+    ];
     if (this.#overview?.bands !== String(bands)) {
-      this.#overview = await read(bands, {});
+      await this.#loadOverview(this.scene);
       this.setTones(...this.#setting);
     } else {
       const key = (/** @type {{row: number, column: number}} */ at) =>
-        `${step} ${at.row} ${at.column}`;
+        `${image} ${step} ${at.row} ${at.column}`;
       const next = this.viewport
         .squares(SIDE * step)
         .find((at) => this.#tiles.get(key(at))?.bands !== String(bands));
@@ -107,7 +125,7 @@ export class Picture {
         top: next.row * SIDE * step,
         left: next.column * SIDE * step,
       };
-      this.#tiles.set(key(next), await read(bands, window));
+      this.#tiles.set(key(next), await read(number, bands, window));
     }
     this.layer.redraw();
     this.load();
@@ -115,12 +133,13 @@ export class Picture {
 
   /** From coarse to fine, so that whatever has come is shown. */
   #draw() {
-    if (!this.#overview) return;
-    this.layer.put(this.#canvas(this.#overview), this.scene.overviewStep, 0, 0);
+    const overview = this.#overview;
+    if (!overview) return;
+    this.layer.put(this.#canvas(overview), this.scene.overviewStep, 0, 0);
     for (let step = this.scene.overviewStep; step >= Math.max(this.#step / 2, 1); step /= 2) {
       for (const { row, column } of this.viewport.squares(SIDE * step)) {
-        const tile = this.#tiles.get(`${step} ${row} ${column}`);
-        if (tile && (step === this.#step || tile.bands === this.#overview.bands)) {
+        const tile = this.#tiles.get(`${this.scene.key} ${step} ${row} ${column}`);
+        if (tile && (step === this.#step || tile.bands === overview.bands)) {
           this.layer.put(this.#canvas(tile), step, row * SIDE * step, column * SIDE * step);
         }
       }
@@ -142,11 +161,12 @@ export class Picture {
 }
 
 /**
+ * @param {number} image
  * @param {number[]} bands
  * @param {object} window
  * @returns {Promise<Tile>}
  */
-async function read(bands, window) {
-  const [size, bytes] = await askForArrays("picture", { bands, ...window });
+async function read(image, bands, window) {
+  const [size, bytes] = await askForArrays("picture", { image, bands, ...window });
   return { ...size, bands: String(bands), levels: new Uint16Array(bytes) };
 }

@@ -1,9 +1,8 @@
-/** A plot of one spectrum, over each class's mean and one standard deviation either side of it. */
+/** A plot of some spectra, over each class's mean and one standard deviation either side of it. */
 
 import { cleared } from "./canvases.js";
-import { REFERENCE_COLOR } from "./library.js";
 
-/** @import {Scene} from "./api.js" */
+/** @import {Image} from "./api.js" */
 /** @typedef {(number | null)[]} Spectrum Null where a band has no value. */
 /** @typedef {{color: string, mean: Spectrum, deviation: Spectrum, stressed: boolean}} ClassCurve */
 
@@ -24,12 +23,11 @@ function ticks(low, high) {
 
 /**
  * @param {HTMLCanvasElement} canvas
- * @param {Scene} scene
+ * @param {Image & {range: number[]}} scene The bands, and the values that the axis shows at least.
  * @param {ClassCurve[]} classes
- * @param {Spectrum | null} spectrum
- * @param {Spectrum | null} reference A library's.
+ * @param {{color: string, values: Spectrum}[]} lines The last is on top.
  */
-export function plotSpectra(canvas, scene, classes, spectrum, reference) {
+export function plotSpectra(canvas, scene, classes, lines) {
   const context = cleared(canvas);
   const { width, height } = canvas.getBoundingClientRect();
   context.scale(devicePixelRatio, devicePixelRatio);
@@ -45,7 +43,7 @@ export function plotSpectra(canvas, scene, classes, spectrum, reference) {
         ),
       )
     : scene.range;
-  const values = [...spread, ...(spectrum ?? []), ...(reference ?? [])].filter(
+  const values = [...spread, ...lines.flatMap((one) => one.values)].filter(
     (value) => value !== null,
   );
   const [[first, last], [low, high]] = [places, values].map((all) => {
@@ -126,6 +124,5 @@ export function plotSpectra(canvas, scene, classes, spectrum, reference) {
     }
     line(mean, color + (stressed ? "" : "a0"), stressed ? 1.5 : 1);
   }
-  if (reference) line(reference, REFERENCE_COLOR, 1.5);
-  if (spectrum) line(spectrum, "#ffffff", 1.25);
+  for (const { color, values } of lines) line(values, color, 1.4);
 }

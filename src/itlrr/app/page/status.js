@@ -5,6 +5,7 @@ import { button, byId, counted, make, setText, showText, toast } from "./dom.js"
 /** @import {Editor} from "./editor.js" */
 /** @import {Labels} from "./labels.js" */
 /** @import {Estimate, LiveMap} from "./live-map.js" */
+/** @import {Project} from "./project.js" */
 /** @import {Sync} from "./sync.js" */
 
 /** Work that takes less than this many milliseconds shows no bar, which would only flash. */
@@ -12,10 +13,11 @@ const SLOW = 700;
 const LISTED_CLASSES = 4;
 
 /**
+ * @param {Project} project
  * @param {Editor} editor
  * @param {LiveMap} map
  */
-export function showStatus(editor, map) {
+export function showStatus(project, editor, map) {
   const { labels, sync } = editor;
   let lastIdle = performance.now();
   /** How many notes the start gave. A later one, as of a deleted file, is shown at once. */
@@ -32,10 +34,10 @@ export function showStatus(editor, map) {
     button("next").disabled = !ready;
     if (map.isCurrent || labels.held || sync.problem || map.failure) lastIdle = performance.now();
     showProgress(map, performance.now() - lastIdle > SLOW);
-    showNotes([...notes, ...map.fit.notes]);
-    showEstimate(map, labels);
+    showNotes([...notes, ...project.notes, ...map.fit.notes]);
+    showEstimate(map, labels, project.isSingle);
   }
-  for (const source of [editor, sync, map]) source.changed.on(update);
+  for (const source of [editor, sync, map, project]) source.changed.on(update);
   update();
 }
 
@@ -113,10 +115,12 @@ function showNotes(notes) {
 /**
  * @param {LiveMap} map
  * @param {Labels} labels
+ * @param {boolean} isSingle
  */
-function showEstimate({ fit: { estimate } }, labels) {
+function showEstimate({ fit: { estimate } }, labels, isSingle) {
   const stated = estimate?.coversMap ? estimate : null;
-  const [accuracy, [low, high]] = [stated?.accuracy ?? null, stated?.interval ?? [0, 0]];
+  const accuracy = stated?.newImages?.[0] ?? stated?.accuracy ?? null;
+  const [low, high] = stated?.newImages?.slice(1) ?? stated?.interval ?? [0, 0];
   setText(
     "accuracy",
     accuracy === null ? (estimate ? "Unknown" : "No map yet") : `${Math.floor(accuracy + 0.05)}%`,
@@ -130,12 +134,14 @@ function showEstimate({ fit: { estimate } }, labels) {
   });
 
   const share = Math.round(estimate?.unknownShare ?? 0);
+  const image = isSingle ? "the image" : `the labelled image${estimate?.images === 1 ? "" : "s"}`;
   const part = share ? `the ${100 - share}% of the image like the labels` : "the whole image";
-  setText("coverage", stated ? `on ${part}` : "");
+  const covered = stated?.newImages ? "an image without labels" : isSingle ? part : image;
+  setText("coverage", stated ? `on ${covered}` : "");
   const sentences = [
-    estimate?.interval && !stated && "Under half of the image can be tested.",
-    estimate?.interval && share && `${share}% of the image is unlike every label: U shows it.`,
-    advice(estimate, labels),
+    estimate?.interval && !stated && `Under half of ${image} can be tested.`,
+    estimate?.interval && share && `${share}% of ${image} is unlike every label: U shows it.`,
+    advice(estimate, labels, isSingle),
   ];
   setText("advice", sentences.filter(Boolean).join(" "));
 }
@@ -143,8 +149,9 @@ function showEstimate({ fit: { estimate } }, labels) {
 /**
  * @param {Estimate | null} estimate
  * @param {Labels} labels
+ * @param {boolean} isSingle
  */
-function advice(estimate, labels) {
+function advice(estimate, labels, isSingle) {
   if (!estimate) {
     return "It needs two classes. If you do not know where to begin, Next shows typical pixels.";
   }
@@ -158,7 +165,10 @@ function advice(estimate, labels) {
     return `Each class lies in one patch, so none can be held out and tested. ${remedy}`;
   }
   const more = names.length > LISTED_CLASSES ? ` and ${names.length - LISTED_CLASSES} more` : "";
-  return names.length
-    ? `Not validated: ${names.slice(0, LISTED_CLASSES).join(", ")}${more}. ${remedy}`
-    : `Calibrated on ${counted(estimate.heldOut)} held-out patches.`;
+  if (names.length)
+    return `Not validated: ${names.slice(0, LISTED_CLASSES).join(", ")}${more}. ${remedy}`;
+  if (estimate.newImages)
+    return `Whole images were held out, of the ${estimate.images} with labels.`;
+  const further = isSingle ? "" : " To hold out whole images, paint the main classes in two.";
+  return `Calibrated on ${counted(estimate.heldOut)} held-out patches.${further}`;
 }

@@ -1,4 +1,4 @@
-/** What the browser keeps for one file of labels, or one scene. It may be full or forbidden, which is no error. */
+/** What the browser keeps for one project, or one image. It may be full or forbidden, which is no error. */
 
 export class Shelf {
   /**
@@ -34,6 +34,24 @@ export class Shelf {
       return true;
     } catch {
       return false;
+    }
+  }
+
+  /**
+   * The identities under which something is kept.
+   * @param {"localStorage" | "sessionStorage"} kind
+   * @param {string} name The first word of its name.
+   */
+  static holding(kind, name) {
+    try {
+      const words = Object.keys(window[kind]).map((key) => key.split(" "));
+      return [
+        ...new Set(
+          words.filter((one) => one[0] === "itlrr" && one[2] === name).map((one) => one[1]),
+        ),
+      ];
+    } catch {
+      return [];
     }
   }
 

@@ -4,7 +4,7 @@ import { askForArrays } from "./api.js";
 import { addRun } from "./runs.js";
 import { Recent } from "./tasks.js";
 
-/** @import {Size} from "./runs.js" */
+/** @import {Scene} from "./api.js" */
 /** @typedef {{top: number, left: number, columns: number, regions: Uint32Array}} Cut */
 
 /** An image up to this size is cut whole. */
@@ -17,7 +17,7 @@ export class Superpixels {
   /** @type {Recent<Promise<Cut>>} */
   #cuts = new Recent(KEPT_CUTS);
 
-  /** @param {Size} image */
+  /** @param {Scene} image */
   constructor(image) {
     this.image = image;
   }
@@ -54,10 +54,17 @@ export class Superpixels {
     const [top, left] = [row, column].map((at) =>
       whole ? 0 : Math.max(at - (at % BLOCK) - MARGIN, 0),
     );
-    const key = `${size} ${top} ${left}`;
+    const key = `${this.image.key} ${size} ${top} ${left}`;
     let cut = this.#cuts.get(key);
     if (!cut) {
-      const question = { size, top, left, step: 1, side: whole ? WHOLE : BLOCK + 2 * MARGIN };
+      const question = {
+        image: this.image.number,
+        size,
+        top,
+        left,
+        step: 1,
+        side: whole ? WHOLE : BLOCK + 2 * MARGIN,
+      };
       cut = askForArrays("superpixels", question).then(([{ columns }, bytes]) => ({
         top,
         left,

@@ -2,14 +2,17 @@
 
 import { button, byId, input, setText } from "./dom.js";
 import { Layer } from "./layer.js";
+import { Pins } from "./pins.js";
 import { Pointer } from "./pointer.js";
 import { Signal } from "./tasks.js";
 import { makeTools } from "./tools.js";
 
 /** @import {Editor} from "./editor.js" */
-/** @import {Point, Viewport} from "./viewport.js" */
+/** @import {Project} from "./project.js" */
+/** @import {Point} from "./viewport.js" */
 
-const MARKER = 14;
+/** The radii of the rings, in pixels of the screen. */
+const [MARKER, PIN] = [14, 5];
 
 export class Surface {
   moved = new Signal();
@@ -24,9 +27,18 @@ export class Surface {
 
   /**
    * @param {Editor} editor
-   * @param {Viewport} viewport
+   * @param {Project} project
    */
-  constructor(editor, viewport) {
+  constructor(editor, project) {
+    const { viewport } = project;
+    this.project = project;
+    this.pins = new Pins(project);
+    this.pins.changed.on(() => this.layer.redraw());
+    // A stroke ends on its own image, and a polygon's corners mean nothing on another.
+    project.leaving.on(() => {
+      this.act("interrupt");
+      this.act("cancel");
+    });
     this.editor = editor;
     this.viewport = viewport;
     this.layer = new Layer("surface", viewport, () => this.#draw());
@@ -107,6 +119,12 @@ export class Surface {
     const color = (this.#name !== "eraser" && this.editor.current?.color) || "#000000";
     if (this.offered) layer.stroke(this.offered, ["#000000", 4], ["#f2c368", 2]);
     if (shape) layer.stroke(shape, ["#ffffff", 3.5], [color, 1.5]);
+    for (const { image, row, column, color } of this.pins.list) {
+      if (image !== this.editor.scene.number) continue;
+      const pin = new Path2D();
+      pin.arc(column + 0.5, row + 0.5, 0.7 + PIN / viewport.scale, 0, 2 * Math.PI);
+      layer.stroke(pin, ["#000000", 4], [color, 2]);
+    }
     if (this.marked === null) return;
     const { x, y } = viewport.centreOf(this.marked);
     const marker = new Path2D();

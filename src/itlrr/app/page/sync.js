@@ -16,7 +16,8 @@ import { overwritesNoMore } from "./undo.js";
 /** @import {Step} from "./undo.js" */
 /**
  * @typedef {object} Stamp
- * @property {string} file The identity of the labels' file.
+ * @property {string} image The key of the image that was shown. The browser keeps the edit under it.
+ * @property {string} file The identity of that image's file of labels.
  * @property {string} path Where that lay.
  * @property {string} base The revision that the edit was made on.
  * @property {string} tab
@@ -26,8 +27,9 @@ import { overwritesNoMore } from "./undo.js";
  */
 /** @typedef {Stamp & Edit} Entry */
 /** @typedef {{revision: string, serial: number, pixelSerial: number}} Revisions */
-/** @typedef {Revisions & {edit: Edit, edits: Record<string, number>}} Saved */
-/** @typedef {{ready: boolean, progress: [string, number, number], maxPixels: number, notes: string[]}} Status */
+/** @typedef {Revisions & {edit: Edit, edits: Record<string, number>, files: Files}} Saved */
+/** @typedef {Record<string, {identity: string, columns: number}>} Files By the key of each image. */
+/** @typedef {{ready: boolean, progress: [string, number, number], maxPixels: number, units: number, notes: string[]}} Status */
 
 const POLL = 500;
 const CHANGED = "The labels were changed elsewhere before this could be saved.";
@@ -43,7 +45,7 @@ export class Sync {
   /** @type {Revisions} The latest that the server is known to have. */
   latest = { revision: "", serial: -1, pixelSerial: 0 };
   /** @type {Status} */
-  status = { ready: false, progress: ["Starting", 0, 1], maxPixels: Infinity, notes: [] };
+  status = { ready: false, progress: ["Starting", 0, 1], maxPixels: Infinity, units: 0, notes: [] };
   /** @type {Refusal | null} Why the file is not known to hold what the page shows. */
   problem = null;
   /** @type {Refusal | null} What the last poll met. Only the server's next answer clears it. */
@@ -69,7 +71,10 @@ export class Sync {
   constructor(labels, scene) {
     this.labels = labels;
     this.scene = scene;
-    this.shelf = new Shelf("localStorage", scene.sceneIdentity);
+    this.shelf = new Shelf("localStorage", scene.projectIdentity);
+    /** @type {Files} Of the images that edits have been made on. */
+    this.files = {};
+    this.poll = oneAtATime(() => this.#poll());
     this.work = oneAtATime(
       () => this.#work(),
       (error) => this.#report(error instanceof Refusal ? error : new Refusal(error.message, 500)),
@@ -77,22 +82,36 @@ export class Sync {
   }
 
   async start() {
-    /** @type {Entry[]} Read first, since the file may gain some of them in the meantime. */
-    const stored = this.shelf.all("edit ");
-    this.#show(await ask("labels"));
-    this.#takeOver(stored);
-    this.shelf.set(`address ${this.scene.identity}`, location.pathname);
+    const keys = Shelf.holding("localStorage", "edit");
+    /** @type {Entry[]} Read first, since the files may gain some of them in the meantime. */
+    const stored = keys.flatMap((image) =>
+      shelfOf({ image })
+        .all("edit ")
+        .map((entry) => ({ ...entry, image })),
+    );
+    /** @type {Saved} */
+    const saved = await ask("labels", { stored: keys });
+    this.files = saved.files;
+    this.#show(saved);
+    this.#takeOver(stored.filter(({ image }) => image in this.files));
+    this.shelf.set("address", location.pathname);
     addEventListener("beforeunload", (event) => {
       if ((!this.isSaved || this.unstored.size) && !this.#isFollowing) event.preventDefault();
     });
     addEventListener("storage", () => {
       // Another tab may have saved, applied or discarded them.
-      this.aside = this.aside.filter((one) => this.unstored.has(one) || this.shelf.has(keyOf(one)));
+      this.aside = this.aside.filter(
+        (one) => this.unstored.has(one) || shelfOf(one).has(keyOf(one)),
+      );
       this.changed.emit();
     });
-    const poll = oneAtATime(() => this.#poll());
-    setInterval(poll, POLL);
-    poll();
+    setInterval(this.poll, POLL);
+    this.poll();
+  }
+
+  /** So that the server puts other work aside before the stroke ends. */
+  announceStroke() {
+    if (this.scene.names.length > 1) this.poll();
   }
 
   /** Whether the server has confirmed every edit, and none is still being made. */
@@ -106,10 +125,11 @@ export class Sync {
    */
   send(edit, step) {
     const last = this.unsent.at(-1);
-    const { identity: file, file: path } = this.scene;
+    const { key: image, identity: file, file: path, columns } = this.scene;
+    this.files[image] = { identity: file, columns };
     const name = { tab: this.#tab, number: ++this.#number };
     const base = last ? nameOf(last) : this.#base;
-    const entry = { ...edit, ...name, file, path, base, time: Date.now() };
+    const entry = { ...edit, ...name, image, file, path, base, time: Date.now() };
     this.#steps.set(entry, Object.assign(step, name));
     this.unsent.push(entry);
     this.#store(entry);
@@ -146,7 +166,7 @@ export class Sync {
     this.unsent = this.unsent.filter((other) => other !== entry);
     this.aside = this.aside.filter((other) => other !== entry);
     this.unstored.delete(entry);
-    this.shelf.set(keyOf(entry), null);
+    shelfOf(entry).set(keyOf(entry), null);
     this.changed.emit();
   }
 
@@ -162,8 +182,13 @@ export class Sync {
     stored.sort((a, b) => a.time - b.time || a.number - b.number);
     let base = this.#base;
     for (const entry of stored) {
+      const { identity, columns } = this.files[entry.image];
+      // The edits that release 0.3.0 has left do not name their image.
+      entry.paints = entry.paints.map((paint) =>
+        Object.assign({ image: entry.image, columns }, paint),
+      );
       if (isSaved(entry)) this.forget(entry);
-      else if (!entry.reason && entry.file === this.scene.identity && entry.base === base) {
+      else if (!entry.reason && entry.file === identity && entry.base === base) {
         this.#steps.set(entry, { undo: this.labels.apply(entry) });
         this.unsent.push(entry);
         base = nameOf(entry);
@@ -176,7 +201,7 @@ export class Sync {
 
   async #poll() {
     try {
-      this.status = await ask("status");
+      this.status = await ask("status", { painting: this.labels.held });
       this.hear(/** @type {Status & Revisions} */ (this.status));
       this.#pollProblem = null;
       this.work();
@@ -184,7 +209,7 @@ export class Sync {
       this.#pollProblem = /** @type {Refusal} */ (error);
       this.#report(null);
       // A new server of this file has a new token, which the tab that it has opened passes on.
-      const address = this.shelf.get(`address ${this.scene.identity}`);
+      const address = this.shelf.get("address");
       const isNew = this.problem?.status === 403 && address && address !== location.pathname;
       if (isNew && !this.unstored.size && !this.labels.held) {
         this.#isFollowing = true;
@@ -288,7 +313,7 @@ export class Sync {
 
   /** @param {Entry} entry */
   #store(entry) {
-    if (this.shelf.set(keyOf(entry), entry)) this.unstored.delete(entry);
+    if (shelfOf(entry).set(keyOf(entry), entry)) this.unstored.delete(entry);
     else this.unstored.add(entry);
   }
 
@@ -307,3 +332,6 @@ const nameOf = ({ tab, number }) => `${tab} ${number}`;
 
 /** @param {Entry} entry */
 const keyOf = (entry) => `edit ${nameOf(entry)}`;
+
+/** @param {{image: string}} entry */
+const shelfOf = ({ image }) => new Shelf("localStorage", image);

@@ -166,14 +166,16 @@ function polygon(editor, viewport) {
  */
 function superpixel(editor, viewport, redraw) {
   const size = { choices: [10, 20, 50, 100, 200, 500, 1000, 2000], index: 2 };
-  const superpixels = new Superpixels(viewport);
-  let wanted = { pixel: -1, size: 0 };
-  /** @type {{size: number, runs: number[], path: Path2D} | null} */
+  const superpixels = new Superpixels(editor.scene);
+  let wanted = { image: "", pixel: -1, size: 0 };
+  /** @type {{image: string, size: number, runs: number[], path: Path2D} | null} */
   let shown = null;
   const load = oneAtATime(async () => {
     const asked = wanted;
+    if (asked.image !== editor.scene.key) return;
     const runs = await superpixels.around(asked.pixel, asked.size);
-    shown = { size: asked.size, runs, path: outline(runs, viewport.columns) };
+    if (asked.image !== editor.scene.key) return;
+    shown = { ...asked, runs, path: outline(runs, viewport.columns) };
     redraw();
   });
   return {
@@ -193,9 +195,10 @@ function superpixel(editor, viewport, redraw) {
       const covers = shown?.runs.some(
         (start, k, runs) => k % 2 === 0 && start <= pixel && pixel < start + runs[k + 1],
       );
-      if (shown?.size === chosen && covers) return shown.path;
-      if (wanted.pixel !== pixel || wanted.size !== chosen) {
-        wanted = { pixel, size: chosen };
+      const image = editor.scene.key;
+      if (shown?.image === image && shown.size === chosen && covers) return shown.path;
+      if (wanted.image !== image || wanted.pixel !== pixel || wanted.size !== chosen) {
+        wanted = { image, pixel, size: chosen };
         load();
       }
       return null;

@@ -55,11 +55,12 @@ function restored(old, left, labels) {
  * @param {Paint} paint
  * @param {Labels} labels
  */
-function unchangedPixels({ runs, over }, labels) {
+function unchangedPixels(paint, labels) {
+  const [{ runs, over }, plane] = [paint, labels.planeOf(paint)];
   const value = over ? labels.valueFor(over.key, over.origin) : 0;
   /** @type {number[]} */
   const kept = [];
-  eachPixel(runs, (pixel) => labels.plane.get(pixel) === value && addRun(kept, pixel));
+  eachPixel(runs, (pixel) => plane.get(pixel) === value && addRun(kept, pixel));
   return kept;
 }
 
@@ -69,9 +70,9 @@ function unchangedPixels({ runs, over }, labels) {
  * @param {Edit} first What undid it then.
  */
 export function overwritesNoMore(undo, first) {
-  const wasOverwritten = (/** @type {Paint} */ { label, origin, runs }) => {
+  const wasOverwritten = (/** @type {Paint} */ { image, label, origin, runs }) => {
     const alike = first.paints.filter(
-      (one) => one.label?.key === label?.key && one.origin === origin,
+      (one) => one.image === image && one.label?.key === label?.key && one.origin === origin,
     );
     const before = alike.flatMap((one) => one.runs);
     return sizeOf(merged([...before, ...runs])) === sizeOf(before);

@@ -71,7 +71,7 @@ class Ground:
     """
 
     def __init__(self, images: Sequence[Cube]) -> None:
-        self._images, self.sites = images, _sites(images)
+        self.images, self.sites = images, _sites(images)
         self._frames: list[Cube] = list(images)
         self._origins, self.pixel_sizes = np.zeros((len(images), 2)), np.ones(len(images))
         boxes = []
@@ -88,7 +88,7 @@ class Ground:
 
     def positions(self, image: int, pixels: Array) -> Array:
         """n x 2: the row and the column, maybe in fractions, of each of an image's pixels."""
-        cube = self._images[image]
+        cube = self.images[image]
         at = places(pixels, cube.shape[1])
         if np.count_nonzero(self.sites == self.sites[image]) > 1:
             at = _on_grid_of(self._frames[image], cube, map_cells(cube, at) + 0.5) - 0.5

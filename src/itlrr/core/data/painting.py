@@ -41,6 +41,8 @@ class Paint(NamedTuple):
     label: PaintedClass | None
     """None erases. A class that is missing is added."""
     origin: int = Origin.DRAWN
+    image: int = 0
+    """Which of a project's images the pixels are of."""
 
 
 class Edit(NamedTuple):
@@ -100,7 +102,7 @@ class Painting:
         classes, marks = dict(self.classes), self.marks
         for label in edit.classes:
             classes[label.key] = made_distinct(label, classes.values())
-        for pixels, given, origin in edit.paints:
+        for pixels, given, origin, _ in edit.paints:
             if given and given.key not in classes:
                 classes[given.key] = made_distinct(given, classes.values())
             marks = marks.painted(pixels, classes[given.key].id if given else 0, origin)

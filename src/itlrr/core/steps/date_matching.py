@@ -15,6 +15,9 @@ from itlrr.core.steps.affine import Affine
 from itlrr.core.steps.base import NewImage, Step
 from itlrr.errors import notice
 
+SAME_GAINS = 0.01
+"""Another processor, or other tiles, give one image's gains to within this share."""
+
 
 @dataclass(frozen=True)
 class DateMatching(Step, kind="date matching"):
@@ -27,6 +30,11 @@ class DateMatching(Step, kind="date matching"):
     mean: Array
     deviation: Array
     clusters: SpectralClusters
+    """Of the images whose light is the aim. Unless there is a `ground`, those were trained on."""
+    ground: SpectralClusters | None = None
+    """Of the training images, where those were themselves matched to the `clusters`."""
+    trained_gains: Array | None = None
+    """A row for each such image. The same matching is then beyond doubt."""
 
     def for_image(self, image: NewImage) -> Step | None:
         # A few windows show that a large image needs nothing, and spare a pass over it.
@@ -38,24 +46,43 @@ class DateMatching(Step, kind="date matching"):
         shifts = (spectra.mean(axis=0, dtype=np.float64) - self.mean)[self.deviation > 0]
         shifts /= self.deviation[self.deviation > 0]
         image.facts["shift"] = float(np.sqrt(np.mean(shifts**2))) if len(shifts) else 0.0
-        image.facts["known"] = compared.unchanged.known
+        image.facts["known"] = self._known(spectra, compared.unchanged)
         if not image.adapt or (best := compared.best()).kind == radiometry.UNCHANGED:
             return None
         step = Affine(best.gains, best.offsets)
         # Predictors are often sure of a wrong class, so they decide only the doubtful cases.
-        if best.known_if_clear < radiometry.PLAIN and not image.is_surer_with(step):
+        if self._is_doubtful(best) and not image.is_surer_with(step):
             notice(f"Mapped {image.name} as it is, since matching it does not seem to help.")
             return None
         notice(f"Matched {image.name} to the training images, {_in_words(best)}.")
-        image.facts.update(adapted=True, known=best.known)
+        image.facts.update(adapted=True, known=self._known(spectra, best))
         return step
+
+    def _known(self, spectra: Array, matching: Matching) -> float:
+        if self.ground is None:
+            return matching.known
+        matched = SpectralClusters.of(spectra * matching.gains + matching.offsets)
+        return Radiometry(self.ground, matched).unchanged.known
+
+    def _is_doubtful(self, matching: Matching) -> bool:
+        trained = () if self.trained_gains is None else self.trained_gains
+        return matching.known_if_clear < radiometry.PLAIN and not any(
+            np.allclose(gains, matching.gains, SAME_GAINS, 0) for gains in trained
+        )
 
     @classmethod
     def read(cls, entry: Field, sizes: Sizes) -> Self:
         mean, deviation = (entry[name].array("f8", sizes.bands) for name in ("mean", "deviation"))
         if (deviation < 0).any():
             entry["deviation"].refuse("0 or more for every band")
-        return cls(mean, deviation, SpectralClusters.read(entry["clusters"], sizes.bands))
+        ground, gains = entry.get("ground"), entry.get("trained_gains")
+        return cls(
+            mean,
+            deviation,
+            SpectralClusters.read(entry["clusters"], sizes.bands),
+            SpectralClusters.read(ground, sizes.bands) if ground else None,
+            gains.array("f8", None, sizes.bands) if gains else None,
+        )
 
 
 def _in_words(matching: Matching) -> str:

@@ -35,7 +35,8 @@ from itlrr.io.naming import distinct_names
 def listed(labels: Any) -> list[Any]:
     """One set of labels or many. Nested lists of numbers are one."""
     many = isinstance(labels, list | tuple) and all(
-        is_path(part) or isinstance(part, ClassMap) or np.ndim(part) > 1 for part in labels
+        part is None or is_path(part) or isinstance(part, ClassMap) or np.ndim(part) > 1
+        for part in labels
     )
     if many and not labels:
         raise InputError("The list of labels is empty. Give at least one set.")
@@ -56,8 +57,11 @@ def labels_for(
     """The labels of each cube, with one legend.
 
     As many sets as images pair with them in order. Otherwise those with map coordinates go where
-    they fall, but only a single set may label the same ground in two images.
+    they fall, but only a single set may label the same ground in two images. None stands for an
+    image without labels.
     """
+    if any(part is None for part in listed(labels)):
+        return _with_unlabelled(cubes, listed(labels), field, variable, nodata)
     given = [
         open_labels(part, field, variable, nodata) if is_path(part) or is_frame(part) else part
         for part in listed(labels)
@@ -101,6 +105,18 @@ def labels_for(
         [p for (at, _), p in zip(found, joined, strict=True) if at == k] for k in range(len(cubes))
     )
     return [_overlay(cube, parts, joined[0]) for cube, parts in zip(cubes, own_parts, strict=True)]
+
+
+def _with_unlabelled(cubes: Sequence[Cube], parts: list[Any], *options: Any) -> list[ClassMap]:
+    used = [k for k, part in enumerate(parts) if part is not None]
+    if len(parts) != len(cubes) or not used:
+        raise InputError(
+            f"There are {len(cubes)} image(s) and {len(used)} set(s) of labels, beside none. Give "
+            "labels or none for each image, in the same order, and labels for at least one."
+        )
+    given = labels_for([cubes[k] for k in used], [parts[k] for k in used], *options)
+    own = dict(zip(used, given, strict=True))
+    return [own[k] if k in own else _overlay(cube, [], given[0]) for k, cube in enumerate(cubes)]
 
 
 def _is_located(part: Any) -> bool:

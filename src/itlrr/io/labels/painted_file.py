@@ -7,7 +7,7 @@ program has drawn into the file is taken up, and stays as it was drawn.
 import hashlib
 import os
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +19,15 @@ from rasterio import Affine
 
 from itlrr.core.data.cube import Array, ClassMap, Cube, Located
 from itlrr.core.data.ground import UNPLACED
-from itlrr.core.data.painting import NO_MARKS, Marks, Origin, Painting, check_size, with_classes
+from itlrr.core.data.painting import (
+    NO_MARKS,
+    Marks,
+    Origin,
+    PaintedClass,
+    Painting,
+    check_size,
+    with_classes,
+)
 from itlrr.core.data.patches import find_runs, number_patches
 from itlrr.core.runtime.fingerprints import fingerprint
 from itlrr.errors import InputError
@@ -78,6 +86,32 @@ class PaintedFile:
                 saved = self._save(database, self.painting, painting, record)
         self.painting = painting
         self._adopt(saved)
+
+    def adopt_legend(
+        self, classes: Mapping[str, PaintedClass], keys: Mapping[str, str], legend: int
+    ) -> None:
+        """`keys` lead from the file's classes to some of `classes`. No polygon is drawn anew."""
+        revision = self.record.revision
+
+        def change(painting: Painting, record: Record) -> tuple[Painting, Record]:
+            if record.revision != revision:
+                raise NotSaved(f"Another program is saving to {self.path}. Let it finish.")
+            ids = {painting.classes[old].id: classes[new].id for old, new in keys.items()}
+            old, rows = np.unique(painting.marks.ids, return_inverse=True)
+            marks = painting.marks._replace(ids=np.array([ids[k] for k in old], np.int64)[rows])
+            # Should the save fail, all of this is read anew.
+            self._digest, self._stored = "", None
+            self._classes = {fid: ids.get(label, 0) for fid, label in self._classes.items()}
+            self.painting = Painting({}, marks)
+            record = replace(record, legend=legend, revision=os.urandom(8).hex(), pending=None)
+            return Painting(dict(classes), marks), record
+
+        before = self.painting
+        try:
+            self.change(change)
+        except NotSaved:
+            self.painting = before
+            raise
 
     def copy_to(self, path: Path) -> None:
         with (

@@ -20,7 +20,7 @@ from itlrr.io.common.palette import next_color, usual_color
 from itlrr.io.containers.geopackage import connect
 
 VERSION = 2
-"""Version 1 has no revision, and its layer no field from_cluster."""
+"""Version 1 ends with `edits`, and its layer no field from_cluster."""
 LAYER, TABLE = "labels", "itlrr"
 
 
@@ -44,6 +44,14 @@ class Record:
     """The name of the last change."""
     digest: str = ""
     """A digest of the polygons after that change. Another program's change makes it stale."""
+    legend: int = 0
+    """It rises with each change of a project's classes, so the newest names are known."""
+    project: str = ""
+    """A fingerprint of the revisions of all the project's files, after that change."""
+    pending: dict[str, Any] | None = None
+    """This file's part of an edit of several files, until the part has been applied."""
+    applied: Sequence[str] = ()
+    """The names of the last such edits that this file has applied."""
 
     @staticmethod
     def of(cube: Cube) -> "Record":
@@ -99,22 +107,27 @@ def record_in(database: sqlite3.Connection, path: Path) -> Record | None:
     )
 
 
-def _parse(content: dict[str, Any]) -> Record:
-    def painted(one: dict[str, Any]) -> PaintedClass:
-        red, green, blue = bytes(one["color"])
-        return PaintedClass(str(one["key"]), int(one["id"]), str(one["name"]), (red, green, blue))
+def read_class(one: dict[str, Any]) -> PaintedClass:
+    red, green, blue = bytes(one["color"])
+    return PaintedClass(str(one["key"]), int(one["id"]), str(one["name"]), (red, green, blue))
 
+
+def _parse(content: dict[str, Any]) -> Record:
     rows, columns = map(int, content["shape"])
     transform: Any = content["transform"] and tuple(np.reshape(content["transform"], 6).tolist())
     return Record(
         (rows, columns),
         transform,
         list(content["sample"]),
-        tuple(map(painted, content["classes"])),
+        tuple(map(read_class, content["classes"])),
         tuple(content["imported"]),
         {tab: int(number) for tab, number in dict(content["edits"]).items()},
         str(content.get("revision", "")),
         str(content.get("digest", "")),
+        int(content.get("legend", 0)),
+        str(content.get("project", "")),
+        dict(content["pending"]) if content.get("pending") else None,
+        tuple(map(str, content.get("applied", ()))),
     )
 
 

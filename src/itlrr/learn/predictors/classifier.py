@@ -135,18 +135,15 @@ class Classifier(Predictor):
         used = {name: one for name, one in zip(unfitted, members, strict=True) if name in shares}
 
         predicted, cut = classes[scores.argmax(axis=1)], len(held_out_rows(polygon_splits))
-        right, images = (part[cut:] for part in (predicted == truth, training.images[rows]))
-        left_out = {
-            name: 100 * float(right[images == k].mean()) if k in images else None
-            for k, name in enumerate(context.images if len(context.images) > 1 else ())
-        }
         known = KnownGround.of(softmax(sharpness * map_scores), of_scene / novelty.limit)
         held = HeldOut(truth[:cut], groups[:cut], classes, known.shares, folds.whole)
         confidence = softmax(sharpness * scores[:cut]).max(axis=1)
         places = training._replace(features=None, spectra=None)
+        by_image = image_splits, predicted[cut:]
         tested = CrossValidation(
-            places, folds, polygon_splits, held, predicted[:cut], confidence, known
+            places, folds, polygon_splits, held, predicted[:cut], confidence, known, *by_image
         )
+        left_out = tested.left_out(context.images)
         figures = tested.scores(), tested.position_scores(), tested.validation()
         return replace(
             self,

@@ -77,4 +77,13 @@ def _validation(fields: Field, ids: Collection[int]) -> Validation:
         _percent(fields.get("unknown_share"), None),
         _percent(fields.get("tested_share"), None),
         clustered.integer() if (clustered := fields.get("from_clusters")) else 0,
+        _new_images(fields.get("new_images")),
     )
+
+
+def _new_images(field: Field) -> tuple[float, float, float] | None:
+    if not field:
+        return None
+    if len(figures := [_percent(one) for one in field.entries()]) != 3:
+        field.refuse("an accuracy and the two ends of its interval")
+    return figures[0], figures[1], figures[2]

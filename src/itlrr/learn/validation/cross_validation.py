@@ -9,7 +9,14 @@ from itlrr.core.data.cube import Array
 from itlrr.core.runtime.threads import Map, Progress, silent
 from itlrr.learn.estimators.base import Estimator, class_scores, fit_copy
 from itlrr.learn.samples import Samples
-from itlrr.learn.validation.estimate import KnownGround, Validation, combine, describe, estimate
+from itlrr.learn.validation.estimate import (
+    KnownGround,
+    Validation,
+    combine,
+    describe,
+    estimate,
+    for_new_images,
+)
 from itlrr.learn.validation.folds import Folds
 from itlrr.learn.validation.held_out import HeldOut
 from itlrr.learn.validation.metrics import Scores
@@ -59,6 +66,10 @@ class CrossValidation:
     """The class that each held-out pixel was given."""
     confidence: Array
     known: KnownGround
+    image_splits: list[Split]
+    """Those that hold out whole images."""
+    predicted_by_image: Array
+    """As `predicted`, for those."""
 
     def scores(self) -> Scores | None:
         """The estimate for the map. Polygons that were cut give only their own, upper bound."""
@@ -72,8 +83,30 @@ class CrossValidation:
         rows = [train[nearest(at[train], at[held])] for train, held in self.splits]
         return self.held.scores(self.samples.targets[np.concatenate(rows or [np.empty(0, int)])])
 
+    def left_out(self, names: Sequence[str]) -> dict[str, float | None]:
+        """The share of each image's labels that was right when the image was held out."""
+        tested = self.samples.take(held_out_rows(self.image_splits))
+        right = self.predicted_by_image == tested.targets
+        return {
+            name: 100 * float(right[tested.images == k].mean()) if k in tested.images else None
+            for k, name in enumerate(names if len(names) > 1 else ())
+        }
+
+    def _new_images(self) -> tuple[float, float, float] | None:
+        rows = held_out_rows(self.image_splits), held_out_rows(self.splits)
+        both, by_image, by_polygon = np.intersect1d(*rows, return_indices=True)
+        if not (self.held.whole and len(both) and (scores := self.scores())):
+            return None
+        held = replace(
+            self.held, truth=self.samples.targets[both], groups=self.samples.images[both]
+        )
+        predicted = self.predicted_by_image[by_image]
+        loss = held.accuracy(self.predicted[by_polygon]) - held.accuracy(predicted)
+        return for_new_images(scores.oa.mean, held, predicted, loss)
+
     def validation(self, min_confidence: float = 0) -> Validation:
         validation = describe(self.samples, self.splits, self.held, self.predicted, self.known)
+        validation = replace(validation, new_images=self._new_images())
         confident, sure = self.confidence >= min_confidence, self.known.confidence >= min_confidence
         if not (min_confidence and self.held.whole and sure.any()):
             return validation

@@ -98,6 +98,22 @@ def estimate(held: HeldOut, predicted: Array, known: KnownGround) -> Estimate:
     )
 
 
+def for_new_images(
+    accuracy: float, by_image: HeldOut, predicted: Array, loss: float
+) -> tuple[float, float, float] | None:
+    """The accuracy to expect on an image without labels, and the ends of its interval.
+
+    `accuracy` is the estimate for the training images, and `loss` how many points more of the same
+    labels were wrong when their whole image was held out than when their polygon was. The share of
+    them that was right would not do: Next chooses hard labels. The groups of `by_image` are images.
+    """
+    untested = float(by_image.shares[~by_image.tested].sum())
+    if 100 * (1 - untested) < LEAST_TESTED:
+        return None
+    share = max(accuracy - max(loss, 0), 0) / 100
+    return 100 * share, *_interval(share, by_image.trials(predicted), 0, untested)
+
+
 def _angle(share: float) -> float:
     """arcsin(sqrt(share)), whose variance does not depend on the share."""
     return float(np.arcsin(np.sqrt(min(share, 1))))
@@ -144,6 +160,9 @@ class Validation:
             before release 0.4.0.
         from_clusters: How many training pixels have their class from a cluster. They are never
             held out, and `polygons` does not count them.
+        new_images: The accuracy to expect on a further image, and the two ends of its interval,
+            from holding out whole images. None unless several images have labels of the classes
+            that make up half of the map.
     """
 
     interval: tuple[float, float] | None = None
@@ -157,6 +176,7 @@ class Validation:
     unknown_share: float | None = None
     tested_share: float | None = None
     from_clusters: int = 0
+    new_images: tuple[float, float, float] | None = None
 
     @property
     def covers_map(self) -> bool:

@@ -21,6 +21,7 @@ from itlrr.learn.predictors.classifier import Classifier
 from itlrr.learn.results import Change
 from itlrr.learn.samples import MAX_TRAINING
 from itlrr.maps.sieve import merge_small_patches
+from itlrr.model.features import ImageFeatures
 from itlrr.model.model import Model
 from itlrr.model.sources import ImageSet
 
@@ -53,14 +54,15 @@ def where_changed(score: Array, legend: ClassMap, least: int, place: dict[str, A
 def fit_both_dates(images: ImageSet, labels: Sequence[Labelled], classifier: Classifier) -> Model:
     """One model, so that ground which looks the same gets the same class."""
     grid = replace(images.runs[0].cube, transform=UNPLACED, crs=None, lookup=None)
-    images.ground, valid = Ground([grid, grid]), [run.valid for run in images.runs]
+    images.ground = Ground([grid, grid])
+    valid = [own.within(run.valid) for own, run in zip(labels, images.runs, strict=True)]
     training = choose_training(labels, valid, images.ground, MAX_TRAINING, classifier.seed, True)
     return Model.fit(images, classifier, training)
 
 
 def what_changed(
     model: Model,
-    images: ImageSet,
+    features: Sequence[ImageFeatures],
     score: Array,
     legend: ClassMap,
     least: int,
@@ -68,7 +70,7 @@ def what_changed(
 ) -> Change:
     """As `where_changed`, with the classes of the labels."""
     classes = typing.cast(Classifier, model.predictor).classes.tolist()
-    codes = _sieved(_pair_codes(model, images, score, len(classes)), least)
+    codes = _sieved(_pair_codes(model, features, score, len(classes)), least)
     pairs = [(0, 0), *((first, second) for first in classes for second in classes)]
     present = {k for rows in strips(codes.shape) for k in np.unique(codes[rows]).tolist()}
     moved = [pair for code, pair in enumerate(pairs) if code in present and pair[0] != pair[1]]
@@ -91,14 +93,14 @@ def what_changed(
     return Change(image, data > max(classes), score, *_areas(image), before, after, transitions)
 
 
-def _pair_codes(model: Model, images: ImageSet, score: Array, count: int) -> Array:
+def _pair_codes(model: Model, features: Sequence[ImageFeatures], score: Array, count: int) -> Array:
     """1 + count x the rank of the class before + that of the class after, or 0 where unknown."""
     codes, wanted = np.zeros(score.shape, np.uint16), ["probabilities"]
     with (
-        model.apply(images.features[0], wanted, title="Classifying the first date") as first,
-        model.apply(images.features[1], wanted, title="Classifying the second date") as second,
+        model.apply(features[0], wanted, title="Classifying the first date") as first,
+        model.apply(features[1], wanted, title="Classifying the second date") as second,
     ):
-        for tile in images.runs[0].tiles:
+        for tile in features[0].run.tiles:
             known = np.isfinite(own := score[tile.core])
             before, after = (one["probabilities"][tile.core][known] for one in (first, second))
             ranks, stays = np.argmax([before, after], axis=2), own[known] <= LEAST_SCORE

@@ -25,6 +25,7 @@ from itlrr.core.api.options import (
 )
 from itlrr.core.api.public import public
 from itlrr.core.api.types import CubeLike, FileName, LabelsLike, MethodLike
+from itlrr.core.data.cube import ClassMap
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.runtime.interrupts import until_interrupted
 from itlrr.core.text.escaping import printable

@@ -35,7 +35,7 @@ def images(space: Workspace, fields: Fields) -> dict[str, Any]:
     overview.wanted = [shown.number, *fields.integers("visible", last, last + 1).tolist()]
     pair = sorted({*fields.integers("change", last, 2).tolist()})
     changes.wanted = (pair[0], pair[1]) if len(pair) == 2 else None
-    marks, rows = space.images.store.now.marks, []
+    fit, rows = space.current_fit, []
     for image in space.images:
         seen = overview.seen.get(image.number)
         rows.append(
@@ -43,7 +43,9 @@ def images(space: Workspace, fields: Fields) -> dict[str, Any]:
                 "key": image.key,
                 "problem": image.problem,
                 "sureness": seen and seen.sureness,
-                "isCurrent": bool(seen and seen.fit.marks is marks),
+                "isUnlike": bool(seen and seen.is_unlike),
+                "need": seen.need if seen else -1,
+                "isCurrent": not overview.is_due(image, fit),
                 "serial": seen.serial if seen and seen.small_map is not None else 0,
                 "isMatched": session.is_adapted(image.number),
             }
@@ -60,7 +62,7 @@ def _change(space: Workspace, changes: ChangeLayer) -> dict[str, Any] | None:
         "kinds": [],
         "text": last.problem,
     }
-    answer["isCurrent"] = last.fit.marks is space.images.store.now.marks
+    answer["isCurrent"] = not changes.is_due(space.current_fit)
     if result := last.result:
         sizes = dict(zip(result.map.names, result.areas.values(), strict=True))
         decimals = tables.hectare_decimals(sizes) if result.unit == "hectares" else 0

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import cast
 
 import itlrr
 from itlrr.cli.declaring import command
@@ -57,11 +58,8 @@ def label(terminal: Terminal, options: Options) -> None:
     # The page shows the progress.
     given = [None if str(one) == "none" else one for one in options.pop("labels") or ()]
     cubes = options.pop("cubes") or [demo_scene()]
-    every = [
-        one
-        for one in itlrr.label(cubes, given or None, **options, on_start=on_start)
-        if one is not None
-    ]
+    labels = itlrr.label(cubes, given or None, **options, on_start=on_start)
+    every = [one for one in cast(list, labels) if one is not None]
     pixels = sum(int((one.data > 0).sum()) for one in every)
     terminal.say(f"Stopped, with {pixels:,} labelled pixel(s). The same command resumes.")
     terminal.result(classes=every[0].names, pixels=pixels)

@@ -13,7 +13,7 @@ from itlrr.core.data.cube import Array, ClassMap
 from itlrr.core.runtime.memory import return_freed_memory
 from itlrr.core.runtime.threads import single_threaded_blas
 from itlrr.core.steps.base import parse_steps
-from itlrr.errors import InputError, listening
+from itlrr.errors import InputError
 from itlrr.inputs import open_method
 from itlrr.labelling.images import ProjectImage, ProjectImages
 from itlrr.labelling.one_image import OneImage
@@ -23,6 +23,7 @@ from itlrr.learn.active_learning import POOL
 from itlrr.learn.polygons import Labelled
 from itlrr.learn.predictors.named_classifiers import make_classifier
 from itlrr.learn.samples import Samples
+from itlrr.maps.distrust import MIN_KNOWN
 from itlrr.model.feature_files import feature_files
 from itlrr.model.features import ImageFeatures
 from itlrr.model.matched_images import ONE_IMAGE, MatchedImage, MatchedImages
@@ -97,9 +98,7 @@ class ManyImages:
         """Whether it can be used. The first time, that takes a pass over it."""
         if self._images.can_use(image) and image.number not in self._decided:
             with self._images.blaming(image):
-                image.notes += [
-                    str(note) for note in self.matched.survey(self._member(image)).notes
-                ]
+                image.notes += self.matched.survey(self._member(image)).notes
                 self._decided[image.number] = True
                 self.units_serial += 1
         return not image.problem
@@ -119,15 +118,15 @@ class ManyImages:
         self._labels = usable
         return model
 
-    @property
-    def trained_on(self) -> list[int]:
-        """The images of the last fit."""
-        return [member.number for member in self._labels]
-
     def finished(self, model: Model) -> Model:
         """The last fit, ready to be saved and to `predict`."""
-        with listening(lambda _: True):
-            return self._training.finished(model, self._labels)
+        return self._training.finished(model, self._labels)
+
+    def is_unlike(self, member: MatchedImage, is_matched: bool) -> bool:
+        """Whether `predict` would warn that most of its spectra are unlike the last fit's."""
+        if member in self._labels:
+            return False
+        return self._training.known_share(member, is_matched, self._labels) < MIN_KNOWN
 
     def variant(self, image: int, model: Model | None) -> tuple[MatchedImage, bool]:
         """The image, and whether this model takes it with its light matched."""

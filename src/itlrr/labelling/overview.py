@@ -29,9 +29,16 @@ class Seen(NamedTuple):
     fit: Fit
     sureness: float | None
     """The mean confidence in per cent, with unknown ground as 0. None without a model."""
+    is_unlike: bool
+    """Whether it has no labels, and most of its spectra are unlike those of the images that do."""
     small_map: Array | None
     """Class ids, or None if it is still to come."""
     serial: int
+
+    @property
+    def need(self) -> float:
+        """A model is often sure of an unlike image for no reason, so those come first."""
+        return -1 if self.sureness is None else 100 * (1 + self.is_unlike) - self.sureness
 
 
 class Overview:
@@ -54,7 +61,7 @@ class Overview:
             return lacks_map, image.number not in self.wanted, not is_odd, not is_new
 
         return min(
-            (one for one in self._images if self._is_due(one, fit)), key=urgency, default=None
+            (one for one in self._images if self.is_due(one, fit)), key=urgency, default=None
         )
 
     def look_at(self, image: ProjectImage, fit: Fit, with_map: bool = True) -> None:
@@ -62,7 +69,7 @@ class Overview:
         if not self._session.read(image):
             return
         matched, model, old = self._session.matched, fit.model, self.seen.get(image.number)
-        small_map, sureness = None, None
+        small_map, sureness, is_unlike = None, None, False
         with self._images.blaming(image):
             variant = self._session.variant(image.number, model)
             try:
@@ -70,6 +77,7 @@ class Overview:
                 if model is not None:
                     layers = model.predictor.layers_in_chunks(random, ["novelty"], matched.job)
                     sureness = 100 * float(np.mean(layers["confidence"] * (layers["novelty"] <= 1)))
+                    is_unlike = self._session.is_unlike(*variant)
                 is_small = image.cube.shape[0] * image.cube.shape[1] <= LARGE
                 is_next = bool(old and old.fit is fit) or matched.has_kept(*variant, "grid")
                 if with_map and (is_small or is_next):
@@ -78,15 +86,15 @@ class Overview:
             finally:
                 matched.forget(variant[0])
             self._serial += 1
-            self.seen[image.number] = Seen(fit, sureness, small_map, self._serial)
+            self.seen[image.number] = Seen(fit, sureness, is_unlike, small_map, self._serial)
 
     def neediest(self) -> list[int]:
-        """Those that have been looked at, from the one that the model is least sure of."""
-        seen = {k: one.sureness for k, one in self.seen.items() if not self._images[k].problem}
-        ranked = sorted(seen, key=lambda k: (seen[k] is None, seen[k] or 0))
+        """Those that have been looked at, from the one that needs labels most."""
+        seen = {k: one for k, one in [*self.seen.items()] if not self._images[k].problem}
+        ranked = sorted(seen, key=lambda k: -seen[k].need)
         return ranked[:NEEDIEST] or self._session.feature_images[:1]
 
-    def _is_due(self, image: ProjectImage, fit: Fit | None) -> bool:
+    def is_due(self, image: ProjectImage, fit: Fit | None) -> bool:
         if image.problem or (seen := self.seen.get(image.number)) is None:
             return not image.problem
         is_same = seen.fit is fit or (fit is not None and fit.model is seen.fit.model is None)

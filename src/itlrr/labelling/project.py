@@ -24,12 +24,13 @@ from itlrr.core.data.painting import Edit, Origin, Paint, PaintedClass
 from itlrr.core.runtime.journal import Journal, keep_journal
 from itlrr.core.runtime.threads import silent
 from itlrr.core.text.names import folded, tidy
-from itlrr.errors import InputError, check_integer, check_name
+from itlrr.errors import InputError, check_integer, check_name, notice
 from itlrr.io.common.drafts import draft_folder
 from itlrr.io.common.palette import next_color, usual_color
 from itlrr.io.outputs import explain_write_errors
 from itlrr.labelling.exports import FORMATS, ExportRequest
 from itlrr.labelling.images import ProjectImage
+from itlrr.labelling.overview import Seen
 from itlrr.labelling.project_exports import ProjectExports
 from itlrr.labelling.workspace import open_workspace
 from itlrr.model.model import Model
@@ -78,6 +79,9 @@ class Project:
             self._space = stack.enter_context(opening)
             self._space.images.is_open.wait()
             self._space.store.refresh()
+            for image in self._space.images:
+                if image.problem:
+                    notice(f"{image.name} cannot be used. {image.problem}")
             self._closing, self._progress = stack.pop_all(), options["progress"] or silent
 
     def __repr__(self) -> str:
@@ -142,15 +146,17 @@ class Project:
         """An array for each column of a table, with a row for each image.
 
         They are `image`; `labelled`, in pixels; `sureness`, which is the model's mean confidence in
-        per cent with unknown ground as 0, or NaN; and `problem`, for an image that cannot be used.
+        per cent with unknown ground as 0, or NaN; `unlike`, if most of its spectra are unlike those
+        of the labelled images; and `problem`, for an image that cannot be used.
         """
-        images, sureness = self._space.images, self._look_at_all()
+        images, seen = self._space.images, self._look_at_all()
         marks = self._space.store.now.marks
         counts = [len(marks[k].pixels) if k in marks else 0 for k in range(len(images))]
         return {
             "image": np.array([image.name for image in images], object),
             "labelled": np.array(counts),
-            "sureness": np.array([sureness.get(k) for k in range(len(images))], float),
+            "sureness": np.array([one and one.sureness for one in seen], float),
+            "unlike": np.array([bool(one and one.is_unlike) for one in seen]),
             "problem": np.array([image.problem or None for image in images], object),
         }
 
@@ -198,7 +204,7 @@ class Project:
         assert isinstance(space.exports, ProjectExports)
         return space.exports
 
-    def _look_at_all(self) -> dict[int, float | None]:
+    def _look_at_all(self) -> list[Seen | None]:
         self._ready()
         space, overview = self._space, self._space.overview
         assert overview is not None
@@ -208,7 +214,7 @@ class Project:
                 self._progress("Looking (images)", image.number, len(space.images))
                 if image.number not in overview.seen or overview.seen[image.number].fit is not fit:
                     overview.look_at(image, fit, with_map=False)
-        return {number: seen.sureness for number, seen in overview.seen.items()}
+        return [overview.seen.get(image.number) for image in space.images]
 
     def _image(self, number: int) -> ProjectImage:
         if check_integer("image", number, 0) >= len(self._space.images):

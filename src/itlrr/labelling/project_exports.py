@@ -1,6 +1,7 @@
 """The results of a project: those of the image that is shown, of two dates, or of all images."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,8 @@ import numpy as np
 from itlrr.core.api.types import is_path
 from itlrr.core.data.cube import ClassMap
 from itlrr.core.data.painting import with_classes
-from itlrr.core.runtime.journal import Journal, current
 from itlrr.core.runtime.threads import Progress
-from itlrr.errors import InputError, check_name, listening, notice
+from itlrr.errors import InputError, Unlike, check_name, listening, notice
 from itlrr.inputs import image_paths
 from itlrr.io.formats import MAPS_ONLY
 from itlrr.io.labels.reading import read_labels
@@ -155,8 +155,7 @@ class ProjectExports(Exports):
             )
         for image in self.images:
             progress("Reading (images)", image.number, len(self.images))
-            if not self.session.read(image):
-                notice(f"{image.name} has no map. {image.problem}")
+            self.session.read(image)
         usable = [image for image in self.images if not image.problem]
         try:
             model.save(folder / MODEL)
@@ -169,7 +168,13 @@ class ProjectExports(Exports):
 
         sources, options = [image.source for image in usable], self._options(usable, counting)
         options |= {"format": request.format, "summary": folder / _areas(request), **request.limits}
-        mapped = model.predict_many(sources, folder / MAPS, **options)
+        with _kept_apart() as notes:
+            mapped = model.predict_many(sources, folder / MAPS, **options)
+        failed = [one.input.name for one in mapped if one.error]
+        if failed := [image.name for image in self.images if image.problem] + failed:
+            notice(f"There is no map of {', '.join(failed)}. The report says why.")
+        if doubts := sum(isinstance(note, Unlike) for note in notes):
+            notice(f"The report warns of {doubts} map(s) that cannot be trusted.")
         files = {image: one.output for image, one in zip(usable, mapped, strict=True) if one.output}
         if request.objects and files:
             table = {"output": folder / f"objects{request.table}", **request.measuring}
@@ -179,11 +184,14 @@ class ProjectExports(Exports):
         commands, now = self.command(request._replace(other=None)), self.images.store.now
         counts = {image.name: len(now.painting(image.number).marks.pixels) for image in files}
         maps = ((image.cube, read_labels(file, image.cube)) for image, file in files.items())
-        notes = (current.get() or Journal()).notes[:]
+        lines = [
+            f"{image.name} has no map. {image.problem}" for image in self.images if image.problem
+        ]
+        lines += _joined(notes, image_paths(sources))
         with listening(lambda _: True):
             page = project_page(model, counts, [one for one in mapped if one.output], maps)
         with explain_write_errors(folder):
-            html = render(f"Maps of {self.name}", *page, commands or "", notes)
+            html = render(f"Maps of {self.name}", *page, commands or "", lines)
             (folder / "report.html").write_text(html, "utf-8")
             if commands:
                 (folder / "commands.txt").write_text(commands + "\n", "utf-8", "surrogateescape")
@@ -214,6 +222,27 @@ class ProjectExports(Exports):
         """The `_flags`, for a function."""
         own = {name: self.options[name] for name in ("scheduler", "n_jobs")}
         return self._flags(images) | own | {"progress": progress}
+
+
+@contextmanager
+def _kept_apart() -> Iterator[list[Warning]]:
+    """The block's notices go no further. Those of many images would flood the page."""
+    notes: list[Warning] = []
+    with listening(lambda _: True), listening(notes.append):
+        yield notes
+
+
+def _joined(notes: list[Warning], paths: list[Path]) -> list[str]:
+    """Each notice of `predict_many` once, after the names of the images that it is about."""
+    about: dict[str, list[str]] = {}
+    names = {f"{path}: ": path.name for path in paths}
+    for text in map(str, notes):
+        prefix = next((one for one in names if text.startswith(one)), "")
+        about.setdefault(text.removeprefix(prefix), []).extend([names[prefix]] if prefix else [])
+    return [
+        text if len(own) in (0, len(paths)) else f"{', '.join(own)}: {text}"
+        for text, own in about.items()
+    ]
 
 
 def _areas(request: ExportRequest) -> str:

@@ -26,7 +26,7 @@ from itlrr.labelling.activity import Activity, Cancelled
 from itlrr.labelling.dates import ChangeLayer
 from itlrr.labelling.exports import Exports
 from itlrr.labelling.images import ProjectImage, ProjectImages, list_sources
-from itlrr.labelling.live import LiveMap
+from itlrr.labelling.live import Fit, LiveMap
 from itlrr.labelling.many_images import ManyImages
 from itlrr.labelling.one_image import OneImage
 from itlrr.labelling.overview import Overview
@@ -90,6 +90,12 @@ class Workspace:
         path = self.first.labels.path
         return path if self.images.is_single else path.with_name("*-labels.gpkg")
 
+    @property
+    def current_fit(self) -> Fit | None:
+        """None while the labels are newer than the last."""
+        last = self.live.last_fit
+        return last if last and last.marks is self.images.store.now.marks else None
+
     def neediest(self) -> list[int]:
         """The images that Next draws from."""
         return self.overview.neediest() if self.overview else [0]
@@ -113,8 +119,7 @@ class Workspace:
         self.prepare()
         overview, changes, activity = self.overview, self.changes, self.activity
         while overview and changes and not (activity.failure or activity.closing.is_set()):
-            marks, last = self.store.now.marks, self.live.last_fit
-            fit = last if last and last.marks is marks else None
+            marks, fit = self.store.now.marks, self.current_fit
             if not (activity.is_idle and (changes.is_due(fit) or overview.waiting(fit))):
                 activity.closing.wait(NAP)
                 continue

@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itlrr.core.data.cube import Array, Cube
+from itlrr.core.pixels.spectral_clusters import SpectralClusters
 from itlrr.core.runtime.threads import Job, thread_pool
+from itlrr.core.steps.affine import Affine
 from itlrr.core.steps.base import NewImage, Step, Steps, fit_steps
 from itlrr.errors import listening
 from itlrr.learn.predictors.base import Predictor
@@ -45,13 +47,15 @@ class Surveyed(NamedTuple):
     usable: Array
     conversion: Steps
     """From its `usable` bands to the model's."""
-    light: Steps
+    light: tuple[Affine, ...]
     """The matching of its light to the first image's, if it needs one."""
     is_doubtful: bool
     """Whether the matching is one that `predict` leaves to the predictor."""
+    clusters: SpectralClusters
+    """Of its spectra, before that matching."""
     valid_bits: Array
     valid_count: int
-    notes: list[Warning]
+    notes: list[str]
 
 
 @dataclass(eq=False)
@@ -211,6 +215,7 @@ class MatchedImages:
 
         new = NewImage(image.cube, image.name, True, not run.is_whole, spectra, accept)
         found = (step.for_image(new) for step in self.front.steps if not step.is_pretreatment)
-        light, count = tuple(filter(None, found)), int(np.count_nonzero(run.valid))
-        bits = np.packbits(run.valid)
-        return Surveyed(run.survey.usable, run.steps, light, bool(doubted), bits, count, notes)
+        light = tuple(step for step in found if isinstance(step, Affine))
+        valid = np.packbits(run.valid), int(np.count_nonzero(run.valid))
+        matching = light, bool(doubted), new.facts["clusters"]
+        return Surveyed(run.survey.usable, run.steps, *matching, *valid, [*map(str, notes)])

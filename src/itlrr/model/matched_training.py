@@ -9,10 +9,9 @@ import numpy as np
 
 from itlrr.core.data.cube import Array, ClassMap
 from itlrr.core.data.ground import Ground
+from itlrr.core.pixels.radiometry import Radiometry
 from itlrr.core.pixels.spectral_clusters import PIXELS, SpectralClusters
-from itlrr.core.steps.affine import Affine
 from itlrr.core.steps.date_matching import DateMatching
-from itlrr.errors import notice
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.polygons import Labelled, choose_training
 from itlrr.learn.predictors.base import FitContext, Predictor
@@ -51,7 +50,8 @@ class MatchedTraining:
         self._random: dict[MatchedImage, tuple[Samples, int]] = {}
         """Some of each image's random pixels, shuffled, and the largest count that they serve."""
         self._ground: tuple[list[MatchedImage], Ground] | None = None
-        self._spectra: tuple[list[MatchedImage], Array] | None = None
+        self._spectra: dict[MatchedImage, tuple[Array, int]] = {}
+        self._summarised: tuple[list[MatchedImage], DateMatching] | None = None
 
     def fit(self, labels: Labels, legend: ClassMap) -> Model:
         """Each image in `labels` must have some. The model is not yet `finished`."""
@@ -77,26 +77,45 @@ class MatchedTraining:
         return Model.fit(source, predictor, training, legend.names, legend.colors)
 
     def finished(self, model: Model, labels: Labels) -> Model:
-        """With what `predict` must know of the training images, which takes a pass over them."""
-        images, gains = self._images, []
-        for surveyed in map(images.survey, labels):
-            gains += [step.matrix for step in surveyed.light if isinstance(step, Affine)]
-            for note in surveyed.notes:
-                notice(str(note), type(note))  # type: ignore[arg-type]
-        if not self._spectra or self._spectra[0] != list(labels):
-            every = (images.spectra(image) for image in labels)
-            parts = [own[:: len(own) * len(labels) // PIXELS + 1].astype(float) for own in every]
-            self._spectra = list(labels), np.concatenate(parts)
-        sample = self._spectra[1]
-        known = SpectralClusters.of(sample), np.array(gains) if gains else None
+        """With what `predict` must know of the training images."""
+        matchings = (step for image in labels for step in self._images.survey(image).light)
+        gains, own = np.array([step.matrix for step in matchings]), self._summary(labels)
+        own = replace(own, ground=own.clusters, trained_gains=gains if len(gains) else None)
         steps = [
-            DateMatching(sample.mean(axis=0), sample.std(axis=0), step.clusters, *known)
-            if isinstance(step, DateMatching)
-            else step
+            replace(own, clusters=step.clusters) if isinstance(step, DateMatching) else step
             for step in model.steps
         ]
-        places = (TrainingImage.of(image.cube, own.pixels) for image, own in labels.items())
+        places = (TrainingImage.of(image.cube, one.pixels) for image, one in labels.items())
         return replace(model, steps=tuple(steps), training_images=tuple(places))
+
+    def known_share(self, image: MatchedImage, is_matched: bool, labels: Labels) -> float:
+        """The share of an image's spectra that lie near the labelled images', as in `predict`."""
+        surveyed = self._images.survey(image)
+        clusters = surveyed.clusters
+        for step in surveyed.light * is_matched:
+            clusters = clusters.scaled(step.matrix, step.offset)
+        return Radiometry(self._summary(labels).clusters, clusters).unchanged.known
+
+    def _summary(self, labels: Labels) -> DateMatching:
+        """Of the labelled images' spectra. It reads each of them once."""
+        if not (self._summarised and self._summarised[0] == list(labels)):
+            count = -(-PIXELS // len(labels))
+            parts = [self._some_spectra(image, count) for image in labels]
+            sample = np.concatenate(parts).astype(np.float64)
+            summary = DateMatching(
+                sample.mean(axis=0), sample.std(axis=0), SpectralClusters.of(sample)
+            )
+            self._summarised = list(labels), summary
+        return self._summarised[1]
+
+    def _some_spectra(self, image: MatchedImage, count: int) -> Array:
+        """Fewer are some of the same."""
+        known, enough = self._spectra.get(image, (np.empty(0), -1))
+        if enough < count:
+            known = self._images.spectra(image)
+            known = known[shuffle(np.arange(len(known)), 0)]
+        self._spectra[image] = known[:count].copy(), count
+        return self._spectra[image][0]
 
     def _samples(self, image: MatchedImage, pixels: Array) -> Samples:
         parts = [self._at_labels[image]] if image in self._at_labels else []

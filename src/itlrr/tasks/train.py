@@ -12,7 +12,7 @@ from itlrr.core.api.public import public
 from itlrr.core.api.types import CubeLike, LabelsLike, MethodLike
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.steps.base import parse_steps
-from itlrr.errors import InputError, check_integer
+from itlrr.errors import InputError, check_integer, notice
 from itlrr.io.labels.colors import with_colors
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.libraries.reading import as_library
@@ -96,6 +96,8 @@ def _train_matched(session: OneCall, labels: Any, options: Mapping[str, Any]) ->
             training = MatchedTraining(matched)
             model = training.fit(labelled, with_colors(given[0], options["colors"]))
             model = replace(training.finished(model, labelled), sources=files)
+            for note in (note for image in labelled for note in matched.survey(image).notes):
+                notice(note)
         if path is not None:
             with delivery:
                 model.write(delivery, path)

@@ -17,8 +17,10 @@ export function showDates(project, overlay) {
   function update() {
     const { dates, partner, change, pair } = project;
     button("flick").hidden = partner === null;
+    // Without georeferencing, it may be any scan of the same size.
+    setText("flick-text", project.scene.transform ? "Other date" : "Other image");
     button("flick").title = `Show ${names[partner ?? 0]} in this view (D)`;
-    if (partner !== null && !choice.isConnected) select("overlay").append(choice);
+    if (partner !== null && !choice.isConnected) select("overlay").add(choice, 1);
     if (partner === null) choice.remove();
     if (partner === null && overlay.kind === "change") overlay.show("");
     const isShown = overlay.kind === "change";

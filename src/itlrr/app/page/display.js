@@ -119,7 +119,7 @@ export function showDisplayControls(project, picture, live, map, labels, overlay
     labels.canvas.style.visibility = input("show-labels").checked ? "" : "hidden";
     byId("ramp").hidden = !(confidence && shown && !overlay.kind);
     // Under the map the image fades to grey, or its colours would mix with those of the classes.
-    const covered = shown && (overlay.kind ? overlay.kind !== "change" : hasMap);
+    const covered = shown && (hasMap || overlay.kind);
     picture.layer.canvas.style.filter = covered ? `grayscale(${Math.min(2 * opacity, 1)})` : "";
   }
 
@@ -163,7 +163,7 @@ export function revealLabels() {
   byId("label-layer").style.visibility = "";
 }
 
-/** From the map to the clusters, to the anomalies, to any change, and back. */
+/** From the map to any change, to the clusters, to the anomalies, and back. */
 export function nextOverlay() {
   const choice = select("overlay");
   choice.selectedIndex = (choice.selectedIndex + 1) % choice.length;

@@ -17,7 +17,10 @@ export function showExport(project, sync) {
   if (!isSingle) {
     setText("command-title", "The same, from the saved labels");
     setText("copy", "Copy the commands");
-    byId("export-dialog").querySelector('[data-kind="map"]')?.classList.remove("main");
+    const ofKind = (/** @type {string} */ kind) =>
+      byId("export-dialog").querySelectorAll(`[data-kind="${kind}"]`);
+    ofKind("map")[0].classList.remove("main");
+    byId("export-shared").append(...ofKind("labels"), ...ofKind("model"));
   }
   const kinds = [...byId("export-dialog").querySelectorAll("button")].filter(
     (one) => one.dataset.kind,

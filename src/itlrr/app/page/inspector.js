@@ -120,7 +120,7 @@ export function showInspector(surface, map) {
     shown = null;
     byId("coordinates").hidden = !scene.transform;
     for (const id of ["position", "coordinates"]) setText(id, "");
-    setText("pixel-class", "Point at the image to see a spectrum.");
+    setText("pixel-class", "Point at the image.");
     redraw();
   }
 

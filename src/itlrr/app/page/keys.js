@@ -91,7 +91,13 @@ function bindings(surface, guide, strip) {
     ["C", "Confidence", { c: click("show-confidence") }],
     ["U", "Unknown ground, in black", { u: click("leave-unknown") }],
     ["L", "Hide or show the labels", { l: click("show-labels") }],
-    ["G", "Clusters, anomalies, change, or the map", { g: nextOverlay }],
+    [
+      "G",
+      project.isSingle
+        ? "Clusters, anomalies, or the map"
+        : "Change, clusters, anomalies, or the map",
+      { g: nextOverlay },
+    ],
     ["V", "Another view of the image", { v: nextView }],
     [
       "+ -",

@@ -45,10 +45,12 @@ function placeView(project) {
 }
 
 /** @param {Project} project */
-function showTitle({ scene }) {
+function showTitle({ scene, isSingle }) {
   document.title = `${scene.name} · itlrr`;
   setText("title", scene.name);
   setText("file", scene.file.split(/[\\/]/).pop() ?? "");
+  // Among many images, the room is needed for the name.
+  byId("file").hidden = !isSingle;
   for (const id of ["saved", "file"]) byId(id).title = scene.file;
 }
 

@@ -14,7 +14,9 @@ import { Viewport } from "./viewport.js";
  * @property {string} key Empty until the image has been opened.
  * @property {string} problem Why it cannot be used.
  * @property {number | null} sureness In per cent.
- * @property {boolean} isCurrent Whether that is of the labels as they are now.
+ * @property {boolean} isUnlike Whether most of its spectra are unlike the labelled images'.
+ * @property {number} need For labels. It is -1 while it is not known.
+ * @property {boolean} isCurrent Whether those and its small map are of the labels as they are now.
  * @property {number} serial Of its small map, or 0.
  * @property {boolean} isMatched Whether its light is matched to the first image's.
  */

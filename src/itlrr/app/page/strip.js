@@ -62,8 +62,7 @@ export class Strip {
   /** @param {boolean} keepsPlace Whether the shown image stays put, as it must while it is painted. */
   #sort(keepsPlace) {
     const { rows, wanted } = this.project;
-    // Those that have no figure yet come after the others, and the broken ones last.
-    const rank = (/** @type {number} */ k) => (rows[k]?.problem ? 300 : (rows[k]?.sureness ?? 200));
+    const rank = (/** @type {number} */ k) => (rows[k]?.problem ? 2 : -(rows[k]?.need ?? -1));
     const order = this.#order.toSorted((a, b) => (this.#byNeed && rank(a) - rank(b)) || a - b);
     if (keepsPlace) {
       order.splice(order.indexOf(wanted), 1);
@@ -85,8 +84,8 @@ export class Strip {
     // Nothing moves under the pointer, or from the keyboard's focus.
     if (this.#byNeed && !byId("images").matches(":hover, :focus-within")) this.#sort(true);
     for (const [number, item] of this.items.entries()) item.update(rows[number], this.labels);
-    const done = rows.filter((row) => row.problem || (row.isCurrent && row.serial)).length;
-    const isBusy = rows.some((row) => row.sureness !== null) && done < rows.length;
+    const done = rows.filter((row) => row.isCurrent).length;
+    const isBusy = done < rows.length;
     setText("strip-state", isBusy ? `${done} of ${rows.length}` : String(this.items.length));
     byId("images").ariaBusy = String(isBusy || !rows.length);
     this.load();
@@ -173,14 +172,15 @@ class Item {
     if (isWanted && !this.#wasWanted) this.element.scrollIntoView({ block: "nearest" });
     this.#wasWanted = isWanted;
     if (!row) return;
-    const { problem, sureness, isCurrent, isMatched } = row;
+    const { problem, sureness, isCurrent, isMatched, isUnlike } = row;
     const [count, { names }] = [labels.countIn(row.key), this.project.scene];
     const light = `Its light is matched to that of ${this.project.first.name}.`;
     this.button.title = [names[this.number], problem, isMatched && light]
       .filter(Boolean)
       .join("\n");
     this.button.ariaDisabled = String(Boolean(problem));
-    Object.assign(this.problem, { textContent: `⚠\ufe0e ${problem}`, hidden: !problem });
+    const warning = problem || (isUnlike ? "Unlike those labelled" : "");
+    Object.assign(this.problem, { textContent: `⚠\ufe0e ${warning}`, hidden: !warning });
     this.canvas.hidden = Boolean(problem);
     this.count.textContent = problem ? "" : count ? `${counted(count)} px` : "no labels";
     const figure = problem ? null : sureness;

@@ -60,6 +60,10 @@ class SpectralClusters:
     def entry(self) -> dict[str, Array]:
         return vars(self)
 
+    def scaled(self, gains: Array, offsets: Array) -> Self:
+        """As if each band's values had been changed so."""
+        return type(self)(self.means * gains + offsets, self.variances * gains**2, self.shares)
+
     def moments(self, weights: Array) -> tuple[Array, Array]:
         """Each band's mean and deviation, if the clusters had these weights."""
         weights = weights / weights.sum()

@@ -23,7 +23,7 @@ SAME_GAINS = 0.01
 class DateMatching(Step, kind="date matching"):
     """Gives an image the gains and offsets with which its ground looks as in the training images.
 
-    It notes the image's "shift", whether it was "adapted", and the share that is then "known".
+    It notes the image's "shift" and "clusters", if it was "adapted", and the share then "known".
     """
 
     is_pretreatment = False
@@ -39,14 +39,14 @@ class DateMatching(Step, kind="date matching"):
     def for_image(self, image: NewImage) -> Step | None:
         # A few windows show that a large image needs nothing, and spare a pass over it.
         spectra = image.spectra(False)
-        compared = Radiometry(self.clusters, SpectralClusters.of(spectra))
+        compared = Radiometry(self.clusters, own := SpectralClusters.of(spectra))
         if image.is_tiled and not compared.is_alike:
             spectra = image.spectra(True)
-            compared = Radiometry(self.clusters, SpectralClusters.of(spectra))
+            compared = Radiometry(self.clusters, own := SpectralClusters.of(spectra))
         shifts = (spectra.mean(axis=0, dtype=np.float64) - self.mean)[self.deviation > 0]
         shifts /= self.deviation[self.deviation > 0]
         image.facts["shift"] = float(np.sqrt(np.mean(shifts**2))) if len(shifts) else 0.0
-        image.facts["known"] = self._known(spectra, compared.unchanged)
+        image.facts.update(known=self._known(own, compared.unchanged), clusters=own)
         if not image.adapt or (best := compared.best()).kind == radiometry.UNCHANGED:
             return None
         step = Affine(best.gains, best.offsets)
@@ -55,14 +55,13 @@ class DateMatching(Step, kind="date matching"):
             notice(f"Mapped {image.name} as it is, since matching it does not seem to help.")
             return None
         notice(f"Matched {image.name} to the training images, {_in_words(best)}.")
-        image.facts.update(adapted=True, known=self._known(spectra, best))
+        image.facts.update(adapted=True, known=self._known(own, best))
         return step
 
-    def _known(self, spectra: Array, matching: Matching) -> float:
+    def _known(self, own: SpectralClusters, matching: Matching) -> float:
         if self.ground is None:
             return matching.known
-        matched = SpectralClusters.of(spectra * matching.gains + matching.offsets)
-        return Radiometry(self.ground, matched).unchanged.known
+        return Radiometry(self.ground, own.scaled(matching.gains, matching.offsets)).unchanged.known
 
     def _is_doubtful(self, matching: Matching) -> bool:
         trained = () if self.trained_gains is None else self.trained_gains

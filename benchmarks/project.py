@@ -30,7 +30,8 @@ WATCH = """() => {
         requestAnimationFrame(look);
       else resolve((performance.now() - start) / 1000);
     };
-    new MutationObserver(() => (wasBusy ||= layer.ariaBusy === "true")).observe(layer, { attributes: true });
+    const observer = new MutationObserver(() => (wasBusy ||= layer.ariaBusy === "true"));
+    observer.observe(layer, { attributes: true });
     look();
   });
   window.delays = new Promise((resolve) => addEventListener("keydown", ({ timeStamp }) =>

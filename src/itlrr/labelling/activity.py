@@ -1,11 +1,13 @@
 """What the session is doing, and whose turn it is."""
 
+import math
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from itlrr.core.runtime.memory import return_freed_memory, used_memory
 from itlrr.core.runtime.threads import Progress
 
 PAUSE = 0.25
@@ -22,6 +24,8 @@ class Activity:
 
     callback: Progress
     """The caller's, for the work that comes before the first label."""
+    budget: float = math.inf
+    """Bytes. Over half of it, freed memory goes back to the system as the work goes on."""
     progress: tuple[str, int, int] = ("Reading", 0, 1)
     ready: threading.Event = field(default_factory=threading.Event)
     closing: threading.Event = field(default_factory=threading.Event)
@@ -33,10 +37,12 @@ class Activity:
     _background: int | None = None
     """The thread that has the turn, if it works in the background."""
     _quiet_until: float = 0
+    _checked: float = 0
 
     def report(self, stage: str, done: int, total: int) -> None:
         if self.closing.is_set() or (self._background and not self.is_idle):
             raise Cancelled
+        self._check_memory()
         if not self._background:
             self.progress = stage, int(done), int(total)
         if not self.ready.is_set():
@@ -62,6 +68,7 @@ class Activity:
         self._waiting.add(thread)
         try:
             with self._lock:
+                self._check_memory()
                 yield
         finally:
             self.keep_free()
@@ -76,3 +83,9 @@ class Activity:
                 yield
             finally:
                 self._background = None
+
+    def _check_memory(self) -> None:
+        if time.monotonic() > self._checked + PAUSE:
+            self._checked = time.monotonic()
+            if used_memory() > self.budget / 2:
+                return_freed_memory()

@@ -55,13 +55,15 @@ class CellFeatures:
         It solves only a few tiles, so that a new view or a new stroke never waits long. If that
         completes no cell, the next call goes on from there.
         """
+        # A whole image's features are all at hand, so its cells need not all be kept beside them.
+        cells = cells[:limit] if self.features.run.is_whole else cells
         needs = {cell: self._tiles(cell) for cell in cells}
         lacking = {
             cell: [tile for tile in tiles if (cell, tile.number) not in self.cache]
             for cell, tiles in needs.items()
         }
         waiting = [*{tile.number: tile for tiles in lacking.values() for tile in tiles}.values()]
-        if cells and all(lacking.values()):
+        if waiting and (all(lacking.values()) or self.features.run.is_whole):
             chosen = waiting[: self.features.run.layout.threads]
             self._solve(chosen, needs)
             waiting = waiting[len(chosen) :]

@@ -1,7 +1,7 @@
 """The session of a page with a project. Its maps are those of `train` and `predict`."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,8 @@ from itlrr.tiles.budget import Resources
 KEPT_SHARE = 0.15
 """Of the budget, for the features on the screen, and again for whole tiles. The rest is for solving
 an image, the classifier, and the pictures."""
+WHOLE_CELLS = 60e6
+"""Bytes for the cells of an image that is worked on whole. They are only copies of its features."""
 
 
 class ManyImages:
@@ -53,8 +55,8 @@ class ManyImages:
         recipe.check_transferable(classifier.why_not_tileable)
         steps, self.seed = parse_steps(options["steps"]), classifier.seed
         self.matched = MatchedImages(recipe, steps, classifier, resources, on_screen=True)
-        self.for_cells = max(KEPT_SHARE * budget(resources), MIN_KEPT)
-        self.matched.cache.limit = max(self.for_cells, ONE_IMAGE)
+        self._kept = self.for_cells = max(KEPT_SHARE * budget(resources), MIN_KEPT)
+        self.matched.cache.limit = max(self._kept, ONE_IMAGE)
         self.max_pixels, self.units_serial = MAX_PIXELS, 0
         self.feature_images: list[int] = []
         self._training, self._closing = MatchedTraining(self.matched), ExitStack()
@@ -65,15 +67,10 @@ class ManyImages:
         self._decider: tuple[Model | None, set[int]] = None, set()
         self._shown: tuple[tuple[int, bool], ImageFeatures] | None = None
         self._alone: tuple[int, OneImage] | None = None
-        self._solved, self._is_ready = 0, False
+        self._is_ready = False
 
-    @contextmanager
-    def working(self) -> Iterator[None]:
-        with single_threaded_blas():
-            yield
-        if (solved := self.matched.cache.puts) != self._solved:
-            self._solved = solved
-            return_freed_memory()
+    def working(self) -> AbstractContextManager[object]:
+        return single_threaded_blas()
 
     def prepare(self) -> None:
         matched, images = self.matched, self._images
@@ -91,7 +88,7 @@ class ManyImages:
         matched.fit_front([self._members[number] for number in self.feature_images])
         self.read(first)
         known = matched.random(self._member(first), True)
-        self.max_pixels = pixels_in_view(self.for_cells, known.nbytes / len(known.pixels))
+        self.max_pixels = pixels_in_view(self._kept, known.nbytes / len(known.pixels))
         self._is_ready, self.units_serial = True, self.units_serial + 1
 
     def read(self, image: ProjectImage) -> bool:
@@ -158,6 +155,7 @@ class ManyImages:
         member, is_matched = self.variant(image, model)
         if not (self._shown and self._shown[0] == (image, is_matched)):
             self._shown = (image, is_matched), self.matched.features(member, is_matched)
+            self.for_cells = WHOLE_CELLS if self._shown[1].run.is_whole else self._kept
         return self._shown[1]
 
     def candidates(self, images: Sequence[int]) -> Samples:

@@ -18,6 +18,8 @@ from itlrr.tiles.grid import Window
 
 OVERVIEW = 256
 """At most this many rows and columns are read first, for the contrast and for a first picture."""
+SAMPLE = 2**13
+"""So many of those pixels give the percentiles and the principal components."""
 PATIENCE = 1.0
 """Seconds after which no further rows of the overview are begun. Each pass doubles the time."""
 REACH = 8
@@ -54,7 +56,9 @@ class Viewer:
         present = ~np.isnan(self._overview).all(axis=(0, 1))
         self.bands = np.flatnonzero(present if present.any() else np.ones_like(present))
         """The bands that can be shown."""
-        sample = self._overview[self._is_valid(self._overview)][:, self.bands]
+        rows, columns = np.nonzero(self._is_valid(self._overview))
+        some = np.sort(np.random.default_rng(0).permutation(len(rows))[:SAMPLE])
+        sample = self._overview[rows[some], columns[some]][:, self.bands]
         self._sample = sample if len(sample) else np.zeros((1, len(self.bands)), np.float32)
         self._mean = np.nanmean(np.vstack([self._sample, np.nan_to_num(self._sample[0])]), axis=0)
         self._sample = np.where(np.isnan(self._sample), self._mean, self._sample)

@@ -31,13 +31,15 @@ from itlrr.labelling.many_images import ManyImages
 from itlrr.labelling.one_image import OneImage
 from itlrr.labelling.overview import Overview
 from itlrr.labelling.project_exports import ProjectExports
+from itlrr.labelling.sessions import budget
 from itlrr.labelling.spectra import Spectra
 from itlrr.labelling.store import LabelStore, ProjectMarks
 from itlrr.labelling.viewer import Viewer
+from itlrr.tiles.budget import Resources
 from itlrr.tiles.store import clear_abandoned, remove_if_empty
 
-VIEWERS = 2
-"""Enough to flick between two dates. Each holds up to 100 MB."""
+VIEWERS = 3
+"""For two dates, and the next image. Each holds up to 100 MB."""
 NAP = 0.05
 """Seconds between two looks for work in the background."""
 
@@ -147,7 +149,7 @@ def open_workspace(
     as_project: bool = False,
 ) -> Iterator[Workspace]:
     """The arguments are those of `itlrr.label`. A single image may be opened `as_project`."""
-    activity = Activity(options["progress"] or silent)
+    activity = Activity(options["progress"] or silent, budget(take(Resources, options)))
     options = {**options, "progress": activity.report}
     with ExitStack() as stack:
         with listening(activity.note), listing.batch():

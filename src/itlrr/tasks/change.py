@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -50,12 +51,14 @@ from itlrr.model.model import Model
 from itlrr.model.sources import ImageSet, open_images
 from itlrr.model.training_places import TrainingImage, places_on
 from itlrr.tasks.load_model import load_model
-from itlrr.tiles.budget import Resources
-from itlrr.tiles.grid import Tiling
+from itlrr.tiles.budget import SMALLER_TILES, Resources
+from itlrr.tiles.grid import MAX_TILE, MAX_WHOLE, Tiling
 from itlrr.tiles.store import remove_if_empty
 
 HALO = 4
 """Without labels, a pixel's score rests only on those within three pixels of it."""
+MAX_VALUES = 2**24
+"""In a tile of both dates. The score does not depend on the tiles, so small ones save memory."""
 
 
 class ChangeArguments(
@@ -161,7 +164,9 @@ def change(
                 dates = "both" if given.date is None else ("before", "after")[given.date]
                 record = model.parameters | record | {"labelled": dates}
             elif model is not None:
+                # The dates' spectra are freed before their features are made.
                 stack.close()
+                del images
                 features = stack.enter_context(_prepare_dates(model, cubes, resources))
                 place["_training"] = places_on(cubes[0], model.training_images)
                 result = what_changed(model, features, score, legend, least, place)
@@ -219,7 +224,9 @@ def _open_dates(
         per_pixel=lambda *_: memory(bands, 1), bands=bands
     )
     if classifier is None:
-        demand = demand._replace(tiling=Tiling(halo=HALO))
+        pixels = max(MAX_VALUES // bands, SMALLER_TILES[-1] ** 2)
+        tiling = Tiling(min(pixels, MAX_WHOLE), min(math.isqrt(pixels), MAX_TILE), HALO)
+        demand = demand._replace(tiling=tiling)
     first, second = (np.count_nonzero(~cube.bad_bands) for cube in cubes)
     way = slice(None, None, -1 if second < first else 1)
     with open_images(cubes[way], recipe, resources, demand, (), names[way], any_units=True) as pair:

@@ -142,14 +142,23 @@ export class Project {
     this.poll();
   }
 
+  /**
+   * All that is needed to show an image at once.
+   * @param {number} number
+   */
+  async load(number) {
+    /** @type {Image} */
+    const image = this.#images.get(number) ?? (await ask("scene", { image: number }));
+    this.#images.set(number, image);
+    await this.preload(image);
+    return image;
+  }
+
   async #arrive() {
     const { scene, viewport, wanted } = this;
     if (wanted === scene.number) return;
     try {
-      /** @type {Image} */
-      const image = this.#images.get(wanted) ?? (await ask("scene", { image: wanted }));
-      this.#images.set(wanted, image);
-      await this.preload(image);
+      const image = await this.load(wanted);
       const from = { image: scene.number, other: wanted, ...(viewport.goal ?? viewport.view) };
       const { view } = await ask("view", from);
       if (this.wanted === wanted) this.#switchTo(image, view);

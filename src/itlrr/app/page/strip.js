@@ -11,6 +11,8 @@ import { oneAtATime } from "./tasks.js";
 
 /** Under this sureness, in per cent, an image is marked as needing labels. */
 const UNSURE = 75;
+/** Milliseconds after a change of image, in which its map goes first. Then the next is read. */
+const AHEAD = 400;
 const MAP_OPACITY = 0.6;
 
 export class Strip {
@@ -18,6 +20,7 @@ export class Strip {
   #order;
   #byNeed = false;
   #due = false;
+  #direction = 1;
 
   /**
    * @param {Project} project
@@ -47,16 +50,29 @@ export class Strip {
       byId("images").scrollTop = 0;
     };
     project.changed.on(() => this.#redraw());
+    let timer = 0;
+    project.switched.on(() => {
+      clearTimeout(timer);
+      // A failure is told if the user steps there.
+      const loadAhead = () => project.load(this.#neighbour ?? project.wanted).catch(() => {});
+      timer = setTimeout(loadAhead, AHEAD);
+    });
     labels.changed.on(() => labels.held || this.#redraw());
     this.#redraw();
   }
 
   /** @param {number} offset Down the strip, past the images that cannot be used. */
   step(offset) {
+    this.#direction = offset;
+    const next = this.#neighbour;
+    if (next !== undefined) this.project.show(next);
+  }
+
+  /** @returns {number | undefined} The image that another step would show. */
+  get #neighbour() {
     const { project } = this;
     const usable = this.#order.filter((k) => k === project.wanted || !project.rows[k]?.problem);
-    const next = usable[usable.indexOf(project.wanted) + offset];
-    if (next !== undefined) project.show(next);
+    return usable[usable.indexOf(project.wanted) + this.#direction];
   }
 
   /** @param {boolean} keepsPlace Whether the shown image stays put, as it must while it is painted. */

@@ -45,6 +45,13 @@ def return_freed_memory() -> None:
         trim(0)
 
 
+def used_memory() -> int:
+    """The bytes that this process holds now."""
+    import psutil
+
+    return int(psutil.Process().memory_info().rss)
+
+
 def format_size(size: float) -> str:
     unit = next((unit for unit in "tgmk" if size >= _UNITS[unit]), "k")
     return f"{round(size / _UNITS[unit], 1):g} {unit.upper()}B"

@@ -2,6 +2,7 @@
 
 import typing
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import permutations
 from typing import Any
@@ -96,13 +97,19 @@ def what_changed(
 def _pair_codes(model: Model, features: Sequence[ImageFeatures], score: Array, count: int) -> Array:
     """1 + count x the rank of the class before + that of the class after, or 0 where unknown."""
     codes, wanted = np.zeros(score.shape, np.uint16), ["probabilities"]
-    with (
-        model.apply(features[0], wanted, title="Classifying the first date") as first,
-        model.apply(features[1], wanted, title="Classifying the second date") as second,
-    ):
+    with ExitStack() as stack:
+        dates = []
+        for image, date in zip(features, ("first", "second"), strict=True):
+            dates.append(
+                stack.enter_context(
+                    model.apply(image, wanted, None, f"Classifying the {date} date")
+                )
+            )
+            if image.cache is not features[-1].cache:
+                image.cache.clear()
         for tile in features[0].run.tiles:
             known = np.isfinite(own := score[tile.core])
-            before, after = (one["probabilities"][tile.core][known] for one in (first, second))
+            before, after = (one["probabilities"][tile.core][known] for one in dates)
             ranks, stays = np.argmax([before, after], axis=2), own[known] <= LEAST_SCORE
             ranks[:, stays] = (before[stays] * after[stays]).argmax(axis=1)
             codes[tile.core][known] = 1 + count * ranks[0] + ranks[1]

@@ -279,6 +279,29 @@ class Tab:
 
         return release
 
+    def shown_image(self):
+        """Its name, once no other is on its way."""
+        self.frames()
+        self.page.wait_for_function("""() => {
+            const wanted = document.querySelector('#images [aria-current="true"] .name');
+            return !wanted || wanted.textContent === document.getElementById("title").textContent;
+        }""")
+        return self.page.inner_text("#title")
+
+    def show(self, name):
+        """By its thumbnail. The whole image must be on the screen then."""
+        self.page.locator("#images").get_by_text(name, exact=True).click()
+        assert self.shown_image() == name
+        self.wait_for_image()
+
+    def strip(self):
+        """Once it is up to date: the lines under each thumbnail, by the image's name."""
+        self.wait_until_saved()
+        self.page.wait_for_timeout(600)
+        self.page.wait_for_selector('#images[aria-busy="false"]')
+        items = (text.split("\n") for text in self.page.locator("#images li").all_inner_texts())
+        return {name: [line for line in lines if line] for name, *lines in items}
+
     def wait_for_question(self):
         """Until Next takes an answer."""
         self.page.wait_for_selector('#question[aria-busy="false"]')

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from helpers import make_scene
+from helpers import make_scene, read_layer
 from labelling import Server
 
 import itlrr
@@ -12,7 +12,7 @@ from itlrr.io.labels.painted_record import read_record
 
 pytestmark = pytest.mark.slow
 
-CUBE, TRUTH = make_scene()
+TRUTH = make_scene()[1]
 SLOW_NETWORK = """
 let state = %d;
 const pause = () => new Promise((done) => {
@@ -40,10 +40,10 @@ window.fetch = async (address, options) => {
 
 
 class Plain:
-    """A list of states, each the names of the classes and an image of names."""
+    """A list of states, each the names of the classes and a stack of images of names."""
 
-    def __init__(self):
-        self.states, self.now = [((), np.full(TRUTH.shape, "", object))], 0
+    def __init__(self, count):
+        self.states, self.now = [((), np.full((count, *TRUTH.shape), "", object))], 0
 
     @property
     def names(self):
@@ -66,7 +66,10 @@ class Plain:
 def act(tab, plain, rng, kind, new_name, regions):
     row, column = rng.integers(8, 20, 2).tolist()
     name, other = rng.permutation(plain.names).tolist()[:2] if len(plain.names) > 1 else ("", "")
-    if kind in ("undo", "redo"):
+    shown = int(tab.shown_image()[1])
+    if kind in ("j", "k", "d"):
+        tab.press(*[kind] * int(rng.integers(1, 3)))
+    elif kind in ("undo", "redo"):
         for _ in range(rng.integers(1, 4)):
             tab.press("Control+z" if kind == "undo" else "Control+y")
             plain.step(-1 if kind == "undo" else 1)
@@ -81,9 +84,9 @@ def act(tab, plain, rng, kind, new_name, regions):
         plain.edit(plain.image == name, becomes, names)
     else:
         tab.page.locator("#classes .choose").get_by_text(name, exact=True).click()
-        where = np.zeros(TRUTH.shape, bool)
+        where = np.zeros(plain.image.shape, bool)
         if kind == "superpixel":
-            where = regions == regions[row, column]
+            where[shown] = regions[shown] == regions[shown][row, column]
             if (plain.image[where] == name).all():
                 return
             tab.press("s")
@@ -91,19 +94,31 @@ def act(tab, plain, rng, kind, new_name, regions):
         else:
             tab.press(kind[0], *"[[[")
             tab.stroke((row, column), (row, column + 6))
-            where[row, column : column + 7] = True
+            where[shown, row, column : column + 7] = True
         plain.edit(where, name * (kind != "erase"))
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_the_file_holds_what_the_plain_model_does(tmp_path, new_tab, seed):
-    np.save(tmp_path / "c.npy", CUBE)
-    regions = itlrr.superpixels(CUBE, round(TRUTH.size / 50), method="mnf", components=7)
-    rng, plain, file = np.random.default_rng(seed), Plain(), tmp_path / "c-labels.gpkg"
+def in_file(file, cube):
+    """The names of its classes, and an image of names."""
+    if not file.exists():
+        return set(), np.full(TRUTH.shape, "", object)
+    names = {label.id: label.name for label in read_record(file).classes}
+    ids = itlrr.read_labels(file, cube).data if len(read_layer(file)[0]) else 0 * TRUTH
+    return set(names.values()), np.vectorize(names.get, [object])(ids, "")
+
+
+@pytest.mark.parametrize(("seed", "count"), [(1, 1), (2, 3)])
+def test_the_files_hold_what_the_plain_model_does(tmp_path, new_tab, seed, count):
+    cubes = {f"c{k}.npy": make_scene(seed=k)[0] for k in range(count)}
+    for name, cube in cubes.items():
+        np.save(tmp_path / name, cube)
+    size = round(TRUTH.size / 50)
+    regions = [itlrr.superpixels(one, size, method="mnf", components=7) for one in cubes.values()]
+    rng, plain = np.random.default_rng(seed), Plain(count)
     kinds = ["brush"] * 4 + ["erase", "undo", "superpixel"] * 2
-    kinds += ["redo", "add", "rename", "merge", "delete"]
+    kinds += ["redo", "add", "rename", "merge", "delete"] + ["j", "j", "k", "d"] * (count > 1)
     with ExitStack() as stack:
-        server = stack.enter_context(Server(tmp_path, "c.npy"))
+        server = stack.enter_context(Server(tmp_path, *cubes))
         tab, is_dead = new_tab(server.address), False
         tab.page.on("dialog", lambda dialog: dialog.accept())
         tab.page.add_init_script(SLOW_NETWORK % seed)
@@ -118,15 +133,13 @@ def test_the_file_holds_what_the_plain_model_does(tmp_path, new_tab, seed):
                 server.kill()
             elif event == "check":
                 tab.wait_until_saved()
-                names = {label.id: label.name for label in read_record(file).classes}
-                found = (
-                    itlrr.read_labels(file, CUBE).data if (plain.image != "").any() else 0 * TRUTH
-                )
-                assert sorted(names.values()) == sorted(plain.names)
-                assert np.array_equal(np.vectorize(names.get, [object])(found, ""), plain.image)
+                files = sorted(tmp_path / name.replace(".npy", "-labels.gpkg") for name in cubes)
+                names, images = zip(*map(in_file, files, cubes.values()), strict=True)
+                assert set().union(*names) == set(plain.names)
+                assert np.array_equal(images, plain.image)
                 assert tab.counts() == {name: np.sum(plain.image == name) for name in plain.names}
                 assert tab.page.locator("#open-offers").is_hidden()
             else:
                 if event == "start":
-                    server = stack.enter_context(Server(tmp_path, "c.npy", port=server.port))
+                    server = stack.enter_context(Server(tmp_path, *cubes, port=server.port))
                 tab.open(server.address)

@@ -1,10 +1,11 @@
 """Which files of a folder, or of a shell's list, are images of their own."""
 
 import re
-from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 
+from itlrr.core.bands.dates import distinct_dates
+from itlrr.core.data.cube import Cube
 from itlrr.errors import InputError, listening
 from itlrr.io.common.base import Request, explain_read_errors
 from itlrr.io.containers import band_names
@@ -42,8 +43,14 @@ def images_in(folder: Path, others: Collection[Path], request: Request) -> list[
         cubes = [one for one in members if one.is_file() and not _may_be_band(one)]
     if len(cubes) > 1 and not any(one.name.lower().endswith(ARCHIVES) for one in cubes):
         return members
-    if not _count_bands(folder, request) and max(_probed(members, request), default=0) > 1:
-        return members
+    # Without georeferencing, files that are named by date are a lab's scans, and no time series.
+    whole = _opened(folder, request)
+    if whole is None or (whole.transform is None and distinct_dates(whole.band_names)):
+        some = filter(
+            None, (_opened(one, request) for one in members[:: len(members) // PROBED + 1])
+        )
+        if any(cube.shape[2] > 1 for cube in some):
+            return members
     return [folder]
 
 
@@ -64,16 +71,9 @@ def _may_be_band(file: Path) -> bool:
     return file.suffix.lower() in SUFFIXES or any(one.exists() for one in names)
 
 
-def _probed(members: list[Path], request: Request) -> list[int]:
-    """The commonest number of bands among some that open."""
-    counts = (_count_bands(one, request) for one in members[:: len(members) // PROBED + 1])
-    return [count for count, _ in Counter(filter(None, counts)).most_common(1)]
-
-
-def _count_bands(path: Path, request: Request) -> int:
-    """0 if it cannot be opened."""
+def _opened(path: Path, request: Request) -> Cube | None:
     try:
         with listening(lambda _: True):
-            return open_image(path, request).cube.shape[2]
+            return open_image(path, request).cube
     except InputError:
-        return 0
+        return None

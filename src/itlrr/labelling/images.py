@@ -13,6 +13,7 @@ import numpy as np
 
 from itlrr.core.api.types import FileName, is_path
 from itlrr.core.data.cube import Cube
+from itlrr.core.runtime.locks import InUse
 from itlrr.errors import InputError, listening, notice
 from itlrr.inputs import Files, Reading, image_paths, listed_cubes
 from itlrr.io.common import listing
@@ -85,6 +86,8 @@ class ProjectImages(Sequence[ProjectImage]):
         self.has_labels, self.is_open = threading.Event(), threading.Event()
         """Set once the images with a label file have been opened, and once all have."""
         self._is_released = False
+        self.in_use: InUse | None = None
+        """Set if another run has the labels of an image that has been opened."""
         self._file = _named_file(output) if is_single and output is not None else None
         folder = None if is_single or output is None else _named_folder(output)
         names, self._images = distinct_names(image_paths(sources), suffix=True), []
@@ -130,6 +133,7 @@ class ProjectImages(Sequence[ProjectImage]):
                 yield
         except InputError as error:
             image.problem = str(error)
+            self.in_use = error if isinstance(error, InUse) else self.in_use
 
     def stretches(self) -> list[list[ProjectImage]]:
         """The images in order, in one stretch for each of the `FEATURE_IMAGES`."""

@@ -49,14 +49,14 @@ class LiveMap:
     """Gives the maps of a session cell by cell. Calls from several threads take turns."""
 
     def __init__(self, session: PageSession, activity: Activity) -> None:
-        self.session, self._activity = session, activity
+        self.session, self.activity = session, activity
         self.last_fit: Fit | None = None
         self._cells: CellFeatures | None = None
         self._pool: Samples | None = None
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        with self._activity.turn(), self.session.working():
+        with self.activity.turn(), self.session.working():
             yield
 
     def prepare(self) -> None:

@@ -42,8 +42,9 @@ class Seen(NamedTuple):
 
 
 class Overview:
-    def __init__(self, images: ProjectImages, session: ManyImages) -> None:
-        self._images, self._session = images, session
+    def __init__(self, images: ProjectImages, session: ManyImages, bands: int) -> None:
+        """Images with another number of `bands` go first, since they may be of no use."""
+        self._images, self._session, self._bands = images, session, bands
         self.seen: dict[int, Seen] = {}
         self.wanted: Sequence[int] = ()
         """The images that the user can see, which go first."""
@@ -51,11 +52,10 @@ class Overview:
 
     def waiting(self, fit: Fit | None) -> ProjectImage | None:
         """The next image to `look_at`, if any is not up to date."""
-        first = next(self._images.usual(), None)
 
         def urgency(image: ProjectImage) -> tuple[bool, ...]:
             seen = self.seen.get(image.number)
-            is_odd = bool(first and image.key and image.cube.shape[2] != first.cube.shape[2])
+            is_odd = bool(image.key and image.cube.shape[2] != self._bands)
             is_new = seen is None or seen.sureness is None
             lacks_map = bool(seen and seen.fit is fit)
             return lacks_map, image.number not in self.wanted, not is_odd, not is_new

@@ -72,6 +72,8 @@ class ProjectExports(Exports):
     def command(self, request: ExportRequest) -> str | None:
         """A line for each command. They leave out the images that are known to be of no use."""
         check_name("format", request.format, FORMATS)
+        # The images that the features are fitted to are not known before.
+        self.live.activity.ready.wait()
         usable = [image for image in self.images if not image.problem]
         marks = self.images.store.now.marks
         numbers = dict.fromkeys([*self.session.feature_images, *marks])

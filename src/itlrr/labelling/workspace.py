@@ -14,6 +14,7 @@ import numpy as np
 
 from itlrr.core.api.options import label_options, take
 from itlrr.core.api.types import FileName, is_path
+from itlrr.core.bands.dates import distinct_dates
 from itlrr.core.data.cube import Array, ClassMap, location
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.runtime.threads import silent
@@ -158,7 +159,16 @@ def open_workspace(
             stack.callback(images.release)
             images.inputs = _files_of(labels) + (library.sources if library else ())
             first = next(images.usual())
+            # A second start must not go on with the unlabelled images, and a legend of its own.
+            if images.in_use:
+                raise images.in_use
             first.labels.claim()
+            if (
+                images.is_single
+                and _is_folder(first.source)
+                and distinct_dates(first.cube.band_names)
+            ):
+                notice("The dates are one image. To label each by itself, name each date's file.")
             scratch = Path(f"{first.labels.path}.work")
             stack.callback(remove_if_empty, scratch)
             stack.callback(shutil.rmtree, scratch / "export", ignore_errors=True)
@@ -202,10 +212,11 @@ def _assemble(
     many = ManyImages(images, method, options, Path(options["work"] or scratch))
     live, title = LiveMap(many, activity), _common_folder(images)
     everything = ProjectExports(images, live, scratch / "export", method, options, many, title)
-    changes = ChangeLayer(images, everything.change)
-    return Workspace(
-        title, images, first, live, everything, activity, Overview(images, many), changes
+    overview, changes = (
+        Overview(images, many, first.cube.shape[2]),
+        ChangeLayer(images, everything.change),
     )
+    return Workspace(title, images, first, live, everything, activity, overview, changes)
 
 
 def _common_folder(images: ProjectImages) -> str:
@@ -216,8 +227,16 @@ def _common_folder(images: ProjectImages) -> str:
         return "project"
 
 
+def _is_folder(source: Any) -> bool:
+    return is_path(source) and Path(source).expanduser().is_dir()
+
+
 def _files_of(labels: Any) -> Files:
-    return tuple(Path(one).expanduser() for one in listed(labels) if is_path(one))
+    every = (
+        [Path(one).expanduser()] if is_path(one) else getattr(one, "sources", ())
+        for one in listed(labels)
+    )
+    return tuple(file for files in every for file in files)
 
 
 def _take_over(images: ProjectImages, labels: Any, options: Any) -> None:

@@ -1,12 +1,13 @@
 """Features that wait on the disk, for images that take turns in the memory."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from itlrr.core.data.cube import Array
 from itlrr.core.runtime.fingerprints import fingerprint
+from itlrr.errors import InputError
 from itlrr.learn.samples import Samples
 from itlrr.methods.base import Extractor, Features
 from itlrr.model.features import MAX_STORED
@@ -26,7 +27,7 @@ class FeatureFiles:
             return Samples(**self._folder.load(fingerprint(key), 0))
         found = compute()
         fields = {name: values for name, values in found._asdict().items() if values is not None}
-        self._folder.save(fingerprint(key), 0, fields)
+        self._save(key, fields)
         return found
 
     def has(self, key: object) -> bool:
@@ -37,9 +38,14 @@ class FeatureFiles:
         if self.has(key):
             return self._folder.load(fingerprint(key), 0)["features"]
         if self._used + (values := compute()).nbytes <= share * self._room:
-            self._folder.save(fingerprint(key), 0, {"features": values})
+            self._save(key, {"features": values})
             self._used += values.nbytes
         return values
+
+    def _save(self, key: object, arrays: dict[str, Array]) -> None:
+        """A full disk only costs time."""
+        with suppress(InputError):
+            self._folder.save(fingerprint(key), 0, arrays)
 
 
 @contextmanager

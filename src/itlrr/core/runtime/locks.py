@@ -16,6 +16,10 @@ _UNSUPPORTED = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
 """The last two are one on Linux, and differ on macOS."""
 
 
+class InUse(InputError):
+    """Another run holds the lock."""
+
+
 def lock_beside(path: Path) -> Path:
     """A hidden file, with a name that is not too long for a file system."""
     name = path.name.encode(errors="surrogateescape")
@@ -60,7 +64,7 @@ def locked(file: Path, what: str, remedy: str) -> Iterator[None]:
     """Hold `file` for the block, or refuse at once. `what` completes "Another run is"."""
     with try_lock(file) as held:
         if held is False:
-            raise InputError(f"Another run is {what}. Wait until it ends, or {remedy}.")
+            raise InUse(f"Another run is {what}. Wait until it ends, or {remedy}.")
         if held is None:
             notice(f"The disk of {file.parent} has no locks. See that no other run is {what}.")
         yield

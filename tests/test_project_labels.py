@@ -210,6 +210,7 @@ def write_all(*names):
         ),
         ("a.tif b.tif b_labels.tif", "a.tif b.tif"),
         ("B1.tif B2.tif B3.tif", "."),
+        ("B1.tif B2.tif B3.tif stack.npy features.npy", "."),
         ("map-2019-03-21.tif map-2020-03-21.tif", "."),
         ("2019-03-21.tif 2020-03-21.tif", "2019-03-21.tif 2020-03-21.tif"),
         ("x/B1.tif x/B2.tif y/B1.tif y/B2.tif", "x y"),

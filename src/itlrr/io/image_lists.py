@@ -39,17 +39,14 @@ def images_in(folder: Path, others: Collection[Path], request: Request) -> list[
         if is_zarr(folder):
             return [folder]
         members = _members(folder, others)
-        # A folder of bands takes no notice of such files, and would read their previews.
-        cubes = [one for one in members if one.is_file() and not _may_be_band(one)]
-    if len(cubes) > 1 and not any(one.name.lower().endswith(ARCHIVES) for one in cubes):
-        return members
-    # Without georeferencing, files that are named by date are a lab's scans, and no time series.
+        cubes = sum(one.suffix.lower() in CUBES and not _may_be_band(one) for one in members)
     whole = _opened(folder, request)
-    if whole is None or (whole.transform is None and distinct_dates(whole.band_names)):
-        some = filter(
-            None, (_opened(one, request) for one in members[:: len(members) // PROBED + 1])
-        )
-        if any(cube.shape[2] > 1 for cube in some):
+    # A folder of bands takes no notice of such cubes, and would read their masks or previews.
+    has_cubes = cubes > max(len(members) / 2, 1)
+    # Without georeferencing, files that are named by date are a lab's scans, and no time series.
+    if whole is None or has_cubes or (not whole.transform and distinct_dates(whole.band_names)):
+        some = (_opened(one, request) for one in members[:: len(members) // PROBED + 1])
+        if any(cube is not None and cube.shape[2] > 1 for cube in some):
             return members
     return [folder]
 

@@ -137,6 +137,18 @@ def test_the_strip_sorts_by_need_marks_what_is_broken_and_next_goes_across(start
     assert sum(tab.counts().values()) == total
 
 
+def test_a_first_image_without_data_gives_way_and_each_has_its_own_clusters(start):
+    np.save("0.npy", CUBE * np.nan)
+    with serving(["0.npy", *FILES]) as server:
+        server.wait_until_ready()
+        assert (server.ask("settings")["first"], server.ask("class-spectra")["classes"]) == (1, {})
+        for image in (1, 2):
+            window = {"step": 1, "side": 48, "top": 0, "left": 0}
+            found = server.ask("overlay", image=image, count=4, **window)[1]
+            pairs = zip(found, scan(image - 1)[1].ravel().tolist(), strict=True)
+            assert len(set(pairs)) == 4
+
+
 def test_the_estimate_says_that_whole_images_were_held_out(start):
     tab = start(labelled=(0, 2))
     expect(tab.page.locator("#coverage")).to_have_text("on an image without labels")

@@ -15,7 +15,7 @@ from helpers import notices
 from products import CLOUD, ETM, LABELS, MSI, OLI, TRUTH, hls, landsat, raster, sentinel
 
 import itlrr
-from itlrr.labelling.workspace import _scene_record
+from itlrr.labelling.images import _scene_record
 
 OTHER = np.where(TRUTH > 2, 1, TRUTH + 2)[::-1]
 RELEASED = Path(__file__).parent / "fixtures/0.3.0/products"

@@ -30,7 +30,7 @@ def settings(space: Workspace, _: Fields) -> dict[str, Any]:
         "title": space.title,
         "names": [image.name for image in space.images],
         "first": space.first.number,
-        "projectIdentity": space.first.labels.identity,
+        "projectIdentity": space.home.labels.identity,
         "levels": [viewer.DARK, viewer.BRIGHT],
         "cell": cells.SIDE,
         "skippedReach": SKIPPED_REACH,

@@ -1,5 +1,6 @@
 """The map that follows the labels as they are painted, and the pixels to label next."""
 
+import itertools
 import typing
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -34,6 +35,8 @@ class Fit:
     model: Model | None
     """None if the labels hold under two classes on valid pixels."""
     notes: list[str] = field(default_factory=list)
+    serial: int = field(default_factory=itertools.count(1).__next__)
+    """It tells one fit from another, and keeps neither's model in memory."""
 
 
 class Mapped(NamedTuple):

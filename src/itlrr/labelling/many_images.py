@@ -67,6 +67,7 @@ class ManyImages:
         self._decider: tuple[Model | None, set[int]] = None, set()
         self._shown: tuple[tuple[int, bool], ImageFeatures] | None = None
         self._alone: tuple[int, OneImage] | None = None
+        """The image whose clusters or anomalies were last asked for, in a session of its own."""
         self._is_ready = False
 
     def working(self) -> AbstractContextManager[object]:
@@ -149,6 +150,8 @@ class ManyImages:
         """Its features are the last to be freed."""
         if (member := self._member(self._images.opened(image))) is not self.matched.shown:
             self.matched.shown, self._shown = member, None
+            if self._alone and self._alone[0] != image:
+                self._close_alone()
 
     def features(self, image: int, model: Model) -> ImageFeatures:
         self.show(image)
@@ -186,9 +189,7 @@ class ManyImages:
 
     def free_memory(self) -> None:
         """For other work on a whole image. What is freed here is still on the disk."""
-        if self._alone:
-            self._alone[1].close()
-        self._alone = None
+        self._close_alone()
         self.matched.cache.clear()
         return_freed_memory()
 
@@ -196,6 +197,11 @@ class ManyImages:
         self.free_memory()
         self._closing.close()
         self.matched.close()
+
+    def _close_alone(self) -> None:
+        if self._alone:
+            self._alone[1].close()
+        self._alone = None
 
     def _member(self, image: ProjectImage) -> MatchedImage:
         if image.number not in self._members:

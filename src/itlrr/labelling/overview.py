@@ -26,7 +26,8 @@ NEEDIEST = 10
 class Seen(NamedTuple):
     """What a fit makes of an image."""
 
-    fit: Fit
+    fit: int
+    """Its serial number."""
     sureness: float | None
     """The mean confidence in per cent, with unknown ground as 0. None without a model."""
     is_unlike: bool
@@ -53,12 +54,13 @@ class Overview:
     def waiting(self, fit: Fit | None) -> ProjectImage | None:
         """The next image to `look_at`, if any is not up to date."""
 
-        def urgency(image: ProjectImage) -> tuple[bool, ...]:
+        def urgency(image: ProjectImage) -> tuple[int, ...]:
             seen = self.seen.get(image.number)
             is_odd = bool(image.key and image.cube.shape[2] != self._bands)
             is_new = seen is None or seen.sureness is None
-            lacks_map = bool(seen and seen.fit is fit)
-            return lacks_map, image.number not in self.wanted, not is_odd, not is_new
+            lacks_map = bool(seen and fit and seen.fit == fit.serial)
+            age = seen.serial if seen else 0
+            return lacks_map, image.number not in self.wanted, not is_odd, not is_new, age
 
         return min(
             (one for one in self._images if self.is_due(one, fit)), key=urgency, default=None
@@ -79,14 +81,14 @@ class Overview:
                     sureness = 100 * float(np.mean(layers["confidence"] * (layers["novelty"] <= 1)))
                     is_unlike = self._session.is_unlike(*variant)
                 is_small = image.cube.shape[0] * image.cube.shape[1] <= LARGE
-                is_next = bool(old and old.fit is fit) or matched.has_kept(*variant, "grid")
+                is_next = bool(old and old.fit == fit.serial) or matched.has_kept(*variant, "grid")
                 if with_map and (is_small or is_next):
                     grid = matched.kept(*variant, "grid", _on_grid)
                     small_map = self._small_map(image, grid, model)
             finally:
                 matched.forget(variant[0])
             self._serial += 1
-            self.seen[image.number] = Seen(fit, sureness, is_unlike, small_map, self._serial)
+            self.seen[image.number] = Seen(fit.serial, sureness, is_unlike, small_map, self._serial)
 
     def neediest(self) -> list[int]:
         """Those that have been looked at, from the one that needs labels most."""
@@ -97,8 +99,9 @@ class Overview:
     def is_due(self, image: ProjectImage, fit: Fit | None) -> bool:
         if image.problem or (seen := self.seen.get(image.number)) is None:
             return not image.problem
-        is_same = seen.fit is fit or (fit is not None and fit.model is seen.fit.model is None)
-        return not is_same or (seen.small_map is None and seen.fit.model is not None)
+        if fit is None or fit.model is None:
+            return fit is None or seen.sureness is not None
+        return seen.fit != fit.serial or seen.small_map is None
 
     def _small_map(self, image: ProjectImage, grid: Samples, model: Model | None) -> Array:
         step, (rows, columns) = _step(image.cube.shape), image.cube.shape[:2]

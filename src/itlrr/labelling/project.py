@@ -212,7 +212,10 @@ class Project:
             fit = space.live.fit(space.store.refresh().marks)
             for image in space.images:
                 self._progress("Looking (images)", image.number, len(space.images))
-                if image.number not in overview.seen or overview.seen[image.number].fit is not fit:
+                if (
+                    image.number not in overview.seen
+                    or overview.seen[image.number].fit != fit.serial
+                ):
                     overview.look_at(image, fit, with_map=False)
         return [overview.seen.get(image.number) for image in space.images]
 

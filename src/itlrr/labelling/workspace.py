@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -49,8 +49,8 @@ NAP = 0.05
 class Workspace:
     title: str
     images: ProjectImages
-    first: ProjectImage
-    """It is shown at the start, and spectra are in its bands."""
+    home: ProjectImage
+    """The first that could be opened. The scratch lies beside its labels."""
     live: LiveMap
     exports: Exports
     activity: Activity
@@ -68,6 +68,13 @@ class Workspace:
         self.spectra = Spectra(
             lambda image: self.images[image].cube, self.live.session.units, bands
         )
+
+    @property
+    def first(self) -> ProjectImage:
+        """It is shown at the start, and spectra are in its bands."""
+        bands, usable = self.home.cube.shape[2], filter(self.images.can_use, self.images)
+        alike = (image for image in usable if image.cube.shape[2] == bands)
+        return next(alike, self.home) if self.home.problem else self.home
 
     @property
     def store(self) -> LabelStore:
@@ -90,7 +97,7 @@ class Workspace:
     @property
     def label_files(self) -> Path:
         """The file of a single image, or else a pattern for those of the first image's folder."""
-        path = self.first.labels.path
+        path = self.home.labels.path
         return path if self.images.is_single else path.with_name("*-labels.gpkg")
 
     @property
@@ -122,13 +129,13 @@ class Workspace:
         self.prepare()
         overview, changes, activity = self.overview, self.changes, self.activity
         while overview and changes and not (activity.failure or activity.closing.is_set()):
-            marks, fit = self.store.now.marks, self.current_fit
+            store, fit = self.store, self.current_fit
             if not (activity.is_idle and (changes.is_due(fit) or overview.waiting(fit))):
                 activity.closing.wait(NAP)
                 continue
             try:
                 with suppress(Cancelled), activity.turn_in_background(), self.live.working():
-                    if changes.is_due(fit := self.live.fit(marks)):
+                    if changes.is_due(fit := self.live.fit(store.now.marks)):
                         changes.update(fit)
                     elif image := overview.waiting(fit):
                         overview.look_at(image, fit)
@@ -163,11 +170,7 @@ def open_workspace(
             if images.in_use:
                 raise images.in_use
             first.labels.claim()
-            if (
-                images.is_single
-                and _is_folder(first.source)
-                and distinct_dates(first.cube.band_names)
-            ):
+            if images.is_single and _is_folder_of_dates(first):
                 notice("The dates are one image. To label each by itself, name each date's file.")
             scratch = Path(f"{first.labels.path}.work")
             stack.callback(remove_if_empty, scratch)
@@ -182,9 +185,8 @@ def open_workspace(
                 images.open_all(activity.closing)
                 images.store.refresh()
             else:
-                threading.Thread(
-                    target=images.open_all, args=(activity.closing,), daemon=True
-                ).start()
+                opening = partial(images.open_all, activity.closing)
+                threading.Thread(target=opening, daemon=True).start()
             if labels is not None:
                 _take_over(images, labels, options)
         stack.callback(_check_saved, images)
@@ -203,19 +205,15 @@ def _assemble(
         session = OneImage(first.cube, first.files, method, options)
         if options["work"] is None:
             session.work_in(scratch)
-        live, title = (
-            LiveMap(session, activity),
-            first.name if is_path(first.source) else first.stem.name,
-        )
+        live = LiveMap(session, activity)
+        title = first.name if is_path(first.source) else first.stem.name
         exports = Exports(images, live, scratch / "export", method, options)
         return Workspace(title, images, first, live, exports, activity)
     many = ManyImages(images, method, options, Path(options["work"] or scratch))
     live, title = LiveMap(many, activity), _common_folder(images)
     everything = ProjectExports(images, live, scratch / "export", method, options, many, title)
-    overview, changes = (
-        Overview(images, many, first.cube.shape[2]),
-        ChangeLayer(images, everything.change),
-    )
+    overview = Overview(images, many, first.cube.shape[2])
+    changes = ChangeLayer(images, everything.change)
     return Workspace(title, images, first, live, everything, activity, overview, changes)
 
 
@@ -227,8 +225,9 @@ def _common_folder(images: ProjectImages) -> str:
         return "project"
 
 
-def _is_folder(source: Any) -> bool:
-    return is_path(source) and Path(source).expanduser().is_dir()
+def _is_folder_of_dates(image: ProjectImage) -> bool:
+    is_folder = is_path(image.source) and Path(image.source).expanduser().is_dir()
+    return is_folder and bool(distinct_dates(image.cube.band_names))
 
 
 def _files_of(labels: Any) -> Files:

@@ -113,7 +113,10 @@ def test_the_strip_sorts_by_need_marks_what_is_broken_and_next_goes_across(start
     Path("cut.npy").write_bytes(Path("a.npy").read_bytes()[:300])
     tab = start(["a.npy", "cut.npy", "bands.npy", "b.npy", "d.npy"], labelled=(0,))
     strip = tab.strip()
-    assert ("truncated" in strip["cut.npy"][0], "5 bands" in strip["bands.npy"][0]) == (True, True)
+    assert (" cut.npy is truncated" in strip["cut.npy"][0], "5 bands" in strip["bands.npy"][0]) == (
+        True,
+        True,
+    )
     expect(tab.page.locator("#coverage")).to_have_text("on the labelled image")
     tab.press("j")
     assert tab.shown_image() == "b.npy"

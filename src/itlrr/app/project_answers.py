@@ -50,7 +50,8 @@ def images(space: Workspace, fields: Fields) -> dict[str, Any]:
                 "isMatched": session.is_adapted(image.number),
             }
         )
-    return {"images": rows, "notes": shown.notes, "change": _change(space, changes)}
+    answer = {"images": rows, "notes": shown.notes, "change": _change(space, changes)}
+    return answer | {"progress": space.activity.background_progress}
 
 
 def _change(space: Workspace, changes: ChangeLayer) -> dict[str, Any] | None:

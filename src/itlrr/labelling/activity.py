@@ -27,6 +27,7 @@ class Activity:
     budget: float = math.inf
     """Bytes. Over half of it, freed memory goes back to the system as the work goes on."""
     progress: tuple[str, int, int] = ("Reading", 0, 1)
+    background_progress: tuple[str, int, int] = ("", 0, 0)
     ready: threading.Event = field(default_factory=threading.Event)
     closing: threading.Event = field(default_factory=threading.Event)
     notes: list[str] = field(default_factory=list)
@@ -43,7 +44,9 @@ class Activity:
         if self.closing.is_set() or (self._background and not self.is_idle):
             raise Cancelled
         self._check_memory()
-        if not self._background:
+        if self._background:
+            self.background_progress = stage, int(done), int(total)
+        else:
             self.progress = stage, int(done), int(total)
         if not self.ready.is_set():
             self.callback(stage, done, total)
@@ -82,7 +85,7 @@ class Activity:
             try:
                 yield
             finally:
-                self._background = None
+                self._background, self.background_progress = None, ("", 0, 0)
 
     def _check_memory(self) -> None:
         if time.monotonic() > self._checked + PAUSE:

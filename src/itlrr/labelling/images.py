@@ -1,5 +1,6 @@
 """The images of a project, each with its label file. They are opened when they are needed."""
 
+import os
 import re
 import threading
 from collections import Counter
@@ -132,7 +133,9 @@ class ProjectImages(Sequence[ProjectImage]):
             with listening(keep):
                 yield
         except InputError as error:
-            image.problem = str(error)
+            # The strip has little room, and the folder is no news.
+            folder = re.escape(f"{image.stem.parent}{os.sep}")
+            image.problem = re.sub(rf"(?<!\S){folder}(?=\S)", "", str(error))
             self.in_use = error if isinstance(error, InUse) else self.in_use
 
     def stretches(self) -> list[list[ProjectImage]]:

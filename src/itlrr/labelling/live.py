@@ -114,7 +114,7 @@ class LiveMap:
     ) -> Array:
         """n x 2: the image and the flat index of a round of suggestions, as `suggest` chooses them.
 
-        They lie in the images whose `widths` are given. Those of one image follow one another.
+        They lie in the images whose `widths` are given, and come in the order of those.
         """
         with self.working():
             model, seed = self.fit(marks).model, self.session.seed
@@ -138,8 +138,9 @@ class LiveMap:
                 rows = active_learning.representatives(pool.features, count, seed)
             else:
                 rows = active_learning.most_useful(model.predictor, pool, count, seed)[0]
-            _, firsts, which = np.unique(pool.images[rows], return_index=True, return_inverse=True)
-            return np.c_[pool.images, pool.pixels][rows[np.argsort(firsts[which], kind="stable")]]
+            places = {image: place for place, image in enumerate(widths)}
+            order = np.argsort([places[image] for image in pool.images[rows]], kind="stable")
+            return np.c_[pool.images, pool.pixels][rows[order]]
 
     def chances(self, marks: ProjectMarks, image: int, pixel: int) -> tuple[dict[int, float], bool]:
         """Each class's probability at a pixel that `next_pixels` gave, and if it is unknown."""

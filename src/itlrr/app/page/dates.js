@@ -35,7 +35,10 @@ export function showDates(project, overlay) {
       select("partner").value = String(partner);
     }
     setText("change-title", `From ${names[pair[0]]} to ${names[pair[1]]}`);
-    const waiting = change ? " (being renewed)" : "Comparing the dates…";
+    const [stage, done, total] = project.progress;
+    const doing =
+      done < total && total > 1 ? `${stage}: ${done} of ${total}` : "Comparing the dates…";
+    const waiting = change ? `. ${doing}` : doing;
     setText("change-text", (change?.text ?? "") + (change?.isCurrent ? "" : waiting));
     if (listedChange === String(change?.serial)) return;
     listedChange = String(change?.serial);

@@ -48,6 +48,8 @@ export class Project {
   /** @type {Change | null} */
   change = null;
   wantsChange = false;
+  /** @type {[string, number, number]} Of the server's work in the background. */
+  progress = ["", 0, 0];
   /** @type {number[]} The images whose thumbnails are on the screen. */
   visible = [];
   /** @type {(image: Image) => Promise<unknown>} It runs before an image is shown. */
@@ -194,7 +196,7 @@ export class Project {
     const [image, { pair }] = [this.scene.number, this];
     const change = this.wantsChange ? pair : [];
     const answer = await ask("images", { image, visible: this.visible, change });
-    this.rows = answer.images;
+    [this.rows, this.progress] = [answer.images, answer.progress];
     if (image === this.scene.number) this.notes = answer.notes;
     if (String(pair) === String(this.pair)) this.change = answer.change;
     this.changed.emit();

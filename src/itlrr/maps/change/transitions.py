@@ -138,7 +138,8 @@ def _pale(color: Color) -> Color:
 
 
 def _strong(taken: list[Color], after: Color) -> Color:
-    """Like the colour of the class `after`, or else red, if that could pass for a pale one."""
+    """Like the class `after`, or else red or any free colour, if that could pass for a pale one."""
     corners = [(red, green, blue) for red in (0, 255) for green in (0, 255) for blue in (0, 255)]
     pales = list(map(_pale, corners))
-    return next_color([*taken, *pales], after if distances([after], pales) > DISTINCT else RED)
+    other = None if RED in taken else RED
+    return next_color([*taken, *pales], after if distances([after], pales) > DISTINCT else other)

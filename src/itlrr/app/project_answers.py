@@ -14,8 +14,7 @@ from itlrr.labelling.many_images import ManyImages
 from itlrr.labelling.overview import Overview
 from itlrr.labelling.viewer import THUMBNAIL, Viewer
 from itlrr.labelling.workspace import Workspace
-from itlrr.report import tables
-from itlrr.report.change import headline
+from itlrr.report.change import areas_by_id, headline
 
 
 def _project(space: Workspace) -> tuple[Overview, ChangeLayer]:
@@ -65,8 +64,7 @@ def _change(space: Workspace, changes: ChangeLayer) -> dict[str, Any] | None:
     }
     answer["isCurrent"] = not changes.is_due(space.current_fit)
     if result := last.result:
-        sizes = dict(zip(result.map.names, result.areas.values(), strict=True))
-        decimals = tables.hectare_decimals(sizes) if result.unit == "hectares" else 0
+        sizes, decimals = areas_by_id(result)
         unit = "ha" if result.unit == "hectares" else "px"
         answer["text"] = f"Changed: {headline(result)}"
         answer["kinds"] = [

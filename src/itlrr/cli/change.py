@@ -2,7 +2,7 @@ from pathlib import Path
 
 import itlrr
 from itlrr.cli.declaring import command
-from itlrr.cli.options import Options, argument, option, output, paths
+from itlrr.cli.options import Options, argument, labels_or_none, option, output, paths
 from itlrr.cli.terminal import Terminal
 
 
@@ -34,7 +34,7 @@ def change(terminal: Terminal, options: Options) -> None:
     from itlrr.io.common.areas import class_areas
     from itlrr.report.change import NOT_MEASURED, areas_table, headline
 
-    options["labels"] = [None if str(one) == "none" else one for one in options["labels"] or ()]
+    options["labels"] = labels_or_none(options["labels"])
     result = itlrr.change(**options, progress=terminal.progress)
     terminal.say(f"Changed: {headline(result)}.")
     terminal.table(areas_table(result))

@@ -3,7 +3,7 @@ from typing import cast
 
 import itlrr
 from itlrr.cli.declaring import command
-from itlrr.cli.options import Options, argument, option, output
+from itlrr.cli.options import Options, argument, labels_or_none, option, output
 from itlrr.cli.terminal import Terminal, send
 from itlrr.errors import InputError
 
@@ -56,7 +56,7 @@ def label(terminal: Terminal, options: Options) -> None:
             announce(address, labels)
 
     # The page shows the progress.
-    given = [None if str(one) == "none" else one for one in options.pop("labels") or ()]
+    given = labels_or_none(options.pop("labels"))
     cubes = options.pop("cubes") or [demo_scene()]
     labels = itlrr.label(cubes, given or None, **options, on_start=on_start)
     every = [one for one in cast(list, labels) if one is not None]

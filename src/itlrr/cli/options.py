@@ -175,3 +175,8 @@ def _value(text: str) -> Any:
         except ValueError:
             continue
     return text
+
+
+def labels_or_none(given: list[Any] | None) -> list[Any]:
+    """The word "none" stands for an image that has no labels."""
+    return [None if str(one) == "none" else one for one in given or ()]

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import itlrr
 from itlrr.cli.declaring import command
-from itlrr.cli.options import Options, argument, option, output
+from itlrr.cli.options import Options, argument, labels_or_none, option, output
 from itlrr.cli.terminal import Terminal
 
 
@@ -28,7 +28,7 @@ def train(terminal: Terminal, options: Options) -> None:
     """
     from itlrr.report.classification import class_table, model_summary
 
-    options["labels"] = [None if str(one) == "none" else one for one in options["labels"]]
+    options["labels"] = labels_or_none(options["labels"])
     model = itlrr.train(**options, progress=terminal.progress)
     terminal.say(*model_summary(model))
     if model.validation.polygons:

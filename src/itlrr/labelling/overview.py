@@ -106,7 +106,7 @@ class Overview:
     def _small_map(self, image: ProjectImage, grid: Samples, model: Model | None) -> Array:
         step, (rows, columns) = _step(image.cube.shape), image.cube.shape[:2]
         small = np.zeros((-(-rows // step), -(-columns // step)), np.int64)
-        if model is not None and len(grid.pixels):
+        if model is not None:
             layers = model.predictor.layers_in_chunks(grid, (), self._session.matched.job)
             small[grid.pixels // columns // step, grid.pixels % columns // step] = layers["class"]
         return small

@@ -21,11 +21,16 @@ NOT_MEASURED = (
 HIGH_SCORE = 3
 
 
-def headline(result: Change) -> str:
+def areas_by_id(result: Change) -> tuple[dict[int, float], int]:
+    """The area of each class of the map, and the number of decimals to show areas with."""
     sizes = dict(zip(result.map.names, result.areas.values(), strict=True))
+    return sizes, tables.hectare_decimals(sizes) if result.unit == "hectares" else 0
+
+
+def headline(result: Change) -> str:
+    sizes, decimals = areas_by_id(result)
     stays = [k for k, (first, second) in result.transitions.items() if first == second] or [1]
     changed, total = sum(size for k, size in sizes.items() if k not in stays), sum(sizes.values())
-    decimals = tables.hectare_decimals(sizes) if result.unit == "hectares" else 0
     share = changed / (total or 1)
     return f"{changed:,.{decimals}f} of {total:,.{decimals}f} {result.unit} ({share:.1%})"
 
@@ -79,14 +84,13 @@ def change_page(
 
 
 def _matrix(result: Change) -> Table:
-    sizes = dict(zip(result.map.names, result.areas.values(), strict=True))
+    sizes, decimals = areas_by_id(result)
     classes = [k for k, (first, second) in result.transitions.items() if first == second]
     cells = np.zeros((len(classes) + 1,) * 2)
     for k, pair in result.transitions.items():
         cells[tuple(map(classes.index, pair))] = sizes[k]
     cells[-1], names = cells.sum(axis=0), [*map(result.map.name, classes), "Total"]
     cells[:, -1] = cells.sum(axis=1)
-    decimals = tables.hectare_decimals(sizes) if result.unit == "hectares" else 0
     rows = [
         [name, *(f"{size:,.{decimals}f}" for size in row)]
         for name, row in zip(names, cells, strict=True)

@@ -82,9 +82,10 @@ class Radiometry:
         covariance = (points @ basis).T * (usual / usual.sum()) @ (points @ basis)
         self._axes = basis @ whitening(covariance, POWER, 0.1)
         self._points = points @ self._axes
-        apart = np.sort(squared_distances(self._points, self._points))[:, :2].max(axis=1)
+        between = squared_distances(self._points, self._points)
+        apart = np.sort(between)[:, :2].max(axis=1)
         self._grain = weighted_median(apart, self._weights[1])
-        own = np.maximum(squared_distances(self._points, self._points) - self._grain, 0)
+        own = np.maximum(between - self._grain, 0)
         self._full = self._plan(own, BLUR, self._weights[1]).sum()
         usual_shares = image.usual(image.shares), training.usual(training.shares)
         gains = self._solved(GAIN, *usual_shares)[0]

@@ -20,7 +20,7 @@ from itlrr.io.common.palette import next_color, usual_color
 from itlrr.io.containers.geopackage import connect
 
 VERSION = 2
-"""Version 1 ends with `edits`, and its layer no field from_cluster."""
+"""Version 1 ends with `edits`, and its layer has no field from_cluster."""
 LAYER, TABLE = "labels", "itlrr"
 
 

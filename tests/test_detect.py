@@ -114,7 +114,7 @@ def test_the_command(cli, tmp_path):
 
 
 def test_scores_too_large_to_hold_are_read_from_their_file(tmp_path, monkeypatch):
-    monkeypatch.setattr("itlrr.tasks.detect.MAX_HELD", 100)
+    monkeypatch.setattr("itlrr.delivery.MAX_HELD", 100)
     found = itlrr.detect(DATA, DATA[0, :3], tile=40, output=tmp_path / "s.tif").scores
     assert not isinstance(found, np.ndarray)
     assert np.allclose(found[:], itlrr.detect(DATA, DATA[0, :3]).scores, atol=1e-3)

@@ -22,12 +22,14 @@ CALLABLES = {name: one for name, one in PUBLIC.items() if inspect.isfunction(one
     for name, methods in {
         "Session": ("", "classify", "suggest"),
         "FeatureExtractor": ("", "fit", "transform", "fit_transform"),
-        "Model": ("predict", "predict_many", "save"),
+        "Model": ("predict", "predict_many", "predict_samples", "save"),
     }.items()
     for method in methods
 }
 EXAMPLES = CALLABLES | {"itlrr": itlrr, "plot": itlrr.Cube.plot}
-EXAMPLES |= {name: PUBLIC[name] for name in ("Cube", "ClassMap", "Model", "SpectralLibrary")}
+EXAMPLES |= {
+    name: PUBLIC[name] for name in ("Cube", "ClassMap", "Model", "SpectralLibrary", "Regressor")
+}
 
 
 @pytest.mark.parametrize("name", CALLABLES)
@@ -77,6 +79,9 @@ def test_it_runs_without_docstrings():
         lambda: itlrr.restore(CUBE),
         lambda: itlrr.cluster(CUBE, 3, method="kmeans"),
         lambda: itlrr.detect(CUBE),
+        lambda: itlrr.regress(CUBE, np.where(LABELS.data, CUBE[:, :, 3], np.nan)),
+        lambda: itlrr.regress(CUBE[0], CUBE[0, :, 3], target="$\\bad{$"),
+        lambda: itlrr.regress(CUBE[0], CUBE[0, :, 3]).model,
         lambda: itlrr.spectra(CUBE, LABELS),
         lambda: itlrr.decompose(CUBE),
         lambda: itlrr.tune(CUBE, LABELS, budget=1e-9),

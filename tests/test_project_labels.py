@@ -12,11 +12,10 @@ import shapely
 from helpers import CRS, GRID, few_labels, make_scene, notices, read_layer
 
 import itlrr
-from itlrr.inputs import Reading
+from itlrr.inputs import Reading, list_sources
 from itlrr.io.containers.geopackage import to_blob
 from itlrr.io.labels.painted_file import PaintedFile
 from itlrr.io.labels.painted_record import read_record
-from itlrr.labelling.images import list_sources
 
 CUBES, TRUTH = [make_scene(seed=k)[0] for k in range(4)], make_scene()[1]
 FILES = [f"s{k}.npy" for k in range(4)]

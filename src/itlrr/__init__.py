@@ -13,6 +13,8 @@ To see what differs between two dates:
     change
 From a raw scan to a table:
     calibrate, measure
+To predict a measured value, with its interval:
+    regress, Model.predict_samples, Regressor (for scikit-learn)
 Without labels, or with reference spectra:
     cluster, detect, read_spectra, spectra (a library from labels)
 To inspect and prepare a cube, or get features for your own classifier:

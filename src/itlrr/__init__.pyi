@@ -19,6 +19,7 @@ from .learn.results import Change as Change
 from .learn.results import Classification as Classification
 from .learn.results import Clustering as Clustering
 from .learn.results import Detection as Detection
+from .learn.results import Regression as Regression
 from .methods.table import list_methods as list_methods
 from .model.batch import MappedImage as MappedImage
 from .model.model import Model as Model
@@ -38,6 +39,8 @@ from .tasks.feature_extractor import FeatureExtractor as FeatureExtractor
 from .tasks.info import info as info
 from .tasks.load_model import load_model as load_model
 from .tasks.measure import measure as measure
+from .tasks.regress import regress as regress
+from .tasks.regressor import Regressor as Regressor
 from .tasks.represent import represent as represent
 from .tasks.restore import restore as restore
 from .tasks.session import Session as Session

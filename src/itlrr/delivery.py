@@ -24,6 +24,8 @@ from itlrr.tiles.budget import Resources
 from itlrr.tiles.store import Folder
 
 File = FileName | None
+MAX_HELD = 2**28
+"""Bytes of a result that is returned in memory, though it is in a file too."""
 
 
 def file_of(layer: bool | FileName | None) -> File:
@@ -49,14 +51,14 @@ class Delivery(Outputs):
         """What made the outputs, for each of them to carry."""
         self.journal.record = dict(parameters)
 
-    def image(self, path: File, image: Cube | ClassMap) -> None:
+    def image(self, path: File, image: Cube | ClassMap, shaded: Any = None) -> None:
         if path is not None:
-            self.write(path, image, self.journal.record, self._resources.on_progress)
+            self.write(path, image, self.journal.record, self._resources.on_progress, shaded)
 
-    def cube(self, path: File, cube: Cube) -> Callable[[], Cube]:
+    def cube(self, path: File, cube: Cube, shaded: Any = None) -> Callable[[], Cube]:
         """Write a cube, or else load it. After the block, the result gives it to the caller."""
         if path is not None:
-            self.image(path, cube)
+            self.image(path, cube, shaded)
             return lambda: read(path, lazy=True)
         size = 4.0 * np.prod(cube.shape)
         if not isinstance(cube.data, np.ndarray) and size > parse_memory(self._resources.memory):
@@ -66,6 +68,15 @@ class Delivery(Outputs):
             )
         loaded = replace(cube, data=np.asarray(cube.data))
         return lambda: loaded
+
+    def held_cube(
+        self, path: File, cube: Cube, shaded: Any = None
+    ) -> tuple[Cube, Callable[[], Cube]]:
+        """As `cube`, but a small one stays in memory. Also gives the cube to use in the block."""
+        if 4 * np.prod(cube.shape) > MAX_HELD:
+            return cube, self.cube(path, cube, shaded)
+        self.image(path, held := replace(cube, data=np.asarray(cube.data)), shaded)
+        return held, lambda: held
 
     def figure(self, path: File, subject: Plottable) -> None:
         if path is not None:

@@ -17,14 +17,17 @@ from itlrr.core.data.cube import Array, ClassMap, Cube, Located
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.pixels.scene import as_cube
 from itlrr.errors import InputError, notice
+from itlrr.io.common import listing
 from itlrr.io.common.base import Request
 from itlrr.io.common.fill import with_fill, with_usual_fill
 from itlrr.io.common.given_wavelengths import with_wavelengths
+from itlrr.io.image_lists import images_in, without_companions
 from itlrr.io.labels.masks import with_alpha_mask, with_mask
 from itlrr.io.labels.reading import read_labels
 from itlrr.io.naming import distinct_names
 from itlrr.io.reading import as_grid, open_image
 from itlrr.io.references.reading import find_references, with_calibration
+from itlrr.io.sensors.specim import find_reference
 from itlrr.methods.recipe import Recipe, make_recipe
 
 Files = tuple[Path, ...]
@@ -201,6 +204,30 @@ def listed_cubes(cubes: Any) -> list[Any]:
     if not cubes:
         raise InputError("The list of cubes is empty. Give at least one.")
     return [cubes] if isinstance(cubes[0], list | tuple) and np.ndim(cubes[0]) == 2 else list(cubes)
+
+
+def list_sources(given: Any, reading: Reading, labels: Any) -> tuple[list[Any], list[Reading]]:
+    """The images that some files, cubes or folders stand for, and how each is read."""
+    sources, references = listed_cubes(given), (reading.white, reading.dark, reading.mask, labels)
+    named = (
+        one for part in references for one in (part if isinstance(part, list | tuple) else [part])
+    )
+    others = [Path(one).expanduser() for one in named if is_path(one)]
+    if not all(map(is_path, sources)):
+        return sources, reading.for_images(len(sources))
+    paths, found = [Path(source).expanduser() for source in sources], list[Path]()
+    if len(paths) > 1:
+        paths = without_companions(paths, others) or paths[:1]
+    for path in paths:
+        request = Request(reading.variable, reading.axes, nodata="none")
+        found += images_in(path, others, request) if path.is_dir() else [path]
+    readings = reading.for_images(len(found))
+    with listing.batch():
+        for k, path in enumerate(found):
+            # As for the folder of a single capture.
+            if path not in paths and reading.white is None and find_reference(path, "white"):
+                readings[k] = replace(readings[k], white="auto")
+    return found, readings
 
 
 def image_paths(images: Sequence[Any]) -> list[Path]:

@@ -26,6 +26,7 @@ from itlrr.cli.measure import measure
 from itlrr.cli.methods import methods
 from itlrr.cli.predict import predict
 from itlrr.cli.qgis import qgis
+from itlrr.cli.regress import regress
 from itlrr.cli.repeats import NoRepeats
 from itlrr.cli.represent import represent
 from itlrr.cli.reproduce import reproduce
@@ -46,6 +47,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Make a map, and know its accuracy": (label, classify, suggest, assess, qgis),
     "Map other images and dates": (train, predict, change),
     "From a raw scan to a table": (calibrate, measure),
+    "Predict how much": (regress,),
     "Without labels": (cluster, detect, spectra),
     "Inspect and prepare a cube": (info, restore, represent, segment),
     "Compare methods": (demo, reproduce, evaluate, tune, methods),

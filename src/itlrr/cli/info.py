@@ -63,12 +63,18 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
 def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
     from itlrr.learn.validation.estimate import Validation
     from itlrr.report.classification import headline, left_out
+    from itlrr.report.values import brief
 
     validation = Validation(**facts["validation"])
     accuracy = "unknown, since no class has two polygons that could be held out"
     samples = "spectra" if "library" in facts["parameters"] else "pixels"
     if "library" in facts["parameters"]:
         accuracy = "unknown, since a library cannot be tested on"
+    elif errors := facts["errors"]:
+        samples = "measurements"
+        accuracy = "; ".join(
+            f"{name}: RMSE {brief(one['rmse'])}, R2 {one['r2']:.3f}" for name, one in errors.items()
+        )
     elif validation.interval:
         oa = facts["cross_validation"]["oa"]["mean"]
         accuracy = f"{headline(oa, validation, validation.unknown_share)}, on the training images"
@@ -81,7 +87,7 @@ def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
         "Wavelengths": _span(facts["wavelengths"]),
         "Dates": _some(facts["dates"]),
         "Classes": _listed(facts["classes"]),
-        "Trained on": f"{facts['n_train']:,} {samples} of {', '.join(facts['images'])}"
+        "Trained on": f"{facts['n_train']:,} {samples} of {_some(facts['images'])}"
         + ", calibrated to reflectance" * facts["calibrated"],
         "Accuracy": accuracy,
         "Left out": left_out(facts["left_out"]),

@@ -17,7 +17,8 @@ SHOWN = 10
         "The class between the objects. May be repeated.",
         metavar="<class>",
     ),
-    paths("cube", "For mean spectra: the cube. Once for each map."),
+    paths("cube", "For mean spectra: the cube. Once for each map, or their folder."),
+    option("model", Path, "From 'itlrr regress': add the values that it predicts for each row."),
     option("min_area", str, "Leave out smaller objects: pixels, such as 50, or 4mm2 or 0.5ha."),
     option("split", bool, "Cut apart round objects that touch.", False),
     option("pixel_size", str, "Without georeferencing: such as 0.2mm, or 0.2x0.35mm."),
@@ -39,6 +40,7 @@ def measure(terminal: Terminal, options: Options) -> None:
     Examples:
       itlrr measure map.tif --background tray --cube scene.hdr -o objects.csv
       itlrr measure maps/*.tif --background tray --min-area 50 --split -o seeds.xlsx
+      itlrr measure maps/*.tif --background tray --cube scans --model fat.itlrr -o fat.csv
       itlrr measure map.tif --zones fields.gpkg -o fields.csv --report fields.html
     """
     from itlrr.report.object_table import object_table
@@ -49,7 +51,8 @@ def measure(terminal: Terminal, options: Options) -> None:
     first = f" These are the first {SHOWN}." * (rows > SHOWN)
     terminal.say(f"Measured {rows:,} {kind}{'s' * (rows != 1)}.{first}")
     brief = [name for name in table if name.startswith(("area_", "percent_"))]
-    shown = ["image", "id", "pixels", *(brief if len(brief) <= 6 else ["main_class"])]
+    values = [name for name in table if f"{name}_low" in table]
+    shown = ["image", "id", "pixels", *(brief if len(brief) <= 6 else ["main_class"]), *values]
     terminal.table(object_table({k: table[k] for k in shown if k in table}, SHOWN))
     terminal.files(options, "output", "outlines", "report")
     terminal.result(count=rows, columns=list(table))

@@ -47,6 +47,10 @@ STYLED = tuple(suffix for suffix in WRITERS if suffix not in (*SWATH_FORMATS, ".
 """QGIS looks for the style of NAME.any in NAME.qml. A GeoPackage holds its own."""
 
 
+def is_table_name(name: Any) -> bool:
+    return Path(name).suffix.lower() in OTHER_KINDS["table"]
+
+
 def files_of(path: Path) -> list[Path]:
     """All that belongs to an image: what is written, and then what GDAL may have added."""
     writer = WRITERS.get(path.suffix.lower())
@@ -87,15 +91,18 @@ def check_header_is_ours(path: Path) -> None:
             raise InputError(f"{header} is the header of {other.name}. Choose another name.")
 
 
-def restyle(path: Path, image: Cube | ClassMap | None) -> tuple[Path, str | None] | None:
+def restyle(
+    path: Path, image: Cube | ClassMap | None, shaded: tuple[float, float] | None = None
+) -> tuple[Path, str | None] | None:
     """The .qml file that must change with this output, and its text, or None to remove it.
 
     Files that differ only in their extension share it, and none may get another's legend.
+    `shaded` is the range of a first band that is to be shown by itself.
     """
     data, style = files_of(path)[0], path.with_suffix(".qml")
     if data.suffix.lower() not in STYLED:
         return None
-    text = None
+    text = styles.value_style(*shaded) if shaded else None
     if isinstance(image, ClassMap):
         is_layer = data.suffix.lower() in layers.DRIVERS
         text = (styles.polygon_style if is_layer else styles.raster_style)(image)

@@ -217,7 +217,9 @@ class Outputs:
         image: Cube | ClassMap,
         parameters: Mapping[str, Any],
         progress: Progress = silent,
+        shaded: tuple[float, float] | None = None,
     ) -> None:
+        """`shaded` is that of `restyle`."""
         suffix = _absolute(name).suffix.lower()
         check_format(_absolute(name), "map" if isinstance(image, ClassMap) else "cube", image)
         stream = Stream(image, suffix not in SWATH_FORMATS, partial(_report, progress))
@@ -232,7 +234,7 @@ class Outputs:
                 WRITERS[suffix](path, stream, parameters)
         except _CallbackFailed as failure:
             raise failure.args[0] from None
-        self._restyle(name, stream.image)
+        self._restyle(name, stream.image, shaded)
 
     def write_table(self, name: FileName, columns: Columns) -> None:
         with self.file(name) as path:
@@ -250,8 +252,8 @@ class Outputs:
             write_points(path, image, pixels, fields, layer)
         self._restyle(name, None)
 
-    def _restyle(self, name: FileName, image: Cube | ClassMap | None) -> None:
-        if change := restyle(_absolute(name), image):
+    def _restyle(self, name: FileName, image: Cube | ClassMap | None, shaded: Any = None) -> None:
+        if change := restyle(_absolute(name), image, shaded):
             with self.file(change[0]) as draft:
                 if change[1] is not None:
                     draft.write_bytes(change[1].encode())

@@ -6,7 +6,7 @@ import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +16,13 @@ from itlrr.core.api.types import FileName, is_path
 from itlrr.core.data.cube import Cube
 from itlrr.core.runtime.locks import InUse
 from itlrr.errors import InputError, listening, notice
-from itlrr.inputs import Files, Reading, image_paths, listed_cubes
+from itlrr.inputs import Files, Reading, image_paths
 from itlrr.io.common import listing
 from itlrr.io.common.base import Request
-from itlrr.io.image_lists import images_in, without_companions
 from itlrr.io.labels.painted_record import Record
 from itlrr.io.naming import distinct_names
 from itlrr.io.outputs import explain_write_errors
 from itlrr.io.reading import open_image
-from itlrr.io.sensors.specim import find_reference
 from itlrr.labelling.label_file import LabelFile, choose_file, named_after
 from itlrr.labelling.store import LabelStore
 
@@ -49,30 +47,6 @@ class ProjectImage:
     problem: str = ""
     """Why it cannot be used."""
     notes: list[str] = field(default_factory=list)
-
-
-def list_sources(given: Any, reading: Reading, labels: Any) -> tuple[list[Any], list[Reading]]:
-    """The images that some files, cubes or folders stand for, and how each is read."""
-    sources, references = listed_cubes(given), (reading.white, reading.dark, reading.mask, labels)
-    named = (
-        one for part in references for one in (part if isinstance(part, list | tuple) else [part])
-    )
-    others = [Path(one).expanduser() for one in named if is_path(one)]
-    if not all(map(is_path, sources)):
-        return sources, reading.for_images(len(sources))
-    paths, found = [Path(source).expanduser() for source in sources], list[Path]()
-    if len(paths) > 1:
-        paths = without_companions(paths, others) or paths[:1]
-    for path in paths:
-        request = Request(reading.variable, reading.axes, nodata="none")
-        found += images_in(path, others, request) if path.is_dir() else [path]
-    readings = reading.for_images(len(found))
-    with listing.batch():
-        for k, path in enumerate(found):
-            # As for the folder of a single capture.
-            if path not in paths and reading.white is None and find_reference(path, "white"):
-                readings[k] = replace(readings[k], white="auto")
-    return found, readings
 
 
 class ProjectImages(Sequence[ProjectImage]):

@@ -23,7 +23,7 @@ from itlrr.labelling.exports import FORMATS, NO_MAP, ExportRequest, Exports, giv
 from itlrr.labelling.images import ProjectImage
 from itlrr.labelling.live import Fit
 from itlrr.labelling.many_images import ManyImages
-from itlrr.learn.results import Change
+from itlrr.learn.results import Change, Classification
 from itlrr.model.model import Model
 from itlrr.report.page import render
 from itlrr.tasks.change import change
@@ -128,6 +128,7 @@ class ProjectExports(Exports):
             result = model.predict(image.source, **self._options([image], progress), **outputs)
             if request.kind == "objects":
                 table = {"output": folder / f"{name}-objects{request.table}", **request.measuring}
+                assert isinstance(result, Classification)
                 measure(result, cube=image.cube, white="none", progress=progress, **table)
         return name
 

@@ -19,14 +19,14 @@ from itlrr.core.data.cube import Array, ClassMap, location
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.runtime.threads import silent
 from itlrr.errors import Alert, InputError, listening, notice
-from itlrr.inputs import Files, Reading
+from itlrr.inputs import Files, Reading, list_sources
 from itlrr.io.common import listing
 from itlrr.io.labels.joining import labels_for, listed
 from itlrr.io.labels.painted_file import NotSaved
 from itlrr.labelling.activity import Activity, Cancelled
 from itlrr.labelling.dates import ChangeLayer
 from itlrr.labelling.exports import Exports
-from itlrr.labelling.images import ProjectImage, ProjectImages, list_sources
+from itlrr.labelling.images import ProjectImage, ProjectImages
 from itlrr.labelling.live import Fit, LiveMap
 from itlrr.labelling.many_images import ManyImages
 from itlrr.labelling.one_image import OneImage

@@ -1,4 +1,4 @@
-"""What `classify`, `predict`, `assess`, `cluster`, `detect` and `change` return."""
+"""What `classify`, `predict`, `assess`, `cluster`, `detect`, `change` and `regress` return."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from itlrr.core.data.cube import Array, ClassMap, Cube, Located
 from itlrr.core.data.plottable import Plottable
+from itlrr.learn.regression.errors import Errors
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, by_id
 
@@ -253,3 +254,45 @@ class Change(Plottable):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return self.map.__array__(dtype, copy)
+
+
+@dataclass(frozen=True, eq=False)
+class Regression(Plottable):
+    """Predicted values with their 90% intervals, and how large the errors are.
+
+    Attributes:
+        errors: For each target by its name: the `rmse`, `bias`, `r2`, `rpd` and `pls_rmse` of
+            samples that were held out, and their `measured` and `predicted` values.
+        map: Rows x columns x targets, with NaN for no data. None if no single image was mapped.
+        low: The low end of each pixel's interval, in the same form.
+        high: The high end.
+        novelty: Rows x columns: over 1 where a pixel is unlike the training ones.
+        table: From `regress`, an array for each column of a table of the samples: those that name
+            them; such as `fat`, `fat_low`, `fat_high` and `fat_measured`; `novelty`,
+            `unlike_training` and `outlier`. A measured sample has the prediction from when it was
+            held out.
+        outliers: The names of the samples whose errors are far larger than the others'.
+        model: The `Model`, for other images and samples.
+    """
+
+    errors: dict[str, Errors]
+    map: Cube | None = None
+    low: Cube | None = field(default=None, repr=False)
+    high: Cube | None = field(default=None, repr=False)
+    novelty: Array | None = field(default=None, repr=False)
+    table: dict[str, Array] = field(default_factory=dict, repr=False)
+    outliers: list[str] = field(default_factory=list)
+    model: Any = field(default=None, repr=False)
+
+    @property
+    def novel_share(self) -> float | None:
+        """With a map: the per cent of its valid pixels that are unlike the training ones."""
+        if self.novelty is None:
+            return None
+        return 100 * float(np.mean(self.novelty[~np.isnan(self.novelty)] > 1))
+
+    def __repr__(self) -> str:
+        name, errors = next(iter(self.errors.items()))
+        more = f", and {len(self.errors) - 1} more" * (len(self.errors) > 1)
+        size = "{} x {} pixels, ".format(*self.map.shape) if self.map else ""
+        return f"Regression({size}{name[:30]} with an RMSE of {errors.rmse:.3g}{more})"

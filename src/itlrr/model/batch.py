@@ -42,6 +42,8 @@ class MappedImage:
         pixels: The pixels of its map in each class, by the class's id.
         hectares: Their area, or None if its CRS does not give one.
         shares: Each class's share of the classified area, in per cent.
+        means: For a model of values: the mean of each target, over the pixels that are like the
+            training ones.
     """
 
     input: Path
@@ -61,6 +63,7 @@ class MappedImage:
     hectares: dict[int, float] | None = field(default=None, repr=False)
     shares: dict[int, float] = field(default_factory=dict, repr=False)
     suggestions: Path | None = field(default=None, repr=False)
+    means: dict[str, float | None] = field(default_factory=dict, repr=False)
 
 
 def map_many(

@@ -11,8 +11,6 @@ import numpy as np
 from itlrr.core.bands.libraries import on_shared_bands
 from itlrr.core.data.cube import Array, ClassMap, present_classes
 from itlrr.core.data.library import SpectralLibrary, take_entries
-from itlrr.core.pixels.moments import CHUNK
-from itlrr.core.runtime.threads import chunks
 from itlrr.errors import InputError, notice
 from itlrr.inputs import name_of
 from itlrr.io.common.legend import with_legend
@@ -20,12 +18,10 @@ from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key, numbe
 from itlrr.io.labels.colors import with_colors
 from itlrr.learn.predictors.base import Predictor
 from itlrr.learn.samples import Samples
+from itlrr.model.means import mean_spectra
 from itlrr.model.model import Model
 from itlrr.model.sources import ImageSet, SpectraTable
-from itlrr.tiles.grid import flat_indices
 from itlrr.tiles.run import Run
-from itlrr.tiles.stage import concatenate
-from itlrr.tiles.tile import Tile
 
 
 def library_classes(
@@ -73,16 +69,6 @@ def fit_to_library(
     return replace(model, parameters=model.parameters | {"library": table.names[0]}), images.runs[0]
 
 
-def _sums(tile: Tile, pixels: Array, codes: Array, count: int, width: int) -> dict[str, Any]:
-    rows = np.flatnonzero(tile.in_core)
-    own = flat_indices(tile.core_valid, tile.bounds.core, width)
-    _, here, there = np.intersect1d(own, pixels, True, True)
-    sums, spectra = np.zeros((count, tile.spectra().values.shape[1])), tile.spectra()
-    for part in chunks(len(here), CHUNK):
-        np.add.at(sums, codes[there[part]], spectra[rows[here[part]]].astype(np.float64))
-    return {"sums": sums[None]}
-
-
 def class_means(run: Run, labels: ClassMap) -> tuple[Array, list[int], Array]:
     """Classes x bands, the classes' ids and their numbers of pixels, over the valid labels."""
     pixels = np.flatnonzero((labels.data > 0) & run.valid)
@@ -93,6 +79,4 @@ def class_means(run: Run, labels: ClassMap) -> tuple[Array, list[int], Array]:
     )
     if lost := [labels.name(k) for k in present_classes(labels) if k not in ids]:
         notice(f"Left out the class(es) with no label on a valid pixel: {', '.join(lost[:20])}.")
-    marked = run.only([tile for tile in run.tiles if labels.data[tile.core].any()])
-    stage = marked.stage("sums", "Averaging", _sums, pixels, codes, len(ids), run.valid.shape[1])
-    return concatenate([stage], "sums").sum(axis=0) / counts[:, None], ids.tolist(), counts
+    return mean_spectra(run, pixels, codes), ids.tolist(), counts

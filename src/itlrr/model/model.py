@@ -10,14 +10,22 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from itlrr.core.api.options import OutputOptions, OverwriteOptions, PredictOptions, take
+from itlrr.core.api.options import (
+    OutputOptions,
+    OverwriteOptions,
+    PredictOptions,
+    ProgressOptions,
+    ReadOptions,
+    take,
+)
 from itlrr.core.api.public import public
-from itlrr.core.api.types import CubeLike, FileName, is_path
+from itlrr.core.api.types import CubeLike, DataFrame, FileName, is_path
 from itlrr.core.bands.band_set import Bands
 from itlrr.core.bands.dates import distinct_dates
 from itlrr.core.data.cube import Array, Cube
+from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.data.plottable import Plottable
-from itlrr.core.runtime.threads import Job
+from itlrr.core.runtime.threads import Job, silent, single_threaded_blas
 from itlrr.core.steps.base import Steps, apply_steps
 from itlrr.delivery import open_delivery
 from itlrr.errors import InputError
@@ -25,7 +33,8 @@ from itlrr.inputs import Files, Reading, image_paths, name_of
 from itlrr.io.common import listing
 from itlrr.io.outputs import Outputs
 from itlrr.learn.predictors.base import Layers, Predictor
-from itlrr.learn.results import Classification
+from itlrr.learn.regression.errors import Errors
+from itlrr.learn.results import Classification, Regression
 from itlrr.learn.samples import Samples
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, by_id
@@ -37,6 +46,7 @@ from itlrr.model.features import ImageFeatures, as_images
 from itlrr.model.file.document import write_model
 from itlrr.model.map_makers import MapMaker
 from itlrr.model.new_images import Prepared, prepare
+from itlrr.model.sample_tables import sample_table
 from itlrr.model.sources import Source
 from itlrr.model.training_places import TrainingImage
 from itlrr.tiles.budget import Resources
@@ -48,9 +58,12 @@ from itlrr.tiles.selection import Selection
 class PredictOneOptions(OutputOptions, PredictOptions): ...
 
 
+class PredictSamplesOptions(OutputOptions, ReadOptions, ProgressOptions): ...
+
+
 @dataclass(frozen=True, eq=False)
 class Model(Plottable):
-    """Bands, steps, features and a predictor, from `train`, `classify` or `load_model`.
+    """Bands, steps, features and a predictor, from `train`, `regress` or `load_model`.
 
     Attributes:
         description: The method and the classifier, in words.
@@ -64,6 +77,7 @@ class Model(Plottable):
         left_out: For each of several images, the accuracy in per cent of a model that was
             trained without that image, or None if the other images lack its classes.
         parameters: The method's options and the classifier.
+        errors: For a model from `regress`, as in `Regression`. Otherwise empty.
 
     `scores`, `position`, `validation`, `weights` and `n_train` are as in `Classification`, for the
     training images.
@@ -156,6 +170,10 @@ class Model(Plottable):
         return Samples(features, spectra, pixels=np.zeros(1, int))
 
     def __repr__(self) -> str:
+        if self.errors:
+            return (
+                f"Model({len(self.errors)} target(s), {len(self.bands)} bands, ridge regressions)"
+            )
         return f"Model({len(self.names)} classes, {len(self.bands)} bands, {self.description})"
 
     @property
@@ -191,6 +209,10 @@ class Model(Plottable):
         return self.predictor.accuracy.left_out
 
     @property
+    def errors(self) -> dict[str, Errors]:
+        return self.predictor.errors
+
+    @property
     def weights(self) -> dict[str, float]:
         return self.predictor.accuracy.weights
 
@@ -211,6 +233,7 @@ class Model(Plottable):
             "left_out": self.left_out,
             "weights": self.weights,
             "parameters": self.parameters,
+            "errors": {name: errors.to_dict() for name, errors in self.errors.items()},
         }
 
     @public
@@ -239,7 +262,9 @@ class Model(Plottable):
             write_model(draft, vars(self))
 
     @public
-    def predict(self, cube: CubeLike, **options: Unpack[PredictOneOptions]) -> Classification:
+    def predict(
+        self, cube: CubeLike, **options: Unpack[PredictOneOptions]
+    ) -> Classification | Regression:
         """Map an image. How accurate that map is stays unknown, until you `assess` it.
 
         Its bands are matched to the model's by wavelength, else by name, else by position. On
@@ -251,7 +276,8 @@ class Model(Plottable):
 
         Returns:
             The map, with its `confidence`, its `novelty`, whether it was `adapted`, and any
-            `suggestions`.
+            `suggestions`. A model from `regress` gives a `Regression`, and never matches the values
+            of another date, since that could erase a real difference.
 
         Examples:
             >>> import numpy as np, itlrr
@@ -307,6 +333,41 @@ class Model(Plottable):
             if summary is not None:
                 outputs.write_table(summary, maker.summary_table(self, images))
         return images
+
+    @public
+    def predict_samples(
+        self,
+        samples: CubeLike | Sequence[CubeLike] | SpectralLibrary | DataFrame,
+        **options: Unpack[PredictSamplesOptions],
+    ) -> dict[str, Array]:
+        """With a model from `regress`: a table of the values of new samples.
+
+        Args:
+            samples: A table of spectra, as `regress` takes it; or scans, in a list or a folder. A
+                scan's value is that of its mean spectrum, without any tray around the sample.
+            output: A .csv or .xlsx file to write the table to.
+
+        Returns:
+            An array for each column, as in `Regression.table`. If a scan cannot be read, it has no
+            values, and a last column gives the `error`.
+
+        Examples:
+            >>> import numpy as np, itlrr
+            >>> fat = np.linspace(10, 40, 31)
+            >>> spectra = 1 + np.outer(fat, [0, 1, 2, 1]) / 100
+            >>> model = itlrr.regress(spectra, fat, target="fat").model
+            >>> model.predict_samples(spectra[10:12])["fat"].round().tolist()
+            [20.0, 21.0]
+        """
+        if not self.errors:
+            raise InputError("This model maps classes, and predicts no value. Use predict.")
+        with single_threaded_blas(), Outputs(self.sources, options["overwrite"]) as outputs:
+            outputs.reserve(options["output"], "table")
+            reading, progress = take(Reading, options), options["progress"] or silent
+            table = sample_table(self, samples, reading, outputs, progress)
+            if options["output"] is not None:
+                outputs.write_table(options["output"], table)
+        return table
 
     def _map_maker(self, options: Mapping[str, Any]) -> MapMaker:
         (maker := MapMaker.of(self.predictor.map_kind, options)).check(self)

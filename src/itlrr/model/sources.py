@@ -18,12 +18,13 @@ from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.ground import Ground
 from itlrr.core.pixels.moments import Moments
 from itlrr.core.pixels.spectral_clusters import SpectralClusters
-from itlrr.core.runtime.threads import single_threaded_blas
+from itlrr.core.runtime.threads import Job, single_threaded_blas
 from itlrr.core.steps.affine import picking
 from itlrr.core.steps.base import Steps, apply_steps, fit_steps
 from itlrr.core.steps.calibration import Calibration, check_same_units
 from itlrr.core.steps.date_matching import DateMatching
 from itlrr.core.steps.reflectance_scale import ReflectanceScale
+from itlrr.core.steps.units import Units, usual_level
 from itlrr.errors import listening, notice
 from itlrr.inputs import image_names
 from itlrr.learn.predictors.base import FitContext, Predictor
@@ -87,6 +88,46 @@ class SpectraTable:
         return samples._replace(features=values, spectra=values), context
 
 
+class MeasuredSpectra(SpectraTable):
+    """A spectrum for each measurement. It may be the mean of a plot's or a scan's pixels."""
+
+    def __init__(
+        self,
+        spectra: Array,
+        bands: Bands,
+        steps: Steps,
+        names: Sequence[str],
+        pixels: Samples,
+        is_calibrated: bool | None,
+        job: Job,
+    ) -> None:
+        """Of the `pixels`, some spectra and their rows as `groups`, or nothing.
+
+        `is_calibrated` says if itlrr made the images reflectance. It is None for a table.
+        """
+        super().__init__(spectra, bands, steps)
+        self.names, self._pixels, (bands, _, _, parameters) = list(names), pixels, self.front
+        self._job = job
+        checks: Steps = (Units(usual_level(self._spectra)),)
+        if is_calibrated is not None:
+            calibration = Calibration.of(is_calibrated, bands.mean)
+            bands, checks = _for_units(bands, calibration), (calibration, *checks)
+        parameters |= {"calibrated": True} if is_calibrated else {}
+        self.front = Front(bands, (*checks, *self._steps), Spectra(), parameters)
+
+    def gather(self, samples: Samples, predictor: Predictor) -> tuple[Samples, FitContext]:
+        samples, context = super().gather(samples, predictor)
+        if (pixels := self._pixels).spectra is not None:
+            pixels = pixels._replace(spectra=apply_steps(self._steps, pixels.spectra))
+        return samples, replace(context, background=pixels, job=self._job)
+
+
+def _for_units(bands: Bands, calibration: Calibration) -> Bands:
+    """A satellite's product is then opened in the units of the training images."""
+    is_counts = calibration.units == "counts"
+    return replace(bands, products="stored numbers" if is_counts else "reflectance")
+
+
 @dataclass(eq=False)
 class ImageSet:
     """Open images on the bands that they share, with the features that have been computed of them.
@@ -146,11 +187,9 @@ class ImageSet:
         matching = DateMatching(moments.mean, deviation, SpectralClusters.of(sample))
         parameters = self.recipe.record() | record_steps(steps) | runs[0].record()
         calibration = Calibration.of(is_calibrated, moments.mean)
-        products = "stored numbers" if calibration.units == "counts" else "reflectance"
+        bands = replace(self.bands, mean=moments.mean, covariance=moments.covariance)
         front = Front(
-            replace(
-                self.bands, mean=moments.mean, covariance=moments.covariance, products=products
-            ),
+            _for_units(bands, calibration),
             (calibration, matching, *steps),
             replace(extractor, measured=None),
             parameters | ({"calibrated": True} if is_calibrated else {}),

@@ -20,6 +20,7 @@ from itlrr.report import charts, pictures, tables, unlabelled
 from itlrr.report.classification import estimate
 from itlrr.report.legends import KEYS_IN_COLUMN, MAX_KEYS, MAX_NAME, draw_legend
 from itlrr.report.map_marks import mark_map
+from itlrr.report.regression import draw_scatter, thinned_values
 
 BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
 
@@ -47,7 +48,8 @@ def save_figure(subject: Any, path: Path) -> None:
     with charts.figure_for_print(path) as canvas:
         axes = plot(subject, canvas.add_axes((0.08, 0.08, 0.84, 0.84)))
         axes.set_title("")
-        if hasattr(subject, "map") and subject.map.data.any() and not axes.get_legend():
+        image = getattr(subject, "map", None)
+        if isinstance(image, ClassMap) and image.data.any() and not axes.get_legend():
             notice(f"The figure has no legend, since its map has over {MAX_KEYS} classes.")
 
 
@@ -182,7 +184,22 @@ def _evaluation(axes: Axes, result: Any) -> None:
     _bars(axes, result.names, series, f"Overall accuracy: {result.oa}%")
 
 
+def _regression(axes: Axes, result: Any) -> None:
+    """Of the first target."""
+    name, errors = next(iter(result.errors.items()))
+    if result.map is None:
+        return draw_scatter(axes, name, errors)
+    values, low, high = thinned_values(result)
+    _image(axes, values, result.map.shape)
+    axes.images[-1].set_clim(low, high)
+    bar = axes.figure.colorbar(axes.images[-1], axes.inset_axes((1.04, 0, 0.05, 1)))
+    bar.set_label(_short(name), parse_math=False)
+    mark_map(axes, result.map, result.map.shape)
+
+
 def _model(axes: Axes, model: Any) -> None:
+    if model.errors:
+        return draw_scatter(axes, *next(iter(model.errors.items())))
     producers = _means(model.scores) if model.validation.interval else {}
     series = {"User's": model.validation.users, "Producer's": producers}
     _bars(
@@ -227,6 +244,7 @@ _PLOTS: dict[str, Any] = {
     "Decomposition": _decomposition,
     "Evaluation": _evaluation,
     "Model": _model,
+    "Regression": _regression,
     "Restoration": _restoration,
     "Tuning": _tuning,
 }

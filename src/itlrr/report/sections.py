@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from itlrr.core.bands.band_set import Bands
 from itlrr.core.data.cube import Array, ClassMap, Cube
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.protocol import Evaluation
@@ -12,6 +13,7 @@ from itlrr.methods.base import Representation
 from itlrr.report import charts, classification, pictures, tables
 from itlrr.report.page import Picture, Section
 from itlrr.report.pictures import thin, to_png
+from itlrr.report.wavelengths import class_importance_sections, spectral_lines
 
 REASON_COLORS = {1: (200, 0, 160), 2: (255, 160, 0), 3: (0, 0, 0)}
 """The colours of unknown, doubtful and no-data pixels. They differ in lightness too."""
@@ -34,19 +36,14 @@ class Sections:
         self.cube, self.scene = cube, pictures.preview(cube)
         self.colour = pictures.false_colour(self.scene, cube.wavelengths)
 
+    @property
+    def bands(self) -> Bands:
+        return Bands(
+            np.isin(np.arange(self.cube.shape[2]), self.scene.bands), self.cube.wavelengths
+        )
+
     def spectra(self, series: Mapping, what: str, colors: Mapping | None = None) -> bytes:
-        """Lines break at bands that were left out, and where the wavelengths jump."""
-        known, bands = self.cube.wavelengths is not None, self.cube.shape[2]
-        x = np.arange(1, bands + 1) if self.cube.wavelengths is None else self.cube.wavelengths
-        full = {name: np.full(bands, np.nan) for name in series}
-        for name, values in series.items():
-            full[name][self.scene.bands] = values
-        if bands >= 20:
-            steps = np.diff(x) / (np.median(np.diff(x)) or 1)
-            breaks = np.flatnonzero((steps < 0) | (steps > 5)) + 1
-            x = np.insert(x.astype(float), breaks, np.nan)
-            full = {name: np.insert(values, breaks, np.nan) for name, values in full.items()}
-        return charts.lines(x, full, ("Wavelength (nm)" if known else "Band", what), colors)
+        return spectral_lines(self.bands, series, what, colors)
 
     def features(self, representation: Representation) -> list[Section]:
         shown = [Picture("Before: the cube in false colour", to_png(self.colour))]
@@ -157,4 +154,6 @@ def map_page(
     }
     of = Sections(cube)
     sections = of.class_map(result, labels) + figures + of.class_spectra(result.map)
+    classes = thin(result.map.data)[of.scene.valid]
+    sections += class_importance_sections(of.scene.spectra, of.bands, classes)
     return facts, sections + ([] if representation is None else of.features(representation))

@@ -50,8 +50,6 @@ FOR_TARGETS = {
     "ace": "ACE, a cosine from -1 to 1",
 }
 DETECTORS = {"regions": Detector, "rx": Rx, "filter": MatchedFilter, "ace": Ace}
-MAX_HELD = 2**28
-"""Bytes of scores that are returned in memory, though they are in a file too."""
 
 
 class DetectArguments(
@@ -125,11 +123,7 @@ def detect(
             delivery.record({"method": method} | images.runs[0].record() | reading.record())
             with model.apply(images.features[0], title="Scoring") as layers, delivery:
                 scores = Cube(layers["scores"], band_names=names, **location(image))
-                if 4 * np.prod(scores.shape) <= MAX_HELD:
-                    scores, finished = replace(scores, data=np.asarray(scores.data)), None
-                    delivery.image(output, scores)
-                else:
-                    finished = delivery.cube(output, scores)
+                scores, finished = delivery.held_cube(output, scores)
                 best = layers["best"]
                 found = _listed(best, layers["target"], names, n_hits)
                 description = (FOR_ANOMALIES | FOR_TARGETS)[method]
@@ -142,7 +136,7 @@ def detect(
 
                     page = detection_page(image, result)
                     delivery.page(report, f"Detection in {name_of(image)}", *page)
-    return result if finished is None else replace(result, scores=finished().data)
+    return replace(result, scores=finished().data)
 
 
 def _checked_method(method: str | None, has_targets: bool) -> str:

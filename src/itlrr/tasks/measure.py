@@ -29,6 +29,8 @@ from itlrr.maps.measuring import inputs
 from itlrr.maps.measuring.files import TableFiles
 from itlrr.maps.measuring.pixel_size import parse_pixel_size
 from itlrr.maps.measuring.rows import Rows, Rules, join, measure_map, only
+from itlrr.model.model import Model
+from itlrr.tasks.load_model import load_model
 
 
 class MeasureArguments(
@@ -42,6 +44,7 @@ def measure(
     *,
     background: str | int | Sequence[str | int] | None = None,
     cube: CubeLike | Sequence[CubeLike] | None = None,
+    model: Model | FileName | None = None,
     min_area: float | str | None = None,
     split: bool = False,
     pixel_size: str | None = None,
@@ -61,8 +64,10 @@ def measure(
     Args:
         maps: A class map, its file or a `Classification`; or a list of those.
         background: The name or the id of the class that lies between the objects, or a list.
-        cube: The cube of each map, for the mean spectra. `variable` and the arguments after it
-            say how it is read.
+        cube: The cube of each map, for the mean spectra; or a folder that has one with each map's
+            name. `variable` and the arguments after it say how it is read.
+        model: A model from `regress`, or its file. Each row then has the values that it predicts
+            from the mean spectrum, with their intervals.
         min_area: Smaller objects are left out. It is a number of pixels, or text such as "4mm2".
         split: Cut objects that touch apart at their necks. It suits round ones.
         pixel_size: For maps without georeferencing: such as "0.2mm", or a width and a height,
@@ -92,7 +97,9 @@ def measure(
     sources, is_list = inputs.listed_maps(maps)
     names, is_batch = distinct_names(image_paths(sources), suffix=True), len(sources) > 1
     reading = take(Reading, options)
-    cubes = inputs.cubes_for(cube, reading, len(sources))
+    cubes, readings = inputs.cubes_for(cube, reading, sources)
+    model = None if model is None else _checked_model(model, cube)
+    needed = model.input_bands if model else None
     open_map = partial(inputs.open_map, variable=map_variable, nodata=map_nodata)
     with delivery_for(options) as delivery, delivery:
         rules = Rules(
@@ -101,14 +108,18 @@ def measure(
             split,
             None if pixel_size is None else parse_pixel_size(pixel_size),
             inputs.open_zones(zones, zone_layer, min_area, split),
+            model,
         )
+        delivery.protect(model.sources if model else ())
         delivery.protect([rules.zones.path] if rules.zones and is_path(zones) else ())
         files = TableFiles(delivery, options["output"], outlines, options["report"], rules.zones)
         parts, progress = [], options["progress"] or silent
-        for k, own in enumerate(reading.for_images(len(sources))):
+        for k, own in enumerate(readings):
             with _about_map(names[k]) if is_batch else nullcontext():
                 image = open_map(sources[k])
-                spectra, read = (None, ()) if cubes[k] is None else own.open_as_measured(cubes[k])
+                spectra, read = (
+                    (None, ()) if cubes[k] is None else own.open_as_measured(cubes[k], needed)
+                )
                 delivery.protect(image.sources + read)
                 steps = silent if is_batch else progress
                 rows = measure_map(image, spectra, rules, files.needs_outlines, steps)
@@ -121,6 +132,15 @@ def measure(
         table = join(parts, names if is_list else None, rules.zones)
         files.write(table, f"{len(names)} maps" if is_batch else names[0])
     return table
+
+
+def _checked_model(given: Model | FileName, cube: object) -> Model:
+    model = given if isinstance(given, Model) else load_model(given)
+    if not model.errors:
+        raise InputError("This model maps classes, and predicts no value. Give one from regress.")
+    if cube is None:
+        raise InputError("--model predicts from the mean spectra. Give their image with --cube.")
+    return model
 
 
 def _check_zones_met(zones: Zones | None, parts: Sequence[Rows]) -> None:

@@ -1,5 +1,6 @@
 """An image that is read or computed when it is sliced."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -71,3 +72,15 @@ class Source:
 def as_slice(indices: range) -> slice:
     """The slice that selects these rising indices."""
     return slice(indices[0], indices[-1] + 1, indices.step if indices.step > 1 else None)
+
+
+class Computed(Source):
+    """A function of the same window of some images, which keeps its rows and columns."""
+
+    def __init__(self, function: Callable[..., Array], *images: Any) -> None:
+        self._function, self._images = function, images
+        corner = self.read(slice(0, 1), slice(0, 1))
+        self.shape, self.dtype = (*images[0].shape[:2], corner.shape[2]), corner.dtype
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        return self._function(*(np.asarray(image[rows, columns]) for image in self._images))

@@ -1,4 +1,4 @@
-"""QGIS styles that list just a map's classes, with their names and colours."""
+"""QGIS styles that list just a map's classes, with their names and colours, or shade its values."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -9,6 +9,7 @@ from itlrr.io.common.legend import hex_color
 
 MARK = "<!-- Written by itlrr. -->\n"
 """QGIS drops it when the user saves a style of their own."""
+VIRIDIS = "#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"
 
 
 def is_ours(style: Path) -> bool:
@@ -33,6 +34,20 @@ def raster_style(image: ClassMap) -> str:
             color=color,
             alpha="255",
         )
+    return _text(root)
+
+
+def value_style(low: float, high: float) -> str:
+    """Shades the first band. QGIS would take the first three for red, green and blue."""
+    root, limits = _root(), {"classificationMin": f"{low:.6g}", "classificationMax": f"{high:.6g}"}
+    settings = {"type": "singlebandpseudocolor", "band": "1", "opacity": "1", **limits}
+    renderer = SubElement(SubElement(root, "pipe"), "rasterrenderer", settings)
+    shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader")
+    shader.attrib = {"colorRampType": "INTERPOLATED", "classificationMode": "1", "clip": "0"}
+    for k, color in enumerate(VIRIDIS):
+        value = low + (high - low) * k / (len(VIRIDIS) - 1)
+        label = f"{float(f'{value:.3g}'):g}"
+        SubElement(shader, "item", value=f"{value:.6g}", label=label, color=color, alpha="255")
     return _text(root)
 
 

@@ -17,7 +17,7 @@ from itlrr.io.labels.classes import choose_field, field_key, is_suggested, numbe
 from itlrr.io.labels.colors import class_colors, field_colors
 from itlrr.io.labels.csv_table import PLACES, PointTable
 from itlrr.io.labels.designs import placed_design, read_design
-from itlrr.io.labels.shapes import Shapes, place_shapes
+from itlrr.io.labels.shapes import Shapes, place_shapes, to_grid
 
 
 def read_csv(
@@ -40,15 +40,9 @@ def read_csv(
     if kind == "wkt":
         shapes = replace(_shapes(path, table, values, cube), colors=colors, design=design)
         return place_shapes(path, shapes, unlabelled, cube)
-    x, y = _coordinates(path, table, kind)
+    x, y = _on_grid(path, table, kind, cube)
     labels, names = number_classes(values, unlabelled, suggested)
-    if kind == "pixel":
-        shape = cube.shape[:2]
-        _check_pixels(path, table, x, y, shape)
-    else:
-        shape = map_shape(cube)
-        with quiet_gdal():
-            x, y = placing.to_pixels(x, y, "EPSG:4326" if kind == "degrees" else None, cube, path)
+    shape = cube.shape[:2] if kind == "pixel" else map_shape(cube)
     inside = (x >= 0) & (x < shape[1]) & (y >= 0) & (y < shape[0])
     pixels = y[inside].astype(np.int64) * shape[1] + x[inside].astype(np.int64)
     data = placing.paint(shape, pixels, labels[inside])
@@ -57,6 +51,26 @@ def read_csv(
     under[inside] = pixels if kind == "pixel" else placing.swath_pixels(pixels, cube)
     legend, designs = class_colors(colors, values, labels), placed_design(design, labels, under)
     return placing.placed(data, names, path, inside, colors=legend, _designs=designs)
+
+
+def table_shapes(path: Path, table: PointTable, cube: Cube) -> tuple[Array, bool]:
+    """Each row's shape in columns and rows, and whether those are the cube's, and not its map's."""
+    import shapely
+
+    if (kind := _kind(path, table, cube)) != "wkt":
+        return shapely.points(*_on_grid(path, table, kind, cube)), kind == "pixel"
+    shapes = _shapes(path, table, [], cube)
+    with quiet_gdal():
+        return to_grid(shapes.geometries, shapes.crs, cube, path), False
+
+
+def _on_grid(path: Path, table: PointTable, kind: str, cube: Cube) -> tuple[Array, Array]:
+    x, y = _coordinates(path, table, kind)
+    if kind == "pixel":
+        _check_pixels(path, table, x, y, cube.shape)
+        return x, y
+    with quiet_gdal():
+        return placing.to_pixels(x, y, "EPSG:4326" if kind == "degrees" else None, cube, path)
 
 
 def _kind(path: Path, table: PointTable, cube: Cube) -> str:

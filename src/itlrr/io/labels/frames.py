@@ -24,7 +24,7 @@ def is_frame(value: Any) -> bool:
     return any(isinstance(name, str) and not name.isdigit() for name in names)
 
 
-def _columns(frame: Any) -> list[tuple[str, list[Any]]]:
+def frame_columns(frame: Any) -> list[tuple[str, list[Any]]]:
     """With None for what is missing. An index that has a name is a column too."""
     columns = [frame.iloc[:, k] for k in range(len(frame.columns))]
     named = [name for name in frame.index.names if name and name not in frame.columns]
@@ -36,7 +36,7 @@ def _columns(frame: Any) -> list[tuple[str, list[Any]]]:
 
 
 def frame_table(frame: Any) -> PointTable:
-    columns = _columns(frame)
+    columns = frame_columns(frame)
     header = [name for name, _ in columns]
     if not (places := find_places(header)):
         raise InputError(
@@ -64,7 +64,7 @@ def frame_outlines(frame: Any) -> Shapes:
 
 
 def frame_fields(frame: Any) -> dict[str, list[Any]]:
-    columns = _columns(frame) if hasattr(frame, "columns") else []
+    columns = frame_columns(frame) if hasattr(frame, "columns") else []
     return {name: values for name, values in columns if name != _geometry(frame).name}
 
 

@@ -126,10 +126,13 @@ class PlacedLabels(NamedTuple):
 def placed(
     data: Array, names: dict[int, str], path: Path, inside: Array, **more: Any
 ) -> PlacedLabels:
+    return PlacedLabels(ClassMap(data, names, sources=sources_of(path), **more), inside)
+
+
+def sources_of(path: Path) -> tuple[Path, ...]:
+    """All the files of a layer. A DataFrame has a name for messages, but no file."""
     parts = (".dbf", ".shx", ".prj", ".cpg") if path.suffix.lower() == ".shp" else ()
-    # A DataFrame has a name for messages, but no file.
-    sources = (path, *(path.with_suffix(part) for part in parts)) if path.is_absolute() else ()
-    return PlacedLabels(ClassMap(data, names, sources=sources, **more), inside)
+    return (path, *(path.with_suffix(part) for part in parts)) if path.is_absolute() else ()
 
 
 def check_placed(path: Path, found: Sequence[PlacedLabels]) -> None:

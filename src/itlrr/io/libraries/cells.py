@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 from itlrr.core.data.cube import Array
 from itlrr.core.text.escaping import unguarded
-from itlrr.errors import InputError
+from itlrr.errors import InputError, Notice
 from itlrr.io.common.spreadsheets import Records, parse_csv, parse_number
 
 Rows = list[tuple[int, list[str]]]
@@ -17,6 +18,10 @@ _ORANGE_FLAGS = re.compile(r"((class|meta|ignore|weight|[cmiw]|\S+=\S+) *)*")
 
 class BadSpectra(InputError):
     """The table is one of spectra, and not of labels, but has a fault."""
+
+
+class NumbersAsFields(Notice):
+    """Some columns of numbers are no bands. A caller that wants such columns hides this."""
 
 
 def not_spectra(path: Path) -> InputError:
@@ -47,10 +52,12 @@ def _with_columns(lines: Records, separator: str) -> tuple[Rows, int, str] | Non
     return (rows, widths[0][0], separator) if widths and widths[0][0] > 1 else None
 
 
-def read_cells(path: Path, text: str) -> tuple[Rows, str]:
+def read_cells(
+    path: Path, text: str, refusal: Callable[[Path], InputError] = not_spectra
+) -> tuple[Rows, str]:
     """The rows of the table, and its separator."""
     if (table := parse_csv(text, path, _with_columns)) is None:
-        raise not_spectra(path)
+        raise refusal(path)
     rows, width, separator = table
     rows = _without_title(rows, width)
     # ENVI's plots name their columns on lines of their own.

@@ -124,13 +124,13 @@ def _is_gis_file(path: Path) -> bool:
 
 def _read_text(path: Path, is_sure: bool) -> SpectralLibrary | None:
     """Its notices wait until it is known to hold spectra."""
-    notes: list[Warning] = []
+    notes: list[Any] = []
     with listening(lambda note: notes.append(note) or True):  # type: ignore[func-returns-value]
         text = read_text(path, MAX_LABEL_BYTES, "a table", announce=True)
         reader = TEXT_READERS.get(path.suffix.lower(), read_published)
         library = reader(path, text) or _table(path, text, is_sure)
     for note in notes if library else ():
-        notice(str(note))
+        notice(str(note), type(note))
     return library
 
 

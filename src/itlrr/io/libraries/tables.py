@@ -22,7 +22,14 @@ from itlrr.io.common.spreadsheets import (
 )
 from itlrr.io.common.unused import left_out, some_names
 from itlrr.io.common.wavelengths import UNIT, nanometres, optical_factor
-from itlrr.io.libraries.cells import BLANK, is_text, not_a_number, not_spectra, read_cells
+from itlrr.io.libraries.cells import (
+    BLANK,
+    NumbersAsFields,
+    is_text,
+    not_a_number,
+    not_spectra,
+    read_cells,
+)
 from itlrr.io.libraries.long_tables import as_wide
 
 _AXIS = re.compile(rf"(?i)wave|lambda|\u03bb|^wv?l|cent(er|re)|(^|\W)({UNIT})\W*$")
@@ -144,10 +151,11 @@ def _from_rows(
     ]:
         notice(
             f"These headings of {path.name} name no band, so their numbers are fields: "
-            f"{some_names(counted, 12)}."
+            f"{some_names(counted, 12)}.",
+            NumbersAsFields,
         )
     spectra = np.where(np.isin(numbers, USUAL), np.nan, numbers)[:, channels]
-    fields = {header[k]: tuple(body[:, k]) for k in np.flatnonzero(~channels)}
+    fields = {header[k]: _with_points(body[:, k], mark) for k in np.flatnonzero(~channels)}
     named = [*fields][:1] if turned else sorted(fields, key=_rank_as_name)[:1]
     names = fields[named[0]] if named else [""] * len(spectra)
     fields = {k: v for k, v in fields.items() if k and not (turned and k in named)}
@@ -172,6 +180,14 @@ def _from_rows(
         fields={name: tuple(values[k] for k in rows) for name, values in fields.items()},
         sources=(path,),
     )
+
+
+def _with_points(cells: Array, mark: str) -> tuple[str, ...]:
+    """A field of numbers with decimal commas. Without the rest of its table, 1,234 is ambiguous."""
+    if mark == "." or not any("," in cell for cell in cells):
+        return tuple(cells)
+    numbers = [parse_number(cell.rstrip("% "), mark) for cell in cells]
+    return tuple(c if n is None else repr(n) for c, n in zip(cells, numbers, strict=True))
 
 
 def _is_heading(numbers: Array, corner: str) -> bool:

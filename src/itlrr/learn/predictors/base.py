@@ -11,6 +11,7 @@ from itlrr.core.pixels.scene import Scene
 from itlrr.core.runtime.threads import Job, chunks
 from itlrr.core.saving.parts import Part
 from itlrr.errors import InputError
+from itlrr.learn.regression.errors import Errors
 from itlrr.learn.samples import Samples
 from itlrr.learn.validation.accuracy import Accuracy
 
@@ -67,6 +68,11 @@ class Predictor(Part, found_in=("itlrr.learn.predictors",)):
     def parameters(self) -> dict[str, Any]:
         """For the record in the outputs."""
         return {"predictor": self.name, "seed": int(self.seed)}
+
+    @property
+    def errors(self) -> dict[str, Errors]:
+        """For each measured value that it predicts."""
+        return {}
 
     @property
     def why_not_tileable(self) -> str:

@@ -79,8 +79,8 @@ def class_counts(regions: Sequence[Region], image: ClassMap, ids: Sequence[int])
     return np.reshape(counts, (len(regions), len(ids)))
 
 
-def spectrum_columns(regions: Sequence[Region], cube: Cube, progress: Progress) -> Columns:
-    """Each good band's mean over the pixels that have it. The cube is read once, strip by strip."""
+def region_spectra(regions: Sequence[Region], cube: Cube, progress: Progress) -> Array:
+    """Each band's mean over the pixels that have it. The cube is read once, strip by strip."""
     sums, counts = np.zeros((2, len(regions), cube.shape[2]))
     ends = np.array([one.rows[[0, -1]] if one.size else (-1, -1) for one in regions])
     (tops, bottoms), parts = ends.reshape(-1, 2).T, strips(cube.shape)
@@ -97,7 +97,10 @@ def spectrum_columns(regions: Sequence[Region], cube: Cube, progress: Progress) 
             counts[k] += known.sum(axis=0)
         if len(parts) > 1:
             progress("Averaging the spectra", done, len(parts))
-    means = np.divide(sums, counts, np.full(sums.shape, np.nan), where=counts > 0)
+    return np.divide(sums, counts, np.full(sums.shape, np.nan), where=counts > 0)
+
+
+def spectrum_columns(means: Array, cube: Cube) -> Columns:
     names = _band_names(cube)
     return {names[k]: means[:, k].astype(np.float32) for k in np.flatnonzero(~cube.bad_bands)}
 

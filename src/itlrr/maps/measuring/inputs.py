@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from itlrr.core.api.types import is_path
 from itlrr.core.data.cube import ClassMap
 from itlrr.core.text.names import folded
 from itlrr.errors import InputError, listening
-from itlrr.inputs import Reading, listed_cubes, refuse_file_options
+from itlrr.inputs import Reading, image_paths, list_sources, listed_cubes, refuse_file_options
 from itlrr.io.common.legend import is_background, with_legend
 from itlrr.io.common.streaming import on_map
 from itlrr.io.labels.grids import as_class_map
 from itlrr.io.labels.reading import read_map
 from itlrr.io.labels.zones import Zones, read_zones
+from itlrr.io.naming import distinct_names
 from itlrr.learn.results import Classification, Clustering
 
 
@@ -43,18 +45,37 @@ def open_map(source: Any, variable: str | None, nodata: Any) -> ClassMap:
         raise InputError(re.sub("--labels?-variable", "--map-variable", str(error))) from error
 
 
-def cubes_for(given: Any, reading: Reading, count: int) -> list[Any]:
+def cubes_for(given: Any, reading: Reading, maps: list[Any]) -> tuple[list[Any], list[Reading]]:
+    """Each map's cube, and how that is read."""
+    count = len(maps)
     if given is None:
         if unused := reading.given:
             option = unused[0].replace("_", "-")
             raise InputError(f"--{option} says how to read a cube. Give one with --cube.")
-        return [None] * count
-    if len(cubes := listed_cubes(given)) != count:
+        return [None] * count, [reading] * count
+    cubes = listed_cubes(given)
+    if len(cubes) == 1 and is_path(cubes[0]) and Path(cubes[0]).expanduser().is_dir():
+        found, readings = list_sources(cubes, reading, maps)
+        if len(found) > 1:
+            order = _by_name(image_paths(maps), found, cubes[0])
+            return [found[k] for k in order], [readings[k] for k in order]
+    if len(cubes) != count:
         raise InputError(
             f"There are {len(cubes)} cube(s) for {count} map(s). Give --cube for each map, in the "
-            "same order."
+            "same order, or the folder that has them."
         )
-    return cubes
+    return cubes, reading.for_images(count)
+
+
+def _by_name(maps: list[Path], cubes: list[Path], folder: object) -> list[int]:
+    """`predict` names each map as its cube."""
+    places = {folded(name): k for k, name in enumerate(distinct_names(cubes))}
+    if lacking := [path for path in maps if folded(path.stem) not in places]:
+        raise InputError(
+            f"{folder} has no cube with the name of {lacking[0].name}. Name each map as its cube, "
+            "or give --cube for each map, in the same order."
+        )
+    return [places[folded(path.stem)] for path in maps]
 
 
 def background_classes(given: Any, images: Iterator[ClassMap]) -> list[str]:

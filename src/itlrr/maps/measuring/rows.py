@@ -12,7 +12,8 @@ import numpy as np
 from itlrr.core.data.cube import Array, ClassMap, Cube, map_as_cube, real_names
 from itlrr.core.runtime.threads import Progress
 from itlrr.core.text.names import folded
-from itlrr.errors import InputError, notice
+from itlrr.errors import InputError, Unlike, notice
+from itlrr.inputs import name_of
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.legend import distinct_class_names, is_background
 from itlrr.io.common.streaming import on_map
@@ -20,9 +21,16 @@ from itlrr.io.common.table_files import Columns, rounded, stacked
 from itlrr.io.labels.classes import find_class
 from itlrr.io.labels.placing import elsewhere
 from itlrr.io.labels.zones import Zones, zone_pixels
-from itlrr.maps.measuring.columns import class_counts, shape_columns, spectrum_columns
+from itlrr.maps.measuring.columns import (
+    class_counts,
+    region_spectra,
+    shape_columns,
+    spectrum_columns,
+)
 from itlrr.maps.measuring.pixel_size import PixelSize, pixel_size_of
 from itlrr.maps.sieve import least_pixels
+from itlrr.model.model import Model
+from itlrr.model.new_spectra import predict_spectra, value_columns
 from itlrr.segment.objects import Region, find_objects, numbered_objects, region_of
 
 UNCLASSIFIED, OBJECT = "unclassified", "object"
@@ -43,6 +51,7 @@ class Rules:
     split: bool
     pixel_size: PixelSize | None
     zones: Zones | None
+    model: Model | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,8 @@ class Rows:
     shapes: Columns
     counts: dict[str, Array]
     """The pixels of each class, by its name."""
+    values: Columns
+    """What a model predicts from the mean spectra."""
     spectra: Columns
     outlines: Array | None
     """In columns and rows."""
@@ -97,9 +108,28 @@ def measure_map(
         np.arange(1, len(regions) + 1),
         shape_columns(regions, image, size),
         {names[k]: found for k, found in counts.items() if k or found.any()},
-        {} if cube is None else spectrum_columns(regions, cube, progress),
+        *_of_spectra(regions, cube, rules, progress),
         shapes,
     )
+
+
+def _of_spectra(
+    regions: Sequence[Region], cube: Cube | None, rules: Rules, progress: Progress
+) -> tuple[Columns, Columns]:
+    """The model's values, and the mean spectra."""
+    if cube is None:
+        return {}, {}
+    means, values = region_spectra(regions, cube, progress), Columns()
+    if rules.model is not None:
+        layers = predict_spectra(rules.model, means, cube, name_of(cube, "the cube"))
+        values = value_columns(list(rules.model.errors), layers)
+        if count := np.count_nonzero(values["unlike_training"]):
+            notice(
+                f"{count:,} of the {len(means):,} mean spectra are unlike the training ones, so "
+                "their values cannot be trusted. The column unlike_training marks them.",
+                Unlike,
+            )
+    return values, spectrum_columns(means, cube)
 
 
 def _numbers_objects(image: ClassMap) -> bool:
@@ -137,7 +167,7 @@ def _measure_numbered(
         np.array(list(kept), int),
         shape_columns(regions, image, size),
         {OBJECT: np.array([region.size for region in regions], int)},
-        {} if cube is None else spectrum_columns(regions, cube, progress),
+        *_of_spectra(regions, cube, rules, progress),
         _outlines(regions, image.data.shape) if outlines else None,
         is_numbered=True,
     )
@@ -201,7 +231,7 @@ def ids_of(numbers: Array, zones: Zones | None) -> Array:
 def only(rows: Rows, kept: Array) -> Rows:
     parts: Any = {
         field: {name: values[kept] for name, values in getattr(rows, field).items()}
-        for field in ("shapes", "counts", "spectra")
+        for field in ("shapes", "counts", "values", "spectra")
     }
     outlines = None if rows.outlines is None else rows.outlines[kept]
     return replace(rows, numbers=rows.numbers[kept], outlines=outlines, **parts)
@@ -215,13 +245,21 @@ def join(parts: Sequence[Rows], images: Sequence[str] | None, zones: Zones | Non
     groups = (
         [part.shapes for part in parts],
         [_shares(part, classes) for part in parts],
+        [part.values for part in parts],
         [part.spectra for part in parts],
     )
     measured: Columns = {}
-    for tables, what in zip(groups, ("georeferencing", "classes", "bands"), strict=True):
+    for tables, what in zip(groups, ("georeferencing", "classes", "values", "bands"), strict=True):
         names = list(dict.fromkeys(name for table in tables for name in table))
         if any(len(table) < len(names) for table in tables):
             notice(f"The images differ in their {what}, so some cells are empty.")
+        # A model's target may be a length or an area too.
+        taken = {"id", "image", *measured}
+        renamed = {f"{name}_predicted" if name in taken else name: name for name in names}
+        tables = [
+            {new: table[old] for new, old in renamed.items() if old in table} for table in tables
+        ]
+        names = list(renamed)
         measured |= rounded(stacked(tables, names)) if names else {}
     numbers = np.concatenate([part.numbers for part in parts])
     first: Columns = {"id": ids_of(numbers, zones)}

@@ -1,0 +1,1 @@
+"""Measured values: in a sheet, at plots, or in a raster."""

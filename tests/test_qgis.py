@@ -241,6 +241,15 @@ def test_a_map_opens_with_just_its_classes(qgis, tmp_path, suffix, step):
     assert shown["crs"] == CRS
 
 
+def test_a_map_of_values_opens_shaded_over_their_range(qgis, tmp_path):
+    cube = itlrr.Cube(np.random.default_rng(0).random((5, 6, 4)), crs=CRS, transform=GRID)
+    values = np.linspace(10, 50, 30).reshape(5, 6)
+    itlrr.regress(cube, values, target="fat", output=tmp_path / "fat.tif")
+    shown = qgis("look", tmp_path / "fat.tif")
+    assert shown["legend"][::4] == [["10", "#440154"], ["50", "#fde725"]]
+    assert "fat high" in shown["bands"][2]
+
+
 @pytest.mark.parametrize("suffix", [".tif", ".img", ".nc"])
 @pytest.mark.parametrize("name", [None, "{:g} Nanometers", "Band 7 ({:.2f} nm)", "Band 7"])
 def test_bands_show_their_wavelength_once(qgis, tmp_path, suffix, name):

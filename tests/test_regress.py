@@ -1,6 +1,7 @@
 """`regress` on tables, scans, objects, plots and rasters, and its model on new ones."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +22,8 @@ from lab import (
 )
 
 import itlrr
+from itlrr.core.pixels.scene import prepare
+from itlrr.core.pixels.tray import sample_on_tray
 from itlrr.io.values.sample_names import match_scans, words_of
 from itlrr.io.values.sheets import Sheet
 from itlrr.report.wavelengths import class_importance
@@ -93,11 +96,14 @@ def test_a_table_reads_alike_however_it_is_given(tmp_path):
     write_spectra(tmp_path / "clean.csv", SPECTRA, **COLUMNS)
     write_spectra(tmp_path / "commas.csv", SPECTRA, ";", ",", **COLUMNS)
     write_spectra(tmp_path / "bare.csv", SPECTRA, sample=NAMES)
+    pasted = {"sample": NAMES, "fat": list(map(str, VALUES[:, 0]))}
+    write_spectra(tmp_path / "pasted.csv", SPECTRA, ";", ",", **pasted)
     sheet = [["Results"], [], ["Sample", "fat"], *zip(NAMES, VALUES[:, 0].tolist(), strict=True)]
     write_rows(tmp_path / "sheet.csv", sheet[:3] + sheet[:2:-1], ";", ",")
     clean = itlrr.regress(tmp_path / "clean.csv", target="fat").errors["Fat (%)"]
     for result in (
         itlrr.regress(tmp_path / "commas.csv", target="fat"),
+        itlrr.regress(tmp_path / "pasted.csv"),
         itlrr.regress(pd.read_csv(tmp_path / "clean.csv"), target="fat"),
         itlrr.regress(tmp_path / "bare.csv", tmp_path / "sheet.csv"),
     ):
@@ -136,7 +142,7 @@ def test_refusals(cli, columns, options, message):
     write_spectra("s.csv", SPECTRA, sample=NAMES, **columns)
     status, _, err = cli("regress", "s.csv", "--save-model", "m.itlrr", *options.split())
     assert (status, [path.name for path in Path().iterdir()]) == (1, ["s.csv"])
-    assert pd.Series([err]).str.contains(message).all(), err
+    assert re.search(message, err), err
 
 
 @pytest.mark.parametrize(
@@ -189,6 +195,7 @@ def test_from_a_sheet_and_a_folder_of_scans_to_a_table(cli, rng, tray):
     assert (status, broken["fat"], "1 of 3 scans failed" in err) == (1, None, True)
     # A pixel is far noisier than a scan's mean, and yet is not unlike the training scans' pixels.
     pixels = itlrr.load_model("m.itlrr").predict("day1.hdr")
+    assert len(pixels.model.predict_many("scans", "maps")) == 34
     inner = np.s_[5:11, 5:11]
     assert np.mean((pixels.low.data[inner] < 20) & (pixels.high.data[inner] > 20)) > 0.75
     assert np.mean(pixels.novelty[inner] > 1) < 0.1
@@ -359,3 +366,50 @@ def test_a_class_map_needs_its_file_and_its_report_shows_the_wavelengths(cli, rn
     classes = rng.integers(1, 4, 600)
     spectra = spectra_of(10.0 * classes, rng.uniform(30, 70, 600), rng)
     assert abs(WAVELENGTHS[class_importance(spectra, classes).argmax()] - 1210) <= 10
+
+
+@pytest.mark.parametrize("day", ["01", "28"])
+def test_a_real_slice_is_told_from_its_paper_and_from_black_corners(shared, day):
+    scene = np.load(shared / f"scenes/salami_day{day}.npz")
+    pixels = prepare(scene["cube"][::2, ::2])
+    found = pixels.image(sample_on_tray(pixels), 0)
+    assert found[scene["labels"][::2, ::2] > 0].all()
+    assert 0.24 < found.mean() < 0.32
+    # Where the slice fills the scan, its lumps of fat must not pass for the sample.
+    crops = [scene["cube"][k : k + 140, j : j + 140] for k in (180, 210, 240) for j in (160, 200)]
+    assert all(sample_on_tray(prepare(crop)) is None for crop in crops)
+
+
+def test_a_model_of_0_4_0_keeps_its_values_and_the_docs_name_its_fields():
+    folder = Path(__file__).parent
+    table = itlrr.load_model(path := folder / "fixtures/0.4.0/values.itlrr").predict_samples(
+        np.load(folder / "fixtures/0.4.0/values.npz")["spectra"]
+    )
+    with np.load(path.with_suffix(".npz")) as wanted, np.load(path) as archive:
+        assert all(np.allclose(table[k], wanted[k], 1e-4, 1e-2) for k in wanted if k != "spectra")
+        fields = set(re.findall(r'"(\w+)":', archive["itlrr-model.json"].decode()))
+    documented = re.findall(r"`(\w+)`", (folder.parent / "docs/model-file.md").read_text("utf-8"))
+    assert fields <= set(documented)
+
+
+def test_the_guide_runs(cli, rng, capsys):
+    for folder in ("scans", "new", "classes"):
+        Path(folder).mkdir()
+    for name, values in zip(NAMES[:12], VALUES, strict=False):
+        itlrr.write(f"scans/{name}.hdr", scan := make_scan(*values, rng))
+        classes = itlrr.ClassMap(1 + (scan.data[:, :, 0] > 0.4), {1: "tray", 2: "slice"})
+        itlrr.write(f"classes/{name}.tif", classes)
+    itlrr.write("new/a.hdr", make_scan(15, 50, rng)), itlrr.write("new/b.hdr", scan)
+    write_rows("sheet.csv", [["sample", "fat", "water"], *np.c_[NAMES, VALUES][:12].tolist()])
+    write_spectra("spectra.csv", SPECTRA, **COLUMNS, batch=[f"b{k % 5}" for k in range(30)])
+    itlrr.write("scene.tif", SCENE)
+    write_layer("plots.gpkg", POINTS, biomass=FAT[tuple(POINTS.T)])
+    guide = (Path(__file__).parents[1] / "docs/values.md").read_text("utf-8")
+    for line in re.findall(r"^    itlrr (.*)", guide, re.M):
+        words = [[*map(str, Path().glob(k))] if "*" in k else [k] for k in line.split()]
+        status, _, err = cli(*(word for some in words for word in some))
+        assert status == 0, err
+    assert column(read_rows("new.csv"), "fat") == pytest.approx([15, VALUES[11, 0]], abs=1.5)
+    assert np.isnan(itlrr.read("maps/a.tif").data[:3, :, 0]).all()
+    exec(re.search(r"```python(.*?)```", guide, re.S)[1])
+    assert capsys.readouterr().out.endswith("(72, 80, 1)\n")

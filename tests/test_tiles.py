@@ -315,6 +315,10 @@ def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, pa
             both = (job(cube, tile=24, scheduler=where) for where in (None, address))
             assert np.array_equal(*(getattr(result, layer) for result in both))
 
+        known = np.where(few_labels(TRUTH), CUBE[:, :, 3], np.nan)
+        both = (itlrr.regress(cube, known, tile=24, scheduler=where) for where in (None, address))
+        assert np.array_equal(*(result.high for result in both))
+
         victims = [cluster.workers[0].pid]
 
         def kill(stage, done, total):

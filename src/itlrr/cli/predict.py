@@ -50,12 +50,13 @@ def predict(terminal: Terminal, options: Options) -> InputError | None:
       itlrr predict fat.itlrr day*.hdr -o fat.csv
     """
     from itlrr.io.formats import is_table_name
+    from itlrr.io.labels.reading import TABLES
     from itlrr.model.map_makers import MapMaker
     from itlrr.report.classification import prediction_summary
 
     model, cubes = itlrr.load_model(options.pop("model")), options.pop("cubes")
     path, extension = options["output"], options.pop("format")
-    if model.errors and (path is None or is_table_name(path)):
+    if model.errors and (path is None or is_table_name(path) or cubes[0].suffix.lower() in TABLES):
         return _tabulate(terminal, model, cubes, options)
     if path is None:
         raise InputError("A class map needs a file. Name one with --output, such as -o map.tif.")
@@ -77,7 +78,7 @@ def predict(terminal: Terminal, options: Options) -> InputError | None:
     terminal.result(classes=model.names, maps=maps, failures=failures)
     listed = ", ".join(str(one["input"]) for one in failures)
     return (
-        InputError(f"{len(failures)} of {len(cubes)} images failed: {listed}.")
+        InputError(f"{len(failures)} of {len(images)} images failed: {listed}.")
         if failures
         else None
     )

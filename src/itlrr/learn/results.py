@@ -268,8 +268,8 @@ class Regression(Plottable):
         high: The high end.
         novelty: Rows x columns: over 1 where a pixel is unlike the training ones.
         table: From `regress`, an array for each column of a table of the samples: those that name
-            them; such as `fat`, `fat_low`, `fat_high` and `fat_measured`; `novelty`,
-            `unlike_training` and `outlier`. A measured sample has the prediction from when it was
+            them; such as `fat`, `fat_low`, `fat_high`, `fat_measured` and `fat_outlier`;
+            `novelty` and `unlike_training`. A measured sample has the prediction from when it was
             held out.
         outliers: The names of the samples whose errors are far larger than the others'.
         model: The `Model`, for other images and samples.

@@ -10,7 +10,7 @@ from itlrr.core.api.types import FileName, is_path
 from itlrr.core.runtime.journal import Journal, current, keep_journal
 from itlrr.core.text.names import folded
 from itlrr.errors import InputError, notice, prefix_notices
-from itlrr.inputs import Reading, image_paths, listed_cubes
+from itlrr.inputs import Reading, image_paths, list_sources, listed_cubes
 from itlrr.io.formats import files_of
 from itlrr.io.naming import distinct_names
 from itlrr.io.outputs import Outputs, make_folder
@@ -79,6 +79,10 @@ def map_many(
     reading, resources = take(Reading, options), take(Resources, options)
     maker = replace(maker, summary=None) if options["summary"] else maker  # type: ignore[call-arg]
     cubes = listed_cubes(list(cubes) if isinstance(cubes, Iterator) else cubes)
+    if len(cubes) == 1 and is_path(cubes[0]) and Path(cubes[0]).expanduser().is_dir():
+        cubes, readings = list_sources(cubes, reading, None)
+    else:
+        readings = reading.for_images(len(cubes))
     endings = {name: ending for name in EXTRAS if (ending := options[name])}
     for name, value in {"output": output, **endings}.items():
         if not is_path(value):
@@ -88,7 +92,7 @@ def map_many(
         "." + extension.lstrip("."),
         image_paths(cubes),
     )
-    readings, names = reading.for_images(len(cubes)), distinct_names(paths)
+    names = distinct_names(paths)
     planned: list[dict[str, Any]] = [
         {"output": folder / (name + extension)}
         | {key: folder / f"{name}-{Path(ending).name}" for key, ending in endings.items()}

@@ -17,7 +17,7 @@ def mean_spectra(run: Run, pixels: Array, sets: Array) -> Array:
     marked = np.zeros(run.valid.shape, bool)
     marked.flat[pixels] = True
     tiles = [tile for tile in run.tiles if marked[tile.core].any()]
-    stage = run.only(tiles).stage("sums", "Averaging", _sums, pixels, sets, marked.shape[1])
+    stage = run.only(tiles).stage("sums", "Averaging", _sums, pixels, sets, run.cube.shape[1])
     counts = np.bincount(sets)
     total = np.zeros((len(counts), next(stage.load())["sums"].shape[1]))
     for part in stage.load():

@@ -303,7 +303,7 @@ class Model(Plottable):
         """Map images one by one into a folder. One that fails gets a notice, and stops no other.
 
         Args:
-            cubes: The images, each as `predict` takes it.
+            cubes: The images, each as `predict` takes it, or a folder of them.
             output: The folder. The map of NAME.hdr is NAME.tif in it.
             format: The extension of the maps.
             confidence: Also write the confidence: with "sure.tif", to NAME-sure.tif.

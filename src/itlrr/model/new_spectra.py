@@ -76,16 +76,14 @@ def _in_models_bands(wanted: Bands, spectra: Array, cube: Cube, name: str) -> Ar
     return converted
 
 
-def value_columns(
-    names: Sequence[str], layers: Mapping[str, Array], measured: Array | None = None
-) -> Columns:
+def value_columns(names: Sequence[str], layers: Mapping[str, Array]) -> Columns:
     """Each target with its interval, and whether the spectrum is unlike the training ones."""
     columns: Columns = {}
     for k, name in enumerate(names):
         for ending, layer in (("", "values"), ("_low", "low"), ("_high", "high")):
             columns[name + ending] = layers[layer][:, k].astype(np.float32)
-        if measured is not None:
-            columns[f"{name}_measured"] = measured[:, k]
+        more = (layer for layer in ("measured", "outlier") if layer in layers)
+        columns |= {f"{name}_{layer}": layers[layer][:, k] for layer in more}
     novelty = layers["novelty"]
     return columns | {"novelty": novelty.round(2), "unlike_training": novelty > 1}
 

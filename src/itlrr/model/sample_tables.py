@@ -77,7 +77,7 @@ def _of_scans(
             try:
                 with prefix_notices(name):
                     cube, files = own.open(source, model.input_bands)
-                    rows.append(_of_scan(model, cube))
+                    rows.append(_of_scan(model, cube, own.mask is not None))
                 errors.append(None)
             except InputError as error:
                 if len(sources) == 1:
@@ -91,9 +91,9 @@ def _of_scans(
     return names, {key: np.concatenate([row[key] for row in rows]) for key in rows[0]}, errors
 
 
-def _of_scan(model: AnyModel, cube: Cube) -> Layers:
+def _of_scan(model: AnyModel, cube: Cube, is_masked: bool) -> Layers:
     """With or without its tray: whichever is more like the training spectra."""
-    scan = read_scan(cube)
+    scan = read_scan(cube, is_masked)
     means = [area.mean for area in (scan.whole, scan.on_tray) if area is not None]
     spectra = np.full((len(means), cube.shape[2]), np.nan)
     spectra[:, scan.bands.usable] = means

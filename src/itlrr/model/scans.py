@@ -27,7 +27,8 @@ class Scan(NamedTuple):
     """The sample alone, if a tray surrounds it."""
 
 
-def read_scan(cube: Cube, pixels: int = 0) -> Scan:
+def read_scan(cube: Cube, is_masked: bool, pixels: int = 0) -> Scan:
+    """If it `is_masked`, the user has said where the sample lies, and no tray is looked for."""
     step = slice(None, None, math.ceil(math.sqrt(cube.shape[0] * cube.shape[1] / MAX_PIXELS)))
     if cube.mask is not None and np.count_nonzero(cube.mask[step, step]) < 100:
         step = slice(None)
@@ -38,6 +39,6 @@ def read_scan(cube: Cube, pixels: int = 0) -> Scan:
         rows = np.random.default_rng(0).permutation(len(spectra))[:pixels]
         return Area(spectra.mean(axis=0, dtype=np.float64), spectra[rows])
 
-    flags = sample_on_tray(scene)
+    flags = None if is_masked else sample_on_tray(scene)
     on_tray = None if flags is None else part(scene.spectra[flags])
     return Scan(Bands.of(cube, survey.usable), part(scene.spectra), on_tray)

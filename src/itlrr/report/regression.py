@@ -110,7 +110,7 @@ def _outlying(result: Regression, name: str) -> list[int]:
     """The rows whose error in this target stands out, the largest first."""
     table = result.table
     errors = np.abs(table[name] - table[f"{name}_measured"])
-    rows = np.flatnonzero(table["outlier"] & (errors > table[f"{name}_high"] - table[name]))
+    rows = np.flatnonzero(table[f"{name}_outlier"])
     return rows[np.argsort(-errors[rows])].tolist()
 
 

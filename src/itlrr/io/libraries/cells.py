@@ -21,7 +21,7 @@ class BadSpectra(InputError):
 
 
 class NumbersAsFields(Notice):
-    """Some columns of numbers are no bands. A caller that wants such columns hides this."""
+    """Some columns of numbers are plainly no bands. A caller that wants such columns hides this."""
 
 
 def not_spectra(path: Path) -> InputError:

@@ -12,7 +12,7 @@ from itlrr.core.data.cube import Array
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.text.escaping import inert
 from itlrr.core.text.names import letters
-from itlrr.errors import notice
+from itlrr.errors import Notice, notice
 from itlrr.io.common.fill_search import USUAL
 from itlrr.io.common.spreadsheets import (
     THOUSANDS,
@@ -48,7 +48,9 @@ def read_table(path: Path, text: str) -> SpectralLibrary:
         raise not_spectra(path)
     cells = np.array([row for _, row in rows], object)
     lines = np.broadcast_to(np.array([line for line, _ in rows])[:, None], cells.shape)
-    mark = decimal_mark(list(filter(_DIGITS.fullmatch, cells[1:].flat)), separator)
+    # The middle column decides, since one that was pasted beside the bands may have another mark.
+    bands_first = np.roll(cells[1:], -(cells.shape[1] // 2), axis=1).T
+    mark = decimal_mark(list(filter(_DIGITS.fullmatch, bands_first.flat)), separator)
     used = cells.astype(bool).any(axis=0)
     cells, lines = cells[:, used], lines[:, used]
     headed = [k for k, text in enumerate(cells[0]) if _is_axis_heading(text, mark)]
@@ -131,7 +133,7 @@ def _from_rows(
     is_bare = np.array([bool(re.match(r"\d", cell)) for cell in header])
     channels = np.isfinite(centres) & (is_bare | is_number.any(axis=0) | ~has_text)
     if channels.any():
-        forms = [re.sub(rf"([\d.,]|{THOUSANDS})+", "#", cell.lower()) for cell in header]
+        forms = [re.sub(rf"([\d.,]|{THOUSANDS})+(e[+-]\d+)?", "#", cell.lower()) for cell in header]
         channels &= np.array(forms) == Counter(np.array(forms)[channels]).most_common(1)[0][0]
     named_bands = np.array([is_band_name(cell) for cell in header]) & is_number.any(axis=0)
     has_centres = channels.sum() > 1 and optical_factor(centres[channels])
@@ -152,7 +154,7 @@ def _from_rows(
         notice(
             f"These headings of {path.name} name no band, so their numbers are fields: "
             f"{some_names(counted, 12)}.",
-            NumbersAsFields,
+            Notice if re.search(r"\d{3}", " ".join(counted)) else NumbersAsFields,
         )
     spectra = np.where(np.isin(numbers, USUAL), np.nan, numbers)[:, channels]
     fields = {header[k]: _with_points(body[:, k], mark) for k in np.flatnonzero(~channels)}

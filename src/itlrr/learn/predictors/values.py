@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -107,21 +108,28 @@ class ValuePredictor(Predictor, kind="values"):
     def fit(self, training: Samples, context: FitContext) -> Self:
         spectra, groups = np.asarray(training.spectra, np.float64), training.groups
         check_targets(self.names, training.targets, groups)
-        training, pixels = training._replace(spectra=spectra), context.background
-        novelty, distances = SpectralDistance.fit(spectra, splits(groups, FOLDS, self.seed))
-        pixel_novelty = novelty
-        if pixels.groups is not None:
-            folds = splits(groups[pixels.groups], FOLDS, self.seed)
-            pixel_novelty = SpectralDistance.fit(pixels.spectra.astype(np.float64), folds)[0]
+        training = training._replace(spectra=spectra)
+        # On another thread, beside the first target.
+        pending = context.job.thread_map(partial(self._fit_novelty, training), [context.background])
         targets, held_out = [], np.full((4, *training.targets.shape), np.nan)
         for k, name in enumerate(self.names):
             own = training._replace(targets=training.targets[:, k])
             target, held_out[:, ~np.isnan(own.targets), k] = self._fit_target(name, own, context)
             targets.append(target)
+        novelty, pixel_novelty, distances = next(pending)
         layers = dict(zip(("values", "low", "high"), held_out[:3], strict=True))
         layers |= {"outlying": held_out[3] == 1, "novelty": distances}
         fitted: Any = {"novelty": novelty, "pixel_novelty": pixel_novelty, "held_out": layers}
         return replace(self, targets=tuple(targets), **fitted)
+
+    def _fit_novelty(self, samples: Samples, pixels: Samples) -> tuple[Any, Any, Array]:
+        """For spectra like the samples', and for pixels. Last, that of each held-out sample."""
+        folds = splits(samples.groups, FOLDS, self.seed)
+        novelty, held_out = SpectralDistance.fit(samples.spectra, folds)
+        if pixels.groups is None:
+            return novelty, novelty, held_out
+        folds = splits(samples.groups[pixels.groups], FOLDS, self.seed)
+        return novelty, SpectralDistance.fit(pixels.spectra.astype(np.float64), folds)[0], held_out
 
     def _fit_target(
         self, name: str, samples: Samples, context: FitContext

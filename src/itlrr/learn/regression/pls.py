@@ -1,5 +1,6 @@
 """Plain partial least squares: the baseline, and the source of the wavelengths' importance."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +27,12 @@ class Pls(NamedTuple):
     def fit(gram: Array, cross: Array, most: int) -> "Pls":
         """From X^T X and X^T y of centred data (Dayal and MacGregor, 1997)."""
         weights, rotations, loadings = np.zeros((3, len(gram), most))
-        slopes, explained = np.zeros((2, most))
+        (slopes, explained), least = np.zeros((2, most)), 1e-14 * np.trace(gram)
         for k in range(most):
-            weight = cross / (np.linalg.norm(cross) or 1)
+            weight = cross / (math.sqrt(cross @ cross) or 1)
             rotation = weight - rotations @ (weight @ loadings)
             product = gram @ rotation
-            if not (square := rotation @ product) > 1e-14 * np.trace(gram):
+            if not (square := rotation @ product) > least:
                 break
             weights[:, k], rotations[:, k], loadings[:, k] = weight, rotation, product / square
             slopes[k] = rotation @ cross / square
@@ -47,7 +48,7 @@ def predict_by_pls(spectra: Array, values: Array, groups: Array, new: Array, see
     """On the spectra as they are, with as many components as held-out groups favour."""
     mean, level = spectra.mean(axis=0), values.mean()
     spectra, values, new = spectra - mean, values - level, new - mean
-    if len(spectra) < spectra.shape[1]:
+    if 2 * len(spectra) < spectra.shape[1]:
         axes = np.linalg.qr(spectra.T)[0]
         spectra, new = spectra @ axes, new @ axes
     gram, cross = spectra.T @ spectra, values @ spectra

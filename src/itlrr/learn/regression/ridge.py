@@ -3,7 +3,7 @@
 It is the mean of a Gaussian process, so the marginal likelihood can choose its ridge.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,25 +19,37 @@ RIDGES = 10.0 ** np.arange(-10, 1.1, 0.5)
 RAISES = 1, 10, 100, 1000
 """The likelihood takes replicates for independent samples, and so picks too small a ridge.
 Held-out groups choose among these multiples of it."""
-ROWS = 256
+ROWS = 128
 """Of a kernel matrix, that are worked on at once. So they stay in the cache, and need no copy."""
 LENGTH = 4.0
 """The kernel's, in units of the spread of the spectra."""
 
 
-def matern(points: Array, centres: Array) -> Array:
-    """(1 + d + d²/3) exp(-d), with d = √5 distance / `LENGTH`. The ridges need float64."""
-    squared = points @ (-2 * centres.T)
-    squared += np.einsum("ij,ij->i", points, points)[:, None]
-    squared += np.einsum("ij,ij->i", centres, centres)
-    np.maximum(squared, 0, out=squared)
-    squared *= 5 / LENGTH**2
-    distance = np.sqrt(squared)
-    squared /= 3
-    squared += distance
-    squared += 1
-    squared *= np.exp(np.negative(distance, out=distance), out=distance)
-    return squared
+def matern(points: Array, centres: Array) -> Iterator[tuple[slice, Array]]:
+    """(1 + d + d²/3) exp(-d), with d = √5 distance / `LENGTH`, for some rows at a time.
+
+    The smallest ridges need float64. Each block overwrites the one before.
+    """
+    ours = np.column_stack([points, np.einsum("ij,ij->i", points, points), np.ones(len(points))])
+    theirs = np.vstack([-2 * centres.T, np.ones(len(centres)), np.sum(centres**2, axis=1)])
+    theirs *= 5 / LENGTH**2
+    buffers = np.empty((2, ROWS, len(centres)))
+    for part in chunks(len(points), ROWS):
+        values, distance = buffers[:, : part.stop - part.start]
+        np.matmul(ours[part], theirs, out=values)
+        np.negative(np.sqrt(np.abs(values, out=distance), out=distance), out=distance)
+        values *= 1 / 3
+        values -= distance
+        values += 1
+        values *= np.exp(distance, out=distance)
+        yield part, values
+
+
+def kernel_matrix(points: Array, centres: Array) -> Array:
+    kernel = np.empty((len(points), len(centres)))
+    for part, values in matern(points, centres):
+        kernel[part] = values
+    return kernel
 
 
 @dataclass(frozen=True)
@@ -48,8 +60,10 @@ class Member:
     offset: float
 
     def predict(self, points: Array) -> Array:
-        basis = points if self.centres is None else matern(points, self.centres)
-        return basis @ self.coefficients + self.offset
+        if self.centres is None:
+            return points @ self.coefficients + self.offset
+        sums = [values @ self.coefficients for _, values in matern(points, self.centres)]
+        return np.concatenate([*sums, []]) + self.offset
 
     def entry(self) -> dict[str, Any]:
         return vars(self)
@@ -82,16 +96,14 @@ def fit_kernel(points: Array, values: Array, folds: Sequence[Array], centres: Ar
     """With fewer `centres` than points, the kernel is their Nyström approximation."""
     from scipy.linalg import solve_triangular
 
-    kernel, parts = np.empty((len(points), len(centres))), chunks(len(points), ROWS)
-    for part in parts:
-        kernel[part] = matern(points[part], centres)
+    kernel, parts = kernel_matrix(points, centres), chunks(len(points), 8 * ROWS)
     kernel -= (means := kernel.mean(axis=0))
     if len(centres) == len(points):
         kernel -= kernel.mean(axis=1, keepdims=True)
         squares, basis = eigenpairs(kernel)
         basis = basis - basis.mean(axis=0)
         return _fit(centres, basis, squares, basis / squares, means, values, folds)
-    inner = matern(centres, centres) + 1e-10 * np.eye(len(centres))
+    inner = kernel_matrix(centres, centres) + 1e-10 * np.eye(len(centres))
     whitening = solve_triangular(np.linalg.cholesky(inner), np.eye(len(centres)), lower=True).T
     for part in parts:
         kernel[part] = kernel[part] @ whitening

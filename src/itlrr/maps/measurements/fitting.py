@@ -44,14 +44,14 @@ def fit_measurements(
         )
         layers = model.predictor.layers_in_chunks(Samples(treated, treated), (), Job(thread_map))
     assert isinstance(model.predictor, ValuePredictor)
-    held_out, is_outlier = model.predictor.held_out, np.zeros(len(is_measured), bool)
+    held_out, is_outlier = model.predictor.held_out, np.zeros(given.values.shape, bool)
     for name, values in layers.items():
         values[is_measured] = np.where(
             np.isnan(held_out[name]), values[is_measured], held_out[name]
         )
-    is_outlier[is_measured] = held_out["outlying"].any(axis=1)
-    table = value_columns(given.targets, layers, given.values) | {"outlier": is_outlier}
-    outliers = list(dict.fromkeys(given.names[k] for k in np.flatnonzero(is_outlier)))
+    is_outlier[is_measured] = held_out["outlying"]
+    table = value_columns(given.targets, layers | {"measured": given.values, "outlier": is_outlier})
+    outliers = list(dict.fromkeys(given.names[k] for k in np.flatnonzero(is_outlier.any(axis=1))))
     for name, errors in model.errors.items():
         if errors.r2 < WEAK:
             notice(

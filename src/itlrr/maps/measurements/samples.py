@@ -121,7 +121,9 @@ def from_scans(
         for source, reading, name in zip(sources, readings, names, strict=True):
             try:
                 cube, files = reading.open(source)
-                scans.append(read_scan(cube, max(PIXELS // len(names), 4)))
+                scans.append(
+                    read_scan(cube, reading.mask is not None, max(PIXELS // len(names), 4))
+                )
             except InputError as error:
                 raise InputError(f"{name}: {error}") from error
             delivery.protect(files)

@@ -15,6 +15,8 @@ From a raw scan to a table:
     calibrate, measure
 To predict a measured value, with its interval:
     regress, Model.predict_samples, Regressor (for scikit-learn)
+For the fractions of classes, and for indices such as NDVI:
+    unmix, index, list_indices
 Without labels, or with reference spectra:
     cluster, detect, read_spectra, spectra (a library from labels)
 To inspect and prepare a cube, or get features for your own classifier:

@@ -20,6 +20,7 @@ from .learn.results import Classification as Classification
 from .learn.results import Clustering as Clustering
 from .learn.results import Detection as Detection
 from .learn.results import Regression as Regression
+from .learn.results import Unmixing as Unmixing
 from .methods.table import list_methods as list_methods
 from .model.batch import MappedImage as MappedImage
 from .model.model import Model as Model
@@ -36,6 +37,8 @@ from .tasks.detect import detect as detect
 from .tasks.evaluate import evaluate as evaluate
 from .tasks.example import example as example
 from .tasks.feature_extractor import FeatureExtractor as FeatureExtractor
+from .tasks.index import index as index
+from .tasks.index import list_indices as list_indices
 from .tasks.info import info as info
 from .tasks.load_model import load_model as load_model
 from .tasks.measure import measure as measure
@@ -50,3 +53,4 @@ from .tasks.superpixels import superpixels as superpixels
 from .tasks.train import train as train
 from .tasks.tune import Tuning as Tuning
 from .tasks.tune import tune as tune
+from .tasks.unmix import unmix as unmix

@@ -11,12 +11,15 @@ import numpy as np
 from itlrr.core.api.options import take
 from itlrr.core.api.types import FileName
 from itlrr.core.data.cube import ClassMap, Cube
+from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.data.plottable import Plottable
 from itlrr.core.runtime.journal import Journal, keep_journal
 from itlrr.core.runtime.locks import try_lock
 from itlrr.core.runtime.memory import format_size, parse_memory
 from itlrr.errors import InputError
 from itlrr.io.common.drafts import clear_drafts
+from itlrr.io.libraries.envi_library import write_envi_library
+from itlrr.io.libraries.tables import write_table
 from itlrr.io.outputs import Outputs, explain_write_errors, lock_of, work_beside
 from itlrr.io.reading import read
 from itlrr.report.page import Section, render
@@ -31,6 +34,10 @@ MAX_HELD = 2**28
 def file_of(layer: bool | FileName | None) -> File:
     """The file for a layer, or None if the layer was asked for with True, or not at all."""
     return None if isinstance(layer, bool | np.bool_ | None) else layer
+
+
+def in_memory_if_small(cube: Cube) -> Cube:
+    return cube if 4 * np.prod(cube.shape) > MAX_HELD else replace(cube, data=np.asarray(cube.data))
 
 
 class Delivery(Outputs):
@@ -73,10 +80,16 @@ class Delivery(Outputs):
         self, path: File, cube: Cube, shaded: Any = None
     ) -> tuple[Cube, Callable[[], Cube]]:
         """As `cube`, but a small one stays in memory. Also gives the cube to use in the block."""
-        if 4 * np.prod(cube.shape) > MAX_HELD:
+        if not isinstance((held := in_memory_if_small(cube)).data, np.ndarray):
             return cube, self.cube(path, cube, shaded)
-        self.image(path, held := replace(cube, data=np.asarray(cube.data)), shaded)
+        self.image(path, held, shaded)
         return held, lambda: held
+
+    def library(self, path: File, library: SpectralLibrary) -> None:
+        if path is not None:
+            with self.file(path) as draft:
+                is_table = draft.suffix.lower() == ".csv"
+                (write_table if is_table else write_envi_library)(draft, library)
 
     def figure(self, path: File, subject: Plottable) -> None:
         if path is not None:

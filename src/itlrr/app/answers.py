@@ -9,6 +9,7 @@ from itlrr.app import messages
 from itlrr.app.messages import MAX_SIDE, MAX_STEP, Fields, count_pixels, read_image, read_window
 from itlrr.core.data.cube import crs_name
 from itlrr.core.data.painting import MAX_CLASSES, MAX_LABELLED
+from itlrr.core.indices.catalogue import catalogue
 from itlrr.errors import InputError
 from itlrr.io.common.legend import hex_color
 from itlrr.io.common.palette import DISTINCT, USUAL, default_color, distances
@@ -111,6 +112,19 @@ def picture(space: Workspace, fields: Fields) -> bytes:
     window = read_window(image, fields) if "step" in fields.content else None
     levels = shown.picture(tuple(channels), window)
     return messages.packed({"rows": levels.shape[0], "columns": levels.shape[1]}, levels)
+
+
+def index_picture(space: Workspace, fields: Fields) -> bytes:
+    """Without a window, the overview."""
+    image = read_image(space, fields)
+    window = read_window(image, fields) if "step" in fields.content else None
+    levels, ends = space.viewer(image.number).index_picture(fields.text("index"), window)
+    return messages.packed({"rows": len(levels), "columns": levels.shape[1], "ends": ends}, levels)
+
+
+def index_names(space: Workspace, fields: Fields) -> dict[str, Any]:
+    names = space.viewer(read_image(space, fields).number).index_names
+    return {"names": {name: catalogue()[name].title for name in names}}
 
 
 def superpixels(space: Workspace, fields: Fields) -> bytes:
@@ -222,6 +236,8 @@ ANSWERS: dict[str, Answer] = {
     "labels": labels,
     "edit": edit,
     "picture": picture,
+    "index-picture": index_picture,
+    "index-names": index_names,
     "superpixels": superpixels,
     "spectrum": spectrum,
     "class-spectra": class_spectra,

@@ -20,6 +20,7 @@ from itlrr.cli.cluster import cluster
 from itlrr.cli.demo import demo
 from itlrr.cli.detect import detect
 from itlrr.cli.evaluate import evaluate
+from itlrr.cli.index import index
 from itlrr.cli.info import info
 from itlrr.cli.label import label
 from itlrr.cli.measure import measure
@@ -38,6 +39,7 @@ from itlrr.cli.terminal import EVENTS, send
 from itlrr.cli.tidy import tidy
 from itlrr.cli.train import train
 from itlrr.cli.tune import tune
+from itlrr.cli.unmix import unmix
 from itlrr.core.runtime import interrupts
 from itlrr.core.text.escaping import printable
 from itlrr.core.version import __version__
@@ -47,7 +49,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Make a map, and know its accuracy": (label, classify, suggest, assess, qgis),
     "Map other images and dates": (train, predict, change),
     "From a raw scan to a table": (calibrate, measure),
-    "Predict how much": (regress,),
+    "Measure how much": (regress, unmix, index),
     "Without labels": (cluster, detect, spectra),
     "Inspect and prepare a cube": (info, restore, represent, segment),
     "Compare methods": (demo, reproduce, evaluate, tune, methods),

@@ -70,6 +70,8 @@ def _model_lines(facts: dict[str, Any]) -> dict[str, str]:
     samples = "spectra" if "library" in facts["parameters"] else "pixels"
     if "library" in facts["parameters"]:
         accuracy = "unknown, since a library cannot be tested on"
+    elif facts["parameters"].get("predictor") == "fractions":
+        samples, accuracy = "pure spectra", "unknown. Measure it with unmix --reference"
     elif errors := facts["errors"]:
         samples = "measurements"
         accuracy = "; ".join(

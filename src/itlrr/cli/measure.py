@@ -19,6 +19,12 @@ SHOWN = 10
     ),
     paths("cube", "For mean spectra: the cube. Once for each map, or their folder."),
     option("model", Path, "From 'itlrr regress': add the values that it predicts for each row."),
+    option(
+        "index",
+        list[str],
+        "Add the mean of an index, such as NDVI. May be repeated.",
+        metavar="<name>",
+    ),
     option("min_area", str, "Leave out smaller objects: pixels, such as 50, or 4mm2 or 0.5ha."),
     option("split", bool, "Cut apart round objects that touch.", False),
     option("pixel_size", str, "Without georeferencing: such as 0.2mm, or 0.2x0.35mm."),

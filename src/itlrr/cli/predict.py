@@ -59,7 +59,7 @@ def predict(terminal: Terminal, options: Options) -> InputError | None:
     if model.errors and (path is None or is_table_name(path) or cubes[0].suffix.lower() in TABLES):
         return _tabulate(terminal, model, cubes, options)
     if path is None:
-        raise InputError("A class map needs a file. Name one with --output, such as -o map.tif.")
+        raise InputError("A map needs a file. Name one with --output, such as -o map.tif.")
     terminal.say(*(_errors(model) if model.errors else prediction_summary(model)))
     single = len(cubes) == 1 and path.suffix and (not path.is_dir() or path.suffix == ".zarr")
     if single:

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from itlrr.core.bands.libraries import on_shared_bands, scale_factor
 from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.data.value_counts import survey_cube
+from itlrr.core.indices.catalogue import COMMON
+from itlrr.core.indices.formulas import parse_formulas
+from itlrr.core.indices.image import Indices, allowed_indices
 from itlrr.core.pixels.moments import Moments, principal_axes
 from itlrr.core.pixels.scene import gather
 from itlrr.methods.multiscale import SMOOTH_COMPONENTS
@@ -65,6 +69,7 @@ class Viewer:
         axes = principal_axes(Moments.of(self._sample).covariance)[1]
         self._axes = axes[:, np.arange(3) % len(axes)].astype(np.float32)
         self._limits: dict[Channels, Array] = {}
+        self._index: tuple[str, Indices, list[float]] | None = None
 
     def _read_overview(self) -> Array:
         """Ever denser rows, for as long as there is time. A near one stands for one not read."""
@@ -125,6 +130,25 @@ class Viewer:
             (BRIGHT - DARK) / np.where(high > low, high - low, 1)
         )
         return (np.clip(levels, 1, LEVELS - 1) * self._is_valid(values)[:, :, None]).astype("<u2")
+
+    @cached_property
+    def index_names(self) -> list[str]:
+        """Those that this cube allows, with the common ones first."""
+        names = allowed_indices(self.cube)
+        return [*(k for k in COMMON if k in names), *(k for k in names if k not in COMMON)]
+
+    def index_picture(self, text: str, window: Window | None) -> tuple[Array, list[float]]:
+        """As `picture`, with three equal levels. Also the index's values at `DARK` and `BRIGHT`."""
+        if (known := self._index) is None or known[0] != text:
+            sample = self._overview.reshape(-1, self.cube.shape[2])
+            indices = Indices.of(self.cube, parse_formulas(text)[:1], sample)
+            values = indices(sample)[:, 0]
+            ends = np.nanpercentile(values, (2, 98)) if np.isfinite(values).any() else (0, 1)
+            known = self._index = text, indices, [float(ends[0]), float(ends[1])]
+        _, indices, (low, high) = known
+        values = indices(self._overview if window is None else read_values(self.cube, *window))
+        levels = DARK + (values[:, :, :1] - low) * ((BRIGHT - DARK) / (high - low or 1))
+        return np.nan_to_num(levels.clip(1, LEVELS - 1)).astype("<u2").repeat(3, axis=2), known[2]
 
     def references(self, library: SpectralLibrary) -> SpectralLibrary:
         """In all the cube's bands and in its scale, with NaN where an entry does not reach."""

@@ -1,4 +1,4 @@
-"""What `classify`, `predict`, `assess`, `cluster`, `detect`, `change` and `regress` return."""
+"""What the public functions that make maps return."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.data.cube import Array, ClassMap, Cube, Located
+from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.data.plottable import Plottable
 from itlrr.learn.regression.errors import Errors
 from itlrr.learn.validation.estimate import Validation
@@ -296,3 +297,36 @@ class Regression(Plottable):
         more = f", and {len(self.errors) - 1} more" * (len(self.errors) > 1)
         size = "{} x {} pixels, ".format(*self.map.shape) if self.map else ""
         return f"Regression({size}{name[:30]} with an RMSE of {errors.rmse:.3g}{more})"
+
+
+@dataclass(frozen=True, eq=False)
+class Unmixing(Plottable):
+    """The fraction of each class in each pixel.
+
+    Attributes:
+        map: Rows x columns x classes, with a named band for each. A pixel's fractions are not
+            negative and sum to 1, or are NaN where there is no data.
+        misfit: Rows x columns: over 1 where no mixture of the classes explains the pixel.
+        areas: For each class by its name, the sum of its fractions.
+        unit: That of the areas: "hectares", or "pixels" for an image without georeferencing.
+        errors: With a reference: for each class that it has, the "mae", "rmse" and "bias" in per
+            cent of cover, and the number of "samples".
+        library: With `classes`: the pure spectra that were found.
+        model: The `Model`, for other images.
+    """
+
+    map: Cube
+    misfit: Array = field(repr=False)
+    areas: dict[str, float]
+    unit: str
+    errors: dict[str, dict[str, float]] = field(default_factory=dict)
+    library: SpectralLibrary | None = None
+    model: Any = field(default=None, repr=False)
+
+    @property
+    def unexplained_share(self) -> float:
+        """The per cent of the valid pixels that no mixture explains."""
+        return 100 * float(np.mean(self.misfit[~np.isnan(self.misfit)] > 1))
+
+    def __repr__(self) -> str:
+        return f"Unmixing({self.map._described(self.map.shape, f'{len(self.areas)} classes')})"

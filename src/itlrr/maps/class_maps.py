@@ -15,17 +15,15 @@ from itlrr.delivery import Delivery, File, file_of
 from itlrr.errors import InputError, check_number, notice
 from itlrr.inputs import name_of
 from itlrr.io.common.areas import class_areas
-from itlrr.io.common.legend import distinct_class_names
-from itlrr.io.common.table_files import Columns, rounded
+from itlrr.io.common.table_files import Columns
 from itlrr.io.labels.colors import parse_colors, with_colors
-from itlrr.io.naming import distinct_names
 from itlrr.learn.predictors.classifier import Classifier
 from itlrr.learn.results import Classification
 from itlrr.maps import points
 from itlrr.maps.distrust import SUGGESTED, warn_of_distrust, warn_of_library, why_distrusted
 from itlrr.maps.sieve import least_pixels, merge_small_patches
 from itlrr.methods.base import Representation
-from itlrr.model.batch import MappedImage
+from itlrr.model.batch import MappedImage, area_columns, batch_table
 from itlrr.model.features import ImageFeatures
 from itlrr.model.map_makers import MapMaker
 from itlrr.model.model import Model
@@ -61,6 +59,7 @@ class ClassMapMaker(MapMaker, kind="classes"):
 
     def check_layers(self, classifier: Any) -> None:
         asked = [name for name in ("unknown", "novelty", "suggestions") if getattr(self, name)]
+        asked = [name for name in asked if name == "suggestions" or not classifier.leaves_unknown]
         if asked and not classifier.is_validated:
             raise InputError(
                 f"{asked[0]} needs labels on the image, and a spectral library has none. Leave it "
@@ -99,7 +98,8 @@ class ClassMapMaker(MapMaker, kind="classes"):
         ):
             result = replace(result, shift=facts.get("shift"), adapted=facts.get("adapted", False))
             known = facts.get("known")
-            cause = not facts.get("other_units") and why_distrusted(result, known, name_of(cube))
+            is_judged = not (facts.get("other_units") or result._from_library)
+            cause = is_judged and why_distrusted(result, known, name_of(cube))
             if cause or self.suggestions is not None:
                 to_label = self._suggest(model, image, delivery)
                 result = replace(result, suggestions=to_label)
@@ -131,13 +131,16 @@ class ClassMapMaker(MapMaker, kind="classes"):
         `place` has the map's location, and where its training pixels lie.
         """
         run, classifier = features.run, typing.cast(Classifier, model.predictor)
+        own = replace(self, unknown=self.unknown or classifier.leaves_unknown)
         costly = {
             "probabilities": self.probabilities,
             "novelty": self.novelty or self.unknown,
             "preview": self.report is not None and features.extractor.is_slow,
         }
         with model.apply(features, [k for k, v in costly.items() if v], selection) as layers:
-            image = ClassMap(_tidy(layers, self, run.cube), *self._legend(model), **place)
+            image = ClassMap(
+                _tidy(layers, own, run.cube, classifier.is_validated), *self._legend(model), **place
+            )
             chances, shown = None, features.extractor.whole_image()
             if self.probabilities:
                 names = tuple(map(image.name, classifier.classes))
@@ -145,7 +148,7 @@ class ClassMapMaker(MapMaker, kind="classes"):
             if "preview" in layers:
                 shown = Representation(Cube(layers["preview"]), run.valid, features.segments())
             if not classifier.is_validated:
-                warn_of_library(image)
+                warn_of_library(image, classifier.leaves_unknown)
             result = Classification(
                 image,
                 layers["confidence"],
@@ -157,7 +160,7 @@ class ClassMapMaker(MapMaker, kind="classes"):
                 description=model.description,
                 model=model,
                 novelty=layers.get("novelty"),
-                _leaves_unknown=bool(self.unknown),
+                _leaves_unknown=bool(own.unknown),
                 _from_library=not classifier.is_validated,
             )
             yield result, shown
@@ -202,26 +205,15 @@ class ClassMapMaker(MapMaker, kind="classes"):
 
     def summary_table(self, model: Model, images: Sequence[MappedImage]) -> Columns:
         """An image that failed has only its error."""
-        names = distinct_class_names(model.names, "unclassified")
-        columns: dict[str, list[Any]] = {
-            "image": distinct_names([one.input for one in images], True)
-        }
-        for prefix, kind in (("pixels", "pixels"), ("percent", "shares"), ("hectares", "hectares")):
-            areas = [getattr(one, kind) or {} for one in images]
-            if kind != "hectares" or any(areas):
-                columns |= {
-                    f"{prefix}_{name}": [one.get(k) for one in areas] for k, name in names.items()
-                }
+        columns = area_columns(model.names, images)
         columns["pixels_unclassified"] = [
             None if one.error else one.unclassified["unknown"] + one.unclassified["doubtful"]
             for one in images
         ]
-        for name in ("novel_share", "error"):
-            columns[name] = [getattr(one, name) for one in images]
-        return rounded({name: np.array(values, object) for name, values in columns.items()})
+        return batch_table(images, columns)
 
 
-def _tidy(layers: dict[str, Array], options: ClassMapMaker, cube: Cube) -> Array:
+def _tidy(layers: dict[str, Array], options: ClassMapMaker, cube: Cube, has_labels: bool) -> Array:
     """Leave out unknown and doubtful pixels, and apply the least area. Modifies `layers`."""
     classes, confidence = layers["class"], layers["confidence"]
     valid = np.count_nonzero(classes)
@@ -232,7 +224,8 @@ def _tidy(layers: dict[str, Array], options: ClassMapMaker, cube: Cube) -> Array
             classes[pixels] = 0
 
     if options.unknown:
-        leave_out(layers["novelty"] > 1, "they are unknown ground, unlike every label")
+        reason = "they are unknown ground, unlike every label"
+        leave_out(layers["novelty"] > 1, reason if has_labels else "they match no library entry")
     if least_confidence := options.min_confidence:
         doubtful = (confidence < least_confidence) & (classes > 0)
         leave_out(doubtful, f"their confidence is under {least_confidence:g}")

@@ -44,13 +44,15 @@ def warn_of_distrust(cause: str, pixels: Array, adapt: bool, can_adapt: bool) ->
     )
 
 
-def warn_of_library(image: ClassMap) -> None:
+def warn_of_library(image: ClassMap, leaves_unknown: bool) -> None:
     notice(
         "A library says nothing of this image's accuracy, and the confidence only ranks the "
-        "pixels. Each gets the likeliest class of the library, though it may be of none."
+        "pixels."
+        + " Each gets the likeliest class of the library, though it may be of none."
+        * (not leaves_unknown)
     )
     ids, counts = np.unique(image.data[image.data > 0], return_counts=True)
-    if counts.sum() > 100 and counts.max() > 0.98 * counts.sum():
+    if not leaves_unknown and counts.sum() > 100 and counts.max() > 0.98 * counts.sum():
         notice(
             f"Nearly every pixel is mapped as {image.name(ids[counts.argmax()])}. Check that the "
             "cube is reflectance, as a library is, and not radiance or raw counts."

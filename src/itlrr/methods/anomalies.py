@@ -28,9 +28,10 @@ SOFTNESS = 2.0
 """A pixel at this many times its region's mean squared distance counts half in describing it."""
 PRIOR = 100.0
 """A region's covariance is drawn towards that of neighbours' differences, as by so many pixels."""
-RARE, RARE_WEIGHT = 5.0, 0.4
-"""The distance from the whole scene, in all bands, counts where it is over this many deviations, by
-this much for each further one. So a narrow absorption is not missed, and noise adds nothing."""
+RX_WEIGHT = 0.35
+"""For each robust deviation of the log of RX, the distance from the whole scene in all bands. The
+log of the regions' distance has a deviation of about 0.8, so it counts twice as much. RX finds
+the faint and narrow absorptions that the leading components miss."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Anomalies(Extractor):
         maps = maps.reshape(-1, *valid.shape)
         logs = np.mean(list(thread_map(distances, maps)), axis=0) / len(depths)
         middle, deviation = self.usual
-        logs += RARE_WEIGHT * np.maximum((rarity - middle) / deviation - RARE, 0)
+        logs += RX_WEIGHT * (rarity - middle) / deviation
         return Features(np.exp(np.minimum(logs[rows, None] / 2, 80)))
 
 

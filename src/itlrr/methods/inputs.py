@@ -60,6 +60,13 @@ def on_one_scale(bands: Bands, runs: list[Run]) -> tuple[Bands, list[Run]]:
     return replace(bands, gains=scale[0], offsets=scale[1]), runs
 
 
+def probe_spectra(run: Run) -> Array:
+    """About 2,000 of the run's spectra, from a few rows. They do not depend on the tiles."""
+    probe = Probe.of(run.cube, run.survey)
+    filled = np.where(np.isnan(probe.values), probe.mean, probe.values)
+    return apply_steps(run.steps, filled.astype(np.float32))
+
+
 def _probe(run: Run) -> Array:
     probe = Probe.of(run.cube, run.survey)
     if not run.steps:

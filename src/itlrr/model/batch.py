@@ -1,9 +1,11 @@
 """Many images, each mapped to files of its own in one folder."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from itlrr.core.api.options import take
 from itlrr.core.api.types import FileName, is_path
@@ -11,6 +13,8 @@ from itlrr.core.runtime.journal import Journal, current, keep_journal
 from itlrr.core.text.names import folded
 from itlrr.errors import InputError, notice, prefix_notices
 from itlrr.inputs import Reading, image_paths, list_sources, listed_cubes
+from itlrr.io.common.legend import distinct_class_names
+from itlrr.io.common.table_files import Columns, rounded
 from itlrr.io.formats import files_of
 from itlrr.io.naming import distinct_names
 from itlrr.io.outputs import Outputs, make_folder
@@ -39,7 +43,7 @@ class MappedImage:
         unclassified: How many of its pixels are "unknown", "doubtful" and "no_data".
         shift: How far its bands lie from the training images', as in `Classification`.
         adapted: Whether its bands were matched to the training images'.
-        pixels: The pixels of its map in each class, by the class's id.
+        pixels: The pixels of its map in each class, by the class's id, or the sum of its fractions.
         hectares: Their area, or None if its CRS does not give one.
         shares: Each class's share of the classified area, in per cent.
         means: For a model of values: the mean of each target, over the pixels that are like the
@@ -64,6 +68,25 @@ class MappedImage:
     shares: dict[int, float] = field(default_factory=dict, repr=False)
     suggestions: Path | None = field(default=None, repr=False)
     means: dict[str, float | None] = field(default_factory=dict, repr=False)
+
+
+def area_columns(names: Mapping[int, str], images: Sequence[MappedImage]) -> dict[str, list[Any]]:
+    """Each class's pixels, share and any hectares."""
+    names, columns = distinct_class_names(dict(names), "unclassified"), dict[str, list[Any]]()
+    for prefix, kind in (("pixels", "pixels"), ("percent", "shares"), ("hectares", "hectares")):
+        areas = [getattr(one, kind) or {} for one in images]
+        if kind != "hectares" or any(areas):
+            columns |= {
+                f"{prefix}_{name}": [one.get(k) for one in areas] for k, name in names.items()
+            }
+    return columns
+
+
+def batch_table(images: Sequence[MappedImage], own: Mapping[str, list[Any]]) -> Columns:
+    """A row for each image, with these columns between its name and any error."""
+    last = {name: [getattr(one, name) for one in images] for name in ("novel_share", "error")}
+    columns = {"image": distinct_names([one.input for one in images], True), **own, **last}
+    return rounded({name: np.array(values, object) for name, values in columns.items()})
 
 
 def map_many(

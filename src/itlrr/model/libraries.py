@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,11 +19,20 @@ from itlrr.io.common.legend import with_legend
 from itlrr.io.labels.classes import CLASS_FIELDS, choose_field, field_key, number_classes
 from itlrr.io.labels.colors import with_colors
 from itlrr.learn.predictors.base import Predictor
+from itlrr.learn.predictors.minerals import (
+    MINERAL,
+    LibraryAbsorptions,
+    is_of_minerals,
+    resolves_absorptions,
+)
 from itlrr.learn.samples import Samples
 from itlrr.model.means import mean_spectra
 from itlrr.model.model import Model
 from itlrr.model.sources import ImageSet, SpectraTable
 from itlrr.tiles.run import Run
+
+MANY_NAMES = 50
+"""A user who chose fewer samples of minerals may mean to tell those apart."""
 
 
 def library_classes(
@@ -32,7 +43,13 @@ def library_classes(
     path, keys = (*library.sources, Path("the library"))[0], [*columns]
     if field is None and not any(field_key(key) in CLASS_FIELDS[:-1] for key in keys):
         chosen = "name"
-        if keys[1:]:
+        if minerals := _minerals_of_samples(library.names):
+            columns["name"] = minerals
+            notice(
+                f"The samples in {path.name} are grouped by their mineral. To keep them apart, "
+                "give --label-field name."
+            )
+        elif keys[1:]:
             notice(
                 f"Each name in {path.name} is taken for a class. To group them, give "
                 f"--label-field: {', '.join(keys[1:])}."
@@ -41,6 +58,15 @@ def library_classes(
         chosen = keys[choose_field(path, keys, field)]
     ids, names = number_classes(columns[chosen], [] if chosen == "name" else None)
     return take_entries(library, ids > 0), ids[ids > 0], names
+
+
+def _minerals_of_samples(names: Sequence[str]) -> list[str] | None:
+    """For a published library, whose names are such as "kaolini1.spc Kaolinite CM9"."""
+    words = [re.sub(r"^\S+\.\w{3}\s+", "", name).split() or [name] for name in names]
+    is_sample = [len(own) > 1 and bool(MINERAL.search(own[0])) for own in words]
+    if len(set(names)) <= MANY_NAMES or 2 * sum(is_sample) <= len(names):
+        return None
+    return [own[0] for own in words]
 
 
 def on_common_bands(library: SpectralLibrary, images: ImageSet) -> tuple[SpectralLibrary, ImageSet]:
@@ -56,10 +82,18 @@ def fit_to_library(
     images: ImageSet,
     classifier: Predictor,
     colors: Any,
+    is_chosen: bool,
 ) -> tuple[Model, Run]:
-    """A model for the bands of the first image, and that image's run on the model's bands."""
+    """A model for the bands of the first image, and that image's run on the model's bands.
+
+    Unless the classifier `is_chosen` by the user, minerals are named by their absorptions.
+    """
     library, images = on_common_bands(library, images)
     library, ids, names = library_classes(library, field)
+    centres: Any = None if images.bands.wavelengths is None else images.bands.centres
+    is_free = not (is_chosen or images.pretreatments) and resolves_absorptions(centres)
+    if is_free and is_of_minerals(library.spectra, ids, [*names.values()], centres):
+        classifier = LibraryAbsorptions(centres=centres, seed=classifier.seed)
     legend = with_legend(with_colors(ClassMap(np.unique(ids)[None], names), colors))
     table = SpectraTable(
         library.spectra, images.bands, images.pretreatments, name_of(library, "given")

@@ -34,12 +34,12 @@ from itlrr.io.common import listing
 from itlrr.io.outputs import Outputs
 from itlrr.learn.predictors.base import Layers, Predictor
 from itlrr.learn.regression.errors import Errors
-from itlrr.learn.results import Classification, Regression
+from itlrr.learn.results import Classification, Regression, Unmixing
 from itlrr.learn.samples import Samples
 from itlrr.learn.validation.estimate import Validation
 from itlrr.learn.validation.metrics import Scores, by_id
 from itlrr.methods.base import Extractor
-from itlrr.methods.inputs import with_bands
+from itlrr.methods.inputs import probe_spectra, with_bands
 from itlrr.methods.recipe import make_recipe
 from itlrr.model.batch import MappedImage, map_many
 from itlrr.model.features import ImageFeatures, as_images
@@ -142,7 +142,8 @@ class Model(Plottable):
         Among the `wanted` layers may be the "preview", which is the first three features.
         """
         selection = selection or Selection.of(features.run.cube.shape)
-        function = _TileLayers(self.predictor, tuple(sorted(wanted)), title)
+        predictor = self.predictor.for_image(partial(probe_spectra, features.run))
+        function = _TileLayers(predictor, tuple(sorted(wanted)), title)
         if features.selected(selection):
             with features.layers(title, function, selection) as layers:
                 yield layers
@@ -264,7 +265,7 @@ class Model(Plottable):
     @public
     def predict(
         self, cube: CubeLike, **options: Unpack[PredictOneOptions]
-    ) -> Classification | Regression:
+    ) -> Classification | Regression | Unmixing:
         """Map an image. How accurate that map is stays unknown, until you `assess` it.
 
         Its bands are matched to the model's by wavelength, else by name, else by position. On
@@ -276,8 +277,8 @@ class Model(Plottable):
 
         Returns:
             The map, with its `confidence`, its `novelty`, whether it was `adapted`, and any
-            `suggestions`. A model from `regress` gives a `Regression`, and never matches the values
-            of another date, since that could erase a real difference.
+            `suggestions`. A model from `regress` gives a `Regression`, and one from `unmix` an
+            `Unmixing`. Those never match another date, which could erase a real difference.
 
         Examples:
             >>> import numpy as np, itlrr
@@ -360,7 +361,7 @@ class Model(Plottable):
             [20.0, 21.0]
         """
         if not self.errors:
-            raise InputError("This model maps classes, and predicts no value. Use predict.")
+            raise InputError("This model predicts no measured value. Use predict.")
         with single_threaded_blas(), Outputs(self.sources, options["overwrite"]) as outputs:
             outputs.reserve(options["output"], "table")
             reading, progress = take(Reading, options), options["progress"] or silent

@@ -89,7 +89,7 @@ class SpectraTable:
 
 
 class MeasuredSpectra(SpectraTable):
-    """A spectrum for each measurement. It may be the mean of a plot's or a scan's pixels."""
+    """Spectra with measured values or pure classes. Only the units of a new image are matched."""
 
     def __init__(
         self,
@@ -101,7 +101,7 @@ class MeasuredSpectra(SpectraTable):
         is_calibrated: bool | None,
         job: Job,
     ) -> None:
-        """Of the `pixels`, some spectra and their rows as `groups`, or nothing.
+        """`pixels` are the predictor's `background`.
 
         `is_calibrated` says if itlrr made the images reflectance. It is None for a table.
         """

@@ -140,7 +140,7 @@ def model_summary(model: AnyModel) -> list[str]:
 
 
 def prediction_summary(model: AnyModel) -> list[str]:
-    return [*_method(model), NOT_MEASURED]
+    return _method(model) + [NOT_MEASURED] * (model.predictor.map_kind == "classes")
 
 
 def class_table(result: Classification | AnyModel, names: Mapping[int, str]) -> Table:

@@ -1,6 +1,7 @@
 """One picture of each cube, map and result: their `plot`, and what a notebook shows."""
 
 import io
+import math
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +19,7 @@ from itlrr.io.common.palette import DISTINCT, distances
 from itlrr.io.common.streaming import on_map
 from itlrr.report import charts, pictures, tables, unlabelled
 from itlrr.report.classification import estimate
+from itlrr.report.fractions import mixed_colours
 from itlrr.report.legends import KEYS_IN_COLUMN, MAX_KEYS, MAX_NAME, draw_legend
 from itlrr.report.map_marks import mark_map
 from itlrr.report.regression import draw_scatter, thinned_values
@@ -197,6 +199,14 @@ def _regression(axes: Axes, result: Any) -> None:
     mark_map(axes, result.map, result.map.shape)
 
 
+def _unmixing(axes: Axes, result: Any) -> None:
+    fractions, model = on_map(result.map), result.model
+    step = math.ceil(max(fractions.shape[:2]) / pictures.PRINTED_SIDE)
+    _image(axes, mixed_colours(fractions.data[::step, ::step], model), fractions.shape)
+    draw_legend(axes, [(model.names[k], model.colors[k]) for k in sorted(model.names)])
+    mark_map(axes, fractions, fractions.shape)
+
+
 def _model(axes: Axes, model: Any) -> None:
     if model.errors:
         return draw_scatter(axes, *next(iter(model.errors.items())))
@@ -247,4 +257,5 @@ _PLOTS: dict[str, Any] = {
     "Regression": _regression,
     "Restoration": _restoration,
     "Tuning": _tuning,
+    "Unmixing": _unmixing,
 }

@@ -11,6 +11,7 @@ from itlrr.learn.protocol import Evaluation
 from itlrr.learn.results import Classification
 from itlrr.methods.base import Representation
 from itlrr.report import charts, classification, pictures, tables
+from itlrr.report.minerals import mineral_sections
 from itlrr.report.page import Picture, Section
 from itlrr.report.pictures import thin, to_png
 from itlrr.report.wavelengths import class_importance_sections, spectral_lines
@@ -153,7 +154,8 @@ def map_page(
         "Library spectra" if result._from_library else "Training pixels": f"{result.n_train:,}",
     }
     of = Sections(cube)
-    sections = of.class_map(result, labels) + figures + of.class_spectra(result.map)
+    minerals = mineral_sections(result, of.scene, cube.wavelengths)
+    sections = of.class_map(result, labels) + minerals + figures + of.class_spectra(result.map)
     classes = thin(result.map.data)[of.scene.valid]
     sections += class_importance_sections(of.scene.spectra, of.bands, classes)
     return facts, sections + ([] if representation is None else of.features(representation))

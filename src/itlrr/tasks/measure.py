@@ -19,6 +19,7 @@ from itlrr.core.api.options import (
 from itlrr.core.api.public import public
 from itlrr.core.api.types import CubeLike, DataFrame, FileName, MapLike, NodataLike, is_path
 from itlrr.core.data.cube import Array
+from itlrr.core.indices.formulas import parse_formulas
 from itlrr.core.runtime.threads import silent
 from itlrr.delivery import delivery_for
 from itlrr.errors import InputError, notice, prefix_notices
@@ -45,6 +46,7 @@ def measure(
     background: str | int | Sequence[str | int] | None = None,
     cube: CubeLike | Sequence[CubeLike] | None = None,
     model: Model | FileName | None = None,
+    index: str | Sequence[str] | None = None,
     min_area: float | str | None = None,
     split: bool = False,
     pixel_size: str | None = None,
@@ -68,6 +70,7 @@ def measure(
             name. `variable` and the arguments after it say how it is read.
         model: A model from `regress`, or its file. Each row then has the values that it predicts
             from the mean spectrum, with their intervals.
+        index: One or more indices, as `index` takes them. Each row then has such as `mean_NDVI`.
         min_area: Smaller objects are left out. It is a number of pixels, or text such as "4mm2".
         split: Cut objects that touch apart at their necks. It suits round ones.
         pixel_size: For maps without georeferencing: such as "0.2mm", or a width and a height,
@@ -98,7 +101,9 @@ def measure(
     names, is_batch = distinct_names(image_paths(sources), suffix=True), len(sources) > 1
     reading = take(Reading, options)
     cubes, readings = inputs.cubes_for(cube, reading, sources)
-    model = None if model is None else _checked_model(model, cube)
+    if cube is None and (model is not None or index):
+        raise InputError("--model and --index need the spectra. Give their image with --cube.")
+    model = None if model is None else _checked_model(model)
     needed = model.input_bands if model else None
     open_map = partial(inputs.open_map, variable=map_variable, nodata=map_nodata)
     with delivery_for(options) as delivery, delivery:
@@ -109,6 +114,7 @@ def measure(
             None if pixel_size is None else parse_pixel_size(pixel_size),
             inputs.open_zones(zones, zone_layer, min_area, split),
             model,
+            parse_formulas(index) if index else (),
         )
         delivery.protect(model.sources if model else ())
         delivery.protect([rules.zones.path] if rules.zones and is_path(zones) else ())
@@ -134,12 +140,10 @@ def measure(
     return table
 
 
-def _checked_model(given: Model | FileName, cube: object) -> Model:
+def _checked_model(given: Model | FileName) -> Model:
     model = given if isinstance(given, Model) else load_model(given)
     if not model.errors:
-        raise InputError("This model maps classes, and predicts no value. Give one from regress.")
-    if cube is None:
-        raise InputError("--model predicts from the mean spectra. Give their image with --cube.")
+        raise InputError("This model predicts no measured value. Give one from regress.")
     return model
 
 

@@ -358,7 +358,8 @@ class Session:
         if library is not None:
             images = self._images(delivery, recipe, classifier, steps, [image])
             field, colors = options["label_field"], options["colors"]
-            model, run = fit_to_library(library, field, images, classifier, colors)
+            is_chosen = options["classifier"] is not None
+            model, run = fit_to_library(library, field, images, classifier, colors, is_chosen)
             features = model.prepare(run).features
             return _Fit(replace(model, sources=files), recipe, features, None, None)
         used = self._images_to_fit(labelled)

@@ -20,8 +20,6 @@ from itlrr.core.data.library import SpectralLibrary
 from itlrr.delivery import delivery_for
 from itlrr.inputs import Reading
 from itlrr.io.labels.joining import labels_for
-from itlrr.io.libraries.envi_library import write_envi_library
-from itlrr.io.libraries.tables import write_table
 from itlrr.methods.recipe import make_recipe
 from itlrr.model.libraries import class_means
 from itlrr.tiles.run import open_run
@@ -63,9 +61,6 @@ def spectra(
         values[:, run.survey.usable] = means
         names, fields = list(map(given.name, ids)), {"pixels": tuple(map(str, counts))}
         library = SpectralLibrary(values, names, image.wavelengths, image.fwhm, fields)
-        if output is not None:
-            with delivery, delivery.file(output) as draft:
-                (write_table if draft.suffix.lower() == ".csv" else write_envi_library)(
-                    draft, library
-                )
+        with delivery:
+            delivery.library(output, library)
     return library

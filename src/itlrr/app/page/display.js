@@ -1,5 +1,6 @@
 /** The controls for how things look: the image's bands and tones, and the layers over it. */
 
+import { ask } from "./api.js";
 import { byId, input, select } from "./dom.js";
 import { RAMP } from "./map-layer.js";
 import { Shelf } from "./storage.js";
@@ -12,11 +13,14 @@ import { Shelf } from "./storage.js";
 /** @import {Picture} from "./picture.js" */
 
 const OWN_BANDS = "Choose bands…";
+const INDEX = "Index…";
 const CHANNELS = ["red", "green", "blue"];
 /** These are as they were after a reload. */
-const KEPT = ["view", ...CHANNELS, "contrast", "brightness", "opacity"];
+const KEPT = ["view", "index", ...CHANNELS, "contrast", "brightness", "opacity"];
 /** The least opacity of the confidence, whose colours mean nothing when mixed with the image's. */
 const CONFIDENCE_OPACITY = 0.9;
+/** As it was entered. The field itself may hold half a formula. */
+let chosenIndex = "";
 
 /**
  * @param {Image} image
@@ -45,7 +49,7 @@ function listBands(image) {
   const views = Object.keys(image.views);
   refill(
     "view",
-    [...views, OWN_BANDS].map((name) => new Option(name)),
+    [...views, INDEX, OWN_BANDS].map((name) => new Option(name)),
     views[0],
   );
   for (const [k, channel] of CHANNELS.entries()) {
@@ -60,6 +64,7 @@ function listBands(image) {
  */
 function chosenBands({ views, bands }) {
   const [view, usual] = [select("view").value, Object.values(views)[0]];
+  if (view === INDEX) return chosenIndex || usual;
   if (view !== OWN_BANDS) return views[view] ?? usual;
   const own = CHANNELS.map((channel) => Number(select(channel).value));
   return own.map((band, k) => (bands.includes(band) ? band : usual[k]));
@@ -77,7 +82,7 @@ export function showDisplayControls(project, picture, live, map, labels, overlay
   const { scene } = project;
   listBands(scene);
   project.switched.on(() => listBands(scene));
-  for (const id of ["ramp-colors", "anomaly-colors"]) {
+  for (const id of ["ramp-colors", "anomaly-colors", "index-colors"]) {
     byId(id).style.background = `linear-gradient(to right, ${RAMP})`;
   }
 
@@ -94,8 +99,31 @@ export function showDisplayControls(project, picture, live, map, labels, overlay
 
   function setBands() {
     byId("bands").hidden = select("view").value !== OWN_BANDS;
+    byId("index-card").hidden = select("view").value !== INDEX;
+    chosenIndex = input("index").value.trim();
     picture.setBands(chosenBands);
   }
+
+  /** With no index chosen yet, the first is shown. */
+  async function offerIndices() {
+    if (select("view").value !== INDEX) return;
+    const { names } = await ask("index-names", { image: scene.number });
+    const options = Object.entries(names).map(([name, title]) => new Option(String(title), name));
+    byId("index-names").replaceChildren(...options);
+    if (input("index").value || !options.length) return;
+    input("index").value = options[0].value;
+    setBands();
+  }
+
+  picture.tonesChanged.on(() => {
+    const range = picture.indexRange;
+    byId("index-scale").hidden = !range;
+    if (!range) return;
+    const decimals = Math.min(Math.max(1 - Math.floor(Math.log10(range[1] - range[0] || 1)), 0), 6);
+    [byId("index-low").textContent, byId("index-high").textContent] = range.map((value) =>
+      value.toFixed(decimals + 1),
+    );
+  });
 
   function setTones() {
     picture.setTones(input("contrast").valueAsNumber, input("brightness").valueAsNumber);
@@ -123,7 +151,11 @@ export function showDisplayControls(project, picture, live, map, labels, overlay
     picture.layer.canvas.style.filter = covered ? `grayscale(${Math.min(2 * opacity, 1)})` : "";
   }
 
-  for (const id of ["view", ...CHANNELS]) byId(id).onchange = setBands;
+  for (const id of ["view", "index", ...CHANNELS]) byId(id).onchange = setBands;
+  // The page says elsewhere that the server is gone.
+  const offer = () => offerIndices().catch(() => {});
+  byId("view").addEventListener("change", offer);
+  project.switched.on(offer);
   for (const id of ["contrast", "brightness"]) byId(id).oninput = setTones;
   for (const id of ["show-labels", "show-map"]) byId(id).oninput = setLayers;
   for (const id of ["opacity", "show-confidence"]) {
@@ -152,6 +184,7 @@ export function showDisplayControls(project, picture, live, map, labels, overlay
     setLayers();
   });
   setBands();
+  offer();
   setTones();
   setLayers();
 }
@@ -173,6 +206,6 @@ export function nextOverlay() {
 /** Go on to the next of the usual views. */
 export function nextView() {
   const view = select("view");
-  view.selectedIndex = (view.selectedIndex + 1) % (view.length - 1);
+  view.selectedIndex = view.selectedIndex + 1 < view.length - 2 ? view.selectedIndex + 1 : 0;
   view.dispatchEvent(new Event("change"));
 }

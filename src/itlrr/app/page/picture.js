@@ -4,13 +4,19 @@ import { askForArrays } from "./api.js";
 import { packColor, rendered } from "./canvases.js";
 import { toast } from "./dom.js";
 import { Layer } from "./layer.js";
-import { oneAtATime, Recent } from "./tasks.js";
+import { SHADES } from "./map-layer.js";
+import { oneAtATime, Recent, Signal } from "./tasks.js";
 
 /** @import {Image, Refusal} from "./api.js" */
 /** @import {Project} from "./project.js" */
 
 /**
+ * @typedef {number[] | string} View Three bands, none for principal components, or an index.
+ */
+
+/**
  * @typedef {object} Tile
+ * @property {[number, number]} [ends] For an index: its values at the dark and the bright level.
  * @property {string} bands
  * @property {number} rows
  * @property {number} columns
@@ -29,8 +35,11 @@ export class Picture {
   #tiles = new Recent(KEPT_TILES);
   /** @type {Recent<Tile>} By the image's key. */
   #overviews = new Recent(KEPT_OVERVIEWS);
-  /** @type {(image: Image) => number[]} */
-  #bandsOf = (image) => Object.values(image.views)[0];
+  /** @type {(image: Image) => View} */
+  #chosen = (image) => Object.values(image.views)[0];
+  /** @type {Set<string>} Indices that an image lacks the bands for. It keeps its usual view. */
+  #refused = new Set();
+  tonesChanged = new Signal();
   #tones = new Uint8ClampedArray();
   /** @type {[contrast: number, brightness: number]} */
   #setting = [0, 0];
@@ -58,18 +67,43 @@ export class Picture {
   }
 
   /** @param {Image} image */
+  #bandsOf(image) {
+    const view = this.#chosen(image);
+    return this.#refused.has(`${image.key} ${view}`) ? Object.values(image.views)[0] : view;
+  }
+
+  /** @param {Image} image */
   async #loadOverview(image) {
     const [{ key, number }, bands] = [image, this.#bandsOf(image)];
-    if (this.#overviews.get(key)?.bands !== String(bands))
+    if (this.#overviews.get(key)?.bands === String(bands)) return;
+    try {
       this.#overviews.set(key, await read(number, bands, {}));
+    } catch (error) {
+      const { status, message } = /** @type {Refusal} */ (error);
+      if (typeof bands !== "string" || status !== 400) throw error;
+      toast(message);
+      this.#refused.add(`${key} ${bands}`);
+      await this.#loadOverview(image);
+    }
+  }
+
+  /** The values of the index that have the first and the last colour, if one is shown. */
+  get indexRange() {
+    const [ends, [dark, bright]] = [this.#overview?.ends, this.scene.levels];
+    if (!ends) return null;
+    const levels = [this.#tones.lastIndexOf(0), this.#tones.indexOf(255)];
+    return levels.map(
+      (level) => ends[0] + ((level - dark) / (bright - dark)) * (ends[1] - ends[0]),
+    );
   }
 
   /**
    * The old picture stays until the new one has come.
-   * @param {(image: Image) => number[]} bandsOf
+   * @param {(image: Image) => View} bandsOf
    */
   setBands(bandsOf) {
-    this.#bandsOf = bandsOf;
+    this.#chosen = bandsOf;
+    this.#refused.clear();
     this.layer.canvas.ariaBusy = "true";
     this.load();
   }
@@ -87,10 +121,12 @@ export class Picture {
       return 255 * (0.5 + (Math.sign(share) * Math.abs(share) ** gamma - 0.5) * 2 ** contrast);
     });
     this.layer.redraw();
+    this.tonesChanged.emit();
   }
 
   /** Under 1 where a few bright things, such as clouds or a ruler, would leave the rest black. */
   get #gamma() {
+    if (this.#overview?.ends) return 1;
     const [dark, bright] = this.scene.levels;
     const levels = this.#overview?.levels.filter(Boolean).sort() ?? [];
     const median = ((levels[levels.length >> 1] ?? bright) - dark) / (bright - dark);
@@ -150,9 +186,11 @@ export class Picture {
   #canvas(tile) {
     const [{ levels }, tones] = [tile, this.#tones];
     if (!tile.canvas || tile.tones !== tones) {
-      const colorAt = (/** @type {number} */ k) =>
-        levels[3 * k] &&
-        packColor(tones[levels[3 * k]], tones[levels[3 * k + 1]], tones[levels[3 * k + 2]]);
+      const mixed = (/** @type {number} */ k) =>
+        packColor(tones[levels[k]], tones[levels[k + 1]], tones[levels[k + 2]]);
+      const shaded = (/** @type {number} */ k) => SHADES[Math.round(tones[levels[k]] / 2.55)];
+      const color = tile.ends ? shaded : mixed;
+      const colorAt = (/** @type {number} */ k) => levels[3 * k] && color(3 * k);
       tile.canvas = rendered(tile.columns, tile.rows, colorAt, tile.canvas);
       tile.tones = tones;
     }
@@ -162,11 +200,13 @@ export class Picture {
 
 /**
  * @param {number} image
- * @param {number[]} bands
+ * @param {View} bands
  * @param {object} window
  * @returns {Promise<Tile>}
  */
 async function read(image, bands, window) {
-  const [size, bytes] = await askForArrays("picture", { image, bands, ...window });
+  const [size, bytes] = await (typeof bands === "string"
+    ? askForArrays("index-picture", { image, index: bands, ...window })
+    : askForArrays("picture", { image, bands, ...window }));
   return { ...size, bands: String(bands), levels: new Uint16Array(bytes) };
 }

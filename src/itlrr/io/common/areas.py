@@ -1,11 +1,13 @@
 """How much of a map each class covers, in pixels and on the ground."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.data.cube import Array, ClassMap, Located
+from itlrr.core.data.cube import Array, ClassMap, Cube, Located
 from itlrr.core.data.ground import from_grid, reproject
+from itlrr.core.data.value_counts import strips
 from itlrr.io.common.bodies import body_of
 
 TOLERANCE = 0.01
@@ -42,6 +44,19 @@ def class_areas(image: ClassMap) -> Areas:
     else:
         totals = [metres.sum(where=data == k) for k in ids]
     return Areas(pixels, {k: float(total) / 1e4 for k, total in zip(ids, totals, strict=True)})
+
+
+def fraction_areas(image: Cube, ids: Sequence[int]) -> Areas:
+    """The sums of each band, which has the fractions of a class. `image` is on its map grid."""
+    metres, sums = pixel_areas(image, image.shape), np.zeros((2, image.shape[2]))
+    for rows in strips(image.shape):
+        fractions = np.nan_to_num(image.data[rows]).astype(np.float64)
+        sums[0] += fractions.sum(axis=(0, 1))
+        sums[1] += 0 if metres is None else (fractions * metres[rows, :, None]).sum(axis=(0, 1))
+    pixels, hectares = (
+        dict(zip(ids, one.tolist(), strict=True)) for one in (sums[0], sums[1] / 1e4)
+    )
+    return Areas(pixels, None if metres is None else hectares)
 
 
 def pixel_areas(image: Located, shape: tuple[int, ...]) -> Array | None:

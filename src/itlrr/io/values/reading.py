@@ -28,7 +28,7 @@ from itlrr.io.libraries.cells import NumbersAsFields
 from itlrr.io.libraries.joining import join_files
 from itlrr.io.libraries.reading import find_library
 from itlrr.io.libraries.tables import read_table
-from itlrr.io.reading import existing, open_image
+from itlrr.io.reading import as_grid, existing, open_image
 from itlrr.io.values.sheets import Sheet, parse_sheet
 
 WORKBOOKS = ".xlsx", ".xls", ".ods"
@@ -82,6 +82,15 @@ def open_values(source: Any, variable: str | None, nodata: Any) -> Sheet | Plots
     if not table.rows:
         raise InputError(f"{path} has a header but no values. Add a line for each point.")
     return _points(Sheet.of_cells(path, table.header, table.rows, table.separator), table)
+
+
+def files_with_values(source: Any) -> tuple[Path, ...]:
+    """All that `open_values` would read."""
+    if not is_path(source):
+        return getattr(source, "sources", ())
+    if is_vector(path := existing(source)) or path.suffix.lower() in (*TABLES, *WORKBOOKS):
+        return placing.sources_of(path)
+    return as_grid(path).sources
 
 
 def _points(sheet: Sheet, table: PointTable) -> Plots:

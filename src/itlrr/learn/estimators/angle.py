@@ -45,7 +45,12 @@ class SpectralAngle(Estimator, kind="angle"):
     @classmethod
     def read(cls, entry: Field, sizes: Sizes) -> Self:
         references = entry["references"].array("f8", None, sizes.features)
-        starts = entry["starts"].array(int, len(sizes.ids)).astype(np.intp)
-        if starts[0] or (np.diff(starts, append=len(references)) <= 0).any():
-            entry["starts"].refuse("rising rows of the references, from 0")
+        starts = read_starts(entry["starts"], len(sizes.ids), len(references))
         return cls(references=references, starts=starts)
+
+
+def read_starts(entry: Field, classes: int, references: int) -> Array:
+    starts = entry.array(int, classes).astype(np.intp)
+    if starts[0] or (np.diff(starts, append=references) <= 0).any():
+        entry.refuse("rising rows of the references, from 0")
+    return starts

@@ -90,6 +90,10 @@ class Predictor(Part, found_in=("itlrr.learn.predictors",)):
         """A fitted copy."""
         return self
 
+    def for_image(self, sample: Callable[[], Array]) -> Self:
+        """As it is applied to an image, of whose spectra `sample` gives some."""
+        return self
+
     def layers(self, samples: Samples, wanted: Collection[str] = ()) -> Layers:
         """The usual layers, and those of the costly ones that are `wanted`."""
         return {"features": samples.features}

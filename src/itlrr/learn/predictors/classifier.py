@@ -52,6 +52,8 @@ class Classifier(Predictor):
     """How much a low best score adds to the novelty."""
     is_validated: ClassVar[bool] = True
     """Whether labels on an image test it, and tell it which ground is unknown."""
+    leaves_unknown: ClassVar[bool] = False
+    """Whether a pixel with a novelty over 1 always stays unclassified."""
 
     n_jobs: int | None = field(default=None, compare=False)
     folds: Folds | None = None

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from itlrr.core.data.cube import Array
 from itlrr.errors import InputError
 from itlrr.learn.estimators.angle import SpectralAngle
 from itlrr.learn.estimators.base import Estimator, fit_copy
@@ -20,6 +21,14 @@ SHARPNESS = 6.0
 """No label of the image can calibrate the confidence. This spreads it over its range."""
 
 
+def check_two_classes(training: Samples) -> Array:
+    if len(classes := np.unique(training.targets)) < 2:
+        raise InputError(
+            "A map needs two classes, and the library has one. To find it, use detect."
+        )
+    return classes
+
+
 class LibraryAngle(Classifier, kind="library angle"):
     """The least spectral angle to any entry of each class."""
 
@@ -32,10 +41,7 @@ class LibraryAngle(Classifier, kind="library angle"):
         return {"angle": SpectralAngle(each=True)}
 
     def fit(self, training: Samples, context: FitContext) -> Self:
-        if len(classes := np.unique(training.targets)) < 2:
-            raise InputError(
-                "A map needs two classes, and the library has one. To find it, use detect."
-            )
+        classes = check_two_classes(training)
         # Fitted to the library, the views stress what tells its entries apart, and suit any image.
         spectra = training.spectra
         names = [name for name in views_for(spectra.shape[1]) if name != "features"]

@@ -2,7 +2,6 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,8 @@ from itlrr.core.data.regridding import Grid
 from itlrr.delivery import Delivery
 from itlrr.errors import InputError
 from itlrr.inputs import Reading, image_names, image_paths, list_sources, name_of
-from itlrr.io.labels.placing import sources_of
 from itlrr.io.naming import distinct_names
-from itlrr.io.values.reading import Plots, open_table, open_values
+from itlrr.io.values.reading import Plots, files_with_values, open_table, open_values
 from itlrr.io.values.sheets import Sheet
 from itlrr.maps.measurements.base import Measurements, Wanted
 from itlrr.maps.measurements.plots import from_plots, from_raster, raster_values
@@ -111,8 +109,7 @@ def open_inputs(
 ) -> Inputs:
     """Protects the files that it opens."""
     values = None if known is None else open_values(known, variable, nodata)
-    delivery.protect(sources_of(Path(known).expanduser().absolute()) if is_path(known) else ())
-    delivery.protect(values.sources if isinstance(values, Cube) else ())
+    delivery.protect(files_with_values(known))
     if (table := open_table(spectra)) is not None:
         refuse_image_options(replace(reading, bands=None))
         delivery.protect(table.sources)

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.data.cube import Array, ClassMap, Cube, map_as_cube, real_names
+from itlrr.core.indices.formulas import Formula
+from itlrr.core.indices.image import Indices
 from itlrr.core.runtime.threads import Progress
 from itlrr.core.text.names import folded
 from itlrr.errors import InputError, Unlike, notice
@@ -52,6 +54,7 @@ class Rules:
     pixel_size: PixelSize | None
     zones: Zones | None
     model: Model | None = None
+    indices: Sequence[Formula] = ()
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Rows:
     counts: dict[str, Array]
     """The pixels of each class, by its name."""
     values: Columns
-    """What a model predicts from the mean spectra."""
+    """What a model predicts from the mean spectra, and the means of indices."""
     spectra: Columns
     outlines: Array | None
     """In columns and rows."""
@@ -116,7 +119,7 @@ def measure_map(
 def _of_spectra(
     regions: Sequence[Region], cube: Cube | None, rules: Rules, progress: Progress
 ) -> tuple[Columns, Columns]:
-    """The model's values, and the mean spectra."""
+    """The model's values and the mean indices, and the mean spectra."""
     if cube is None:
         return {}, {}
     means, values = region_spectra(regions, cube, progress), Columns()
@@ -129,6 +132,10 @@ def _of_spectra(
                 "their values cannot be trusted. The column unlike_training marks them.",
                 Unlike,
             )
+    if rules.indices:
+        image = Indices.of(cube, rules.indices).image(cube)
+        columns = region_spectra(regions, image, progress).astype(np.float32).T
+        values |= {f"mean_{k}": one for k, one in zip(image.band_names or (), columns, strict=True)}
     return values, spectrum_columns(means, cube)
 
 

@@ -1,0 +1,1 @@
+"""The fractions of classes within mixed pixels. See docs/method.md."""

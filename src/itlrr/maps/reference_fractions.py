@@ -1,0 +1,134 @@
+"""The errors of a map of fractions, against fractions that were measured in another way."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itlrr.core.api.types import is_path
+from itlrr.core.bands.names import is_numbering
+from itlrr.core.data.cube import Array, ClassMap, Cube, as_floats, location, real_names
+from itlrr.core.data.lazy import Computed
+from itlrr.core.data.regridding import Grid
+from itlrr.core.data.value_counts import strips
+from itlrr.errors import InputError, notice
+from itlrr.inputs import name_of
+from itlrr.io.common.unused import some_names
+from itlrr.io.labels.classes import find_class
+from itlrr.io.labels.reading import read_map
+from itlrr.io.values.reading import Plots, open_values
+from itlrr.io.values.sheets import Sheet
+
+Pairs = Callable[[Cube], tuple[Array, Array]]
+"""From a map to its fractions and the reference's, as samples x classes, with NaN for unknown."""
+
+
+def open_reference(source: Any, cube: Cube, names: Sequence[str]) -> Pairs:
+    """`source` has fractions in bands or in the columns of plots, or is a finer class map."""
+    given = source if isinstance(source, ClassMap) else open_values(source, None, None)
+    if isinstance(given, Sheet):
+        raise InputError(f"{given.path} gives no places in the image. Add columns such as x and y.")
+    if isinstance(given, Plots):
+        headings = _found(names, [given.sheet.find(name) for name in names], [*given.sheet.columns])
+        values = np.full((len(given.sheet.rows), len(names)), np.nan)
+        values[:, [*headings]] = given.sheet.values([*headings.values()])
+        return partial(_at_plots, *given.pixels(cube), values)
+    if isinstance(given, np.ndarray):
+        given = Cube(given) if given.ndim == 3 else ClassMap(given)
+    if isinstance(given, Cube) and given.shape[2] == 1 and is_path(source):
+        given = given if _bands_named(given, names) else read_map(source)
+    raster = _one_hot(given, names) if isinstance(given, ClassMap) else _by_name(given, names)
+    is_placed = raster.transform or raster.shape[:2] != cube.shape[:2]
+    grid = (
+        Grid([cube, raster], [name_of(cube), name_of(raster, "the reference")])
+        if is_placed
+        else None
+    )
+    return partial(_on_grid, grid, raster)
+
+
+def _found(names: Sequence[str], partners: Sequence[Any], own: Sequence[str]) -> dict[int, Any]:
+    found = {k: partner for k, partner in enumerate(partners) if partner is not None}
+    if not found:
+        raise InputError(
+            f"The reference has none of the classes ({some_names([*names], 8)}), but "
+            f"{some_names([*own], 8) or 'unnamed bands'}. Name its bands or columns as the classes."
+        )
+    if lacking := [name for k, name in enumerate(names) if k not in found]:
+        notice(f"The reference lacks the class(es): {some_names(lacking, 8)}.")
+    return found
+
+
+def _bands_named(raster: Cube, names: Sequence[str]) -> dict[int, int]:
+    own = [*(raster.band_names or ())]
+    sheet = Sheet(Path(), dict.fromkeys(own, ()), ())
+    return {k: own.index(band) for k, name in enumerate(names) if (band := sheet.find(name))}
+
+
+def _by_name(raster: Cube, names: Sequence[str]) -> Cube:
+    """With a band for each class. Bands without names are in the order of the classes."""
+    bands, own = _bands_named(raster, names), raster.band_names or ()
+    if not bands and raster.shape[2] == len(names) and (not own or is_numbering(own)):
+        bands = dict(enumerate(range(len(names))))
+    bands = _found(names, [bands.get(k) for k in range(len(names))], own)
+
+    def ordered(stored: Array) -> Array:
+        values = np.full((*stored.shape[:2], len(names)), np.nan, np.float32)
+        values[:, :, [*bands]] = np.where(raster.missing(stored), np.nan, stored)[
+            ..., [*bands.values()]
+        ]
+        return values
+
+    return Cube(Computed(ordered, raster.data), **location(raster))
+
+
+def _one_hot(image: ClassMap, names: Sequence[str]) -> Cube:
+    """Classes without names are numbered from 1, in their order."""
+    own = real_names(image)
+    partners = [find_class(own, name) if own else k for k, name in enumerate(names, 1)]
+    ids = _found(names, partners, [*own.values()])
+
+    def fractions(classes: Array) -> Array:
+        values = np.full((*classes.shape, len(names)), np.nan, np.float32)
+        values[:, :, [*ids]] = classes[:, :, None] == [*ids.values()]
+        return np.where(classes[:, :, None] > 0, values, np.float32("nan"))
+
+    return Cube(Computed(fractions, image.data), **location(image))
+
+
+def _on_grid(grid: Grid | None, raster: Cube, fractions: Cube) -> tuple[Array, Array]:
+    images = [grid.put(one) if grid else one for one in (fractions, raster)]
+    parts = []
+    for rows in strips(images[0].shape):
+        ours, theirs = (as_floats(one, rows).reshape(-1, one.shape[2]) for one in images)
+        is_known = ~np.isnan(theirs).all(axis=1)
+        parts.append(np.stack([ours[is_known], theirs[is_known]]))
+    ours, theirs = np.concatenate(parts, axis=1)
+    return ours, theirs
+
+
+def _at_plots(pixels: Array, rows: Array, values: Array, fractions: Cube) -> tuple[Array, Array]:
+    (down, across), sums = np.divmod(pixels, fractions.shape[1]), np.zeros(values.shape)
+    for strip in strips(fractions.shape):
+        if (inside := (down >= strip.start) & (down < strip.stop)).any():
+            found = fractions.data[strip][down[inside] - strip.start, across[inside]]
+            np.add.at(sums, rows[inside], np.nan_to_num(found))
+    totals = sums.sum(axis=1, keepdims=True)
+    return sums / np.where(totals > 0, totals, np.nan), values
+
+
+def fraction_errors(fractions: Cube, pairs: Pairs) -> dict[str, dict[str, float]]:
+    """In per cent of cover. A reference with values over 1.5 is in per cent."""
+    ours, theirs = pairs(fractions)
+    differences = 100 * ours - theirs * (1 if (theirs > 1.5).any() else 100)
+    errors = {}
+    for name, column in zip(fractions.band_names or (), differences.T, strict=True):
+        if len(known := column[~np.isnan(column)].astype(np.float64)):
+            figures = np.abs(known).mean(), np.sqrt(np.mean(known**2)), known.mean()
+            errors[name] = dict(zip(("mae", "rmse", "bias"), map(float, figures), strict=True))
+            errors[name]["samples"] = len(known)
+    if not errors:
+        raise InputError("No reference lies where the image has data. Check the CRS of each.")
+    return errors

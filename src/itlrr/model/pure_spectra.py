@@ -1,0 +1,61 @@
+"""What `unmix` learns from: a library, labelled pixels, or the image's own purest spectra."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from itlrr.core.bands.libraries import scale_factor
+from itlrr.core.data.cube import Array, ClassMap, present_classes
+from itlrr.core.data.library import SpectralLibrary
+from itlrr.errors import InputError, notice
+from itlrr.learn.mixtures.endmembers import find_endmembers
+from itlrr.learn.thinning import fair_share
+from itlrr.methods.inputs import probe_spectra
+from itlrr.methods.statistics import sample_spectra
+from itlrr.model.libraries import library_classes, on_common_bands
+from itlrr.model.means import mean_spectra
+from itlrr.model.sources import ImageSet
+
+MAX_LABELLED = 3000
+
+
+class PureSpectra(NamedTuple):
+    """In the bands and the units of the `images`."""
+
+    images: ImageSet
+    spectra: Array
+    ids: Array
+    legend: ClassMap
+
+
+def from_library(images: ImageSet, library: SpectralLibrary, field: str | None) -> PureSpectra:
+    library, images = on_common_bands(library, images)
+    library, ids, names = library_classes(library, field)
+    spectra = library.spectra * scale_factor(library.spectra, probe_spectra(images.runs[0]))
+    return PureSpectra(images, spectra, ids, ClassMap(np.unique(ids)[None], names))
+
+
+def from_labels(images: ImageSet, labels: ClassMap, seed: int) -> PureSpectra:
+    run = images.runs[0]
+    if not len(pixels := np.flatnonzero((labels.data > 0) & run.valid)):
+        raise InputError("No label lies on a valid pixel. Check the labels and the mask.")
+    ids = labels.data.flat[pixels]
+    pixels = pixels[fair_share(ids, ids, MAX_LABELLED, seed)]
+    present = np.unique(ids := labels.data.flat[pixels]).tolist()
+    if lost := [labels.name(k) for k in present_classes(labels) if k not in present]:
+        notice(f"Left out the class(es) with no label on a valid pixel: {', '.join(lost[:20])}.")
+    colors = {k: color for k, color in labels.colors.items() if k in present}
+    legend = ClassMap(np.array([present]), {k: labels.name(k) for k in present}, colors)
+    return PureSpectra(images, mean_spectra(run, pixels, np.arange(len(pixels))), ids, legend)
+
+
+def from_image(images: ImageSet, count: int) -> tuple[PureSpectra, SpectralLibrary]:
+    """Also as a library in all the cube's bands, and in its own units."""
+    run = images.runs[0]
+    images = images.on_bands(images.bands.usable[run.survey.usable])
+    spectra, ids = find_endmembers(sample_spectra(images.runs), count), np.arange(1, count + 1)
+    names = {k: f"Material {k}" for k in ids.tolist()}
+    values = np.full((count, run.cube.shape[2]), np.nan)
+    values[:, images.bands.usable] = spectra
+    library = SpectralLibrary(values, [*names.values()], run.cube.wavelengths, run.cube.fwhm)
+    return PureSpectra(images, spectra, ids, ClassMap(ids[None], names)), library

@@ -82,6 +82,7 @@ def test_it_runs_without_docstrings():
         lambda: itlrr.regress(CUBE, np.where(LABELS.data, CUBE[:, :, 3], np.nan)),
         lambda: itlrr.regress(CUBE[0], CUBE[0, :, 3], target="$\\bad{$"),
         lambda: itlrr.regress(CUBE[0], CUBE[0, :, 3]).model,
+        lambda: itlrr.unmix(CUBE, LABELS),
         lambda: itlrr.spectra(CUBE, LABELS),
         lambda: itlrr.decompose(CUBE),
         lambda: itlrr.tune(CUBE, LABELS, budget=1e-9),

@@ -429,3 +429,34 @@ def test_the_librarys_closest_spectrum_is_laid_over_the_cursors(start):
     assert drawn.any(axis=0).mean() > 0.3
     tab.page.select_option("#reference", "none")
     expect(tab.page.locator("#reference-text")).to_be_hidden()
+
+
+def test_an_index_is_shown_with_its_scale_and_a_missing_band_is_explained(start):
+    tab = start()
+    page, field = tab.page, tab.page.get_by_label("An index, or a formula")
+
+    def is_shown(text):
+        values = itlrr.index(SCENE, text).data[:, :, 0]
+        low, high = np.percentile(values, (2, 98))
+        scale = page.locator("#index-low"), page.locator("#index-high")
+        expect(scale[1]).to_contain_text(f"{high:.3f}"[:3])
+        tab.wait_for_image()
+        ends = [float(one.text_content()) for one in scale]
+        green = tab.shown("image-layer", *EVERY_PIXEL)[:, :, 1]
+        ramp = np.interp(values, np.linspace(low, high, 5), [0x01, 0x52, 0x91, 0xC9, 0xE7])
+        is_alike = np.allclose(green, ramp, atol=4)
+        return is_alike and np.allclose(ends, [low, high], atol=0.02 * (high - low))
+
+    usual = tab.shown("image-layer", *EVERY_PIXEL)
+    page.get_by_label("How the image is shown").select_option("Index…")
+    expect(field).to_have_value("NDVI")
+    assert is_shown("NDVI")
+    field.fill("10 * R850 / R500")
+    field.press("Enter")
+    assert is_shown("10 * R850 / R500")
+    field.fill("NBR")
+    field.press("Enter")
+    expect(page.locator("#toast")).to_contain_text("NBR needs a band from 2080")
+    expect(page.locator("#index-scale")).to_be_hidden()
+    tab.wait_for_image()
+    assert np.array_equal(tab.shown("image-layer", *EVERY_PIXEL), usual)

@@ -319,6 +319,9 @@ def test_two_worker_processes_survive_a_killed_worker_and_a_killed_run(tiled, pa
         both = (itlrr.regress(cube, known, tile=24, scheduler=where) for where in (None, address))
         assert np.array_equal(*(result.high for result in both))
 
+        both = (itlrr.unmix(cube, few_labels(TRUTH), tile=24, scheduler=k) for k in (None, address))
+        assert np.array_equal(*(result.map for result in both))
+
         victims = [cluster.workers[0].pid]
 
         def kill(stage, done, total):

@@ -9,12 +9,13 @@ import numpy as np
 
 from itlrr.core.api.types import is_path
 from itlrr.core.bands.names import is_numbering
-from itlrr.core.data.cube import Array, ClassMap, Cube, as_floats, location, real_names
+from itlrr.core.data.cube import Array, ClassMap, Cube, as_floats, location
 from itlrr.core.data.lazy import Computed
 from itlrr.core.data.regridding import Grid
 from itlrr.core.data.value_counts import strips
 from itlrr.errors import InputError, notice
 from itlrr.inputs import name_of
+from itlrr.io.common.legend import with_legend
 from itlrr.io.common.unused import some_names
 from itlrr.io.labels.classes import find_class
 from itlrr.io.labels.reading import read_map
@@ -54,7 +55,7 @@ def _found(names: Sequence[str], partners: Sequence[Any], own: Sequence[str]) ->
     if not found:
         raise InputError(
             f"The reference has none of the classes ({some_names([*names], 8)}), but "
-            f"{some_names([*own], 8) or 'unnamed bands'}. Name its bands or columns as the classes."
+            f"{some_names([*own], 8) or 'unnamed bands'}. Give it the same names."
         )
     if lacking := [name for k, name in enumerate(names) if k not in found]:
         notice(f"The reference lacks the class(es): {some_names(lacking, 8)}.")
@@ -85,10 +86,8 @@ def _by_name(raster: Cube, names: Sequence[str]) -> Cube:
 
 
 def _one_hot(image: ClassMap, names: Sequence[str]) -> Cube:
-    """Classes without names are numbered from 1, in their order."""
-    own = real_names(image)
-    partners = [find_class(own, name) if own else k for k, name in enumerate(names, 1)]
-    ids = _found(names, partners, [*own.values()])
+    own = with_legend(image).names
+    ids = _found(names, [find_class(own, name) for name in names], [*own.values()])
 
     def fractions(classes: Array) -> Array:
         values = np.full((*classes.shape, len(names)), np.nan, np.float32)

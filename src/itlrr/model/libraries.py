@@ -35,13 +35,17 @@ MANY_NAMES = 50
 """A user who chose fewer samples of minerals may mean to tell those apart."""
 
 
+def has_class_field(library: SpectralLibrary) -> bool:
+    return any(field_key(key) in CLASS_FIELDS[:-1] for key in library.fields)
+
+
 def library_classes(
     library: SpectralLibrary, field: str | None
 ) -> tuple[SpectralLibrary, Array, dict[int, str]]:
     """The entries that have a class, their ids, and the classes' names."""
     columns = {"name": library.names} | {k: v for k, v in library.fields.items() if k != "name"}
     path, keys = (*library.sources, Path("the library"))[0], [*columns]
-    if field is None and not any(field_key(key) in CLASS_FIELDS[:-1] for key in keys):
+    if field is None and not has_class_field(library):
         chosen = "name"
         if minerals := _minerals_of_samples(library.names):
             columns["name"] = minerals

@@ -1,11 +1,12 @@
 """The sections of a command's report."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from itlrr.core.bands.band_set import Bands
-from itlrr.core.data.cube import Array, ClassMap, Cube
+from itlrr.core.data.cube import Array, ClassMap, Cube, present_classes
 from itlrr.io.common.legend import with_legend
 from itlrr.learn.protocol import Evaluation
 from itlrr.learn.results import Classification
@@ -147,13 +148,21 @@ def map_page(
         facts = {"Estimated accuracy": classification.estimate(result)}
         figures = classification.sections(result)
     if result.novel_share is not None:
-        facts["Unlike the training pixels"] = f"{result.novel_share:.0f}%"
+        unlike = "Matches no entry" if result._from_library else "Unlike the training pixels"
+        facts[unlike] = f"{result.novel_share:.0f}%"
     facts |= {
         "Method": result.description,
         **describe(cube),
         "Library spectra" if result._from_library else "Training pixels": f"{result.n_train:,}",
     }
     of = Sections(cube)
+    if result._from_library:
+        # A library may have hundreds of classes that the image lacks.
+        present = present_classes(image := result.map)
+        legend = {
+            name: {k: getattr(image, name)[k] for k in present} for name in ("names", "colors")
+        }
+        result = replace(result, map=replace(image, **legend))  # type: ignore[arg-type]
     minerals = mineral_sections(result, of.scene, cube.wavelengths)
     sections = of.class_map(result, labels) + minerals + figures + of.class_spectra(result.map)
     classes = thin(result.map.data)[of.scene.valid]

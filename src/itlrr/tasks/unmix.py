@@ -38,7 +38,6 @@ from itlrr.learn.results import Unmixing
 from itlrr.learn.samples import Samples
 from itlrr.maps.fraction_maps import FractionMapMaker
 from itlrr.maps.reference_fractions import fraction_errors, open_reference
-from itlrr.methods.inputs import probe_spectra
 from itlrr.methods.recipe import make_recipe
 from itlrr.model import pure_spectra
 from itlrr.model.features import ImageFeatures
@@ -164,7 +163,7 @@ def default_library_file(output: FileName) -> Path:
 
 def _fit(pure: PureSpectra, legend: ClassMap, seed: int) -> Model:
     images, run = pure.images, pure.images.runs[0]
-    pixels = Samples(spectra=probe_spectra(run))
+    pixels = Samples(spectra=pure_spectra.image_sample(images))
     front = images.bands, (), images.names, pixels, run.cube._calibrated
     source = MeasuredSpectra(pure.spectra, *front, run.job)
     samples = Samples(targets=np.asarray(pure.ids))

@@ -154,6 +154,8 @@ export function showDisplayControls(project, picture, live, map, labels, overlay
   for (const id of ["view", "index", ...CHANNELS]) byId(id).onchange = setBands;
   // The page says elsewhere that the server is gone.
   const offer = () => offerIndices().catch(() => {});
+  // The list of names is filtered by what the field holds.
+  byId("index").onfocus = () => input("index").select();
   byId("view").addEventListener("change", offer);
   project.switched.on(offer);
   for (const id of ["contrast", "brightness"]) byId(id).oninput = setTones;

@@ -16,7 +16,9 @@ or within their noise if that is less."""
 
 def find_endmembers(pixels: Array, count: int) -> Array:
     """`count` x bands: the corners of the largest simplex, with the commonest first."""
-    moments = Moments.of(pixels)
+    # A hot element's spike could take a principal axis for itself, and then leave no residual.
+    spikes = np.abs(np.diff(pixels, 2)).max(axis=1, initial=0)
+    moments = Moments.of(pixels := pixels[spikes <= FAULTY * np.quantile(spikes, 0.99)])
     variances, axes = principal_axes(moments.covariance)
     if count > len(variances) + 1 or not variances[count - 2] > 1e-12 * variances[0]:
         raise _too_many(count)

@@ -23,9 +23,9 @@ SHARPNESS = 30.0
 MIN_BANDS, MAX_SPACING = 20, 20.0
 """Fewer bands, or more nm between them, do not resolve an absorption."""
 MINERAL = re.compile(
-    r"(?i)(?<![a-z])([a-z]{2,}[^\Whu]ite|\w+(clase|cline|xene|sthene|spore|bole|blende)|quartz|"
-    r"gypsum|talc|mica|olivine|epidote|diopside|topaz|garnet|tourmaline|serpentine|opal|"
-    r"kaolin|feldspar|galena|beryl)s?(?![a-z])"
+    r"(?i)(?<![a-z])(?!\w*white|composite)([a-z]{3,}ite|[a-z]+(clase|cline|xene|sthene|spore|"
+    r"bole|blende)|quartz|gypsum|talc|mica|olivine|epidote|diopside|topaz|garnet|tourmaline|"
+    r"serpentine|opal|kaolin|feldspar|galena|beryl)s?(?![a-z])"
 )
 """Most minerals' names end in -ite."""
 VEGETATED, GREEN = 0.2, 0.45

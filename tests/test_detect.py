@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pytest
 from helpers import CRS, GRID, make_scene, read_layer
+from released_models import CUBE as PINES
+from sklearn.metrics import roc_auc_score
 
 import itlrr
 from itlrr.learn.hits import find_hits
@@ -142,3 +144,14 @@ def test_flat_and_tiny_cubes(cube, method, tmp_path):
 def test_bad_input(targets, method, message):
     with pytest.raises(itlrr.InputError, match=message):
         itlrr.detect(DATA, targets, method=method)
+
+
+def test_rx_helps_with_absorptions_that_the_leading_components_miss(rng, monkeypatch):
+    cube, planted = PINES[:80, :80].astype(np.float32), rng.random((80, 80)) < 0.004
+    for row, column in np.argwhere(planted):
+        cube[row, column] *= 1 - 0.08 * np.exp(
+            -(((np.arange(200) - rng.uniform(10, 100)) / 3) ** 2)
+        )
+    mixed = roc_auc_score(planted.ravel(), itlrr.detect(cube).scores.ravel())
+    monkeypatch.setattr("itlrr.methods.anomalies.RX_WEIGHT", 0)
+    assert mixed > roc_auc_score(planted.ravel(), itlrr.detect(cube).scores.ravel()) + 0.1

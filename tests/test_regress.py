@@ -413,3 +413,50 @@ def test_the_guide_runs(cli, rng, capsys):
     assert np.isnan(itlrr.read("maps/a.tif").data[:3, :, 0]).all()
     exec(re.search(r"```python(.*?)```", guide, re.S)[1])
     assert capsys.readouterr().out.endswith("(72, 80, 1)\n")
+
+
+def test_equal_values_and_reused_names_do_not_join_batches():
+    fields = {
+        "sample": [*"123456"] * 5,
+        "day": np.repeat([*"abcde"], 6),
+        "fat": np.arange(30) % 13,
+    }
+    library = itlrr.SpectralLibrary(SPECTRA, fields["sample"], fields=fields)
+    assert itlrr.regress(library, group="day").errors["fat"].groups == 5
+    few = itlrr.SpectralLibrary(SPECTRA[:12], [*"abcd"] * 3, fields={"fat": [1, 2, 3, 4] * 3})
+    with pytest.raises(itlrr.InputError, match="4 samples, counting replicates once"):
+        itlrr.regress(few)
+
+
+def test_values_in_memory_are_in_the_order_of_the_spectra():
+    spectra, frame = SPECTRA.copy(), pd.DataFrame(VALUES, columns=["fat", "water"])
+    result = itlrr.regress(spectra.tolist(), frame)
+    assert np.array_equal(result.errors["water"].measured, VALUES[:, 1])
+    assert result.model.predict_samples(spectra[0])["fat"] == pytest.approx(VALUES[0, 0], abs=1)
+    with pytest.raises(itlrr.InputError, match="predict_samples"):
+        result.model.predict(spectra)
+    spectra[3, 9:] = np.nan
+    errors = itlrr.regress(spectra, VALUES[:, 0], group=np.arange(30) // 2).errors["value"]
+    assert np.array_equal(errors.measured, np.delete(VALUES[:, 0], 3))
+    whole = np.nan_to_num(known_at(POINTS)).astype(int)
+    with pytest.raises(itlrr.InputError, match="--label-nodata 0"):
+        itlrr.regress(SCENE, whole)
+    assert itlrr.regress(SCENE, whole, label_nodata=0, make_map=False).model.n_train == 40
+
+
+def test_raw_scans_are_calibrated_by_the_references_beside_them(cli, rng):
+    Path("raw").mkdir()
+    for name, values in zip(NAMES[:11], VALUES, strict=False):
+        scan, light = make_scan(*values, rng), rng.uniform(1500, 3000)
+        lines = np.ones((5, 24, 64))
+        for prefix, data in (("", scan.data), ("WHITEREF_", lines), ("DARKREF_", 0 * lines)):
+            counts = (light * data + 100).astype(np.uint16)
+            itlrr.write(f"raw/{prefix}{name}.hdr", replace(scan, data=counts))
+    write_rows("sheet.csv", [["Sample ID", "fat"], *np.c_[NAMES, VALUES[:, 0]][:10].tolist()])
+    model = itlrr.regress("raw", "sheet.csv").model
+    table = model.predict_samples(sorted(Path("raw").glob("*S11.*")))
+    assert (table["scan"].tolist(), model.calibrated) == (["S11"], True)
+    assert table["fat"] == pytest.approx(VALUES[10, 0], abs=1.5)
+    assert model.predict("raw/S11.hdr").map.data[5:11, 5:11].mean() == pytest.approx(
+        table["fat"], abs=1
+    )

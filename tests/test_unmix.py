@@ -110,7 +110,8 @@ def test_classes_with_many_spectra_beat_their_means(cli, rng):
     )
 
 
-def test_labels_on_pure_pixels():
+def test_an_array_of_spectra_or_labels_on_pure_pixels():
+    assert error(itlrr.unmix(SCENE, PURE)) < 0.005
     labels = np.zeros((30, 40), int)
     labels[:3, :4] = np.array([[7], [8], [9]])
     legend = itlrr.ClassMap(labels, dict(zip((7, 8, 9), NAMES, strict=True)), {8: (255, 0, 0)})

@@ -27,7 +27,7 @@ from itlrr.io.labels.reading import read_labels
 from itlrr.io.naming import distinct_names
 from itlrr.io.reading import as_grid, open_image
 from itlrr.io.references.reading import find_references, with_calibration
-from itlrr.io.sensors.specim import find_reference
+from itlrr.io.sensors.specim import find_reference, is_reference
 from itlrr.methods.recipe import Recipe, make_recipe
 
 Files = tuple[Path, ...]
@@ -112,6 +112,11 @@ class Reading:
         own = self.for_images(1)[0]
         white, dark = find_references(source, stated, own.white, own.dark)
         return with_calibration(cube, stated, white, dark, self.panel_reflectance, self._request)
+
+    def calibrating(self, source: Any) -> "Reading":
+        """With the references that lie beside a file, unless a white one is named."""
+        is_beside = is_path(source) and find_reference(Path(source).expanduser(), "white")
+        return replace(self, white="auto") if self.white is None and is_beside else self
 
     def for_images(self, count: int) -> list["Reading"]:
         """One for each image, with that image's mask and references."""
@@ -217,7 +222,8 @@ def list_sources(given: Any, reading: Reading, labels: Any) -> tuple[list[Any], 
         return sources, reading.for_images(len(sources))
     paths, found = [Path(source).expanduser() for source in sources], list[Path]()
     if len(paths) > 1:
-        paths = without_companions(paths, others) or paths[:1]
+        images = [path for path in paths if not is_reference(path)]
+        paths = without_companions(images, others) or paths[:1]
     for path in paths:
         request = Request(reading.variable, reading.axes, nodata="none")
         found += images_in(path, others, request) if path.is_dir() else [path]
@@ -225,8 +231,8 @@ def list_sources(given: Any, reading: Reading, labels: Any) -> tuple[list[Any], 
     with listing.batch():
         for k, path in enumerate(found):
             # As for the folder of a single capture.
-            if path not in paths and reading.white is None and find_reference(path, "white"):
-                readings[k] = replace(readings[k], white="auto")
+            if path not in paths and reading.white is None:
+                readings[k] = readings[k].calibrating(path)
     return found, readings
 
 

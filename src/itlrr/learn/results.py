@@ -330,3 +330,6 @@ class Unmixing(Plottable):
 
     def __repr__(self) -> str:
         return f"Unmixing({self.map._described(self.map.shape, f'{len(self.areas)} classes')})"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return self.map.__array__(dtype, copy)

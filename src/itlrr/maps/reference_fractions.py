@@ -37,6 +37,8 @@ def open_reference(source: Any, cube: Cube, names: Sequence[str]) -> Pairs:
         values[:, [*headings]] = given.sheet.values([*headings.values()])
         return partial(_at_plots, *given.pixels(cube), values)
     if isinstance(given, np.ndarray):
+        if given.ndim != 3 and (given.ndim != 2 or (given % 1).any()):
+            raise InputError("Give the reference as rows x columns x classes, or as a class map.")
         given = Cube(given) if given.ndim == 3 else ClassMap(given)
     if isinstance(given, Cube) and given.shape[2] == 1 and is_path(source):
         given = given if _bands_named(given, names) else read_map(source)

@@ -289,6 +289,8 @@ class Model(Plottable):
         """
         if isinstance(cube, list | tuple) and any(is_path(one) or np.ndim(one) > 2 for one in cube):
             raise InputError("predict maps one image. Give a list of them to predict_many.")
+        if self.errors and (isinstance(cube, SpectralLibrary) or getattr(cube, "ndim", 3) < 3):
+            raise InputError("predict maps an image. Give a table of spectra to predict_samples.")
         how = take(Reading, options), self._map_maker(options), take(Resources, options)
         return self._predict(options, cube, *how)
 
@@ -383,6 +385,9 @@ class Model(Plottable):
         resources: Resources,
     ) -> Any:
         with open_delivery(self.sources, options["overwrite"], resources) as delivery:
+            # Such a model cannot match raw counts to its training images, as a classifier does.
+            if self.calibrated and not self.predictor.matches_dates:
+                reading = reading.calibrating(source)
             cube, files = reading.open(source, self.input_bands)
             delivery.protect(files)
             maker.reserve(delivery, cube, max(self.names, default=1))

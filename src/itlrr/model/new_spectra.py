@@ -76,6 +76,13 @@ def _in_models_bands(wanted: Bands, spectra: Array, cube: Cube, name: str) -> Ar
     return converted
 
 
+def check_column_names(targets: Sequence[str]) -> None:
+    endings = "_low", "_high", "_measured", "_outlier"
+    taken = {"novelty", "unlike_training", *(k + end for k in targets for end in endings)}
+    if clash := next((name for name in targets if name in taken), None):
+        raise InputError(f"The results have a column {clash} of their own. Rename that target.")
+
+
 def value_columns(names: Sequence[str], layers: Mapping[str, Array]) -> Columns:
     """Each target with its interval, and whether the spectrum is unlike the training ones."""
     columns: Columns = {}

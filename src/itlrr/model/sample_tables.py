@@ -76,6 +76,7 @@ def _of_scans(
         for source, own, name in zip(sources, readings, names, strict=True):
             try:
                 with prefix_notices(name):
+                    own = own.calibrating(source) if model.calibrated else own
                     cube, files = own.open(source, model.input_bands)
                     rows.append(_of_scan(model, cube, own.mask is not None))
                 errors.append(None)

@@ -58,7 +58,7 @@ def regress(
     """Learn measured values, such as fat or biomass, and predict them with 90% intervals.
 
     A plot or a scan is one measurement, with its mean spectrum. Replicates are held out together:
-    rows of one sample's name, or with equal values, and plots that share a pixel.
+    rows of one sample's name, or failing that with equal values, and plots that share a pixel.
 
     Args:
         cube: An image; several, or a folder of scans; or a table of spectra, as a file, a

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import numbers
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import check_random_state
 from sklearn.utils.validation import (
     check_array,
     check_consistent_length,
@@ -16,7 +18,7 @@ from sklearn.utils.validation import (
 
 from itlrr.core.data.cube import Array
 from itlrr.core.runtime.threads import Job, threads
-from itlrr.errors import InputError, check_integer
+from itlrr.errors import InputError
 from itlrr.learn.predictors.base import FitContext, Layers
 from itlrr.learn.predictors.values import ValuePredictor
 from itlrr.learn.regression.groups import numbered
@@ -49,7 +51,7 @@ class Regressor(RegressorMixin, BaseEstimator):
         (True, True)
     """
 
-    def __init__(self, random_state: int = 0, n_jobs: int | None = None) -> None:
+    def __init__(self, random_state: Any = 0, n_jobs: int | None = None) -> None:
         self.random_state = random_state
         self.n_jobs = n_jobs
 
@@ -69,14 +71,16 @@ class Regressor(RegressorMixin, BaseEstimator):
             y, ensure_2d=False, dtype=np.float64, ensure_all_finite=has_gaps, input_name="y"
         )
         keys = range(len(values)) if groups is None else np.ravel(groups).tolist()
-        check_consistent_length(spectra, values, numbers := numbered(keys))
+        check_consistent_length(spectra, values, kinds := numbered(keys))
         self._is_flat, values = values.ndim == 1, values.reshape(len(values), -1)
         names = ["y"] if self._is_flat else [f"y[:, {k}]" for k in range(values.shape[1])]
-        seed = check_integer("random_state", self.random_state, 0)
-        training = Samples(spectra, spectra, values, numbers)
+        seed = self.random_state
+        if not isinstance(seed, numbers.Integral):
+            seed = check_random_state(seed).randint(2**31)
+        training = Samples(spectra, spectra, values, kinds)
         with threads(self.n_jobs) as thread_map:
             context = FitContext(Samples(), lambda: spectra, job=Job(thread_map))
-            self._predictor = ValuePredictor(tuple(names), seed=seed).fit(training, context)
+            self._predictor = ValuePredictor(tuple(names), seed=int(seed)).fit(training, context)
         self.errors_ = list(self._predictor.errors.values())
         rmse = [errors.rmse for errors in self.errors_]
         self.rmse_ = rmse[0] if self._is_flat else np.array(rmse)

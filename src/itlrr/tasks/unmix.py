@@ -23,7 +23,7 @@ from itlrr.core.api.options import (
 )
 from itlrr.core.api.public import public
 from itlrr.core.api.types import CubeLike, FileName, LabelsLike, is_path
-from itlrr.core.data.cube import ClassMap
+from itlrr.core.data.cube import Array, ClassMap, Cube
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.delivery import delivery_for
 from itlrr.errors import InputError, check_integer
@@ -75,8 +75,8 @@ def unmix(
     """Give the fraction of each class in each pixel.
 
     Args:
-        labels: A `SpectralLibrary` or its file, in which a class may have many spectra; or labels
-            on pure pixels, as `classify` takes them.
+        labels: A `SpectralLibrary` or its file, in which a class may have many spectra; an
+            array of classes x bands; or labels on pure pixels, as `classify` takes them.
         classes: In place of labels: find so many pure spectra in the image.
         reference: True fractions, to measure the errors against: a raster with a band for each
             class; points or polygons with a column for each; or a class map with finer pixels.
@@ -105,6 +105,8 @@ def unmix(
     maker = take(FractionMapMaker, {**options, "unknown": unknown, "summary": summary})
     with delivery_for(options) as delivery:
         image, files = reading.open(cube)
+        if isinstance(labels, np.ndarray) and labels.shape != image.shape[:2] and labels.ndim == 2:
+            labels = _as_library(labels, image)
         given: Any = as_library(labels, options["entries"])
         if given is None and labels is not None:
             given = labels_for([image], labels, *label_options(options))[0]
@@ -141,6 +143,17 @@ def unmix(
                 if save_model is not None:
                     model.write(delivery, save_model)
     return finished(result)
+
+
+def _as_library(spectra: Array, image: Cube) -> SpectralLibrary:
+    if spectra.shape[1] != image.shape[2]:
+        raise InputError(
+            f"The labels have the shape {spectra.shape}. Give classes x {image.shape[2]} bands, or "
+            f"labels of {image.shape[0]} x {image.shape[1]} pixels."
+        )
+    digits = len(str(len(spectra)))
+    names = [f"Material {k + 1:0{digits}}" for k in range(len(spectra))]
+    return SpectralLibrary(spectra, names, image.wavelengths, image.fwhm)
 
 
 def _library_file(labels: Any, classes: Any, named: Any, output: Any) -> FileName | None:

@@ -74,8 +74,8 @@ class Index(NamedTuple):
 def parse_formulas(given: str | Sequence[str]) -> list[Formula]:
     """Each is a name, a formula or NAME=FORMULA. Commas outside brackets part them too."""
     formulas = []
-    for text in [given] if isinstance(given, str) else given:
-        if len(text := str(text)) > MAX_LENGTH:
+    for text in map(str, np.ravel(given)):
+        if len(text) > MAX_LENGTH:
             raise InputError(f"A formula may have {MAX_LENGTH} characters. Shorten it.")
         depths = np.cumsum([(sign == "(") - (sign == ")") for sign in text])
         cuts = [-1, *(k for k, sign in enumerate(text) if sign == "," and not depths[k]), len(text)]
@@ -103,7 +103,8 @@ class _Compiler:
         plain = re.sub(r"(?i)\bR_?(\d{3,}(?:\.\d+)?)(?: ?nm)?\b", r"R(\1)", text.translate(_SIGNS))
         plain = re.sub(r"(?<![\w.])(\d+(?:\.\d+)?) ?nm\b", r"R(\1)", " ".join(plain.split()))
         try:
-            if not re.fullmatch(r"[\w\s.,()*/+-]+", plain):
+            # Python warns of a number that runs into a keyword, before it refuses that.
+            if not re.fullmatch(r"[\w\s.,()*/+-]+", plain) or re.search(r"\b[\d.]+[a-df-z]", plain):
                 raise SyntaxError
             return self._term(ast.parse(plain, mode="eval").body, is_own)
         except (SyntaxError, RecursionError, OverflowError) as error:

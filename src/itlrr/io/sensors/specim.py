@@ -21,6 +21,10 @@ class Specim(Sensor, kind="specim"):
         return open_container(Candidate(capture), request) if capture else None
 
 
+def is_reference(path: Path) -> bool:
+    return bool(_REFERENCE.fullmatch(path.stem))
+
+
 def _images(folder: Path) -> dict[str, Path]:
     """By name, if any is a reference. Of a header and a TIFF of one name, the header."""
     try:

@@ -116,14 +116,23 @@ def _refuse_workbook(path: Path) -> None:
 
 def open_table(sources: Any) -> SpectralLibrary | None:
     """The spectra of one or more tables, or None if the sources are images."""
-    if isinstance(sources, np.ndarray) and sources.ndim == 2:
-        return SpectralLibrary(sources, [f"Spectrum {k + 1}" for k in range(len(sources))])
+    if _is_array_of_spectra(sources):
+        count = 1 if np.ndim(sources[0]) == 0 else len(sources)
+        return SpectralLibrary(sources, [f"Spectrum {k + 1}" for k in range(count)])
     given = list(sources) if isinstance(sources, list | tuple) else [sources]
     with listening(lambda note: isinstance(note, NumbersAsFields)):
         tables = [table for table in map(_table, given) if table is not None]
     if 0 < len(tables) < len(given):
         raise InputError("Tables of spectra cannot be joined with images. Give one kind.")
     return join_files(tables) if len(tables) > 1 else next(iter(tables), None)
+
+
+def _is_array_of_spectra(given: Any) -> bool:
+    """One spectrum, or a row for each."""
+    if isinstance(given, np.ndarray):
+        return given.ndim in (1, 2) and given.size > 0
+    first = given[0] if isinstance(given, list | tuple) and given else None
+    return isinstance(first, np.ndarray | list) and np.ndim(first) == 1
 
 
 def _table(source: Any) -> SpectralLibrary | None:

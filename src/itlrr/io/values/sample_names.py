@@ -14,10 +14,9 @@ from itlrr.errors import InputError
 from itlrr.io.common.unused import some_names
 from itlrr.io.containers.envi import DATA_SUFFIXES
 from itlrr.io.formats import WRITERS
-from itlrr.io.values.sheets import Sheet
+from itlrr.io.values.sheets import COUNTERS, Sheet
 
 Words = tuple[str, ...]
-COUNTERS = "id", "no", "nr", "number"
 _SUFFIX = re.compile("|".join(rf"{re.escape(one)}$" for one in {*WRITERS, *DATA_SUFFIXES} if one))
 
 

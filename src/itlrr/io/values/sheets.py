@@ -19,6 +19,7 @@ from itlrr.io.labels.csv_table import PLACES
 from itlrr.io.libraries.cells import BLANK, is_text, read_cells
 
 _NAMING = re.compile(r"(sample|specimen|plot|scan|file|spectrum)?(name|id|code|no|nr|number)?")
+COUNTERS = "id", "no", "nr", "number"
 _PLACING = {name for roles in PLACES.values() for role in roles for name in role} | {"fid"}
 _DIGITS = re.compile(r"-?[\d.,]+ ?%?")
 
@@ -69,8 +70,11 @@ class Sheet:
         )
 
     def naming_columns(self) -> list[str]:
-        """Those whose headings say that they name the samples."""
-        return [name for name in self.columns if letters(name) and _NAMING.fullmatch(letters(name))]
+        """Those whose headings say that they name samples. Any that may count rows are last."""
+        found = [
+            name for name in self.columns if letters(name) and _NAMING.fullmatch(letters(name))
+        ]
+        return sorted(found, key=lambda name: letters(name) in COUNTERS)
 
     def targets(self, wanted: Sequence[str] | None, others: Sequence[str] = ()) -> list[str]:
         """The headings. With none `wanted`, the only column of numbers that is not in `others`."""

@@ -46,7 +46,7 @@ def check_targets(names: Collection[str], values: Array, groups: Array) -> None:
         if len(np.unique(groups[known])) < 2:
             raise InputError(
                 f"All the samples with a value of {name} are in one group, so none can be held "
-                "out. Give finer groups, or none."
+                "out. Give finer groups, or none. Groups that share a sample count as one."
             )
 
 

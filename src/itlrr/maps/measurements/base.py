@@ -74,8 +74,12 @@ class Measurements:
     columns: Columns
     """Those that say what each row is, for the table of results."""
     links: list[Link]
+    """Rows that are surely of one sample or one place."""
+    batches: list[Link]
+    """The groups that the user named."""
     sources: list[str]
     """The names of the images or the table."""
     pixels: Samples = field(default_factory=Samples)
     """For rows that are means: the `spectra` of some pixels, and their rows as `groups`."""
     is_calibrated: bool | None = None
+    is_on_ground: bool = False

@@ -2,21 +2,24 @@
 
 import numpy as np
 
+from itlrr.core.data.cube import Array
 from itlrr.core.runtime.memory import format_size, parse_memory
 from itlrr.core.runtime.threads import Job, count_jobs, thread_pool
 from itlrr.core.steps.base import Steps, apply_steps
 from itlrr.errors import Alert, InputError, notice
-from itlrr.learn.predictors.values import ValuePredictor, check_targets
+from itlrr.learn.predictors.values import MIN_SAMPLES, ValuePredictor, check_targets
 from itlrr.learn.regression.ensemble import fit_memory
-from itlrr.learn.regression.groups import joined_groups
+from itlrr.learn.regression.groups import joined_groups, numbered
 from itlrr.learn.results import Regression
 from itlrr.learn.samples import Samples
 from itlrr.maps.measurements.base import Measurements
 from itlrr.model.model import Model
-from itlrr.model.new_spectra import beside, value_columns
+from itlrr.model.new_spectra import beside, check_column_names, value_columns
 from itlrr.model.sources import MeasuredSpectra
 from itlrr.tiles.budget import OVERHEAD, Resources
 
+COMMON = 0.1
+"""A value that more than this share of the rows have, such as 0, is no sign of replicates."""
 WEAK = 0.25
 """An R² under this is an RMSE within 14% of that of guessing the mean."""
 
@@ -26,8 +29,9 @@ def fit_measurements(
 ) -> Regression:
     """The result has no map."""
     is_measured = np.asarray(~np.isnan(given.values).all(axis=1))
-    groups = joined_groups(len(is_measured), *given.links)[is_measured]
+    groups = _groups(given)[is_measured]
     samples, pixels = Samples(targets=given.values[is_measured], groups=groups), given.pixels
+    check_column_names(given.targets)
     check_targets(given.targets, samples.targets, groups)
     if pixels.groups is not None:
         pixels = pixels.take(is_measured[pixels.groups])
@@ -62,6 +66,22 @@ def fit_measurements(
     return Regression(
         model.errors, table=beside(given.columns, table), outliers=outliers, model=model
     )
+
+
+def _groups(given: Measurements) -> Array:
+    """A guess at replicates yields to what is known, since each further link can join all rows."""
+    rows, values = np.arange(len(given.names)), [row.tobytes() for row in given.values + 0.0]
+    links = [*given.links, *given.batches, (rows, numbered(zip(given.names, values, strict=True)))]
+    groups = joined_groups(len(rows), *links)
+    # A few names are those of kinds, and batches may each count their samples from 1.
+    if len(set(given.names)) >= MIN_SAMPLES:
+        by_name = joined_groups(len(rows), (rows, groups), (rows, numbered(given.names)))
+        groups = groups if given.batches and 2 * by_name.max() < groups.max() else by_name
+    if given.batches or given.is_on_ground or groups.max() < (1 - COMMON) * len(rows) - 1:
+        return groups
+    # Replicates have equal values, though nothing else may show that they are of one sample.
+    rare = np.flatnonzero(np.bincount(keys := numbered(values))[keys] <= COMMON * len(rows))
+    return joined_groups(len(rows), (rows, groups), (rare, keys[rare]))
 
 
 def _threads(samples: int, bands: int, resources: Resources) -> int:

@@ -43,6 +43,13 @@ def join_sheet(
     sheet: Sheet, names: Sequence[str], wanted: Wanted, objects: Sequence[str] | None = None
 ) -> Joined:
     """`objects` number the rows within a scan. Unless the sheet does too, they are replicates."""
+    is_bare = not sheet.naming_columns() and all(map(sheet.has_numbers, sheet.columns.values()))
+    if is_bare and not sheet.path.is_absolute() and len(sheet.rows) == len(names):
+        # A DataFrame of nothing but numbers is in the order of the spectra, as an array is.
+        headings = sheet.targets(
+            wanted.targets or [k for k in sheet.columns if k != str(wanted.group)]
+        )
+        return Joined(headings, sheet.values(headings), {}, [], ((sheet, np.arange(len(names))),))
     matches = match_scans(sheet, names, sheet.targets(wanted.targets) if wanted.targets else ())
     numbering = [name for key in OBJECT_HEADINGS for name in sheet.columns if letters(name) == key]
     numbering = [name for name in numbering if name != matches.heading][: objects is not None]

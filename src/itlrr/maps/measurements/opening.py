@@ -13,6 +13,7 @@ from itlrr.core.data.regridding import Grid
 from itlrr.delivery import Delivery
 from itlrr.errors import InputError
 from itlrr.inputs import Reading, image_names, image_paths, list_sources, name_of
+from itlrr.io.common.fill import with_fill
 from itlrr.io.naming import distinct_names
 from itlrr.io.values.reading import Plots, files_with_values, open_table, open_values
 from itlrr.io.values.sheets import Sheet
@@ -143,6 +144,8 @@ def open_inputs(
                 f"The known values have the shape {values.shape}. Give {cubes[0].shape[0]} x "
                 f"{cubes[0].shape[1]} pixels, with NaN where none was measured."
             )
-        values = Cube(np.atleast_3d(values))
-    zero_is_decided = nodata is not None or not is_path(known)
+        values = with_fill(Cube(np.atleast_3d(values)), "none" if nodata is None else nodata)
+    # As in labels, the zeros among whole numbers may mean that nothing was measured.
+    is_whole = getattr(getattr(known, "dtype", None), "kind", "f") in "iu"
+    zero_is_decided = nodata is not None or not (is_path(known) or is_whole)
     return _Ground(cubes, readings[0], values, zero_is_decided, delivery)

@@ -49,9 +49,9 @@ def from_plots(images: ImageSet, plots: Plots, wanted: Wanted) -> Measurements:
     columns = {name: sheet.typed(name)[plot] for name in naming} or {"plot": plot + 1}
     columns |= {"image": np.array(image_names, object)} if len(images.runs) > 1 else {}
     own_names = [names[k] for k in rows]
-    links = [(np.arange(len(plot)), np.array(own_names, object)), *sharing, *batches]
+    links = [(np.arange(len(plot)), plot), *sharing]
     columns |= group | {"pixels": np.array(counts)}
-    return _measurements(images, parts, targets, values[plot], own_names, columns, links)
+    return _measurements(images, parts, targets, values[plot], own_names, columns, links, batches)
 
 
 def _check_met(sheet: Sheet, names: list[str], rows: list[int]) -> None:
@@ -119,6 +119,7 @@ def from_raster(images: ImageSet, targets: list[str], values: Array, seed: int) 
         [f"row {y}, column {x}" for y, x in zip(row.tolist(), column.tolist(), strict=True)],
         {"row": row, "column": column, "pixels": sizes},
         [(np.arange(len(first)), keys)],
+        [],
     )
 
 
@@ -155,12 +156,13 @@ def _means(run: Run, pixels: Array, sets: Array, start: int, most: int) -> tuple
 def _measurements(
     images: ImageSet, parts: list[tuple[Array, Samples]], *fields: Any
 ) -> Measurements:
-    """`fields` are those of `Measurements` from `targets` to `links`."""
+    """`fields` are those of `Measurements` from `targets` to `batches`."""
     spectra = np.concatenate([means for means, _ in parts])
     found = Measurements(spectra, images.bands, *fields, sources=images.names)  # type: ignore[misc]
     pixels = Samples.joined([pixels for _, pixels in parts])
     return replace(
         found,
         pixels=pixels if found.columns["pixels"].max() > 1 else Samples(),
+        is_on_ground=True,
         is_calibrated=any(run.cube._calibrated for run in images.runs),
     )

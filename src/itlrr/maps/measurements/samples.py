@@ -23,23 +23,22 @@ from itlrr.io.common import listing
 from itlrr.io.common.unused import some_names
 from itlrr.io.values.reading import fields_of
 from itlrr.io.values.sheets import Sheet
-from itlrr.learn.regression.groups import numbered
 from itlrr.learn.samples import Samples
-from itlrr.maps.measurements.base import PIXELS, Link, Measurements, Wanted
+from itlrr.maps.measurements.base import PIXELS, Measurements, Wanted
 from itlrr.maps.measurements.joining import Joined, join_array, join_sheet
 from itlrr.model.new_spectra import as_column_cube
 from itlrr.model.sample_tables import own_columns
 from itlrr.model.scans import Area, Scan, read_scan
 
-COMMON = 0.1
-"""A value that more than this share of the rows have, such as 0, is no sign of replicates."""
 ON_TRAYS = 0.75
 """Trays are left out if this share of the scans show one. In fewer, they are the sample's own."""
 
 
 def from_table(table: SpectralLibrary, known: Any, wanted: Wanted, bands: Any) -> Measurements:
     """`known` is a sheet, an array, or None if the table has the values."""
-    table, usable = _complete(table, bands)
+    kept, usable = _complete(table, bands)
+    known, keys = (_of_rows(one, kept) for one in (known, wanted.group))
+    table, wanted = take_entries(table, kept), wanted._replace(group=keys)
     own, rows = fields_of(table), np.arange(len(table))
     names, objects = _row_names(table, own)
     if known is None:
@@ -52,7 +51,6 @@ def from_table(table: SpectralLibrary, known: Any, wanted: Wanted, bands: Any) -
     columns = {k: one for k, one in own_columns(table).items() if k not in joined.targets}
     if objects is not None:
         names = [f"{image} {number}" for image, number in zip(names, objects, strict=True)]
-    links = [(rows, np.array(names, object)), *_equal_values(joined.values), *joined.links]
     return Measurements(
         table.spectra[:, usable],
         Bands.of(as_column_cube(table), usable),
@@ -60,9 +58,16 @@ def from_table(table: SpectralLibrary, known: Any, wanted: Wanted, bands: Any) -
         joined.values,
         names,
         group | joined.columns | columns,
-        links + batches,
+        joined.links,
+        batches,
         [name_of(table, "a table")],
     )
+
+
+def _of_rows(given: Any, kept: Array) -> Any:
+    """Anything but an array with a row for each spectrum stays as it is."""
+    has_rows = np.ndim(given) > 0 and len(given) == len(kept)
+    return np.asarray(given)[kept] if has_rows else given
 
 
 def _row_names(table: SpectralLibrary, own: Sheet) -> tuple[list[str], Sequence[str] | None]:
@@ -73,15 +78,15 @@ def _row_names(table: SpectralLibrary, own: Sheet) -> tuple[list[str], Sequence[
     if naming := own.naming_columns():
         cells = own.columns[naming[0]]
     else:
-        # The first column names the spectra if it has text, which does not recur as a class does.
+        # Such a table's names are its first column, which may be a target.
         cells = table.names
         is_numbers = own.has_numbers(cells) and list(cells) in map(list, own.columns.values())
-        cells = numbers if is_numbers or len(set(cells)) < 1 / COMMON else cells
+        cells = numbers if is_numbers else cells
     return [cell or number for cell, number in zip(cells, numbers, strict=True)], None
 
 
-def _complete(table: SpectralLibrary, bands: Any) -> tuple[SpectralLibrary, Array]:
-    """The spectra that lack few of the chosen bands, and the bands that all of those have."""
+def _complete(table: SpectralLibrary, bands: Any) -> tuple[Array, Array]:
+    """Flags: the spectra that lack few of the chosen bands, and the bands that those all have."""
     chosen = ~as_cube(as_column_cube(table), None, bands).bad_bands
     known = np.isfinite(table.spectra) & chosen
     usual = known.mean(axis=0) >= 0.5
@@ -92,14 +97,7 @@ def _complete(table: SpectralLibrary, bands: Any) -> tuple[SpectralLibrary, Arra
         notice(f"Left out {len(lost):,} spectra that lack many bands: {some_names(lost, 5)}.")
     if (gaps := chosen & ~usable).any():
         notice(f"Left out band(s) {describe_bands(gaps)}, which some spectra lack.")
-    return take_entries(table, kept), usable
-
-
-def _equal_values(values: Array) -> list[Link]:
-    """Replicates have equal values, though nothing else may show that they are of one sample."""
-    keys = numbered([row.tobytes() for row in values + 0.0])
-    rows = np.flatnonzero(np.bincount(keys)[keys] <= COMMON * len(keys))
-    return [(rows, keys[rows])]
+    return kept, usable
 
 
 def from_scans(
@@ -143,7 +141,8 @@ def from_scans(
         joined.values,
         names,
         {"scan": np.array(names, object)} | joined.columns | group,
-        [*_equal_values(joined.values), *joined.links, *batches],
+        joined.links,
+        batches,
         names,
         Samples(spectra=np.concatenate(pixels), groups=rows),
         any(cube._calibrated for cube in single_pixels),

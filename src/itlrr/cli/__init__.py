@@ -97,7 +97,7 @@ def _root(
         ),
     ] = False,
 ) -> None:
-    """Class maps of hyperspectral images from a few labels, or from none.
+    """Class maps, measured values and fractions from hyperspectral images.
 
     \b
     Examples:

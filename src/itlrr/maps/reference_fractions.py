@@ -1,6 +1,6 @@
 """The errors of a map of fractions, against fractions that were measured in another way."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,11 +22,12 @@ from itlrr.io.labels.reading import read_map
 from itlrr.io.values.reading import Plots, open_values
 from itlrr.io.values.sheets import Sheet
 
-Pairs = Callable[[Cube], tuple[Array, Array]]
-"""From a map to its fractions and the reference's, as samples x classes, with NaN for unknown."""
+Pairs = Iterator[tuple[Array, Array]]
+"""Parts of a map's fractions and the reference's, as samples x classes, with NaN for unknown."""
+Reference = Callable[[Cube], Pairs]
 
 
-def open_reference(source: Any, cube: Cube, names: Sequence[str]) -> Pairs:
+def open_reference(source: Any, cube: Cube, names: Sequence[str]) -> Reference:
     """`source` has fractions in bands or in the columns of plots, or is a finer class map."""
     given = source if isinstance(source, ClassMap) else open_values(source, None, None)
     if isinstance(given, Sheet):
@@ -99,37 +100,39 @@ def _one_hot(image: ClassMap, names: Sequence[str]) -> Cube:
     return Cube(Computed(fractions, image.data), **location(image))
 
 
-def _on_grid(grid: Grid | None, raster: Cube, fractions: Cube) -> tuple[Array, Array]:
+def _on_grid(grid: Grid | None, raster: Cube, fractions: Cube) -> Pairs:
     images = [grid.put(one) if grid else one for one in (fractions, raster)]
-    parts = []
     for rows in strips(images[0].shape):
         ours, theirs = (as_floats(one, rows).reshape(-1, one.shape[2]) for one in images)
-        is_known = ~np.isnan(theirs).all(axis=1)
-        parts.append(np.stack([ours[is_known], theirs[is_known]]))
-    ours, theirs = np.concatenate(parts, axis=1)
-    return ours, theirs
+        yield ours, theirs
 
 
-def _at_plots(pixels: Array, rows: Array, values: Array, fractions: Cube) -> tuple[Array, Array]:
+def _at_plots(pixels: Array, rows: Array, values: Array, fractions: Cube) -> Pairs:
     (down, across), sums = np.divmod(pixels, fractions.shape[1]), np.zeros(values.shape)
     for strip in strips(fractions.shape):
         if (inside := (down >= strip.start) & (down < strip.stop)).any():
             found = fractions.data[strip][down[inside] - strip.start, across[inside]]
             np.add.at(sums, rows[inside], np.nan_to_num(found))
     totals = sums.sum(axis=1, keepdims=True)
-    return sums / np.where(totals > 0, totals, np.nan), values
+    yield sums / np.where(totals > 0, totals, np.nan), values
 
 
-def fraction_errors(fractions: Cube, pairs: Pairs) -> dict[str, dict[str, float]]:
+def fraction_errors(fractions: Cube, reference: Reference) -> dict[str, dict[str, float]]:
     """In per cent of cover. A reference with values over 1.5 is in per cent."""
-    ours, theirs = pairs(fractions)
-    differences = 100 * ours - theirs * (1 if (theirs > 1.5).any() else 100)
-    errors = {}
-    for name, column in zip(fractions.band_names or (), differences.T, strict=True):
-        if len(known := column[~np.isnan(column)].astype(np.float64)):
-            figures = np.abs(known).mean(), np.sqrt(np.mean(known**2)), known.mean()
-            errors[name] = dict(zip(("mae", "rmse", "bias"), map(float, figures), strict=True))
-            errors[name]["samples"] = len(known)
-    if not errors:
+    sums, is_percent = np.zeros((2, 4, fractions.shape[2])), False
+    # Both units are summed, since any part may be the first to show which holds.
+    for ours, theirs in reference(fractions):
+        is_percent |= bool((theirs > 1.5).any())
+        for own, factor in zip(sums, (100, 1), strict=True):
+            errors = 100 * ours - factor * theirs
+            terms = ~np.isnan(errors), np.abs(errors), errors**2, errors
+            own += [np.nansum(term, axis=0, dtype=np.float64) for term in terms]
+    found = zip(fractions.band_names or (), sums[int(is_percent)].T.tolist(), strict=True)
+    figures = {
+        name: {"mae": sizes / n, "rmse": (squares / n) ** 0.5, "bias": total / n, "samples": int(n)}
+        for name, (n, sizes, squares, total) in found
+        if n
+    }
+    if not figures:
         raise InputError("No reference lies where the image has data. Check the CRS of each.")
-    return errors
+    return figures

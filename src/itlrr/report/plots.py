@@ -71,7 +71,16 @@ def _cube(axes: Axes, cube: Cube, title: str = "False colour") -> None:
         return _image(axes, pictures.false_colour(scene, cube.wavelengths), cube.shape, title)
     name = cube.band_names[scene.bands[0]] if cube.band_names else ""
     _image(axes, scene.image(scene.spectra[:, 0]), cube.shape)
-    axes.figure.colorbar(axes.images[-1], ax=axes).set_label(name, parse_math=False)
+    if len(scene.spectra):
+        # A ratio has a few wild values.
+        axes.images[-1].set_clim(*np.percentile(scene.spectra, (1, 99)))
+    _colour_bar(axes, name)
+    mark_map(axes, cube, cube.shape)
+
+
+def _colour_bar(axes: Axes, name: str) -> None:
+    bar = axes.figure.colorbar(axes.images[-1], axes.inset_axes((1.04, 0, 0.05, 1)))
+    bar.set_label(_short(name), parse_math=False)
 
 
 def _short(name: str) -> str:
@@ -125,7 +134,7 @@ def _detection(axes: Axes, result: Any) -> None:
     best = unlabelled.strongest(result._best)
     _image(axes, best, result._best.shape)
     axes.images[-1].set_clim(*unlabelled.score_range(best))
-    axes.figure.colorbar(axes.images[-1], axes.inset_axes((1.04, 0, 0.05, 1)), label="Score")
+    _colour_bar(axes, "Score")
     mark_map(axes, result._place, result._best.shape)
     charts.draw_numbers(axes, [(hit["row"], hit["column"]) for hit in result.hits[:10]])
 
@@ -194,8 +203,7 @@ def _regression(axes: Axes, result: Any) -> None:
     values, low, high = thinned_values(result)
     _image(axes, values, result.map.shape)
     axes.images[-1].set_clim(low, high)
-    bar = axes.figure.colorbar(axes.images[-1], axes.inset_axes((1.04, 0, 0.05, 1)))
-    bar.set_label(_short(name), parse_math=False)
+    _colour_bar(axes, name)
     mark_map(axes, result.map, result.map.shape)
 
 

@@ -130,12 +130,12 @@ def unmix(
                 pure.images.runs[0],
             )
             names = [legend.names[k] for k in sorted(legend.names)]
-            pairs = None if reference is None else open_reference(reference, image, names)
+            truth = None if reference is None else open_reference(reference, image, names)
             model = replace(_fit(pure, legend, seed), sources=tuple(delivery.inputs))
             delivery.record(model.parameters | maker.record() | run.record() | reading.record())
             mapping = maker.mapping(model, ImageFeatures(run, model.extractor), delivery)
             with mapping as (result, finished):
-                errors = {} if pairs is None else fraction_errors(result.map, pairs)
+                errors = {} if truth is None else fraction_errors(result.map, truth)
                 result = replace(result, errors=errors, library=library)
                 maker.write_extras(delivery, result, image, image_paths([cube])[0])
                 if library is not None:

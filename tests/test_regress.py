@@ -167,6 +167,8 @@ def test_names_that_match_in_two_ways_or_not_at_all():
         match_scans(sheet, ["1_2", "2_1"], ())
     with pytest.raises(itlrr.InputError, match=r"No sample name.*1, 2.*ham, bread"):
         match_scans(sheet, ["ham", "bread"], ())
+    with pytest.raises(itlrr.InputError, match="differ only in signs"):
+        match_scans(replace(sheet, columns={"sample": ["A+", "A-"]}), ["A+", "A-"], ())
 
 
 @pytest.mark.parametrize("tray", [True, False])

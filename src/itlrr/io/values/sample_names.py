@@ -64,7 +64,19 @@ def match_scans(sheet: Sheet, scans: Sequence[str], spared: Collection[str]) -> 
                 f"The scans' names, such as {scans[0]}, match the samples in {sheet.path} in more "
                 "than one way. Add a column with each scan's whole name."
             )
+    _check_distinct(sheet, best.heading)
     return best
+
+
+def _check_distinct(sheet: Sheet, heading: str) -> None:
+    """A+ and A- would be taken for one sample, and their values averaged."""
+    seen: dict[Words, str] = {}
+    for cell in filter(None, sheet.columns[heading]):
+        if folded(other := seen.setdefault(words_of(cell), cell)) != folded(cell):
+            raise InputError(
+                f"The samples {other} and {cell} in {sheet.path} differ only in signs or zeros, so "
+                "their scans cannot be told apart. Rename one, or spell both alike."
+            )
 
 
 def _headings_of_names(sheet: Sheet, headings: list[str], scans: Sequence[Words]) -> list[str]:

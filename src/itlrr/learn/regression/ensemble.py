@@ -19,10 +19,10 @@ from itlrr.learn.regression.pretreatments import (
 )
 from itlrr.learn.regression.ridge import Fitted, Member, fit_kernel, fit_linear
 
-SCREENED = 200
-"""Of over twice as many samples, so many choose the views that are then fitted to all."""
-FINALISTS = 3
+SCREENED, FINALISTS = 200, 3
+"""Of over twice as many samples, so many choose the few views that are then fitted to all."""
 INNER_FOLDS = 10
+"""Groups are held out in so many folds, since each fold costs a solve."""
 POWER = 2
 """A member with a fifth more RMSE gets about half the weight."""
 LEAST_WEIGHT = 0.03

@@ -3,6 +3,7 @@
 import importlib
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from contextlib import suppress
@@ -91,6 +92,22 @@ def measure(folder, *arguments):
         sys.exit(f"python {' '.join(arguments)} failed.")
     seconds, kilobytes = map(float, report.split())
     return seconds, kilobytes * 1024 / 1e9, disk / 1e9
+
+
+def race(folder, arguments, rival, code, size):
+    """Print a command's time and memory beside those of a rival's code, each as a process."""
+    found = [measure(folder, *one) for one in (("-m", "itlrr", *arguments), ("-c", code))]
+    header("Seconds (peak GB)", "itlrr", rival, "Ratio")
+    cells = (f"{seconds:.1f} ({peak:.2f})" for seconds, peak, _ in found)
+    row(size, *cells, f"{found[0][0] / found[1][0]:.2f}")
+
+
+def run_sections(*sections):
+    """Those that the command line names, or else all. Each gets a scratch folder."""
+    named = {section.__name__: section for section in sections}
+    for name in sys.argv[1:] or named:
+        with tempfile.TemporaryDirectory() as scratch:
+            named[name](Path(scratch))
 
 
 def relative_error(found, wanted):

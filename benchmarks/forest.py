@@ -6,12 +6,8 @@ The scene is Indian Pines with 10% of its labels, and its mirror images. Both si
 .npy files and write a map. They take turns, so that a slow spell of the machine hits both.
 """
 
-import sys
-import tempfile
-from pathlib import Path
-
 import numpy as np
-from common import header, measure, mirrored, row, scene, tenth_of
+from common import header, measure, mirrored, row, run_sections, scene, tenth_of
 
 CUBE, LABELS = scene()
 TRAINING = tenth_of(LABELS)
@@ -152,7 +148,4 @@ def train(folder):
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (classify, ten_bands, budget, predict, growth, train)}
-    for name in sys.argv[1:] or sections:
-        with tempfile.TemporaryDirectory() as scratch:
-            sections[name](Path(scratch))
+    run_sections(classify, ten_bands, budget, predict, growth, train)

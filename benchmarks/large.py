@@ -3,12 +3,8 @@
 python benchmarks/large.py [sizes] [others] [seams]
 """
 
-import sys
-import tempfile
-from pathlib import Path
-
 import numpy as np
-from common import header, measure, mirrored, row, scene, scorer, script, tenth_of
+from common import header, measure, mirrored, row, run_sections, scene, scorer, script, tenth_of
 
 import itlrr
 
@@ -90,7 +86,4 @@ def seams(_):
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (sizes, others, seams)}
-    for name in sys.argv[1:] or sections:
-        with tempfile.TemporaryDirectory() as scratch:
-            sections[name](Path(scratch))
+    run_sections(sizes, others, seams)

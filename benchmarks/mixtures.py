@@ -3,13 +3,10 @@
 python benchmarks/mixtures.py [cover] [minerals] [speed]
 """
 
-import sys
-import tempfile
 from contextlib import redirect_stdout
-from pathlib import Path
 
 import numpy as np
-from common import header, measure, mirrored, row, script, shared
+from common import header, mirrored, race, row, run_sections, script, shared
 
 import itlrr
 
@@ -64,14 +61,9 @@ def speed(folder):
 
     judge.potsdam(save)
     itlrr.unmix(np.load(folder / "cube.npy")[:9], folder / "library.csv")  # compiles
-    ours = ["-m", "itlrr", "unmix", "cube.npy", "--labels", "library.csv", "-o", "ours.npy", "-q"]
-    found = [measure(folder, *command) for command in (ours, ("-c", FOREST))]
-    header("Seconds (peak GB)", "itlrr", "Forest on synthetic mixtures", "Ratio")
-    cells = (f"{seconds:.1f} ({peak:.2f})" for seconds, peak, _ in found)
-    row("1000 x 1000", *cells, f"{found[0][0] / found[1][0]:.2f}")
+    ours = ["unmix", "cube.npy", "--labels", "library.csv", "-o", "ours.npy", "-q"]
+    race(folder, ours, "Forest on synthetic mixtures", FOREST, "1000 x 1000")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or ("cover", "minerals", "speed"):
-            globals()[name](Path(scratch))
+    run_sections(cover, minerals, speed)

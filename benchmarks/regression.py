@@ -3,14 +3,11 @@
 python benchmarks/regression.py [accuracy] [speed] [maps]
 """
 
-import sys
-import tempfile
 import warnings
 from contextlib import redirect_stdout
-from pathlib import Path
 
 import numpy as np
-from common import header, measure, mirrored, row, script, shared, timed
+from common import header, measure, mirrored, race, row, run_sections, script, shared, timed
 
 import itlrr
 
@@ -72,14 +69,9 @@ def maps(folder):
     known[scene["rows"], scene["columns"]] = scene["values"]
     np.save(folder / "cube.npy", np.ascontiguousarray(mirrored(cube, known.shape)))
     itlrr.write(folder / "known.npy", known)
-    ours = ["-m", "itlrr", "regress", "cube.npy", "--labels", "known.npy", "-o", "ours.npy", "-q"]
-    found = [measure(folder, *command) for command in (ours, ("-c", FOREST))]
-    header("Seconds (peak GB)", "itlrr", "Forest", "Ratio")
-    cells = (f"{seconds:.1f} ({peak:.2f})" for seconds, peak, _ in found)
-    row("1000 x 1000 x 218", *cells, f"{found[0][0] / found[1][0]:.1f}")
+    ours = ["regress", "cube.npy", "--labels", "known.npy", "-o", "ours.npy", "-q"]
+    race(folder, ours, "Forest", FOREST, "1000 x 1000 x 218")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or ("accuracy", "speed", "maps"):
-            globals()[name](Path(scratch))
+    run_sections(accuracy, speed, maps)

@@ -3,13 +3,10 @@
 python benchmarks/two_dates.py [accuracy] [speed]
 """
 
-import sys
-import tempfile
 from contextlib import redirect_stdout
-from pathlib import Path
 
 import numpy as np
-from common import header, measure, mirrored, row, script, shared
+from common import header, measure, mirrored, row, run_sections, script, shared
 
 FORESTS = """
 import numpy
@@ -57,6 +54,4 @@ def speed(folder):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or ("accuracy", "speed"):
-            {"accuracy": accuracy, "speed": speed}[name](Path(scratch))
+    run_sections(accuracy, speed)

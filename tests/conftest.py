@@ -45,11 +45,21 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def scorer(shared):
-    spec = importlib.util.spec_from_file_location("score", shared / "score.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def script(shared):
+    """Loads one of the independent scoring scripts, by its name."""
+
+    def load(name):
+        spec = importlib.util.spec_from_file_location(name, shared / f"{name}.py")
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return module
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def scorer(script):
+    return script("score")
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """`classify` with a laboratory's library of minerals."""
 
-import importlib.util
 from dataclasses import replace
 from pathlib import Path
 
@@ -87,9 +86,8 @@ def test_the_continuum_is_the_upper_hull():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_real_minerals_and_real_land_cover(shared):
-    spec = importlib.util.spec_from_file_location("minerals", shared / "minerals.py")
-    spec.loader.exec_module(judge := importlib.util.module_from_spec(spec))
+def test_real_minerals_and_real_land_cover(shared, script):
+    judge = script("minerals")
     assert judge.minerals(judge.itlrr).mean() >= 88
     tile, folder = (
         shared / "formats/enmapbox/enmap_potsdam_tile_128_0.tif",

@@ -1,7 +1,5 @@
 """The regression itself, against plain transcriptions, scikit-learn and planted truths."""
 
-import importlib.util
-
 import numpy as np
 import pytest
 from lab import FAT_PEAK, WAVELENGTHS, make_samples, peak, spectra_of
@@ -143,9 +141,8 @@ def test_the_checks_of_scikit_learn():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_real_tables_and_plots(shared):
-    spec = importlib.util.spec_from_file_location("values", shared / "values.py")
-    spec.loader.exec_module(judge := importlib.util.module_from_spec(spec))
+def test_real_tables_and_plots(script):
+    judge = script("values")
     ratios, claims, held = judge.tables(judge.itlrr).T
     assert np.exp(np.log(ratios).mean()) <= 0.74
     assert ratios.max() <= 1.15

@@ -1,6 +1,5 @@
 """`unmix`, against planted mixtures and SciPy's solver."""
 
-import importlib.util
 import json
 import re
 from dataclasses import replace
@@ -230,8 +229,7 @@ def test_the_guide_runs(cli):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_real_scenes(shared):
-    spec = importlib.util.spec_from_file_location("cover", shared / "cover.py")
-    spec.loader.exec_module(judge := importlib.util.module_from_spec(spec))
+def test_real_scenes(script):
+    judge = script("cover")
     errors = judge.cover(judge.itlrr)
     assert (errors[:-1].mean() <= 7.5, errors[-1] <= 16) == (True, True)

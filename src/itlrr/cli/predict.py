@@ -111,7 +111,8 @@ def _tabulate(
     terminal.say(*_errors(model), *[f"These are the first {shown} of {count:,}."] * (count > shown))
     terminal.table(value_table(table, [*model.errors], shown))
     terminal.files(options, "output")
-    terminal.result(samples=[dict(zip(table, row, strict=True)) for row in rows_of(table)])
-    if failed := [row[0] for row in rows_of(table) if "error" in table and row[-1]]:
+    rows = rows_of(table)
+    terminal.result(samples=[dict(zip(table, row, strict=True)) for row in rows])
+    if failed := [row[0] for row in rows if "error" in table and row[-1]]:
         return InputError(f"{len(failed)} of {count} scans failed: {', '.join(failed)}.")
     return None

@@ -100,9 +100,7 @@ class Classification(Plottable):
     @property
     def novel_share(self) -> float | None:
         """With `novelty`: the per cent of the valid pixels that are unlike the training pixels."""
-        if self.novelty is None:
-            return None
-        return 100 * float(np.mean(self.novelty[~np.isnan(self.novelty)] > 1))
+        return None if self.novelty is None else _share_over_one(self.novelty)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return self.map.__array__(dtype, copy)
@@ -288,9 +286,7 @@ class Regression(Plottable):
     @property
     def novel_share(self) -> float | None:
         """With a map: the per cent of its valid pixels that are unlike the training ones."""
-        if self.novelty is None:
-            return None
-        return 100 * float(np.mean(self.novelty[~np.isnan(self.novelty)] > 1))
+        return None if self.novelty is None else _share_over_one(self.novelty)
 
     def __repr__(self) -> str:
         name, errors = next(iter(self.errors.items()))
@@ -326,10 +322,15 @@ class Unmixing(Plottable):
     @property
     def unexplained_share(self) -> float:
         """The per cent of the valid pixels that no mixture explains."""
-        return 100 * float(np.mean(self.misfit[~np.isnan(self.misfit)] > 1))
+        return _share_over_one(self.misfit)
 
     def __repr__(self) -> str:
         return f"Unmixing({self.map._described(self.map.shape, f'{len(self.areas)} classes')})"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return self.map.__array__(dtype, copy)
+
+
+def _share_over_one(layer: Array) -> float:
+    """In per cent of the valid pixels."""
+    return 100 * float(np.mean(layer[~np.isnan(layer)] > 1))

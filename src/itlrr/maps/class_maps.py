@@ -16,7 +16,7 @@ from itlrr.errors import InputError, check_number, notice
 from itlrr.inputs import name_of
 from itlrr.io.common.areas import class_areas
 from itlrr.io.common.table_files import Columns
-from itlrr.io.labels.colors import parse_colors, with_colors
+from itlrr.io.labels.colors import legend_colors, parse_colors
 from itlrr.learn.predictors.classifier import Classifier
 from itlrr.learn.results import Classification
 from itlrr.maps import points
@@ -166,8 +166,7 @@ class ClassMapMaker(MapMaker, kind="classes"):
             yield result, shown
 
     def _legend(self, model: Model) -> tuple[dict[int, str], dict[int, Any]]:
-        legend = with_colors(ClassMap(np.array([[0]]), model.names, model.colors), self.colors)
-        return dict(model.names), dict(legend.colors)
+        return dict(model.names), legend_colors(model.names, model.colors, self.colors)
 
     def deliver(
         self,

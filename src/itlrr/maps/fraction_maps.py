@@ -5,9 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from itlrr.core.data.cube import ClassMap, Cube
+from itlrr.core.data.cube import Cube
 from itlrr.core.saving.parts import pick
 from itlrr.delivery import Delivery
 from itlrr.errors import Notice, Unlike, notice
@@ -16,7 +14,7 @@ from itlrr.io.common.areas import Areas, fraction_areas
 from itlrr.io.common.legend import distinct_class_names
 from itlrr.io.common.streaming import on_map
 from itlrr.io.common.table_files import Columns
-from itlrr.io.labels.colors import with_colors
+from itlrr.io.labels.colors import legend_colors
 from itlrr.learn.results import Unmixing
 from itlrr.maps.band_maps import BandMapMaker, Mapped, some_bands
 from itlrr.model.batch import MappedImage, area_columns, batch_table
@@ -37,8 +35,7 @@ class FractionMapMaker(BandMapMaker, kind="fractions"):
         self._recoloured(model)
 
     def _recoloured(self, model: Model) -> Model:
-        legend = with_colors(ClassMap(np.array([[0]]), model.names, model.colors), self.colors)
-        return replace(model, colors=dict(legend.colors))
+        return replace(model, colors=legend_colors(model.names, model.colors, self.colors))
 
     @contextmanager
     def mapping(

@@ -107,14 +107,21 @@ def fit_to_library(
     return replace(model, parameters=model.parameters | {"library": table.names[0]}), images.runs[0]
 
 
-def class_means(run: Run, labels: ClassMap) -> tuple[Array, list[int], Array]:
-    """Classes x bands, the classes' ids and their numbers of pixels, over the valid labels."""
+def labelled_pixels(run: Run, labels: ClassMap) -> Array:
+    """The flat indices of the valid ones. A class that has none gets a notice."""
     pixels = np.flatnonzero((labels.data > 0) & run.valid)
     if not pixels.size:
         raise InputError("No label lies on a valid pixel. Check the labels and the mask.")
+    ids = np.unique(labels.data.flat[pixels])
+    if lost := [labels.name(k) for k in present_classes(labels) if k not in ids]:
+        notice(f"Left out the class(es) with no label on a valid pixel: {', '.join(lost[:20])}.")
+    return pixels
+
+
+def class_means(run: Run, labels: ClassMap) -> tuple[Array, list[int], Array]:
+    """Classes x bands, the classes' ids and their numbers of pixels, over the valid labels."""
+    pixels = labelled_pixels(run, labels)
     ids, codes, counts = np.unique(
         labels.data.flat[pixels], return_inverse=True, return_counts=True
     )
-    if lost := [labels.name(k) for k in present_classes(labels) if k not in ids]:
-        notice(f"Left out the class(es) with no label on a valid pixel: {', '.join(lost[:20])}.")
     return mean_spectra(run, pixels, codes), ids.tolist(), counts

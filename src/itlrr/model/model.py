@@ -26,7 +26,7 @@ from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.data.plottable import Plottable
 from itlrr.core.runtime.threads import Job, silent, single_threaded_blas
-from itlrr.core.steps.base import Steps, apply_steps
+from itlrr.core.steps.base import Steps, apply_steps, pretreatments_of
 from itlrr.delivery import open_delivery
 from itlrr.errors import InputError
 from itlrr.inputs import Files, Reading, image_paths, name_of
@@ -165,8 +165,9 @@ class Model(Plottable):
 
     def typical_pixel(self) -> Samples:
         """A made-up sample, which shows the types and the shapes of the layers."""
-        pretreatments = tuple(step for step in self.steps if step.is_pretreatment)
-        spectra = apply_steps(pretreatments, self.input_bands.mean[None].astype(np.float32))
+        spectra = apply_steps(
+            pretreatments_of(self.steps), self.input_bands.mean[None].astype(np.float32)
+        )
         features = np.zeros((1, self.extractor.width(spectra.shape[1])), np.float32)
         return Samples(features, spectra, pixels=np.zeros(1, int))
 

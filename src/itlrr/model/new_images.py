@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from itlrr.core.data.cube import Array
 from itlrr.core.runtime.fingerprints import fingerprint
-from itlrr.core.steps.base import NewImage, Step, Steps
+from itlrr.core.steps.base import NewImage, Step, Steps, pretreatments_of
 from itlrr.inputs import name_of
 from itlrr.learn.predictors.base import Predictor
 from itlrr.methods.base import Extractor
@@ -43,7 +43,7 @@ def prepare(
         return predictor.sureness(gather_background(features_after(*chosen), predictor), run.job)
 
     def is_surer_with(candidate: Step) -> bool:
-        later = [step for step in steps[position + 1 :] if step.is_pretreatment]
+        later = pretreatments_of(steps[position + 1 :])
         return sureness(*settled, candidate, *later) > sureness(*settled, *later) + LEAST_GAIN
 
     adapt, name = adapt and predictor.matches_dates, name_of(run.cube)

@@ -10,7 +10,7 @@ from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.runtime.threads import Job
 from itlrr.core.steps.band_conversion import conversion
-from itlrr.core.steps.base import NewImage, Step, apply_steps
+from itlrr.core.steps.base import NewImage, Step, apply_steps, pretreatments_of
 from itlrr.errors import InputError, notice
 from itlrr.io.common.table_files import Columns
 from itlrr.learn.predictors.base import Layers
@@ -41,10 +41,7 @@ def predict_spectra(model: AnyModel, spectra: Array, cube: Cube, name: str) -> L
         return Samples(values, values)
 
     def is_surer_with(candidate: Step) -> bool:
-        later, sureness = (
-            [one for one in model.steps if one.is_pretreatment],
-            model.predictor.sureness,
-        )
+        later, sureness = pretreatments_of(model.steps), model.predictor.sureness
         before = sureness(after(*steps, *later), Job())
         return bool(sureness(after(*steps, candidate, *later), Job()) > before + LEAST_GAIN)
 

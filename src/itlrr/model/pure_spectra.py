@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.bands.libraries import scale_factor
-from itlrr.core.data.cube import Array, ClassMap, present_classes
+from itlrr.core.data.cube import Array, ClassMap
 from itlrr.core.data.library import SpectralLibrary
-from itlrr.errors import InputError, notice
+from itlrr.errors import notice
 from itlrr.io.common.unused import some_names
 from itlrr.learn.mixtures.endmembers import find_endmembers
 from itlrr.learn.predictors.fractions import MAX_CLASSES
 from itlrr.learn.thinning import fair_share
 from itlrr.methods.inputs import probe_spectra
 from itlrr.methods.statistics import sample_spectra
-from itlrr.model.libraries import has_class_field, library_classes, on_common_bands
+from itlrr.model.libraries import has_class_field, labelled_pixels, library_classes, on_common_bands
 from itlrr.model.means import mean_spectra
 from itlrr.model.sources import ImageSet
 
@@ -72,13 +72,9 @@ def _finest_level(library: SpectralLibrary) -> str | None:
 
 def from_labels(images: ImageSet, labels: ClassMap, seed: int) -> PureSpectra:
     run = images.runs[0]
-    if not len(pixels := np.flatnonzero((labels.data > 0) & run.valid)):
-        raise InputError("No label lies on a valid pixel. Check the labels and the mask.")
-    ids = labels.data.flat[pixels]
+    ids = labels.data.flat[pixels := labelled_pixels(run, labels)]
     pixels = pixels[fair_share(ids, ids, MAX_LABELLED, seed)]
     present = np.unique(ids := labels.data.flat[pixels]).tolist()
-    if lost := [labels.name(k) for k in present_classes(labels) if k not in present]:
-        notice(f"Left out the class(es) with no label on a valid pixel: {', '.join(lost[:20])}.")
     colors = {k: color for k, color in labels.colors.items() if k in present}
     legend = ClassMap(np.array([present]), {k: labels.name(k) for k in present}, colors)
     return PureSpectra(images, mean_spectra(run, pixels, np.arange(len(pixels))), ids, legend)

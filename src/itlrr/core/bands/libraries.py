@@ -49,15 +49,19 @@ def resampled(library: SpectralLibrary, cube: Cube, usable: Array) -> Array:
     return spectra
 
 
+def complete_part(known: Array) -> tuple[Array, Array]:
+    """Of spectra x bands: the spectra that lack few bands, and the bands that those all have."""
+    usual = known.mean(axis=0) >= 0.5
+    kept = np.count_nonzero(~known[:, usual], axis=1) <= MAX_LACKING * usual.sum()
+    return kept, known[kept].all(axis=0) & kept.any()
+
+
 def on_shared_bands(
     library: SpectralLibrary, cube: Cube, usable: Array
 ) -> tuple[SpectralLibrary, Array]:
     """The library in the bands that all its entries cover, and their flags among the usable."""
     spectra = resampled(library, cube, usable)
-    known = np.isfinite(spectra)
-    usual = known.mean(axis=0) >= 0.5
-    kept = np.count_nonzero(~known[:, usual], axis=1) <= MAX_LACKING * usual.sum()
-    shared = known[kept].all(axis=0) & kept.any()
+    kept, shared = complete_part(np.isfinite(spectra))
     if shared.sum() < max(MIN_OVERLAP * len(shared), min(3, len(shared))):
         span = library.wavelengths
         of = "" if span is None else f" ({np.nanmin(span):.0f} to {np.nanmax(span):.0f} nm)"

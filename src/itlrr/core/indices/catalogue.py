@@ -66,6 +66,10 @@ def catalogue() -> dict[str, Entry]:
 
 def find_entry(name: str) -> Entry | None:
     """Case counts only where it tells two apart."""
-    folded = Counter(map(str.casefold, entries := catalogue()))
-    loose = {k.casefold(): entry for k, entry in entries.items() if folded[k.casefold()] == 1}
-    return entries.get(name) or loose.get(name.casefold())
+    return catalogue().get(name) or _without_case().get(name.casefold())
+
+
+@cache
+def _without_case() -> dict[str, Entry]:
+    counts = Counter(map(str.casefold, entries := catalogue()))
+    return {k.casefold(): entry for k, entry in entries.items() if counts[k.casefold()] == 1}

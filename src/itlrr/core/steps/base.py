@@ -53,6 +53,10 @@ class Step(Part, found_in=("itlrr.core.steps",)):
 Steps = tuple[Step, ...]
 
 
+def pretreatments_of(steps: Steps) -> Steps:
+    return tuple(step for step in steps if step.is_pretreatment)
+
+
 def apply_steps(steps: Steps, spectra: Array) -> Array:
     """Chunk by chunk, so that only the result takes memory."""
     result = spectra

@@ -101,3 +101,10 @@ def with_colors(image: ClassMap, given: Any) -> ClassMap:
             f"{', '.join(list(names.values())[:30])}."
         )
     return replace(image, colors={**image.colors, **{k: c for k, c in chosen.items() if k}})
+
+
+def legend_colors(
+    names: Mapping[int, str], colors: Mapping[int, Any], given: Any
+) -> dict[int, Any]:
+    """`with_colors`, for classes that have no map yet."""
+    return dict(with_colors(ClassMap(np.array([[0]]), names, colors), given).colors)

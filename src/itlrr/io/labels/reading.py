@@ -31,6 +31,7 @@ from itlrr.io.labels.vectors import is_vector, read_vectors
 from itlrr.io.reading import as_grid, existing
 
 TABLES = (".csv", ".tsv", ".txt")
+WORKBOOKS = (".xlsx", ".xls", ".ods")
 
 
 @public
@@ -129,6 +130,11 @@ def _from_shapes(path: Path, shapes: Shapes, unlabelled: list[float] | None) -> 
     return LabelFile(path, not shapes.in_pixels, partial(place_shapes, path, shapes, unlabelled))
 
 
+def refuse_workbook(name: FileName) -> None:
+    if Path(name).suffix.lower() in WORKBOOKS:
+        raise InputError(f"{name} is a workbook. Save the sheet as CSV.")
+
+
 def open_labels(
     name: Any, field: str | None, variable: str | None, nodata: Any = None
 ) -> LabelFile | PictureFile:
@@ -141,8 +147,7 @@ def open_labels(
     path = existing(name)
     suffix = path.suffix.lower()
     shapes: Shapes | Pictures | None = None
-    if suffix in (".xlsx", ".xls", ".ods"):
-        raise InputError(f"{name} is a workbook. Save the sheet as CSV.")
+    refuse_workbook(name)
     if suffix in (".roi", ".evf"):
         raise InputError(f"{name} is in a binary format of ENVI Classic. {envi_rois.EXPORT}")
     with explain_read_errors(path):

@@ -20,7 +20,7 @@ from itlrr.io.common.fill_search import USUAL
 from itlrr.io.labels import frames, placing
 from itlrr.io.labels.csv_labels import table_shapes
 from itlrr.io.labels.csv_table import PointTable, find_places, has_places, parse_table
-from itlrr.io.labels.reading import TABLES
+from itlrr.io.labels.reading import TABLES, WORKBOOKS, refuse_workbook
 from itlrr.io.labels.shapes import covered_pixels
 from itlrr.io.labels.vectors import is_vector
 from itlrr.io.labels.zones import read_zones
@@ -31,7 +31,6 @@ from itlrr.io.libraries.tables import read_table
 from itlrr.io.reading import as_grid, existing, open_image
 from itlrr.io.values.sheets import Sheet, parse_sheet
 
-WORKBOOKS = ".xlsx", ".xls", ".ods"
 LOWEST_FLOAT = float(np.finfo(np.float32).min)
 """What GDAL and ArcGIS write for no data."""
 
@@ -69,7 +68,7 @@ def open_values(source: Any, variable: str | None, nodata: Any) -> Sheet | Plots
         return _points(sheet, frames.frame_table(source)) if find_places([*columns]) else sheet
     if not is_path(source):
         return source if isinstance(source, Cube) else _as_numbers(source)
-    _refuse_workbook(path := existing(source))
+    refuse_workbook(path := existing(source))
     if path.suffix.lower() not in TABLES:
         cube = open_image(path, Request(variable, nodata="none")).cube
         given = parse_nodata(nodata, "--label-nodata")
@@ -109,11 +108,6 @@ def _as_numbers(source: Any) -> Array:
     return values
 
 
-def _refuse_workbook(path: Path) -> None:
-    if path.suffix.lower() in WORKBOOKS:
-        raise InputError(f"{path} is a workbook. Save the sheet as CSV.")
-
-
 def open_table(sources: Any) -> SpectralLibrary | None:
     """The spectra of one or more tables, or None if the sources are images."""
     if _is_array_of_spectra(sources):
@@ -140,7 +134,7 @@ def _table(source: Any) -> SpectralLibrary | None:
         text = source.to_csv(index=any(source.index.names))
         return replace(read_table(frames.NAME, text), sources=())
     if is_path(source):
-        _refuse_workbook(Path(source))
+        refuse_workbook(Path(source))
     return find_library(source, is_path(source) and Path(source).suffix.lower() in TABLES)
 
 

@@ -1,8 +1,9 @@
 """A table with a row for each sample, and the measured values in its columns."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -110,8 +111,11 @@ class Sheet:
 
     def _mark(self, cells: Sequence[str]) -> str:
         """A column's own numbers decide, and failing those the sheet's."""
-        every = (cell for column in (cells, *self.columns.values()) for cell in column)
-        return decimal_mark([c.rstrip("% ") for c in every if _DIGITS.fullmatch(c)], self.separator)
+        return decimal_mark(_numerals(cells) + self._all_numerals, self.separator)
+
+    @cached_property
+    def _all_numerals(self) -> list[str]:
+        return _numerals(cell for column in self.columns.values() for cell in column)
 
     def has_numbers(self, cells: Sequence[str]) -> bool:
         filled = [cell.rstrip("% ") for cell in cells if not BLANK.fullmatch(cell)]
@@ -134,6 +138,11 @@ class Sheet:
         if (is_fill := np.isin(numbers, USUAL)).any():
             notice(f"A {heading} of {numbers[is_fill][0]:g} is taken for an empty cell.")
         return np.where(is_fill, np.nan, numbers)
+
+
+def _numerals(cells: Iterable[str]) -> list[str]:
+    """The distinct cells that are made of digits and marks, in their order."""
+    return [cell.rstrip("% ") for cell in dict.fromkeys(cells) if _DIGITS.fullmatch(cell)]
 
 
 def parse_sheet(path: Path, text: str) -> Sheet:

@@ -22,10 +22,13 @@ regression relies on details that differ between sensors, and fails with a forei
 
 
 def make_mixtures(
-    library: Array, codes: Array, linear: LinearMixture, pixels: Array, seed: int
+    library: Array, codes: Array, linear: LinearMixture, pixels: Array, found: Array, seed: int
 ) -> tuple[Array, Array]:
-    """The spectra of `COUNT` mixtures, and their fractions. `pixels` are a sample of the image."""
-    rng, classes, found = np.random.default_rng(seed), len(linear.means), linear(pixels).fractions
+    """The spectra of `COUNT` mixtures, and their fractions.
+
+    `pixels` are a sample of the image, and `found` are their linear fractions.
+    """
+    rng, classes = np.random.default_rng(seed), len(linear.means)
     chances = FROM_IMAGE * found.mean(axis=0) + (1 - FROM_IMAGE) / classes
     chances = (chances / np.bincount(codes))[codes]
     *entries, varied = rng.choice(len(library), (len(PARTS) + 1, COUNT), p=chances / chances.sum())

@@ -77,14 +77,17 @@ class Unmixer(Predictor, kind="fractions"):
         check_classes(len(classes))
         library, pixels = training.spectra.astype(np.float64), context.background.spectra
         linear, thread_map = LinearMixture.fit(library, codes), context.job.thread_map
-        spectra, fractions = make_mixtures(library, codes, linear, pixels, self.seed)
+        unmixed = linear(pixels)
+        spectra, fractions = make_mixtures(
+            library, codes, linear, pixels, unmixed.fractions, self.seed
+        )
         parts = chunks(len(spectra), CHUNK)
         first = np.concatenate(list(thread_map(lambda k: linear(spectra[k]).fractions, parts)))
         correction = _regress(_view(pixels), classes, spectra, fractions - first, context.job)
         found = on_simplex(first[:CHUNK] + correction.decision_function(spectra[:CHUNK]))
         error = np.abs(found - fractions[:CHUNK]).sum(axis=1).mean() / 2
         contrast = 1 + MAX_CONTRAST * float(error / (error + HALF_ERROR))
-        limit = _limit(pixels, linear(pixels).residual)
+        limit = _limit(pixels, unmixed.residual)
         return replace(self, linear=linear, correction=correction, contrast=contrast, limit=limit)
 
     def layers(self, samples: Samples, wanted: Collection[str] = ()) -> Layers:

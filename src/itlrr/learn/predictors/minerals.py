@@ -86,8 +86,9 @@ def is_of_minerals(spectra: Array, ids: Array, names: Sequence[str], centres: Ar
     if 2 * sum(bool(MINERAL.search(name)) for name in names) > len(names):
         return True
     means = np.array([spectra[ids == k].mean(axis=0) for k in np.unique(ids)])
-    if np.abs(centres[:, None] - (670, 800)).min(axis=0).max() < MAX_SPACING:
-        bands = np.abs(centres[:, None] - (670, 800)).argmin(axis=0)
+    distances = np.abs(centres[:, None] - (670, 800))
+    if distances.min(axis=0).max() < MAX_SPACING:
+        bands = distances.argmin(axis=0)
         pairs = (one[:, bands].T for one in (means, spectra))
         if any(np.mean(near - red > GREEN * (near + red)) >= VEGETATED for red, near in pairs):
             return False

@@ -5,7 +5,7 @@ import numpy as np
 from itlrr.core.data.cube import Array
 from itlrr.core.runtime.memory import format_size, parse_memory
 from itlrr.core.runtime.threads import Job, count_jobs, thread_pool
-from itlrr.core.steps.base import Steps, apply_steps
+from itlrr.core.steps.base import Steps, apply_steps, pretreatments_of
 from itlrr.errors import Alert, InputError, notice
 from itlrr.learn.predictors.values import MIN_SAMPLES, ValuePredictor, check_targets
 from itlrr.learn.regression.ensemble import fit_memory
@@ -43,9 +43,7 @@ def fit_measurements(
             spectra, given.bands, steps, given.sources, pixels, given.is_calibrated, job
         )
         model = Model.fit(source, ValuePredictor(tuple(given.targets), seed=seed), samples)
-        treated = apply_steps(
-            tuple(one for one in model.steps if one.is_pretreatment), given.spectra
-        )
+        treated = apply_steps(pretreatments_of(model.steps), given.spectra)
         layers = model.predictor.layers_in_chunks(Samples(treated, treated), (), Job(thread_map))
     assert isinstance(model.predictor, ValuePredictor)
     held_out, is_outlier = model.predictor.held_out, np.zeros(given.values.shape, bool)

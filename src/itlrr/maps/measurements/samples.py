@@ -8,7 +8,7 @@ import numpy as np
 
 from itlrr.core.bands.band_lists import describe_bands
 from itlrr.core.bands.band_set import Bands
-from itlrr.core.bands.libraries import MAX_LACKING
+from itlrr.core.bands.libraries import complete_part
 from itlrr.core.bands.matching import shared_bands
 from itlrr.core.data.cube import Array
 from itlrr.core.data.library import SpectralLibrary, take_entries
@@ -86,12 +86,10 @@ def _row_names(table: SpectralLibrary, own: Sheet) -> tuple[list[str], Sequence[
 
 
 def _complete(table: SpectralLibrary, bands: Any) -> tuple[Array, Array]:
-    """Flags: the spectra that lack few of the chosen bands, and the bands that those all have."""
+    """The `complete_part` of the chosen bands, with notices of what is left out."""
     chosen = ~as_cube(as_column_cube(table), None, bands).bad_bands
-    known = np.isfinite(table.spectra) & chosen
-    usual = known.mean(axis=0) >= 0.5
-    kept = np.count_nonzero(~known[:, usual], axis=1) <= MAX_LACKING * usual.sum()
-    if not (kept.any() and (usable := known[kept].all(axis=0)).any()):
+    kept, usable = complete_part(np.isfinite(table.spectra) & chosen)
+    if not usable.any():
         raise InputError("The spectra have no band in common. Fill in their empty cells.")
     if lost := [table.names[k] for k in np.flatnonzero(~kept).tolist()]:
         notice(f"Left out {len(lost):,} spectra that lack many bands: {some_names(lost, 5)}.")

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.core.pixels.scene import CompactSpectra, row_numbers
+from itlrr.core.pixels.compact import CompactRows
+from itlrr.core.pixels.scene import row_numbers
 from itlrr.learn.samples import Samples
 from itlrr.model.features import ImageFeatures
 from itlrr.tiles.cache import TileCache
@@ -100,5 +101,5 @@ class CellFeatures:
 
 def _take(core: Samples, rows: Array) -> Samples:
     """A copy, whose spectra stay compact."""
-    spectra = CompactSpectra(core.spectra.values[core.spectra.rows[rows]])
+    spectra = CompactRows(core.spectra.values[core.spectra.rows[rows]])
     return Samples(core.features[rows], spectra, pixels=core.pixels[rows])

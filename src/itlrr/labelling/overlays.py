@@ -52,7 +52,7 @@ class Overlay:
     def _levels(self, samples: Samples, job: Job) -> Array:
         if self.clusters is not None:
             return self.clusters.layers_in_chunks(samples, (), job, "Clustering")["cluster"]
-        levels = np.interp(np.log(samples.features[:, 0]), np.log(SCORES), (1, 255))
+        levels = np.interp(np.log(samples.features[:][:, 0]), np.log(SCORES), (1, 255))
         return levels.astype(np.uint8)
 
     def examples(self, cluster: int) -> Array:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from itlrr.core.data.cube import Array
+from itlrr.core.runtime.threads import chunks
 from itlrr.core.saving.archive import Field
 from itlrr.core.saving.parts import Part, Sizes
 from itlrr.learn.estimators.views import View, source
@@ -29,6 +30,8 @@ FLOOR = 1e-3
 
 A model's file does not hold it, so it must not change (docs/model-file.md).
 """
+CHUNK = 1024
+"""Pixels whose distances are held at once."""
 SHARE, MARGIN = 7 / 8, 1.5
 """The limit lies above this share of the held-out pixels, and this many times above their median.
 
@@ -64,12 +67,18 @@ class NoveltyView:
         return NoveltyView(view, entry["weight"].number(0, 1), labelled, random)
 
     def log_ratio(self, samples: Samples, crowding: float) -> Array:
-        points = self.view.transform_with_rest(getattr(samples, source(self.view.name)))
-        to_labels, to_scene = (
-            np.log(_nearest(sets, points).mean(axis=0) + FLOOR)
-            for sets in (self.labelled[None], self.random)
-        )
-        return to_labels - crowding * to_scene
+        def ratio(points: Array) -> Array:
+            to_labels, to_scene = (
+                np.log(_nearest(sets, points).mean(axis=0) + FLOOR)
+                for sets in (self.labelled[None], self.random)
+            )
+            return to_labels - crowding * to_scene
+
+        def in_chunks(values: Array) -> Array:
+            points = self.view.transform_with_rest(values)
+            return np.concatenate([ratio(points[part]) for part in chunks(len(points), CHUNK)])
+
+        return samples.apply(source(self.view.name), in_chunks)
 
 
 def _nearest(sets: Array, points: Array) -> Array:

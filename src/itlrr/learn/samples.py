@@ -1,12 +1,13 @@
 """The pixels, or rows of a table, that predictors are fitted to and applied to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from itlrr.core.data.cube import Array
 from itlrr.core.data.ground import Ground
+from itlrr.core.pixels.compact import CompactRows
 
 MAX_TRAINING = 6000
 """LIBSVM's time and the kernel matrices grow with the square of the training set."""
@@ -17,7 +18,7 @@ class Samples(NamedTuple):
 
     features: Any = None
     spectra: Any = None
-    """For a whole tile, the spectra are `CompactSpectra`."""
+    """For a whole tile, the features and the spectra are `CompactRows`."""
     targets: Any = None
     """Class ids, or measured numbers with a column for each quantity."""
     groups: Any = None
@@ -51,6 +52,18 @@ class Samples(NamedTuple):
 
     def take(self, rows: Array | slice) -> "Samples":
         return Samples._make(None if field is None else field[rows] for field in self)
+
+    def part(self, rows: slice) -> "Samples":
+        """As `take`, but `CompactRows` stay so, for `apply`."""
+        return Samples._make(
+            one.part(rows) if isinstance(one, CompactRows) else None if one is None else one[rows]
+            for one in self
+        )
+
+    def apply(self, field: str, function: Callable[[Array], Array]) -> Array:
+        """A function of each row of a field."""
+        values = getattr(self, field)
+        return values.apply(function) if isinstance(values, CompactRows) else function(values)
 
     def repeated(self) -> Array:
         """Which rows repeat an earlier image's, in the images that are mostly such copies.

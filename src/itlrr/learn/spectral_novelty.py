@@ -25,7 +25,7 @@ class SpectralNovelty(NoveltyMeasure, kind="nearest spectrum"):
     brightness: float
 
     def measure(self, samples: Samples, scores: Array) -> Array:
-        spectra = samples.spectra
+        spectra = samples.spectra[:]
         lengths = np.sqrt(np.einsum("ij,ij->i", spectra, spectra, dtype=np.float64))
         lengths = np.maximum(lengths, 1e-30)[:, None]
         points = np.hstack([spectra / lengths, self.brightness * np.log(lengths)])

@@ -12,16 +12,15 @@ from itlrr.core.runtime.threads import chunks, run_each
 from itlrr.core.steps.logarithm import log_scale
 from itlrr.methods.base import Extractor, Features
 from itlrr.methods.multiscale import SMOOTH_COMPONENTS
-from itlrr.methods.scales import segment_at_sizes
 from itlrr.methods.statistics import sample_spectra, spectral_statistics
-from itlrr.segment.entropy_rate import BALANCE, SIGMA
 from itlrr.segment.guide import guide_axes, smooth_axes
+from itlrr.segment.sizes import Segmenter
 from itlrr.tiles.run import Run
 from itlrr.tiles.tile import Tile
 
 REGION_SIZES = (1600, 400, 100)
 """An anomaly must be a small part of a region: up to some tens of pixels, or a hundred."""
-SHARED_SIZE = 16
+SEED_ROUNDS = 2
 DEPTHS = (3, 6, 12)
 """Numbers of principal components. Most anomalies show in the first few, and noise in the rest."""
 SOFTNESS = 2.0
@@ -78,7 +77,7 @@ class Anomalies(Extractor):
 
         run_each(thread_map, project, chunks(len(spectra), CHUNK))
         depths = np.minimum(DEPTHS, points.shape[1]).astype(np.int64)
-        maps = segment_at_sizes(tile, guides, self.grey, REGION_SIZES, SHARED_SIZE, SIGMA, BALANCE)
+        maps = Segmenter(REGION_SIZES, SEED_ROUNDS)(guides, valid, self.grey, tile.job)
         maps = maps.reshape(-1, *valid.shape)
         logs = np.mean(list(thread_map(distances, maps)), axis=0) / len(depths)
         middle, deviation = self.usual

@@ -12,6 +12,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from itlrr.core.data.cube import Array, Cube
+from itlrr.core.pixels.compact import CompactRows
 from itlrr.core.pixels.moments import Moments
 from itlrr.core.pixels.scene import Scene, take_rows, valid_rows
 from itlrr.core.saving.parts import Part
@@ -20,9 +21,19 @@ from itlrr.tiles.tile import Tile
 
 class Features(NamedTuple):
     values: Array
-    """One row for each valid pixel."""
+    """One row for each pixel, or for each bin of pixels."""
     segments: Array | None = None
     residuals: Array | None = None
+    bins: Array | None = None
+    """Where pixels share their features, each one's row of the `values`."""
+
+    @property
+    def of_pixels(self) -> CompactRows:
+        return CompactRows(self.values, self.bins)
+
+    def arrays(self) -> dict[str, Array]:
+        """The fields that `of_pixels` needs, to be stored."""
+        return {"values": self.values} | ({} if self.bins is None else {"bins": self.bins})
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from itlrr.tiles.tile import Tile
 
 
 def _window_features(tile: Tile, extractor: Extractor) -> dict[str, Any]:
-    values, segments, _ = extractor.transform(tile, np.arange(len(tile.spectra())))
-    regions = {} if segments is None else {"segments": segments}
-    return {"features": as_image(values, tile.survey.valid, np.nan), **regions}
+    features = extractor.transform(tile, np.arange(len(tile.spectra())))
+    regions = {} if features.segments is None else {"segments": features.segments}
+    return {"features": as_image(features.of_pixels[:], tile.survey.valid, np.nan), **regions}
 
 
 def transform_image(extractor: Extractor, run: Run) -> Representation:

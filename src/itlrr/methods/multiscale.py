@@ -14,15 +14,17 @@ import numpy as np
 
 from itlrr.core.data.cube import Array
 from itlrr.core.pixels.moments import CHUNK, Moments, principal_axes, whitening
+from itlrr.core.pixels.scene import numbered
 from itlrr.core.runtime.threads import chunks, run_each
 from itlrr.core.saving.archive import Field
 from itlrr.core.saving.parts import Sizes, pick
 from itlrr.errors import InputError, check_integer, check_number
 from itlrr.methods.base import Extractor, Features
-from itlrr.methods.scales import Scales, Solved
+from itlrr.methods.scales import MAX_BINNING, Scales, Solved
 from itlrr.methods.statistics import sample_stages, spectral_statistics
 from itlrr.segment.entropy_rate import BALANCE, SIGMA
 from itlrr.segment.guide import guide_axes, smooth_axes
+from itlrr.segment.seeded import count_rounds
 from itlrr.solver.lanes import LANES
 from itlrr.solver.settings import SVD_TOLERANCE
 from itlrr.tiles.grid import MAX_WHOLE
@@ -41,12 +43,19 @@ SMOOTH_COMPONENTS = 7
 RAW_COMPONENTS = 32
 P = 0.1
 CUT = 0.3
-"""Singular values up to this are removed. A flat spectrum at the cube's level has a DFT of 1."""
+"""Singular values up to this are removed. A flat spectrum at the cube's level has a DFT of 1.
+
+A box of bins has singular values that are smaller by the bins' side, and so is its cut.
+"""
 POWER, FLOOR = 0.39, 1e-4
 RAW_WEIGHT = 1.0
 COMPONENTS = 160
+FEW_BANDS = 20
+"""Up to this many, binning="auto" is 2. So few bands leave a single pixel's features noisy. With
+more, a small object's own spectrum is worth more than the time."""
 LIGHT = {
     "region_sizes": (2400, 800, 270, 90),
+    "binning": "auto",
     "shared_size": 16,
     "slices": 16,
     "components": 64,
@@ -91,9 +100,12 @@ class Multiscale(Extractor, kind="multiscale"):
         pair_axes[:, :, dft.interleaved(scales.together)] = (
             block_axes.reshape(len(sizes), 2, len(dft.columns), -1) / dft.norms[:, None]
         )
-        segments, raw, pairs = _kept(tile, scales) or scales.solve(
+        segments, bins, raw, pairs = _kept(tile, scales) or scales.solve(
             tile, rows, "Solving at several scales", keep_regions
         )
+        bins, is_used = bins[rows], np.zeros(len(raw), bool)
+        is_used[bins] = True
+        rows = np.flatnonzero(is_used)
         values, parts = (
             np.empty((len(rows), len(self.axes.T)), np.float32),
             chunks(len(rows), CHUNK),
@@ -109,7 +121,12 @@ class Multiscale(Extractor, kind="multiscale"):
         run_each(thread_map, begin, parts)
         for pair, axes in zip(pairs, pair_axes, strict=True):
             run_each(thread_map, partial(add, pair, axes), parts)
-        return Features(values, segments[np.argmin(np.abs(sizes - SHOWN_SIZE)), 0].astype(np.int32))
+        shown, side = segments[np.argmin(np.abs(sizes - SHOWN_SIZE)), 0], scales.binning
+        if side == 1:
+            return Features(values, shown.astype(np.int32))
+        height, width = (valid := tile.survey.valid).shape
+        shown = shown.astype(np.int32).repeat(side, 0).repeat(side, 1)[:height, :width] * valid
+        return Features(values, shown, bins=numbered(is_used)[bins])
 
 
 def multiscale(
@@ -121,20 +138,26 @@ def multiscale(
     shared_size: int = 1,
     slices: int = SLICES,
     log: bool = False,
+    binning: int | str = 1,
 ) -> Multiscale:
     raw_weight = check_number("raw_weight", raw_weight, 0, 1e6)
     components = check_integer("components", components)
     sizes, slices = _check_sizes(region_sizes), check_integer("slices", slices)
     shared_size = check_integer("shared_size", shared_size)
+    if not (isinstance(binning, str) and binning == "auto"):
+        binning = _check_binning(binning)
     plain, knee, moments, scatter, grey = spectral_statistics(runs, log)
+    side = binning if isinstance(binning, int) else 2 if len(moments.mean) <= FEW_BANDS else 1
     level = moments.rms * len(moments.mean) or 1.0
     scales = Scales(
         region_sizes=sizes,
-        shared_size=shared_size,
+        binning=side,
+        seed_rounds=count_rounds(min(shared_size, min(sizes) / side**2)),
+        shared_size=1,
         slices=slices,
         together=LANES,
         p=P,
-        cut=CUT,
+        cut=CUT / side,
         tolerance=SVD_TOLERANCE,
         error_slope=2 - P,
         portable=True,
@@ -155,6 +178,14 @@ def multiscale(
     blocks = Moments.of(concatenate(stages, "blocks"), runs[0].job.thread_map, np.float32)
     axes = final_projection(blocks, scales, raw_weight, components)
     return Multiscale(scales, blocks.mean, axes, measured=plain)
+
+
+def _check_binning(given: Any) -> int:
+    if not (isinstance(given, int | np.integer) and 1 <= given <= MAX_BINNING):
+        raise InputError(
+            f"binning must be auto or a whole number from 1 to {MAX_BINNING}, not {given!r}."
+        )
+    return int(given)
 
 
 def _check_sizes(given: Any) -> tuple[int, ...]:

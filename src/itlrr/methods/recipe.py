@@ -119,7 +119,7 @@ class Recipe:
             return self.method.tiles(run, **self.method.options | self.options)
         dtype = np.float64 if self.options.get("exact") else np.float32
         scene = after_steps(run.steps, gather(run.cube, run.survey, dtype))
-        values, segments, residuals = self(scene, run.job)
+        values, segments, residuals, _ = self(scene, run.job)
         features = Cube(scene.image(values), **location(run.cube))
         return Representation(features, run.valid, segments, residuals)
 

@@ -8,24 +8,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itlrr.core.data.cube import Array
+from itlrr.core.pixels.binning import bin_pixels
+from itlrr.core.pixels.compact import CompactRows
 from itlrr.core.pixels.moments import CHUNK
-from itlrr.core.pixels.scene import as_image
-from itlrr.core.runtime.threads import Map, chunks, run_each
+from itlrr.core.runtime.threads import Job, Map, chunks, run_each
 from itlrr.core.saving.archive import POSITIVE, Field
 from itlrr.core.steps.logarithm import log_scale
-from itlrr.segment.entropy_rate import segmenter
-from itlrr.segment.guide import contrast_image, to_grey
-from itlrr.segment.superpixels import default_count
+from itlrr.segment.sizes import Segmenter
 from itlrr.solver.fourier import Transform, transform
 from itlrr.solver.lanes import empty_rows
 from itlrr.tiles.tile import Tile
 
+MAX_BINNING = 8
+MAX_ROUNDS = 32
+"""Each at least halves the number of seeds."""
+
 
 class Solved(NamedTuple):
     segments: Array
-    """Region sizes x 2 x rows x columns."""
+    """Region sizes x 2 x rows x columns of bins."""
+    bins: Array
+    """Each valid pixel's row in the arrays below, which are of bins. A bin may be one pixel."""
     raw: Array
-    """Each valid pixel's own block."""
+    """Each bin's own block."""
     pairs: Iterable[Array]
     """For each region size, the interleaved DFT of L for its two segmentations, side by side.
 
@@ -41,8 +46,11 @@ class Scales:
     """
 
     region_sizes: tuple[int, ...]
+    binning: int
+    """The side of the squares of pixels that are averaged first."""
+    seed_rounds: int
     shared_size: int
-    """Until regions have this many pixels on average, all sizes share the smallest one's merges."""
+    """These two are as in `Segmenter`."""
     slices: int
     together: int
     """How many slices share their iterations. That moves the SVD's small error, and so the map."""
@@ -75,6 +83,8 @@ class Scales:
             entry["region_sizes"].refuse("a list of one size or more")
         fields: dict[str, Any] = {
             **{name: entry[name].integer(1) for name in ("shared_size", "slices", "together")},
+            "binning": entry["binning"].integer(1, MAX_BINNING),
+            "seed_rounds": entry["seed_rounds"].integer(0, MAX_ROUNDS),
             **{name: entry[name].positive() for name in ("cut", "tolerance", "sigma", "balance")},
             **{name: entry[name].array("f8", bands, None) for name in ("smooth", "raw")},
         }
@@ -102,42 +112,58 @@ class Scales:
 
     def solve(self, tile: Tile, rows: Array, title: str, keep_regions: bool) -> Solved:
         """Only the regions that hold `rows` are solved."""
-        scores, spectrum, raw = self._project(tile)
-        options = self.grey, self.region_sizes, self.shared_size, self.sigma, self.balance
-        segment = partial(segment_at_sizes, tile, scores, *options, self.portable)
-        segments = tile.stored("regions", self, segment, keep_regions)
-        return Solved(segments, raw, self._low_rank_pairs(tile, spectrum, segments, rows, title))
+        spectra, valid, knee = tile.spectra(), tile.survey.valid, self.knee
+        bins = np.arange(len(spectra), dtype=np.int32)
+        if self.binning > 1:
+            valid, means, bins = bin_pixels(log_scale(spectra[:], knee), valid, self.binning)
+            spectra, knee = CompactRows(means), None
+        scores, spectrum, raw = self._project(spectra, knee, tile.job.thread_map)
+        sizes = tuple(size / self.binning**2 for size in self.region_sizes)
+        segmenter = Segmenter(
+            sizes, self.seed_rounds, self.shared_size, self.sigma, self.balance, self.portable
+        )
 
-    def _project(self, tile: Tile) -> tuple[Array, Array, Array]:
+        def segment() -> dict[str, Array]:
+            return {"regions": segmenter(scores, valid, self.grey, tile.job)}
+
+        segments = tile.stored("regions", self, segment, keep_regions)["regions"]
+        wanted = np.zeros(len(spectra), bool)
+        wanted[bins[rows]] = True
+        pairs = self._low_rank_pairs(
+            spectrum, segments, np.flatnonzero(valid)[wanted], tile.job, title
+        )
+        return Solved(segments, bins, raw, pairs)
+
+    def _project(
+        self, spectra: CompactRows, knee: float | None, thread_map: Map
+    ) -> tuple[Array, Array, Array]:
         """In one pass over the spectra: the images to segment, the DFT, and the raw block."""
-        spectra, guides = tile.spectra(), np.hstack([self.brightness, self.smooth])
+        # In ERS the least difference can move a border far away. Seeds keep that local.
+        precision = np.float32 if self.seed_rounds else np.float64
+        guides = np.hstack([self.brightness, self.smooth]).astype(precision)
         forward = self.dft.matrix(self.together) / np.float32(self.level)
         count, width = len(spectra), forward.shape[1]
         mean, axes = self.mean.astype(np.float32), self.raw.astype(np.float32)
-        scores, spectrum = np.empty((count, guides.shape[1])), empty_rows(count, width)
+        scores, spectrum = np.empty((count, guides.shape[1]), precision), empty_rows(count, width)
         raw = np.empty((count, axes.shape[1]), np.float32)
 
         def fill(part: slice) -> None:
-            values = log_scale(spectra[part], self.knee)
+            values = log_scale(spectra[part], knee)
             np.matmul(values, forward, out=spectrum[part])
-            np.matmul(values - mean, axes, out=raw[part])
-            # In float64, since the least difference can move a superpixel's border.
-            centred = values.astype(np.float64)
-            centred -= self.mean
-            np.matmul(centred, guides, out=scores[part])
+            np.matmul(centred := values - mean, axes, out=raw[part])
+            np.matmul(centred if self.seed_rounds else values - self.mean, guides, out=scores[part])
 
-        run_each(tile.job.thread_map, fill, chunks(count, CHUNK))
+        run_each(thread_map, fill, chunks(count, CHUNK))
         return scores, spectrum, raw
 
     def _low_rank_pairs(
-        self, tile: Tile, spectrum: Array, segments: Array, rows: Array, title: str
+        self, spectrum: Array, segments: Array, wanted: Array, job: Job, title: str
     ) -> Iterator[Array]:
         from itlrr.solver.single_step import shrink_regions
 
-        thread_map, progress = tile.job
+        thread_map, progress = job
         progress(title, 0, len(segments))
         pair = empty_rows(len(spectrum), 2 * spectrum.shape[1])
-        wanted = np.flatnonzero(tile.survey.valid)[rows]
         shrink = partial(
             shrink_regions,
             thread_map=thread_map,
@@ -152,6 +178,7 @@ class Scales:
 
     def blocks(self, solved: Solved, rows: Array, thread_map: Map = map) -> Array:
         """Rows x `width`. Each block has the orthonormal cosines, and then the sines."""
+        rows = solved.bins[rows]
         values, dft = np.empty((len(rows), self.width), np.float32), self.dft
         norms, used = np.tile(dft.norms, 2).astype(np.float32), dft.interleaved(self.together)
 
@@ -165,35 +192,3 @@ class Scales:
             run_each(thread_map, partial(copy, pair, block), chunks(len(rows), CHUNK))
         values[:, start:] = solved.raw[rows]
         return values
-
-
-def segment_at_sizes(
-    tile: Tile,
-    scores: Array,
-    grey: tuple[float, float],
-    sizes: tuple[int, ...],
-    shared_size: int,
-    sigma: float,
-    balance: float,
-    portable: bool = True,
-) -> Array:
-    """Sizes x 2 x rows x columns of regions. The arguments are as in `Scales`.
-
-    `scores` has each valid pixel's brightness, and then its smooth components.
-    """
-    valid, (thread_map, progress) = tile.survey.valid, tile.job
-    progress("Segmenting", 0, total := 2 * len(sizes))
-    # One image follows brightness, as in the paper. The other also sees faint colours.
-    images = [
-        as_image(to_grey(scores[:, :1], *grey), valid, np.nan),
-        contrast_image(as_image(scores[:, 1:], valid, np.nan), sigma),
-    ]
-    counts, maps = [default_count(len(scores), size) for size in sizes], []
-    shared = default_count(len(scores), shared_size)
-    start = (max(shared, *counts), max(counts)) if shared_size > 1 else None
-    prepare = partial(segmenter, sigma=sigma, balance=balance, start=start, portable=portable)
-    cutters = list(thread_map(prepare, images))
-    for segments in thread_map(lambda k: cutters[k % 2](counts[k // 2]), range(total)):
-        maps.append(segments.astype(np.min_scalar_type(segments.max())))
-        progress("Segmenting", len(maps), total)
-    return np.reshape(maps, (-1, 2, *valid.shape))

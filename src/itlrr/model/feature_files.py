@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from itlrr.core.data.cube import Array
@@ -33,14 +34,14 @@ class FeatureFiles:
     def has(self, key: object) -> bool:
         return self._folder.has(fingerprint(key), 0)
 
-    def tile(self, key: object, compute: Callable[[], Array], share: float) -> Array:
+    def tile(self, key: object, compute: Callable[[], Features], share: float) -> Features:
         """A new one is kept if no more than this share of the room is taken."""
         if self.has(key):
-            return self._folder.load(fingerprint(key), 0)["features"]
-        if self._used + (values := compute()).nbytes <= share * self._room:
-            self._save(key, {"features": values})
-            self._used += values.nbytes
-        return values
+            return Features(**self._folder.load(fingerprint(key), 0))
+        if self._used + (size := (found := compute()).of_pixels.nbytes) <= share * self._room:
+            self._save(key, found.arrays())
+            self._used += size
+        return found._replace(segments=None)
 
     def _save(self, key: object, arrays: dict[str, Array]) -> None:
         """A full disk only costs time."""
@@ -75,8 +76,6 @@ class StoredExtractor(Extractor):
         return self.extractor.width(bands)
 
     def transform(self, tile: Tile, rows: Array, keep_regions: bool = False) -> Features:
-        def solve() -> Array:
-            return self.extractor.transform(tile, rows).values
-
         corners = [(side.start, side.stop) for side in tile.bounds.core]
-        return Features(self.files.tile((self.image, corners), solve, self.share))
+        solve = partial(self.extractor.transform, tile, rows)
+        return self.files.tile((self.image, corners), solve, self.share)

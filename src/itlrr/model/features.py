@@ -12,7 +12,7 @@ from itlrr.core.data.cube import Array
 from itlrr.core.pixels.scene import Scene, as_image, row_numbers
 from itlrr.core.runtime.threads import Job
 from itlrr.learn.samples import Samples
-from itlrr.methods.base import Extractor
+from itlrr.methods.base import Extractor, Features
 from itlrr.tiles.cache import TileCache
 from itlrr.tiles.grid import Bounds, flat_indices
 from itlrr.tiles.run import Run
@@ -50,18 +50,19 @@ class _CoreReader:
     def __call__(self, tile: Tile, keep_regions: bool = False) -> _Core:
         if core := self.cache.get((self.image, number := tile.bounds.number)):
             return core
-        rows, segments = np.flatnonzero(tile.in_core), None
+        rows = np.flatnonzero(tile.in_core)
         if number in self.on_disk:
 
-            def solve() -> Array:
-                return self.extractor.transform(tile, rows).values
+            def solve() -> dict[str, Array]:
+                return self.extractor.transform(tile, rows).arrays()
 
-            values = tile.stored("features", self.extractor, solve, keep=True)
+            features = Features(**tile.stored("features", self.extractor, solve, keep=True))
         else:
-            values, segments, _ = self.extractor.transform(tile, rows, keep_regions)
+            features = self.extractor.transform(tile, rows, keep_regions)
         pixels = flat_indices(tile.core_valid, tile.bounds.core, self.width)
-        core = _Core(Samples(values, replace(tile.spectra(), rows=rows), pixels=pixels), segments)
-        size = core.samples.nbytes + getattr(segments, "nbytes", 0)
+        samples = Samples(features.of_pixels, replace(tile.spectra(), rows=rows), pixels=pixels)
+        core = _Core(samples, features.segments)
+        size = samples.nbytes + getattr(core.segments, "nbytes", 0)
         self.cache.put((self.image, number), core, size)
         return core
 
@@ -169,7 +170,7 @@ class ImageFeatures:
 
     def scene(self) -> Scene:
         """All the features of an image that is worked on whole."""
-        values = self._whole().samples.features
+        values = self._whole().samples.features[:]
         return Scene(values, self.run.valid, np.arange(values.shape[1]))
 
     def segments(self) -> Array | None:

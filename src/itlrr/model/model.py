@@ -418,5 +418,5 @@ class _TileLayers:
     def __call__(self, samples: Samples, job: Job) -> Layers:
         layers = self.predictor.layers_in_chunks(samples, self.wanted, job, self.title)
         if "preview" in self.wanted:
-            layers["preview"] = samples.features[:, :3].copy()
+            layers["preview"] = samples.apply("features", lambda values: values[:, :3].copy())
         return layers

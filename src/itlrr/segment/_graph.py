@@ -6,21 +6,18 @@ depend on the processor.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.core.runtime.compiling import inline, kernel
+from itlrr.core.runtime.compiling import index, inline, kernel
 from itlrr.segment._portable import portable_exp, portable_log2
 from itlrr.segment._prefetch import prefetch
 from itlrr.segment._queue import BLOCK, empty_bucket, file_edge, sift_down
 
 BUCKETS = 2**14
 AHEAD = 6
-index: Callable[[Any], int] = np.intp  # type: ignore[assignment]
-"""A helper is compiled again for each type of integer that it is given, so all get this one."""
 
 
 @inline

@@ -61,8 +61,13 @@ def contrast_image(image: Array, step: float) -> Array:
     """Scaled so that the typical distance between valid neighbours is `step`."""
     channels = np.ascontiguousarray(np.moveaxis(image, 2, 0))
     squares = (sum(np.diff(one, axis=axis) ** 2 for one in channels) for axis in (1, 0))
-    distances = np.sqrt(np.concatenate([np.ravel(one) for one in squares]))
-    distances = distances[~np.isnan(distances)]
+    typical = typical_step(np.sqrt(np.concatenate([np.ravel(one) for one in squares])))
+    return image * (step / typical if typical else 0)
+
+
+def typical_step(distances: Array) -> float:
+    """The median of the finite distances between neighbours, or 0 if all pixels are alike."""
+    distances = distances[np.isfinite(distances)]
     # Repeated pixels, as nearest-neighbour resampling leaves them, say nothing about contrast.
     distances = distances[distances > 1e-5 * distances.mean()] if distances.size else distances
-    return image * (step / np.median(distances) if distances.size else 0)
+    return float(np.median(distances)) if distances.size else 0.0

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.core.pixels.scene import row_numbers
 
 
 @dataclass(frozen=True)
@@ -43,9 +42,3 @@ def find_regions(segments: Array) -> list[BoxedRegion]:
         box = slice(top, top + height), slice(left, left + width)
         regions.append(BoxedRegion(box, segments[box] == label))
     return sorted(regions, key=lambda region: -region.mask.size)
-
-
-def pixel_rows(segments: Array) -> Array:
-    """Each valid pixel's row in the pixels x bands matrix, and -1 elsewhere."""
-    valid = segments > 0
-    return np.where(valid, row_numbers(valid), -1).astype(np.int32)

@@ -8,6 +8,7 @@ same with one SVD.
 import numpy as np
 
 from itlrr.core.data.cube import Array
+from itlrr.core.pixels.scene import numbered
 from itlrr.core.runtime.compiling import kernel
 from itlrr.core.runtime.threads import Map, run_each
 from itlrr.solver.batched import empty_batch
@@ -15,7 +16,7 @@ from itlrr.solver.boxes import ROWS, expand, gather, scatter
 from itlrr.solver.fourier import in_batches
 from itlrr.solver.lanes import BATCH, empty_rows, load, scale, splat, store, zero
 from itlrr.solver.rank_one import shrink_rank_one
-from itlrr.solver.regions import bounding_boxes, pixel_rows
+from itlrr.solver.regions import bounding_boxes
 from itlrr.solver.settings import SVD_TOLERANCE
 from itlrr.solver.subspace import shrink_slices
 
@@ -92,7 +93,7 @@ def shrink_regions(
     regions that hold them are solved.
     """
     out = empty_rows(*spectrum.shape) if out is None else out
-    source, target, rows = in_batches(spectrum), in_batches(out), pixel_rows(segments)
+    source, target, rows = in_batches(spectrum), in_batches(out), numbered(segments > 0)
     boxes, slope = bounding_boxes(segments), error_slope or 2 - p
     if wanted is not None:
         boxes = boxes[np.isin(boxes[:, 0], segments.flat[wanted], kind="table")]

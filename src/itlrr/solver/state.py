@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from itlrr.core.data.cube import Array
+from itlrr.core.pixels.scene import numbered
 from itlrr.core.runtime.threads import Map, balanced, chunks, map_all, run_each
 from itlrr.solver.boxes import box_rows
 from itlrr.solver.folding import interleave, to_bands, to_planar, to_slices
@@ -13,7 +14,7 @@ from itlrr.solver.lanes import WIDTH, empty_rows
 from itlrr.solver.operators import inverse_root
 from itlrr.solver.pixelwise import shrink_target, update_sparse
 from itlrr.solver.products import multiply_rows
-from itlrr.solver.regions import find_regions, pixel_rows
+from itlrr.solver.regions import find_regions
 from itlrr.solver.schedule import STEP_ERROR, Motion
 from itlrr.solver.settings import SVD_TOLERANCE, Settings, survival_cut
 from itlrr.solver.slices import Slices
@@ -65,7 +66,7 @@ class State:
         self.last_change = [np.zeros_like(x[part][::SAMPLING]) for part in self.parts]
         self.weight = np.empty(pixels, np.float32)
         self.slices = []
-        rows = pixel_rows(segments)
+        rows = numbered(segments > 0)
         for region in find_regions(segments):
             own, every = box_rows(region, rows)
             self.weight[own[own >= 0]] = region.sparse_weight(1, bands)

@@ -50,10 +50,12 @@ class FeatureExtractor(BaseEstimator):
         raw_weight: For "multiscale": the weight of a pixel's own spectrum, where a region size
             has 1.
         region_sizes: For "multiscale": the pixels per superpixel at each scale.
-        shared_size: For "multiscale": all scales share their superpixels up to this many pixels,
-            which saves time.
+        shared_size: For "multiscale": all scales grow their superpixels from the same seeds of
+            about this many pixels, which saves time.
         slices: For "multiscale": how many of the spectrum's lowest frequencies are solved.
         log: For "multiscale": take the spectra on a log scale.
+        binning: For "multiscale": the side of the squares of pixels that share their features,
+            or "auto" for 2 with up to 20 bands.
         bands: The bands to fit to: text such as "1-100" (from 1) or "400-1300nm", or indices
             from 0. `transform` finds them again by wavelength, or else by position.
         memory: The budget, in bytes or such as "4GB". The default is most of what is free. A job
@@ -81,6 +83,7 @@ class FeatureExtractor(BaseEstimator):
         shared_size: int = 1,
         slices: int = SLICES,
         log: bool = False,
+        binning: int | str = 1,
         bands: BandsLike | None = None,
         memory: str | float | None = None,
         tile: int | None = None,
@@ -91,7 +94,7 @@ class FeatureExtractor(BaseEstimator):
     ) -> None:
         self.method, self.components, self.raw_weight = method, components, raw_weight
         self.region_sizes, self.shared_size = region_sizes, shared_size
-        self.slices, self.log = slices, log
+        self.slices, self.log, self.binning = slices, log, binning
         self.bands, self.memory, self.tile, self.scheduler = bands, memory, tile, scheduler
         self.work, self.n_jobs, self.progress = work, n_jobs, progress
 

@@ -20,7 +20,7 @@ from itlrr.core.runtime.locks import is_lock, locked
 from itlrr.errors import InputError, notice
 from itlrr.tiles.cache import TileCache
 
-VERSION = 5
+VERSION = 6
 MANIFEST = "itlrr-work.json"
 LOCK = ".lock"
 STAGE = "stage-"

@@ -10,13 +10,15 @@ import numpy as np
 from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.lazy import Source
 from itlrr.core.data.value_counts import Survey
-from itlrr.core.pixels.scene import CompactSpectra, Scene, gather, gather_compactly
+from itlrr.core.pixels.compact import CompactRows
+from itlrr.core.pixels.scene import Scene, gather, gather_compactly
 from itlrr.core.runtime.fingerprints import fingerprint
 from itlrr.core.runtime.threads import Job
 from itlrr.core.steps.base import Steps, after_steps, apply_steps
 from itlrr.tiles.grid import Bounds, Window
 from itlrr.tiles.store import Store
 
+Arrays = dict[str, Array]
 Reader = Cube | Callable[[], Cube]
 LATTICE = 0.7548776662466927, 0.5698402909980532
 """1/r and 1/r² for r³ = r + 1. The sample is even, and keeps step with no pattern of the image."""
@@ -43,11 +45,11 @@ class Tile:
             self.loaded["scene"] = after_steps(self.steps, gather(opened(self.reader), self.survey))
         return self.loaded["scene"]
 
-    def spectra(self) -> CompactSpectra:
+    def spectra(self) -> CompactRows:
         """The spectra of the window's valid pixels, after the steps."""
         if (key := fingerprint(self.steps)) not in self.loaded:
             values = gather_compactly(opened(self.reader), self.survey)
-            self.loaded[key] = CompactSpectra(apply_steps(self.steps, values))
+            self.loaded[key] = CompactRows(apply_steps(self.steps, values))
         return self.loaded[key]
 
     @property
@@ -71,14 +73,14 @@ class Tile:
         """What an array that depends on these `inputs` is kept under."""
         return f"{name}-{fingerprint(self.steps, inputs)}"
 
-    def stored(self, name: str, inputs: Any, compute: Callable[[], Array], keep: bool) -> Array:
-        """An array that an earlier task kept for the same `inputs`, or else a new one."""
+    def stored(self, name: str, inputs: Any, compute: Callable[[], Arrays], keep: bool) -> Arrays:
+        """The arrays that an earlier task kept for the same `inputs`, or else new ones."""
         key, number = self.key(name, inputs), self.bounds.number
         if self.store.has(key, number):
-            return self.store.load(key, number, name)[name]
+            return self.store.load(key, number)
         values = compute()
         if keep:
-            self.store.save(key, number, {name: values})
+            self.store.save(key, number, values)
         return values
 
 

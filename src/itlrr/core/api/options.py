@@ -199,6 +199,7 @@ class MethodParameters(TypedDict, total=False):
     shared_size: int
     slices: int | str
     log: bool
+    binning: int | str
     segments: int | MapLike | None
     p: float
     alpha: float

@@ -25,30 +25,6 @@ class Scene:
         return as_image(values, self.valid, fill)
 
 
-@dataclass(frozen=True)
-class CompactSpectra:
-    """Pixels x bands, held as compactly as they were stored. Rows become float32 when taken.
-
-    A float32 copy of a whole tile would cost more time than most of the work on it.
-    """
-
-    values: Array
-    rows: Array | None = None
-    """Which of the `values` these are. None is all."""
-
-    def __len__(self) -> int:
-        return len(self.values if self.rows is None else self.rows)
-
-    def __getitem__(self, rows: Array | slice) -> Array:
-        """The rows as float32. They may be a view, and must not be changed."""
-        chosen = self.values[rows if self.rows is None else self.rows[rows]]
-        return chosen.astype(np.float32, copy=False)
-
-    @property
-    def nbytes(self) -> int:
-        return self.values.nbytes + getattr(self.rows, "nbytes", 0)
-
-
 def as_image(values: Array, valid: Array, fill: float) -> Array:
     """From one row of `values` for each valid pixel. It may be a view."""
     shape = valid.shape + values.shape[1:]
@@ -62,6 +38,13 @@ def as_image(values: Array, valid: Array, fill: float) -> Array:
 def row_numbers(valid: Array) -> Array:
     """Rows x columns: each valid pixel's row among the valid ones. At others it means nothing."""
     return np.cumsum(valid).reshape(valid.shape) - 1
+
+
+def numbered(valid: Array) -> Array:
+    """As `row_numbers` in 32 bits, with -1 at the other pixels."""
+    rows = np.full(valid.shape, -1, np.int32)
+    rows[valid] = np.arange(np.count_nonzero(valid), dtype=np.int32)
+    return rows
 
 
 def valid_rows(image: Array, valid: Array) -> Array:

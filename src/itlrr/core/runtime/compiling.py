@@ -9,9 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from itlrr.core.version import __version__
 
 F = TypeVar("F", bound=Callable[..., Any])
+index: Callable[[Any], int] = np.intp  # type: ignore[assignment]
+"""A helper is compiled again for each type of integer that it is given, so all get this one."""
 
 
 @functools.cache

@@ -38,7 +38,7 @@ def fit_copy(estimator: Estimator, samples: Samples) -> Estimator:
 
 
 def class_scores(estimator: Estimator, samples: Samples) -> Array:
-    return estimator.decision_function(getattr(samples, estimator.takes))
+    return samples.apply(estimator.takes, estimator.decision_function)
 
 
 def with_winners(scores: Array, winners: Array) -> Array:

@@ -54,6 +54,8 @@ class Predictor(Part, found_in=("itlrr.learn.predictors",)):
     """Whether it threads its own arithmetic, and so must be called from one thread."""
     needs_whole_image: ClassVar[bool] = False
     """If so, it can neither work in tiles nor map another image."""
+    takes_compact_rows: ClassVar[bool] = False
+    """Whether `layers` reads the features and the spectra only through `Samples.apply`."""
     is_repeatable: ClassVar[bool] = True
     """Whether the same fields and samples always give the same fit, which may then be reused."""
 
@@ -109,13 +111,18 @@ class Predictor(Part, found_in=("itlrr.learn.predictors",)):
                 "and is never unpickled. Choose the classifier blend, svm or sam."
             )
 
+    def chunk_size(self, samples: Samples) -> int:
+        return CHUNK
+
     def layers_in_chunks(
         self, samples: Samples, wanted: Collection[str], job: Job, title: str = "Classifying"
     ) -> Layers:
         """As `layers`, for any number of samples but none."""
         count, result = len(samples.features), Layers()
-        parts, thread_map = chunks(count, CHUNK), map if self.has_threads else job.thread_map
-        found = thread_map(lambda part: self.layers(samples.take(part), wanted), parts)
+        parts = chunks(count, self.chunk_size(samples))
+        thread_map = map if self.has_threads else job.thread_map
+        take = samples.part if self.takes_compact_rows else samples.take
+        found = thread_map(lambda part: self.layers(take(part), wanted), parts)
         for done, (part, layers) in enumerate(zip(parts, found, strict=True), 1):
             for name, values in layers.items():
                 if name not in result:

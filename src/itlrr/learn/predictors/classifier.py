@@ -44,7 +44,7 @@ class Classifier(Predictor):
     subclass says which estimators it has, and how they are weighed.
     """
 
-    map_kind, matches_dates = "classes", True
+    map_kind, matches_dates, takes_compact_rows = "classes", True, True
     n_random = 4000
     """So many random pixels give each class's share of the map to within a point or two."""
     max_folds: ClassVar[int | None] = None

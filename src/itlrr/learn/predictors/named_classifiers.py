@@ -17,12 +17,15 @@ from itlrr.learn.estimators.views import VIEWS, View, views_for
 from itlrr.learn.novelty import SCORE_WEIGHT
 from itlrr.learn.predictors.base import FitContext
 from itlrr.learn.predictors.classifier import Classifier
+from itlrr.learn.samples import Samples
 
 NETWORKS = ("spectralformer", "dsnet", "hyperdid")
 SOFTNESS = 0.07
 """A view that is this much less accurate than another gets 1/e of its weight."""
 NEGLIGIBLE = 0.15
 """A view with less weight is left out. It would take as long as the others, and gain nothing."""
+CHUNK_VALUES, MAX_CHUNK = 2**19, 2**14
+"""The values of the spectra that a task maps, and the most pixels."""
 
 
 class BlendClassifier(Classifier, kind="blend"):
@@ -37,6 +40,11 @@ class BlendClassifier(Classifier, kind="blend"):
 
     def estimators(self, views: Sequence[View], context: FitContext) -> dict[str, Estimator]:
         return {view.name: KernelRidge(view) for view in views}
+
+    def chunk_size(self, samples: Samples) -> int:
+        """Its kernel holds no matrix, so with few bands a task can take many rows of bins."""
+        bands = samples.spectra[:1].shape[1]
+        return int(np.clip(CHUNK_VALUES // bands, super().chunk_size(samples), MAX_CHUNK))
 
     def weigh(self, right: Array, label_weights: Array) -> Array:
         """Softly, since a few polygons rank the views only roughly."""

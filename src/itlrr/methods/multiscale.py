@@ -7,7 +7,6 @@ saved model.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -25,7 +24,7 @@ from itlrr.methods.statistics import sample_stages, spectral_statistics
 from itlrr.segment.entropy_rate import BALANCE, SIGMA
 from itlrr.segment.guide import guide_axes, smooth_axes
 from itlrr.segment.seeded import count_rounds
-from itlrr.solver.lanes import LANES
+from itlrr.solver.lanes import LANES, empty_rows
 from itlrr.solver.settings import SVD_TOLERANCE
 from itlrr.tiles.grid import MAX_WHOLE
 from itlrr.tiles.run import Run
@@ -57,6 +56,7 @@ LIGHT = {
     "region_sizes": (2400, 800, 270, 90),
     "binning": "auto",
     "shared_size": 16,
+    "contrast": 0.018,
     "slices": 16,
     "components": 64,
     "log": True,
@@ -92,37 +92,34 @@ class Multiscale(Extractor, kind="multiscale"):
 
     def transform(self, tile: Tile, rows: Array, keep_regions: bool = False) -> Features:
         """Each pair of blocks is projected as it is made, so that they never stand side by side."""
-        scales, thread_map = self.scales, tile.job.thread_map
-        dft, sizes = scales.dft, np.array(scales.region_sizes)
-        block_axes, raw_axes = np.split(self.axes, [scales.width - scales.raw.shape[1]])
-        width = dft.matrix(scales.together).shape[1]
-        pair_axes = np.zeros((len(sizes), 2, width, len(self.axes.T)), np.float32)
-        pair_axes[:, :, dft.interleaved(scales.together)] = (
-            block_axes.reshape(len(sizes), 2, len(dft.columns), -1) / dft.norms[:, None]
-        )
+        from itlrr.solver.gathered import add_product, widened
+
+        scales, dft = self.scales, self.scales.dft
         segments, bins, raw, pairs = _kept(tile, scales) or scales.solve(
             tile, rows, "Solving at several scales", keep_regions
         )
         bins, is_used = bins[rows], np.zeros(len(raw), bool)
         is_used[bins] = True
-        rows = np.flatnonzero(is_used)
-        values, parts = (
-            np.empty((len(rows), len(self.axes.T)), np.float32),
-            chunks(len(rows), CHUNK),
-        )
-        offset = (self.centre @ self.axes).astype(np.float32)
+        used, offset = np.flatnonzero(is_used), widened(-self.centre[None] @ self.axes)
+        values = empty_rows(len(used), offset.shape[1])
 
-        def begin(part: slice) -> None:
-            np.subtract(raw[rows[part]] @ raw_axes, offset, out=values[part])
+        def add(blocks: Array, columns: Array, axes: Array) -> None:
+            def add_to(part: slice) -> None:
+                if blocks is raw:
+                    values[part] = offset
+                add_product(blocks, used[part], columns, matrix, values[part])
 
-        def add(pair: Array, axes: Array, part: slice) -> None:
-            values[part] += pair[rows[part]] @ axes.reshape(pair.shape[1], -1)
+            matrix = widened(axes)
+            run_each(tile.job.thread_map, add_to, chunks(len(used), 4 * CHUNK))
 
-        run_each(thread_map, begin, parts)
-        for pair, axes in zip(pairs, pair_axes, strict=True):
-            run_each(thread_map, partial(add, pair, axes), parts)
-        shown, side = segments[np.argmin(np.abs(sizes - SHOWN_SIZE)), 0], scales.binning
-        if side == 1:
+        block_axes, raw_axes = np.split(self.axes, [scales.width - raw.shape[1]])
+        add(raw, np.arange(raw.shape[1]), raw_axes)
+        places, norms = dft.interleaved(scales.together), np.tile(dft.norms, 2)[:, None]
+        for pair, axes in zip(pairs, np.split(block_axes, len(segments)), strict=True):
+            add(pair, np.append(places, places + pair.shape[1] // 2), axes / norms)
+        values = np.ascontiguousarray(values[:, : self.axes.shape[1]])
+        shown = segments[np.abs(np.subtract(scales.region_sizes, SHOWN_SIZE)).argmin(), 0]
+        if (side := scales.binning) == 1:
             return Features(values, shown.astype(np.int32))
         height, width = (valid := tile.survey.valid).shape
         shown = shown.astype(np.int32).repeat(side, 0).repeat(side, 1)[:height, :width] * valid
@@ -139,11 +136,13 @@ def multiscale(
     slices: int = SLICES,
     log: bool = False,
     binning: int | str = 1,
+    contrast: float = 0,
 ) -> Multiscale:
     raw_weight = check_number("raw_weight", raw_weight, 0, 1e6)
     components = check_integer("components", components)
     sizes, slices = _check_sizes(region_sizes), check_integer("slices", slices)
     shared_size = check_integer("shared_size", shared_size)
+    contrast = check_number("contrast", contrast, 0, 1)
     if not (isinstance(binning, str) and binning == "auto"):
         binning = _check_binning(binning)
     plain, knee, moments, scatter, grey = spectral_statistics(runs, log)
@@ -157,7 +156,8 @@ def multiscale(
         slices=slices,
         together=LANES,
         p=P,
-        cut=CUT / side,
+        cut=contrast or CUT / side,
+        cut_growth=0.5 if contrast else 0,
         tolerance=SVD_TOLERANCE,
         error_slope=2 - P,
         portable=True,

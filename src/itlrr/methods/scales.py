@@ -56,6 +56,8 @@ class Scales:
     """How many slices share their iterations. That moves the SVD's small error, and so the map."""
     p: float
     cut: float
+    cut_growth: float
+    """At each size the cut is `cut` x the bins per region to this power."""
     tolerance: float
     error_slope: float
     """In the SVD's estimate of its own error, as in `solver.subspace.weigh`."""
@@ -90,6 +92,7 @@ class Scales:
         }
         return Scales(
             region_sizes=sizes,
+            cut_growth=entry["cut_growth"].number(0, 1),
             error_slope=entry["error_slope"].number(1, 2),
             portable=entry["portable"].flag(),
             p=entry["p"].number(POSITIVE[0], 1),
@@ -106,6 +109,10 @@ class Scales:
         return transform(len(self.mean), limit=self.slices)
 
     @property
+    def binned_sizes(self) -> tuple[float, ...]:
+        return tuple(size / self.binning**2 for size in self.region_sizes)
+
+    @property
     def width(self) -> int:
         """The number of columns of all blocks."""
         return 2 * len(self.region_sizes) * len(self.dft.columns) + self.raw.shape[1]
@@ -118,9 +125,13 @@ class Scales:
             valid, means, bins = bin_pixels(log_scale(spectra[:], knee), valid, self.binning)
             spectra, knee = CompactRows(means), None
         scores, spectrum, raw = self._project(spectra, knee, tile.job.thread_map)
-        sizes = tuple(size / self.binning**2 for size in self.region_sizes)
         segmenter = Segmenter(
-            sizes, self.seed_rounds, self.shared_size, self.sigma, self.balance, self.portable
+            self.binned_sizes,
+            self.seed_rounds,
+            self.shared_size,
+            self.sigma,
+            self.balance,
+            self.portable,
         )
 
         def segment() -> dict[str, Array]:
@@ -170,9 +181,10 @@ class Scales:
             tolerance=self.tolerance,
             error_slope=self.error_slope,
         )
-        for done, both in enumerate(segments, 1):
+        for done, (both, size) in enumerate(zip(segments, self.binned_sizes, strict=True), 1):
+            cut = self.cut * size**self.cut_growth
             for regions, out in zip(both, np.hsplit(pair, 2), strict=True):
-                shrink(spectrum, regions.astype(np.int32), self.p, self.cut, out=out, wanted=wanted)
+                shrink(spectrum, regions, self.p, cut, out=out, wanted=wanted)
             progress(title, done, len(segments))
             yield pair
 

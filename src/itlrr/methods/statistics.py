@@ -7,10 +7,11 @@ import numpy as np
 
 from itlrr.core.data.cube import Array
 from itlrr.core.pixels.moments import CHUNK, Moments, gram, project
+from itlrr.core.pixels.scene import numbered
 from itlrr.core.pixels.spectral_clusters import PIXELS
 from itlrr.core.runtime.threads import chunks
 from itlrr.core.steps.logarithm import find_knee, log_scale
-from itlrr.segment.guide import guide_axes, neighbour_pairs
+from itlrr.segment.guide import guide_axes
 from itlrr.tiles.run import Run, Task
 from itlrr.tiles.stage import Stage, concatenate
 from itlrr.tiles.tile import Tile
@@ -37,12 +38,12 @@ def sample_spectra(runs: Sequence[Run]) -> Array:
 
 def _with_neighbours(tile: Tile, share: float) -> dict[str, Any]:
     values, rows = tile.spectra().values, tile.sample(share)
-    first, second = neighbour_pairs(tile.survey.valid)
-    chosen = np.isin(first, rows, kind="table")
-    return {
-        "spectra": values[rows],
-        "pairs": values[np.column_stack([first[chosen], second[chosen]])],
-    }
+    numbers = np.pad(numbered(valid := tile.survey.valid), ((1, 0), (1, 0)), constant_values=-1)
+    down, across = np.divmod(np.flatnonzero(valid)[rows], valid.shape[1])
+    # Each pixel is paired with the one on its left, and the one above it.
+    others = np.append(numbers[down + 1, across], numbers[down, across + 1])
+    pairs = np.column_stack([np.tile(rows, 2), others])[others >= 0]
+    return {"spectra": values[rows], "pairs": values[pairs]}
 
 
 class SpectralStatistics(NamedTuple):

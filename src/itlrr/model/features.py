@@ -69,7 +69,8 @@ class _CoreReader:
 
 def _pick(tile: Tile, read: _CoreReader, pixels: Array) -> dict[str, Any]:
     samples = read(tile, keep_regions=True).samples
-    picked = samples.take(np.flatnonzero(np.isin(samples.pixels, pixels)))
+    rows = np.searchsorted(samples.pixels, pixels).clip(max=len(samples.pixels) - 1)
+    picked = samples.take(rows[samples.pixels[rows] == pixels])
     return {name: getattr(picked, name) for name in _FIELDS}
 
 

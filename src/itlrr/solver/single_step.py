@@ -8,15 +8,13 @@ same with one SVD.
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.core.pixels.scene import numbered
 from itlrr.core.runtime.compiling import kernel
 from itlrr.core.runtime.threads import Map, run_each
 from itlrr.solver.batched import empty_batch
-from itlrr.solver.boxes import ROWS, expand, gather, scatter
+from itlrr.solver.boxes import ROWS, expand
 from itlrr.solver.fourier import in_batches
-from itlrr.solver.lanes import BATCH, empty_rows, load, scale, splat, store, zero
-from itlrr.solver.rank_one import shrink_rank_one
-from itlrr.solver.regions import bounding_boxes
+from itlrr.solver.lanes import BATCH, add, empty_rows, load, scale, splat, store, zero
+from itlrr.solver.rank_one import MEMBERS, shrink_rank_one
 from itlrr.solver.settings import SVD_TOLERANCE
 from itlrr.solver.subspace import shrink_slices
 
@@ -24,25 +22,52 @@ TASK = 8192
 """Pixels that a thread takes at once: some milliseconds."""
 
 
-@kernel(f"void({BATCH}, {ROWS}, {BATCH}, i8)")
-def fill_with_mean(box: Array, own: Array, spectrum: Array, batch: int) -> None:
-    """Every place of the box <- the mean over the region."""
-    total, count = zero(), 0
-    for i in range(own.shape[0]):
-        for j in range(own.shape[1]):
-            if own[i, j] >= 0:
-                value = load(spectrum, own[i, j], batch)
-                total, count = (total[0] + value[0], total[1] + value[1]), count + 1
-    for i in range(own.shape[0]):
-        for j in range(own.shape[1]):
-            store(box, i, j, scale(total, splat(1 / count)))
+@kernel(f"void({ROWS}, i8[:, ::1], {MEMBERS})", _nrt=False)
+def list_members(segments: Array, boxes: Array, members: Array) -> None:
+    """Sort the pixels by region. Each label gets its row of `boxes`, which begin as zeros.
+
+    That row holds the end and the start of its `members`, its height and width, and its top and
+    left. The box of the members is turned so that it is tall, which leaves its singular values.
+    """
+    boxes[:, 4:] = max(segments.shape)
+    for i in range(segments.shape[0]):
+        for j in range(segments.shape[1]):
+            box = boxes[np.uint32(segments[i, j])]
+            box[0], box[2], box[3] = box[0] + 1, i + 1, max(box[3], j + 1)
+            box[4], box[5] = min(box[4], i), min(box[5], j)
+    start = boxes[0, 0] = 0
+    for label in range(1, len(boxes)):
+        box = boxes[label]
+        box[0], box[1], start = start, start, start + box[0]
+        box[2], box[3] = box[2] - box[4], box[3] - box[5]
+    row = 0
+    for i in range(segments.shape[0]):
+        for j in range(segments.shape[1]):
+            if segments[i, j]:
+                box = boxes[np.uint32(segments[i, j])]
+                member, is_wide = members[np.uint32(box[0])], np.uint32(box[2] < box[3])
+                member[0], member[1 + is_wide], member[2 - is_wide] = row, i - box[4], j - box[5]
+                box[0], row = box[0] + 1, row + 1
 
 
-@kernel(f"void({ROWS}, {ROWS}, i8[:, ::1], {BATCH}, {BATCH}, f8, f8, f8, f8, f8)")
+@kernel(f"void({BATCH}, b1[:, ::1], {MEMBERS}, {BATCH}, i8)", _nrt=False)
+def fill_box(box: Array, inside: Array, members: Array, spectrum: Array, batch: int) -> None:
+    """The box <- the region's pixels, and their mean at all other places."""
+    total = zero()
+    for k in range(len(members)):
+        total = add(total, load(spectrum, members[k, 0], batch))
+    for i in range(box.shape[0]):
+        for j in range(box.shape[1]):
+            store(box, i, j, scale(total, splat(1 / len(members))))
+    for k in range(len(members)):
+        store(box, members[k, 1], members[k, 2], load(spectrum, members[k, 0], batch))
+        inside[members[k, 1], members[k, 2]] = True
+
+
+@kernel(f"void(i8[:, ::1], {MEMBERS}, {BATCH}, {BATCH}, f8, f8, f8, f8, f8)")
 def shrink_boxes(
-    segments: Array,
-    rows: Array,
     boxes: Array,
+    members: Array,
     spectrum: Array,
     out: Array,
     p: float,
@@ -52,25 +77,25 @@ def shrink_boxes(
     error_slope: float,
 ) -> None:
     """out <- shrink(spectrum inside, its mean outside), on the pixels of each box's region."""
+    longest = 0
     for k in range(len(boxes)):
-        top, first, height, width = boxes[k, 2], boxes[k, 3], boxes[k, 4], boxes[k, 5]
-        shape = max(height, width), min(height, width)
-        own, inside = np.empty(shape, np.int32), np.empty(shape, np.bool_)
-        for i in range(shape[0]):
-            for j in range(shape[1]):
-                place = (top + i, first + j) if height >= width else (top + j, first + i)
-                inside[i, j] = segments[place] == boxes[k, 0]
-                own[i, j] = rows[place] if inside[i, j] else -1
-        edge = noise * np.sqrt(boxes[k, 1] / own.size) * (np.sqrt(height) + np.sqrt(width))
-        box, unknown = empty_batch(*shape), empty_batch(0, shape[1])
+        longest = max(longest, boxes[k, 2], boxes[k, 3])
+    u, v, table = empty_batch(longest, 1), empty_batch(longest, 1), empty_batch(1, 1)
+    for k in range(len(boxes)):
+        own = members[boxes[k, 1] : boxes[k, 0]]
+        height, width = max(boxes[k, 2], boxes[k, 3]), min(boxes[k, 2], boxes[k, 3])
+        edge = noise * np.sqrt(len(own) / (height * width)) * (np.sqrt(height) + np.sqrt(width))
         for batch in range(spectrum.shape[1]):
-            if shrink_rank_one(own, spectrum, out, batch, p, cut + edge, tolerance):
+            limits = p, cut + edge, tolerance
+            if shrink_rank_one(own, spectrum, out, batch, limits, u[:height], v[:width], table):
                 continue
-            fill_with_mean(box, own, spectrum, batch)
-            gather(box, own, spectrum, batch)
+            box, inside = empty_batch(height, width), np.zeros((height, width), np.bool_)
+            fill_box(box, inside, own, spectrum, batch)
+            unknown = empty_batch(0, width)
             left, right = shrink_slices(box, unknown, p, cut + edge, tolerance, error_slope)
             expand(left, right, inside, box)
-            scatter(box, own, out, batch)
+            for n in range(len(own)):
+                store(out, own[n, 0], batch, load(box, own[n, 1], own[n, 2]))
 
 
 def shrink_regions(
@@ -93,14 +118,18 @@ def shrink_regions(
     regions that hold them are solved.
     """
     out = empty_rows(*spectrum.shape) if out is None else out
-    source, target, rows = in_batches(spectrum), in_batches(out), numbered(segments > 0)
-    boxes, slope = bounding_boxes(segments), error_slope or 2 - p
+    source, target, slope = in_batches(spectrum), in_batches(out), error_slope or 2 - p
+    boxes = np.zeros((int(segments.max()) + 1, 6), np.int64)
+    members = np.empty((np.count_nonzero(segments), 3), np.int32)
+    list_members(np.ascontiguousarray(segments, np.int32), boxes, members)
+    is_solved = boxes[:, 0] > boxes[:, 1]
     if wanted is not None:
-        boxes = boxes[np.isin(boxes[:, 0], segments.flat[wanted], kind="table")]
-    ends = np.flatnonzero(np.diff(np.cumsum(boxes[:, 1]) // TASK)) + 1
+        is_solved &= np.bincount(segments.take(wanted), minlength=len(boxes)) > 0
+    boxes = boxes[is_solved]
+    ends = np.flatnonzero(np.diff(np.cumsum(boxes[:, 0] - boxes[:, 1]) // TASK)) + 1
 
     def shrink(some: Array) -> None:
-        shrink_boxes(segments, rows, some, source, target, p, cut, noise, tolerance, slope)
+        shrink_boxes(some, members, source, target, p, cut, noise, tolerance, slope)
 
     run_each(thread_map, shrink, np.split(boxes, ends))
     return out

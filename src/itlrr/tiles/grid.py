@@ -108,5 +108,5 @@ def representatives(
 
 def flat_indices(flags: Array, window: Window, width: int) -> Array:
     """The flat indices of the pixels that are flagged in a window, in an image of this width."""
-    row, column = np.nonzero(flags)
-    return (row + window[0].start) * width + column + window[1].start
+    rows, columns = (np.arange(side.start, side.stop) for side in window)
+    return (rows[:, None] * width + columns)[flags]

@@ -66,7 +66,8 @@ class Tile:
     def sample(self, share: float) -> Array:
         """Rows of a share of the core's valid pixels, which do not depend on the tiling."""
         down, across = (np.arange(part.start, part.stop) for part in self.bounds.window)
-        chosen = (down[:, None] * LATTICE[0] + across * LATTICE[1]) % 1 < share
+        phases = down[:, None] * LATTICE[0] + across * LATTICE[1]
+        chosen = phases - np.floor(phases) < share
         return np.flatnonzero(chosen[self.survey.valid] & self.in_core)
 
     def key(self, name: str, inputs: Any) -> str:

@@ -9,6 +9,7 @@ from itlrr.core.data.cube import Array
 from itlrr.core.saving.archive import Field
 from itlrr.core.saving.parts import Sizes, pick
 from itlrr.learn.estimators.base import Estimator
+from itlrr.learn.estimators.fewer_centres import fewer_centres
 from itlrr.learn.estimators.views import View, source
 from itlrr.learn.thinning import fair_share, label_weights
 
@@ -58,6 +59,8 @@ class KernelRidge(Estimator, kind="ridge"):
             kernel = kernel_matrix(centres, centres)
             kernel[np.diag_indices(count)] += RIDGE / weights
             coefficients = solve_positive(kernel, targets)
+        if not self.in_fold:
+            centres, coefficients = fewer_centres(centres, coefficients.astype(np.float32))
         self.centres, self.coefficients = centres, np.ascontiguousarray(coefficients, np.float32)
         return self
 

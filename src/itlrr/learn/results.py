@@ -333,4 +333,4 @@ class Unmixing(Plottable):
 
 def _share_over_one(layer: Array) -> float:
     """In per cent of the valid pixels."""
-    return 100 * float(np.mean(layer[~np.isnan(layer)] > 1))
+    return 100 * float(np.count_nonzero(layer > 1) / np.sum(~np.isnan(layer)))

@@ -68,6 +68,10 @@ class Extractor(Part, found_in=("itlrr.methods",)):
         """The number of features, for spectra of so many bands."""
         raise NotImplementedError
 
+    def stored_bytes(self, bands: int) -> float:
+        """For each pixel, of its `Features.arrays`."""
+        return 4 * self.width(bands)
+
     def transform(self, tile: Tile, rows: Array, keep_regions: bool = False) -> Features:
         """The features at some rising `rows` of a tile. `keep_regions` helps a second call."""
         raise NotImplementedError

@@ -90,6 +90,9 @@ class Multiscale(Extractor, kind="multiscale"):
     def width(self, bands: int) -> int:
         return self.axes.shape[1]
 
+    def stored_bytes(self, bands: int) -> float:
+        return super().stored_bytes(bands) / self.scales.binning**2 + 4 * (self.scales.binning > 1)
+
     def transform(self, tile: Tile, rows: Array, keep_regions: bool = False) -> Features:
         """Each pair of blocks is projected as it is made, so that they never stand side by side."""
         from itlrr.solver.gathered import add_product, widened

@@ -24,7 +24,7 @@ from itlrr.tiles.workers import Call
 
 MAX_STORED = 2**32
 """Bytes of features that wait in the work folder between the fit and the map, so that the tiles
-with labels are not solved twice. It holds 16 megapixels of the blend's features."""
+with labels are not solved twice. It holds 16 megapixels of the blend's features, or 60 binned."""
 PixelFunction = Callable[[Samples, Job], Mapping[str, Array]]
 """From some pixels to named arrays, each with a value or a row of values for every pixel."""
 _FIELDS = ("features", "spectra", "pixels")
@@ -193,11 +193,8 @@ class ImageFeatures:
     def _store_on_disk(self, tiles: list[Bounds]) -> None:
         if isinstance(self.run.store, Folder) and self.extractor.is_slow:
             room = min(MAX_STORED, self.run.store.free_space() / 4)
-            size = (
-                4
-                * self.extractor.width(len(self.run.survey.usable))
-                * (self.run.layout.tile or 0) ** 2
-            )
+            each = self.extractor.stored_bytes(len(self.run.survey.usable))
+            size = each * (self.run.layout.tile or 0) ** 2
             stored = self._read.on_disk
             new = [tile.number for tile in tiles if tile.number not in stored]
             count = max(int(room // size) - len(stored), 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from itlrr.core.data.plottable import Plottable
 from itlrr.core.data.sampling_design import Design
 from itlrr.core.data.signal import Signal
-from itlrr.core.data.value_counts import survey_cube
+from itlrr.core.data.value_counts import strips, survey_cube
 from itlrr.errors import InputError, require
 
 if TYPE_CHECKING:
@@ -255,7 +256,20 @@ class ClassMap(Located):
 
 
 def present_classes(image: ClassMap) -> list[int]:
-    return np.unique(image.data[image.data > 0]).tolist()
+    return [label for label in count_classes(image.data) if label]
+
+
+def count_classes(data: Array) -> dict[int, int]:
+    """The pixels of each id that occurs, in rising order. A large map is never copied whole."""
+    counts = Counter[int]()
+    for strip in strips(data.shape):
+        if data.dtype == np.uint8:
+            tally = np.bincount(data[strip].ravel())
+            found = np.flatnonzero(tally), tally[tally > 0]
+        else:
+            found = np.unique(data[strip], return_counts=True)
+        counts.update(dict(zip(*(part.tolist() for part in found), strict=True)))
+    return dict(sorted(counts.items()))
 
 
 def from_clusters(labels: ClassMap) -> Array:
@@ -361,7 +375,7 @@ def as_integer_map(values: Any, what: str) -> Array:
 def as_mask(values: Any, shape: tuple[int, ...]) -> Array:
     plane = as_plane(values, "mask")
     check_grid(plane, shape, "mask")
-    return np.nan_to_num(plane) != 0
+    return plane if plane.dtype == bool else np.nan_to_num(plane) != 0
 
 
 def as_labels(labels: Any, shape: tuple[int, ...]) -> ClassMap:

@@ -62,6 +62,10 @@ class Source:
         shape = (len(rows), len(columns), self.shape[2])
         if rows and columns and max(rows.step, columns.step) > 1:
             window = self.read_spaced(rows, columns).astype(self.dtype, copy=False)
+        elif rows and columns and len(strips(shape)) == 1:
+            window = np.require(
+                self.read(as_slice(rows), as_slice(columns)), self.dtype, ["C", "O", "W", "E"]
+            )
         else:
             window = np.empty(shape, self.dtype)
             for part in strips(shape) if window.size else []:

@@ -60,8 +60,12 @@ def count_values(cube: Any) -> ValueCounts:
     infinite = 0
     for strip in strips(cube.shape):
         values = np.asarray(cube.data[strip])
-        has = ~cube.missing(values) & good & mask[strip, :, None]
-        present[strip] = np.count_nonzero(has, axis=2) if not has.all() else bands
+        if not (gaps := cube.missing(values)).any() and np.isfinite(values).all():
+            present[strip][mask[strip]] = good.sum()
+            filled |= good & mask[strip].any()
+            continue
+        has = ~gaps & good & mask[strip, :, None]
+        present[strip] = np.count_nonzero(has, axis=2)
         filled |= has.any(axis=(0, 1))
         if values.dtype.kind == "f":
             infinite += int(np.count_nonzero(np.isinf(values) & has))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itlrr.core.data.cube import Array, ClassMap, Cube, Located
+from itlrr.core.data.cube import Array, ClassMap, Cube, Located, count_classes
 from itlrr.core.data.ground import from_grid, reproject
 from itlrr.core.data.value_counts import strips
 from itlrr.io.common.bodies import body_of
@@ -31,9 +31,9 @@ class Areas(NamedTuple):
 
 def class_areas(image: ClassMap) -> Areas:
     """For every class of the map or its legend. A swath's hectares are those on its map grid."""
-    found, counts = np.unique(image.data[image.data > 0], return_counts=True)
-    ids = sorted({*found.tolist(), *image.names} - {0})
-    pixels = dict.fromkeys(ids, 0) | dict(zip(found.tolist(), counts.tolist(), strict=True))
+    counts = count_classes(image.data)
+    ids = sorted({*counts, *image.names} - {0})
+    pixels = {label: counts.get(label, 0) for label in ids}
     data, lookup = image.data, image.lookup
     if lookup is not None:
         data = np.where(lookup[:, :, 0] >= 0, data[lookup[:, :, 0], lookup[:, :, 1]], 0)

@@ -5,9 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
-from itlrr.core.data.cube import ClassMap
+from itlrr.core.data.cube import ClassMap, present_classes
 from itlrr.core.text.names import folded, letters
 from itlrr.io.common.base import Color
 from itlrr.io.common.palette import choose_colors
@@ -31,7 +29,7 @@ def hex_color(color: Color) -> str:
 
 def with_legend(image: ClassMap, classes: Iterable[int] | None = None) -> ClassMap:
     """The same map, with a name and a colour for every class."""
-    present = np.unique(image.data).tolist() if classes is None else classes
+    present = present_classes(image) if classes is None else classes
     labels = sorted({*map(int, present), *image.names} - {0})
     names = {label: image.name(label) for label in labels}
     return replace(image, names=names, colors=choose_colors(names, image.colors))

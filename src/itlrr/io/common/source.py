@@ -5,7 +5,7 @@ They hold no open file, so they can be shared between threads and sent to other 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,8 @@ from itlrr.io.common.base import explain_read_errors
 
 MAX_MAPPED = 2**26
 """Bytes of a file that one read holds in memory, beside what it returns."""
+CACHED = 2**15
+"""Values that are looked up at once, so that their indices stay in a core's cache."""
 HUGE_PAGE = 2**21
 """To read one byte, the system may map this many."""
 
@@ -95,6 +97,27 @@ class Scaled(Source):
 
     def read(self, rows: slice, columns: slice) -> Array:
         stored = np.asarray(self.stored[rows, columns])
+        if (table := self._table) is None:
+            return self._scale(stored)
+        values, codes = np.empty(stored.shape, self.dtype), stored.view(f"u{stored.itemsize}")
+        for part in chunks(len(stored), max(CACHED // max(stored[:1].size, 1), 1)):
+            table.take(codes[part], out=values[part], mode="wrap")
+        return values
+
+    @cached_property
+    def _table(self) -> Array | None:
+        """The value of every stored number, if those are few and mean the same in every band."""
+        kind, rules = np.dtype(self.stored.dtype), (self.gain, self.offset, *self.fills)
+        is_small = kind.kind in "iu" and kind.itemsize <= 2 and kind.isnative
+        if not is_small or self.blank is not None or any(np.ptp(rule) != 0 for rule in rules):
+            return None
+        numbers = np.arange(256**kind.itemsize).astype(kind)
+        gain, offset, *fills = (np.asarray(np.ravel(rule)[0]) for rule in rules)
+        return (
+            replace(self, gain=gain, offset=offset, fills=fills)._scale(numbers).astype(self.dtype)
+        )
+
+    def _scale(self, stored: Array) -> Array:
         values = stored * self.gain + self.offset
         with np.errstate(over="ignore"):
             for fill in self.fills:

@@ -16,12 +16,14 @@ from itlrr.io.common import metadata
 from itlrr.io.common.base import Color, Opened, Request, damaged, explain_read_errors
 from itlrr.io.common.gdal import crs_text, quiet_gdal
 from itlrr.io.common.source import calibrated
+from itlrr.io.common.unpacked import Unpacked
 from itlrr.io.common.wavelengths import named_wavelengths, nanometres
 from itlrr.io.containers.attribute_tables import read_attributes
 from itlrr.io.containers.envi_header import Header, canonical, envi_legend
 from itlrr.io.containers.tiff_pages import channel_names, open_pages
 
 MAX_PIXELS = 2**31
+LARGE = 512**2
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\0\0\0\x0cjP")
 
 
@@ -58,6 +60,16 @@ class Raster(Source):
         else:
             values = dataset.read(self.bands, window=window).transpose(1, 2, 0)
         return values[:: rows.step, :: columns.step]
+
+
+def raster_values(path: Path, dataset: Any, bands: list[int]) -> Source:
+    """A small image is read whole or in a few windows, and gains nothing by being `Unpacked`."""
+    stored = Raster(path, dataset, bands)
+    is_packed = dataset.driver.startswith("JP2") or "COMPRESSION" in dataset.tags(
+        ns="IMAGE_STRUCTURE"
+    )
+    is_large = dataset.height * dataset.width > LARGE
+    return Unpacked(stored, dataset.block_shapes[0]) if is_packed and is_large else stored
 
 
 def _by_block(indices: range, size: int) -> list[range]:
@@ -115,7 +127,7 @@ def _describe(path: Path, dataset: Any, stack: Source | None = None) -> Opened:
     ]
     alpha = [k for k in alpha if _is_alpha(path, dataset, k)]
     kept = [k for k in dataset.indexes if k not in alpha]
-    stored = Raster(path, dataset, kept) if stack is None else stack
+    stored = raster_values(path, dataset, kept) if stack is None else stack
     stored[-1, -1]  # A truncated file fails here, and not after an hour's work.
     place = location(dataset)
     if not place and (dataset.gcps[0] or dataset.rpcs):

@@ -33,7 +33,7 @@ class Enlarged(Source):
     def read(self, rows: slice, columns: slice) -> Array:
         down, across = self.rows[rows], self.columns[columns]
         window = self.stored[down[0] : down[-1] + 1, across[0] : across[-1] + 1]
-        return window[down - down[0]][:, across - across[0]]
+        return window.take(across - across[0], 1).take(down - down[0], 0)
 
 
 def pixel_size(cube: Cube) -> float:

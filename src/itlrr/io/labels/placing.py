@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itlrr.core.data.cube import Array, ClassMap, Cube, Located
+from itlrr.core.data.cube import Array, ClassMap, Cube, Located, count_classes
 from itlrr.core.data.ground import map_shape
 from itlrr.errors import InputError, notice
 from itlrr.io.common.bodies import EARTH, body_of
@@ -138,7 +138,7 @@ def sources_of(path: Path) -> tuple[Path, ...]:
 def check_placed(path: Path, found: Sequence[PlacedLabels]) -> None:
     """Refuse a file that falls on none of the images, and say what of it is left out."""
     scene = "the scene" if len(found) == 1 else "every image"
-    present = {label for part in found for label in np.unique(part.labels.data).tolist()}
+    present = {label for part in found for label in count_classes(part.labels.data)}
     inside = np.any([part.inside for part in found], axis=0)
     if not inside.any():
         raise InputError(

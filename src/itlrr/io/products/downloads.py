@@ -13,7 +13,7 @@ from itlrr.core.text.decoding import check_size
 from itlrr.io.common.base import damaged, explain_read_errors
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.source import calibrated
-from itlrr.io.containers.gdal import Raster, check_pixel_count, location
+from itlrr.io.containers.gdal import check_pixel_count, location, raster_values
 
 ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
 MAX_METADATA = 2**24
@@ -72,7 +72,7 @@ class Member(NamedTuple):
             rasterio.open(self._for_gdal) as dataset,
         ):
             check_pixel_count(self.path, dataset)
-            stored = Raster(self.path, dataset, list(dataset.indexes))
+            stored = raster_values(self.path, dataset, list(dataset.indexes))
             stored[-1, -1]  # A truncated file fails here, and not after an hour's work.
             scale = (dataset.scales, dataset.offsets) if scaled else (1, 0)
             return Cube(

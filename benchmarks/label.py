@@ -27,22 +27,24 @@ from labelling import Server, Tab, chromium
 CUBE, TRUTH = scene()
 ROUNDS = 12
 WINDOW = {"width": 1280, "height": 720}
-WATCH = """() => {
+WATCH = """(orPreview) => {
   const layer = document.getElementById("map-layer");
+  const before = layer.dataset.preview;
   window.delay = new Promise((resolve) => addEventListener("pointerup", ({ timeStamp }) => {
     const observer = new MutationObserver(() => {
-      if (layer.ariaBusy !== "false") return;
+      const now = layer.dataset.preview;
+      if (layer.ariaBusy !== "false" && !(orPreview && now && now !== before)) return;
       observer.disconnect();
       requestAnimationFrame(() => resolve((performance.now() - timeStamp) / 1000));
     });
-    observer.observe(layer, { attributeFilter: ["aria-busy"] });
+    observer.observe(layer, { attributeFilter: ["aria-busy", "data-preview"] });
   }, { once: true, capture: true }));
 }"""
 """The layer says that it is up to date as it is drawn. The next frame finds that on the screen."""
 
 
-def timed_stroke(tab, *pixels):
-    tab.page.evaluate(WATCH)
+def timed_stroke(tab, *pixels, or_preview=False):
+    tab.page.evaluate(WATCH, or_preview)
     tab.stroke(*pixels)
     return tab.page.evaluate("window.delay")
 
@@ -119,22 +121,31 @@ def large(browser, side=10_000, bands=10):
                 start = time.perf_counter()
 
             tab = Tab(browser.new_context(viewport=WINDOW), server.address)
-            tab.page.set_default_timeout(3600_000)
+            tab.page.set_default_timeout(600_000)
             report("From the command to the whole image, sharp")
+            tab.add_class("first")
+            tab.stroke((2000, 2000), (2000, 2300))
+            tab.add_class("second")
+            previews = [timed_stroke(tab, (5000, 2000), (5000, 2300), or_preview=True)]
+            report("Seen whole: the first preview", previews[0])
             server.wait_until_ready()
             report("Then, to the features")
-            tab.zoom(5000, 5000, 5)
-            for k in range(2):
-                tab.add_class(f"kind {k}")
-                seconds = timed_stroke(tab, (5000 + 30 * k, 5000), (5000 + 30 * k, 5010))
-            report("Zoomed in: the first map", seconds)
-            report("A further stroke", timed_stroke(tab, (4950, 4950), (4950, 4960)))
-            tab.press("f")
-            tab.wait_until_still()
+            previews.append(timed_stroke(tab, (7000, 7000), (7000, 7300), or_preview=True))
+            report("The preview of a further stroke", previews[1])
             tab.wait_for_map()
-            report("Zoomed out: the first map of all of it")
-            tab.find_image()
-            report("A further stroke", timed_stroke(tab, (2000, 2000), (2000, 2050)))
+            report("Then, to the map of all of it")
+            cube = np.load(f"{folder}/cube.npy", mmap_mode="r")
+            wanted = cube[on_screen(tab)].reshape(-1, bands).astype(np.float32)
+            labels = itlrr.read_labels(f"{folder}/cube-labels.gpkg", cube).data
+            spectra, classes = cube[labels > 0][None], labels[labels > 0][None]
+            theirs = min(timed(partial(forest, spectra, classes, wanted, n))[0] for n in (1, -1))
+            ratios = " and ".join(f"{seconds / theirs:.1f}" for seconds in previews)
+            report(f"A forest on those {len(wanted):,} pixels (previews: {ratios} times)", theirs)
+            report("A further stroke", timed_stroke(tab, (2000, 6000), (2000, 6050)))
+            tab.zoom(5000, 5000, 5)
+            tab.wait_for_map()
+            report("Zoomed in: the map")
+            report("A further stroke", timed_stroke(tab, (4950, 4950), (4950, 4960)))
             tab.page.click("#open-export")
             tab.export("Map", Path(folder))
             report("Exporting the map")

@@ -151,14 +151,26 @@ def class_spectra(space: Workspace, _: Fields) -> dict[str, Any]:
     return {"classes": classes, "range": space.usual_range()}
 
 
-def map_cells(space: Workspace, fields: Fields) -> bytes:
-    """For each cell that is answered: its classes, confidence in per cent, and unknown pixels."""
+def _read_cells(space: Workspace, fields: Fields) -> tuple[int, list[cells.Cell]]:
     image, step = read_image(space, fields), fields.integer("step", 1, MAX_STEP)
     size = count_pixels(image)
     places = (fields.integers(name, size, MAX_CELLS).tolist() for name in ("rows", "columns"))
-    wanted = [cells.Cell(step, row, column) for row, column in zip(*places, strict=False)]
+    return image.number, [cells.Cell(step, *place) for place in zip(*places, strict=False)]
+
+
+def preview(space: Workspace, fields: Fields) -> bytes:
+    """The classes of the first few cells."""
     now = space.store.now
-    mapped = space.live.map_cells(now.marks, image.number, wanted, fields.flag("unknown"))
+    ids, maps = space.preview.map_cells(space.usable(now.marks), *_read_cells(space, fields))
+    header = messages.revisions(now) | {"keys": messages.keys(now, ids)}
+    header["cells"] = [[cell.row, cell.column, *codes.shape] for cell, codes in maps.items()]
+    return messages.packed(header, *maps.values())
+
+
+def map_cells(space: Workspace, fields: Fields) -> bytes:
+    """For each cell that is answered: its classes, confidence in per cent, and unknown pixels."""
+    (image, wanted), now = _read_cells(space, fields), space.store.now
+    mapped = space.live.map_cells(now.marks, image, wanted, fields.flag("unknown"))
     header = messages.revisions(now) | messages.fit(mapped.fit, now)
     header["cells"] = [
         [cell.row, cell.column, *parts[0].shape] for cell, parts in mapped.cells.items()
@@ -241,6 +253,7 @@ ANSWERS: dict[str, Answer] = {
     "superpixels": superpixels,
     "spectrum": spectrum,
     "class-spectra": class_spectra,
+    "preview": preview,
     "map": map_cells,
     "next": next_pixels,
     "chances": chances,

@@ -52,9 +52,17 @@ class Spectra:
         return self.as_seen(image, np.array(self._read(image, [pixel])))[0]
 
     def of_classes(self, marks: ProjectMarks) -> dict[int, Spread]:
-        """For each class with a valid pixel. Only pixels that the last call lacked are read."""
-        if not marks:
-            return {}
+        """For each class with a valid pixel."""
+        (spectra, ids), spreads = self.sample(marks), {}
+        for label in np.unique(ids).tolist():
+            masked = np.ma.masked_invalid(spectra[ids == label])
+            spreads[label] = Spread(masked.mean(0).filled(np.nan), masked.std(0).filled(np.nan))
+        return spreads
+
+    def sample(self, marks: ProjectMarks) -> tuple[Array, Array]:
+        """Some valid spectra of each class, and their ids. Those of the last call are not read."""
+        if not any(len(own.pixels) for own in marks.values()):
+            return np.empty((0, self._bands)), np.empty(0, int)
         images = np.repeat([*marks], [len(own.pixels) for own in marks.values()])
         pixels, ids = (np.concatenate([own[k] for own in marks.values()]) for k in (0, 1))
         order = shuffle(pixels + (images << 40), 0)
@@ -70,11 +78,8 @@ class Spectra:
             spectra[images == image] = self.as_seen(image, np.array([*values.values()]))
             known |= values
         self._known, counts = known, np.count_nonzero(~np.isnan(spectra), axis=1)
-        spreads, is_valid = {}, 2 * counts >= max(counts.max(), 1)
-        for label in np.unique(ids[is_valid]).tolist():
-            masked = np.ma.masked_invalid(spectra[is_valid & (ids == label)])
-            spreads[label] = Spread(masked.mean(0).filled(np.nan), masked.std(0).filled(np.nan))
-        return spreads
+        is_valid = 2 * counts >= max(counts.max(), 1)
+        return spectra[is_valid], ids[is_valid]
 
     def _read(self, image: int, pixels: Sequence[int]) -> list[Array]:
         cube, blocks = self._cube(image), dict[tuple[int, int], list[int]]()

@@ -15,7 +15,7 @@ import numpy as np
 from itlrr.core.api.options import label_options, take
 from itlrr.core.api.types import FileName, is_path
 from itlrr.core.bands.dates import distinct_dates
-from itlrr.core.data.cube import Array, ClassMap, location
+from itlrr.core.data.cube import Array, ClassMap, Cube, location
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.runtime.threads import silent
 from itlrr.errors import Alert, InputError, listening, notice
@@ -31,6 +31,7 @@ from itlrr.labelling.live import Fit, LiveMap
 from itlrr.labelling.many_images import ManyImages
 from itlrr.labelling.one_image import OneImage
 from itlrr.labelling.overview import Overview
+from itlrr.labelling.preview import Preview
 from itlrr.labelling.project_exports import ProjectExports
 from itlrr.labelling.sessions import budget
 from itlrr.labelling.spectra import Spectra
@@ -54,19 +55,27 @@ class Workspace:
     live: LiveMap
     exports: Exports
     activity: Activity
+    n_jobs: int | None
     overview: Overview | None = None
     changes: ChangeLayer | None = None
     """A single image has neither."""
     library: SpectralLibrary | None = None
     """In the first image's bands."""
     spectra: Spectra = field(init=False)
+    preview: Preview = field(init=False)
     _some_spectra: Array | None = None
 
     def __post_init__(self) -> None:
         self.viewer = lru_cache(VIEWERS)(lambda image: Viewer(self.images.opened(image).cube))
         bands = self.first.cube.shape[2]
-        self.spectra = Spectra(
-            lambda image: self.images[image].cube, self.live.session.units, bands
+        session = self.live.session
+
+        def cube(image: int) -> Cube:
+            return self.images[image].cube
+
+        self.spectra = Spectra(cube, session.units, bands)
+        self.preview = Preview(
+            cube, self.spectra, self.usual_spectra, lambda: session.units_serial, self.n_jobs
         )
 
     @property
@@ -85,11 +94,15 @@ class Workspace:
     def usable(self, marks: ProjectMarks) -> ProjectMarks:
         return {k: own for k, own in marks.items() if not self.images[k].problem}
 
-    def usual_range(self) -> tuple[float, float]:
-        """The range that holds the values of nearly all of the first image's spectra."""
+    def usual_spectra(self) -> Array:
+        """Some from all over the first image, as the model sees them."""
         if self._some_spectra is None:
             self._some_spectra = self.viewer(self.first.number).some_spectra
-        values = self.spectra.as_seen(self.first.number, self._some_spectra)
+        return self.spectra.as_seen(self.first.number, self._some_spectra)
+
+    def usual_range(self) -> tuple[float, float]:
+        """The range that holds the values of nearly all of the first image's spectra."""
+        values = self.usual_spectra()
         values = values[:, ~np.isnan(values).all(axis=0)]
         ends = np.nanpercentile(values, (1, 99), axis=0) if values.size else np.array([0, 1])
         return float(ends.min()), float(ends.max())
@@ -208,13 +221,15 @@ def _assemble(
         live = LiveMap(session, activity)
         title = first.name if is_path(first.source) else first.stem.name
         exports = Exports(images, live, scratch / "export", method, options)
-        return Workspace(title, images, first, live, exports, activity)
+        return Workspace(title, images, first, live, exports, activity, options["n_jobs"])
     many = ManyImages(images, method, options, Path(options["work"] or scratch))
     live, title = LiveMap(many, activity), _common_folder(images)
     everything = ProjectExports(images, live, scratch / "export", method, options, many, title)
     overview = Overview(images, many, first.cube.shape[2])
     changes = ChangeLayer(images, everything.change)
-    return Workspace(title, images, first, live, everything, activity, overview, changes)
+    return Workspace(
+        title, images, first, live, everything, activity, options["n_jobs"], overview, changes
+    )
 
 
 def _common_folder(images: ProjectImages) -> str:

@@ -12,12 +12,15 @@ from itlrr.core.pixels.spectral_clusters import PIXELS
 from itlrr.core.runtime.threads import chunks
 from itlrr.core.steps.logarithm import find_knee, log_scale
 from itlrr.segment.guide import guide_axes
+from itlrr.tiles.grid import representatives
 from itlrr.tiles.run import Run, Task
 from itlrr.tiles.stage import Stage, concatenate
 from itlrr.tiles.tile import Tile
 
 SAMPLE = 2**15
 """Pixels that a projection is fitted to: forty for each column of the widest."""
+MAX_TILES = 128
+"""Of an image with more, so many stand for all, which spares most of a pass over it."""
 
 
 def sample_stages(
@@ -58,7 +61,11 @@ class SpectralStatistics(NamedTuple):
 
 
 def spectral_statistics(runs: Sequence[Run], log: bool = False) -> SpectralStatistics:
-    stages = sample_stages(runs, "spectra", "Measuring", _with_neighbours)
+    some = [
+        run.only([one for one, _ in representatives(run.tiles, run.valid, MAX_TILES)])
+        for run in runs
+    ]
+    stages = sample_stages(some, "spectra", "Measuring", _with_neighbours)
     spectra, pairs = concatenate(stages, "spectra"), concatenate(stages, "pairs")
     thread_map, knee = runs[0].job.thread_map, find_knee(spectra) if log else None
 

@@ -1,6 +1,7 @@
 /** The map of what is on the screen, cell by cell. A cell stays until a newer one replaces it. */
 
 import { askForArrays } from "./api.js";
+import { Preview } from "./preview.js";
 import { oneAtATime, Recent, Signal } from "./tasks.js";
 
 /** @import {Refusal} from "./api.js" */
@@ -18,7 +19,7 @@ import { oneAtATime, Recent, Signal } from "./tasks.js";
  * @property {number} serial Of the labels that it was made from.
  * @property {string[]} keys Of the classes.
  * @property {Uint8Array} classes Counted from 1 in `keys`. 0 is no data.
- * @property {Uint8Array} confidence In per cent.
+ * @property {Uint8Array | null} confidence In per cent. Null in a preview.
  * @property {Uint8Array | null} unknown 1 where a pixel is unlike every label. Null if not asked for.
  */
 /**
@@ -41,6 +42,8 @@ import { oneAtATime, Recent, Signal } from "./tasks.js";
 const FEW_PIXELS = 2 ** 17;
 const KEPT_CELLS = 2000;
 const RETRY = 3000;
+/** While a cell is on its way, one at up to this many times its step stands in. */
+export const COARSEST = 256;
 
 export class LiveMap {
   changed = new Signal();
@@ -69,7 +72,8 @@ export class LiveMap {
     this.viewport = viewport;
     this.editor = editor;
     this.sync = editor.sync;
-    this.update = oneAtATime(
+    this.preview = new Preview(this);
+    const updateMap = oneAtATime(
       () => this.#update(),
       (error) => {
         this.failure = [400, 500].includes(/** @type {Refusal} */ (error).status)
@@ -79,6 +83,10 @@ export class LiveMap {
         this.changed.emit();
       },
     );
+    this.update = () => {
+      this.preview.update();
+      updateMap();
+    };
     viewport.changed.on(this.update);
     this.sync.changed.on(this.update);
     overlay.changed.on(this.update);
@@ -109,11 +117,29 @@ export class LiveMap {
    * @param {number} top Any row of the image within the cell.
    * @param {number} left
    */
-  cell(step, top, left) {
+  key(step, top, left) {
     const size = this.side * step;
-    return this.#cells.get(
-      `${this.scene.key} ${step} ${Math.floor(top / size)} ${Math.floor(left / size)}`,
-    );
+    return `${this.scene.key} ${step} ${Math.floor(top / size)} ${Math.floor(left / size)}`;
+  }
+
+  /**
+   * @param {number} step
+   * @param {number} top As in `key`.
+   * @param {number} left
+   */
+  cell(step, top, left) {
+    return this.#cells.get(this.key(step, top, left));
+  }
+
+  /** The cells on the screen of which no map is at hand, however old or coarse. */
+  unmapped() {
+    const { step } = this;
+    const size = this.side * step;
+    return this.#squares().flatMap(({ row, column }) => {
+      for (let coarse = step; coarse <= COARSEST * step; coarse *= 2)
+        if (this.cell(coarse, row * size, column * size)) return [];
+      return [{ row, column, key: this.key(step, row * size, column * size) }];
+    });
   }
 
   /**
@@ -127,19 +153,21 @@ export class LiveMap {
     const k = ((row - cell.top) * cell.columns + column - cell.left) / cell.step;
     if (!cell.classes[k]) return null;
     const unknown = this.leavesUnknown && Boolean(cell.unknown?.[k]);
-    return { key: cell.keys[cell.classes[k] - 1], confidence: cell.confidence[k], unknown };
+    return { key: cell.keys[cell.classes[k] - 1], confidence: cell.confidence?.[k] ?? 0, unknown };
+  }
+
+  /** Those that are to be mapped, from the last stroke outwards. */
+  #squares() {
+    // The change takes the server long, and it would begin anew for every cell.
+    if (this.overlay.kind === "change") return [];
+    const { lastPixel } = this.editor;
+    const near = lastPixel === null ? undefined : this.viewport.centreOf(lastPixel);
+    return this.viewport.squares(this.side * this.step, near);
   }
 
   #outdated() {
-    // The change takes the server long, and it would begin anew for every cell.
-    if (this.overlay.kind === "change") return [];
-    const { step, side, viewport } = this;
-    const { lastPixel } = this.editor;
-    const squares = viewport.squares(
-      side * step,
-      lastPixel === null ? undefined : viewport.centreOf(lastPixel),
-    );
-    return squares.filter(({ row, column }) => {
+    const { step, side } = this;
+    return this.#squares().filter(({ row, column }) => {
       const cell = this.cell(step, row * side * step, column * side * step);
       if (!cell || (this.leavesUnknown && !cell.unknown)) return true;
       return cell.serial < this.sync.latest.pixelSerial;
@@ -150,7 +178,7 @@ export class LiveMap {
     const { sync, step, side } = this;
     // An edit on its way, or a view on its way, would outdate the answer at once.
     const early = !sync.status.ready || sync.problem || sync.unsent.length || this.viewport.goal;
-    if (early || performance.now() < this.#failedAt + RETRY) return;
+    if (early || this.preview.isDue || performance.now() < this.#failedAt + RETRY) return;
     const wanted = this.#outdated();
     if (this.fit.pixelSerial >= sync.latest.pixelSerial && !(this.fit.keys.length && wanted.length))
       return;

@@ -3,6 +3,7 @@
 import { channels, packColor, rendered } from "./canvases.js";
 import { input } from "./dom.js";
 import { Layer } from "./layer.js";
+import { COARSEST } from "./live-map.js";
 
 /** @import {Labels} from "./labels.js" */
 /** @import {Cell, LiveMap} from "./live-map.js" */
@@ -10,8 +11,6 @@ import { Layer } from "./layer.js";
 
 /** From no confidence to full. It gets lighter all the way, so colour-blind readers see it too. */
 export const RAMP = ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"];
-/** While a cell is on its way, one at up to this many times its step stands in. */
-const COARSEST = 256;
 /** Left blank, unknown ground would look like a grey class. */
 const UNKNOWN = packColor(0, 0, 0);
 
@@ -45,7 +44,8 @@ export function mapLayer(map, labels, viewport) {
     const colorAt = (/** @type {number} */ k) => {
       if (!classes[k]) return 0;
       if (unknown?.[k]) return UNKNOWN;
-      return shaded ? SHADES[confidence[k]] : colors[classes[k] - 1];
+      if (shaded) return confidence ? SHADES[confidence[k]] : 0;
+      return colors[classes[k] - 1];
     };
     const canvas = rendered(cell.columns, cell.rows, colorAt, drawing?.canvas);
     drawings.set(cell, { style, canvas });
@@ -72,7 +72,8 @@ export function mapLayer(map, labels, viewport) {
         );
       }
     }
-    return [...found, own].filter((cell) => cell !== undefined).sort((a, b) => a.serial - b.serial);
+    const maps = [...found, own].filter((cell) => cell !== undefined);
+    return maps.sort((a, b) => a.serial - b.serial);
   }
 
   const layer = new Layer("map-layer", viewport, () => {
@@ -80,9 +81,11 @@ export function mapLayer(map, labels, viewport) {
     const size = map.side * step;
     style = input("show-confidence").checked ? "confidence" : colorsOf(labels);
     style += map.leavesUnknown;
+    const unmapped = new Set(map.unmapped().map(({ key }) => key));
     for (const { row, column } of viewport.squares(size)) {
       const [top, left] = [row * size, column * size];
-      for (const cell of covering(step, top, left)) {
+      const under = unmapped.has(map.key(step, top, left)) && map.preview.over(top, left);
+      for (const cell of [...(under ? [under] : []), ...covering(step, top, left)]) {
         layer.put(canvasOf(cell), cell.step, cell.top, cell.left, {
           top,
           left,
@@ -92,6 +95,9 @@ export function mapLayer(map, labels, viewport) {
       }
     }
     layer.canvas.ariaBusy = String(!map.isCurrent);
+    // The serial number of the labels, once all of their preview is drawn.
+    const isPreviewed = map.preview.isShown && !map.preview.isDue;
+    layer.canvas.dataset.preview = isPreviewed ? String(map.sync.latest.pixelSerial) : "";
   });
 
   let colors = "";

@@ -96,7 +96,9 @@ function showProgress(map, isSlow) {
   } = map.sync.status;
   const bar = byId("working-bar", HTMLProgressElement);
   const counting = done < total && total > 1;
-  byId("working").hidden = !isSlow;
+  const { isShown } = map.preview;
+  byId("working").hidden = !(isSlow || isShown);
+  byId("previewing").hidden = !isShown;
   if (counting) Object.assign(bar, { max: total, value: done });
   else bar.removeAttribute("value");
   const tiles = map.unsolved
@@ -117,7 +119,7 @@ function showNotes(notes) {
  * @param {Labels} labels
  * @param {boolean} isSingle
  */
-function showEstimate({ fit: { estimate } }, labels, isSingle) {
+function showEstimate({ fit: { estimate }, preview }, labels, isSingle) {
   const stated = estimate?.coversMap ? estimate : null;
   const accuracy = stated?.newImages?.[0] ?? stated?.accuracy ?? null;
   const [low, high] = stated?.newImages?.slice(1) ?? stated?.interval ?? [0, 0];
@@ -141,7 +143,9 @@ function showEstimate({ fit: { estimate } }, labels, isSingle) {
   const sentences = [
     estimate?.interval && !stated && `Under half of ${image} can be tested.`,
     estimate?.interval && share && `${share}% of ${image} is unlike every label: U shows it.`,
-    advice(estimate, labels, isSingle),
+    !estimate && preview.isShown
+      ? "A preview has no estimate. That comes with the map."
+      : advice(estimate, labels, isSingle),
   ];
   setText("advice", sentences.filter(Boolean).join(" "));
 }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from itlrr.core.data.cube import Array, Cube, location
-from itlrr.core.data.lazy import Source
+from itlrr.core.data.lazy import Source, as_slice
 from itlrr.errors import InputError
 from itlrr.io.common.source import Scaled, calibrated
 from itlrr.io.common.streaming import FilledImage
@@ -22,6 +22,9 @@ class Joined(Source):
     def read(self, rows: slice, columns: slice) -> Array:
         return np.dstack([part[rows, columns] for part in self.parts])
 
+    def read_spaced(self, rows: range, columns: range) -> Array:
+        return self.read(as_slice(rows), as_slice(columns))
+
 
 class Enlarged(Source):
     """A coarser image on a finer grid: the row and the column of it under each of the grid's."""
@@ -31,9 +34,14 @@ class Enlarged(Source):
         self.shape, self.dtype = (len(rows), len(columns), stored.shape[2]), stored.dtype
 
     def read(self, rows: slice, columns: slice) -> Array:
-        down, across = self.rows[rows], self.columns[columns]
-        window = self.stored[down[0] : down[-1] + 1, across[0] : across[-1] + 1]
-        return window.take(across - across[0], 1).take(down - down[0], 0)
+        return self.read_spaced(range(rows.start, rows.stop), range(columns.start, columns.stop))
+
+    def read_spaced(self, rows: range, columns: range) -> Array:
+        down, across = self.rows[as_slice(rows)], self.columns[as_slice(columns)]
+        # The widest step that still meets every row, and every column, that is wanted.
+        a, b = (int(np.gcd.reduce(np.diff(one))) or 1 for one in (down, across))
+        window = self.stored[down[0] : down[-1] + 1 : a, across[0] : across[-1] + 1 : b]
+        return window.take((across - across[0]) // b, 1).take((down - down[0]) // a, 0)
 
 
 def pixel_size(cube: Cube) -> float:

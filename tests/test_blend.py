@@ -35,6 +35,7 @@ def test_the_regression_is_kernel_ridge_with_a_matern_kernel(rng):
 @pytest.mark.parametrize("centres", [(512, 1024), (170, 170)])
 def test_a_class_with_plenty_of_labels_counts_for_less(rng, centres, monkeypatch):
     monkeypatch.setattr(blend, "CENTRES", centres)
+    monkeypatch.setattr("itlrr.learn.estimators.fewer_centres.FEW", 215)
     labels = np.repeat([1, 2, 3], [5, 10, 200])
     x = rng.normal(labels[:, None], 1, (215, 2)).astype("f4")
     view, weights = View.fit("features", x), np.where(labels == 3, (200 / (2 * 10)) ** -1.3, 1)

@@ -14,6 +14,7 @@ from itlrr.learn.estimators._cholesky import solve_positive
 from itlrr.solver import batched, operators, pixelwise, products, single_step, subspace
 from itlrr.solver.folding import to_bands, to_planar, to_slices
 from itlrr.solver.fourier import in_batches, transform
+from itlrr.solver.gathered import add_product, widened
 from itlrr.solver.lanes import LANES
 from itlrr.solver.rank_one import shrink_rank_one
 from itlrr.solver.regions import bounding_boxes
@@ -90,7 +91,9 @@ def shrinks_within_twice_its_tolerance(columns, p, cut, error_slope=None):
     rng = np.random.default_rng(columns)
     a = random(rng, 45, columns) * 0.8 ** np.arange(columns) @ random(rng, columns, columns)
     unknown = batched.empty_batch(0, columns)
-    factors = subspace.shrink_slices(pack(a), unknown, p, cut, SVD_TOLERANCE, error_slope or 2 - p)
+    factors = subspace.shrink_slices(
+        pack(a), unknown, p, cut, SVD_TOLERANCE, error_slope or 2 - p, 0
+    )
     miss = np.linalg.norm(expanded(*factors) - shrunk(a, p, cut), axis=(1, 2))
     return (miss <= 0.5 * cut + 2e-3 * np.linalg.norm(a, axis=(1, 2))).all()
 
@@ -108,7 +111,7 @@ def test_shrink_slices_where_a_value_just_above_the_cut_converges_slowly():
 def test_shrink_slices_sees_what_is_orthogonal_to_its_start(rng):
     wave = np.outer(rng.normal(size=40), (-1) ** np.arange(30)) * np.ones((LANES, 1, 1))
     for a in (wave + 0j, wave + 5 + 0j):
-        factors = subspace.shrink_slices(pack(a), batched.empty_batch(0, 30), 0.5, 10, 0.25, 1)
+        factors = subspace.shrink_slices(pack(a), batched.empty_batch(0, 30), 0.5, 10, 0.25, 1, 0)
         assert np.allclose(expanded(*factors), shrunk(a, 0.5, 10), atol=0.01)
 
 
@@ -159,9 +162,10 @@ def test_the_single_step_shrinks_each_box_about_its_mean(rng, shape):
 )
 def test_the_rank_one_step_is_right_or_declines(rng, noise, cut, done):
     inside, x = rng.random((9, 7)) < 0.7, random(rng, 1, 1) + noise * random(rng, 9, 7)
-    own = np.where(inside, np.arange(63, dtype="i4").reshape(9, 7), np.int32(-1))
+    members = np.c_[np.flatnonzero(inside), np.argwhere(inside)].astype("i4", order="C")
+    scratch = (batched.empty_batch(length, 1) for length in (9, 7, 1))
     spectrum, out = pack(x).reshape(63, 1, -1), np.zeros((63, 1, 2 * LANES), "f4")
-    assert shrink_rank_one(own, spectrum, out, 0, 0.5, cut, 0.25) == done
+    assert shrink_rank_one(members, spectrum, out, 0, (0.5, float(cut), 0.25), *scratch) == done
     filled = np.where(inside, x, x[:, inside].mean(axis=1)[:, None, None])
     wanted = shrunk(filled, 0.5, cut) * inside * done
     assert np.allclose(unpack(out.reshape(9, 7, -1)), wanted, atol=2e-3)
@@ -272,3 +276,23 @@ def test_the_global_term_from_the_gram_matrix(rng):
     t = operators.global_term(low_rank)
     assert np.allclose(low_rank @ operators.inverse_root(low_rank.T @ low_rank), t)
     assert np.isclose(np.vdot(t, low_rank), np.linalg.norm(low_rank, "nuc"))
+
+
+@pytest.mark.parametrize("rank", [1, 2, 4])
+def test_a_limit_on_the_rank_keeps_the_largest_singular_values(rng, rank):
+    u, _, vh = np.linalg.svd(random(rng, 20, 12), full_matrices=False)
+    values = 1000 * 0.5 ** np.arange(12) * np.where(np.arange(12) < rank, 1, 0.1)
+    x, segments = (u * values) @ vh, np.ones((20, 12), "i4")
+    found = single_step.shrink_regions(pack(x).reshape(240, -1), segments, 0.5, 2, max_rank=rank)
+    found = unpack(found.reshape(20, 12, -1))
+    assert (np.linalg.matrix_rank(found, 0.01) == rank).all()
+    assert np.abs(found - shrunk((u * values)[..., :rank] @ vh[:, :rank], 0.5, 2)).max() < 0.5
+
+
+@pytest.mark.parametrize(("count", "width"), [(0, 3), (1, 1), (7, 16), (50, 70)])
+def test_a_product_of_some_rows_and_columns_is_added(rng, count, width):
+    x, matrix = rng.normal(size=(60, 9)).astype("f4"), rng.normal(size=(4, width))
+    rows, columns = rng.permutation(60)[:count], np.array([8, 0, 3, 4])
+    start = rng.normal(size=(count, width))
+    add_product(x, rows, columns, widened(matrix), out := widened(start))
+    assert np.allclose(out[:, :width], start + x[rows][:, columns] @ matrix, atol=1e-5)

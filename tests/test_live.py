@@ -17,6 +17,7 @@ from itlrr.labelling import cells, one_image, sessions, viewer
 from itlrr.labelling.activity import Activity
 from itlrr.labelling.command import Input, command_line, join_for_windows
 from itlrr.labelling.live import LiveMap
+from itlrr.labelling.preview import Preview
 from itlrr.labelling.spectra import Spectra
 from itlrr.methods.multiscale import Multiscale
 
@@ -109,6 +110,19 @@ def test_a_view_solves_only_its_tiles_a_few_at_a_time_and_once(monkeypatch):
         labels[5, 5], count = 1, len(solved)
         assert session.map_cells(marks_of(labels), 0, view).cells
         assert len(solved) == count
+
+
+def test_a_preview_is_of_the_spectra_alone_and_leaves_out_what_holds_no_data():
+    clean = make_scene(70, 90)[0].copy()
+    clean[:, :, 6], clean[::5, ::3, 9] = 0, np.nan
+    cube = itlrr.Cube(clean, bad_bands=np.arange(21) == 6, mask=MASK)
+    spectra = Spectra(lambda _: cube, lambda _: None, 21)
+    preview = Preview(lambda _: cube, spectra, lambda: clean[::9, 4], lambda: 0, 2)
+    ids, maps = preview.map_cells(marks_of(LABELS), 0, [cell := cells.Cell(2, 0, 0)])
+    assert np.array_equal(maps[cell] > 0, MASK[::2, ::2])
+    assert np.mean(np.array([0, *ids])[maps[cell]] == (3 * TRUTH * MASK)[::2, ::2]) > 0.97
+    for marks in ({}, marks_of(0 * LABELS), marks_of(LABELS * (LABELS == 12))):
+        assert preview.map_cells(marks, 0, [cell]) == ([], {})
 
 
 def test_next_is_what_suggest_gives_but_for_what_was_skipped():

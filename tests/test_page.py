@@ -460,3 +460,28 @@ def test_an_index_is_shown_with_its_scale_and_a_missing_band_is_explained(start)
     expect(page.locator("#index-scale")).to_be_hidden()
     tab.wait_for_image()
     assert np.array_equal(tab.shown("image-layer", *EVERY_PIXEL), usual)
+
+
+def test_a_large_view_gets_a_preview_that_says_so_and_then_the_map(start):
+    cube, truth = make_scene(1500, 1500, 4, noise=150)
+    scene = itlrr.Cube(cube, crs=CRS, transform=GRID)
+    tab, badge = start(scene=scene), "Preview, from each pixel's spectrum alone."
+    tab.page.set_default_timeout(120_000)
+    release = tab.hold("map")
+    for name, corner in (("a", (100, 100)), ("b", (1300, 100))):
+        tab.add_class(name)
+        tab.stroke(corner, np.add(corner, (40, 200)))
+    tab.page.wait_for_function("document.getElementById('map-layer').dataset.preview")
+    expect(tab.page.get_by_text(badge)).to_be_visible()
+    labels, places = saved(tab, scene), tuple(np.mgrid[2:1500:12, 2:600:12])
+    wanted = colours(itlrr.ClassMap(np.minimum(truth, 2), colors=labels.colors))[places]
+    assert (tab.shown("map-layer", *places) == wanted).all(axis=2).mean() > 0.8
+
+    tab.page.click("#open-export")
+    whole = itlrr.classify(scene, labels).map
+    assert np.array_equal(itlrr.read_labels(tab.export("Map", Path())).data, whole.data)
+    tab.press("Escape")
+    release()
+    tab.wait_for_map()
+    expect(tab.page.get_by_text(badge)).to_be_hidden()
+    assert (tab.shown("map-layer", *places) == colours(whole)[places]).all(axis=2).mean() > 0.99

@@ -77,7 +77,7 @@ def test_the_page_the_export_and_the_commands_give_the_same(cli, options):
     Path("my scans").mkdir()
     rng = np.random.default_rng(0)
     for k in range(6):
-        noisy = (scan(k)[0] + rng.normal(0, 0.06, CUBE.shape)) * (0.6 if k == 3 else 1)
+        noisy = (scan(k)[0] + rng.normal(0, 0.08, CUBE.shape)) * (0.6 if k == 3 else 1)
         itlrr.write(f"my scans/day{k}.hdr", (100 + 3000 * noisy).astype(np.float32))
     itlrr.write("my scans/panel.hdr", 3100 + rng.normal(0, 1, CUBE.shape))
     Path("my scans/day5.img").write_bytes(b"cut short")

@@ -106,6 +106,7 @@ def test_a_bad_request_gets_a_message_and_changes_nothing(client):
         ("picture", {"bands": [0, 1, 21]}),
         ("picture", {"step": 1, "side": 10**6, "top": 0, "left": 0}),
         ("map", {"step": 1, "rows": [5], "columns": [0]}),
+        ("preview", {"step": 0, "rows": [0], "columns": [0]}),
         ("spectrum", {"pixel": TRUTH.size}),
         ("command", {"kind": "map", "format": "/../x.tif", "minConfidence": 0, "minArea": ""}),
     ]:

@@ -184,10 +184,10 @@ def test_tiles_are_kept_within_the_budget_and_the_map_is_the_same(monkeypatch, s
     monkeypatch.setattr("itlrr.model.features.MAX_STORED", 0)
     cube, truth = make_scene(200, 200, 12)
     labels = few_labels(truth, 0.002)
-    wanted = itlrr.classify(cube, labels, tile=20)
+    wanted = itlrr.classify(cube, labels, tile=20, binning=1)
     tracemalloc.start()
     try:
-        session = itlrr.Session(cube, tile=20, memory="10MB")
+        session = itlrr.Session(cube, tile=20, memory="10MB", binning=1)
         session.classify(labels)
         gc.collect()
         # Arrays only: Python's own table of names grows by megabytes at unforeseeable times.

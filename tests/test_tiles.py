@@ -161,9 +161,9 @@ print((result.map.data == truth).mean() > 0.98, ports)
     assert python("-c", code, cwd=Path(__file__).parent).stdout.strip() == "True []"
 
 
-@pytest.mark.parametrize(("room", "stored"), [(2**32, 7), (3 * 4 * 64 * 20**2, 3)])
+@pytest.mark.parametrize(("room", "stored"), [(2**32, 7), (3 * (64 + 4) * 20**2, 3)])
 def test_classify_keeps_the_map_and_only_some_features(tmp_path, monkeypatch, room, stored):
-    """Of 36 tiles, six stand for all, and one more holds labels. There are 64 features."""
+    """Of 36 tiles, six stand for all, and one more holds labels. Four pixels share 64 features."""
     monkeypatch.setattr("itlrr.model.features.MAX_STORED", room)
     cube, truth = make_scene(120, 120, 12)
     labels, totals, sizes = np.zeros_like(truth), {}, {}
@@ -180,7 +180,7 @@ def test_classify_keeps_the_map_and_only_some_features(tmp_path, monkeypatch, ro
     assert totals["Solving at the labels (tiles)"] == 7
     assert totals["Classifying (tiles)"] == 36
     assert 0 < sum(sizes["map"]) < 16 * truth.size
-    assert len(sizes["features"]) == stored
+    assert len(sizes["features"]) == 2 * stored, "the features, and each pixel's bin"
 
 
 def test_features_do_not_depend_on_where_the_labels_lie():
@@ -420,7 +420,7 @@ def test_no_tile_is_solved_twice(side, tile, most, monkeypatch):
     solved, shrink = [], single_step.shrink_regions
 
     def count(spectrum, segments, *arguments, **options):
-        solved.append(segments.shape)
+        solved.append(np.multiply(segments.shape, 2))  # in pixels, from bins
         return shrink(spectrum, segments, *arguments, **options)
 
     monkeypatch.setattr(single_step, "shrink_regions", count)

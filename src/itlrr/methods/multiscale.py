@@ -19,7 +19,7 @@ from itlrr.core.saving.archive import Field
 from itlrr.core.saving.parts import Sizes, pick
 from itlrr.errors import InputError, check_integer, check_number
 from itlrr.methods.base import Extractor, Features
-from itlrr.methods.scales import MAX_BINNING, Scales, Solved
+from itlrr.methods.scales import MAX_BINNING, MAX_RANK, Scales, Solved
 from itlrr.methods.statistics import sample_stages, spectral_statistics
 from itlrr.segment.entropy_rate import BALANCE, SIGMA
 from itlrr.segment.guide import guide_axes, smooth_axes
@@ -56,7 +56,7 @@ LIGHT = {
     "region_sizes": (2400, 800, 270, 90),
     "binning": "auto",
     "shared_size": 16,
-    "contrast": 0.018,
+    "max_rank": 4,
     "slices": 16,
     "components": 64,
     "log": True,
@@ -139,13 +139,13 @@ def multiscale(
     slices: int = SLICES,
     log: bool = False,
     binning: int | str = 1,
-    contrast: float = 0,
+    max_rank: int = 0,
 ) -> Multiscale:
     raw_weight = check_number("raw_weight", raw_weight, 0, 1e6)
     components = check_integer("components", components)
     sizes, slices = _check_sizes(region_sizes), check_integer("slices", slices)
     shared_size = check_integer("shared_size", shared_size)
-    contrast = check_number("contrast", contrast, 0, 1)
+    max_rank = check_integer("max_rank", max_rank, 0)
     if not (isinstance(binning, str) and binning == "auto"):
         binning = _check_binning(binning)
     plain, knee, moments, scatter, grey = spectral_statistics(runs, log)
@@ -159,8 +159,8 @@ def multiscale(
         slices=slices,
         together=LANES,
         p=P,
-        cut=contrast or CUT / side,
-        cut_growth=0.5 if contrast else 0,
+        cut=CUT / side,
+        max_rank=min(max_rank, MAX_RANK),
         tolerance=SVD_TOLERANCE,
         error_slope=2 - P,
         portable=True,

@@ -19,7 +19,7 @@ from itlrr.solver.fourier import Transform, transform
 from itlrr.solver.lanes import empty_rows
 from itlrr.tiles.tile import Tile
 
-MAX_BINNING = 8
+MAX_BINNING, MAX_RANK = 8, 2**16
 MAX_ROUNDS = 32
 """Each at least halves the number of seeds."""
 
@@ -56,8 +56,8 @@ class Scales:
     """How many slices share their iterations. That moves the SVD's small error, and so the map."""
     p: float
     cut: float
-    cut_growth: float
-    """At each size the cut is `cut` x the bins per region to this power."""
+    max_rank: int
+    """The most singular values that a slice of a box keeps, or 0 for no limit."""
     tolerance: float
     error_slope: float
     """In the SVD's estimate of its own error, as in `solver.subspace.weigh`."""
@@ -92,7 +92,7 @@ class Scales:
         }
         return Scales(
             region_sizes=sizes,
-            cut_growth=entry["cut_growth"].number(0, 1),
+            max_rank=entry["max_rank"].integer(0, MAX_RANK),
             error_slope=entry["error_slope"].number(1, 2),
             portable=entry["portable"].flag(),
             p=entry["p"].number(POSITIVE[0], 1),
@@ -109,10 +109,6 @@ class Scales:
         return transform(len(self.mean), limit=self.slices)
 
     @property
-    def binned_sizes(self) -> tuple[float, ...]:
-        return tuple(size / self.binning**2 for size in self.region_sizes)
-
-    @property
     def width(self) -> int:
         """The number of columns of all blocks."""
         return 2 * len(self.region_sizes) * len(self.dft.columns) + self.raw.shape[1]
@@ -125,8 +121,9 @@ class Scales:
             valid, means, bins = bin_pixels(log_scale(spectra[:], knee), valid, self.binning)
             spectra, knee = CompactRows(means), None
         scores, spectrum, raw = self._project(spectra, knee, tile.job.thread_map)
+        sizes = tuple(size / self.binning**2 for size in self.region_sizes)
         segmenter = Segmenter(
-            self.binned_sizes,
+            sizes,
             self.seed_rounds,
             self.shared_size,
             self.sigma,
@@ -180,11 +177,11 @@ class Scales:
             thread_map=thread_map,
             tolerance=self.tolerance,
             error_slope=self.error_slope,
+            max_rank=self.max_rank,
         )
-        for done, (both, size) in enumerate(zip(segments, self.binned_sizes, strict=True), 1):
-            cut = self.cut * size**self.cut_growth
+        for done, both in enumerate(segments, 1):
             for regions, out in zip(both, np.hsplit(pair, 2), strict=True):
-                shrink(spectrum, regions, self.p, cut, out=out, wanted=wanted)
+                shrink(spectrum, regions, self.p, self.cut, out=out, wanted=wanted)
             progress(title, done, len(segments))
             yield pair
 

@@ -64,7 +64,7 @@ def fill_box(box: Array, inside: Array, members: Array, spectrum: Array, batch: 
         inside[members[k, 1], members[k, 2]] = True
 
 
-@kernel(f"void(i8[:, ::1], {MEMBERS}, {BATCH}, {BATCH}, f8, f8, f8, f8, f8)")
+@kernel(f"void(i8[:, ::1], {MEMBERS}, {BATCH}, {BATCH}, f8, f8, f8, f8, f8, i8)")
 def shrink_boxes(
     boxes: Array,
     members: Array,
@@ -75,6 +75,7 @@ def shrink_boxes(
     noise: float,
     tolerance: float,
     error_slope: float,
+    max_rank: int,
 ) -> None:
     """out <- shrink(spectrum inside, its mean outside), on the pixels of each box's region."""
     longest = 0
@@ -92,7 +93,9 @@ def shrink_boxes(
             box, inside = empty_batch(height, width), np.zeros((height, width), np.bool_)
             fill_box(box, inside, own, spectrum, batch)
             unknown = empty_batch(0, width)
-            left, right = shrink_slices(box, unknown, p, cut + edge, tolerance, error_slope)
+            left, right = shrink_slices(
+                box, unknown, p, cut + edge, tolerance, error_slope, max_rank
+            )
             expand(left, right, inside, box)
             for n in range(len(own)):
                 store(out, own[n, 0], batch, load(box, own[n, 1], own[n, 2]))
@@ -109,13 +112,14 @@ def shrink_regions(
     wanted: Array | None = None,
     tolerance: float = SVD_TOLERANCE,
     error_slope: float | None = None,
+    max_rank: int = 0,
 ) -> Array:
     """The low-rank part of each region, for slices laid out as in `fourier`.
 
     The complement of a region starts at its mean spectrum. From zero, the outline of the mask
     would itself cost rank. In each box the cut is raised by the largest singular value that
     entries of deviation `noise` would give. With `wanted` flat indices of the image, only the
-    regions that hold them are solved.
+    regions that hold them are solved. `max_rank` is that of `shrink_slices`.
     """
     out = empty_rows(*spectrum.shape) if out is None else out
     source, target, slope = in_batches(spectrum), in_batches(out), error_slope or 2 - p
@@ -129,7 +133,7 @@ def shrink_regions(
     ends = np.flatnonzero(np.diff(np.cumsum(boxes[:, 0] - boxes[:, 1]) // TASK)) + 1
 
     def shrink(some: Array) -> None:
-        shrink_boxes(some, members, source, target, p, cut, noise, tolerance, slope)
+        shrink_boxes(some, members, source, target, p, cut, noise, tolerance, slope, max_rank)
 
     run_each(thread_map, shrink, np.split(boxes, ends))
     return out

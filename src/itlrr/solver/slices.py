@@ -69,7 +69,7 @@ def update_box(
             for j in range(columns):
                 store(right, i, j, (splat(1.0 if i == j else 0.0), splat(0.0)))
     else:
-        left, right = shrink_slices(box, right, p, cut, tolerance, 2 - p)
+        left, right = shrink_slices(box, right, p, cut, tolerance, 2 - p, 0)
         expand(left, right, inside, box)
     scatter(box, own, spectrum, batch)
     return left, right

@@ -68,13 +68,20 @@ def weigh(table: Array, p: float, cut: float, error_slope: float) -> float:
 
 @force_inline
 def shrink_slices(
-    a: Array, known: Array, p: float, cut: float, tolerance: float, error_slope: float
+    a: Array,
+    known: Array,
+    p: float,
+    cut: float,
+    tolerance: float,
+    error_slope: float,
+    max_rank: int,
 ) -> tuple[Array, Array]:
     """Shrink the singular values of each slice, starting from `known` right singular vectors.
 
     Slices are tall. Returns `left` and `right` with shrink(a) = left^T conj(right[:len(left)]).
     The further rows of `right` are the guard directions, for the next call. The estimated error
-    is at most `tolerance` times the cut.
+    is at most `tolerance` times the cut. With a `max_rank` other than 0, no error is estimated:
+    so many directions get two passes, which bounds the time however rough the slices are.
     """
     rows, columns = a.shape[:2]
     total = splat(0.0)
@@ -83,7 +90,7 @@ def shrink_slices(
     if not any_greater(sqrt(total), splat(cut)):
         return empty_batch(0, rows), empty_batch(0, columns)
 
-    width = min(columns, max(len(known), 1))
+    width = min(columns, max(len(known), max_rank, 1))
     right = known
     for attempt in range(MAX_PASSES):
         basis = starting_basis(right, width)
@@ -116,7 +123,10 @@ def shrink_slices(
         rank = width
         while rank and not any_greater(load(table, rank - 1, 0)[0], splat(0.0)):
             rank -= 1
-        if width == columns or attempt == MAX_PASSES - 1:
+        if max_rank:
+            if attempt or width == columns:
+                break
+        elif width == columns or attempt == MAX_PASSES - 1:
             if attempt or len(known) == columns:
                 break
         elif not any_greater(tail, splat(cut**2)):

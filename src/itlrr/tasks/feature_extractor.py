@@ -56,8 +56,8 @@ class FeatureExtractor(BaseEstimator):
         log: For "multiscale": take the spectra on a log scale.
         binning: For "multiscale": the side of the squares of pixels that share their features,
             or "auto" for 2 with up to 20 bands.
-        contrast: For "multiscale": a pattern within a region is removed if it is fainter than this
-            share of the image's level. With 0, larger regions keep fainter patterns.
+        max_rank: For "multiscale": the highest rank of a region's slices, or 0 for no limit. A
+            limit bounds the time on rough ground.
         bands: The bands to fit to: text such as "1-100" (from 1) or "400-1300nm", or indices
             from 0. `transform` finds them again by wavelength, or else by position.
         memory: The budget, in bytes or such as "4GB". The default is most of what is free. A job
@@ -86,7 +86,7 @@ class FeatureExtractor(BaseEstimator):
         slices: int = SLICES,
         log: bool = False,
         binning: int | str = 1,
-        contrast: float = 0,
+        max_rank: int = 0,
         bands: BandsLike | None = None,
         memory: str | float | None = None,
         tile: int | None = None,
@@ -97,7 +97,7 @@ class FeatureExtractor(BaseEstimator):
     ) -> None:
         self.method, self.components, self.raw_weight = method, components, raw_weight
         self.region_sizes, self.shared_size = region_sizes, shared_size
-        self.slices, self.log, self.binning, self.contrast = slices, log, binning, contrast
+        self.slices, self.log, self.binning, self.max_rank = slices, log, binning, max_rank
         self.bands, self.memory, self.tile, self.scheduler = bands, memory, tile, scheduler
         self.work, self.n_jobs, self.progress = work, n_jobs, progress
 

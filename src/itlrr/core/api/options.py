@@ -200,7 +200,7 @@ class MethodParameters(TypedDict, total=False):
     slices: int | str
     log: bool
     binning: int | str
-    contrast: float
+    max_rank: int
     segments: int | MapLike | None
     p: float
     alpha: float

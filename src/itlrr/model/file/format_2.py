@@ -15,7 +15,7 @@ from itlrr.core.saving.parts import Sizes
 from itlrr.core.steps.calibration import Calibration
 from itlrr.learn.novelty import NoveltyView
 
-FEATURES = {"portable": False, "error_slope": 1, "seed_rounds": 0, "binning": 1, "cut_growth": 0}
+FEATURES = {"portable": False, "error_slope": 1, "seed_rounds": 0, "binning": 1, "max_rank": 0}
 ACCURACY = ("scores", "position", "validation", "left_out", "weights")
 OLD_NAMES = {
     "steps.1": "bands.statistics",

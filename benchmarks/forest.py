@@ -1,9 +1,9 @@
 """Whole processes against scikit-learn's random forest. Run nothing else meanwhile.
 
-python benchmarks/forest.py [classify] [ten_bands] [budget] [predict] [growth] [train]
+python benchmarks/forest.py [classify] [ten_bands] [real] [budget] [predict] [growth] [train]
 
-The scene is Indian Pines with 10% of its labels, and its mirror images. Both sides read the same
-.npy files and write a map. They take turns, so that a slow spell of the machine hits both.
+But for `real`, the scene is Indian Pines with 10% of its labels, and its mirror images. Both sides
+read the same .npy files and write a map. They take turns, so that a slow spell hits both.
 """
 
 import numpy as np
@@ -12,6 +12,12 @@ from common import header, measure, mirrored, row, run_sections, scene, tenth_of
 CUBE, LABELS = scene()
 TRAINING = tenth_of(LABELS)
 SIDE, REPEATS = 1000, 3
+REAL = {
+    "amazon_sentinel2": (2400, [1, 2, 3, 4, 5, 6, 7, 8, 10, 11]),
+    "slovenia_date3": (2400, [1, 2, 3, 4, 5, 6, 7, 8, 11, 12]),
+    "enmap_potsdam": (SIDE, slice(None)),
+}
+"""Each scene's side and bands. Those of Sentinel-2 are its ten of 10 and 20 m."""
 FOREST = """
 import sys, joblib, numpy
 from sklearn.ensemble import RandomForestClassifier
@@ -59,11 +65,12 @@ def table(title):
     header(title, "itlrr, s", "Forest, s", "Ratio", "Peak GB, itlrr / forest", "OA, itlrr / forest")
 
 
-def compare(folder, title, labels, ours, theirs, repeats=REPEATS):
+def compare(folder, title, labels, ours, theirs, repeats=REPEATS, truth=None):
     (first, held), (second, other) = race(folder, ours, theirs, repeats=repeats)
-    truth = mirrored(LABELS, labels.shape)
-    # A mirror image of a training pixel tests nothing.
-    test = (truth > 0) & (mirrored(TRAINING, labels.shape) == 0)
+    if truth is None:
+        # A mirror image of a training pixel tests nothing.
+        truth = mirrored(LABELS * (TRAINING == 0), labels.shape)
+    test = (truth > 0) & (labels == 0)
     right = (np.load(folder / f"{name}.npy")[test] == truth[test] for name in ("ours", "theirs"))
     times = f"{first:.1f}", f"{second:.1f}", f"{first / second:.2f}"
     row(
@@ -92,6 +99,28 @@ def ten_bands(folder):
     labels = prepare(folder, 3000, "spread out", cube)
     title = f"3000 x 3000, {np.count_nonzero(labels):,} labels spread out"
     compare(folder, title, labels, CLASSIFY, ("-c", FOREST))
+
+
+def prepare_real(folder, name):
+    """A scene and its mirror images, with 1,000 of their labels. Returns the truth and those."""
+    side, bands = REAL[name]
+    cube, truth = scene(name)
+    cube = cube[:, :, bands] * (1e4 if cube.max() < 10 else 1)
+    np.save(
+        folder / "cube.npy", np.ascontiguousarray(mirrored(cube.round().astype("i2"), (side, side)))
+    )
+    labels = (truth := mirrored(truth, (side, side))).copy()
+    labels.flat[np.random.default_rng(0).permutation(np.flatnonzero(labels))[1000:]] = 0
+    np.save(folder / "labels.npy", labels)
+    return truth, labels
+
+
+def real(folder):
+    """With few and distinct classes the forest's trees are shallow, and it is quick."""
+    table("`classify`, other scenes")
+    for name, (side, _) in REAL.items():
+        truth, labels = prepare_real(folder, name)
+        compare(folder, f"{name}, {side} x {side}", labels, CLASSIFY, ("-c", FOREST), truth=truth)
 
 
 def budget(folder):
@@ -148,4 +177,4 @@ def train(folder):
 
 
 if __name__ == "__main__":
-    run_sections(classify, ten_bands, budget, predict, growth, train)
+    run_sections(classify, ten_bands, real, budget, predict, growth, train)

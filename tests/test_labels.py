@@ -182,3 +182,11 @@ def test_a_polygon_that_the_grid_cuts_up_stays_one(tmp_path):
     assert labels.data[0].tolist() == [1, 1, 1, 0, 0, 1, 1, 1]
     assert itlrr.classify(CUBE, labels, "raw").validation.polygons == {1: 3, 2: 1}
     assert itlrr.classify(CUBE, labels.data, "raw").validation.polygons == {1: 4, 2: 1}
+
+
+@pytest.mark.parametrize(("largest", "size"), [(255, 1), (256, 2), (70_000, 8)])
+def test_a_raster_of_floats_gives_small_integers(tmp_path, monkeypatch, largest, size):
+    monkeypatch.setattr("itlrr.core.data.value_counts.STRIP_VALUES", 3)
+    np.save(tmp_path / "l.npy", np.array([[0, 1, np.nan], [0, 0, 0], [2, 0, largest]], "f4"))
+    found = itlrr.read_labels(tmp_path / "l.npy").data
+    assert (found.tolist(), found.itemsize) == ([[0, 1, 0], [0, 0, 0], [2, 0, largest]], size)

@@ -471,7 +471,7 @@ def test_a_large_view_gets_a_preview_that_says_so_and_then_the_map(start):
     for name, corner in (("a", (100, 100)), ("b", (1300, 100))):
         tab.add_class(name)
         tab.stroke(corner, np.add(corner, (40, 200)))
-    tab.page.wait_for_function("document.getElementById('map-layer').dataset.preview")
+    tab.page.wait_for_selector('#map-layer[data-preview]:not([data-preview=""])', state="attached")
     expect(tab.page.get_by_text(badge)).to_be_visible()
     labels, places = saved(tab, scene), tuple(np.mgrid[2:1500:12, 2:600:12])
     wanted = colours(itlrr.ClassMap(np.minimum(truth, 2), colors=labels.colors))[places]
@@ -479,7 +479,8 @@ def test_a_large_view_gets_a_preview_that_says_so_and_then_the_map(start):
 
     tab.page.click("#open-export")
     whole = itlrr.classify(scene, labels).map
-    assert np.array_equal(itlrr.read_labels(tab.export("Map", Path())).data, whole.data)
+    with zipfile.ZipFile(tab.export("Map", Path())) as archive:
+        assert np.array_equal(itlrr.read_labels(archive.extract("scene-map.tif")).data, whole.data)
     tab.press("Escape")
     release()
     tab.wait_for_map()

@@ -9,7 +9,7 @@ from helpers import few_labels, make_scene
 from scipy.spatial.distance import cdist
 
 import itlrr
-from itlrr.learn.novelty import _nearest
+from itlrr.learn.estimators.nearest import nearest_distances
 
 CUBE, TRUTH = make_scene(60, 70, noise=150)
 NEW = TRUTH == 4
@@ -25,7 +25,9 @@ def squares(*corners):
 
 def test_the_distances_are_scipys(rng):
     sets, points = rng.normal(size=(3, 5, 7)).astype("f4"), rng.normal(size=(40, 7)).astype("f4")
-    assert np.allclose(_nearest(sets, points), [cdist(one, points).min(0) for one in sets], 1e-4)
+    assert np.allclose(
+        nearest_distances(sets, points), [cdist(one, points).min(0) for one in sets], 1e-4
+    )
 
 
 @pytest.mark.parametrize(

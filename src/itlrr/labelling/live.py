@@ -66,7 +66,7 @@ class LiveMap:
         import scipy.cluster.hierarchy  # noqa: F401
 
         import itlrr.learn.estimators._cholesky
-        import itlrr.learn.estimators.matern  # noqa: F401
+        import itlrr.learn.estimators.nearest  # noqa: F401
 
         with self.working():
             self.session.prepare()

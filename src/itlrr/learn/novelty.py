@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.core.runtime.threads import chunks
 from itlrr.core.saving.archive import Field
 from itlrr.core.saving.parts import Part, Sizes
 from itlrr.learn.estimators.views import View, source
@@ -30,8 +29,6 @@ FLOOR = 1e-3
 
 A model's file does not hold it, so it must not change (docs/model-file.md).
 """
-CHUNK = 1024
-"""Pixels whose distances are held at once."""
 SHARE, MARGIN = 7 / 8, 1.5
 """The limit lies above this share of the held-out pixels, and this many times above their median.
 
@@ -67,28 +64,17 @@ class NoveltyView:
         return NoveltyView(view, entry["weight"].number(0, 1), labelled, random)
 
     def log_ratio(self, samples: Samples, crowding: float) -> Array:
-        def ratio(points: Array) -> Array:
+        from itlrr.learn.estimators.nearest import nearest_distances
+
+        def ratio(values: Array) -> Array:
+            points = self.view.transform_with_rest(values)
             to_labels, to_scene = (
-                np.log(_nearest(sets, points).mean(axis=0) + FLOOR)
+                np.log(nearest_distances(sets, points).mean(axis=0) + FLOOR)
                 for sets in (self.labelled[None], self.random)
             )
             return to_labels - crowding * to_scene
 
-        def in_chunks(values: Array) -> Array:
-            points = self.view.transform_with_rest(values)
-            return np.concatenate([ratio(points[part]) for part in chunks(len(points), CHUNK)])
-
-        return samples.apply(source(self.view.name), in_chunks)
-
-
-def _nearest(sets: Array, points: Array) -> Array:
-    """Sets x points: the distance from each point to the nearest member of each set."""
-    members = sets.reshape(-1, sets.shape[2])
-    # One product gives |m|² - 2 m p, with the points along the rows, where the minimum is quickest.
-    left = np.column_stack([-2 * members, np.einsum("ij,ij->i", members, members)])
-    right = np.column_stack([points, np.ones(len(points), np.float32)])
-    squared = (left @ right.T).reshape(*sets.shape[:2], -1).min(axis=1)
-    return np.sqrt(np.maximum(squared + np.einsum("ij,ij->i", points, points), 0))
+        return samples.apply(source(self.view.name), ratio)
 
 
 @dataclass(frozen=True)

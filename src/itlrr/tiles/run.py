@@ -18,7 +18,14 @@ from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.value_counts import Survey, ValueCounts, count_values
 from itlrr.core.pixels.scene import check_survey, checked_survey
 from itlrr.core.runtime.fingerprints import fingerprint
-from itlrr.core.runtime.threads import Job, Map, Progress, single_threaded_blas, thread_pool
+from itlrr.core.runtime.threads import (
+    Job,
+    Map,
+    Progress,
+    count_jobs,
+    single_threaded_blas,
+    thread_pool,
+)
 from itlrr.core.steps.base import Step, Steps
 from itlrr.core.version import __version__
 from itlrr.errors import InputError, notice
@@ -48,6 +55,8 @@ class Run:
     """A whole image's spectra, kept between tasks. With None they are read for each task."""
     helpers: Map = map
     """The threads that the tiles share, so that none is idle while the last tile is solved."""
+    has_spare_threads: bool = True
+    """Whether there are more of those than tiles in work. If not, only the last tiles use them."""
     content: str = field(default_factory=lambda: uuid.uuid4().hex)
     """A fingerprint of a tiled image's values. A whole image has one that never recurs."""
 
@@ -103,8 +112,8 @@ class Run:
         For an argument that is the run of another image on this grid, the task gets its tile.
         """
 
-        def on(bounds: Bounds) -> list[Any]:
-            given = self, *arguments
+        def on(bounds: Bounds, run: Run = self) -> list[Any]:
+            given = run, *arguments
             return [one.tile(bounds) if isinstance(one, Run) else one for one in given]
 
         if self.is_whole:
@@ -113,7 +122,13 @@ class Run:
             return Stage(store, name, self.tiles, self.valid.shape)
         key = self.key(name, task, *arguments)
         left = [bounds for bounds in self.tiles if not self.store.has(key, bounds.number)]
-        results = self.workers(Call(_save, (key, task, *on(bounds))) for bounds in left)
+        # Handing work to a thread that has no core of its own only costs time.
+        early, last = (
+            self if self.has_spare_threads else replace(self, helpers=map),
+            left[-self.layout.threads :],
+        )
+        given = (on(bounds, self if bounds in last else early) for bounds in left)
+        results = self.workers(Call(_save, (key, task, *one)) for one in given)
         total = len(self.tiles)
         for _ in _counted(title, results, total - len(left), total, self.job.progress):
             pass
@@ -199,7 +214,8 @@ def _in_tiles(
                 helpers = map if resources.scheduler else job.thread_map
                 layout = layout._replace(tile=size, threads=count)
                 run = Run(cube, survey, live, store, tile_workers, job, layout, helpers=helpers)
-                yield replace(run, content=content)
+                has_spare = count < count_jobs(resources.n_jobs)
+                yield replace(run, content=content, has_spare_threads=has_spare)
             finished = True
         except InputError:
             if begun:

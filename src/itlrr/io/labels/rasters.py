@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from itlrr.core.data.cube import Array, ClassMap, Cube, as_integer_map, location
+from itlrr.core.data.cube import Array, ClassMap, Cube, as_integer_map, count_classes, location
 from itlrr.core.data.value_counts import strips
 from itlrr.errors import InputError, notice
 from itlrr.io.common.base import Opened, Request
@@ -43,19 +43,19 @@ def read_raster(
     )
     if (raster.data != raster.data[:, :, :1]).any() and bands > 1:
         return _from_colors(raster, missing, given, option)
-    plane = as_integer_map(np.where(missing, 0, raster.data[:, :, 0]), "labels")
-    counts = dict(
-        zip(
-            *(part.tolist() for part in np.unique(plane[~missing], return_counts=True)), strict=True
-        )
+    plane = np.concatenate(
+        [_ids(raster.data[part, :, 0], missing[part]) for part in strips(missing.shape)]
     )
+    counts = count_classes(plane[~missing])
     blank = given
     if blank is None:
         blank = _unlabelled(opened, counts, int(missing.sum()), option, keep_zero)
     if negative := [str(value) for value in counts if value < 0 and value not in (given or ())]:
         notice(f"The value(s) {', '.join(negative[:9])} in {path.name} are taken as unlabelled.")
     ids = {value: value for value in counts if value >= 0 and value not in blank}
-    data = np.where(missing | (plane < 0) | np.isin(plane, blank), 0, plane).astype(plane.dtype)
+    data = np.where(missing | (plane < 0), 0, plane)
+    for value in set(blank) & set(counts):
+        data[plane == value] = 0
     names = dict(opened.names)
     if 0 in ids:
         values = ",".join(f"{value:g}" for value in [0, *blank])
@@ -68,6 +68,15 @@ def read_raster(
     more: dict[str, Any] = {"_training": opened.training, "_zero": ids.get(0)}
     more["_from_clusters"] = np.array(True) if opened.is_clusters else None
     return ClassMap(data, names, colors, **more, **location(raster))
+
+
+def _ids(values: Array, missing: Array) -> Array:
+    """A GIS rasterises to floats, which as 64-bit ids would take more memory than all else."""
+    ids = as_integer_map(np.where(missing, 0, values), "labels")
+    for small in (np.uint8, np.int16) if values.dtype.kind == "f" else ():
+        if np.iinfo(small).min <= ids.min() and ids.max() <= np.iinfo(small).max:
+            return ids.astype(small)
+    return ids
 
 
 def _flattened(stack: Cube, path: Path, what: str) -> Cube:

@@ -50,8 +50,8 @@ POWER, FLOOR = 0.39, 1e-4
 RAW_WEIGHT = 1.0
 COMPONENTS = 160
 FEW_BANDS = 20
-"""Up to this many, binning="auto" is 2. So few bands leave a single pixel's features noisy. With
-more, a small object's own spectrum is worth more than the time."""
+"""Up to this many, binning="auto" is 2, which costs no accuracy there. With more bands it does,
+and reading and projecting the pixels would take much of the time all the same."""
 LIGHT = {
     "region_sizes": (2400, 800, 270, 90),
     "binning": "auto",
@@ -106,10 +106,10 @@ class Multiscale(Extractor, kind="multiscale"):
         used, offset = np.flatnonzero(is_used), widened(-self.centre[None] @ self.axes)
         values = empty_rows(len(used), offset.shape[1])
 
+        values[:] = offset
+
         def add(blocks: Array, columns: Array, axes: Array) -> None:
             def add_to(part: slice) -> None:
-                if blocks is raw:
-                    values[part] = offset
                 add_product(blocks, used[part], columns, matrix, values[part])
 
             matrix = widened(axes)

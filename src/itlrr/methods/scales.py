@@ -121,15 +121,9 @@ class Scales:
             valid, means, bins = bin_pixels(log_scale(spectra[:], knee), valid, self.binning)
             spectra, knee = CompactRows(means), None
         scores, spectrum, raw = self._project(spectra, knee, tile.job.thread_map)
-        sizes = tuple(size / self.binning**2 for size in self.region_sizes)
-        segmenter = Segmenter(
-            sizes,
-            self.seed_rounds,
-            self.shared_size,
-            self.sigma,
-            self.balance,
-            self.portable,
-        )
+        sizes = tuple(max(size / self.binning**2, 1) for size in self.region_sizes)
+        start = self.seed_rounds, self.shared_size
+        segmenter = Segmenter(sizes, *start, self.sigma, self.balance, self.portable)
 
         def segment() -> dict[str, Array]:
             return {"regions": segmenter(scores, valid, self.grey, tile.job)}
@@ -137,9 +131,8 @@ class Scales:
         segments = tile.stored("regions", self, segment, keep_regions)["regions"]
         wanted = np.zeros(len(spectra), bool)
         wanted[bins[rows]] = True
-        pairs = self._low_rank_pairs(
-            spectrum, segments, np.flatnonzero(valid)[wanted], tile.job, title
-        )
+        places = np.flatnonzero(valid)[wanted]
+        pairs = self._low_rank_pairs(spectrum, segments, places, tile.job, title)
         return Solved(segments, bins, raw, pairs)
 
     def _project(

@@ -16,7 +16,7 @@ from itlrr.core.data.lazy import Source
 from itlrr.io.common.scratch import Scratch
 
 LEAST_BYTES = 2**21
-"""Smaller blocks are unpacked together with those below them, since the file is opened anew."""
+"""Smaller blocks are unpacked together with their neighbours, since the file is opened anew."""
 CELL = 512
 """Wider blocks are kept in cells of this many columns, so that a window reads few others."""
 LOCKS = 16
@@ -30,10 +30,8 @@ class Unpacked(Source):
         size = block[0] * block[1] * self.shape[2] * self.dtype.itemsize
         count = max(LEAST_BYTES // size, 1)
         across = int(np.sqrt(count * block[0] / block[1])) or 1
-        self._block, self._name = (
-            (block[0] * (count // across or 1), block[1] * across),
-            uuid.uuid4(),
-        )
+        self._block = block[0] * (count // across or 1), block[1] * across
+        self._name = uuid.uuid4()
         self.__setstate__({})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -66,9 +64,8 @@ class Unpacked(Source):
             for cell, own, place in _crossed(columns, across, CELL):
                 part = np.empty((rows[-1] + 1 - rows[0], len(cell), self.shape[2]), self.dtype)
                 if not self._scratch.read((self._name, down, cell), rows[0] - down[0], part):
-                    out[...] = self._unpack(down, across)[
-                        _within(rows, down), _within(columns, across)
-                    ]
+                    values = self._unpack(down, across)
+                    out[...] = values[_within(rows, down), _within(columns, across)]
                     return
                 out[:, place] = part[:: rows.step, _within(own, cell)]
 

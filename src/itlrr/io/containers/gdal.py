@@ -24,6 +24,8 @@ from itlrr.io.containers.tiff_pages import channel_names, open_pages
 
 MAX_PIXELS = 2**31
 LARGE = 512**2
+MAX_BLOCK = 2**27
+"""Bytes. Copies of a larger block, which `Unpacked` makes, would break a memory budget."""
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\0\0\0\x0cjP")
 
 
@@ -64,12 +66,12 @@ class Raster(Source):
 
 def raster_values(path: Path, dataset: Any, bands: list[int]) -> Source:
     """A small image is read whole or in a few windows, and gains nothing by being `Unpacked`."""
-    stored = Raster(path, dataset, bands)
-    is_packed = dataset.driver.startswith("JP2") or "COMPRESSION" in dataset.tags(
-        ns="IMAGE_STRUCTURE"
-    )
+    stored, block = Raster(path, dataset, bands), dataset.block_shapes[0]
+    structure = dataset.tags(ns="IMAGE_STRUCTURE")
+    is_packed = dataset.driver.startswith("JP2") or "COMPRESSION" in structure
+    fits = block[0] * block[1] * len(bands) * stored.dtype.itemsize <= MAX_BLOCK
     is_large = dataset.height * dataset.width > LARGE
-    return Unpacked(stored, dataset.block_shapes[0]) if is_packed and is_large else stored
+    return Unpacked(stored, block) if is_packed and is_large and fits else stored
 
 
 def _by_block(indices: range, size: int) -> list[range]:

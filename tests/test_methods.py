@@ -137,6 +137,7 @@ def test_region_sizes_in_any_form(scene, sizes):
         *({"region_sizes": sizes} for sizes in ([9, [5]], [[9, 5]], range(2, 99), 10**30, {9: 5})),
         {"slices": 0},
         {"shared_size": 0.5},
+        {"seed_size": 0},
         {"binning": 0},
         {"binning": "yes"},
         {"max_rank": -1},

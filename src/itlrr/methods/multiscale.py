@@ -52,15 +52,15 @@ COMPONENTS = 160
 FEW_BANDS = 20
 """Up to this many, binning="auto" is 2, which costs no accuracy there. With more bands it does,
 and reading and projecting the pixels would take much of the time all the same."""
-LIGHT = {
+MEDIUM = {
     "region_sizes": (2400, 800, 270, 90),
-    "binning": "auto",
     "shared_size": 16,
-    "max_rank": 4,
     "slices": 16,
     "components": 64,
     "log": True,
 }
+"""The options for clusters, which rest on the features alone, and lose two points with `LIGHT`."""
+LIGHT = MEDIUM | {"shared_size": 1, "seed_size": 16, "binning": "auto", "max_rank": 4}
 """The options that the blend chooses. Beside its other views they map about as well as the
 defaults, and much sooner (docs/accuracy.md)."""
 MAX_KEPT = 300
@@ -138,6 +138,7 @@ def multiscale(
     shared_size: int = 1,
     slices: int = SLICES,
     log: bool = False,
+    seed_size: int = 1,
     binning: int | str = 1,
     max_rank: int = 0,
 ) -> Multiscale:
@@ -145,6 +146,7 @@ def multiscale(
     components = check_integer("components", components)
     sizes, slices = _check_sizes(region_sizes), check_integer("slices", slices)
     shared_size = check_integer("shared_size", shared_size)
+    seed_size = check_integer("seed_size", seed_size)
     max_rank = check_integer("max_rank", max_rank, 0)
     if not (isinstance(binning, str) and binning == "auto"):
         binning = _check_binning(binning)
@@ -154,8 +156,8 @@ def multiscale(
     scales = Scales(
         region_sizes=sizes,
         binning=side,
-        seed_rounds=count_rounds(min(shared_size, min(sizes) / side**2)),
-        shared_size=1,
+        seed_rounds=0 if shared_size > 1 else count_rounds(min(seed_size, min(sizes) / side**2)),
+        shared_size=shared_size,
         slices=slices,
         together=LANES,
         p=P,

@@ -21,7 +21,7 @@ from itlrr.methods.base import Extractor, Features, Precomputed, Representation
 from itlrr.methods.images import transform_image
 from itlrr.methods.inputs import on_one_scale, with_shared_bands
 from itlrr.methods.irregular import PRESETS
-from itlrr.methods.multiscale import LIGHT
+from itlrr.methods.multiscale import LIGHT, MEDIUM
 from itlrr.methods.parameters import read_parameters
 from itlrr.methods.table import DEFAULT, METHODS, TRANSFERABLE, Method
 from itlrr.tiles.budget import Demand, Resources, copies
@@ -91,7 +91,8 @@ class Recipe:
             return self
         if features == "raw" and not (self.named or self.options):
             return make_recipe("raw")
-        return replace(self, options=LIGHT | self.options) if features == "light" else self
+        usual = {"light": LIGHT, "medium": MEDIUM}.get(features)
+        return replace(self, options=usual | self.options) if usual else self
 
     def __call__(self, scene: Scene, job: Job) -> Features:
         """For a method that takes a whole image."""

@@ -20,8 +20,7 @@ class Segmenter(NamedTuple):
     seed_rounds: int
     """The rounds of `seeded_superpixels`. With 0, ERS starts from single pixels."""
     shared_size: int = 1
-    """Without seeds, all sizes share the smallest one's merges until regions have this many
-    pixels. Only the models of release 0.3.0 ask for that."""
+    """Without seeds, all sizes share the smallest one's merges until regions have this many."""
     sigma: float = SIGMA
     balance: float = BALANCE
     portable: bool = True

@@ -50,10 +50,12 @@ class FeatureExtractor(BaseEstimator):
         raw_weight: For "multiscale": the weight of a pixel's own spectrum, where a region size
             has 1.
         region_sizes: For "multiscale": the pixels per superpixel at each scale.
-        shared_size: For "multiscale": all scales grow their superpixels from the same seeds of
-            about this many pixels, which saves time.
+        shared_size: For "multiscale": all scales share their superpixels up to this many pixels,
+            which saves time.
         slices: For "multiscale": how many of the spectrum's lowest frequencies are solved.
         log: For "multiscale": take the spectra on a log scale.
+        seed_size: For "multiscale": superpixels grow from seeds of about this many pixels, which
+            saves more. A `shared_size` over 1 takes its place.
         binning: For "multiscale": the side of the squares of pixels that share their features,
             or "auto" for 2 with up to 20 bands.
         max_rank: For "multiscale": the highest rank of a region's slices, or 0 for no limit. A
@@ -85,6 +87,7 @@ class FeatureExtractor(BaseEstimator):
         shared_size: int = 1,
         slices: int = SLICES,
         log: bool = False,
+        seed_size: int = 1,
         binning: int | str = 1,
         max_rank: int = 0,
         bands: BandsLike | None = None,
@@ -96,7 +99,7 @@ class FeatureExtractor(BaseEstimator):
         progress: Progress | None = None,
     ) -> None:
         self.method, self.components, self.raw_weight = method, components, raw_weight
-        self.region_sizes, self.shared_size = region_sizes, shared_size
+        self.region_sizes, self.shared_size, self.seed_size = region_sizes, shared_size, seed_size
         self.slices, self.log, self.binning, self.max_rank = slices, log, binning, max_rank
         self.bands, self.memory, self.tile, self.scheduler = bands, memory, tile, scheduler
         self.work, self.n_jobs, self.progress = work, n_jobs, progress

@@ -199,6 +199,7 @@ class MethodParameters(TypedDict, total=False):
     shared_size: int
     slices: int | str
     log: bool
+    seed_size: int
     binning: int | str
     max_rank: int
     segments: int | MapLike | None

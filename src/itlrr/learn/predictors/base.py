@@ -45,7 +45,7 @@ class Predictor(Part, found_in=("itlrr.learn.predictors",)):
     map_kind: ClassVar[str] = "layers"
     """The kind of `MapMaker` that turns its layers into the result of `Model.predict`."""
     default_features: ClassVar[str] = "full"
-    """Unless the caller names a method: the "full" or the "light" multiscale features, or "raw"."""
+    """Unless the caller names a method: the "full", "medium" or "light" `multiscale`, or "raw"."""
     n_random: ClassVar[int] = 0
     matches_dates: ClassVar[bool] = False
     """Whether an image's light may be matched to the training images'. That could erase a real

@@ -18,9 +18,8 @@ from itlrr.learn.estimators.views import View, source, views_for
 from itlrr.learn.predictors.base import FitContext, Layers, Predictor
 from itlrr.learn.samples import Samples
 
-WEIGHTS = {"spectra": 0.5, "shape": 0.5, "features": 1.0}
-"""The features hold the brightness already, so the spectra are used only where the shape is not.
-With so few bands the features are binned, and one view must see each pixel."""
+WEIGHTS = {"shape": 0.5, "features": 1.0}
+"""The features hold the brightness already, so the view of the spectra adds nothing."""
 COMPONENTS, EVENNESS = 32, 0.15
 """Each component is divided by this power of its deviation, so faint ones count a little."""
 ANCHORS, NEIGHBOURS, GRAPHS = 200, 8, 6
@@ -90,7 +89,7 @@ class KMeansClusters(Predictor):
 class GraphClusters(KMeansClusters):
     """k-means on the pixels' places in a graph of like pixels."""
 
-    default_features = "light"
+    default_features = "medium"
     views: tuple[View, ...] = ()
     axes: Any = None
     """From the joined views to the space of the prototypes."""
@@ -99,7 +98,7 @@ class GraphClusters(KMeansClusters):
         return _joined(self.views, samples) @ self.axes - self.centre
 
     def _with_space(self, sample: Samples) -> Self:
-        names = views_for(sample.spectra.shape[1])[-2:]
+        names = [name for name in views_for(sample.spectra.shape[1]) if name in WEIGHTS]
         views = tuple(View.fit(name, getattr(sample, source(name))) for name in names)
         moments = Moments.of(_joined(views, sample))
         variances, axes = (part[..., :COMPONENTS] for part in principal_axes(moments.covariance))

@@ -30,7 +30,7 @@ def _announce_compilation() -> None:
             if not self.done and started.data["dispatcher"].py_func.__module__.startswith("itlrr."):
                 self.done = True
                 logging.getLogger("itlrr").warning(
-                    "Compiling for this machine. It takes about 10 s, and is cached for next time."
+                    "Compiling for this machine. It takes about 15 s, and is cached for next time."
                 )
 
         def on_end(self, _: Any) -> None:

@@ -76,16 +76,20 @@ def test_fewer_pixels_than_were_asked_for():
         assert sorted(itlrr.suggest(CUBE, LABELS, 5, within=within).tolist()) == [[0, 0], [0, 1]]
 
 
-def test_160_suggested_labels_map_indian_pines(rng):
+def test_160_suggested_labels_map_indian_pines():
+    """The mean of five starts, since one small field moves a single start by over a point."""
     cube, truth = (np.asarray(part) for part in indian_pines.load())
-    labels = np.zeros_like(truth)
-    for k in range(1, 17):
-        labels.flat[rng.choice(np.flatnonzero(truth == k), 2, replace=False)] = k
-    for _ in range(4):
-        asked = tuple(itlrr.suggest(cube, labels, 32, within=truth > 0).T)
-        labels[asked] = truth[asked]
-    right = itlrr.classify(cube, labels).map.data == truth
-    assert right[(truth > 0) & (labels == 0)].mean() > 0.98
+    session, shares = itlrr.Session(cube), []
+    for rng in map(np.random.default_rng, range(5)):
+        labels = np.zeros_like(truth)
+        for k in range(1, 17):
+            labels.flat[rng.choice(np.flatnonzero(truth == k), 2, replace=False)] = k
+        for _ in range(4):
+            asked = tuple(session.suggest(labels, 32, within=truth > 0).T)
+            labels[asked] = truth[asked]
+        right = session.classify(labels).map.data == truth
+        shares.append(right[(truth > 0) & (labels == 0)].mean())
+    assert np.mean(shares) > 0.98
 
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".csv", ".shp", ".geojson"])

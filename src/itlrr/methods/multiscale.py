@@ -13,7 +13,7 @@ import numpy as np
 
 from itlrr.core.data.cube import Array
 from itlrr.core.pixels.moments import CHUNK, Moments, principal_axes, whitening
-from itlrr.core.pixels.scene import numbered
+from itlrr.core.pixels.scene import row_numbers
 from itlrr.core.runtime.threads import chunks, run_each
 from itlrr.core.saving.archive import Field
 from itlrr.core.saving.parts import Sizes, pick
@@ -50,8 +50,8 @@ POWER, FLOOR = 0.39, 1e-4
 RAW_WEIGHT = 1.0
 COMPONENTS = 160
 FEW_BANDS = 20
-"""Up to this many, binning="auto" is 2, which costs no accuracy there. With more bands it does,
-and reading and projecting the pixels would take much of the time all the same."""
+"""Up to this many, binning="auto" is 2, which on average costs little accuracy. With more bands it
+costs more, and reading and projecting the pixels take much of the time all the same."""
 MEDIUM = {
     "region_sizes": (2400, 800, 270, 90),
     "shared_size": 16,
@@ -126,7 +126,7 @@ class Multiscale(Extractor, kind="multiscale"):
             return Features(values, shown.astype(np.int32))
         height, width = (valid := tile.survey.valid).shape
         shown = shown.astype(np.int32).repeat(side, 0).repeat(side, 1)[:height, :width] * valid
-        return Features(values, shown, bins=numbered(is_used)[bins])
+        return Features(values, shown, bins=row_numbers(is_used)[bins])
 
 
 def multiscale(
@@ -148,10 +148,9 @@ def multiscale(
     shared_size = check_integer("shared_size", shared_size)
     seed_size = check_integer("seed_size", seed_size)
     max_rank = check_integer("max_rank", max_rank, 0)
-    if not (isinstance(binning, str) and binning == "auto"):
-        binning = _check_binning(binning)
+    given_side = _check_binning(binning)
     plain, knee, moments, scatter, grey = spectral_statistics(runs, log)
-    side = binning if isinstance(binning, int) else 2 if len(moments.mean) <= FEW_BANDS else 1
+    side = given_side or (2 if len(moments.mean) <= FEW_BANDS else 1)
     level = moments.rms * len(moments.mean) or 1.0
     scales = Scales(
         region_sizes=sizes,
@@ -185,7 +184,10 @@ def multiscale(
     return Multiscale(scales, blocks.mean, axes, measured=plain)
 
 
-def _check_binning(given: Any) -> int:
+def _check_binning(given: Any) -> int | None:
+    """None for "auto"."""
+    if isinstance(given, str) and given == "auto":
+        return None
     if not (isinstance(given, int | np.integer) and 1 <= given <= MAX_BINNING):
         raise InputError(
             f"binning must be auto or a whole number from 1 to {MAX_BINNING}, not {given!r}."

@@ -7,7 +7,7 @@ import numpy as np
 
 from itlrr.core.data.cube import Array
 from itlrr.core.pixels.moments import CHUNK, Moments, gram, project
-from itlrr.core.pixels.scene import numbered
+from itlrr.core.pixels.scene import row_numbers
 from itlrr.core.pixels.spectral_clusters import PIXELS
 from itlrr.core.runtime.threads import chunks
 from itlrr.core.steps.logarithm import find_knee, log_scale
@@ -41,7 +41,7 @@ def sample_spectra(runs: Sequence[Run]) -> Array:
 
 def _with_neighbours(tile: Tile, share: float) -> dict[str, Any]:
     values, rows = tile.spectra().values, tile.sample(share)
-    numbers = np.pad(numbered(valid := tile.survey.valid), ((1, 0), (1, 0)), constant_values=-1)
+    numbers = np.pad(row_numbers(valid := tile.survey.valid), ((1, 0), (1, 0)), constant_values=-1)
     down, across = np.divmod(np.flatnonzero(valid)[rows], valid.shape[1])
     # Each pixel is paired with the one on its left, and the one above it.
     others = np.append(numbers[down + 1, across], numbers[down, across + 1])

@@ -37,7 +37,8 @@ class Segmenter(NamedTuple):
         smooth = as_image(scores[:, 1:], valid, np.nan)
         counts = [default_count(len(scores), size) for size in self.sizes]
         if not self.seed_rounds:
-            return self._from_pixels([brightness, contrast_image(smooth, self.sigma)], counts, job)
+            scaled = [brightness, contrast_image(smooth, self.sigma)]
+            return self._from_pixels(scaled, len(scores), counts, job)
 
         def cut(image: Array, sigma: float | None) -> list[Array]:
             return seeded_superpixels(image, counts, self.seed_rounds, sigma, self.balance)
@@ -47,8 +48,8 @@ class Segmenter(NamedTuple):
         job.progress("Segmenting", 2 * len(counts), 2 * len(counts))
         return maps
 
-    def _from_pixels(self, images: list[Array], counts: list[int], job: Job) -> Array:
-        shared = default_count(int(np.isfinite(images[0]).sum()), self.shared_size)
+    def _from_pixels(self, images: list[Array], pixels: int, counts: list[int], job: Job) -> Array:
+        shared = default_count(pixels, self.shared_size)
         start = (max(shared, *counts), max(counts)) if self.shared_size > 1 else None
         prepare = partial(
             segmenter, sigma=self.sigma, balance=self.balance, start=start, portable=self.portable

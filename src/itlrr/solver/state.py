@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.core.pixels.scene import numbered
+from itlrr.core.pixels.scene import row_numbers
 from itlrr.core.runtime.threads import Map, balanced, chunks, map_all, run_each
 from itlrr.solver.boxes import box_rows
 from itlrr.solver.folding import interleave, to_bands, to_planar, to_slices
@@ -66,7 +66,7 @@ class State:
         self.last_change = [np.zeros_like(x[part][::SAMPLING]) for part in self.parts]
         self.weight = np.empty(pixels, np.float32)
         self.slices = []
-        rows = numbered(segments > 0)
+        rows = row_numbers(segments > 0)
         for region in find_regions(segments):
             own, every = box_rows(region, rows)
             self.weight[own[own >= 0]] = region.sparse_weight(1, bands)

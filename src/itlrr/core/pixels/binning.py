@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.core.pixels.scene import numbered
+from itlrr.core.pixels.scene import row_numbers
 
 
 class Bins(NamedTuple):
@@ -31,5 +31,5 @@ def bin_pixels(spectra: Array, valid: Array, side: int) -> Bins:
         filled[: part.shape[0], : part.shape[1]] |= part
     means = np.zeros((np.count_nonzero(filled), spectra.shape[1]), np.float32)
     nearest, spectra = np.empty(len(spectra), np.int32), np.require(spectra, np.float32, ["C", "W"])
-    fill_bins(spectra, numbered(valid), numbered(filled), side, means, nearest)
+    fill_bins(spectra, row_numbers(valid), row_numbers(filled), side, means, nearest)
     return Bins(filled, means, nearest)

@@ -36,12 +36,7 @@ def as_image(values: Array, valid: Array, fill: float) -> Array:
 
 
 def row_numbers(valid: Array) -> Array:
-    """Rows x columns: each valid pixel's row among the valid ones. At others it means nothing."""
-    return np.cumsum(valid).reshape(valid.shape) - 1
-
-
-def numbered(valid: Array) -> Array:
-    """As `row_numbers` in 32 bits, with -1 at the other pixels."""
+    """Rows x columns: each valid pixel's row among the valid ones, and -1 at the others."""
     rows = np.full(valid.shape, -1, np.int32)
     rows[valid] = np.arange(np.count_nonzero(valid), dtype=np.int32)
     return rows

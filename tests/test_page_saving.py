@@ -324,6 +324,8 @@ def test_it_works_under_a_proxys_path_and_asks_nobody_else(folder, new_tab):
             f"http://hub.localhost:{proxy.server_port}{prefix}/{server.address.split('/')[3]}/"
         )
         tab, asked = new_tab(server.address), []
+        # The page at the direct address asks for the status until the next one has replaced it.
+        tab.page.goto("about:blank")
         tab.page.on("request", lambda request: asked.append(request.url))
         tab.page.goto(address[:-1])
         tab.wait_for_image()
@@ -331,6 +333,6 @@ def test_it_works_under_a_proxys_path_and_asks_nobody_else(folder, new_tab):
         tab.wait_for_map()
         tab.page.get_by_role("button", name="Export…").click()
         assert itlrr.read_labels(tab.export("Labels", folder / "out"), CUBE).data[3, 5:16].all()
-        assert {url[: len(address)] for url in asked[asked.index(address) :]} == {address}
+        assert {url[: len(address)] for url in asked if url != address[:-1]} == {address}
         tab.page.close()
         proxy.shutdown()

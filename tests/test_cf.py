@@ -33,7 +33,8 @@ def save(path, data=DATA, attrs=(), mapping=None, unit=("m", 1)):
 
 
 def at(cube, x, y):
-    return cube.data[rasterio.transform.rowcol(rasterio.Affine(*cube.transform), x, y)]
+    row, column = rasterio.transform.rowcol(rasterio.Affine(*cube.transform), x, y)
+    return cube.data[int(row), int(column)]
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def test_help_shows_examples(cli, command):
 
 
 def test_help_and_version_import_nothing_heavy():
-    for flag, text in (("--help", "Commands:"), ("--version", itlrr.__version__)):
+    for flag, text in (("--help", "Find change:"), ("--version", itlrr.__version__)):
         result = python("-X", "importtime", "-m", "itlrr", flag)
         assert text in result.stdout
         assert "numpy" not in result.stderr
@@ -207,7 +207,7 @@ def test_an_unwritable_folder_is_refused_before_the_work(cli, monkeypatch):
     ("name", "text"),
     [
         ("polygons_to_map", "water: 3"),
-        ("own_method", "7 x 7 mean,9"),
+        pytest.param("compare_methods", "Repeated exactly: True", marks=pytest.mark.slow),
         ("low_rank_plus_sparse", "after: 0."),
     ],
 )

@@ -61,7 +61,7 @@ def test_each_option_of_a_command_is_an_argument_of_its_function(command, functi
         if p.opts[0].startswith("-") and not p.hidden
         for name in [renamed.get(p.name, p.name)]
     }
-    assert options - {"quiet", "as_json", "events", "demo"} <= arguments
+    assert options - {"quiet", "verbose", "as_json", "events", "demo", "set"} <= arguments
 
 
 @pytest.mark.parametrize(

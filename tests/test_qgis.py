@@ -11,10 +11,11 @@ import h5py
 import numpy as np
 import psutil
 import pytest
-from helpers import CRS, GRID, fill_in, make_scene, python, running, write_layer
+from helpers import CRS, GRID, fill_in, make_scene, python, read_layer, running, write_layer
 from labelling import serving
 
 import itlrr
+from itlrr.cli import COMMANDS
 
 pytestmark = pytest.mark.slow
 
@@ -77,17 +78,9 @@ def names(shown):
 
 def test_the_provider_has_its_algorithms_and_none_of_our_package(qgis):
     found = qgis("describe")
-    assert set(found["algorithms"]) == {
-        "classify",
-        "train",
-        "predict",
-        "change",
-        "suggest",
-        "assess",
-        "cluster",
-        "detect",
-        "restore",
-    }
+    commands = {command.__name__ for job in COMMANDS.values() for command in job}
+    without_a_map = {"label", "info", "spectra", "qgis", "demo", "methods", "tune"}
+    assert set(found["algorithms"]) == commands - without_a_map - {"evaluate", "reproduce"}
     assert found["algorithms"]["classify"]["FIELD"] == "field"
     assert found["algorithms"]["classify"]["REPORT"] == "outputHtml"
     assert found["enabled"]
@@ -115,16 +108,82 @@ def test_a_map_of_change_loads_with_its_legend(qgis, files):
     assert answer["ok"], answer["log"]
     assert "a & <b> to water" in names(answer["loaded"][0])
     assert any(line.startswith("Changed: ") for line in answer["log"])
+    itlrr.train(CUBE, itlrr.ClassMap(TRUTH, NAMES), output=folder / "m.itlrr")
+    dates = {name: given[name] for name in ("BEFORE", "AFTER")} | {"KEEP_CLOUDS": True}
+    answer = qgis(
+        "run", "change", dates | {"MODEL": folder / "m.itlrr", "OUTPUT": folder / "c.tif"}
+    )
+    assert "a & <b> to water" in names(answer["loaded"][0])
 
 
-def test_the_whole_loop(qgis, files):
-    folder, given = files
-
-    def run(name, parameters, **options):
+@pytest.fixture
+def run(qgis):
+    def succeed(name, parameters, **options):
         answer = qgis("run", name, parameters, **options)
         assert answer["ok"], answer["log"]
         return answer
 
+    return succeed
+
+
+def test_values_are_mapped_and_their_model_maps_again(run, files):
+    folder, given = files
+    plots = np.random.default_rng(0).permutation(np.argwhere(TRUTH > 0))[:40]
+    values = DATA[:, :, 5] / 100
+    write_layer(folder / "plots.gpkg", plots, mass=values[tuple(plots.T)], site=[*"abcde"] * 8)
+    image, model = {"INPUT": given["INPUT"]}, {"MODEL": folder / "mass.itlrr"}
+    known = {"LABELS": folder / "plots.gpkg", "TARGET": "mass", "GROUP": "site"}
+    first = run("regress", image | known | model | {"OUTPUT": "TEMPORARY_OUTPUT"})
+    again = run("predict", image | model | {"OUTPUT": "TEMPORARY_OUTPUT"})
+    for (shown,) in (first["loaded"], again["loaded"]):
+        assert (len(shown["bands"]), len(shown["legend"])) == (4, 5)
+        assert np.allclose(shown["first_column"], values[:, 0], atol=0.5)
+
+
+def test_fractions_and_classes_from_a_library_labels_or_neither(run, files):
+    folder, given = files
+    itlrr.spectra(CUBE, itlrr.ClassMap(TRUTH, NAMES), output=folder / "all.sli")
+    image = {"INPUT": given["INPUT"], "OUTPUT": "TEMPORARY_OUTPUT"}
+    library, model = {"LIBRARY": folder / "all.sli"}, {"MODEL": folder / "cover.itlrr"}
+    wanted = itlrr.unmix(CUBE, folder / "all.sli").map.data[:, 0, 0]
+    for name, more in (("unmix", library | model), ("predict", model)):
+        (shown,) = run(name, image | more)["loaded"]
+        assert np.allclose(shown["first_column"], wanted, atol=1e-3)
+    (shown,) = run("unmix", image | given, kind="selection")["loaded"]
+    assert ("Gerste" in shown["bands"][1], len(shown["bands"])) == (True, 5)
+    assert len(run("unmix", image | {"CLASSES": 3})["loaded"][0]["bands"]) == 4
+    assert names(run("classify", image | library)["loaded"][0]) == [*NAMES.values()]
+
+
+def test_indices_superpixels_and_features(run, files):
+    image = {"INPUT": files[1]["INPUT"], "OUTPUT": "TEMPORARY_OUTPUT"}
+    (shown,) = run("index", image | {"INDICES": "-R500/R410; mean(400, 450)"})["loaded"]
+    assert np.allclose(shown["first_column"], -DATA[:, 0, 10] / DATA[:, 0, 1])
+    assert len(shown["bands"]) == 2
+    assert len(run("index", image | {"INDICES": "PRI, R500 R510"})["loaded"][0]["bands"]) == 3
+    (shown,) = run("segment", image | {"COUNT": 5})["loaded"]
+    assert shown["first_column"] == itlrr.superpixels(CUBE, 5)[:, 0].tolist()
+    (shown,) = run("represent", image)["loaded"]
+    assert np.allclose(shown["first_column"], itlrr.represent(CUBE)[:, 0, 0], atol=1e-3)
+
+
+def test_a_scan_is_calibrated_and_its_map_measured(run, files):
+    folder, given = files
+    noise = np.random.default_rng(0).normal(0, 5, DATA.shape)
+    itlrr.write(folder / "white.tif", replace(CUBE, data=6000 + noise))
+    scan = {"INPUT": given["INPUT"], "WHITE": folder / "white.tif", "PANEL": "0.5"}
+    (shown,) = run("calibrate", scan | {"OUTPUT": "TEMPORARY_OUTPUT"})["loaded"]
+    assert np.allclose(shown["first_column"], DATA[:, 0, 0] / 12000, rtol=0.01)
+    itlrr.write(folder / "map.tif", itlrr.ClassMap(TRUTH, NAMES), like=CUBE)
+    mapped = {"INPUT": folder / "map.tif", "OUTPUT": folder / "rows.gpkg"}
+    run("measure", mapped | {"BACKGROUND": "water", "CUBE": given["INPUT"]})
+    assert read_layer(folder / "rows.gpkg")[1]["pixels"].tolist() == [np.sum(TRUTH != 4)]
+    run("measure", mapped | {"ZONES": folder / "rows.gpkg", "OUTPUT": folder / "zones.gpkg"})
+    assert read_layer(folder / "zones.gpkg")[1]["percent_water"].tolist() == [0]
+
+
+def test_the_whole_loop(run, files):
+    folder, given = files
     asked = run("suggest", given | {"COUNT": 12, "OUTPUT": folder / "next.gpkg"}, kind="selection")
     assert asked["loaded"][0]["features"] == 12
     fill_in(folder / "next.gpkg", TRUTH, NAMES, skip=2)

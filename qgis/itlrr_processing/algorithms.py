@@ -14,6 +14,7 @@ from .options import (
     Count,
     Field,
     File,
+    Formulas,
     Given,
     Image,
     Images,
@@ -21,9 +22,11 @@ from .options import (
     ModelFile,
     MoreShapes,
     Option,
+    OtherImage,
     Output,
     Page,
     Points,
+    Polygons,
     Raster,
     Shapes,
     Share,
@@ -42,7 +45,16 @@ KEPT = Text(
     "MASK_VALUES", "Its values to keep, such as 4-6 or not 3,8-10", "--mask-values", True, True
 )
 MEMORY = Text("MEMORY", "Memory to use, such as 4GB", "--memory", True, True)
-READING = (BANDS, MASK, KEPT, MEMORY)
+CLOUDS = Switch("KEEP_CLOUDS", "Do not mask a product's clouds", "--keep-clouds", advanced=True)
+CHOOSING = (BANDS, MASK, KEPT, CLOUDS)
+READING = (*CHOOSING, MEMORY)
+LABELS_OR_LIBRARY = (
+    Shapes("LABELS", "Labels: polygons or points", "--labels", True),
+    Field("FIELD", "Class field", "--label-field", True),
+    Library("LIBRARY", "Or a spectral library", "--labels", True),
+    Text("LIBRARY_FIELD", "The library's column of classes", "--label-field", True, True),
+)
+SAVE_MODEL = ModelFile("MODEL", "Model", "--save-model", True)
 REPORT = Page("REPORT", "Report", "--report", True)
 MIN_AREA = Text(
     "MIN_AREA", "Remove specks under: pixels (5) or an area (500m2)", "--min-area", True
@@ -128,13 +140,14 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 class Classify(Algorithm):
-    """Makes a class map from a few labelled polygons or points.
+    """Makes a class map from a few labelled polygons or points, or from a spectral library. A
+    library of minerals is matched by its absorption features.
 
     The log and the report give its estimated accuracy, and that of each class. The novelty is
     above 1 on ground that is unlike every label.
     """
 
-    options = (IMAGE, LABELS, FIELD, MORE, *MAP, ModelFile("MODEL", "Model", "--save-model", True))
+    options = (IMAGE, *LABELS_OR_LIBRARY, MORE, *MAP, SAVE_MODEL)
 
 
 class Train(Algorithm):
@@ -151,7 +164,7 @@ class Train(Algorithm):
 
 
 class Predict(Algorithm):
-    """Maps an image with a model from Train or Classify.
+    """Maps an image with a model from Train, Classify, Regress or Unmix.
 
     An image of another date or light is matched to the training images, where that helps, and the
     log says so. The novelty is above 1 where the image is unlike the training pixels.
@@ -178,11 +191,61 @@ class Change(Algorithm):
         Shapes(
             "LATER_LABELS", "If those are of the earlier, labels of the later", "--labels", True
         ),
+        File("MODEL", "Or a model, which maps both dates", "--model", True),
         MIN_AREA,
         *READING,
         Raster("OUTPUT", "Change", "--output"),
         Raster("SCORE", "Strength of the change", "--score", True),
         REPORT,
+    )
+
+
+class Regress(Algorithm):
+    """Maps a measured value, such as biomass, from plots.
+
+    The bands are the value, the two ends of its 90% interval, and the novelty, which is above 1
+    where a pixel is unlike the plots. The log and the report give the errors on held-out plots.
+    """
+
+    options = (
+        IMAGE,
+        Shapes("LABELS", "Plots: polygons or points", "--labels"),
+        Field("TARGET", "Field with the measured value", "--target"),
+        Field("GROUP", "Field with the site, whose plots are held out together", "--group", True),
+        Switch("UNKNOWN", "Leave pixels empty that are unlike the plots", "--unknown"),
+        *READING,
+        Raster("OUTPUT", "Values", "--output"),
+        *(REPORT, SAVE_MODEL),
+    )
+
+
+class Unmix(Algorithm):
+    """Maps the fraction of each class in each pixel, from labels on pure pixels or a library.
+
+    There is a band for each class. The last is the misfit, which is above 1 where no mixture
+    explains the pixel.
+    """
+
+    options = (
+        *(IMAGE, *LABELS_OR_LIBRARY),
+        Count("CLASSES", "Or the number of pure spectra to find in the image", "--classes", True),
+        Shapes("REFERENCE", "Plots with true fractions, for the errors", "--reference", True, True),
+        Switch("UNKNOWN", "Leave pixels empty that no mixture explains", "--unknown"),
+        *READING,
+        Raster("OUTPUT", "Fractions", "--output"),
+        *(REPORT, SAVE_MODEL),
+    )
+
+
+class Index(Algorithm):
+    """Computes indices such as NDVI, or formulas such as R850/R660 or depth(2120,2250).
+
+    Put semicolons between them. Each gives a band, and the log says which wavelengths it took.
+    """
+
+    options = (
+        *(IMAGE, Formulas("INDICES", "Indices or formulas, such as NDVI; NBR"), *CHOOSING),
+        Raster("OUTPUT", "Indices", "--output"),
     )
 
 
@@ -271,4 +334,51 @@ class Restore(Algorithm):
     )
 
 
-ALGORITHMS = (Classify, Train, Predict, Change, Suggest, Assess, Cluster, Detect, Restore)
+class Segment(Algorithm):
+    """Cuts an image into superpixels, and numbers them."""
+
+    options = (
+        IMAGE,
+        Count(
+            "COUNT", "Number of superpixels (if not set, one per 700 pixels)", "--segments", True
+        ),
+        *CHOOSING,
+        Raster("OUTPUT", "Superpixels", "--output"),
+    )
+
+
+class Represent(Algorithm):
+    """Computes the low-rank features of an image, for another classifier of the same image."""
+
+    options = (IMAGE, *READING, Raster("OUTPUT", "Features", "--output"))
+
+
+class Calibrate(Algorithm):
+    """Turns raw counts into reflectance. By default the references are the WHITEREF and DARKREF
+    files beside the image.
+    """
+
+    options = (
+        Image("INPUT", "Raw counts"),
+        OtherImage("WHITE", "White reference", "--white", True),
+        OtherImage("DARK", "Dark reference", "--dark", True),
+        Text("PANEL", "The white panel's reflectance, such as 0.99", "--panel-reflectance", True),
+        Raster("OUTPUT", "Reflectance", "--output"),
+    )
+
+
+class Measure(Algorithm):
+    """Outlines the objects of a class map, or takes your polygons, and gives each its size and
+    the share of each class.
+    """
+
+    options = (
+        Image("INPUT", "Class map"),
+        Text("BACKGROUND", "The class between the objects", "--background", True),
+        Shapes("ZONES", "Or polygons to measure, such as fields", "--zones", True),
+        OtherImage("CUBE", "The image, for mean spectra", "--cube", True),
+        Polygons("OUTPUT", "Measurements", "--output"),
+    )
+
+
+ALGORITHMS = Algorithm.__subclasses__()

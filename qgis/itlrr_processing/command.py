@@ -16,7 +16,7 @@ from qgis.core import QgsProcessingException
 
 SETTING = "ITLRR_COMMAND"
 OLDEST = (0, 4)
-"""The first release with `change` and `--no-adapt`. Later ones keep every flag."""
+"""The first release with `change` and `--verbose`. Later ones keep every flag."""
 FOREIGN = ("PYTHON", "PROJ_", "GDAL_")
 """QGIS sets these for its own Python and libraries, and they would break the command's."""
 GRACE = 10
@@ -97,7 +97,7 @@ def find(feedback: Any) -> list[str]:
 def run(arguments: list[str], outputs: Iterable[str], feedback: Any) -> None:
     """Everything that the command says goes to the log. An error of its own is raised."""
     command = find(feedback)
-    line = [*command, arguments[0], "--events", "--overwrite", *arguments[1:]]
+    line = [*command, arguments[0], "--events", "--verbose", "--overwrite", *arguments[1:]]
     feedback.pushCommandInfo(" ".join(line))
     errors: list[str] = []
     with (

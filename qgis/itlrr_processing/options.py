@@ -81,6 +81,16 @@ class Text(Option):
         return [given.read("String", self.name).strip()]
 
 
+class Formulas(Text):
+    """Plain arguments, between semicolons. Names alone may also have commas or spaces between."""
+
+    def arguments(self, given: Given) -> list[str]:
+        (text,) = self.values(given)
+        parts = re.split(r"[;,\s]" if re.fullmatch(r"[\w;,\s]*", text) else ";", text)
+        # The space keeps a formula that begins with a minus from being taken for a flag.
+        return [" " * one.startswith("-") + one for one in map(str.strip, parts) if one]
+
+
 class Field(Text):
     def widget(self) -> Any:
         return QgsProcessingParameterField(self.name, self.title, None, "LABELS")
@@ -91,7 +101,9 @@ class Field(Text):
 
 class File(Text):
     def widget(self) -> Any:
-        return QgsProcessingParameterFile(self.name, self.title, extension="itlrr")
+        return QgsProcessingParameterFile(
+            self.name, self.title, extension="itlrr", optional=self.optional
+        )
 
 
 class Library(Text):
@@ -150,6 +162,14 @@ class Image(Option):
                 "The images' arrays have different names. Save them all under one name."
             )
         return [path for path, _ in found] + [f"--variable={name}" for name in variables if name]
+
+
+class OtherImage(Image):
+    """A whole file that follows a flag, such as a white reference."""
+
+    def arguments(self, given: Given) -> list[str]:
+        layers = filter(None, self.layers(given))
+        return [f"{self.flag}={_raster_file(layer)[0]}" for layer in layers]
 
 
 class Images(Image):
@@ -243,6 +263,12 @@ class Raster(Output):
 class Points(Output):
     def widget(self) -> Any:
         kind = QgsProcessing.SourceType.TypeVectorPoint
+        return QgsProcessingParameterVectorDestination(self.name, self.title, kind)
+
+
+class Polygons(Output):
+    def widget(self) -> Any:
+        kind = QgsProcessing.SourceType.TypeVectorPolygon
         return QgsProcessingParameterVectorDestination(self.name, self.title, kind)
 
 

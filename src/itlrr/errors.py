@@ -26,12 +26,16 @@ class ConvergenceWarning(UserWarning):
     """An iteration reached `max_iter` before it met its stopping rule."""
 
 
+class Detail(Notice):
+    """How the work was done, where there is nothing to act on. A command prints it with -v."""
+
+
 class Caveat(Notice):
     """A limit of an accuracy figure. A command prints it beside the figure, and not as a note."""
 
 
 class Alert(Notice):
-    """The result may be much worse than the caller expects. Even a quiet command says so."""
+    """The result may be much worse than the caller expects. A command calls it a warning."""
 
 
 class Unlike(Alert):

@@ -28,10 +28,10 @@ from itlrr.cli.methods import methods
 from itlrr.cli.predict import predict
 from itlrr.cli.qgis import qgis
 from itlrr.cli.regress import regress
-from itlrr.cli.repeats import NoRepeats
 from itlrr.cli.represent import represent
 from itlrr.cli.reproduce import reproduce
 from itlrr.cli.restore import restore
+from itlrr.cli.sections import BySection
 from itlrr.cli.segment import segment
 from itlrr.cli.spectra import spectra
 from itlrr.cli.suggest import suggest
@@ -46,13 +46,14 @@ from itlrr.core.version import __version__
 from itlrr.errors import InputError
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Make a map, and know its accuracy": (label, classify, suggest, assess, qgis),
-    "Map other images and dates": (train, predict, change),
-    "From a raw scan to a table": (calibrate, measure),
-    "Measure how much": (regress, unmix, index),
-    "Without labels": (cluster, detect, spectra),
-    "Inspect and prepare a cube": (info, restore, represent, segment),
-    "Compare methods": (demo, reproduce, evaluate, tune, methods),
+    "Map land cover": (label, classify, suggest, assess, train, predict),
+    "Find change": (change,),
+    "Sort and measure a lab's scans": (calibrate, measure),
+    "Predict a value": (regress,),
+    "Map fractions and minerals": (unmix, index, spectra),
+    "Explore without labels": (info, cluster, detect),
+    "Compare methods": (evaluate, reproduce, demo, tune, methods),
+    "Prepare a cube, or QGIS": (restore, represent, segment, qgis),
 }
 
 
@@ -61,12 +62,11 @@ class ByJob(TyperGroup):
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
-        with formatter.section("Commands"):
-            for job, functions in COMMANDS.items():
-                names = [function.__name__ for function in functions]
-                rows = [(k.ljust(width), self.commands[k].get_short_help_str(100)) for k in names]
-                with formatter.section(job):
-                    formatter.write_dl(rows)
+        for job, functions in COMMANDS.items():
+            names = [function.__name__ for function in functions]
+            rows = [(k.ljust(width), self.commands[k].get_short_help_str(100)) for k in names]
+            with formatter.section(job):
+                formatter.write_dl(rows)
 
 
 app = typer.Typer(
@@ -78,7 +78,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in itertools.chain(*COMMANDS.values()):
-    app.command(cls=NoRepeats)(_command)
+    app.command(cls=BySection)(_command)
 app.command(hidden=True)(tidy)
 
 
@@ -97,12 +97,11 @@ def _root(
         ),
     ] = False,
 ) -> None:
-    """Class maps, measured values and fractions from hyperspectral images.
+    """Maps of classes, change, measured values and fractions from hyperspectral images.
 
     \b
     Examples:
       itlrr label --demo
-      itlrr label scene.hdr
       itlrr classify scene.hdr --labels training.gpkg -o map.tif --report map.html
       itlrr classify --help
     """

@@ -8,7 +8,7 @@ from itlrr.cli.terminal import Terminal
 
 @command(
     argument("cube", Path, "CUBE", "Raw counts, or a Specim capture's folder."),
-    "output REFERENCES FILE overwrite",
+    "output REFERENCES* FILE overwrite",
 )
 def calibrate(terminal: Terminal, options: Options) -> None:
     """Turn raw counts into reflectance.

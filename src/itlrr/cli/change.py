@@ -38,7 +38,7 @@ def change(terminal: Terminal, options: Options) -> None:
     result = itlrr.change(**options, progress=terminal.progress)
     terminal.say(f"Changed: {headline(result)}.")
     terminal.table(areas_table(result))
-    terminal.say(NOT_MEASURED)
+    terminal.explain(NOT_MEASURED)
     terminal.files(options, "output", "score", "before_map", "after_map")
     terminal.files(options, "summary", "report", "figure")
     terminal.result(

@@ -18,13 +18,12 @@ def classify(terminal: Terminal, options: Options) -> None:
     Examples:
       itlrr classify scene.hdr --labels training.gpkg -o map.tif --report map.html
       itlrr classify scene.tif --labels points.csv -o map.img --unknown --min-confidence 0.6
-      itlrr classify scene.tif --labels training.gpkg -o forest.tif --classifier forest
       itlrr classify scene.hdr --labels library.sli --label-field mineral -o map.tif
-      itlrr classify large.npy --labels labels.npy -o map.npy --memory 4GB
     """
-    from itlrr.report.classification import class_table, mapped_areas, summary
+    from itlrr.report.classification import class_table, mapped_areas, method_lines, summary
 
     result = itlrr.classify(**options, progress=terminal.progress)
+    terminal.explain(*method_lines(result))
     terminal.say(*summary(result))
     terminal.table(
         mapped_areas(result) if result._from_library else class_table(result, result.map.names)

@@ -24,7 +24,7 @@ def cluster(terminal: Terminal, options: Options) -> None:
 
     result = itlrr.cluster(**options, progress=terminal.progress)
     areas, names = class_areas(result.map), result.map.names
-    terminal.say(f"{len(names)} clusters, by {result.description}.")
+    terminal.explain(f"Method: {result.description}.")
     terminal.table(area_table(names, areas, "Cluster"))
     terminal.files(options, "output", "report", "figure")
     terminal.result(clusters=len(names), **areas._asdict(), parameters=terminal.journal.record)

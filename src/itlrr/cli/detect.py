@@ -11,7 +11,7 @@ SHOWN = 10
 @command(
     "cube output",
     paths("targets", "A spectral library, or labels that mark examples. Default: find anomalies."),
-    "entries LABEL_FILE",
+    "entries* LABEL_FILE",
     option(
         "method",
         str,
@@ -36,7 +36,7 @@ def detect(terminal: Terminal, options: Options) -> None:
 
     result = itlrr.detect(**options, progress=terminal.progress)
     table = hit_table(result)
-    terminal.say(f"The score is {result.description}.", NO_PROBABILITY)
+    terminal.explain(f"The score is {result.description}.", NO_PROBABILITY)
     terminal.table(table._replace(rows=table.rows[:SHOWN]))
     terminal.files(options, "output", "report", "figure", hits_file="hits")
     terminal.result(names=result.names, hits=result.hits, parameters=terminal.journal.record)

@@ -45,7 +45,9 @@ def index(terminal: Terminal, options: Options) -> None:
             one for key, one in record["taken_nm"].items() if name in (key, key.rpartition(" ")[0])
         )
         bands = ", ".join(f"{k} at {nm:g} nm" for k, nm in taken.items() if nm and k != f"R{nm:g}")
-        terminal.say(name + f" = {formula}" * (formula != name) + f", with {bands}" * bool(bands))
+        terminal.explain(
+            name + f" = {formula}" * (formula != name) + f", with {bands}" * bool(bands)
+        )
     terminal.files(options, "output", "figure")
     terminal.result(names=result.band_names, parameters=record)
 

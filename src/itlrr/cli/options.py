@@ -1,9 +1,10 @@
 """Declaring options, and those that several commands share."""
 
+import copy
 import json
 from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
 
@@ -110,7 +111,10 @@ _OTHERS = (
     option("n_jobs", int, "Threads. Default: every core.", flags="--jobs -j"),
     option("overwrite", bool, "Replace existing outputs, never inputs.", False),
     option("seed", int, "Seeds samples, folds and classifiers.", 0),
-    option("quiet", bool, "Show results and warnings only.", False, "--quiet -q"),
+    option("quiet", bool, "Print nothing but errors.", False, "--quiet -q"),
+    option(
+        "verbose", bool, "Also print the method, and how files were read.", False, "--verbose -v"
+    ),
     option("as_json", bool, "Print the result as JSON.", False, "--json"),
     option("events", bool, "Give progress, notes and errors as lines of JSON, on stderr.", False),
 )
@@ -138,10 +142,46 @@ _GROUPS = {
 MAP_FILES = "confidence", "probabilities", "novelty", "report", "figure"
 
 
+SECTIONS = {
+    "More outputs": "confidence probabilities novelty colors",
+    "Cleaning the map": "unknown min_confidence min_area",
+    "Reading labels": "label_variable label_nodata entries",
+    "Reading images": "bands FILE",
+    "Masks": "mask masks mask_variable mask_values",
+    "Raw counts": "white whites dark darks panel_reflectance",
+    "Classifier": "CLASSIFIER",
+    "Features": "METHOD",
+    "Time and memory": "SCALE",
+    "Running": "seed quiet verbose as_json events",
+}
+"""The headings of a command's help. Its own options, and the shared ones not here, come first."""
+
+
+def _expanded(names: str) -> list[str]:
+    return [one for k in names.split() for one in (_expanded(_GROUPS[k]) if k.isupper() else [k])]
+
+
+_HEADINGS = {name: heading for heading, names in SECTIONS.items() for name in _expanded(names)}
+
+
 def shared(names: str) -> list[Parameter]:
-    """Options by their names, and groups of them by theirs in capitals."""
-    found = (shared(_GROUPS[k]) if k.isupper() else [_SHARED[k]] for k in names.split())
-    return [parameter for group in found for parameter in group]
+    """Options by their names, and groups of them by theirs in capitals.
+
+    A star after a name lists the option first in the help, in place of under its heading.
+    """
+    return [
+        _SHARED[name] if "*" in word else under(_HEADINGS.get(name), _SHARED[name])
+        for word in names.split()
+        for name in _expanded(word.rstrip("*"))
+    ]
+
+
+def under(heading: str | None, parameter: Parameter) -> Parameter:
+    """The option, to be listed under one of the `SECTIONS`."""
+    kind, settings = get_args(parameter.annotation)
+    settings = copy.copy(settings)
+    settings.rich_help_panel = heading
+    return parameter.replace(annotation=Annotated[kind, settings])
 
 
 def with_method(options: Options) -> Options:
@@ -151,13 +191,13 @@ def with_method(options: Options) -> Options:
     rest = dict(options)
     own = {one.name: value for one in shared("SOLVER") if (value := rest.pop(one.name)) is not None}
     if "segments" in own:
-        own["segments"] = _value(own["segments"])
+        own["segments"] = as_value(own["segments"])
     for item in rest.pop("option") or ():
         name, equals, value = item.partition("=")
         if not equals:
             raise InputError(f"--option takes NAME=VALUE, such as max_iter=100, not {item!r}.")
         name = name.strip().replace("-", "_")
-        if own.setdefault(name, _value(value)) != _value(value):
+        if own.setdefault(name, as_value(value)) != as_value(value):
             raise InputError(
                 f"The option {name} is given more than once ({own[name]}, {value}). Give it once."
             )
@@ -166,7 +206,7 @@ def with_method(options: Options) -> Options:
     return rest | own
 
 
-def _value(text: str) -> Any:
+def as_value(text: str) -> Any:
     if text.strip().lower() in ("true", "false"):
         return json.loads(text.lower())
     for kind in (int, float):

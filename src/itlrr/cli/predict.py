@@ -52,7 +52,7 @@ def predict(terminal: Terminal, options: Options) -> InputError | None:
     from itlrr.io.formats import is_table_name
     from itlrr.io.labels.reading import TABLES
     from itlrr.model.map_makers import MapMaker
-    from itlrr.report.classification import prediction_summary
+    from itlrr.report.classification import NOT_MEASURED, mapped_areas, method_lines
 
     model, cubes = itlrr.load_model(options.pop("model")), options.pop("cubes")
     path, extension = options["output"], options.pop("format")
@@ -60,10 +60,16 @@ def predict(terminal: Terminal, options: Options) -> InputError | None:
         return _tabulate(terminal, model, cubes, options)
     if path is None:
         raise InputError("A map needs a file. Name one with --output, such as -o map.tif.")
-    terminal.say(*(_errors(model) if model.errors else prediction_summary(model)))
+    is_class_map = model.predictor.map_kind == "classes"
+    if model.errors:
+        terminal.say(*_errors(model))
+    else:
+        terminal.explain(*method_lines(model), *[NOT_MEASURED] * is_class_map)
     single = len(cubes) == 1 and path.suffix and (not path.is_dir() or path.suffix == ".zarr")
     if single:
         result = model.predict(cubes[0], **options, progress=terminal.progress)
+        if isinstance(result, itlrr.Classification):
+            terminal.table(mapped_areas(result))
         facts = MapMaker.of(model.predictor.map_kind, options).facts(result)
         facts |= {name: options[name] for name in FILES}
         images = [itlrr.MappedImage(cubes[0], parameters=terminal.journal.record, **facts)]

@@ -48,7 +48,7 @@ def regress(terminal: Terminal, options: Options) -> None:
     result = itlrr.regress(cubes, **options, make_map=make_map, progress=terminal.progress)
     figures = {name: errors.to_dict() for name, errors in result.errors.items()}
     terminal.table(error_table(figures))
-    terminal.say(basis(figures))
+    terminal.explain(basis(figures))
     if result.outliers:
         terminal.say(f"Outlying samples, worth a check: {some_names(result.outliers, 8)}.")
     terminal.files(options, "output", "report", "figure", model="save_model")

@@ -4,7 +4,7 @@ from itlrr.cli.options import Options
 from itlrr.cli.terminal import Terminal
 
 
-@command("cube output report METHOD READING SCALE overwrite")
+@command("cube output report METHOD* READING SCALE overwrite")
 def represent(terminal: Terminal, options: Options) -> None:
     """Turn a cube into features for a classifier.
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from itlrr.core.runtime.journal import Journal, keep_journal
 from itlrr.core.text.escaping import printable
-from itlrr.errors import Alert, Caveat, ConvergenceWarning, Notice
+from itlrr.errors import Alert, Caveat, ConvergenceWarning, Detail, Notice
 
 if TYPE_CHECKING:
     from itlrr.report.page import Table
@@ -27,12 +27,14 @@ def send(event: str, **fields: Any) -> None:
 
 
 class Terminal(logging.Handler):
-    def __init__(self, quiet: bool, as_json: bool, events: bool = False) -> None:
+    """If it is `quiet`, it prints only the JSON and the progress events that were asked for."""
+
+    def __init__(self, quiet: bool, verbose: bool, as_json: bool, events: bool) -> None:
         from rich import progress
         from rich.console import Console
 
         super().__init__()
-        self.quiet, self.as_json, self.events = quiet, as_json, events
+        self.quiet, self.verbose, self.as_json, self.events = quiet, verbose, as_json, events
         self.journal = Journal(shlex.join(["itlrr", *sys.argv[1:]]))
         self.notes: list[str] = []
         self._lines: list[str] = []
@@ -48,7 +50,8 @@ class Terminal(logging.Handler):
             progress.TimeRemainingColumn(elapsed_when_finished=True),
             console=self._errors,
             speed_estimate_period=600,
-            disable=quiet,
+            transient=not verbose,
+            disable=quiet or not (verbose or self._errors.is_terminal),
         )
 
     def progress(self, stage: str, done: int, total: int) -> None:
@@ -60,9 +63,11 @@ class Terminal(logging.Handler):
         self.bars.update(self._tasks[stage], completed=done, total=total)
 
     def emit(self, record: logging.LogRecord) -> None:
+        if self.quiet:
+            return
         if self.events:
             send("note", message=record.getMessage())
-        elif not self.quiet:
+        else:
             self._errors.print(record.getMessage())
 
     def warn(self, message: Warning | str, category: type[Warning], *_: Any) -> None:
@@ -72,7 +77,7 @@ class Terminal(logging.Handler):
         self.notes.append(text)
         self.journal.note(text)
         is_note = issubclass(category, Notice) and not issubclass(category, Alert)
-        if category is Caveat or (self.quiet and is_note):
+        if self.quiet or category is Caveat or (category is Detail and not self.verbose):
             return
         if self.events:
             send("note" if is_note else "warning", message=text)
@@ -81,6 +86,11 @@ class Terminal(logging.Handler):
 
     def say(self, *lines: str) -> None:
         self._lines += map(printable, lines)
+
+    def explain(self, *lines: str) -> None:
+        """How the result was made, which only -v prints."""
+        if self.verbose:
+            self.say(*lines)
 
     def table(self, table: "Table", numbers: bool = True) -> None:
         rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
@@ -97,14 +107,16 @@ class Terminal(logging.Handler):
         self._result |= values
 
     def finish(self) -> None:
+        if record := self.journal.record:
+            listed = ", ".join(f"{name}={value}" for name, value in record.items())
+            self.explain(f"Parameters: {listed}.")
         if self.as_json:
             print(json.dumps(self._result | {"notes": self.notes}, indent=2, default=str))
-        elif self._lines:
+        elif self._lines and not self.quiet:
             print("\n".join(self._lines))
 
     def wrote(self, *paths: Any) -> None:
-        if not self.quiet:
-            self.say(*(f"Wrote {path}" for path in paths if path))
+        self.say(*(f"Wrote {path}" for path in paths if path))
 
     def files(self, options: dict[str, Any], *names: str, **renamed: str) -> None:
         """Name the files of these options, in the text and in the JSON, under any new keys."""
@@ -116,8 +128,8 @@ class Terminal(logging.Handler):
 
 
 @contextmanager
-def open_terminal(quiet: bool, as_json: bool, events: bool) -> Iterator[Terminal]:
-    terminal, logger = Terminal(quiet, as_json, events), logging.getLogger("itlrr")
+def open_terminal(terminal: Terminal) -> Iterator[Terminal]:
+    logger = logging.getLogger("itlrr")
     logger.addHandler(terminal)
     try:
         with warnings.catch_warnings(), keep_journal(terminal.journal):

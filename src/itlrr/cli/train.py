@@ -2,7 +2,7 @@ from pathlib import Path
 
 import itlrr
 from itlrr.cli.declaring import command
-from itlrr.cli.options import Options, argument, labels_or_none, option, output
+from itlrr.cli.options import Options, argument, labels_or_none, option, output, under
 from itlrr.cli.terminal import Terminal
 
 
@@ -10,8 +10,13 @@ from itlrr.cli.terminal import Terminal
     argument("cubes", list[Path], "CUBE...", "Labelled images."),
     output("The model, such as crops.itlrr."),
     "labels LABEL_FILE entries colors READING_MANY",
-    option("classifier", str, "blend, the default; svm; or sam."),
-    option("feature_images", int, "Fit the features to the first so many images, as label does."),
+    under("Classifier", option("classifier", str, "blend, the default; svm; or sam.")),
+    under(
+        "Features",
+        option(
+            "feature_images", int, "Fit the features to the first so many images, as label does."
+        ),
+    ),
     "steps METHOD SCALE overwrite seed",
 )
 def train(terminal: Terminal, options: Options) -> None:
@@ -26,10 +31,11 @@ def train(terminal: Terminal, options: Options) -> None:
       itlrr train 2019.tif 2024.tif --labels 2019.gpkg --labels 2024.gpkg -o crops.itlrr
       itlrr train tray1.hdr tray2.hdr --labels tray1.png --labels tray2.png -o seeds.itlrr
     """
-    from itlrr.report.classification import class_table, model_summary
+    from itlrr.report.classification import class_table, method_lines, model_summary
 
     options["labels"] = labels_or_none(options["labels"])
     model = itlrr.train(**options, progress=terminal.progress)
+    terminal.explain(*method_lines(model))
     terminal.say(*model_summary(model))
     if model.validation.polygons:
         terminal.table(class_table(model, model.names))

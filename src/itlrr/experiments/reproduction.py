@@ -27,7 +27,7 @@ from itlrr.core.data import indian_pines
 from itlrr.core.runtime.locks import locked
 from itlrr.core.runtime.threads import count_jobs, silent
 from itlrr.errors import InputError, check_integer, check_name
-from itlrr.experiments import exports, scenes
+from itlrr.experiments import scenes
 from itlrr.experiments.designs import EXPERIMENTS, POSITION, ExperimentSteps, Plan
 from itlrr.experiments.runs import Entry, ExperimentRunner
 from itlrr.inputs import Reading
@@ -37,6 +37,7 @@ from itlrr.learn.predictors.named_classifiers import NETWORKS, make_classifier
 from itlrr.learn.validation.splits import parse_train, usable_labels
 from itlrr.methods.recipe import CubeFunction
 from itlrr.methods.table import METHODS
+from itlrr.report import table_text
 from itlrr.report.page import Section, render
 
 CACHE = "itlrr-cache"
@@ -194,12 +195,12 @@ def _write(
     files: dict[str, bytes] = {}
     for name, section in sections.items():
         if section.table:
-            files[f"{name}.csv"] = exports.to_csv(section.table).encode()
-            files[f"{name}.tex"] = exports.to_latex(section.table).encode()
+            files[f"{name}.csv"] = table_text.to_csv(section.table).encode()
+            files[f"{name}.tex"] = table_text.to_latex(section.table).encode()
         for k, picture in enumerate(section.pictures):
             slug = re.sub("[^a-z0-9]+", "-", picture.caption.lower()).strip("-")[:40]
             files[f"{name}.png" if picture.chart else f"{name}-{k}-{slug}.png"] = picture.png
-    shown = [replace(s, table=s.table and exports.as_text(s.table)) for s in sections.values()]
+    shown = [replace(s, table=s.table and table_text.as_text(s.table)) for s in sections.values()]
     files["index.html"] = render("The ITLRR experiments", facts, shown, notes=notes).encode()
     with Outputs(inputs, overwrite=True) as outputs:
         for name, content in files.items():

@@ -37,6 +37,8 @@ OTHER_KINDS = {
     "library": [".sli", ".csv"],
     "figure": [".pdf", ".png", ".svg"],
     "table": [".csv", ".xlsx"],
+    "scores": [".csv", ".tex"],
+    "record": [".json"],
     "objects": [".csv", ".xlsx", ".gpkg", ".geojson"],
     "outlines": [".gpkg", ".geojson"],
 }

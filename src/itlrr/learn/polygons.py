@@ -8,7 +8,7 @@ import numpy as np
 from itlrr.core.data.cube import Array, ClassMap, from_clusters
 from itlrr.core.data.ground import Ground
 from itlrr.core.data.patches import number_patches
-from itlrr.errors import notice
+from itlrr.errors import Detail, notice
 from itlrr.learn.samples import Samples
 from itlrr.learn.thinning import thin
 from itlrr.learn.validation.splits import usable_labels
@@ -94,7 +94,8 @@ def _join_across_images(labelled: Samples, ground: Ground, quietly: bool) -> Arr
     if not quietly:
         notice(
             f"{len(np.unique(groups[np.isin(labelled.groups, first)])):,} polygon(s) or point(s) "
-            "lie on more than one image. Each counts once, and is held out from all images at once."
+            "lie on more than one image. Each counts once, and is held out from all of them.",
+            Detail,
         )
     return groups
 

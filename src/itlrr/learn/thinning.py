@@ -3,7 +3,7 @@
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.errors import notice
+from itlrr.errors import Detail, notice
 
 MANY_LABELS = 2
 """A class has plenty of labels from this many times the median count on."""
@@ -63,6 +63,7 @@ def thin(
     if len(labels) > limit:
         notice(
             f"Training on {limit:,} of {len(labels):,} labelled pixels, to bound the time. The "
-            "largest classes and polygons were thinned at random."
+            "largest classes and polygons were thinned at random.",
+            Detail,
         )
     return fair_share(labels, polygons, limit, seed, pixels)

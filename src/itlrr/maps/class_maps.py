@@ -12,7 +12,7 @@ from itlrr.core.data.cube import Array, ClassMap, Cube, location
 from itlrr.core.data.ground import places
 from itlrr.core.saving.parts import pick
 from itlrr.delivery import Delivery, File, file_of
-from itlrr.errors import InputError, check_number, notice
+from itlrr.errors import Detail, InputError, check_number, notice
 from itlrr.inputs import name_of
 from itlrr.io.common.areas import class_areas
 from itlrr.io.common.table_files import Columns
@@ -241,6 +241,7 @@ def _tidy(layers: dict[str, Array], options: ClassMapMaker, cube: Cube, has_labe
         notice(
             f"Merged patches smaller than {least:,} pixels into their neighbours "
             f"({np.count_nonzero(moved):,} pixels). Any estimated accuracy is that of the map "
-            "before this."
+            "before this.",
+            Detail,
         )
     return classes

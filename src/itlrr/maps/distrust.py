@@ -3,7 +3,7 @@
 import numpy as np
 
 from itlrr.core.data.cube import Array, ClassMap
-from itlrr.errors import Unlike, notice
+from itlrr.errors import Detail, Unlike, notice
 from itlrr.learn.results import Classification
 
 MIN_KNOWN = 0.35
@@ -49,7 +49,8 @@ def warn_of_library(image: ClassMap, leaves_unknown: bool) -> None:
         "A library says nothing of this image's accuracy, and the confidence only ranks the "
         "pixels."
         + " Each gets the likeliest class of the library, though it may be of none."
-        * (not leaves_unknown)
+        * (not leaves_unknown),
+        Detail,
     )
     ids, counts = np.unique(image.data[image.data > 0], return_counts=True)
     if not leaves_unknown and counts.sum() > 100 and counts.max() > 0.98 * counts.sum():

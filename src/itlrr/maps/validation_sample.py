@@ -7,7 +7,7 @@ import numpy as np
 
 from itlrr.core.data.cube import Array, ClassMap
 from itlrr.core.data.sampling_design import Strata
-from itlrr.errors import Alert, InputError, notice
+from itlrr.errors import Alert, Detail, InputError, notice
 from itlrr.io.common.areas import Areas, class_areas
 from itlrr.io.containers.layers import Fields
 from itlrr.io.labels import designs
@@ -119,7 +119,10 @@ def _stored(points: Strata, areas: Areas, labels: ClassMap) -> Weighed:
     if share == 1 and areas.hectares and not total:
         total = sum(areas.hectares.values())
     sample = StratifiedSample(strata[answered], weights / weights.sum())
-    notice(f"The points are weighted by the {len(numbers)} strata that are stored with the sample.")
+    notice(
+        f"The points are weighted by the {len(numbers)} strata that are stored with the sample.",
+        Detail,
+    )
     if share < 1:
         notice(
             f"The sample was drawn from an area {share:.1%} the size of this map's, as with "

@@ -67,20 +67,24 @@ def left_out(accuracies: Mapping[str, float | None]) -> str:
     return ", ".join(f"{name} {text}" for name, text in texts.items())
 
 
-def basis(result: Classification | AnyModel, names: Mapping[int, str]) -> list[str]:
-    """Sentences on how the estimate was measured, and what it leaves out."""
+def estimate_source(validation: Validation) -> list[str]:
+    """A sentence on how the estimate was measured, if there is one."""
+    total = sum(validation.polygons.values())
+    some = f"{validation.held_out:,} of the " * (validation.held_out < total)
+    return [
+        "The estimate comes from the map's confidence, calibrated by spatial cross-validation on "
+        f"{some}{total:,} polygons or points."
+    ] * (validation.interval is not None)
+
+
+def estimate_limits(result: Classification | AnyModel, names: Mapping[int, str]) -> list[str]:
+    """Sentences on what the estimate leaves out."""
     validation, lines, unknown = result.validation, [], _unknown_share(result)
     if validation.interval is None or result.scores is None:
         return caveats(validation, names)
     if not validation.covers_map and round(unknown or 0) < 100:
         figure = _figure(result.scores.oa.mean, validation, unknown)
         lines.append(f"For a part of the map, the estimate is {figure}.")
-    total = sum(validation.polygons.values())
-    some = f"{validation.held_out:,} of the " * (validation.held_out < total)
-    lines.append(
-        "The estimate comes from the map's confidence, calibrated by spatial cross-validation on "
-        f"{some}{total:,} polygons or points."
-    )
     if round(unknown or 0):
         fate = "mapped as the most similar class. --unknown leaves them unclassified"
         if getattr(result, "_leaves_unknown", False):
@@ -97,21 +101,25 @@ def basis(result: Classification | AnyModel, names: Mapping[int, str]) -> list[s
     return lines + caveats(validation, names)
 
 
-def _method(result: Classification | AnyModel) -> list[str]:
+def method_lines(result: Classification | AnyModel) -> list[str]:
     weights = ", ".join(f"{view} {weight:.0%}" for view, weight in result.weights.items())
     return [
         f"Method: {result.description}.",
         *[f"Weights of the blend: {weights}."] * bool(weights),
+        *estimate_source(result.validation),
     ]
 
 
 def _accuracy(result: Classification) -> list[str]:
-    return [f"Estimated overall accuracy: {estimate(result)}.", *basis(result, result.map.names)]
+    return [
+        f"Estimated overall accuracy: {estimate(result)}.",
+        *estimate_limits(result, result.map.names),
+    ]
 
 
 def model_accuracy(model: AnyModel) -> list[str]:
     lines = [f"Estimated overall accuracy on the training images: {estimate(model)}."]
-    lines += basis(model, model.names)
+    lines += estimate_limits(model, model.names)
     if not model.left_out:
         return [
             *lines,
@@ -129,18 +137,12 @@ def on_new_images(validation: Validation) -> str:
 
 
 def summary(result: Classification) -> list[str]:
-    return _method(result) + (
-        [NOT_MEASURED.replace("a new", "this")] if result._from_library else _accuracy(result)
-    )
+    return [NOT_MEASURED.replace("a new", "this")] if result._from_library else _accuracy(result)
 
 
 def model_summary(model: AnyModel) -> list[str]:
     is_library = "library" in model.parameters
-    return _method(model) + ([NOT_MEASURED] if is_library else model_accuracy(model))
-
-
-def prediction_summary(model: AnyModel) -> list[str]:
-    return _method(model) + [NOT_MEASURED] * (model.predictor.map_kind == "classes")
+    return [NOT_MEASURED] if is_library else model_accuracy(model)
 
 
 def class_table(result: Classification | AnyModel, names: Mapping[int, str]) -> Table:
@@ -182,7 +184,8 @@ def predicted_sections(result: Classification) -> list[Section]:
 
 def sections(result: Classification) -> list[Section]:
     scores, validation, names = result.scores, result.validation, result.map.names
-    areas, text = class_areas(result.map), " ".join(_accuracy(result))
+    areas = class_areas(result.map)
+    text = " ".join([*_accuracy(result), *estimate_source(validation)])
     table = tables.by_class(
         names, _class_columns(result) | tables.area_columns(*areas, areas.shares)
     )

@@ -13,6 +13,7 @@ from itlrr.report.classification import (
     AnyModel,
     class_table,
     estimate,
+    estimate_source,
     model_accuracy,
     on_new_images,
 )
@@ -57,7 +58,11 @@ def project_page(
     return facts, [
         Section("Maps", pictures=shown, legend=legend),
         Section("Images", text, table=table),
-        Section("Accuracy", " ".join(model_accuracy(model)), table=class_table(model, model.names)),
+        Section(
+            "Accuracy",
+            " ".join(model_accuracy(model) + estimate_source(model.validation)),
+            table=class_table(model, model.names),
+        ),
     ]
 
 

@@ -118,17 +118,18 @@ def evaluation_page(
     representation: Representation | None,
 ) -> Page:
     columns, of = tables.with_controls(result), Sections(raw or given)
+    text = " ".join([f"{result.description}.", *tables.tuned(result), tables.POSITION])
+    confusion = tables.held_out_confusion(result, result.names)
     sections = [
-        Section(
-            "Accuracy", f"{result.description}. {tables.POSITION}", table=tables.summary(columns)
-        ),
+        Section("Accuracy", text, table=tables.summary(columns)),
         Section("Accuracy of each class", table=tables.per_class(columns, result.names)),
-        tables.held_out_confusion(result, result.names),
+        replace(confusion, text=f"Of {result.title}. {confusion.text}"),
         *of.labels(labels),
         *of.class_spectra(labels),
     ]
+    has_features = raw is not None and (representation or given is not raw)
     features = representation or Representation(given, of.scene.valid)
-    return describe(given), sections + (of.features(features) if raw else [])
+    return describe(given), sections + (of.features(features) if has_features else [])
 
 
 def map_page(

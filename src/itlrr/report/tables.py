@@ -1,11 +1,12 @@
 """Accuracy tables, for the terminal and the page alike."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from itlrr.core.data.cube import Array
-from itlrr.learn.protocol import Evaluation
+from itlrr.learn.protocol import Evaluation, in_words
 from itlrr.learn.validation.metrics import Scores
 from itlrr.report.page import Section, Table
 
@@ -19,7 +20,28 @@ Column = dict[int, str]
 
 
 def with_controls(result: Evaluation) -> dict[str, Scores]:
-    return {result.title: result} | {CONTROLS[k]: scores for k, scores in result.controls.items()}
+    rows = {result.titles[name]: scores for name, scores in result.methods.items()}
+    return rows | {CONTROLS[name]: scores for name, scores in result.controls.items()}
+
+
+def comparison(result: Evaluation) -> Table:
+    """All figures of each method in one row, as `Stat`s, for a file."""
+    classes = list(result.per_class)
+    rows = [
+        [name, one.oa, one.aa, one.kappa, *(one.per_class[label] for label in classes)]
+        for name, one in with_controls(result).items()
+    ]
+    return Table(["Method", "OA", "AA", "Kappa", *(result.names[label] for label in classes)], rows)
+
+
+def tuned(result: Evaluation) -> list[str]:
+    """A sentence for each method that was tuned, with the parameters that won most often."""
+    lines = []
+    for name, sets in result.chosen.items():
+        ((words, count),) = Counter(map(in_words, sets)).most_common(1)
+        often = f" in {count} of {len(sets)} repeats" * (len(sets) > 1)
+        lines.append(f"For {name}, the training pixels chose {words}{often}.")
+    return lines
 
 
 def summary(columns: Mapping[str, Scores]) -> Table:

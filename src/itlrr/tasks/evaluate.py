@@ -1,128 +1,203 @@
-"""Scoring features by the paper's protocol."""
+"""Comparing features and classifiers by the paper's protocol."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
-import numpy as np
-
+from itlrr.comparison.draws import make_draws
+from itlrr.comparison.record import Record, format_record
+from itlrr.comparison.rows import make_row
+from itlrr.comparison.running import compare, entries_of, make_rows, valid_in_all
+from itlrr.comparison.scoring import Scorer
 from itlrr.core.api.options import (
     LabelOptions,
     MethodOptions,
     NetworkOptions,
+    OutputOptions,
     ReadOptions,
     ReportOptions,
     SeedOptions,
     ThreadOptions,
-    label_options,
     take,
 )
 from itlrr.core.api.public import public
-from itlrr.core.api.types import ClassifierLike, CubeLike, LabelsLike, MethodLike, is_path
-from itlrr.core.bands.stacks import warn_of_units
+from itlrr.core.api.types import (
+    ClassifierLike,
+    CubeLike,
+    FileName,
+    LabelsLike,
+    MapLike,
+    MethodLike,
+    is_path,
+)
+from itlrr.core.data.cube import Cube
+from itlrr.core.pixels.scene import prepare
+from itlrr.core.runtime.fingerprints import fingerprint
 from itlrr.delivery import delivery_for
-from itlrr.errors import InputError, check_integer
-from itlrr.inputs import Reading, name_of, open_method
+from itlrr.errors import InputError
+from itlrr.inputs import Reading, name_of
 from itlrr.io.common.base import Request
-from itlrr.io.labels.joining import labels_for
 from itlrr.io.reading import open_image
-from itlrr.learn.predictors.named_classifiers import make_classifier
-from itlrr.learn.protocol import Evaluation, refuse_class_map, run_protocol
-from itlrr.learn.validation.splits import draw_splits, usable_labels
-from itlrr.methods.recipe import make_recipe
+from itlrr.learn.protocol import Evaluation, refuse_class_map
+from itlrr.report import table_text, tables
 from itlrr.tiles.budget import Resources
+
+DRAWING = {
+    "labels": None,
+    "train": None,
+    "test": None,
+    "repeats": None,
+    "split": "random",
+    "seed": 0,
+}
+"""The arguments that a record replaces, with their defaults."""
 
 
 class EvaluateArguments(
     SeedOptions,
     NetworkOptions,
     MethodOptions,
+    OutputOptions,
     ReportOptions,
     LabelOptions,
     ReadOptions,
     ThreadOptions,
-): ...
+    total=False,
+):
+    """The options of `evaluate`.
+
+    Args:
+        train_variable: The training set's array or layer, where its file holds several.
+        test_variable: The same for the test set.
+        record: A .json file to write the draws, the parameters and the results to.
+        from_record: Such a file, to run again. `methods` then adds rows on the same draws, and
+            gives the functions and arrays that a record cannot hold.
+    """
+
+    train_variable: str | None
+    test_variable: str | None
+    record: FileName | None
+    from_record: FileName | None
 
 
 @public
 def evaluate(
-    features: CubeLike,
-    labels: LabelsLike,
+    features: CubeLike | None = None,
+    labels: LabelsLike | None = None,
     *,
-    train: float | int | str = 0.1,
+    methods: Sequence[MethodLike] | Mapping[str, MethodLike | Mapping[str, Any]] | None = None,
+    tune: bool | Mapping[str, Sequence[Any]] = False,
+    train: float | int | str | MapLike | None = None,
+    test: MapLike | None = None,
     split: str = "random",
-    repeats: int = 10,
+    repeats: int | None = None,
     cube: CubeLike | None = None,
     classifier: ClassifierLike = "svm",
     method: MethodLike | None = None,
     **options: Unpack[EvaluateArguments],
 ) -> Evaluation:
-    """Measure how well a feature cube classifies.
+    """Score features and classifiers, all on the same training and test pixels.
 
     Args:
-        features: Rows x columns x features, or their file. The options for reading apply to it.
-        train: The share of each class to train on (0.1 or "10%", rounded up), or a count per class.
+        features: A cube, or rows x columns x features, or their file. The options for reading
+            apply to it. If no method is named, it is scored as it is.
+        labels: The ground truth, in any form that `classify` takes. It may be left out if `train`
+            and `test` hold the classes.
+        methods: The rows of the table: a list of methods, or a mapping from each row's name to a
+            method or to a dictionary. That has any of `method`, `preset`, `params`, the method's
+            own options, `classifier`, `epochs`, `device` and `tune`, or `features` that were made
+            elsewhere. A row that is named after a method or a classifier stands for it.
+        tune: True chooses each named method's parameters among twelve candidates, apart from those
+            that are given. A mapping has the values to try for each parameter, and
+            "classifier__C" is the classifier's C. Each repeat chooses anew, by cross-validation
+            within its own training pixels.
+        train: The share of each class to train on (0.1 or "10%", rounded up), a count per class, or
+            a fixed set, as a mask or as labels. The default is 10%, or with `test` all the rest.
+        test: A fixed test set, as a mask or as labels. The default is all that is not trained on.
         split: "random", as in the paper, or "disjoint", which keeps test pixels away from
             training pixels.
-        repeats: The number of splits.
-        cube: The original cube or its file, to score its raw spectra on the same splits.
-        classifier: "svm", "forest", "spectralformer", "dsnet", "hyperdid", or a scikit-learn
-            classifier.
-        method: With this, `preset`, `params` or options, `features` is a cube from which they are
-            first computed, as by `represent`.
+        repeats: The number of splits. The default is 10, or 1 for a fixed training set, where
+            more only seed the classifier anew.
+        cube: Beside features, the original cube or its file, to score its spectra as a control.
+        classifier: "svm", "forest", "sam", "spectralformer", "dsnet", "hyperdid", or a
+            scikit-learn classifier. It serves every row that names none.
+        method: With this, `preset`, `params` or options, the features are first computed, as by
+            `represent`.
+        output: A .csv or .tex file to write the table to.
 
     Returns:
-        The accuracies over the splits, beside those of the controls.
+        The accuracies of the first row, with all rows in `methods`, and the `controls`.
 
     Examples:
         >>> import numpy as np, itlrr
         >>> cube, labels = itlrr.example()
         >>> truth = np.where(np.arange(40) < 20, 1, 2) * np.ones((30, 1), int)
-        >>> itlrr.evaluate(cube, truth, method="multiscale", repeats=2).oa.mean
+        >>> rows = {"multiscale": {}, "blur": {"tune": {"sigma": [0.5, 1]}}}
+        >>> result = itlrr.evaluate(cube, truth, methods=rows, repeats=2)
+        >>> result.methods["multiscale"].oa.mean
         100.0
     """
-    report = options["report"]
-    check_integer("repeats", repeats)
-    if classifier == "blend":
-        raise InputError(
-            "evaluate scores features, and the blend is more than features. Make its map with "
-            "classify, and score that with assess."
-        )
-    model = make_classifier({**options, "classifier": classifier})
-    reading = take(Reading, options)
+    asked: dict[str, Any] = {
+        **{"features": features, "labels": labels, "methods": methods, "tune": tune, "cube": cube},
+        **{"train": train, "test": test, "split": split, "repeats": repeats, "method": method},
+        **{"classifier": classifier, **options},
+    }
+    output, report, record = options["output"], options["report"], options["record"]
     resources = take(Resources, options)
     with delivery_for(options) as delivery:
-        _refuse_map(features, reading)
-        image, files = reading.open(features)
-        given = labels_for([image], labels, *label_options(options))[0]
-        raw, raw_files = (None, ()) if cube is None else Reading().open(cube)
-        # Mistakes in these should not wait for the features.
-        draw_splits(usable_labels(given.data, given.data > 0), train, split, 0, 0)
-        recipe, method_files = open_method(image, method, options)
-        delivery.protect(files + given.sources + raw_files + method_files)
-        delivery.reserve(report, "page")
-        scored, representation, title = image, None, "Features"
-        if method or options["preset"] or options["params"] or options["_method_options"]:
-            with recipe.open(image, resources, "evaluate") as run:
-                representation = recipe.represent(run)
-            scored, raw, title = representation.features, raw or image, recipe.method.title
-        elif not isinstance(image.data, np.ndarray):
-            # It is about to be loaded whole.
-            resources.layout(image, make_recipe("raw").demand("evaluate"))
-        if representation is None:
-            warn_of_units(image)
-        protocol = train, split, repeats, model.seed
-        result = run_protocol(scored, given, raw, model, protocol, resources.on_progress)
-        how = f"{model.name}, {result.n_train:,} training pixels, {repeats} {split} split(s)"
-        result = replace(result, title=title, description=how)
-        if report is not None:
-            from itlrr.report.sections import evaluation_page
+        entries = entries_of(asked)
+        if earlier := _earlier_run(asked):
+            asked |= earlier.inputs(asked) | {"seed": earlier.seed}
+            entries = earlier.entries(entries)
+        if asked["features"] is None:
+            raise InputError("There is nothing to score. Give a cube, features or --from-record.")
+        reading = take(Reading, asked)
+        _refuse_map(asked["features"], reading)
+        image, files = reading.open(asked["features"])
+        raw, raw_files = (None, ()) if asked["cube"] is None else Reading().open(asked["cube"])
+        rows = make_rows(entries, image, asked)
+        if raw is None and (len(rows) > 1 or rows[0].recipe or rows[0].image is not image):
+            raw = image
+        valid = valid_in_all([image, *(row.image for row in rows), raw or image], resources)
+        digest = _digest(image) if earlier or record else ""
+        draws = earlier.draws(digest, valid) if earlier else make_draws(image, valid, asked)
+        delivery.protect(sum((row.files for row in rows), files + raw_files + draws.files))
+        for name, kind in ((output, "scores"), (report, "page"), (record, "record")):
+            delivery.reserve(name, kind)
+        has_control = raw is not None and not (len(rows) > 1 and "raw" in entries)
+        spectra = {"classifier": "svm", "tune": False}
+        control = make_row("the spectra", spectra, raw, asked) if raw and has_control else None
+        result, first = compare(rows, control, Scorer(draws, valid, resources))
+        if earlier:
+            earlier.compare(result)
+        with delivery:
+            if output is not None:
+                delivery.write_bytes(output, table_text.for_file(output, tables.comparison(result)))
+            if record is not None:
+                text = format_record(record, asked, digest, rows, draws, result)
+                delivery.write_bytes(record, text.encode())
+            if report is not None:
+                from itlrr.report.sections import evaluation_page
 
-            page = evaluation_page(image, raw, given, result, representation)
-            with delivery:
-                delivery.page(report, f"Evaluation of {name_of(image)}", *page)
+                shown = rows[0].image, raw, draws.labels, result, first.representation
+                delivery.page(report, f"Evaluation of {name_of(image)}", *evaluation_page(*shown))
     return result
+
+
+def _earlier_run(asked: Mapping[str, Any]) -> Record | None:
+    if asked["from_record"] is None:
+        return None
+    for name, default in DRAWING.items():
+        if not (isinstance(asked[name], type(default)) and asked[name] == default):
+            raise InputError(f"A record has its own labels and draws. Leave out {name}.")
+    return Record.read(asked["from_record"])
+
+
+def _digest(image: Cube) -> str:
+    """Of the values that are used, whatever the file that holds them."""
+    scene = prepare(image)
+    return fingerprint(scene.valid, scene.spectra)
 
 
 def _refuse_map(source: Any, reading: Reading) -> None:

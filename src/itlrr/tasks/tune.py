@@ -25,7 +25,15 @@ from itlrr.core.api.types import CubeLike, LabelsLike
 from itlrr.core.data.cube import Array, ClassMap, Cube
 from itlrr.core.data.plottable import Plottable
 from itlrr.core.runtime.threads import Progress, silent
-from itlrr.errors import Alert, ConvergenceWarning, InputError, check_number, listening, notice
+from itlrr.errors import (
+    Alert,
+    Caveat,
+    ConvergenceWarning,
+    InputError,
+    check_number,
+    listening,
+    notice,
+)
 from itlrr.inputs import Reading
 from itlrr.io.labels.joining import labels_for
 from itlrr.io.outputs import Outputs
@@ -187,7 +195,10 @@ def _search(
     ahead = held.whole and bool(held.weights @ gains > LEAD * held.standard_error(gains))
     result = Tuning(*tried[best], held.accuracy(default.predicted), tuple(tried.values()), ahead)
     if not ahead:
-        notice("The default is as good as the tuned parameters, as far as these labels can show.")
+        notice(
+            "The default is as good as the tuned parameters, as far as these labels can show.",
+            Caveat,
+        )
     return result
 
 

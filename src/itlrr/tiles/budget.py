@@ -11,7 +11,7 @@ from itlrr.core.api.types import FileName
 from itlrr.core.data.cube import Cube
 from itlrr.core.runtime.memory import format_size, parse_memory
 from itlrr.core.runtime.threads import Progress, count_jobs, silent
-from itlrr.errors import Alert, InputError, check_integer, notice
+from itlrr.errors import Alert, Detail, InputError, check_integer, notice
 from itlrr.tiles.grid import MIN_TILE, Tiling
 
 OVERHEAD = 400e6
@@ -158,7 +158,9 @@ class Resources:
                     f"{cause}. The file's format cannot be read in windows. Convert it to ENVI, "
                     f"GeoTIFF, .npy or Zarr, or {self.more_memory}."
                 )
-            notice("The file's format cannot be read in windows, so the cube is loaded whole.")
+            notice(
+                "The file's format cannot be read in windows, so the cube is loaded whole.", Detail
+            )
         sizes = self._tile_sizes(demand)
         # One tile at a time must fit, so that the number of threads does not change the result.
         size = next((size for size in sizes if tile_need(size) <= spare), sizes[-1])

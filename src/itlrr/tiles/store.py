@@ -17,7 +17,7 @@ import numpy as np
 
 from itlrr.core.data.cube import Array
 from itlrr.core.runtime.locks import is_lock, locked
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 from itlrr.tiles.cache import TileCache
 
 VERSION = 6
@@ -105,7 +105,9 @@ class Folder:
             )
         if version == VERSION and manifest.get("release") == release:
             return manifest
-        notice(f"Another release began the tiles in {self.folder}, so they are computed anew.")
+        notice(
+            f"Another release began the tiles in {self.folder}, so they are computed anew.", Detail
+        )
         self.remove()
         return None
 

@@ -11,7 +11,7 @@ from itlrr.core.bands.matching import resampling
 from itlrr.core.bands.pairing import pair_names
 from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.library import SpectralLibrary, take_entries
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 
 MIN_OVERLAP = 0.25
 """The least share of the cube's bands. Visible and near infrared are a third of a full range."""
@@ -74,7 +74,7 @@ def on_shared_bands(
         notice(f"Left out {len(lost)} spectra that lack many of the bands: {', '.join(lost[:5])}.")
     if not shared.all():
         listed = describe_among(usable, ~shared)
-        notice(f"Left out band(s) {listed}, which the library does not cover.")
+        notice(f"Left out band(s) {listed}, which the library does not cover.", Detail)
     whole = replace(
         library, spectra=spectra[:, shared], wavelengths=None, fwhm=None, band_names=None
     )

@@ -9,7 +9,7 @@ from itlrr.core.bands.band_lists import choose_bands, describe_bands
 from itlrr.core.data.cube import Array, Cube, as_mask
 from itlrr.core.data.value_counts import Survey, strips, survey_cube
 from itlrr.core.pixels.gaps import interpolate, without_wide_gaps
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 
 
 @dataclass(frozen=True)
@@ -84,10 +84,11 @@ def check_survey(cube: Cube, survey: Survey) -> Survey:
     if not survey.usable.all():
         notice(
             f"Left out {np.count_nonzero(~survey.usable)} of {survey.usable.size} bands as bad, "
-            f"empty or not chosen: {describe_bands(~survey.usable)}."
+            f"empty or not chosen: {describe_bands(~survey.usable)}.",
+            Detail,
         )
     if not (survey := without_wide_gaps(cube, survey)).complete:
-        notice("Some pixels lack a few bands; these were interpolated along the spectrum.")
+        notice("Some pixels lack a few bands; these were interpolated along the spectrum.", Detail)
     return survey
 
 

@@ -93,7 +93,8 @@ class Field:
 
     value: Any
     name: str
-    archive: Entries
+    archive: Entries | None
+    """None for a document without arrays."""
     old_names: Mapping[str, str] = field(default_factory=dict)
     """For a document that was migrated: what the file itself calls some fields."""
 
@@ -180,7 +181,7 @@ class Field:
         """None in `shape` is any length from 1, and `int` any integer type. `gaps` allows NaN."""
         if isinstance(file := self.value, np.ndarray):  # a migration has read and checked it
             return file
-        if not isinstance(file, str) or file not in self.archive.zipped.NameToInfo:
+        if not (self.archive and isinstance(file, str) and file in self.archive.zipped.NameToInfo):
             self.refuse("the name of an array in the file")
         lengths = " x ".join("some" if length is None else str(length) for length in shape)
         kinds = {"b": "b", "i": "iu", "f": "f"}[np.dtype(dtype).kind]

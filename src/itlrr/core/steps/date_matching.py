@@ -13,7 +13,7 @@ from itlrr.core.saving.archive import Field
 from itlrr.core.saving.parts import Sizes
 from itlrr.core.steps.affine import Affine
 from itlrr.core.steps.base import NewImage, Step
-from itlrr.errors import notice
+from itlrr.errors import Detail, notice
 
 SAME_GAINS = 0.01
 """Another processor, or other tiles, give one image's gains to within this share."""
@@ -52,7 +52,9 @@ class DateMatching(Step, kind="date matching"):
         step = Affine(best.gains, best.offsets)
         # Predictors are often sure of a wrong class, so they decide only the doubtful cases.
         if self._is_doubtful(best) and not image.is_surer_with(step):
-            notice(f"Mapped {image.name} as it is, since matching it does not seem to help.")
+            notice(
+                f"Mapped {image.name} as it is, since matching it does not seem to help.", Detail
+            )
             return None
         notice(f"Matched {image.name} to the training images, {_in_words(best)}.")
         image.facts.update(adapted=True, known=self._known(own, best))

@@ -12,7 +12,7 @@ import numpy as np
 from itlrr.core.api.types import is_path
 from itlrr.core.data.cube import Cube
 from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 from itlrr.io.common.base import explain_read_errors
 from itlrr.io.common.wavelengths import UNIT, nanometres
 
@@ -48,7 +48,7 @@ def with_wavelengths(
             "the file, whether or not it is used."
         )
     if cube.wavelengths is not None and not np.allclose(cube.wavelengths, centres):
-        notice("The wavelengths that were given replace the cube's own.")
+        notice("The wavelengths that were given replace the cube's own.", Detail)
     # An image is named after its first source, which must be its own.
     sources = cube.sources and cube.sources + files
     return replace(cube, wavelengths=centres, fwhm=found.get("fwhm"), sources=sources), files

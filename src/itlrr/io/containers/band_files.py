@@ -11,7 +11,7 @@ import numpy as np
 from itlrr.core.bands.dates import find_date, without_dates
 from itlrr.core.bands.names import is_numbering, own_words
 from itlrr.core.data.cube import Cube
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, Notice, notice
 from itlrr.io.common.base import Opened, Request
 from itlrr.io.common.unused import left_out
 from itlrr.io.common.wavelengths import named_wavelengths
@@ -57,7 +57,8 @@ def open_band_files(folder: Path, request: Request) -> Opened:
         f"Read {len(used)} files as {what}, from {used[0].name} to {used[-1].name}."
         + f" Put {coarse} with larger pixels on the finest grid, by nearest neighbour."
         * bool(coarse)
-        + left_out({entry.name: reasons[entry] for entry in entries if entry in reasons})
+        + left_out({entry.name: reasons[entry] for entry in entries if entry in reasons}),
+        Notice if reasons else Detail,
     )
     layers = {file.stem: partial(_open_layer, file) for file in images if file not in cubes}
     return Opened(

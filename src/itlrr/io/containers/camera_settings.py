@@ -9,7 +9,7 @@ import numpy as np
 from itlrr.core.data.cube import Array, Cube, as_floats
 from itlrr.core.data.signal import Signal
 from itlrr.core.text.decoding import read_text
-from itlrr.errors import notice
+from itlrr.errors import Detail, notice
 from itlrr.io.common.source import Scaled
 from itlrr.io.containers.envi_header import MAX_BYTES
 
@@ -50,7 +50,8 @@ def with_signal(cube: Cube, header: Path) -> Cube:
     start, mask = int(_number(text, "autodarkstartline") or 0), cube.mask
     if 0 < start < cube.shape[0] and _is_dark_from(cube, start):
         notice(
-            f"The lines of {header.stem} from {start} on are its dark, and no part of the scene."
+            f"The lines of {header.stem} from {start} on are its dark, and no part of the scene.",
+            Detail,
         )
         mask = np.ones(cube.shape[:2], bool) if mask is None else mask.copy()
         mask[start:], signal = False, signal._replace(dark_start=start)

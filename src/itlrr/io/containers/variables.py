@@ -11,7 +11,7 @@ import numpy as np
 
 from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.lazy import Source
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 from itlrr.io.common import metadata
 from itlrr.io.common.base import Opened, Request, Variable, as_number, as_text, parse_axes
 from itlrr.io.common.source import Deferred, Flipped, Oriented
@@ -59,7 +59,10 @@ def assemble(
     stored: Source = Oriented(chosen.stored, stored_order, path)
     place = read_location(chosen, order, variables)
     if "GDAL" in attrs and chosen.name.startswith("Band") and place["transform"] is None:
-        notice("GDAL stores an image with no location from the bottom up, so it is read that way.")
+        notice(
+            "GDAL stores an image with no location from the bottom up, so it is read that way.",
+            Detail,
+        )
         stored = Flipped(stored)
     dim = chosen.dims[order[2]] if chosen.dims and len(order) > 2 else ""
     if request.axes is None and stored.shape[2] > 1:

@@ -7,7 +7,7 @@ import numpy as np
 
 from itlrr.core.data.cube import Array, ClassMap, Cube, check_grid, from_clusters, location
 from itlrr.core.data.ground import map_shape
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.containers import cf
 from itlrr.io.labels.placing import elsewhere, to_swath
@@ -99,7 +99,7 @@ def _by_coordinates(labels: ClassMap, cube: Cube, what: str) -> Array:
                 f"outside the cube's ({wanted.min():g} to {wanted.max():g}). Give both the same."
             )
         if (apart[apart <= 0.5] > 0.01).any():
-            notice(f"Resampled the {what} onto the cube's {name}, by nearest neighbour.")
+            notice(f"Resampled the {what} onto the cube's {name}, by nearest neighbour.", Detail)
         data = data.take(nearest, axis) * np.expand_dims(apart <= 0.5, 1 - axis)
     return data
 
@@ -136,5 +136,5 @@ def resample(labels: ClassMap, cube: Cube, what: str) -> Array:
             dst_crs=target,
         )
     if placed.any():
-        notice(f"Resampled the {what} onto the cube's grid, by nearest neighbour.")
+        notice(f"Resampled the {what} onto the cube's grid, by nearest neighbour.", Detail)
     return to_swath(ids[placed], cube)

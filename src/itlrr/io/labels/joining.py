@@ -100,7 +100,7 @@ def labels_for(
         found.append((k, as_labels(on_grid(own, cubes[k]), cubes[k].shape)))
     # In the order given, so that one more file does not renumber the classes.
     found = [found[k] for k in np.argsort(order + others, kind="stable")]
-    joined = _join([part for _, part in found])
+    joined = with_one_legend([part for _, part in found])
     own_parts = (
         [p for (at, _), p in zip(found, joined, strict=True) if at == k] for k in range(len(cubes))
     )
@@ -196,7 +196,7 @@ def _partners(count: int, images: int, found: list[tuple[int, ClassMap]]) -> lis
     )
 
 
-def _join(parts: list[ClassMap]) -> list[ClassMap]:
+def with_one_legend(parts: list[ClassMap]) -> list[ClassMap]:
     """A name keeps its first id, unless another class has that. Unnamed classes join by id."""
     if len(parts) == 1:
         return parts

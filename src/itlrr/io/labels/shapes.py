@@ -11,7 +11,7 @@ from itlrr.core.data.cube import Array, Cube
 from itlrr.core.data.ground import map_shape
 from itlrr.core.data.painting import PaintedClass
 from itlrr.core.data.sampling_design import Design
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 from itlrr.io.common.base import Color
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.labels import placing
@@ -115,7 +115,7 @@ def _classes(
         labels[drawn], names = number_classes(values, unlabelled, shapes.optional)
         return labels, names, class_colors(shapes.colors, shapes.values, labels)
     if blank := shapes.values.count(0):
-        notice(f"Left out {blank} label(s) as unlabelled, whose class is blank.")
+        notice(f"Left out {blank} label(s) as unlabelled, whose class is blank.", Detail)
     present = set(shapes.values)
     used = sorted((one for one in shapes.legend if one.id in present), key=lambda one: one.id)
     names, colors = {one.id: one.name for one in used}, {one.id: one.color for one in used}

@@ -10,7 +10,7 @@ from itlrr.core.calibration.reflectance import MAX_REFLECTANCE
 from itlrr.core.data.cube import Array
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.text.decoding import MAX_LABEL_BYTES, check_size
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 from itlrr.io.common.base import damaged
 from itlrr.io.common.spreadsheets import parse_number
 from itlrr.io.common.wavelengths import nanometres
@@ -87,7 +87,7 @@ def read_dpt(path: Path, text: str) -> SpectralLibrary:
             f"The first column of {path} does not fall as OPUS's wavenumbers do. Save it as a .csv "
             "file with the unit as that column's heading, such as nm or cm-1."
         )
-    notice(f"The first column of {path.name} is read as wavenumbers, as OPUS writes them.")
+    notice(f"The first column of {path.name} is read as wavenumbers, as OPUS writes them.", Detail)
     names = [f"{path.stem} {k + 1}" for k in range(len(spectra))] if spectra[1:] else [path.stem]
     bands = nanometres(axis, None, "cm-1")
     return SpectralLibrary(np.array(spectra), names, **bands, sources=(path,))

@@ -10,7 +10,7 @@ import numpy as np
 from itlrr.core.bands.libraries import bright_level, stored_one
 from itlrr.core.data.library import SpectralLibrary, take_entries
 from itlrr.core.text.names import folded
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 from itlrr.io.common.unused import some_names
 
 MAX_SPECTRA, MAX_VALUES = 1_000_000, 50_000_000
@@ -73,7 +73,9 @@ def join_files(parts: Sequence[SpectralLibrary]) -> SpectralLibrary:
             levels[kind] = max(levels[kind], bright_level(part.spectra))
     ones = [stored_one(levels[kind]) for kind in kinds]
     if len(set(ones)) > 1:
-        notice("The files store reflectance on different scales. All were brought to 0 to 1.")
+        notice(
+            "The files store reflectance on different scales. All were brought to 0 to 1.", Detail
+        )
         named = [replace(p, spectra=p.spectra / one) for p, one in zip(named, ones, strict=True)]
     return join_libraries(named)
 

@@ -10,7 +10,7 @@ from itlrr.core.api.public import public
 from itlrr.core.api.types import EntriesLike, FileName, is_path
 from itlrr.core.data.library import SpectralLibrary, choose_entries
 from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
-from itlrr.errors import InputError, listening, notice
+from itlrr.errors import Detail, InputError, Notice, listening, notice
 from itlrr.io.common import listing
 from itlrr.io.common.base import explain_read_errors
 from itlrr.io.common.unused import left_out
@@ -173,5 +173,8 @@ def _read_folder(folder: Path) -> SpectralLibrary | None:
     if not parts:
         return None
     unused = left_out({one.name: reason for one, reason in reasons.items() if one not in used})
-    notice(f"Read the spectra of {len(parts):,} file(s) in {folder.name}.{unused}")
+    notice(
+        f"Read the spectra of {len(parts):,} file(s) in {folder.name}.{unused}",
+        Notice if unused else Detail,
+    )
     return join_files(parts)

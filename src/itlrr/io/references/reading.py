@@ -22,7 +22,7 @@ from itlrr.core.data.cube import Array, ClassMap, Cube
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.data.signal import Signal
 from itlrr.core.pixels.scene import as_cube
-from itlrr.errors import InputError, listening, notice
+from itlrr.errors import Detail, InputError, Notice, listening, notice
 from itlrr.io.common.base import Request, explain_read_errors
 from itlrr.io.labels import frames
 from itlrr.io.labels.reading import TABLES
@@ -116,7 +116,10 @@ def with_calibration(
         cube, references["white"], references.get("dark"), references.get("white's dark"), factor
     )
     used = " and ".join(f"{one.name} ({one.use})" for one in references.values())
-    notice(f"Calibrated with {used}{', and no dark' * (dark is None)}.")
+    notice(
+        f"Calibrated with {used}{', and no dark' * (dark is None)}.",
+        Notice if dark is None else Detail,
+    )
     return cube, sum((files for _, files in opened.values()), files)
 
 
@@ -218,7 +221,9 @@ def _exposure_ratio(own: Array | None, references: dict[str, Reference]) -> Any:
     if np.allclose(whites, own, 1e-3):
         return 1
     theirs, ours = (" and ".join(f"{t:g}" for t in dict.fromkeys(one)) for one in (whites, own))
-    notice(f"Corrected for the exposures: {ours} in the image, and {theirs} in {white.name}.")
+    notice(
+        f"Corrected for the exposures: {ours} in the image, and {theirs} in {white.name}.", Detail
+    )
     return whites / own
 
 
@@ -233,5 +238,5 @@ def _gain_ratio(own: Signal, white: Reference) -> float:
             f"The gain is {gains}, and the headers do not say in which unit. Take the white at the "
             "image's gain, or write the unit in both headers, as in 'gain = 6 dB' or 'gain = 2 x'."
         )
-    notice(f"Corrected for the gains: {gains}.")
+    notice(f"Corrected for the gains: {gains}.", Detail)
     return theirs.amplification / own.amplification

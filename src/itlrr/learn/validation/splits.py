@@ -72,12 +72,15 @@ def class_members(labels: Array) -> list[Array]:
     return [labelled[flat[labelled] == label] for label in np.unique(flat[labelled])]
 
 
-def draw_splits(labels: Array, train: Any, split: str, repeats: int, seed: int) -> list[Split]:
+def draw_splits(
+    labels: Array, train: Any, split: str, repeats: int, seed: int, test: Array | None = None
+) -> list[Split]:
     """Draw ceil(share x size) pixels, or a count, from each class, `repeats` times.
 
     A random split tests on all other labelled pixels. A disjoint one trains inside the 40% of
     each class that lies furthest along a random direction (more, if more is to be drawn), and
-    tests on the rest, less the pixels within 3 of any training pixel.
+    tests on the rest, less the pixels within 3 of any training pixel. A `test` set that is given
+    takes the place of either, and must not be among the `labels`.
     """
     check_name("split", split, SPLITS)
     amount = parse_train(train)
@@ -99,12 +102,12 @@ def draw_splits(labels: Array, train: Any, split: str, repeats: int, seed: int) 
         candidate[chosen] = False
         if split == "disjoint":
             candidate &= ~_near(chosen, labels.shape).ravel()
-        if not candidate.any():
+        if test is None and not candidate.any():
             raise InputError(
                 f"The {split} split leaves no pixel to test on. Train on fewer pixels"
                 + (", or use the random split." if split == "disjoint" else ".")
             )
-        splits.append((chosen, np.flatnonzero(candidate)))
+        splits.append((chosen, np.flatnonzero(candidate) if test is None else test))
     return splits
 
 

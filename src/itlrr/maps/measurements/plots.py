@@ -9,7 +9,7 @@ import numpy as np
 
 from itlrr.core.bands.names import is_numbering
 from itlrr.core.data.cube import Array, Cube, as_floats
-from itlrr.errors import InputError, notice
+from itlrr.errors import Detail, InputError, notice
 from itlrr.inputs import name_of
 from itlrr.io.common.unused import some_names
 from itlrr.io.values.reading import Plots
@@ -104,7 +104,7 @@ def from_raster(images: ImageSet, targets: list[str], values: Array, seed: int) 
     pixels, own = down * width + across, values[down, across]
     areas, sets = _areas_and_patches(pixels, own, step, width)
     if (count := sets.max() + 1) > MAX_CELLS:
-        notice(f"A random {MAX_CELLS:,} of the raster's measured cells are used.")
+        notice(f"A random {MAX_CELLS:,} of the raster's measured cells are used.", Detail)
         kept = np.random.default_rng(seed).permutation(count)[sets] < MAX_CELLS
         pixels, own, areas, sets = pixels[kept], own[kept], areas[kept], sets[kept]
     _, first, sets, sizes = np.unique(sets, True, True, True)

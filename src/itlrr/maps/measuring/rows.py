@@ -14,7 +14,7 @@ from itlrr.core.indices.formulas import Formula
 from itlrr.core.indices.image import Indices
 from itlrr.core.runtime.threads import Progress
 from itlrr.core.text.names import folded
-from itlrr.errors import InputError, Unlike, notice
+from itlrr.errors import Detail, InputError, Unlike, notice
 from itlrr.inputs import name_of
 from itlrr.io.common.gdal import quiet_gdal
 from itlrr.io.common.legend import distinct_class_names, is_background
@@ -194,7 +194,7 @@ def _objects(image: ClassMap, mask: Array, rules: Rules, size: PixelSize | None)
     least = _least_pixels(image, rules, size)
     regions, dropped = find_objects(mask, least, rules.split)
     if dropped:
-        notice(f"Left out {dropped:,} object(s) of under {least:,} pixels.")
+        notice(f"Left out {dropped:,} object(s) of under {least:,} pixels.", Detail)
     if rules.background and (binary_dilation(mask) & (image.data == 0)).any():
         notice("Some objects hold or touch pixels that have no class. Those are not counted.")
     if not regions:
@@ -280,7 +280,9 @@ def join(parts: Sequence[Rows], images: Sequence[str] | None, zones: Zones | Non
         while own.lower() in taken:
             own = f"zone_{own}"
         if own != name:
-            notice(f"The zones' attribute {name} is the column {own}, since its name is taken.")
+            notice(
+                f"The zones' attribute {name} is the column {own}, since its name is taken.", Detail
+            )
         first[own] = values[numbers - 1]
     return first | measured
 

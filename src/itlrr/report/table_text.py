@@ -3,8 +3,10 @@
 import csv
 import io
 import math
+from pathlib import Path
 from typing import Any
 
+from itlrr.core.api.types import FileName
 from itlrr.core.text.escaping import inert
 from itlrr.learn.validation.metrics import Stat
 from itlrr.report.page import Table
@@ -52,3 +54,9 @@ def to_latex(table: Table) -> str:
     )
     begin = rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"
     return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+def for_file(name: FileName, table: Table) -> bytes:
+    """By the extension, .tex or .csv. Excel needs the byte order mark to read UTF-8."""
+    is_latex = Path(name).suffix.lower() == ".tex"
+    return to_latex(table).encode() if is_latex else to_csv(table).encode("utf-8-sig")

@@ -1,0 +1,1 @@
+"""Comparing methods on the same draws of training and test pixels, for `evaluate`."""

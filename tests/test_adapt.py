@@ -191,9 +191,9 @@ def test_the_command_decides_for_each_image_and_claims_no_accuracy(cli, model):
     for name, data in (("clear.tif", LATER), ("hazy.tif", HAZY)):
         itlrr.write(name, itlrr.Cube(data, CENTRES))
     line = "predict m.itlrr clear.tif hazy.tif -o maps --overwrite --report r.html"
-    _, out, err = cli(*line.split(), "--quiet", "--no-adapt")
+    _, out, err = cli(*line.split(), "--no-adapt")
     assert ("hazy.tif" in err, "--no-adapt" in err, "clear.tif" in err) == (True, True, False)
-    assert "is not known" in out
+    assert "is not known" in cli(*line.split(), "--no-adapt", "-v")[1]
     for text in (out, Path("maps/hazy-r.html").read_text("utf-8")):
         assert f"{model.scores.oa.mean:.1f}%" not in text
     maps = json.loads(cli(*line.split(), "--json")[1])["maps"]

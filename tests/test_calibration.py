@@ -69,7 +69,7 @@ def test_a_line_scan_comes_back_within_its_noise(scanner, cli, tmp_path):
         save(tmp_path / f"{name}.hdr", counts)
         for name, counts in zip(("raw", "white", "dark"), scanner.three(), strict=True)
     )
-    code, _, err = cli("calibrate", raw, "--white", white, "--dark", dark, "-o", tmp_path / "r.img")
+    code, _, err = cli("calibrate", raw, "--white", white, "--dark", dark, "-o", "r.img", "-v")
     assert code == 0
     assert "white.hdr (25 lines, averaged)" in err
     written = envi.open(str(tmp_path / "r.hdr"))
@@ -292,9 +292,7 @@ def test_commands_calibrate_as_they_read_and_a_model_remembers(scanner, cli, tmp
     _, _, err = cli("predict", model, raw, *given, "-o", tmp_path / "a.tif", "--tile", "32")
     assert "trusted" not in err
     assert np.mean(itlrr.read_labels(tmp_path / "a.tif").data == scanner.classes) > 0.99
-    assert (
-        "seems to hold raw counts" in cli("predict", model, raw, "-o", tmp_path / "b.tif", "-q")[2]
-    )
+    assert "seems to hold raw counts" in cli("predict", model, raw, "-o", tmp_path / "b.tif")[2]
     with notices() as said:
         itlrr.load_model(model).predict(itlrr.Cube(itlrr.calibrate(raw).data[:], CENTRES))
     assert not said[1:]

@@ -1,17 +1,17 @@
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
+import typer
 from helpers import CRS, GRID, few_labels, make_scene, python
 from PIL import Image
 
 import itlrr
-
-COMMANDS = "demo classify train predict assess info represent evaluate restore segment tune "
-COMMANDS += "methods reproduce"
+from itlrr.cli import COMMANDS, app
 
 
 @pytest.fixture(autouse=True)
@@ -33,11 +33,6 @@ def run(cli):
         return json.loads(out)
 
     return call
-
-
-@pytest.mark.parametrize("command", COMMANDS.split())
-def test_help_shows_examples(cli, command):
-    assert f"  itlrr {command}" in cli(command, "--help")[1].partition("Examples:")[2]
 
 
 def test_help_and_version_import_nothing_heavy():
@@ -187,7 +182,7 @@ def test_reconstructions_are_called_that(cli):
 )
 def test_bad_input_gets_one_line_and_leaves_nothing(cli, line, message):
     before = sorted(os.listdir())
-    status, out, err = cli(*line.split(), "--quiet")
+    status, out, err = cli(*line.split())
     assert (status, out, err.count("\n")) == (1, "", 0)
     assert message in err
     assert sorted(os.listdir()) == before
@@ -231,4 +226,42 @@ def test_advice_on_memory_fits_what_was_given(cli, scene, monkeypatch, more, adv
 
 
 def test_the_list_of_commands_cuts_no_summary_short(cli):
-    assert "..." not in cli("--help")[1].split("Commands:")[1]
+    assert "..." not in cli("--help")[1].split("Map land cover:")[1]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "classify cube.npy --labels few.npy -o out.tif --tile 16 --bands 1-9",
+        "train cube.npy --labels few.npy -o out.itlrr",
+        "cluster cube.npy -o out.tif",
+        "detect cube.npy -o out.tif",
+        "change cube.npy cube.npy -o out.tif",
+        "unmix cube.npy --labels few.npy -o out.tif",
+        "index scene.bil NDVI -o out.tif",
+    ],
+)
+def test_quiet_prints_nothing_and_verbose_adds_the_method(cli, line):
+    quiet, usual, verbose = (cli(*line.split(), "--overwrite", *k) for k in (["-q"], [], ["-v"]))
+    assert quiet == (0, "", "")
+    assert usual[1].splitlines()[-1].startswith("Wrote out.")
+    assert set(usual[1].splitlines()) < set(verbose[1].splitlines())
+    assert not re.search("Method|Weights|Parameters|not chosen|\u2501", usual[1] + usual[2])
+    assert re.search("Method: |Parameters: ", verbose[1])
+
+
+def test_the_json_has_every_note_and_quiet_keeps_it(run):
+    notes = run("classify cube.npy --labels few.npy -o out.tif --tile 16 --bands 1-9")["notes"]
+    assert any("not chosen" in note for note in notes)
+    assert any("Tiles of 16" in note for note in notes)
+
+
+@pytest.mark.parametrize("name", [one.__name__ for job in COMMANDS.values() for one in job])
+def test_help_has_an_example_a_few_options_and_then_the_rest_by_topic(cli, name):
+    text = cli(name, "--help")[1]
+    assert f"  itlrr {name}" in text.partition("Examples:")[2].partition("\n\n")[0]
+    first = text.partition("\nOptions:\n")[2].partition("\n\n")[0]
+    assert len(re.findall(r"(?m)^  -", first)) <= (8 if name == "classify" else 15)
+    parameters = typer.main.get_command(app).commands[name].params
+    flags = [one.opts[0] for one in parameters if one.opts[0].startswith("-")]
+    assert all(len(re.findall(rf"(?m)^  (-\w, )?{flag}\s", text)) == 1 for flag in flags)

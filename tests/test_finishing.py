@@ -154,7 +154,7 @@ def test_only_a_bands_own_wavelength_is_taken_from_its_name(name, rest):
 def test_events_are_lines_of_json(cli):
     np.save("c.npy", np.dstack([DATA, np.full(TRUTH.shape, np.nan)]))
     np.save("l.npy", few_labels(TRUTH))
-    command = "classify", "c.npy", "--labels", "l.npy", "-o", "m.tif", "--events", "--json"
+    command = "classify", "c.npy", "--labels", "l.npy", "-o", "m.tif", "--events", "--json", "-v"
     code, out, err = cli(*command)
     events = [json.loads(line) for line in err.splitlines()]
     assert (code, json.loads(out)["output"]) == (0, "m.tif")

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import few_labels, make_scene, running
+from helpers import few_labels, make_scene, python, running
 
 import itlrr
 
@@ -112,3 +112,15 @@ def test_old_files_that_cannot_be_put_back_are_kept_and_named(tmp_path, monkeypa
     (kept,) = tmp_path.glob(".itlrr-*/old/c.img")
     assert str(kept) in str(raised.value)
     assert kept.read_bytes() == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such limit")
+def test_a_command_can_hold_more_locks_than_macos_allows_at_first():
+    code = """
+import atexit, os, resource
+from itlrr.cli import main
+resource.setrlimit(resource.RLIMIT_NOFILE, (256, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+atexit.register(lambda: print(len([os.dup(1) for _ in range(600)])))
+main()
+"""
+    assert python("-c", code, "--version").stdout.split()[-1] == "600"

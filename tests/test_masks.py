@@ -73,8 +73,19 @@ def test_a_mask_that_hides_nothing_or_only_its_zeros_is_pointed_out(tmp_path):
     with pytest.warns(Alert, match="leaves out no pixel"):
         kept(DATA, mask=CODES + 1)
     with notices() as said:
-        kept(DATA, mask=saved(tmp_path / "T33_SCL.tif", CODES))
+        kept(DATA, mask=saved(tmp_path / "quality.tif", CODES))
     assert "--mask-values" in said[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "clear"), [("T33_SCL_20m", [2, 4, 5, 6, 7, 11]), ("QA_PIXEL", [0]), ("Fmask", [0, 1])]
+)
+def test_a_products_quality_layer_masks_its_clouds_by_itself(tmp_path, name, clear):
+    stack = itlrr.Cube(np.dstack([DATA, CODES]), band_names=(*"abcde", name))
+    assert np.array_equal(kept(stack, mask=name), np.isin(CODES, clear))
+    for plane, wanted in ((CODES, np.isin(CODES, clear)), (np.uint8(CODES > 3), CODES > 3)):
+        (folder := tmp_path / plane.dtype.name).mkdir()
+        assert np.array_equal(kept(DATA, mask=saved(folder / f"{name}.tif", plane)), wanted)
 
 
 def test_each_image_has_its_own_mask(cli, tmp_path):

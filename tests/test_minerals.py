@@ -97,3 +97,14 @@ def test_real_minerals_and_real_land_cover(shared, script):
         assert "blend" in itlrr.classify(tile, folder / "library_berlin.sli", **options).description
     city = itlrr.classify(tile, folder / "USGS_Mineral_Spectral_Library.sli")
     assert city.unknown.mean() > 0.9
+
+
+def test_a_few_broad_bands_do_not_name_many_minerals():
+    rng, centres = np.random.default_rng(0), np.linspace(500, 2200, 6)
+    names = [f"{letter}{letter}{letter}ite" for letter in "abcdefgh"]
+    library = itlrr.SpectralLibrary(rng.uniform(0.1, 0.6, (8, 6)), names, centres)
+    cube = itlrr.Cube(library.spectra[rng.integers(2, size=(9, 9))], centres)
+    with pytest.raises(itlrr.InputError, match="cannot tell 8 minerals apart"):
+        itlrr.classify(cube, library)
+    for options in ({"entries": names[:3]}, {"classifier": "blend"}):
+        assert set(itlrr.classify(cube, library, **options).map.data.flat) == {1, 2}

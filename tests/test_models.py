@@ -288,7 +288,7 @@ def test_many_images_go_on_past_a_bad_one(flights, cli):
     assert len({made["output"] for made in result["maps"]}) == 3
     assert np.mean(itlrr.read_labels("maps/b.tif").data == image(1)[1]) > 0.97
     assert np.load("maps/day2-c-new.npy").min() > 1
-    status, _, err = cli(*line.split(), "--overwrite", "--quiet")
+    status, _, err = cli(*line.split(), "--overwrite")
     assert (status, f"Warning: {Path('day2/c.img')}: 100% of" in err) == (1, True)
     before = Path("b.tif").read_bytes()
     result = flights("predict m.itlrr b.tif c.tif -o . --overwrite", status=1)

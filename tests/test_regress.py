@@ -462,3 +462,24 @@ def test_raw_scans_are_calibrated_by_the_references_beside_them(cli, rng):
     assert model.predict("raw/S11.hdr").map.data[5:11, 5:11].mean() == pytest.approx(
         table["fat"], abs=1
     )
+
+
+def test_plots_in_a_few_sites_are_held_out_by_site():
+    """Each site has its own spectrum and value, which says nothing of the ground between them."""
+    rng = np.random.default_rng(0)
+    sites = np.arange(36).reshape(6, 6).repeat(15, 0).repeat(15, 1)
+    cube = rng.uniform(0.2, 0.4, (36, 30))[sites] + rng.normal(0, 0.002, (90, 90, 30))
+    truth = rng.normal(50, 10, 36)[sites] + rng.normal(0, 0.5, sites.shape)
+    corners = 15 * np.column_stack(np.divmod(rng.permutation(36)[:10], 6))
+    bunched = (corners[:, None] + [(5, 5), (5, 8), (8, 5), (8, 8), (7, 10)]).reshape(-1, 2)
+    even = np.argwhere(np.ones((9, 9))) * 10 + 5
+
+    def errors(plots):
+        rows = np.column_stack([plots, truth[tuple(plots.T)]])
+        known = pd.DataFrame(rows, columns=["row", "column", "mass"])
+        result = itlrr.regress(cube, known.astype({"row": int, "column": int}), target="mass")
+        return result.errors["mass"], np.sqrt(np.mean((result.map.data[:, :, 0] - truth) ** 2))
+
+    stated, true = errors(bunched)
+    assert (stated.groups, stated.rmse > 0.7 * true) == (10, True)
+    assert errors(even)[0].groups == len(even)

@@ -408,7 +408,7 @@ def test_a_budget_that_is_too_small_names_the_least_that_works(side, tile):
 def test_small_tiles_draw_a_warning_only_where_they_cut_regions(cli, tmp_path):
     np.save(tmp_path / "cube.npy", CUBE)
     np.save(tmp_path / "few.npy", few_labels(TRUTH))
-    line = ["classify", tmp_path / "cube.npy", "--labels", tmp_path / "few.npy", "--quiet"]
+    line = ["classify", tmp_path / "cube.npy", "--labels", tmp_path / "few.npy"]
     line += ["-o", tmp_path / "map.npy", "--overwrite", "--tile"]
     assert "Warning: Tiles of 40 pixels" in cli(*line, "40")[2]
     assert cli(*line, "70")[2] == cli(*line, "40", "--method", "raw")[2] == ""

@@ -104,7 +104,7 @@ def test_a_sample_within_a_farm_speaks_for_the_farm(cli):
     assert result["oa"] == pytest.approx(100 * np.mean((SECOND == TRUTH)[farm]))
     wanted = np.bincount(TRUTH[farm], minlength=5)[1:] * 0.09
     assert values(result["adjusted_hectares"]) == pytest.approx(wanted)
-    _, out, err = cli("assess", "map.tif", "--labels", "s.gpkg", "--quiet")
+    _, out, err = cli("assess", "map.tif", "--labels", "s.gpkg")
     assert ("30.0% of the map" in out, "--within" in err) == (True, True)
     areas = out[out.index("Area of each class") : out.index("Confusion")]
     assert "±" not in areas

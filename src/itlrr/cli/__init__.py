@@ -41,6 +41,7 @@ from itlrr.cli.train import train
 from itlrr.cli.tune import tune
 from itlrr.cli.unmix import unmix
 from itlrr.core.runtime import interrupts
+from itlrr.core.runtime.locks import allow_many_open_files
 from itlrr.core.text.escaping import printable
 from itlrr.core.version import __version__
 from itlrr.errors import InputError
@@ -125,6 +126,7 @@ def _fail(message: str) -> NoReturn:
 
 def main() -> None:
     interrupts.stop_on_signals()
+    allow_many_open_files()
     # Searching the imported libraries for garbage, at the start and again at the end, takes a tenth
     # of a small run.
     gc.set_threshold(100_000)

@@ -20,14 +20,21 @@ def classify(terminal: Terminal, options: Options) -> None:
       itlrr classify scene.tif --labels points.csv -o map.img --unknown --min-confidence 0.6
       itlrr classify scene.hdr --labels library.sli --label-field mineral -o map.tif
     """
-    from itlrr.report.classification import class_table, mapped_areas, method_lines, summary
+    from itlrr.report.classification import (
+        class_table,
+        estimate_source,
+        mapped_areas,
+        method_lines,
+        summary,
+    )
 
     result = itlrr.classify(**options, progress=terminal.progress)
-    terminal.explain(*method_lines(result))
+    terminal.explain(*method_lines(result), *estimate_source(result.validation))
     terminal.say(*summary(result))
-    terminal.table(
-        mapped_areas(result) if result._from_library else class_table(result, result.map.names)
-    )
+    if result._from_library:
+        terminal.table(mapped_areas(result), most=20)
+    else:
+        terminal.table(class_table(result, result.map.names))
     terminal.files(options, "output", *MAP_FILES, model="save_model")
     terminal.result(
         classes=result.map.names,

@@ -5,8 +5,6 @@ from itlrr.cli.declaring import command
 from itlrr.cli.options import Options, count, option, paths
 from itlrr.cli.terminal import Terminal
 
-SHOWN = 10
-
 
 @command(
     "cube output",
@@ -35,8 +33,7 @@ def detect(terminal: Terminal, options: Options) -> None:
     from itlrr.report.detection import NO_PROBABILITY, hit_table
 
     result = itlrr.detect(**options, progress=terminal.progress)
-    table = hit_table(result)
     terminal.explain(f"The score is {result.description}.", NO_PROBABILITY)
-    terminal.table(table._replace(rows=table.rows[:SHOWN]))
+    terminal.table(hit_table(result), most=10)
     terminal.files(options, "output", "report", "figure", hits_file="hits")
     terminal.result(names=result.names, hits=result.hits, parameters=terminal.journal.record)

@@ -38,7 +38,7 @@ from itlrr.errors import InputError
     "epochs device METHOD n_jobs overwrite seed",
 )
 def evaluate(terminal: Terminal, options: Options) -> None:
-    """Compare methods or features, on the same training and test pixels.
+    """Compare methods on the same training and test pixels.
 
     If no method is named, the file is scored as it is. To score a class map, use 'itlrr assess'.
 

@@ -69,7 +69,7 @@ def predict(terminal: Terminal, options: Options) -> InputError | None:
     if single:
         result = model.predict(cubes[0], **options, progress=terminal.progress)
         if isinstance(result, itlrr.Classification):
-            terminal.table(mapped_areas(result))
+            terminal.table(mapped_areas(result), most=20)
         facts = MapMaker.of(model.predictor.map_kind, options).facts(result)
         facts |= {name: options[name] for name in FILES}
         images = [itlrr.MappedImage(cubes[0], parameters=terminal.journal.record, **facts)]

@@ -92,8 +92,9 @@ class Terminal(logging.Handler):
         if self.verbose:
             self.say(*lines)
 
-    def table(self, table: "Table", numbers: bool = True) -> None:
-        rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    def table(self, table: "Table", numbers: bool = True, most: int | None = None) -> None:
+        """Up to `most` rows of it."""
+        rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows[:most])]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
             cells = (
@@ -101,15 +102,17 @@ class Terminal(logging.Handler):
                 for k, (cell, width) in enumerate(zip(row, widths, strict=True))
             )
             self.say("   ".join(cells).rstrip())
+        if more := len(table.rows) + 1 - len(rows):
+            self.say(f"and {more:,} more")
 
     def result(self, **values: Any) -> None:
         """What --json prints."""
         self._result |= values
 
     def finish(self) -> None:
-        if record := self.journal.record:
+        if self.verbose and (record := self.journal.record):
             listed = ", ".join(f"{name}={value}" for name, value in record.items())
-            self.explain(f"Parameters: {listed}.")
+            self._lines.insert(0, printable(f"Parameters: {listed}."))
         if self.as_json:
             print(json.dumps(self._result | {"notes": self.notes}, indent=2, default=str))
         elif self._lines and not self.quiet:

@@ -31,11 +31,16 @@ def train(terminal: Terminal, options: Options) -> None:
       itlrr train 2019.tif 2024.tif --labels 2019.gpkg --labels 2024.gpkg -o crops.itlrr
       itlrr train tray1.hdr tray2.hdr --labels tray1.png --labels tray2.png -o seeds.itlrr
     """
-    from itlrr.report.classification import class_table, method_lines, model_summary
+    from itlrr.report.classification import (
+        class_table,
+        estimate_source,
+        method_lines,
+        model_summary,
+    )
 
     options["labels"] = labels_or_none(options["labels"])
     model = itlrr.train(**options, progress=terminal.progress)
-    terminal.explain(*method_lines(model))
+    terminal.explain(*method_lines(model), *estimate_source(model.validation))
     terminal.say(*model_summary(model))
     if model.validation.polygons:
         terminal.table(class_table(model, model.names))

@@ -22,6 +22,7 @@ from itlrr.learn.predictors.base import Predictor
 from itlrr.learn.predictors.minerals import (
     MINERAL,
     LibraryAbsorptions,
+    are_minerals,
     is_of_minerals,
     resolves_absorptions,
 )
@@ -95,9 +96,16 @@ def fit_to_library(
     library, images = on_common_bands(library, images)
     library, ids, names = library_classes(library, field)
     centres: Any = None if images.bands.wavelengths is None else images.bands.centres
-    is_free = not (is_chosen or images.pretreatments) and resolves_absorptions(centres)
-    if is_free and is_of_minerals(library.spectra, ids, [*names.values()], centres):
-        classifier = LibraryAbsorptions(centres=centres, seed=classifier.seed)
+    is_free, listed = not (is_chosen or images.pretreatments), [*names.values()]
+    if is_free and resolves_absorptions(centres):
+        if is_of_minerals(library.spectra, ids, listed, centres):
+            classifier = LibraryAbsorptions(centres=centres, seed=classifier.seed)
+    elif is_free and centres is not None and len(names) > len(centres) and are_minerals(listed):
+        raise InputError(
+            f"The image's {len(centres)} bands do not resolve absorptions, so they cannot tell "
+            f"{len(names)} minerals apart. Choose the few that you expect with --entries, or match "
+            "whole spectra anyway with --classifier blend."
+        )
     legend = with_legend(with_colors(ClassMap(np.unique(ids)[None], names), colors))
     table = SpectraTable(
         library.spectra, images.bands, images.pretreatments, name_of(library, "given")

@@ -23,6 +23,8 @@ UNCLASSIFIED = {
     "no_data": "No data, or masked",
 }
 
+NOTABLE = 5
+"""The per cent of unknown ground that gets a sentence. The headline states any share."""
 NOT_THE_ESTIMATE = (
     "The estimates for the classes also draw on the map's confidence, and so differ from these "
     "counts."
@@ -85,7 +87,7 @@ def estimate_limits(result: Classification | AnyModel, names: Mapping[int, str])
     if not validation.covers_map and round(unknown or 0) < 100:
         figure = _figure(result.scores.oa.mean, validation, unknown)
         lines.append(f"For a part of the map, the estimate is {figure}.")
-    if round(unknown or 0):
+    if round(unknown or 0) >= NOTABLE:
         fate = "mapped as the most similar class. --unknown leaves them unclassified"
         if getattr(result, "_leaves_unknown", False):
             fate = "left unclassified"
@@ -106,7 +108,6 @@ def method_lines(result: Classification | AnyModel) -> list[str]:
     return [
         f"Method: {result.description}.",
         *[f"Weights of the blend: {weights}."] * bool(weights),
-        *estimate_source(result.validation),
     ]
 
 
@@ -168,10 +169,12 @@ def area_table(names: Mapping[int, str], areas: Areas, kind: str = "Class") -> T
 
 
 def mapped_areas(result: Classification) -> Table:
-    """A library may have hundreds of classes that the image lacks."""
+    """A library may have hundreds of classes that the image lacks. The others go by area."""
     areas, names = class_areas(result.map), result.map.names
-    shown = {k: name for k, name in names.items() if areas.pixels[k] or not result._from_library}
-    return area_table(shown, areas)
+    if result._from_library:
+        present = sorted((k for k in names if areas.pixels[k]), key=lambda k: -areas.pixels[k])
+        names = {label: names[label] for label in present}
+    return area_table(names, areas)
 
 
 def predicted_sections(result: Classification) -> list[Section]:

@@ -6,6 +6,7 @@ The locks are the operating system's, so they end with their process, however it
 import errno
 import hashlib
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,10 +15,23 @@ from itlrr.errors import InputError, notice
 
 _UNSUPPORTED = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
 """The last two are one on Linux, and differ on macOS."""
+OPEN_FILES = 10_240
+"""The most that macOS lets a process ask for."""
 
 
 class InUse(InputError):
     """Another run holds the lock."""
+
+
+def allow_many_open_files() -> None:
+    """A project holds a lock for each labelled image, and macOS starts with a limit of 256."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(OPEN_FILES, hard)
+        if soft != resource.RLIM_INFINITY and soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def lock_beside(path: Path) -> Path:

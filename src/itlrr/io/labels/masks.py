@@ -22,6 +22,7 @@ from itlrr.io.labels.mask_values import MaskValues
 from itlrr.io.labels.reading import place_raster
 from itlrr.io.labels.shapes import place_shapes
 from itlrr.io.labels.vectors import is_vector, read_outlines
+from itlrr.io.products.clouds import clear_by_codes
 from itlrr.io.reading import existing, load, open_image
 
 Layers = Mapping[str, Callable[[], Cube]]
@@ -163,6 +164,10 @@ def _kept(plane: Array, values: Any, name: str, missing: Array | bool = False) -
         raise InputError(
             f"The mask's values {values!r} keep no pixel: it holds {held}. Check --mask-values."
         )
-    if values is None and is_quality(name) and not keep.all() and len(np.unique(plane[keep])) > 1:
+    if values is not None or not is_quality(name) or len(np.unique(plane[keep])) < 2:
+        return keep
+    if (clear := clear_by_codes(name, plane)) is not None:
+        return clear & np.isfinite(plane) & ~np.asarray(missing)
+    if not keep.all():
         notice(f"{name} holds several codes, and all but 0 are taken for good pixels. {_REMEDY}")
     return keep

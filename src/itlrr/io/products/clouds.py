@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from itlrr.core.bands.names import words
 from itlrr.core.data.cube import Array, Cube, location
 from itlrr.errors import InputError
 from itlrr.io.common.base import explain_read_errors
@@ -26,6 +27,15 @@ _CODES: dict[str, Callable[[Array], tuple[Any, Any]]] = {
 """From each layer's values to flags of cloud and of fill. Snow, water and dark ground are kept."""
 LEVEL_1C_LAYERS = "MSK_CLASSI", "MSK_CLOUDS"
 """Sentinel-2 has no SCL at that level. Before baseline 04.00 its clouds are polygons."""
+
+
+def clear_by_codes(name: str, plane: Array) -> Array | None:
+    """Where a layer shows clear ground, if its name is that of a product's quality layer."""
+    kind = next((one for one in _CODES if set(words(one)) <= set(words(name))), None)
+    if kind is None:
+        return None
+    cloudy, empty = _CODES[kind](np.nan_to_num(plane).astype(np.uint16)[..., None])
+    return ~(cloudy | empty)
 
 
 class Clouds(NamedTuple):

@@ -81,9 +81,13 @@ def resolves_absorptions(centres: Array | None) -> bool:
     return bool(np.median(np.diff(distinct)) <= MAX_SPACING)
 
 
+def are_minerals(names: Sequence[str]) -> bool:
+    return 2 * sum(bool(MINERAL.search(name)) for name in names) > len(names)
+
+
 def is_of_minerals(spectra: Array, ids: Array, names: Sequence[str], centres: Array) -> bool:
     """By the classes' names, or else by their spectra. `centres` resolve absorptions."""
-    if 2 * sum(bool(MINERAL.search(name)) for name in names) > len(names):
+    if are_minerals(names):
         return True
     means = np.array([spectra[ids == k].mean(axis=0) for k in np.unique(ids)])
     distances = np.abs(centres[:, None] - (670, 800))

@@ -85,6 +85,18 @@ def _draw(training: Samples, targets: Array, predicted: Array, seed: int) -> Fol
     return Folds(fold, group, whole)
 
 
+def find_sites(places: Array, targets: Array) -> Array:
+    """A group for each plot, such that a held-out plot lies as far from the rest as `targets` do.
+
+    Plots that are spread evenly stay apart, and those that are bunched form sites.
+    """
+    groupings = _groupings(places, np.arange(len(places)))
+    groupings = [one for one in groupings[:-1] if one.max() + 1 >= COUNT] + groupings[-1:]
+    rng = np.random.default_rng(0)
+    assignments = [(rng.permutation(one.max() + 1) % COUNT)[one] for one in groupings]
+    return groupings[_closest(places, assignments, targets)]
+
+
 def leave_images_out(training: Samples, folds: Folds) -> list[Split]:
     """Train without some images, and test on their labels of the classes that the others have.
 
@@ -125,7 +137,7 @@ def _closest(places: Array, assignments: list[Array], wanted: Array) -> int:
     if len(assignments) == 1 or not len(wanted):
         return len(assignments) - 1
     levels = (np.arange(100) + 0.5) / 100
-    aim = np.quantile(np.log(KDTree(places).query(wanted)[0]), levels)
+    aim = np.quantile(np.log(KDTree(places).query(wanted)[0].clip(1)), levels)
 
     def mismatch(assignment: Array) -> float:
         """The Wasserstein distance between the two sets of log distances."""
@@ -133,6 +145,6 @@ def _closest(places: Array, assignments: list[Array], wanted: Array) -> int:
             KDTree(places[assignment != k]).query(places[assignment == k])[0]
             for k in np.unique(assignment)
         ]
-        return float(np.abs(np.quantile(np.log(np.concatenate(gaps)), levels) - aim).mean())
+        return float(np.abs(np.quantile(np.log(np.concatenate(gaps).clip(1)), levels) - aim).mean())
 
     return int(np.argmin([mismatch(assignment) for assignment in assignments]))

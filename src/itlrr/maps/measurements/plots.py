@@ -9,13 +9,16 @@ import numpy as np
 
 from itlrr.core.bands.names import is_numbering
 from itlrr.core.data.cube import Array, Cube, as_floats
+from itlrr.core.data.ground import places
 from itlrr.errors import Detail, InputError, notice
 from itlrr.inputs import name_of
 from itlrr.io.common.unused import some_names
 from itlrr.io.values.reading import Plots
 from itlrr.io.values.sheets import Sheet
+from itlrr.learn.predictors.values import MIN_SAMPLES
 from itlrr.learn.regression.groups import components
 from itlrr.learn.samples import Samples
+from itlrr.learn.validation.folds import find_sites
 from itlrr.maps.measurements.base import PIXELS, Measurements, Wanted
 from itlrr.model.means import mean_spectra
 from itlrr.model.sources import ImageSet
@@ -23,6 +26,8 @@ from itlrr.tiles.run import Run
 
 MAX_CELLS, MAX_SEARCHED = 5000, 2_000_000
 """Of a raster: the measurements that are trained on, and the cells that those are drawn from."""
+SAMPLED = 100
+"""The pixels along a side of the map whose distances from the plots are measured."""
 BLOCKS = 6
 """Neighbours in a raster are alike. So it is cut into so many blocks a side, held out whole."""
 
@@ -38,6 +43,8 @@ def from_plots(images: ImageSet, plots: Plots, wanted: Wanted) -> Measurements:
             own, sets, sizes = np.unique(owners, return_inverse=True, return_counts=True)
             parts.append(_means(run, pixels, sets, len(rows), PIXELS // len(images.runs) + 1))
             sharing.append((sets + len(rows), pixels * len(images.runs) + k))
+            if wanted.group is None and MIN_SAMPLES <= len(own) <= MAX_CELLS:
+                sharing.append((np.arange(len(own)) + len(rows), _sites(run, pixels, sets)))
             rows, counts = rows + own.tolist(), counts + sizes.tolist()
             image_names += [images.names[k]] * len(own)
     naming = sheet.naming_columns()[:1]
@@ -52,6 +59,13 @@ def from_plots(images: ImageSet, plots: Plots, wanted: Wanted) -> Measurements:
     links = [(np.arange(len(plot)), plot), *sharing]
     columns |= group | {"pixels": np.array(counts)}
     return _measurements(images, parts, targets, values[plot], own_names, columns, links, batches)
+
+
+def _sites(run: Run, pixels: Array, sets: Array) -> Array:
+    """Plots of one site share more than their values, so a site is held out whole."""
+    step, at = max(run.valid.shape) // SAMPLED + 1, places(pixels, run.valid.shape[1])
+    centres = np.column_stack([np.bincount(sets, axis) / np.bincount(sets) for axis in at.T])
+    return find_sites(centres, step * np.argwhere(run.valid[::step, ::step]))
 
 
 def _check_met(sheet: Sheet, names: list[str], rows: list[int]) -> None:

@@ -19,6 +19,8 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# No test opens a window, on a desktop either.
+os.environ["MPLBACKEND"] = "agg"
 
 
 @pytest.fixture(autouse=True)

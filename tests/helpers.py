@@ -1,10 +1,13 @@
 import ctypes
 import io
 import json
+import re
+import shlex
 import subprocess
 import sys
 import zipfile
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -155,3 +158,16 @@ def fill_in(path, truth, names=None, skip=0):
     path.unlink()
     options = {"crs": meta["crs"], "geometry_type": "Point", "layer": "suggestions"}
     pyogrio.raw.write(str(path), shapely.to_wkb(points), [*fields.values()], [*fields], **options)
+
+
+def manual(page):
+    """The words of each command on a page of the manual, after "itlrr", and its Python code."""
+    text = (Path(__file__).parents[1] / "docs" / f"{page}.md").read_text("utf-8")
+    commands = [shlex.split(line) for line in re.findall(r"(?m)^    itlrr (.*)", text)]
+    return commands, "\n".join(re.findall(r"(?s)```python(.*?)```", text))
+
+
+def expanded(words):
+    """As a shell does it."""
+    parts = ([*map(str, sorted(Path().glob(word)))] if "*" in word else [word] for word in words)
+    return [word for part in parts for word in part]

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from helpers import (
     few_labels,
     fill_in,
     make_scene,
+    manual,
     notices,
     patchwork,
     read_layer,
@@ -312,16 +312,16 @@ def test_the_command_writes_what_an_analyst_needs(files):
 
 
 def test_the_guide_runs(files, capsys):
-    guide = (Path(__file__).parents[1] / "docs/change.md").read_text("utf-8")
+    commands, code = manual("change")
     truth = np.where(CHANGED, 4 + SECOND // 2, FIRST)
     names = NAMES | {5: "forest to pasture", 6: "pasture to town"}
-    for line in re.findall(r"^    itlrr (.*)", guide, re.M):
+    for line in map(" ".join, commands):
         if line.startswith("assess"):
             fill_in(Path("sample.gpkg"), truth, names)
         result = files(line)
     cleared = 0.09 * CHANGED[:24].sum()
     assert result["adjusted_hectares"]["5"] == pytest.approx(cleared)
-    exec(re.search(r"```python(.*?)```", guide, re.S)[1])
+    exec(code)
     assert float(capsys.readouterr().out.split()[0]) == pytest.approx(cleared)
 
 

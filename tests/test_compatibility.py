@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
-from helpers import CRS, GRID, edited_model, few_labels, fill_in, make_scene, python
+from helpers import CRS, GRID, edited_model, fill_in, make_scene, notices, python
+from released_interface import PLAIN, keys, write_inputs
 from released_models import MAPS, layers
 
 import itlrr
@@ -30,7 +31,7 @@ def released(section):
     """A test for each entry of this section of each release's interface."""
     cases = [
         pytest.param(name, words.split(), id=f"{folder.name} {name}")
-        for folder in RELEASES
+        for folder in [*RELEASES, CURRENT]
         for name, words in json.loads((folder / "interface.json").read_bytes())[section].items()
     ]
     return pytest.mark.parametrize(("name", "old"), cases)
@@ -63,18 +64,9 @@ def test_flags(name, old):
     assert set(old) - removed <= flags
 
 
-def keys(value, prefix=""):
-    for key, item in value.items():
-        yield prefix + key
-        if isinstance(item, dict):
-            yield from keys(item, f"{prefix}{key}.")
-
-
 @released("json")
 def test_json_keys(cli, scene, name, old):
-    np.save("cube.npy", scene[0])
-    np.save("labels.npy", few_labels(scene[1], 0.1))
-    np.save("truth.npy", scene[1])
+    write_inputs(*scene)
     if "model.itlrr" in name:
         itlrr.train(scene[0], "labels.npy", output="model.itlrr")
     if "library.csv" in name:
@@ -290,3 +282,23 @@ def test_models_of_0_4_0_with_steps_and_from_a_library(name):
     result = itlrr.load_model(CURRENT / f"{name}.itlrr").predict(cube)
     wanted = np.load(CURRENT / f"{name}.npy")
     assert np.allclose([result.map.data, result.confidence], wanted, atol=2e-3)
+
+
+def test_a_record_of_evaluate_gives_its_figures():
+    stored = json.loads((CURRENT / "evaluation.json").read_bytes())["results"]
+    with notices() as said:
+        found = itlrr.evaluate(from_record=CURRENT / "evaluation.json").to_dict()
+    assert (found["chosen"], said) == (stored["chosen"], [])
+    for name in ("blur", "scaled"):
+        assert found["methods"][name]["oa"] == pytest.approx(stored["methods"][name]["oa"])
+
+
+def test_labels_of_format_2_complete_their_pending_edit(tmp_path):
+    images = [tmp_path / f"s{k}.npy" for k in (0, 1)]
+    for k, image in enumerate(images):
+        np.save(image, PLAIN + k)
+        shutil.copy(CURRENT / f"s{k}-labels.gpkg", tmp_path)
+    second = tmp_path / "s1-labels.gpkg"
+    assert itlrr.read_labels(second, PLAIN).data[:3, 0].tolist() == [1, 2, 0]
+    itlrr.Project(images).close()
+    assert itlrr.read_labels(second, PLAIN).data[:3, 0].tolist() == [1, 1, 0]

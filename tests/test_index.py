@@ -1,14 +1,12 @@
 """`index`, against values that were worked by hand."""
 
 import json
-import re
-import shlex
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CRS, GRID, SENTINEL, notices
+from helpers import CRS, GRID, SENTINEL, manual, notices
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -147,9 +145,8 @@ def test_the_guide_runs_and_measure_has_the_mean(cli, rng):
     itlrr.write(
         "map.tif", itlrr.ClassMap([[2, 2, 1, 1, 2, 2]] * 4, {1: "soil", 2: "crop"}), like=cube
     )
-    guide = (Path(__file__).parents[1] / "docs/fractions.md").read_text("utf-8")
-    for line in re.findall(r"^    itlrr ((?:index|measure) .*)", guide, re.M):
-        status, out, err = cli(*shlex.split(line), "--json")
+    for words in (one for one in manual("fractions")[0] if one[0] in ("index", "measure")):
+        status, out, err = cli(*words, "--json")
         assert status == 0, err
     assert "mean_NDVI" in json.loads(out)["columns"]
     written = itlrr.read("indices.tif")

@@ -15,7 +15,7 @@ import itlrr
 CUBE, TRUTH = make_scene(bands=6)
 LABELS = few_labels(TRUTH)
 OLD = Path(__file__).parent / "fixtures/0.2.0/two-images.itlrr"
-SCHEMA = Path(__file__).parents[1] / "docs/model-file.md"
+SCHEMA = Path(__file__).parents[1] / "docs/formats.md"
 
 
 @pytest.fixture(scope="module")

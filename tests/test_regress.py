@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import CRS, GRID, edited_model, few_labels, make_scene, notices, write_layer
+from helpers import (
+    CRS,
+    GRID,
+    edited_model,
+    expanded,
+    few_labels,
+    make_scene,
+    manual,
+    notices,
+    write_layer,
+)
 from lab import (
     WAVELENGTHS,
     make_samples,
@@ -390,7 +400,7 @@ def test_a_model_of_0_4_0_keeps_its_values_and_the_docs_name_its_fields():
     with np.load(path.with_suffix(".npz")) as wanted, np.load(path) as archive:
         assert all(np.allclose(table[k], wanted[k], 1e-4, 1e-2) for k in wanted if k != "spectra")
         fields = set(re.findall(r'"(\w+)":', archive["itlrr-model.json"].decode()))
-    documented = re.findall(r"`(\w+)`", (folder.parent / "docs/model-file.md").read_text("utf-8"))
+    documented = re.findall(r"`(\w+)`", (folder.parent / "docs/formats.md").read_text("utf-8"))
     assert fields <= set(documented)
 
 
@@ -406,14 +416,13 @@ def test_the_guide_runs(cli, rng, capsys):
     write_spectra("spectra.csv", SPECTRA, **COLUMNS, batch=[f"b{k % 5}" for k in range(30)])
     itlrr.write("scene.tif", SCENE)
     write_layer("plots.gpkg", POINTS, biomass=FAT[tuple(POINTS.T)])
-    guide = (Path(__file__).parents[1] / "docs/values.md").read_text("utf-8")
-    for line in re.findall(r"^    itlrr (.*)", guide, re.M):
-        words = [[*map(str, Path().glob(k))] if "*" in k else [k] for k in line.split()]
-        status, _, err = cli(*(word for some in words for word in some))
+    commands, code = manual("values")
+    for words in commands:
+        status, _, err = cli(*expanded(words))
         assert status == 0, err
     assert column(read_rows("new.csv"), "fat") == pytest.approx([15, VALUES[11, 0]], abs=1.5)
     assert np.isnan(itlrr.read("maps/a.tif").data[:3, :, 0]).all()
-    exec(re.search(r"```python(.*?)```", guide, re.S)[1])
+    exec(code)
     assert capsys.readouterr().out.endswith("(72, 80, 1)\n")
 
 

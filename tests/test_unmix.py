@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CRS, GRID, edited_model, notices, write_layer
+from helpers import CRS, GRID, edited_model, manual, notices, write_layer
 from hypothesis import given
 from hypothesis import strategies as st
 from lab import read_rows, write_rows
@@ -213,7 +213,7 @@ def test_models_of_0_4_0_keep_their_maps_and_the_docs_name_their_fields(name):
         assert np.allclose(np.dstack([result.map.data, warning]), saved["layers"], atol=2e-3)
     with np.load(path) as archive:
         fields = set(re.findall(r'"([a-z_]+)":', archive["itlrr-model.json"].decode()))
-    documented = re.findall(r"`(\w+)`", (folder.parent / "docs/model-file.md").read_text("utf-8"))
+    documented = re.findall(r"`(\w+)`", (folder.parent / "docs/formats.md").read_text("utf-8"))
     assert fields <= set(documented)
 
 
@@ -221,9 +221,7 @@ def test_the_guide_runs(cli):
     itlrr.write("scene.tif", SCENE)
     itlrr.spectra(SCENE, (TRUE > 0.999) @ [1, 2, 3], output="library.sli")
     write_layer("plots.gpkg", [(0, 0)], **{"Class 1": [1.0]})
-    guide = (Path(__file__).parents[1] / "docs/fractions.md").read_text("utf-8")
-    lines = re.findall(r"^    itlrr (unmix .*)", guide, re.M)
-    assert [cli(*line.split())[0] for line in lines] == [0] * 3
+    assert [cli(*words)[0] for words in manual("fractions")[0] if words[0] == "unmix"] == [0] * 3
     assert "mixed by their fractions" in Path("cover.html").read_text("utf-8")
 
 

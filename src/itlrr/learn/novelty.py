@@ -27,7 +27,7 @@ SCORE_WEIGHT = 1 / 3
 FLOOR = 1e-3
 """Is added to each distance, whose usual size is 1. Smaller ones are float32's rounding.
 
-A model's file does not hold it, so it must not change (docs/model-file.md).
+A model's file does not hold it, so it must not change (docs/formats.md).
 """
 SHARE, MARGIN = 7 / 8, 1.5
 """The limit lies above this share of the held-out pixels, and this many times above their median.

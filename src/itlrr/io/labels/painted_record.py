@@ -1,4 +1,4 @@
-"""What a GeoPackage of `itlrr label` holds beside its polygons. See docs/labelling.md."""
+"""What a GeoPackage of `itlrr label` holds beside its polygons. See docs/formats.md."""
 
 import json
 import sqlite3

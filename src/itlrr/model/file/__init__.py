@@ -1,1 +1,1 @@
-"""The model file. Its schema is in docs/model-file.md."""
+"""The model file. Its schema is in docs/formats.md."""

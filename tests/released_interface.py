@@ -32,16 +32,9 @@ COMMANDS = (
     "index cube.npy NDVI --wavelengths 400-900nm -o ndvi.npy",
     "evaluate cube.npy --labels truth.npy --repeats 1 --methods raw,blur --set blur.sigma=1",
 )
-"""Those whose JSON is new in this release. The earlier releases pin the others."""
+"""Those whose JSON has new keys at its top. The earlier releases pin the others."""
 REFERENCE = Path(__file__).parents[1] / "docs/reference.md"
 PLAIN = np.arange(36 * 44 * 3).reshape(36, 44, 3)
-
-
-def keys(value, prefix=""):
-    for key, item in value.items():
-        yield prefix + key
-        if isinstance(item, dict):
-            yield from keys(item, f"{prefix}{key}.")
 
 
 def write_inputs(cube, truth):
@@ -88,7 +81,7 @@ def interface():
             if not one.hidden
         },
         "json": {
-            line: keys(json.loads(python("-m", "itlrr", *line.split(), "--json").stdout))
+            line: json.loads(python("-m", "itlrr", *line.split(), "--json").stdout)
             for line in COMMANDS
         },
     }

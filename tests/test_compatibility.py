@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import typer
 from helpers import CRS, GRID, edited_model, fill_in, make_scene, notices, python
-from released_interface import PLAIN, keys, write_inputs
+from released_interface import PLAIN, write_inputs
 from released_models import MAPS, layers
 
 import itlrr
@@ -62,6 +62,13 @@ def test_flags(name, old):
     flags = {flag for p in parameters for flag in p.opts + p.secondary_opts}
     removed = {"--seed"} if name in ("represent", "restore", "segment") else set()  # see CHANGELOG
     assert set(old) - removed <= flags
+
+
+def keys(value, prefix=""):
+    for key, item in value.items():
+        yield prefix + key
+        if isinstance(item, dict):
+            yield from keys(item, f"{prefix}{key}.")
 
 
 @released("json")

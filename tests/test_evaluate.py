@@ -282,7 +282,7 @@ def test_an_array_is_given_again(cli):
         ('"kind"', '"kind', "no record of an evaluation"),
         ('"test": "', '"test": "0-999999999999,', "splits.0.test must be pixels"),
         ('"test": "', '"test": "0-1583", "was": "', "two separate sets"),
-        ('"memory": null', '"memory": "cache"', "without a pipeline's memory"),
+        ('"steps"', '"memory": "cache", "steps"', "without a pipeline's memory"),
         ('"splits"', '"other"', "splits must be present"),
     ],
 )

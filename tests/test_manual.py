@@ -152,7 +152,8 @@ def test_each_job_of_the_readme_has_a_page_with_a_picture():
 def test_links_lead_to_files_and_headings(page):
     for link in re.findall(r'(?:\]\(|src=")(?!https:)([^)" ]+)[)"]', page.read_text("utf-8")):
         name, _, anchor = link.partition("#")
-        assert (target := page.parent / name if name else page).exists(), link
+        target = page.parent / name if name else page
+        assert target.exists(), link
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [

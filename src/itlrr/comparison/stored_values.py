@@ -1,6 +1,7 @@
 """Options and scikit-learn classifiers as JSON, and back. Reading them runs no stored code."""
 
 import functools
+import inspect
 import math
 import os
 from collections.abc import Mapping
@@ -77,7 +78,10 @@ def _stored(value: Any) -> Any:
     name = type(value).__name__
     get_params = None if isinstance(value, type) else getattr(value, "get_params", None)
     if get_params and _estimators().get(name) is type(value):
-        return {"scikit-learn": name, "parameters": _stored(get_params(deep=False))["dict"]}
+        # Without the defaults, another release of scikit-learn can build it too.
+        usual = inspect.signature(type(value)).parameters
+        own = {k: v for k, v in get_params(deep=False).items() if repr(v) != repr(usual[k].default)}
+        return {"scikit-learn": name, "parameters": _stored(own)["dict"]}
     shown = repr(value) if get_params else getattr(value, "__name__", name)
     return {"not stored": shown}
 

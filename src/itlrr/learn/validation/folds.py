@@ -16,6 +16,9 @@ from itlrr.learn.validation.splits import Split
 COUNT = 5
 GROUPINGS = (3, 5, 10, 20, 40)
 """The numbers of groups that are tried for each class, beside one for each polygon."""
+BUNCHED = 0.5
+"""Plots are bunched if they lie this much nearer to each other than the map lies to them. For
+plots at random the ratio is 1."""
 MIN_TARGETS = 3
 """A class that is mapped to fewer sampled pixels takes its distances from all of them."""
 
@@ -90,7 +93,12 @@ def find_sites(places: Array, targets: Array) -> Array:
 
     Plots that are spread evenly stay apart, and those that are bunched form sites.
     """
-    groupings = _groupings(places, np.arange(len(places)))
+    from scipy.spatial import KDTree
+
+    tree, apart = KDTree(places), np.arange(len(places))
+    if np.median(tree.query(places, [2])[0]) >= BUNCHED * np.median(tree.query(targets)[0]):
+        return apart
+    groupings = _groupings(places, apart)
     groupings = [one for one in groupings[:-1] if one.max() + 1 >= COUNT] + groupings[-1:]
     rng = np.random.default_rng(0)
     assignments = [(rng.permutation(one.max() + 1) % COUNT)[one] for one in groupings]

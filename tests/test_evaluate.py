@@ -311,3 +311,10 @@ def test_the_command_line_sets_and_tunes_parameters(cli):
     for name, scores in itlrr.evaluate(CUBE, TRUTH, methods=rows, repeats=2).methods.items():
         assert f"{name} & {scores.oa.mean:.2f}" in Path("t.tex").read_text()
     assert "one of --methods" in cli(*line.split(), "--set", "rpca.weight=1")[2]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_recorded_row_can_be_replaced(recorded):
+    result = itlrr.evaluate(from_record="new/run.json", methods={"blur": {"sigma": 0.1}})
+    assert "blur" not in result.chosen
+    assert result.methods["blur"].oa.mean < recorded.methods["blur"].oa.mean

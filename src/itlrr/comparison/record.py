@@ -126,16 +126,22 @@ class Record:
         return found
 
     def entries(self, given: Mapping[str, Entry]) -> dict[str, Entry]:
-        """The recorded rows, completed by the `given` ones of their names, and then the others."""
+        """The recorded rows, and then the `given` ones.
+
+        A given row completes the recorded one of its name if that lacks something, and otherwise
+        replaces it.
+        """
         stored = self._checked(
             lambda: {
                 name: restore_options(one, self.path.parent)
                 for name, one in self.document["methods"].items().items()
             }
         )
-        entries = {
-            name: stored.get(name, {}) | given.get(name, {}) for name in stored | dict(given)
-        }
+        entries = dict(stored)
+        for name, entry in given.items():
+            recorded = stored.get(name, {})
+            is_lacking = any(isinstance(value, NotStored) for value in recorded.values())
+            entries[name] = recorded | entry if is_lacking or not entry else entry
         lacking = {
             name: f'{name} needs its {key}, {value.what}. In Python, add methods={{"{name}": '
             f'{{"{key}": ...}}}}.'

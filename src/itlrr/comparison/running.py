@@ -82,7 +82,6 @@ def compare(rows: Sequence[Row], control: Row | None, scorer: Scorer) -> tuple[E
             "Some repeats leave these classes without test pixels, and do not score them: "
             f"{', '.join(map(labels.name, untested))}."
         )
-    classifiers = ", ".join(dict.fromkeys(row.classifier_for({}).name for row in rows))
     n_train = len(splits[0][0])
     result = Evaluation(
         **vars(first.scores),
@@ -92,7 +91,7 @@ def compare(rows: Sequence[Row], control: Row | None, scorer: Scorer) -> tuple[E
         untested=untested,
         n_train=n_train,
         title=rows[0].title,
-        description=f"{classifiers}, {n_train:,} training pixels, {len(splits)} "
+        description=f"{_classifiers(rows)}, {n_train:,} training pixels, {len(splits)} "
         f"{protocol['split']} split(s)",
         methods={name: one.scores for name, one in scored.items()},
         titles={row.name: row.title for row in rows},
@@ -101,3 +100,12 @@ def compare(rows: Sequence[Row], control: Row | None, scorer: Scorer) -> tuple[E
         protocol=protocol,
     )
     return result, first
+
+
+def _classifiers(rows: Sequence[Row]) -> str:
+    """In words, with their rows if they differ."""
+    names: dict[str, list[str]] = {}
+    for row in rows:
+        names.setdefault(row.classifier_for({}).name, []).append(row.name)
+    is_shared = len(names) == 1
+    return "; ".join(k if is_shared else f"{k} for {' and '.join(own)}" for k, own in names.items())

@@ -192,7 +192,7 @@ def _assessment(axes: Axes, result: Any) -> None:
 
 def _evaluation(axes: Axes, result: Any) -> None:
     series = {title: _means(scores) for title, scores in tables.with_controls(result).items()}
-    _bars(axes, result.names, series, f"Overall accuracy: {result.oa}%")
+    _bars(axes, result.names, series, f"Overall accuracy of {result.title}: {result.oa}%")
 
 
 def _regression(axes: Axes, result: Any) -> None:

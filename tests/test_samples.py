@@ -75,6 +75,7 @@ def test_classify_on_the_enmap_tile(shared, cli, tmp_path):
         "m.tif",
         "--report",
         "m.html",
+        "-v",
     )
     assert status == 0
     assert "Left out 6 of 224 bands" in notes

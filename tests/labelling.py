@@ -279,10 +279,17 @@ class Tab:
 
         return release
 
+    def wait_until(self, script):
+        """The page's security policy forbids the `wait_for_function` of an old Playwright."""
+        deadline = time.monotonic() + PATIENCE
+        while not self.page.evaluate(script):
+            assert time.monotonic() < deadline, script
+            self.frames()
+
     def shown_image(self):
         """Its name, once no other is on its way."""
         self.frames()
-        self.page.wait_for_function("""() => {
+        self.wait_until("""() => {
             const wanted = document.querySelector('#images [aria-current="true"] .name');
             return !wanted || wanted.textContent === document.getElementById("title").textContent;
         }""")

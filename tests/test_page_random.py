@@ -128,7 +128,7 @@ def test_the_files_hold_what_the_plain_model_does(tmp_path, new_tab, seed, count
                 kind = rng.choice([one for one in kinds if not (is_dead and one == "superpixel")])
                 act(tab, plain, rng, kind, f"class {turn}.{k}", regions)
             # A superpixel whose outline never comes is dropped, which the model does not know.
-            tab.page.wait_for_function("() => window.outlinesAwaited === 0")
+            tab.wait_until("() => window.outlinesAwaited === 0")
             if is_dead := event == "kill":
                 server.kill()
             elif event == "check":

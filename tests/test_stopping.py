@@ -53,7 +53,7 @@ itlrr.cli.main()
 @pytest.mark.parametrize("is_compiling", [False, True])
 def test_ctrl_c_stops_an_endless_run(tmp_path, is_compiling):
     np.save(tmp_path / "cube.npy", np.dstack([make_scene()[0], np.full((36, 44), np.nan)]))
-    command = [sys.executable, "-m", "itlrr", *ENDLESS.split()]
+    command = [sys.executable, "-m", "itlrr", *ENDLESS.split(), "-v"]
     environment = os.environ | ({"NUMBA_CACHE_DIR": str(tmp_path / "new")} if is_compiling else {})
     options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "env": environment}
     with running(command, **options, **LISTENING) as process:

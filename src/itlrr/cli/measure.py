@@ -2,7 +2,7 @@ from pathlib import Path
 
 import itlrr
 from itlrr.cli.declaring import command
-from itlrr.cli.options import Options, argument, option, output, paths
+from itlrr.cli.options import Options, argument, option, output, paths, under
 from itlrr.cli.terminal import Terminal
 
 SHOWN = 10
@@ -32,14 +32,14 @@ SHOWN = 10
     option("zone_layer", str, "The zones' layer, among several."),
     option("outlines", Path, "Also write the table with the outlines, to a .gpkg file."),
     option("report", Path, "Also write an HTML page that numbers them on the image."),
-    option("map_variable", str, "The map's array, among several."),
-    option("map_nodata", str, "What means unclassified in the map. Usually 0."),
+    under("Reading images", option("map_variable", str, "The map's array, among several.")),
+    under("Reading images", option("map_nodata", str, "The map's unclassified value. Usually 0.")),
     "FILE bands whites darks panel_reflectance overwrite",
 )
 def measure(terminal: Terminal, options: Options) -> None:
     """Make a table of a map's objects, or of your polygons.
 
-    Each row has a size, a place and the share of each class. The options for reading images
+    Each row has a size, a place and the share of each class. Options such as --bands and --white
     apply to --cube.
 
     \b

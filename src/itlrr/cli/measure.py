@@ -39,8 +39,8 @@ SHOWN = 10
 def measure(terminal: Terminal, options: Options) -> None:
     """Make a table of a map's objects, or of your polygons.
 
-    Each row has a size, a place and the share of each class. Options such as --bands and --white
-    apply to --cube.
+    Each row has a size, a place and the share of each class. The options for bands and raw counts
+    apply to the cube.
 
     \b
     Examples:

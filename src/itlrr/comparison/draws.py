@@ -43,7 +43,8 @@ def make_draws(image: Cube, valid: Array, asked: Mapping[str, Any]) -> Draws:
     sets = {"labels": asked["labels"], "train": None if is_drawn else train, "test": test}
     labels, masks, files = _read(image, {k: v for k, v in sets.items() if v is not None}, asked)
     truth = usable_labels(labels.data, valid)
-    is_test = (truth > 0) & masks.get("test", ~masks.get("train", truth < 0))
+    nowhere = np.zeros(truth.shape, bool)
+    is_test = (truth > 0) & masks.get("test", ~masks.get("train", nowhere))
     if "train" in masks and (shared := np.count_nonzero(is_test & masks["train"])):
         raise InputError(
             f"{shared:,} pixel(s) are in both the training and the test set, so the test would "
@@ -51,7 +52,7 @@ def make_draws(image: Cube, valid: Array, asked: Mapping[str, Any]) -> Draws:
         )
     if not is_test.any():
         raise InputError("No labelled pixel is left to test on. Give a test set, with --test.")
-    pool = truth * masks.get("train", ~masks.get("test", truth < 0))
+    pool = truth * masks.get("train", ~masks.get("test", nowhere))
     if len(np.unique(pool[pool > 0])) < 2:
         raise InputError(
             "Fewer than two classes are left to train on. Give a training set, with --train."

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +16,7 @@ from itlrr.comparison.rows import Entry, Row
 from itlrr.comparison.stored_values import NotStored, restore_options, store_options
 from itlrr.core.api.types import FileName
 from itlrr.core.data.cube import Array, ClassMap, present_classes
+from itlrr.core.data.patches import from_runs
 from itlrr.core.saving.archive import Field
 from itlrr.core.text.decoding import MAX_LABEL_BYTES, read_text
 from itlrr.core.version import __version__
@@ -54,17 +56,18 @@ def format_record(
         "methods": {row.name: store_options(row.entry, folder) for row in rows},
         "results": {name: figures[name] for name in ("methods", "controls", "chosen")},
         "classes": {
-            k: {"name": labels.name(k), "pixels": _as_runs(np.flatnonzero(labels.data == k))}
+            k: {"name": labels.name(k), "pixels": _format_pixels(np.flatnonzero(labels.data == k))}
             for k in present_classes(labels)
         },
         "splits": [
-            {"train": _as_runs(one), "test": _as_runs(other)} for one, other in draws.splits
+            {"train": _format_pixels(one), "test": _format_pixels(other)}
+            for one, other in draws.splits
         ],
     }
     return json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def _as_runs(pixels: Array) -> str:
+def _format_pixels(pixels: Array) -> str:
     """Such as "7,3-5". The order is kept, since a classifier may depend on it."""
     starts = np.flatnonzero(np.diff(pixels, prepend=-2) != 1)
     ends = np.append(starts[1:], len(pixels)) - 1
@@ -72,7 +75,7 @@ def _as_runs(pixels: Array) -> str:
     return ",".join(f"{first}" + f"-{last}" * (last > first) for first, last in pairs)
 
 
-def _from_runs(field: Field, size: int) -> Array:
+def _read_pixels(field: Field, size: int) -> Array:
     runs = [
         re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", one) for one in field.text().split(",")
     ]
@@ -80,16 +83,17 @@ def _from_runs(field: Field, size: int) -> Array:
     is_inside = all(first < stop <= size for first, stop in ends)
     if len(ends) < len(runs) or not is_inside or sum(b - a for a, b in ends) > size:
         field.refuse("pixels of the image, such as 7,3-5")
-    return np.concatenate([np.arange(*pair) for pair in ends])
+    starts, stops = np.transpose(ends)
+    return from_runs(starts, stops - starts)
 
 
 @dataclass(frozen=True)
-class Record:
+class EvaluationRecord:
     path: Path
     document: Field
 
     @staticmethod
-    def read(name: FileName) -> "Record":
+    def read(name: FileName) -> "EvaluationRecord":
         path, remedy = Path(name).expanduser(), "Give a file that evaluate wrote with --record."
         try:
             content = json.loads(read_text(path, MAX_LABEL_BYTES, "a record"))
@@ -104,17 +108,19 @@ class Record:
                 f"{path} has format version {content.get('format')}, and this release reads "
                 f"{FORMAT}. Upgrade itlrr."
             )
-        return Record(path, Field(content, "", None))
+        return EvaluationRecord(path, Field(content, "", None))
 
-    def _checked(self, read: Any) -> Any:
+    @contextmanager
+    def _explaining_damage(self) -> Iterator[None]:
         try:
-            return read()
+            yield
         except (ValueError, TypeError, RecursionError) as error:
             raise InputError(f"{self.path} is damaged: {error}. Get another copy.") from error
 
     def inputs(self, asked: Mapping[str, Any]) -> dict[str, Any]:
         """The images and how to read them. What the caller gives takes the recorded one's place."""
-        stored = self._checked(lambda: restore_options(self.document["inputs"], self.path.parent))
+        with self._explaining_damage():
+            stored = restore_options(self.document["inputs"], self.path.parent)
         found = {
             k: stored[k] for k in INPUTS if k in stored and (asked[k] is None or asked[k] is False)
         }
@@ -131,12 +137,9 @@ class Record:
         A given row completes the recorded one of its name if that lacks something, and otherwise
         replaces it.
         """
-        stored = self._checked(
-            lambda: {
-                name: restore_options(one, self.path.parent)
-                for name, one in self.document["methods"].items().items()
-            }
-        )
+        with self._explaining_damage():
+            rows = self.document["methods"].items()
+            stored = {name: restore_options(one, self.path.parent) for name, one in rows.items()}
         entries = dict(stored)
         for name, entry in given.items():
             recorded = stored.get(name, {})
@@ -158,7 +161,8 @@ class Record:
 
     @property
     def seed(self) -> int:
-        return self._checked(lambda: self.document["protocol"]["seed"].integer())
+        with self._explaining_damage():
+            return self.document["protocol"]["seed"].integer()
 
     def draws(self, digest: str, valid: Array) -> Draws:
         """For the image with this digest, of which all rows can use the `valid` pixels."""
@@ -167,7 +171,8 @@ class Record:
                 f"The image is not the one of {self.path.name}, or is read with other options. "
                 "Give that image, or start a new comparison without the record."
             )
-        draws = self._checked(lambda: self._draws(valid.shape))
+        with self._explaining_damage():
+            draws = self._draws(valid.shape)
         if not all(valid.flat[pixels].all() for split in draws.splits for pixels in split):
             raise InputError(
                 f"Some features have no data at pixels of {self.path.name}, so they cannot be "
@@ -179,10 +184,10 @@ class Record:
         classes, protocol = self.document["classes"].by_id(), self.document["protocol"]
         data = np.zeros(shape, np.min_scalar_type(max(classes, default=1)))
         for label, one in classes.items():
-            data.flat[_from_runs(one["pixels"], data.size)] = label
+            data.flat[_read_pixels(one["pixels"], data.size)] = label
         splits = []
         for split in self.document["splits"].entries(protocol["repeats"].integer(1)):
-            train, test = (_from_runs(split[name], data.size) for name in ("train", "test"))
+            train, test = (_read_pixels(split[name], data.size) for name in ("train", "test"))
             if not data.flat[np.append(train, test)].all() or np.isin(train, test).any():
                 split.refuse("two separate sets of labelled pixels")
             if len(np.unique(data.flat[train])) < 2:
@@ -199,12 +204,9 @@ class Record:
 
     def compare(self, result: Evaluation) -> None:
         """Warn of the rows that did not give their recorded accuracy."""
-        recorded = self._checked(
-            lambda: {
-                name: one["oa"]["mean"].number()
-                for name, one in self.document["results"]["methods"].items().items()
-            }
-        )
+        with self._explaining_damage():
+            rows = self.document["results"]["methods"].items()
+            recorded = {name: one["oa"]["mean"].number() for name, one in rows.items()}
         if changed := [
             f"{name} {scores.oa.mean:.2f} for {recorded[name]:.2f}"
             for name, scores in result.methods.items()

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 from itlrr.comparison.draws import make_draws
-from itlrr.comparison.record import Record, format_record
+from itlrr.comparison.record import EvaluationRecord, format_record
 from itlrr.comparison.rows import make_row
 from itlrr.comparison.running import compare, entries_of, make_rows, valid_in_all
 from itlrr.comparison.scoring import Scorer
@@ -185,13 +185,13 @@ def evaluate(
     return result
 
 
-def _earlier_run(asked: Mapping[str, Any]) -> Record | None:
+def _earlier_run(asked: Mapping[str, Any]) -> EvaluationRecord | None:
     if asked["from_record"] is None:
         return None
     for name, default in DRAWING.items():
         if not (isinstance(asked[name], type(default)) and asked[name] == default):
             raise InputError(f"A record has its own labels and draws. Leave out {name}.")
-    return Record.read(asked["from_record"])
+    return EvaluationRecord.read(asked["from_record"])
 
 
 def _digest(image: Cube) -> str:

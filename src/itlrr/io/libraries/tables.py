@@ -12,7 +12,7 @@ from itlrr.core.data.cube import Array
 from itlrr.core.data.library import SpectralLibrary
 from itlrr.core.text.escaping import inert
 from itlrr.core.text.names import letters
-from itlrr.errors import Detail, Notice, notice
+from itlrr.errors import Notice, notice
 from itlrr.io.common.fill_search import USUAL
 from itlrr.io.common.spreadsheets import (
     THOUSANDS,
@@ -64,7 +64,7 @@ def read_table(path: Path, text: str) -> SpectralLibrary:
         cells, lines = np.insert(cells, 0, "", 0), np.insert(lines, 0, 0, 0)
     reasons = {k: _why_no_spectrum(cells[1:, k], mark) for k in range(cells.shape[1]) if k != axis}
     if unused := left_out({cells[0, k]: why for k, why in reasons.items() if why and cells[0, k]}):
-        notice(f"{path.name} has a column for each spectrum.{unused}", Notice if unused else Detail)
+        notice(f"{path.name} has a column for each spectrum.{unused}")
     order = [axis, *(k for k, why in reasons.items() if not why)]
     return _from_rows(path, cells[:, order].T, lines[:, order].T, mark, True, cells[0, axis])
 
